@@ -1,0 +1,36 @@
+add_library(snc-core-settings INTERFACE)
+target_include_directories(snc-core-settings SYSTEM INTERFACE ${XSIMD_INCLUDE_DIR})
+target_link_libraries(snc-core-settings INTERFACE Eigen3::Eigen Threads::Threads)
+# No fused multiply-add, so that every back end and every chunk size rounds alike. Inputs are
+# checked for range, so complex products need no recovery from overflow.
+target_compile_options(snc-core-settings INTERFACE
+    -ffp-contract=off -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+set(backends SCALAR)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    list(APPEND backends BASELINE AVX2)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+    list(APPEND backends BASELINE)
+endif()
+foreach(backend IN LISTS backends)
+    add_library(snc-kernels-${backend} OBJECT simd/kernels.cc)
+    target_link_libraries(snc-kernels-${backend} PRIVATE snc-core-settings)
+    target_compile_definitions(snc-kernels-${backend} PRIVATE SNC_${backend})
+    list(APPEND kernels $<TARGET_OBJECTS:snc-kernels-${backend}>)
+endforeach()
+if(TARGET snc-kernels-AVX2)
+    target_compile_options(snc-kernels-AVX2 PRIVATE -mavx2)
+endif()
+
+# Of the inline functions that several objects hold, the linker keeps the first copy. The
+# archive's order decides that, so the AVX2 object goes last: its copies would crash older
+# processors. scripts/check_processors.sh runs the result on one.
+add_library(snc-core-objects OBJECT
+    bank.cc bank_design.cc channel_schedule.cc engine.cc link.cc precode.cc pulse.cc scene.cc
+    solution_cache.cc thread_pool.cc
+    metrics/frame_cost.cc metrics/radar_model.cc simd/backend.cc solvers/solver.cc)
+target_link_libraries(snc-core-objects PRIVATE snc-core-settings)
+add_library(snc-core STATIC $<TARGET_OBJECTS:snc-core-objects> ${kernels})
+set_target_properties(snc-core PROPERTIES LINKER_LANGUAGE CXX)
+target_include_directories(snc-core INTERFACE ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(snc-core INTERFACE snc-core-settings)

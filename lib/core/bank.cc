@@ -1,0 +1,127 @@
+#include "bank.h"
+
+#include "metrics/frame_cost.h"
+#include <Eigen/Eigenvalues>
+#include <numeric>
+
+namespace gr::snc::core {
+namespace {
+
+//! Sorts equally long rows by cost. Equal costs keep their order, so sorting twice changes nothing.
+void sort_by_cost(std::vector<Complex>& rows, std::vector<double>& costs)
+{
+    std::vector<std::size_t> order(costs.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::stable_sort(order.begin(), order.end(),
+                     [&](auto a, auto b) { return costs[a] < costs[b]; });
+    const std::size_t length = rows.size() / costs.size();
+    std::vector<Complex> sorted;
+    for (const std::size_t i : order) {
+        sorted.insert(sorted.end(), &rows[i * length], &rows[i * length] + length);
+    }
+    rows = std::move(sorted);
+    std::sort(costs.begin(), costs.end());
+}
+
+} // namespace
+
+std::vector<double>
+frame_costs(const RadarModel& model, int frame_length, const std::vector<Complex>& samples)
+{
+    FrameCost cost(model);
+    const int parts = frame_length / model.slots;
+    std::vector<Complex> part(model.slots * model.antennas);
+    std::vector<double> costs(samples.size() / (part.size() * parts));
+    const Complex* next = samples.data();
+    for (double& mean : costs) {
+        for (int i = 0; i < parts; ++i) {
+            for (Complex& x : part) {
+                x = *next / std::abs(*next);
+                ++next;
+            }
+            mean += cost(part.data()) / parts;
+        }
+    }
+    return costs;
+}
+
+Bank::Bank(Scene scene, const std::vector<Complex>& waveforms)
+    : d_scene(std::move(scene)), d_model(make_model(d_scene)), d_waveforms(waveforms)
+{
+    const std::size_t length = std::size_t(d_scene.frame_length) * d_scene.num_antennas;
+    if (waveforms.empty() || waveforms.size() % length != 0) {
+        refuse("waveforms must have shape (entries, ", d_scene.frame_length, ", ",
+               d_scene.num_antennas, ")");
+    }
+    const std::size_t entries = waveforms.size() / length;
+    require_range("the number of waveforms", double(entries), 1, limits::bank_size);
+    require_range("the number of samples in waveforms", double(waveforms.size()), 1,
+                  limits::bank_samples);
+    for (const Complex x : waveforms) {
+        require_range("the modulus of waveforms", std::abs(x), 0.9999, 1.0001);
+    }
+    d_costs = frame_costs(d_model, d_scene.frame_length, waveforms);
+    if (!std::all_of(d_costs.begin(), d_costs.end(),
+                     [](double c) { return c > 0 && std::isfinite(c); })) {
+        refuse("waveforms holds an entry whose radar cost is not finite in this scene");
+    }
+    sort_by_cost(d_waveforms, d_costs);
+    collect_starts();
+    d_curvatures = std::vector<Curvature>(start_count() * d_model.slots);
+}
+
+void Bank::collect_starts()
+{
+    const std::size_t length = std::size_t(d_model.slots) * d_model.antennas;
+    const Complex* previous = nullptr;
+    for (std::size_t at = 0;
+         at < d_waveforms.size() && d_starts.size() < limits::bank_size * length; at += length) {
+        const Complex* start = &d_waveforms[at];
+        if (!previous || !std::equal(start, start + length, previous)) {
+            std::transform(start, start + length, std::back_inserter(d_starts),
+                           [](Complex x) { return x / std::abs(x); });
+        }
+        previous = start;
+    }
+    d_start_costs = frame_costs(d_model, d_model.slots, d_starts);
+    if (d_model.slots != d_scene.frame_length) {
+        sort_by_cost(d_starts, d_start_costs);
+    }
+}
+
+const std::vector<float>& Bank::curvature(int start, int slot) const
+{
+    Curvature& stored = d_curvatures[start * d_model.slots + slot];
+    std::call_once(stored.once, [&] {
+        constexpr double step = 1e-5; // radians
+        const int count = d_model.antennas;
+        const int first = slot * count;
+        FrameCost cost(d_model);
+        std::vector<Complex> frame(column(start, 0), column(start, 0) + d_model.slots * count);
+        Eigen::VectorXd here(frame.size());
+        Eigen::VectorXd there(frame.size());
+        Eigen::MatrixXd hessian(count, count);
+        // Sharpness 1 averages the pieces; the solver handles the corner between them itself.
+        cost.smooth_log(frame.data(), 1, here.data());
+        for (int n = 0; n < count; ++n) {
+            const Complex kept = frame[first + n];
+            frame[first + n] *= std::polar(1.0, step);
+            cost.smooth_log(frame.data(), 1, there.data());
+            hessian.col(n) = (there - here).segment(first, count) / step;
+            frame[first + n] = kept;
+        }
+        const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> modes((hessian + hessian.transpose()) /
+                                                                   2);
+        const Eigen::VectorXd stiffness =
+            modes.eigenvalues().cwiseAbs() * start_cost(start) / start_cost(0);
+        hessian = modes.eigenvectors() * stiffness.asDiagonal() * modes.eigenvectors().transpose();
+        for (int i = 0; i < count; ++i) {
+            for (int j = 0; j <= i; ++j) {
+                stored.lower.push_back(float(hessian(i, j)));
+            }
+        }
+    });
+    return stored.lower;
+}
+
+} // namespace gr::snc::core

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "metrics/radar_model.h"
+#include <memory>
+#include <mutex>
+
+namespace gr::snc::core {
+
+//! Radar-only waveforms for a scene, best first. It never changes, so threads can share it.
+class Bank
+{
+public:
+    //! `waveforms` is (entries, frame_length, N), of unit modulus, in any order.
+    Bank(Scene scene, const std::vector<Complex>& waveforms);
+
+    const Scene& scene() const { return d_scene; }
+    const RadarModel& model() const { return d_model; }
+    int size() const { return int(d_costs.size()); }
+    const std::vector<Complex>& waveforms() const { return d_waveforms; }
+    const std::vector<double>& costs() const { return d_costs; }
+
+    //! What the solvers start from: (starts, model.slots, N), best first. These are the entries,
+    //! or, as the beampattern is per slot, the entries' distinct columns.
+    int start_count() const { return int(d_start_costs.size()); }
+    double start_cost(int start) const { return d_start_costs[start]; }
+    const Complex* column(int start, int slot) const
+    {
+        return &d_starts[(start * d_model.slots + slot) * d_model.antennas];
+    }
+
+    //! Hessian of cost / start_cost(0) in one column's phases, made positive semidefinite, as
+    //! a lower triangle. It is computed at first use.
+    const std::vector<float>& curvature(int start, int slot) const;
+
+private:
+    void collect_starts();
+
+    struct Curvature {
+        std::once_flag once;
+        std::vector<float> lower;
+    };
+
+    Scene d_scene;
+    RadarModel d_model;
+    std::vector<Complex> d_waveforms;
+    std::vector<double> d_costs;
+    std::vector<Complex> d_starts;
+    std::vector<double> d_start_costs;
+    mutable std::vector<Curvature> d_curvatures;
+};
+
+using BankPtr = std::shared_ptr<const Bank>;
+
+//! The cost of each frame of (frames, frame_length, N) samples. Only their phases count.
+std::vector<double>
+frame_costs(const RadarModel& model, int frame_length, const std::vector<Complex>& samples);
+
+} // namespace gr::snc::core

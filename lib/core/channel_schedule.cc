@@ -1,0 +1,166 @@
+#include "channel_schedule.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gr::snc::core {
+namespace {
+
+constexpr std::size_t queue_bytes = 256 << 20;
+
+template <class T>
+bool overwrite(std::vector<T>& values, std::size_t at, const std::vector<T>& fresh)
+{
+    const bool changed = !std::equal(fresh.begin(), fresh.end(), values.data() + at);
+    std::copy(fresh.begin(), fresh.end(), values.data() + at);
+    return changed;
+}
+
+} // namespace
+
+bool ChannelSchedule::State::apply(const CsiUpdate& update)
+{
+    const std::size_t first = update.user.value_or(0);
+    const std::size_t count = update.user ? 1 : known.size();
+    bool changed = overwrite(channel, first * channel.size() / known.size(), update.rows);
+    for (std::size_t u = first; u < first + count; ++u) {
+        changed |= !known[u];
+        known[u] = true;
+    }
+    if (!update.noise_power.empty()) {
+        changed |= overwrite(settings.noise_power, first,
+                             one_or_each("noise_power", update.noise_power, count));
+        changed |= !std::exchange(carries_noise, true);
+    }
+    if (!update.csi_error.empty()) {
+        changed |=
+            overwrite(settings.csi_error, first, one_or_each("csi_error", update.csi_error, count));
+    }
+    return changed;
+}
+
+TimedLink ChannelSchedule::State::link(std::uint64_t offset) const
+{
+    auto made = std::make_shared<Link>(settings, int(channel.size() / known.size()));
+    made->set_channel(channel.data());
+    const bool complete = std::find(known.begin(), known.end(), false) == known.end();
+    return { offset, made, complete, carries_noise ? settings.noise_power : std::vector<double>() };
+}
+
+ChannelSchedule::ChannelSchedule(int antennas, int users, const LinkSettings& settings)
+    : d_antennas(antennas), d_users(users)
+{
+    set_settings(settings);
+    d_now.channel.resize(users * antennas);
+    d_now.known.resize(users);
+}
+
+void ChannelSchedule::set_settings(const LinkSettings& settings)
+{
+    d_now.settings = settings.checked(d_antennas, d_users);
+    d_current.link = nullptr;
+}
+
+void ChannelSchedule::validate(const CsiUpdate& update) const
+{
+    const int rows = update.user ? 1 : d_users;
+    if (update.user) {
+        require_range("user", *update.user, 0, d_users - 1);
+    }
+    if (int(update.rows.size()) != rows * d_antennas) {
+        refuse("channel has ", update.rows.size(), " entries, but needs shape (", rows, ", ",
+               d_antennas, "): users by antennas");
+    }
+    require_channel(update.rows.data(), update.rows.size());
+    LinkSettings carried;
+    carried.noise_power = update.noise_power.empty() ? carried.noise_power : update.noise_power;
+    carried.csi_error = update.csi_error.empty() ? carried.csi_error : update.csi_error;
+    carried.checked(d_antennas, rows);
+    if (update.until && *update.until <= update.offset.value_or(0)) {
+        refuse("until must come after offset");
+    }
+}
+
+void ChannelSchedule::add(CsiUpdate update, bool limited)
+{
+    validate(update);
+    const std::size_t most = std::min<std::size_t>(
+        limits::queued_csi, queue_bytes / (d_now.channel.size() * sizeof(Complex)));
+    if (update.offset && limited && d_queue.size() >= most) {
+        refuse(most, " updates with an offset are already waiting");
+    }
+    d_horizon = update.until.value_or(UINT64_MAX);
+    if (update.offset) {
+        const std::uint64_t offset = *update.offset;
+        d_queue.emplace(offset, std::move(update));
+    } else if (d_now.apply(update)) {
+        d_current.link = nullptr;
+    }
+}
+
+std::vector<TimedLink>
+ChannelSchedule::plan(std::uint64_t first, std::uint64_t& end, int most, int slots)
+{
+    auto next = d_queue.begin();
+    for (; next != d_queue.end() && next->first <= first; next = d_queue.erase(next)) {
+        d_late += next->first < first ? 1 : 0;
+        if (d_now.apply(next->second)) {
+            d_current.link = nullptr;
+        }
+    }
+    if (!d_current.link) {
+        d_current = d_now.link(first);
+    }
+    d_current.offset = first;
+    d_planned.clear();
+    std::vector<TimedLink> links{ d_current };
+    std::optional<State> ahead;
+    for (; next != d_queue.end() && next->first < end; ++next) {
+        const std::uint64_t offset = next->first;
+        if (int(links.size()) >= most) {
+            end = std::min(end, (offset + slots - 1) / slots * slots);
+            if (offset == end) {
+                break;
+            }
+        }
+        if (!ahead) {
+            ahead = d_now;
+        }
+        if (ahead->apply(next->second)) {
+            if (links.back().offset == offset) {
+                links.pop_back();
+            }
+            links.push_back(ahead->link(offset));
+        }
+        d_planned.emplace_back(next, links.back());
+    }
+    return links;
+}
+
+void ChannelSchedule::commit(std::uint64_t reached)
+{
+    for (const auto& [update, link] : d_planned) {
+        if (update->first < reached) {
+            d_now.apply(update->second);
+            d_queue.erase(update);
+            // A null link means that something else changed since the plan was made.
+            d_current = d_current.link ? link : TimedLink();
+        }
+    }
+    d_planned.clear();
+}
+
+std::optional<std::uint64_t> ChannelSchedule::next_offset() const
+{
+    return d_queue.empty() ? std::nullopt : std::optional(d_queue.begin()->first);
+}
+
+void ChannelSchedule::rewind()
+{
+    for (auto at = d_queue.begin(); at != d_queue.end();) {
+        at = at->second.until ? d_queue.erase(at) : std::next(at);
+    }
+    d_horizon = d_horizon == UINT64_MAX ? d_horizon : 0;
+}
+
+} // namespace gr::snc::core

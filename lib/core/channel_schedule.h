@@ -1,0 +1,79 @@
+#pragma once
+
+#include "link.h"
+#include <map>
+#include <memory>
+#include <optional>
+
+namespace gr::snc::core {
+
+struct CsiUpdate {
+    std::vector<Complex> rows; // (U, N), or (N) for one user
+    std::optional<int> user;
+    std::optional<std::uint64_t> offset; // the item it applies from; at once if absent
+    std::optional<std::uint64_t> until;  // a promise of another update for this item
+    std::vector<double> noise_power;     // empty, one value, or one per row
+    std::vector<double> csi_error;
+};
+
+//! A link, and what the blocks tell others about it.
+struct TimedLink {
+    std::uint64_t offset = 0;
+    std::shared_ptr<const Link> link;
+    bool complete = false;           // every user's row is known
+    std::vector<double> noise_power; // empty unless an update carried it
+};
+
+//! The channel as a function of the item number. Not thread-safe.
+class ChannelSchedule
+{
+public:
+    ChannelSchedule(int antennas, int users, const LinkSettings& settings);
+
+    const LinkSettings& settings() const { return d_now.settings; }
+    void set_settings(const LinkSettings& settings);
+
+    //! Refuses a bad update whole. The queue's limit holds only if `limited`.
+    void add(CsiUpdate update, bool limited = true);
+
+    //! The links in force from `first` on, in order. It shortens `end` rather than list many
+    //! more than `most`, keeping whole frames of `slots`. Nothing after `first` is applied yet.
+    std::vector<TimedLink> plan(std::uint64_t first, std::uint64_t& end, int most, int slots);
+
+    //! Applies the updates of the last plan that come before `reached`.
+    void commit(std::uint64_t reached);
+
+    //! Items from here on must wait for a promised update.
+    std::uint64_t horizon() const { return d_horizon; }
+    std::uint64_t late_updates() const { return d_late; }
+    std::optional<std::uint64_t> next_offset() const;
+
+    //! For a stream that starts again from item 0: drops what was promised for the old one.
+    void rewind();
+
+private:
+    struct State {
+        LinkSettings settings;
+        std::vector<Complex> channel;
+        std::vector<bool> known;
+        bool carries_noise = false;
+
+        //! Whether anything changed.
+        bool apply(const CsiUpdate& update);
+        TimedLink link(std::uint64_t offset) const;
+    };
+    using Queue = std::multimap<std::uint64_t, CsiUpdate>;
+
+    void validate(const CsiUpdate& update) const;
+
+    int d_antennas;
+    int d_users;
+    State d_now;
+    TimedLink d_current; // its link is null when d_now has changed
+    Queue d_queue;
+    std::vector<std::pair<Queue::iterator, TimedLink>> d_planned;
+    std::uint64_t d_horizon = UINT64_MAX;
+    std::uint64_t d_late = 0;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,254 @@
+#include "engine.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::snc::core {
+namespace {
+
+// As fractions of a user's peak amplitude: how far the phase grid and float rounding can move
+// a margin, and how far inside the threshold the solvers aim on that account.
+constexpr double rounding = 8e-6;
+constexpr double guard = 1.2e-5;
+
+// Entries for past channels are dropped once there are this many.
+constexpr int stale_entries = 512;
+
+} // namespace
+
+Sample at_amplitude(Complex x, double amplitude)
+{
+    const double scale = amplitude * (1 - 4e-7);
+    const double power = std::norm(x);
+    return power > 1e-30 && power < 1e30 ? Sample(x * (scale / std::sqrt(power)))
+                                         : Sample(float(scale));
+}
+
+void EngineSettings::validate() const
+{
+    require_range("effort", solver.effort, 1, limits::effort);
+    require_range("threads", threads, 0, limits::threads);
+    require_range("cache_mib", cache_mib, 0, 4096);
+    backend_named(backend);
+}
+
+int EngineSettings::thread_count() const
+{
+    return threads > 0 ? threads : std::max(1, int(std::thread::hardware_concurrency()));
+}
+
+Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& settings)
+    : d_bank(std::move(bank)),
+      d_backend(backend_named(settings.backend)),
+      d_antennas(d_bank->model().antennas),
+      d_users(users),
+      d_slots(d_bank->model().slots),
+      d_slot_words(id_words + users),
+      d_longest_run(512 / d_slots * d_slots),
+      d_grid(psk_order),
+      d_cache(
+          d_slots * d_slot_words, d_slots, d_antennas, std::size_t(settings.cache_mib * (1 << 20))),
+      d_pool(settings.thread_count()),
+      d_workers(settings.thread_count()),
+      d_phases(users * d_longest_run),
+      d_items(d_longest_run),
+      d_key(d_slots * d_slot_words),
+      d_order(d_slots)
+{
+    for (Worker& worker : d_workers) {
+        worker.solver = d_backend.make_solver(*d_bank, settings.solver);
+        worker.problems.resize(d_slots);
+        worker.frame.resize(d_slots * d_antennas);
+    }
+}
+
+std::size_t Engine::process(const Streams& streams,
+                            const Link* const* links,
+                            std::size_t first,
+                            std::size_t end,
+                            int max_solves)
+{
+    if (d_cache.full() || (links[0]->id() != d_last_link && d_cache.size() >= stale_entries)) {
+        d_cache.clear();
+    }
+    d_last_link = links[0]->id();
+    const int offered = int(std::min<std::size_t>(end - first, d_longest_run));
+    for (int u = 0; u < d_users; ++u) {
+        d_backend.quantize(streams.symbols[u] + first * streams.symbol_stride,
+                           streams.symbol_stride, offered, d_grid.steps(),
+                           &d_phases[u * d_longest_run]);
+    }
+    const int known = d_cache.size();
+    const int count = look_up(links, offered, max_solves);
+    d_pool.run(d_cache.size() - known, [&](int thread, int job) {
+        solve(d_workers[thread], known + job, &d_new_links[job * d_slots]);
+    });
+    d_solved += d_cache.size() - known;
+    emit(streams, links, first, count);
+    return first + count;
+}
+
+inline void Engine::describe(int item, const Link& link, std::uint32_t* key)
+{
+    const Link::User* users = link.users().data();
+    const std::int32_t* phase = &d_phases[item];
+    const int steps = d_grid.steps();
+    const int stride = d_longest_run;
+    const int user_count = d_users;
+    *key++ = std::uint32_t(link.id());
+    *key++ = std::uint32_t(link.id() >> 32);
+    std::int32_t reference = -1;
+    bool abandons_user = false;
+    for (int u = 0; u < user_count; ++u, phase += stride) {
+        if (*phase >= 0 && users[u].reachable) {
+            reference = reference < 0 ? *phase : reference;
+            const std::int32_t difference = *phase - reference;
+            key[u] = difference + (steps & -int(difference < 0));
+        } else {
+            key[u] = unserved;
+            abandons_user |= *phase >= 0;
+            d_invalid_symbols += *phase == invalid_symbol ? 1 : 0;
+        }
+    }
+    d_items[item].turn = Sample(d_grid.phasor(std::max(reference, 0)));
+    d_items[item].abandons_user = abandons_user;
+}
+
+//! Under one channel, frames that differ only in the order of their slots are the same problem.
+void Engine::sort_slots()
+{
+    d_unsorted_key = d_key;
+    const auto words = [&](int slot) { return &d_unsorted_key[slot * d_slot_words]; };
+    std::sort(d_order.begin(), d_order.end(), [&](int a, int b) {
+        const auto [left, right] = std::mismatch(words(a), words(a) + d_slot_words, words(b));
+        return left == words(a) + d_slot_words ? a < b : *left < *right;
+    });
+    for (int slot = 0; slot < d_slots; ++slot) {
+        std::copy_n(words(d_order[slot]), d_slot_words, &d_key[slot * d_slot_words]);
+    }
+}
+
+int Engine::look_up(const Link* const* links, int count, int max_solves)
+{
+    d_new_links.clear();
+    int item = 0;
+    for (int solves = 0; item < count && solves < max_solves && !d_cache.full(); item += d_slots) {
+        const int present = std::min(d_slots, count - item);
+        for (int slot = 0; slot < present; ++slot) {
+            describe(item + slot, *links[item + slot], &d_key[slot * d_slot_words]);
+        }
+        if (d_slots > 1) {
+            std::fill(d_key.begin() + present * d_slot_words, d_key.end(), unserved);
+            std::iota(d_order.begin(), d_order.end(), 0);
+            if (std::all_of(links + item, links + item + present,
+                            [&](const Link* link) { return link == links[item]; })) {
+                sort_slots();
+            }
+        }
+        const int known = d_cache.size();
+        const int entry = d_cache.find_or_add(d_key.data());
+        for (int slot = 0; slot < d_slots; ++slot) {
+            if (d_order[slot] < present) {
+                d_items[item + d_order[slot]].solution = d_cache.samples(entry, slot);
+                d_items[item + d_order[slot]].verdict = &d_cache.verdict(entry, slot);
+            }
+            if (entry == known) {
+                d_new_links.push_back(links[item + std::min(d_order[slot], present - 1)]);
+            }
+        }
+        solves += entry == known ? 1 : 0;
+    }
+    return std::min(item, count);
+}
+
+void Engine::solve(Worker& worker, int entry, const Link* const* links)
+{
+    const auto phases = [&](int slot) {
+        return d_cache.key(entry) + slot * d_slot_words + id_words;
+    };
+    for (int slot = 0; slot < d_slots; ++slot) {
+        pose(*links[slot], phases(slot), worker.problems[slot]);
+    }
+    worker.solver->solve(links[0]->sector(), worker.problems, worker.frame.data());
+    for (int slot = 0; slot < d_slots; ++slot) {
+        Sample* samples = d_cache.samples(entry, slot);
+        for (int n = 0; n < d_antennas; ++n) {
+            samples[n] =
+                at_amplitude(worker.frame[slot * d_antennas + n], links[slot]->amplitude());
+        }
+        d_cache.verdict(entry, slot) = judge(*links[slot], phases(slot), samples);
+    }
+}
+
+void Engine::pose(const Link& link, const std::uint32_t* phases, SlotProblem& problem) const
+{
+    problem.thresholds.clear();
+    problem.rows.resize((d_users - std::count(phases, phases + d_users, unserved)) * d_antennas);
+    auto row = problem.rows.begin();
+    for (int u = 0; u < d_users; ++u) {
+        if (phases[u] != unserved) {
+            const Link::User& user = link.users()[u];
+            const Complex scale = std::conj(d_grid.phasor(phases[u])) / user.norm;
+            row = std::transform(link.row(u), link.row(u) + d_antennas, row,
+                                 [&](Complex gain) { return gain * scale; });
+            problem.thresholds.push_back((user.threshold + guard * user.peak) /
+                                         (user.norm * link.amplitude()));
+        }
+    }
+}
+
+SolutionCache::Verdict
+Engine::judge(const Link& link, const std::uint32_t* phases, const Sample* samples) const
+{
+    auto verdict = SolutionCache::Verdict::met;
+    for (int u = 0; u < d_users; ++u) {
+        if (phases[u] != unserved) {
+            const Link::User& user = link.users()[u];
+            const Complex z = link.receive(u, samples) * std::conj(d_grid.phasor(phases[u]));
+            const double slack = link.sector().margin(z) - user.threshold;
+            if (slack < -rounding * user.peak) {
+                return SolutionCache::Verdict::missed;
+            }
+            verdict = slack < rounding * user.peak ? SolutionCache::Verdict::borderline : verdict;
+        }
+    }
+    return verdict;
+}
+
+void Engine::emit(const Streams& streams, const Link* const* links, std::size_t first, int count)
+{
+    const std::size_t stride = streams.sample_stride;
+    const Item* items = d_items.data();
+    for (int n = 0; n < d_antennas; ++n) {
+        Sample* out = streams.samples[n] + first * stride;
+        for (int i = 0; i < count; ++i) {
+            out[i * stride] = items[i].solution[n] * items[i].turn;
+        }
+    }
+    for (int i = 0; i < count; ++i) {
+        const auto verdict =
+            items[i].abandons_user ? SolutionCache::Verdict::missed : *items[i].verdict;
+        const bool met = verdict == SolutionCache::Verdict::met ||
+                         (verdict == SolutionCache::Verdict::borderline &&
+                          meets_margins(streams, *links[i], first + i));
+        streams.feasible[first + i] = met ? 1 : 0;
+    }
+}
+
+bool Engine::meets_margins(const Streams& streams, const Link& link, std::size_t item) const
+{
+    std::array<Sample, limits::antennas> samples;
+    for (int n = 0; n < d_antennas; ++n) {
+        samples[n] = streams.samples[n][item * streams.sample_stride];
+    }
+    for (int u = 0; u < d_users; ++u) {
+        const Sample symbol = streams.symbols[u][item * streams.symbol_stride];
+        if (link.margin(link.receive(u, samples.data()), symbol) < link.users()[u].threshold) {
+            return false;
+        }
+    }
+    return true;
+}
+
+} // namespace gr::snc::core

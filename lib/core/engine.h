@@ -1,0 +1,108 @@
+#pragma once
+
+// Symbols in, samples out. Turning all of a slot's symbols by one angle turns the solution by
+// it, so a slot is looked up by its symbols' phases relative to the first served user's,
+// solved only if it is new, and then turned back.
+
+#include "phase_grid.h"
+#include "simd/backend.h"
+#include "solution_cache.h"
+#include "thread_pool.h"
+
+namespace gr::snc::core {
+
+struct EngineSettings {
+    SolverSettings solver;
+    int threads = 1; // 0: one per core
+    double cache_mib = 64;
+    std::string backend = "auto";
+
+    void validate() const;
+    int thread_count() const;
+};
+
+//! Item i of a stream is at stream[i * stride].
+struct Streams {
+    std::vector<const Sample*> symbols; // one per user
+    std::size_t symbol_stride = 1;
+    std::vector<Sample*> samples; // one per antenna
+    std::size_t sample_stride = 1;
+    std::uint8_t* feasible = nullptr;
+};
+
+class Engine
+{
+public:
+    Engine(BankPtr bank, int users, int psk_order, const EngineSettings& settings);
+
+    /*! Precodes items from `first`, which starts a frame, towards `end`; returns where it stopped.
+     *
+     * links[i - first] serves item i. It stops between frames, after `max_solves` new problems
+     * or longest_run() items at the most. If `end` cuts a frame, the other slots count as idle.
+     */
+    std::size_t process(const Streams& streams,
+                        const Link* const* links,
+                        std::size_t first,
+                        std::size_t end,
+                        int max_solves);
+
+    int slots() const { return d_slots; }
+    int longest_run() const { return d_longest_run; }
+    std::uint64_t solved() const { return d_solved; }
+    std::uint64_t invalid_symbols() const { return d_invalid_symbols; }
+    std::size_t cache_bytes() const { return d_cache.bytes(); }
+
+private:
+    static constexpr int id_words = 2;
+    static constexpr std::uint32_t unserved = ~0U;
+
+    //! Where an item's samples come from.
+    struct Item {
+        const Sample* solution = nullptr;
+        const SolutionCache::Verdict* verdict = nullptr;
+        Sample turn;
+        bool abandons_user = false;
+    };
+
+    struct Worker {
+        std::unique_ptr<Solver> solver;
+        std::vector<SlotProblem> problems;
+        std::vector<Complex> frame;
+    };
+
+    void describe(int item, const Link& link, std::uint32_t* key);
+    int look_up(const Link* const* links, int count, int max_solves);
+    void sort_slots();
+    void solve(Worker& worker, int entry, const Link* const* links);
+    void pose(const Link& link, const std::uint32_t* phases, SlotProblem& problem) const;
+    SolutionCache::Verdict
+    judge(const Link& link, const std::uint32_t* phases, const Sample* samples) const;
+    void emit(const Streams& streams, const Link* const* links, std::size_t first, int count);
+    bool meets_margins(const Streams& streams, const Link& link, std::size_t item) const;
+
+    BankPtr d_bank;
+    const Backend& d_backend;
+    int d_antennas;
+    int d_users;
+    int d_slots;
+    int d_slot_words; // the link's id, then a phase per user
+    int d_longest_run;
+    PhaseGrid d_grid;
+    SolutionCache d_cache;
+    ThreadPool d_pool;
+    std::vector<Worker> d_workers;
+    std::vector<std::int32_t> d_phases; // (users, longest_run)
+    std::vector<Item> d_items;
+    std::vector<std::uint32_t> d_key;
+    std::vector<std::uint32_t> d_unsorted_key;
+    std::vector<int> d_order;
+    std::vector<const Link*> d_new_links; // (new entries, slots)
+    std::uint64_t d_last_link = 0;
+    std::uint64_t d_solved = 0;
+    std::uint64_t d_invalid_symbols = 0;
+};
+
+//! amplitude * x / |x|, a little short so that no later rounding can lift it above `amplitude`.
+Sample at_amplitude(Complex x, double amplitude);
+
+} // namespace gr::snc::core

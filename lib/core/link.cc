@@ -1,0 +1,126 @@
+#include "link.h"
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <limits>
+
+namespace gr::snc::core {
+namespace {
+
+//! The x at which a standard normal exceeds x with this probability, at most one half.
+double normal_quantile(double tail)
+{
+    double x = std::sqrt(-2 * std::log(tail));
+    for (int i = 0; i < 8; ++i) { // Newton's method on the log of the tail
+        const double beyond = std::erfc(x / std::sqrt(2)) / 2;
+        x += std::log(beyond / tail) * beyond * std::sqrt(2 * pi) * std::exp(x * x / 2);
+    }
+    return x;
+}
+
+std::vector<double>
+per_user(const char* name, const std::vector<double>& values, int users, double low, double high)
+{
+    for (const double value : values) {
+        require_range(name, value, low, high);
+    }
+    return one_or_each(name, values, users);
+}
+
+} // namespace
+
+LinkSettings LinkSettings::checked(int antennas, int users) const
+{
+    constexpr double power = limits::gain * limits::gain;
+    require_range("num_antennas", antennas, 2, limits::antennas);
+    require_range("num_users (at most num_antennas)", users, 1, antennas);
+    require_range("psk_order", psk_order, 2, limits::psk_order);
+    require_amplitude(amplitude);
+    require_range("outage", outage, 1e-12, 0.5);
+    LinkSettings result = *this;
+    result.snr_db = per_user("snr_db", snr_db, users, -limits::snr_db, limits::snr_db);
+    result.noise_power = per_user("noise_power", noise_power, users, 1 / power, power);
+    result.csi_error = per_user("csi_error", csi_error, users, 0, power);
+    return result;
+}
+
+std::vector<double> LinkSettings::thresholds(int antennas) const
+{
+    // An error e in the row moves y by e x, of variance csi_error N amplitude^2, half of it
+    // across each edge. The two edges share the outage; BPSK has only one.
+    const double deviations = normal_quantile(psk_order == 2 ? outage : outage / 2);
+    const Sector sector(psk_order);
+    std::vector<double> result(snr_db.size());
+    for (std::size_t u = 0; u < result.size(); ++u) {
+        result[u] = sector.sine * std::sqrt(noise_power[u] * std::pow(10, snr_db[u] / 10)) +
+                    deviations * amplitude * std::sqrt(csi_error[u] * antennas / 2);
+    }
+    return result;
+}
+
+Sector::Sector(int psk_order)
+    : order(psk_order),
+      sine(std::sin(pi / psk_order)),
+      cosine(psk_order == 2 ? 0 : std::cos(pi / psk_order))
+{
+}
+
+void require_channel(const Complex* channel, std::size_t count)
+{
+    for (std::size_t i = 0; i < count; ++i) {
+        if (!(std::norm(channel[i]) <= limits::gain * limits::gain)) {
+            refuse("channel must be finite and at most ", limits::gain, " in magnitude, but holds ",
+                   channel[i]);
+        }
+    }
+}
+
+Link::Link(const LinkSettings& settings, int antennas)
+    : d_antennas(antennas), d_amplitude(settings.amplitude), d_sector(settings.psk_order)
+{
+    for (const double threshold : settings.thresholds(antennas)) {
+        d_users.push_back({ threshold });
+    }
+    d_channel.resize(d_users.size() * antennas);
+}
+
+void Link::set_channel(const Complex* channel)
+{
+    static std::atomic<std::uint64_t> last_id{ 0 };
+    d_id = ++last_id;
+    std::copy_n(channel, d_channel.size(), d_channel.begin());
+    for (User& user : d_users) {
+        double energy = 0;
+        double magnitudes = 0;
+        for (int n = 0; n < d_antennas; ++n) {
+            const double power = std::norm(*channel++);
+            energy += power;
+            magnitudes += std::sqrt(power);
+        }
+        user.norm = std::sqrt(energy);
+        user.peak = d_amplitude * magnitudes;
+        user.reachable = user.peak * d_sector.sine >= user.threshold;
+    }
+}
+
+Complex Link::receive(int user, const Sample* samples) const
+{
+    const Complex* gains = row(user);
+    Complex sum = 0;
+    for (int n = 0; n < d_antennas; ++n) {
+        sum += gains[n] * Complex(samples[n]);
+    }
+    return sum;
+}
+
+double Link::margin(Complex received, Sample symbol) const
+{
+    if (is_idle(symbol)) {
+        return std::numeric_limits<double>::quiet_NaN();
+    }
+    return d_sector.margin(received * std::conj(Complex(symbol))) /
+           std::sqrt(std::norm(Complex(symbol)));
+}
+
+} // namespace gr::snc::core

@@ -1,0 +1,85 @@
+#pragma once
+
+#include "types.h"
+#include <cstdint>
+
+namespace gr::snc::core {
+
+//! What the users are promised. Vectors hold one value, or one per user.
+struct LinkSettings {
+    int psk_order = 4;
+    double amplitude = 0.5;
+    std::vector<double> snr_db{ 10 };
+    std::vector<double> noise_power{ 1 };
+    std::vector<double> csi_error{ 0 }; // variance of each channel entry's error
+    double outage = 0.01;               // allowed chance that this error takes a margin below gamma
+
+    //! Checks every field and expands the vectors to one value per user.
+    LinkSettings checked(int antennas, int users) const;
+
+    //! gamma = sin(pi/M) sqrt(noise * snr), raised for the CSI error. Needs checked() settings.
+    std::vector<double> thresholds(int antennas) const;
+};
+
+//! The decision sector of M-PSK, turned so that its symbol lies on the positive real axis.
+struct Sector {
+    explicit Sector(int psk_order);
+
+    //! Distance from z to the nearer edge; negative outside.
+    double margin(Complex z) const { return z.real() * sine - std::abs(z.imag()) * cosine; }
+
+    int order;
+    double sine; // of pi/M
+    double cosine;
+};
+
+//! Zero, or not finite.
+inline bool is_idle(Sample symbol)
+{
+    const double power = std::norm(Complex(symbol));
+    return !(power > 0 && std::isfinite(power));
+}
+
+void require_channel(const Complex* channel, std::size_t count);
+
+//! One channel with its thresholds: all that a slot's problem needs besides the symbols.
+class Link
+{
+public:
+    //! `settings` must be checked().
+    Link(const LinkSettings& settings, int antennas);
+
+    //! Takes a (users, N) channel that passed require_channel(), and a new identity.
+    void set_channel(const Complex* channel);
+
+    struct User {
+        double threshold = 0;
+        double norm = 0; // of the channel row
+        double peak = 0; // the largest |y| that the array can give this user
+        bool reachable = false;
+    };
+
+    std::uint64_t id() const { return d_id; }
+    int antennas() const { return d_antennas; }
+    double amplitude() const { return d_amplitude; }
+    const Sector& sector() const { return d_sector; }
+    const std::vector<User>& users() const { return d_users; }
+    const std::vector<Complex>& channel() const { return d_channel; }
+    const Complex* row(int user) const { return &d_channel[user * d_antennas]; }
+
+    //! y = h x for one user, in doubles.
+    Complex receive(int user, const Sample* samples) const;
+
+    //! NaN for an idle symbol.
+    double margin(Complex received, Sample symbol) const;
+
+private:
+    std::uint64_t d_id = 0;
+    int d_antennas;
+    double d_amplitude;
+    Sector d_sector;
+    std::vector<User> d_users;
+    std::vector<Complex> d_channel;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "beampattern.h"
+#include "echo_cost.h"
+#include <memory>
+
+namespace gr::snc::core {
+
+//! `model` must outlive the result. Echo metrics need a V made of doubles.
+template <class V>
+std::unique_ptr<SlotCost<V>> make_cost(const RadarModel& model)
+{
+    if constexpr (std::is_same_v<ScalarOf<V>, double>) {
+        if (model.has_echoes()) {
+            return std::make_unique<EchoCost<V>>(model);
+        }
+    }
+    if (model.form == RadarModel::Form::lags) {
+        return std::make_unique<LagBeampattern<V>>(model);
+    }
+    return std::make_unique<GridBeampattern<V>>(model);
+}
+
+} // namespace gr::snc::core

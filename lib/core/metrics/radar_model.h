@@ -1,0 +1,37 @@
+#pragma once
+
+#include "../scene.h"
+
+namespace gr::snc::core {
+
+//! A scene reduced to the tables that its cost needs, for waveforms x of unit modulus.
+struct RadarModel {
+    enum class Form { lags, grid, sinr, crlb };
+
+    Form form = Form::lags;
+    int antennas = 0;
+    int slots = 1; // slots that one cost couples: 1 for the beampattern
+    int targets = 0;
+
+    // lags: cost = r' Q r, with r = (Re r1, Im r1, Re r2, ..., 1) the autocorrelation of gains * x.
+    std::vector<double> gains;    // empty when all are equal
+    std::vector<double> lag_form; // Q, (2N-1, 2N-1)
+
+    // Other forms start from the fields: field i = sum over n of probes[i][n] * x[n].
+    int probe_count = 0;
+    std::vector<Complex> probes;
+    std::vector<double> desired; // grid: the pattern, unit norm
+
+    // sinr, crlb: an echo, or a derivative of one, is a sum of terms (receive vector) * (field).
+    std::vector<int> term_probe;
+    std::vector<int> term_owner;   // sinr: the scatterer; crlb: K angles, then K amplitudes
+    std::vector<Complex> coupling; // inner products of the terms' receive vectors
+
+    //! The cost is the largest of this many smooth functions.
+    int pieces() const { return form == Form::sinr ? targets : 1; }
+    bool has_echoes() const { return form == Form::sinr || form == Form::crlb; }
+};
+
+RadarModel make_model(const Scene& scene);
+
+} // namespace gr::snc::core

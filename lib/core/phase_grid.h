@@ -1,0 +1,35 @@
+#pragma once
+
+#include "types.h"
+#include <array>
+#include <cstdint>
+
+namespace gr::snc::core {
+
+//! 2^19 to 2^20 phases to the turn, among them every point and edge of M-PSK.
+//! Symbols are rounded to it, which makes equal problems equal bit for bit.
+class PhaseGrid
+{
+public:
+    explicit PhaseGrid(int psk_order) : d_steps(psk_order)
+    {
+        while (2 * d_steps <= side * side) {
+            d_steps *= 2;
+        }
+        for (int i = 0; i < side; ++i) {
+            d_coarse[i] = std::polar(1.0, 2 * pi * i * side / d_steps);
+            d_fine[i] = std::polar(1.0, 2 * pi * i / d_steps);
+        }
+    }
+
+    int steps() const { return d_steps; }
+    Complex phasor(std::uint32_t step) const { return d_coarse[step / side] * d_fine[step % side]; }
+
+private:
+    static constexpr int side = 1024;
+    int d_steps;
+    std::array<Complex, side> d_coarse;
+    std::array<Complex, side> d_fine;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,68 @@
+#include "precode.h"
+
+#include "pace.h"
+#include <algorithm>
+
+namespace gr::snc::core {
+
+void precode(const BankPtr& bank,
+             const LinkSettings& link,
+             const EngineSettings& settings,
+             const Batch& batch,
+             const std::function<void()>& between_runs)
+{
+    const int antennas = bank->model().antennas;
+    const std::size_t users = batch.users;
+    const std::size_t entries = users * antennas;
+    const Link blank(link.checked(antennas, batch.users), antennas);
+    settings.validate();
+    require_channel(batch.channel, batch.channel_per_slot ? batch.slots * entries : entries);
+
+    Engine engine(bank, batch.users, link.psk_order, settings);
+    Streams streams{ {}, users, {}, std::size_t(antennas), batch.feasible };
+    for (std::size_t u = 0; u < users; ++u) {
+        streams.symbols.push_back(batch.symbols + u);
+    }
+    for (int n = 0; n < antennas; ++n) {
+        streams.samples.push_back(batch.samples + n);
+    }
+
+    // A run's links are reused in a ring, with one spare for the link carried into the next run.
+    const std::size_t run = std::min<std::size_t>(batch.slots, engine.longest_run());
+    std::vector<Link> ring;
+    ring.reserve(run + 1);
+    std::size_t made = 0;
+    const Link* current = nullptr;
+    std::vector<const Link*> links(run);
+    Pace pace(settings.thread_count(), std::chrono::milliseconds(50));
+
+    for (std::size_t first = 0; first < batch.slots; first += run) {
+        const std::size_t end = std::min(batch.slots, first + run);
+        for (std::size_t t = first; t < end; ++t) {
+            const Complex* channel = batch.channel + (batch.channel_per_slot ? t * entries : 0);
+            if (!current || (batch.channel_per_slot &&
+                             !std::equal(channel, channel + entries, channel - entries))) {
+                Link& next = made <= run ? ring.emplace_back(blank) : ring[made % (run + 1)];
+                next.set_channel(channel);
+                current = &next;
+                ++made;
+            }
+            links[t - first] = current;
+        }
+        for (std::size_t t = first; t < end;) {
+            t = pace.process(engine, streams, &links[t - first], t, end);
+            if (between_runs) {
+                between_runs();
+            }
+        }
+        for (std::size_t t = first; t < end; ++t) {
+            const Link& used = *links[t - first];
+            for (int u = 0; u < batch.users; ++u) {
+                batch.margins[t * users + u] = used.margin(
+                    used.receive(u, batch.samples + t * antennas), batch.symbols[t * users + u]);
+            }
+        }
+    }
+}
+
+} // namespace gr::snc::core

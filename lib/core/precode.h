@@ -1,0 +1,26 @@
+#pragma once
+
+#include "engine.h"
+
+namespace gr::snc::core {
+
+//! Row-major arrays for T slots.
+struct Batch {
+    std::size_t slots = 0;
+    int users = 0;
+    const Complex* channel = nullptr; // (U, N), or (T, U, N) with channel_per_slot
+    bool channel_per_slot = false;
+    const Sample* symbols = nullptr;  // (T, U)
+    Sample* samples = nullptr;        // (T, N)
+    double* margins = nullptr;        // (T, U)
+    std::uint8_t* feasible = nullptr; // (T)
+};
+
+//! What the precoder block does, on arrays. `between_runs` is called often, and may throw to stop.
+void precode(const BankPtr& bank,
+             const LinkSettings& link,
+             const EngineSettings& settings,
+             const Batch& batch,
+             const std::function<void()>& between_runs = {});
+
+} // namespace gr::snc::core

@@ -1,0 +1,164 @@
+#include "pulse.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::snc::core {
+namespace {
+
+const PhaseGrid& fine_grid()
+{
+    static const PhaseGrid grid(2);
+    return grid;
+}
+
+} // namespace
+
+double root_raised_cosine(double time, double rolloff)
+{
+    if (std::abs(time) > rrc_half_span) {
+        return 0;
+    }
+    const double edge = 4 * rolloff * time;
+    if (std::abs(time) < 1e-7 || std::abs(std::abs(edge) - 1) < 1e-7) { // both are 0/0
+        return (root_raised_cosine(time - 1e-5, rolloff) +
+                root_raised_cosine(time + 1e-5, rolloff)) /
+               2;
+    }
+    return (std::sin(pi * time * (1 - rolloff)) + edge * std::cos(pi * time * (1 + rolloff))) /
+           (pi * time * (1 - edge * edge));
+}
+
+Pulse::Pulse(const std::string& shape, int factor, double rolloff, double amplitude)
+    : d_rrc(shape == "rrc"),
+      d_factor(factor),
+      d_rolloff(rolloff),
+      d_ceiling(amplitude * (1 - 2e-7)),
+      d_backend(backend_named("auto"))
+{
+    if (!d_rrc && shape != "constant_envelope") {
+        refuse("pulse must be 'constant_envelope' or 'rrc', not '", shape, "'");
+    }
+    require_range("samples_per_symbol", factor, 2, 64);
+    require_range("rolloff", rolloff, 0.1, 1);
+    require_amplitude(amplitude);
+    // Back off by the most that any symbols can add up to, at any timing.
+    for (int step = 0; d_rrc && step <= 512; ++step) {
+        double peak = 0;
+        for (int k = -rrc_half_span; k <= rrc_half_span; ++k) {
+            peak += std::abs(root_raised_cosine(k + step / 1024.0, rolloff));
+        }
+        d_gain = std::min(d_gain, 0.999 / peak);
+    }
+}
+
+void Pulse::correct(double phase, double chain_delay)
+{
+    d_turn = std::polar(1.0, -phase);
+    d_chain_delay = chain_delay;
+}
+
+void Pulse::shape(const Sample* symbols, int count, Sample* samples)
+{
+    if (count == 0) {
+        return;
+    }
+    const bool starting = d_symbols.empty();
+    d_symbols.resize(history() + count);
+    std::transform(symbols, symbols + count, d_symbols.begin() + history(), [this](Sample symbol) {
+        const double power = std::norm(Complex(symbol));
+        if (!std::isfinite(power)) {
+            return Sample();
+        }
+        const double excess = power > d_ceiling * d_ceiling ? d_ceiling / std::sqrt(power) : 1;
+        return Sample(Complex(symbol) * d_turn * excess);
+    });
+    if (starting && !d_rrc) {
+        std::fill_n(d_symbols.begin(), history(), d_symbols[history()]);
+    }
+    if (d_rrc) {
+        filter(count, samples);
+    } else {
+        glide(count, samples);
+    }
+    d_symbols.erase(d_symbols.begin(), d_symbols.begin() + count);
+}
+
+//! Moves the phase the short way round from symbol to symbol, coming to rest at each.
+void Pulse::glide(int count, Sample* samples)
+{
+    const PhaseGrid& grid = fine_grid();
+    const std::int32_t mask = grid.steps() - 1;
+    const std::int32_t half = grid.steps() / 2;
+    d_phases.resize(d_symbols.size());
+    d_moduli.resize(d_symbols.size());
+    d_backend.quantize(d_symbols.data(), 1, int(d_symbols.size()), grid.steps(), d_phases.data());
+    std::transform(d_symbols.begin(), d_symbols.end(), d_moduli.begin(), [this](Sample symbol) {
+        return std::min(std::sqrt(std::norm(Complex(symbol))), d_ceiling);
+    });
+    for (int part = 0; part < d_factor; ++part) {
+        const double time = history() - delay() + double(part) / d_factor + d_chain_delay;
+        const int from = int(time);
+        const double progress = (1 - std::cos(pi * (time - from))) / 2;
+        const int nearest = progress < 0.5 ? from : from + 1;
+        for (int k = 0; k < count; ++k) {
+            const std::int32_t start = d_phases[k + from];
+            const std::int32_t swing = ((d_phases[k + from + 1] - start + half) & mask) - half;
+            const std::int32_t phase = (start + std::int32_t(progress * swing)) & mask;
+            samples[k * d_factor + part] = Sample(grid.phasor(phase) * d_moduli[k + nearest]);
+        }
+    }
+}
+
+void Pulse::filter(int count, Sample* samples)
+{
+    for (int part = 0; part < d_factor; ++part) {
+        d_sums.assign(count, 0);
+        for (int back = 0; back <= history(); ++back) {
+            const double time = back - delay() + double(part) / d_factor + d_chain_delay;
+            const auto tap = float(d_gain * root_raised_cosine(time, d_rolloff));
+            const Sample* symbols = &d_symbols[history() - back];
+            for (int k = 0; k < count; ++k) {
+                d_sums[k] += symbols[k] * tap;
+            }
+        }
+        for (int k = 0; k < count; ++k) {
+            samples[k * d_factor + part] = d_sums[k];
+        }
+    }
+}
+
+void resample(const Sample* samples,
+              std::int64_t length,
+              const float* kernel,
+              int fractions,
+              int taps,
+              double first,
+              double step,
+              std::int64_t count,
+              Sample* out)
+{
+    for (std::int64_t i = 0; i < count; ++i) {
+        const double position =
+            std::clamp(first + double(i) * step, -double(taps), double(length + taps));
+        const double whole = std::floor(position);
+        const float* weights = kernel + std::lround((position - whole) * fractions) * taps;
+        const std::int64_t start = std::int64_t(whole) - taps / 2 + 1;
+        std::array<Sample, 4> sums{};
+        if (start >= 0 && start + taps <= length) {
+            for (int tap = 0; tap < taps; tap += 4) {
+                for (int k = 0; k < 4; ++k) {
+                    sums[k] += samples[start + tap + k] * weights[tap + k];
+                }
+            }
+        } else {
+            for (std::int64_t at = std::max<std::int64_t>(start, 0);
+                 at < std::min(start + taps, length); ++at) {
+                sums[(at - start) % 4] += samples[at] * weights[at - start];
+            }
+        }
+        out[i] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    }
+}
+
+} // namespace gr::snc::core

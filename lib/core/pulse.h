@@ -1,0 +1,66 @@
+#pragma once
+
+#include "phase_grid.h"
+#include "simd/backend.h"
+
+namespace gr::snc::core {
+
+constexpr int rrc_half_span = 6; // symbols
+
+//! The unit-energy root-raised-cosine pulse at `time` symbols from its peak, cut to its span.
+double root_raised_cosine(double time, double rolloff);
+
+//! Interpolates one antenna's symbols, causally: symbol k is at sample (k + delay()) * factor.
+class Pulse
+{
+public:
+    Pulse(const std::string& shape, int factor, double rolloff, double amplitude);
+
+    int delay() const { return d_rrc ? rrc_half_span + 1 : 2; }
+    double gain() const { return d_gain; }
+    int factor() const { return d_factor; }
+
+    //! Undoes a chain's phase in radians and its delay in symbols, at most 1 either way.
+    void correct(double phase, double chain_delay);
+
+    //! Forgets the symbols so far, as at the start of a burst.
+    void restart() { d_symbols.clear(); }
+
+    void shape(const Sample* symbols, int count, Sample* samples);
+
+private:
+    int history() const { return 2 * delay(); }
+    void glide(int count, Sample* samples);
+    void filter(int count, Sample* samples);
+
+    bool d_rrc;
+    int d_factor;
+    double d_rolloff;
+    double d_ceiling;
+    double d_gain = 1;
+    double d_chain_delay = 0;
+    Complex d_turn = 1;
+    const Backend& d_backend;
+    std::vector<Sample> d_symbols; // history, then the new ones
+    std::vector<std::int32_t> d_phases;
+    std::vector<double> d_moduli;
+    std::vector<Sample> d_sums;
+};
+
+/*! out[i] = the kernel applied to `samples` at position first + i * step.
+ *
+ * `kernel` is (fractions + 1, taps), taps a multiple of 4: row f weights the samples from
+ * floor(position) - taps/2 + 1 on, for a fractional position of f / fractions. Outside
+ * `samples` is silence.
+ */
+void resample(const Sample* samples,
+              std::int64_t length,
+              const float* kernel,
+              int fractions,
+              int taps,
+              double first,
+              double step,
+              std::int64_t count,
+              Sample* out);
+
+} // namespace gr::snc::core

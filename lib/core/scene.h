@@ -1,0 +1,48 @@
+#pragma once
+
+#include "types.h"
+#include <string>
+
+namespace gr::snc::core {
+
+//! The array and what the radar wants from it. Fields are those of Python's snc.Scene.
+struct Scene {
+    int num_antennas = 0;
+    std::string metric = "beampattern";
+    int frame_length = 1;
+    std::vector<double> targets_deg;
+    std::vector<double> target_snr_db{ 10 };
+    std::vector<double> clutter_deg;
+    std::vector<double> clutter_snr_db{ 30 };
+    double beam_width_deg = 10;
+    std::vector<double> desired_pattern; // evenly spaced from -90 to 90 degrees
+    double spacing = 0.5;                // wavelengths
+    std::vector<double> positions;       // wavelengths, (N) or (N, 2)
+    std::vector<double> element_gains;   // transmit amplitudes, (N)
+    std::vector<double> steering_angles_deg;
+    std::vector<Complex> steering_table; // (angles, N)
+
+    void validate() const;
+    bool is_uniform_line() const { return positions.empty() && steering_table.empty(); }
+    bool covers(double angle_deg) const;
+
+    //! Transmit amplitudes whose squares sum to 1.
+    std::vector<double> unit_power_gains() const;
+};
+
+struct Steering {
+    std::vector<Complex> vector; // a(theta)
+    std::vector<Complex> slope;  // da/dtheta, per radian
+};
+
+Steering steering(const Scene& scene, double angle_deg);
+
+struct Pattern {
+    std::vector<double> angles_deg;
+    std::vector<double> power;
+};
+
+//! The beampattern to match, over the angles that the array covers.
+Pattern desired_pattern(const Scene& scene);
+
+} // namespace gr::snc::core

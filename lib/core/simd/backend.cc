@@ -1,0 +1,41 @@
+#include "backend.h"
+
+#include <cstdlib>
+
+namespace gr::snc::core {
+
+const std::vector<const Backend*>& available_backends()
+{
+    static const auto backends = [] {
+        std::vector<const Backend*> found;
+#if defined(__x86_64__)
+        // Unlike xsimd 8's own test, this one also asks whether the kernel saves AVX state.
+        if (__builtin_cpu_supports("avx2")) {
+            found.push_back(&avx2_backend);
+        }
+#endif
+#if defined(__x86_64__) || defined(__aarch64__)
+        found.push_back(&baseline_backend);
+#endif
+        found.push_back(&scalar_backend);
+        return found;
+    }();
+    return backends;
+}
+
+const Backend& backend_named(const std::string& name)
+{
+    const char* forced = name == "auto" ? std::getenv("SNC_BACKEND") : nullptr;
+    const std::string wanted = forced && *forced ? forced : name;
+    std::string choices = "'auto'";
+    for (const Backend* backend : available_backends()) {
+        if (wanted == "auto" || wanted == backend->name) {
+            return *backend;
+        }
+        choices += std::string(", '") + backend->name + "'";
+    }
+    refuse(forced ? "SNC_BACKEND" : "backend", " must be one of ", choices,
+           " on this processor, not '", wanted, "'");
+}
+
+} // namespace gr::snc::core

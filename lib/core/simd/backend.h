@@ -1,0 +1,33 @@
+#pragma once
+
+#include "../bank.h"
+#include "../solvers/solver.h"
+
+namespace gr::snc::core {
+
+constexpr std::int32_t idle_symbol = -1;
+constexpr std::int32_t invalid_symbol = -2; // NaN or infinite
+
+//! The kernels, compiled for one instruction set.
+struct Backend {
+    const char* name;
+
+    //! The bank must outlive the solver.
+    std::unique_ptr<Solver> (*make_solver)(const Bank& bank, const SolverSettings& settings);
+
+    //! Each symbol's phase in [0, steps), `steps` to the turn, or one of the two codes above.
+    void (*quantize)(
+        const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases);
+};
+
+//! What this processor can run, fastest first.
+const std::vector<const Backend*>& available_backends();
+
+//! "auto" takes the environment's SNC_BACKEND if that is set, else the fastest.
+const Backend& backend_named(const std::string& name);
+
+extern const Backend scalar_backend;
+extern const Backend baseline_backend; // SSE2 or NEON
+extern const Backend avx2_backend;
+
+} // namespace gr::snc::core

@@ -1,0 +1,51 @@
+// Compiled once per back end, with SNC_SCALAR, SNC_BASELINE or SNC_AVX2 defined.
+
+#include "../solvers/published.h"
+#include "../solvers/refined.h"
+#include "../solvers/refined_frames.h"
+#include "backend.h"
+#include "quantize.h"
+
+namespace gr::snc::core {
+namespace {
+
+template <class V>
+std::unique_ptr<Solver> solver_in(const Bank& bank, const SolverSettings& settings)
+{
+    if (settings.algorithm != Algorithm::refined) {
+        return std::make_unique<PublishedSolver<V>>(bank, settings);
+    }
+    if constexpr (std::is_same_v<ScalarOf<V>, double>) {
+        if (bank.model().slots > 1) {
+            return std::make_unique<RefinedFrameSolver<V>>(bank, settings.effort);
+        }
+    }
+    return std::make_unique<RefinedSolver<V>>(bank, settings.effort);
+}
+
+template <class Arch>
+std::unique_ptr<Solver> make_solver(const Bank& bank, const SolverSettings& settings)
+{
+    return bank.model().has_echoes() ? solver_in<Lanes<double, Arch>>(bank, settings)
+                                     : solver_in<Lanes<float, Arch>>(bank, settings);
+}
+
+template <class Arch>
+constexpr Backend backend_for(const char* name)
+{
+    return { name, make_solver<Arch>, quantize<Lanes<float, Arch>> };
+}
+
+} // namespace
+
+#if defined(SNC_SCALAR)
+const Backend scalar_backend = backend_for<ScalarArch>("scalar");
+#elif defined(SNC_AVX2)
+const Backend avx2_backend = backend_for<xsimd::avx2>("avx2");
+#elif defined(__aarch64__)
+const Backend baseline_backend = backend_for<xsimd::neon64>("neon");
+#else
+const Backend baseline_backend = backend_for<xsimd::sse2>("sse2");
+#endif
+
+} // namespace gr::snc::core

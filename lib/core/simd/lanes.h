@@ -1,0 +1,169 @@
+#pragma once
+
+// Eight numbers that go through the same arithmetic, one per candidate waveform.
+//
+// The width is eight on every processor, and only correctly rounded operations are used
+// (no fused multiply-add, no estimates), so all back ends give the same bits.
+
+#include "phasor.h"
+#include <xsimd/xsimd.hpp>
+
+#include <array>
+#include <cstring>
+
+namespace gr::snc::core {
+
+constexpr int lane_count = 8;
+
+//! Plain C++ in place of an xsimd architecture.
+struct ScalarArch {
+};
+
+template <class T, class Arch>
+struct Register {
+    using Value = xsimd::batch<T, Arch>;
+    using Flag = xsimd::batch_bool<T, Arch>;
+    static bool any(const Flag& flag) { return xsimd::any(flag); }
+    static Value pick(const Flag& flag, const Value& yes, const Value& no)
+    {
+        return xsimd::select(flag, yes, no);
+    }
+    static Value root(const Value& value) { return xsimd::sqrt(value); }
+#if defined(__x86_64__)
+    // These instructions already treat NaN and zeros as the comparisons below do.
+    static Value larger(const Value& a, const Value& b) { return xsimd::max(a, b); }
+    static Value smaller(const Value& a, const Value& b) { return xsimd::min(a, b); }
+#else
+    static Value larger(const Value& a, const Value& b) { return pick(a > b, a, b); }
+    static Value smaller(const Value& a, const Value& b) { return pick(a < b, a, b); }
+#endif
+};
+
+template <class T>
+struct Register<T, ScalarArch> {
+    using Value = T;
+    using Flag = bool;
+    static bool any(bool flag) { return flag; }
+    static T pick(bool flag, T yes, T no) { return flag ? yes : no; }
+    static T root(T value) { return std::sqrt(value); }
+    static T larger(T a, T b) { return a > b ? a : b; }
+    static T smaller(T a, T b) { return a < b ? a : b; }
+};
+
+template <class Arch>
+using NarrowArch = std::conditional_t<std::is_same_v<Arch, xsimd::avx2>, xsimd::sse4_1, Arch>;
+
+#define SNC_EACH_PART(Result, expression)                                                          \
+    Result result;                                                                                 \
+    _Pragma("GCC unroll 8") for (int i = 0; i < parts; ++i) { result.part[i] = expression; }       \
+    return result
+
+template <class T, class Arch, int Width = lane_count>
+struct Lanes {
+    using Scalar = T;
+    using Reg = Register<T, Arch>;
+    using Value = typename Reg::Value;
+    static constexpr int parts = int(Width * sizeof(T) / sizeof(Value));
+    static constexpr int width = Width;
+
+    //! The least register, for work on a single candidate: wide ones are slower on some processors.
+    using Narrow = Lanes<T,
+                         NarrowArch<Arch>,
+                         int(sizeof(typename Register<T, NarrowArch<Arch>>::Value) / sizeof(T))>;
+
+    struct Mask {
+        std::array<typename Reg::Flag, parts> part;
+
+        friend SNC_INLINE Mask operator&(const Mask& a, const Mask& b)
+        {
+            SNC_EACH_PART(Mask, a.part[i] && b.part[i]);
+        }
+        friend SNC_INLINE Mask operator|(const Mask& a, const Mask& b)
+        {
+            SNC_EACH_PART(Mask, a.part[i] || b.part[i]);
+        }
+        friend SNC_INLINE bool any(const Mask& a)
+        {
+            auto merged = a.part[0];
+            for (int i = 1; i < parts; ++i) {
+                merged = merged || a.part[i];
+            }
+            return Reg::any(merged);
+        }
+    };
+
+    std::array<Value, parts> part;
+
+    Lanes() = default;
+    SNC_INLINE Lanes(T value) // NOLINT(google-explicit-constructor): scalars broadcast
+    {
+        for (auto& p : part) {
+            p = Value(value);
+        }
+    }
+
+    T operator[](int lane) const
+    {
+        T value;
+        std::memcpy(&value, reinterpret_cast<const char*>(&part) + lane * sizeof(T), sizeof(T));
+        return value;
+    }
+    void set(int lane, T value)
+    {
+        std::memcpy(reinterpret_cast<char*>(&part) + lane * sizeof(T), &value, sizeof(T));
+    }
+
+    friend SNC_INLINE Lanes operator+(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, a.part[i] + b.part[i]);
+    }
+    friend SNC_INLINE Lanes operator-(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, a.part[i] - b.part[i]);
+    }
+    friend SNC_INLINE Lanes operator*(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, a.part[i] * b.part[i]);
+    }
+    friend SNC_INLINE Lanes operator/(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, a.part[i] / b.part[i]);
+    }
+    friend SNC_INLINE Lanes operator-(const Lanes& a) { SNC_EACH_PART(Lanes, -a.part[i]); }
+    friend SNC_INLINE Mask operator<(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Mask, a.part[i] < b.part[i]);
+    }
+    friend SNC_INLINE Mask operator<=(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Mask, a.part[i] <= b.part[i]);
+    }
+    friend SNC_INLINE Mask operator>(const Lanes& a, const Lanes& b) { return b < a; }
+    friend SNC_INLINE Mask operator>=(const Lanes& a, const Lanes& b) { return b <= a; }
+    friend SNC_INLINE Lanes max(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, Reg::larger(a.part[i], b.part[i]));
+    }
+    friend SNC_INLINE Lanes min(const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, Reg::smaller(a.part[i], b.part[i]));
+    }
+    friend SNC_INLINE Lanes abs(const Lanes& a) { return max(a, -a); }
+    friend SNC_INLINE Lanes sqrt(const Lanes& a) { SNC_EACH_PART(Lanes, Reg::root(a.part[i])); }
+    friend SNC_INLINE Lanes select(const Mask& mask, const Lanes& yes, const Lanes& no)
+    {
+        SNC_EACH_PART(Lanes, Reg::pick(mask.part[i], yes.part[i], no.part[i]));
+    }
+    SNC_INLINE Lanes& operator+=(const Lanes& other) { return *this = *this + other; }
+    SNC_INLINE Lanes& operator-=(const Lanes& other) { return *this = *this - other; }
+    SNC_INLINE Lanes& operator*=(const Lanes& other) { return *this = *this * other; }
+};
+
+#undef SNC_EACH_PART
+
+template <class T, class Arch, int Width>
+struct ScalarType<Lanes<T, Arch, Width>> {
+    using Type = T;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "backend.h"
+#include "lanes.h"
+#include <limits>
+
+namespace gr::snc::core {
+
+//! atan2(y, x) in turns, in [0, 1]. It is ours because the libraries' differ between processors.
+template <class V>
+SNC_INLINE V turns_of(const V& y, const V& x)
+{
+    const V ratio = min(abs(x), abs(y)) / max(abs(x), abs(y));
+    // Around 0 or 45 degrees, whichever is nearer, Taylor's series is good to 2e-8 radians.
+    const auto upper = ratio > V(0.41421356F);
+    const V t = select(upper, (ratio - V(1)) / (ratio + V(1)), ratio);
+    const V square = t * t;
+    V series(0);
+    for (const float odd : { 15.F, 13.F, 11.F, 9.F, 7.F, 5.F, 3.F, 1.F }) {
+        series = V(1 / odd) - square * series;
+    }
+    V turns = t * series * V(float(0.5 / pi)) + select(upper, V(0.125F), V(0));
+    turns = select(abs(y) > abs(x), V(0.25F) - turns, turns);
+    turns = select(x < V(0), V(0.5F) - turns, turns);
+    return select(y < V(0), V(1) - turns, turns);
+}
+
+template <class V>
+void quantize(const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases)
+{
+    constexpr float largest = std::numeric_limits<float>::max();
+    for (int first = 0; first < count; first += lane_count) {
+        const int used = std::min(lane_count, count - first);
+        Phasor<V> s = Phasor<V>::zero();
+        for (int lane = 0; lane < used; ++lane) {
+            const Sample symbol = symbols[(first + lane) * stride];
+            s.re.set(lane, symbol.real());
+            s.im.set(lane, symbol.imag());
+        }
+        V step = turns_of(s.im, s.re) * V(float(steps)) + V(0.5F);
+        step = select(step >= V(float(steps)), V(0), step);
+        step = select(max(abs(s.re), abs(s.im)) > V(0), step, V(idle_symbol));
+        step =
+            select((abs(s.re) <= V(largest)) & (abs(s.im) <= V(largest)), step, V(invalid_symbol));
+        for (int lane = 0; lane < used; ++lane) {
+            phases[first + lane] = std::int32_t(step[lane]);
+        }
+    }
+}
+
+} // namespace gr::snc::core

@@ -1,0 +1,113 @@
+#pragma once
+
+// The common phase that maximises the least slack, exactly. Each row's slack is a sinusoid
+// in that phase, so the optimum is a user's peak or a crossing of two users' rows.
+
+#include "constraints.h"
+
+namespace gr::snc::core {
+
+template <class V>
+struct Rotation {
+    Phasor<V> turn;
+    V slack;
+};
+
+template <class V>
+class CommonPhase
+{
+    using P = Phasor<V>;
+
+public:
+    //! For the waveforms that `constraints` last received. It is exact in the `wanted` lanes,
+    //! or with `winner_only` just in the one of them that reaches the largest slack.
+    static Rotation<V> best(const Constraints<V>& constraints,
+                            const typename V::Mask& wanted,
+                            bool winner_only = false)
+    {
+        CommonPhase search(constraints);
+        const int users = constraints.users();
+        V behind(-unbounded);
+        for (int u = 0; u < users; ++u) {
+            const P& z = constraints.received(u);
+            const V size = sqrt(norm(z));
+            search.consider(conj(z) * (V(1) / size), size > V(tiny));
+            behind = max(behind, -size * constraints.edge(0).re - constraints.threshold(u));
+        }
+        // A user's slack rises along edge 0 up to its peak, and falls along edge 1.
+        search.cross_all(0, 1);
+        // That reverses only where the user's symbol arrives backwards, with a slack of at
+        // most `behind`. Such phases can win only in lanes that have found nothing better.
+        const V& found = search.d_best.slack;
+        if (users > 1 &&
+            any(wanted & ((winner_only ? V(found[largest_lane(found)]) : found) < behind))) {
+            for (int u = 0; u < users; ++u) {
+                const V size = sqrt(norm(constraints.received(u)));
+                search.consider(conj(constraints.received(u)) * (V(-1) / size), size > V(tiny));
+            }
+            search.cross_all(0, 0);
+            search.cross_all(1, 1);
+            search.cross_all(1, 0);
+        }
+        return search.d_best;
+    }
+
+private:
+    static constexpr float tiny = 1e-15F;
+
+    explicit CommonPhase(const Constraints<V>& constraints)
+        : d_constraints(constraints), d_best{ { V(1), V(0) }, constraints.slack({ V(1), V(0) }) }
+    {
+    }
+
+    SNC_INLINE void consider(const P& turn, const typename V::Mask& exists)
+    {
+        const V slack = d_constraints.slack(turn);
+        const auto better = exists & (slack > d_best.slack);
+        d_best.turn = choose(better, turn, d_best.turn);
+        d_best.slack = select(better, slack, d_best.slack);
+    }
+
+    //! Tries each phase at which one user's row on `rising_side` overtakes another user's row.
+    SNC_INLINE void cross_all(int rising_side, int falling_side)
+    {
+        const auto& c = d_constraints;
+        const bool many = c.users() > 4;
+        for (int u = 0; u < c.users(); ++u) {
+            const P rising = c.edge(rising_side) * c.received(u);
+            for (int v = 0; v < c.users(); ++v) {
+                if (v == u) {
+                    continue;
+                }
+                // Re(gap * turn) = offset, where the left side increases with the phase.
+                const P gap = rising - c.edge(falling_side) * c.received(v);
+                const V offset = c.threshold(u) - c.threshold(v);
+                const V power = norm(gap);
+                const V room = power - offset * offset;
+                const P turn = correlate(P{ offset, -sqrt(max(room, V(0))) }, gap) * (V(1) / power);
+                const auto exists = room > V(tiny);
+                if (!many ||
+                    any(exists & (real_product(rising, turn) - c.threshold(u) > d_best.slack))) {
+                    consider(turn, exists);
+                }
+            }
+        }
+    }
+
+    const Constraints<V>& d_constraints;
+    Rotation<V> d_best;
+};
+
+//! Turns every lane of x to its best common phase and returns the least slack there.
+template <class V>
+V rotate_to_best(Constraints<V>& constraints, Phasor<V>* x)
+{
+    constraints.receive(x);
+    const auto rotation = CommonPhase<V>::best(constraints, V(0) < V(1));
+    for (int n = 0; n < constraints.antennas(); ++n) {
+        x[n] = x[n] * rotation.turn;
+    }
+    return rotation.slack;
+}
+
+} // namespace gr::snc::core

@@ -1,0 +1,207 @@
+#pragma once
+
+// Our versions of the paper's SNC (Algorithm 1: repair every entry, keep the cheapest) and
+// aSNC (Algorithm 2: repair only the entry that the common phase brings nearest).
+
+#include "../metrics/make_cost.h"
+#include "bank_lanes.h"
+#include "max_min.h"
+#include "repair.h"
+
+namespace gr::snc::core {
+
+//! A frame in each lane, with what it takes to repair and score it.
+template <class V>
+struct Workbench {
+    Workbench(const RadarModel& model, const SolverSettings& settings)
+        : antennas(model.antennas),
+          cost(make_cost<V>(model)),
+          constraints(model.slots, Constraints<V>(antennas)),
+          repair(antennas, settings),
+          x(model.slots * antennas),
+          values(model.pieces())
+    {
+    }
+
+    void load(const Sector& sector, const std::vector<SlotProblem>& slots)
+    {
+        for (std::size_t slot = 0; slot < slots.size(); ++slot) {
+            constraints[slot].load(sector, slots[slot]);
+        }
+    }
+
+    //! Returns the slack that the slot still lacks.
+    V repair_slot(int slot, const Rotation<V>& rotation, const typename V::Mask& wanted)
+    {
+        return -min(repair.run(constraints[slot], &x[slot * antennas], rotation, wanted), V(0));
+    }
+
+    V frame_cost()
+    {
+        cost->clear_frame();
+        for (std::size_t at = antennas; at < x.size(); at += antennas) {
+            cost->hold(&x[at], 1);
+        }
+        cost->evaluate(x.data(), values.data(), nullptr);
+        return largest(values);
+    }
+
+    int antennas;
+    std::unique_ptr<SlotCost<V>> cost;
+    std::vector<Constraints<V>> constraints;
+    Repair<V> repair;
+    std::vector<Phasor<V>> x;
+    std::vector<V> values;
+};
+
+template <class V>
+class PublishedSolver final : public Solver
+{
+    using T = ScalarOf<V>;
+    using Narrow = typename V::Narrow;
+
+public:
+    PublishedSolver(const Bank& bank, const SolverSettings& settings)
+        : d_accelerated(settings.algorithm == Algorithm::asnc),
+          d_common_phase(settings.common_phase),
+          d_antennas(bank.model().antennas),
+          d_slots(bank.model().slots),
+          d_lanes(bank, 96),
+          d_wide(bank.model(), settings),
+          d_single(bank.model(), settings),
+          d_rescue(d_antennas),
+          d_rotations(d_lanes.batches() * d_slots)
+    {
+    }
+
+    void solve(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* frame) override
+    {
+        d_wide.load(sector, slots);
+        d_best = {};
+        if (d_accelerated) {
+            repair_nearest(sector, slots, frame);
+        } else {
+            repair_all(frame);
+        }
+        for (int slot = 0; d_common_phase && d_best.deficit > 0 && slot < d_slots; ++slot) {
+            d_rescue.run(d_wide.constraints[slot], frame + slot * d_antennas,
+                         d_accelerated ? 2 : 8);
+        }
+    }
+
+private:
+    struct Score {
+        T deficit = unbounded; // the missing slack, summed over the slots
+        double cost = unbounded;
+    };
+
+    //! An entry is a local optimum, so repairing it cannot bring its cost down.
+    bool may_improve(int start) const
+    {
+        return d_best.deficit > 0 || d_lanes.cost(start) < d_best.cost;
+    }
+
+    V align(int batch)
+    {
+        V deficit(0);
+        for (int slot = 0; slot < d_slots; ++slot) {
+            auto& rotation = d_rotations[batch * d_slots + slot];
+            rotation = d_wide.repair.align(d_wide.constraints[slot], d_lanes.column(batch, slot),
+                                           d_accelerated && d_slots == 1);
+            deficit -= min(rotation.slack, V(0));
+        }
+        return deficit;
+    }
+
+    void repair_all(Complex* frame)
+    {
+        for (int batch = 0; batch < d_lanes.batches() && may_improve(batch * lane_count); ++batch) {
+            align(batch);
+            V hope(0);
+            for (int lane = 0; lane < d_lanes.used_lanes(batch); ++lane) {
+                hope.set(lane, may_improve(batch * lane_count + lane) ? 1 : 0);
+            }
+            V deficit = select(hope > V(0), V(0), V(unbounded));
+            for (int slot = 0; slot < d_slots; ++slot) {
+                std::copy_n(d_lanes.column(batch, slot), d_antennas, &d_wide.x[slot * d_antennas]);
+                deficit +=
+                    d_wide.repair_slot(slot, d_rotations[batch * d_slots + slot], hope > V(0));
+            }
+            keep_best(d_wide, deficit, d_wide.frame_cost(), frame);
+        }
+    }
+
+    void repair_nearest(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* frame)
+    {
+        int nearest = -1;
+        int ready = -1;
+        T least = unbounded;
+        // The paper also ranks the entries after the first one that needs no repair; none can win.
+        for (int batch = 0; batch < d_lanes.batches() && ready < 0; ++batch) {
+            const V deficit = align(batch);
+            for (int lane = 0; lane < d_lanes.used_lanes(batch) && ready < 0; ++lane) {
+                if (deficit[lane] <= 0) {
+                    ready = batch * lane_count + lane;
+                } else if (deficit[lane] < least || nearest < 0) {
+                    least = deficit[lane];
+                    nearest = batch * lane_count + lane;
+                }
+            }
+        }
+        d_single.load(sector, slots);
+        if (ready >= 0) {
+            keep_best(d_single, repair_one(ready), Narrow(T(d_lanes.cost(ready))), frame);
+        }
+        if (nearest >= 0 && (ready < 0 || d_lanes.cost(nearest) < d_best.cost * (1 - 1e-6))) {
+            const Narrow deficit = repair_one(nearest);
+            keep_best(d_single, deficit, ready >= 0 ? d_single.frame_cost() : Narrow(0), frame);
+        }
+    }
+
+    Narrow repair_one(int start)
+    {
+        const int batch = start / lane_count;
+        const int lane = start % lane_count;
+        const auto take = [lane](const Phasor<V>& z) {
+            return Phasor<Narrow>{ z.re[lane], z.im[lane] };
+        };
+        Narrow deficit(0);
+        for (int slot = 0; slot < d_slots; ++slot) {
+            const Phasor<V>* column = d_lanes.column(batch, slot);
+            const Rotation<V>& rotation = d_rotations[batch * d_slots + slot];
+            std::transform(column, column + d_antennas, &d_single.x[slot * d_antennas], take);
+            deficit += d_single.repair_slot(slot, { take(rotation.turn), rotation.slack[lane] },
+                                            Narrow(0) < Narrow(1));
+        }
+        return deficit;
+    }
+
+    template <class W>
+    void keep_best(const Workbench<W>& bench, const W& deficit, const W& cost, Complex* frame)
+    {
+        int winner = -1;
+        for (int lane = 0; lane < W::width; ++lane) {
+            if (deficit[lane] < d_best.deficit ||
+                (deficit[lane] <= 0 && cost[lane] < d_best.cost)) {
+                d_best = { deficit[lane], cost[lane] };
+                winner = lane;
+            }
+        }
+        if (winner >= 0) {
+            get_lane(bench.x.data(), winner, frame, d_slots * d_antennas);
+        }
+    }
+
+    bool d_accelerated;
+    bool d_common_phase;
+    int d_antennas;
+    int d_slots;
+    BankLanes<V> d_lanes;
+    Workbench<V> d_wide;
+    Workbench<Narrow> d_single;
+    MaxMinSearch<V> d_rescue;
+    std::vector<Rotation<V>> d_rotations; // (batches, slots)
+    Score d_best;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,87 @@
+#pragma once
+
+// The refined solver for frames of one slot: minimise the true radar cost under the margins.
+// This file chooses the starts; race.h and sqp.h follow them.
+
+#include "slot_search.h"
+
+namespace gr::snc::core {
+
+template <class V>
+class RefinedSolver final : public Solver
+{
+public:
+    RefinedSolver(const Bank& bank, int effort)
+        : d_effort(effort),
+          d_antennas(bank.model().antennas),
+          d_lanes(bank),
+          d_constraints(d_antennas),
+          d_search(bank, effort)
+    {
+    }
+
+    void
+    solve(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* waveform) override
+    {
+        auto& starts = d_search.starts;
+        d_constraints.load(sector, slots[0]);
+        d_search.restart();
+        for (int batch = 0; batch < d_lanes.batches(); ++batch) {
+            d_search.add_starts(d_constraints, d_lanes, batch, 0);
+        }
+        std::sort(starts.begin(), starts.end(), [](const Start& a, const Start& b) {
+            return std::tie(a.promise, a.origin.entry) < std::tie(b.promise, b.origin.entry);
+        });
+        starts[0].write(waveform, d_antennas);
+        if (starts[0].is_free()) {
+            return;
+        }
+        const int entries = d_lanes.size();
+        add_turned_starts(entries, lane_count / entries);
+        Leader leader{ unbounded, waveform, starts[0].origin };
+        d_search.race(d_constraints, 12 * d_effort, leader);
+
+        // The farther the margins push the waveform from the bank, the less the bank says
+        // about where the optimum lies, so the search widens with the loss.
+        if (leader.cost > tuning::loss_for_other_phases) {
+            starts.resize(entries);
+            add_turned_starts(std::min(entries, 4 * d_effort), 3);
+            starts.erase(starts.begin(), starts.begin() + entries);
+            d_search.race(d_constraints, 10 * d_effort, leader);
+        }
+        if (!d_search.ensure_feasible(d_constraints, leader)) {
+            return;
+        }
+        // Narrow sectors, many antennas and short banks all leave more optima to be found.
+        const bool rugged = sector.order > 4 || d_antennas > 12 || entries < 8;
+        const double loss_step =
+            rugged ? tuning::loss_per_shake_when_rugged : tuning::loss_per_shake;
+        double loss = 1;
+        for (int round = 0; round < d_effort && leader.cost > (loss *= loss_step); ++round) {
+            d_search.shake(d_constraints, leader, 2 * lane_count);
+            d_search.race(d_constraints, 30, leader);
+        }
+    }
+
+private:
+    //! Appends the first `count` starts again, at other common phases.
+    void add_turned_starts(int count, int turns)
+    {
+        for (int k = 1; k < turns; ++k) {
+            const Complex turn = std::polar(1.0, 2 * pi * k / turns);
+            for (int i = 0; i < count; ++i) {
+                Start start = d_search.starts[i];
+                start.turn *= turn;
+                d_search.starts.push_back(start);
+            }
+        }
+    }
+
+    int d_effort;
+    int d_antennas;
+    BankLanes<V> d_lanes;
+    Constraints<V> d_constraints;
+    SlotSearch<V> d_search;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,110 @@
+#pragma once
+
+// What the refined solver's searches over one slot and over a frame have in common.
+
+#include "../metrics/make_cost.h"
+#include "bank_lanes.h"
+#include "max_min.h"
+#include "race.h"
+
+namespace gr::snc::core {
+
+template <class V>
+class SlotSearch
+{
+    using P = Phasor<V>;
+
+public:
+    SlotSearch(const Bank& bank, int effort)
+        : cost(make_cost<V>(bank.model())),
+          d_bank(bank),
+          d_effort(effort),
+          d_antennas(bank.model().antennas),
+          d_race(bank, bank.model().pieces()),
+          d_rescue(d_antennas),
+          d_x(d_antennas),
+          d_shaken(2 * lane_count * d_antennas)
+    {
+    }
+
+    //! Forgets the last problem.
+    void restart()
+    {
+        d_scatter = {};
+        starts.clear();
+    }
+
+    //! Adds the batch's columns for one slot as starts, each at its best common phase.
+    void add_starts(Constraints<V>& constraints, const BankLanes<V>& lanes, int batch, int slot)
+    {
+        constraints.receive(lanes.column(batch, slot));
+        const auto rotation = CommonPhase<V>::best(constraints, V(1) < V(0));
+        V shortfall(0);
+        for (int u = 0; u < constraints.users(); ++u) {
+            const V gap = min(constraints.margin(constraints.received(u) * rotation.turn) -
+                                  constraints.threshold(u),
+                              V(0));
+            shortfall += gap * gap;
+        }
+        for (int lane = 0; lane < lanes.used_lanes(batch); ++lane) {
+            const int index = batch * lane_count + lane;
+            const Origin origin = lanes.origin(index, slot);
+            const double floor = lanes.cost(index) / lanes.cost(0);
+            starts.push_back({ floor + tuning::shortfall_price * shortfall[lane] / d_antennas,
+                               floor,
+                               d_bank.column(origin.entry, origin.column),
+                               { rotation.turn.re[lane], rotation.turn.im[lane] },
+                               origin });
+        }
+    }
+
+    //! Replaces the starts by the leader and shaken copies of it, which reach optima that no
+    //! entry leads to. `count` is at most 16.
+    void shake(Constraints<V>& constraints, const Leader& leader, int count)
+    {
+        starts.clear();
+        for (int first = 0; count > 1 && first < count; first += lane_count) {
+            for (int n = 0; n < d_antennas; ++n) {
+                d_x[n] = turned(P::of(leader.waveform[n]), d_scatter.next(tuning::shake_spread));
+            }
+            rotate_to_best(constraints, d_x.data());
+            for (int lane = 0; lane < lane_count; ++lane) {
+                get_lane(d_x.data(), lane, &d_shaken[(first + lane) * d_antennas], d_antennas);
+            }
+        }
+        std::copy_n(leader.waveform, d_antennas, d_shaken.begin());
+        for (int i = 0; i < count; ++i) {
+            starts.push_back({ 0, 0, &d_shaken[i * d_antennas], 1, leader.origin });
+        }
+    }
+
+    void race(const Constraints<V>& constraints, int steps, Leader& leader)
+    {
+        d_race.run(*cost, constraints, starts, steps, leader);
+    }
+
+    //! If nothing feasible is known, searches for the largest margins, and races from there.
+    bool ensure_feasible(Constraints<V>& constraints, Leader& leader)
+    {
+        if (!leader.found() && d_rescue.run(constraints, leader.waveform, 2 * d_effort) >= 0) {
+            shake(constraints, leader, 1);
+            race(constraints, 10 * d_effort, leader);
+        }
+        return leader.found();
+    }
+
+    std::unique_ptr<SlotCost<V>> cost;
+    std::vector<Start> starts;
+
+private:
+    const Bank& d_bank;
+    int d_effort;
+    int d_antennas;
+    Race<V> d_race;
+    MaxMinSearch<V> d_rescue;
+    Scatter<V> d_scatter;
+    std::vector<P> d_x;
+    std::vector<Complex> d_shaken;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,78 @@
+#include "thread_pool.h"
+
+#include <utility>
+
+namespace gr::snc::core {
+
+ThreadPool::ThreadPool(int threads)
+{
+    for (int thread = 1; thread < threads; ++thread) {
+        d_helpers.emplace_back([this, thread] { serve(thread); });
+    }
+}
+
+ThreadPool::~ThreadPool()
+{
+    {
+        const std::lock_guard lock(d_mutex);
+        d_closing = true;
+    }
+    d_wake.notify_all();
+    for (std::thread& helper : d_helpers) {
+        helper.join();
+    }
+}
+
+void ThreadPool::run(int count, const Job& job)
+{
+    if (d_helpers.empty() || count < 2) {
+        for (int index = 0; index < count; ++index) {
+            job(0, index);
+        }
+        return;
+    }
+    std::unique_lock lock(d_mutex);
+    d_job = &job;
+    d_count = count;
+    d_next = 0;
+    lock.unlock();
+    d_wake.notify_all();
+    take_jobs(0);
+    lock.lock();
+    d_finished.wait(lock, [this] { return d_busy == 0; });
+    d_job = nullptr;
+    if (d_failure) {
+        std::rethrow_exception(std::exchange(d_failure, nullptr));
+    }
+}
+
+void ThreadPool::serve(int thread)
+{
+    std::unique_lock lock(d_mutex);
+    while (true) {
+        d_wake.wait(lock, [this] { return d_closing || (d_job && d_next < d_count); });
+        if (d_closing) {
+            return;
+        }
+        ++d_busy;
+        lock.unlock();
+        take_jobs(thread);
+        lock.lock();
+        --d_busy;
+        d_finished.notify_one();
+    }
+}
+
+void ThreadPool::take_jobs(int thread)
+{
+    try {
+        for (int index = d_next++; index < d_count; index = d_next++) {
+            (*d_job)(thread, index);
+        }
+    } catch (...) {
+        const std::lock_guard lock(d_mutex);
+        d_failure = std::current_exception();
+    }
+}
+
+} // namespace gr::snc::core

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace gr::snc::core {
+
+//! Shares numbered jobs between the calling thread and threads - 1 others.
+class ThreadPool
+{
+public:
+    using Job = std::function<void(int thread, int index)>;
+
+    explicit ThreadPool(int threads);
+    ~ThreadPool();
+    ThreadPool(const ThreadPool&) = delete;
+    ThreadPool& operator=(const ThreadPool&) = delete;
+
+    //! Returns when all `count` jobs are done. Rethrows if one of them threw.
+    void run(int count, const Job& job);
+
+private:
+    void serve(int thread);
+    void take_jobs(int thread);
+
+    std::mutex d_mutex;
+    std::condition_variable d_wake;
+    std::condition_variable d_finished;
+    const Job* d_job = nullptr; // null when helpers may not join
+    int d_count = 0;
+    std::atomic<int> d_next{ 0 };
+    int d_busy = 0;
+    bool d_closing = false;
+    std::exception_ptr d_failure;
+    std::vector<std::thread> d_helpers;
+};
+
+} // namespace gr::snc::core

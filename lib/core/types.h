@@ -1,0 +1,65 @@
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <sstream>
+#include <stdexcept>
+#include <vector>
+
+namespace gr::snc::core {
+
+using Complex = std::complex<double>;
+using Sample = std::complex<float>;
+
+constexpr double pi = 3.14159265358979323846;
+
+//! What the module accepts; docs/limits.md lists the same figures.
+namespace limits {
+constexpr int antennas = 128;
+constexpr int psk_order = 64;
+constexpr int frame_length = 256;
+constexpr int frame_samples = 4096; // frame_length * antennas
+constexpr int scatterers = 64;      // targets and clutter together
+constexpr int angles = 3601;        // rows of a pattern or a steering table
+constexpr int bank_size = 1024;
+constexpr int bank_samples = 1 << 20;
+constexpr int effort = 100;
+constexpr int threads = 256;
+constexpr int queued_csi = 4096;
+constexpr double level_db = 100; // targets and clutter
+constexpr double snr_db = 300;
+constexpr double gain = 1e30;
+} // namespace limits
+
+template <class... Parts>
+[[noreturn]] void refuse(const Parts&... parts)
+{
+    std::ostringstream text;
+    (text << ... << parts);
+    throw std::invalid_argument(text.str());
+}
+
+//! Refuses NaN too.
+inline void require_range(const char* name, double value, double low, double high)
+{
+    if (!(value >= low && value <= high)) {
+        refuse(name, " must be between ", low, " and ", high, ", not ", value);
+    }
+}
+
+inline void require_amplitude(double amplitude)
+{
+    require_range("amplitude", amplitude, 1e-12, 1e12);
+}
+
+//! One value stands for all `count` of them.
+inline std::vector<double>
+one_or_each(const char* name, const std::vector<double>& values, std::size_t count)
+{
+    if (values.size() != 1 && values.size() != count) {
+        refuse(name, " needs one value or ", count, ", not ", values.size());
+    }
+    return values.size() == count ? values : std::vector<double>(count, values[0]);
+}
+
+} // namespace gr::snc::core
