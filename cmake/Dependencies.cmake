@@ -1,0 +1,64 @@
+# Finds what the build needs. A mismatch with GNU Radio's own build would compile and then
+# fail at import, so it is refused here, with its cure.
+
+macro(snc_require package debian)
+    find_package(${package} ${ARGN} QUIET)
+    if(NOT ${package}_FOUND)
+        message(FATAL_ERROR "${package} was not found. On Debian or Ubuntu: apt install ${debian}")
+    endif()
+endmacro()
+
+find_package(Threads REQUIRED)
+snc_require(Eigen3 libeigen3-dev 3.4 NO_MODULE)
+find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp)
+if(NOT XSIMD_INCLUDE_DIR)
+    message(FATAL_ERROR "xsimd was not found. On Debian or Ubuntu: apt install libxsimd-dev")
+endif()
+if(SNC_CORE_ONLY)
+    return()
+endif()
+
+# GNU Radio's files replace PYTHON_EXECUTABLE by the interpreter that it was built for.
+set(wanted_python "${PYTHON_EXECUTABLE}")
+if(Python_EXECUTABLE)
+    set(wanted_python "${Python_EXECUTABLE}")
+endif()
+set(ENABLE_TESTING OFF)
+snc_require(Gnuradio gnuradio-dev 3.10)
+if(NOT wanted_python)
+    set(wanted_python "${PYTHON_EXECUTABLE}")
+endif()
+
+execute_process(
+    COMMAND ${CMAKE_COMMAND} -E env --unset=PYTHONPATH
+        "${wanted_python}" "${PROJECT_SOURCE_DIR}/python/snc/_platform.py"
+    RESULT_VARIABLE failed OUTPUT_QUIET ERROR_VARIABLE problem)
+if(failed)
+    message(FATAL_ERROR "${problem}")
+endif()
+
+find_program(GR_CONFIG_INFO gnuradio-config-info REQUIRED)
+execute_process(COMMAND ${GR_CONFIG_INFO} --pybind
+    OUTPUT_VARIABLE gr_pybind OUTPUT_STRIP_TRAILING_WHITESPACE)
+execute_process(COMMAND ${GR_CONFIG_INFO} --cxx OUTPUT_VARIABLE gr_compiler)
+
+snc_require(pybind11 pybind11-dev CONFIG)
+string(REGEX MATCH "^[0-9]+\\.[0-9]+" gr_pybind_series "${gr_pybind}")
+if(gr_pybind_series AND NOT pybind11_VERSION MATCHES "^${gr_pybind_series}\\.")
+    message(FATAL_ERROR
+        "GNU Radio was built with pybind11 ${gr_pybind}, but ${pybind11_DIR} holds "
+        "${pybind11_VERSION}. Install pybind11-dev and pass "
+        "-Dpybind11_DIR=/usr/lib/cmake/pybind11, or remove the other copy.")
+endif()
+
+# pybind11 shares types only between modules from one family of compilers.
+set(gr_family GNU)
+if(gr_compiler MATCHES "clang")
+    set(gr_family Clang)
+endif()
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "${gr_family}")
+    string(REGEX MATCH "^[^\n]*" gr_compiler "${gr_compiler}")
+    message(FATAL_ERROR
+        "GNU Radio was built with a ${gr_family} compiler (${gr_compiler}), but this build uses "
+        "${CMAKE_CXX_COMPILER_ID}. Set CXX to the same family and configure an empty folder.")
+endif()

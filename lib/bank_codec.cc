@@ -1,0 +1,125 @@
+#include "bank_codec.h"
+
+#include "core/bank_design.h"
+#include "pmt_fields.h"
+#include <gnuradio/snc/messages.h>
+
+namespace gr::snc {
+namespace {
+
+using core::refuse;
+
+void read(const std::string& key, const pmt::pmt_t& value, int& field)
+{
+    field = int(read_count(key, value, INT32_MAX));
+}
+void read(const std::string& key, const pmt::pmt_t& value, double& field)
+{
+    field = read_real(key, value);
+}
+void read(const std::string& key, const pmt::pmt_t& value, std::string& field)
+{
+    field = read_text(key, value);
+}
+void read(const std::string& key, const pmt::pmt_t& value, std::vector<double>& field)
+{
+    field = read_reals(key, value);
+}
+void read(const std::string& key, const pmt::pmt_t& value, std::vector<core::Complex>& field)
+{
+    field = read_array(key, value).values;
+}
+
+pmt::pmt_t write(int field) { return pmt::from_long(field); }
+pmt::pmt_t write(double field) { return pmt::from_double(field); }
+pmt::pmt_t write(const std::string& field) { return pmt::intern(field); }
+pmt::pmt_t write(const std::vector<double>& field) { return make_reals(field); }
+pmt::pmt_t write(const std::vector<core::Complex>& field) { return make_complexes(field); }
+
+template <class Scene, class Visit>
+void for_each_field(Scene& scene, Visit visit)
+{
+    visit("num_antennas", scene.num_antennas);
+    visit("metric", scene.metric);
+    visit("frame_length", scene.frame_length);
+    visit("targets_deg", scene.targets_deg);
+    visit("target_snr_db", scene.target_snr_db);
+    visit("clutter_deg", scene.clutter_deg);
+    visit("clutter_snr_db", scene.clutter_snr_db);
+    visit("beam_width_deg", scene.beam_width_deg);
+    visit("desired_pattern", scene.desired_pattern);
+    visit("spacing", scene.spacing);
+    visit("positions", scene.positions);
+    visit("element_gains", scene.element_gains);
+    visit("steering_angles_deg", scene.steering_angles_deg);
+    visit("steering_table", scene.steering_table);
+}
+
+Fields changes_in(const pmt::pmt_t& message)
+{
+    if (has_fields(message)) {
+        return read_fields("scene", message);
+    }
+    if (!message || !pmt::is_pair(message)) {
+        return { { "targets_deg", message ? message : pmt::PMT_NIL } };
+    }
+    const bool named = pmt::is_symbol(pmt::car(message));
+    return { { named ? pmt::symbol_to_string(pmt::car(message)) : "targets_deg",
+               pmt::cdr(message) } };
+}
+
+} // namespace
+
+pmt::pmt_t encode_scene(const core::Scene& scene)
+{
+    Fields fields;
+    for_each_field(scene, [&](const char* key, const auto& field) { fields[key] = write(field); });
+    return make_fields(fields);
+}
+
+core::Scene decode_scene(const pmt::pmt_t& message, core::Scene base)
+{
+    Fields changes = changes_in(message);
+    if (changes.empty()) {
+        refuse("the scene message is empty");
+    }
+    for_each_field(base, [&](const char* key, auto& field) {
+        if (const auto change = changes.extract(key)) {
+            read(key, change.mapped(), field);
+        }
+    });
+    if (!changes.empty()) {
+        refuse("a scene has no field '", changes.begin()->first.substr(0, 60), "'");
+    }
+    core::require_designable(base);
+    return base;
+}
+
+pmt::pmt_t encode_bank(const core::Bank& bank)
+{
+    return pmt::cons(make_fields({ { "scene", encode_scene(bank.scene()) } }),
+                     make_complexes(bank.waveforms()));
+}
+
+bool looks_like_bank(const pmt::pmt_t& message)
+{
+    return message && pmt::is_pair(message) && has_fields(pmt::car(message)) &&
+           read_fields("bank", pmt::car(message)).count("scene") > 0;
+}
+
+core::BankPtr decode_bank(const pmt::pmt_t& message)
+{
+    if (!looks_like_bank(message)) {
+        refuse("bank must be a PDU with a scene in its metadata, as radar_bank_source sends");
+    }
+    return std::make_shared<const core::Bank>(
+        decode_scene(read_fields("bank", pmt::car(message)).at("scene")),
+        read_array("waveforms", pmt::cdr(message)).values);
+}
+
+pmt::pmt_t design_bank(const pmt::pmt_t& scene, int size, std::uint64_t seed)
+{
+    return encode_bank(*core::design_bank(decode_scene(scene), { size, seed }));
+}
+
+} // namespace gr::snc

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "core/bank.h"
+#include <pmt/pmt.h>
+
+namespace gr::snc {
+
+pmt::pmt_t encode_scene(const core::Scene& scene);
+
+//! `base` with the message's changes: a dict of fields, a (field . value) pair, or target angles.
+core::Scene decode_scene(const pmt::pmt_t& message, core::Scene base = {});
+
+//! A PDU: the metadata holds the scene, and the vector the waveforms.
+pmt::pmt_t encode_bank(const core::Bank& bank);
+bool looks_like_bank(const pmt::pmt_t& message);
+core::BankPtr decode_bank(const pmt::pmt_t& message);
+
+} // namespace gr::snc

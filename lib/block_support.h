@@ -1,0 +1,40 @@
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+
+namespace gr::snc {
+
+//! Ports and tags, interned once.
+struct Keys {
+    pmt::pmt_t csi = pmt::intern("csi");
+    pmt::pmt_t bank = pmt::intern("bank");
+    pmt::pmt_t channel_used = pmt::intern("snc_channel");
+    pmt::pmt_t infeasible = pmt::intern("snc_infeasible");
+    pmt::pmt_t tx_sob = pmt::intern("tx_sob");
+    pmt::pmt_t tx_eob = pmt::intern("tx_eob");
+};
+
+inline const Keys& keys()
+{
+    static const Keys interned;
+    return interned;
+}
+
+inline gr::io_signature::sptr complex_streams(int count)
+{
+    return gr::io_signature::make(count, count, count > 0 ? sizeof(gr_complex) : 0);
+}
+
+//! For work() with nothing to do: the scheduler would call it again at once. A message ends the
+//! wait.
+inline void wait_for_news(gr::block& block)
+{
+    auto& scheduler = block.detail()->d_tpb;
+    gr::thread::scoped_lock lock(scheduler.mutex);
+    if (!scheduler.input_changed) {
+        scheduler.input_cond.timed_wait(lock, boost::posix_time::milliseconds(10));
+    }
+}
+
+} // namespace gr::snc

@@ -1,0 +1,111 @@
+#include "csi_codec.h"
+
+#include "pmt_fields.h"
+#include <gnuradio/snc/messages.h>
+
+namespace gr::snc {
+namespace {
+
+using core::refuse;
+
+void require_shape(const std::vector<double>& shape, int rows, int antennas)
+{
+    if (shape.size() < 2 || shape == std::vector<double>{ double(rows), double(antennas) }) {
+        return;
+    }
+    std::ostringstream given;
+    for (std::size_t i = 0; i < std::min<std::size_t>(shape.size(), 4); ++i) {
+        given << (i > 0 ? ", " : "") << shape[i];
+    }
+    const bool transposed = shape == std::vector<double>{ double(antennas), double(rows) };
+    refuse("channel has shape (", given.str(), "), but needs (", rows, ", ", antennas,
+           "): users by antennas", transposed ? "; it looks transposed" : "");
+}
+
+Fields fields_of(const pmt::pmt_t& message)
+{
+    if (has_fields(message)) {
+        return read_fields("CSI", message);
+    }
+    if (!message || !pmt::is_pair(message)) {
+        return { { "channel", message ? message : pmt::PMT_NIL } };
+    }
+    Fields fields = pmt::is_symbol(pmt::car(message))
+                        ? Fields()
+                        : read_fields("a PDU's metadata", pmt::car(message));
+    fields["channel"] = pmt::cdr(message);
+    return fields;
+}
+
+} // namespace
+
+pmt::pmt_t encode_csi(const core::CsiUpdate& update, std::size_t rows)
+{
+    Fields fields{ { "shape", pmt::make_tuple(pmt::from_long(long(rows)),
+                                              pmt::from_long(long(update.rows.size() / rows))) } };
+    if (update.user) {
+        fields["user"] = pmt::from_long(*update.user);
+    }
+    if (update.offset) {
+        fields["offset"] = pmt::from_uint64(*update.offset);
+    }
+    if (update.until) {
+        fields["until"] = pmt::from_uint64(*update.until);
+    }
+    if (!update.noise_power.empty()) {
+        fields["noise_power"] = make_reals(update.noise_power);
+    }
+    if (!update.csi_error.empty()) {
+        fields["csi_error"] = make_reals(update.csi_error);
+    }
+    return pmt::cons(make_fields(fields), make_complexes(update.rows));
+}
+
+core::CsiUpdate decode_csi(const pmt::pmt_t& message, int users, int antennas)
+{
+    const Fields fields = fields_of(message);
+    if (fields.count("channel") == 0) {
+        refuse("the message holds no channel");
+    }
+    core::CsiUpdate update;
+    Array channel = read_array("channel", fields.at("channel"));
+    std::vector<double> declared;
+    for (const auto& [key, value] : fields) {
+        if (key == "user") {
+            update.user = int(read_count(key, value, users - 1));
+        } else if (key == "offset") {
+            update.offset = read_count(key, value);
+        } else if (key == "until") {
+            update.until = read_count(key, value);
+        } else if (key == "noise_power") {
+            update.noise_power = read_reals(key, value);
+        } else if (key == "csi_error") {
+            update.csi_error = read_reals(key, value);
+        } else if (key == "shape") {
+            declared = read_reals(key, value);
+        }
+    }
+    const int rows = update.user ? 1 : users;
+    require_shape(declared, rows, antennas);
+    require_shape({ channel.shape.begin(), channel.shape.end() }, rows, antennas);
+    update.rows = std::move(channel.values);
+    return update;
+}
+
+pmt::pmt_t csi_message(const channel_matrix& channel, std::optional<std::uint64_t> offset)
+{
+    core::CsiUpdate update;
+    update.offset = offset;
+    for (const auto& row : channel) {
+        if (row.size() != channel[0].size()) {
+            refuse("channel has rows of different lengths");
+        }
+        update.rows.insert(update.rows.end(), row.begin(), row.end());
+    }
+    if (update.rows.empty()) {
+        refuse("channel is empty");
+    }
+    return encode_csi(update, channel.size());
+}
+
+} // namespace gr::snc

@@ -1,0 +1,142 @@
+#include "block_support.h"
+#include "core/pulse.h"
+#include "pmt_fields.h"
+#include "refusal_log.h"
+#include <gnuradio/snc/pulse_shaper.h>
+#include <optional>
+
+namespace gr::snc {
+namespace {
+
+class pulse_shaper_impl : public pulse_shaper
+{
+public:
+    pulse_shaper_impl(int antennas, const core::Pulse& pulse, const shaper_options& options)
+        : gr::sync_interpolator("pulse_shaper",
+                                complex_streams(antennas),
+                                complex_streams(antennas),
+                                options.samples_per_symbol),
+          d_length_key(pmt::intern(options.length_tag_key)),
+          d_refusals(d_logger),
+          d_pulses(antennas, pulse)
+    {
+        const pmt::pmt_t port = pmt::intern("calibration");
+        set_tag_propagation_policy(TPP_DONT);
+        message_port_register_out(d_sent_port);
+        message_port_register_in(port);
+        set_msg_handler(port, [this](const pmt::pmt_t& m) {
+            d_refusals.guard("a calibration message", [&] { set_correction(m); });
+        });
+    }
+
+    int delay() const override { return d_pulses[0].delay(); }
+    double gain() const override { return d_pulses[0].gain(); }
+
+    void set_correction(const pmt::pmt_t& calibration) override
+    {
+        const Fields fields = read_fields("calibration", calibration);
+        const auto per_chain = [&](const char* name, double limit) {
+            auto values =
+                fields.count(name) > 0 ? read_reals(name, fields.at(name)) : std::vector<double>();
+            if (values.size() != d_pulses.size()) {
+                core::refuse("calibration needs ", d_pulses.size(), " ", name,
+                             ", one per antenna, not ", values.size());
+            }
+            for (const double value : values) {
+                core::require_range(name, value, -limit, limit);
+            }
+            return values;
+        };
+        Correction correction{ per_chain("phases_deg", 1e6), per_chain("delays", 1) };
+        const std::lock_guard lock(d_mutex);
+        d_pending = std::move(correction);
+    }
+
+    int work(int noutput_items,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override
+    {
+        const std::uint64_t first = nitems_read(0);
+        const int count = begin_piece(first, noutput_items / int(interpolation()));
+        for (std::size_t n = 0; n < d_pulses.size(); ++n) {
+            d_pulses[n].shape(static_cast<const gr_complex*>(inputs[n]), count,
+                              static_cast<gr_complex*>(outputs[n]));
+            move_tags(int(n), first, count);
+        }
+        return count * int(interpolation());
+    }
+
+private:
+    struct Correction {
+        std::vector<double> phases_deg;
+        std::vector<double> delays;
+    };
+
+    //! Starts a burst if one starts at `first`, and returns how many symbols come before the next.
+    int begin_piece(std::uint64_t first, int count)
+    {
+        get_tags_in_range(d_tags, 0, first, first + count, keys().tx_sob);
+        bool starts = false;
+        for (const gr::tag_t& tag : d_tags) {
+            starts |= tag.offset == first;
+            count = tag.offset > first ? std::min(count, int(tag.offset - first)) : count;
+        }
+        const std::lock_guard lock(d_mutex);
+        const auto correction =
+            starts || !d_in_burst ? std::exchange(d_pending, std::nullopt) : std::nullopt;
+        for (std::size_t n = 0; n < d_pulses.size(); ++n) {
+            if (correction) {
+                d_pulses[n].correct(correction->phases_deg[n] * core::pi / 180,
+                                    correction->delays[n]);
+            }
+            if (starts) {
+                d_pulses[n].restart();
+            }
+        }
+        d_in_burst |= starts;
+        return count;
+    }
+
+    void move_tags(int port, std::uint64_t first, int count)
+    {
+        const std::uint64_t factor = interpolation();
+        get_tags_in_range(d_tags, port, first, first + count);
+        for (gr::tag_t& tag : d_tags) {
+            const bool ends = tag.key == keys().tx_eob;
+            tag.offset =
+                nitems_written(port) + (tag.offset - first) * factor + (ends ? factor - 1 : 0);
+            if (tag.key == d_length_key) {
+                d_refusals.guard("a length tag", [&] {
+                    tag.value =
+                        pmt::from_long(long(read_count("length", tag.value, INT32_MAX) * factor));
+                });
+            }
+            add_item_tag(port, tag);
+            if (ends && port == 0) {
+                d_in_burst = false;
+                message_port_pub(d_sent_port, d_sent_port);
+            }
+        }
+    }
+
+    const pmt::pmt_t d_sent_port = pmt::intern("sent");
+    const pmt::pmt_t d_length_key;
+    RefusalLog d_refusals;
+    std::vector<core::Pulse> d_pulses;
+    std::vector<gr::tag_t> d_tags;
+    bool d_in_burst = false;
+    std::mutex d_mutex;
+    std::optional<Correction> d_pending;
+};
+
+} // namespace
+
+pulse_shaper::sptr pulse_shaper::make(int num_antennas, const shaper_options& options)
+{
+    core::require_range("num_antennas", num_antennas, 1, core::limits::antennas);
+    const core::Pulse pulse(options.pulse, options.samples_per_symbol, options.rolloff,
+                            options.amplitude);
+    return gnuradio::make_block_sptr<pulse_shaper_impl>(num_antennas, pulse, options);
+}
+
+} // namespace gr::snc

@@ -1,0 +1,253 @@
+#include "bank_codec.h"
+#include "block_support.h"
+#include "core/bank_design.h"
+#include "core/engine.h"
+#include "refusal_log.h"
+#include <gnuradio/block_registry.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/snc/radar_bank_source.h>
+#include <set>
+
+namespace gr::snc {
+namespace {
+
+//! Adds the blocks with streams that `block`'s messages reach, directly or through message-only
+//! blocks.
+void find_stream_listeners(gr::basic_block& block,
+                           std::set<gr::basic_block*>& seen,
+                           std::vector<gr::block_detail_sptr>& found)
+{
+    const pmt::pmt_t ports = block.message_ports_out();
+    for (std::size_t i = 0; i < pmt::length(ports); ++i) {
+        for (auto rest = block.message_subscribers(pmt::vector_ref(ports, i)); pmt::is_pair(rest);
+             rest = pmt::cdr(rest)) {
+            const auto listener = std::dynamic_pointer_cast<gr::block>(
+                global_block_registry.block_lookup(pmt::caar(rest)));
+            const auto detail = listener ? listener->detail() : nullptr;
+            if (!detail || !seen.insert(listener.get()).second) {
+                continue;
+            }
+            if (detail->ninputs() + detail->noutputs() > 0) {
+                found.push_back(detail);
+            } else {
+                find_stream_listeners(*listener, seen, found);
+            }
+        }
+    }
+}
+
+//! A block that ends marks its buffers done. A sink marks only its input, as its source does.
+bool has_ended(gr::block_detail& detail)
+{
+    const gr::buffer_sptr buffer =
+        detail.noutputs() > 0 ? detail.output(0) : detail.input(0)->buffer();
+    const gr::thread::scoped_lock lock(*buffer->mutex());
+    return buffer->done();
+}
+
+class radar_bank_source_impl : public radar_bank_source
+{
+public:
+    radar_bank_source_impl(core::BankPtr bank,
+                           const core::DesignSettings& settings,
+                           bool stream,
+                           double amplitude)
+        : gr::sync_block("radar_bank_source",
+                         complex_streams(0),
+                         complex_streams(stream ? bank->scene().num_antennas : 0)),
+          d_settings(settings),
+          d_refusals(d_logger),
+          d_bank(std::move(bank)),
+          d_scene(d_bank->scene()),
+          d_amplitude(amplitude)
+    {
+        const pmt::pmt_t scene = pmt::intern("scene");
+        message_port_register_out(keys().bank);
+        message_port_register_in(scene);
+        set_msg_handler(scene, [this](const pmt::pmt_t& m) {
+            d_refusals.guard("a scene message", [&] { update_scene(m); });
+        });
+        d_designer = std::thread([this] { serve(); });
+    }
+
+    ~radar_bank_source_impl() override
+    {
+        {
+            const std::lock_guard lock(d_mutex);
+            d_closing = true;
+        }
+        d_wake.notify_all();
+        d_designer.join();
+    }
+
+    void update_scene(const pmt::pmt_t& changes) override
+    {
+        const std::lock_guard lock(d_mutex);
+        core::Scene scene = decode_scene(changes, d_scene);
+        if (scene.num_antennas != d_scene.num_antennas) {
+            core::refuse("num_antennas cannot change from ", d_scene.num_antennas, " to ",
+                         scene.num_antennas);
+        }
+        d_scene = std::move(scene);
+        d_requested = true;
+        d_wake.notify_all();
+    }
+
+    void set_amplitude(double amplitude) override
+    {
+        core::require_amplitude(amplitude);
+        const std::lock_guard lock(d_mutex);
+        d_amplitude = amplitude;
+    }
+
+    pmt::pmt_t bank_message() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return encode_bank(*d_bank);
+    }
+
+    std::map<std::string, std::uint64_t> stats() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return { { "designs", d_designs }, { "refused_messages", d_refusals.count() } };
+    }
+
+    bool start() override
+    {
+        std::set<gr::basic_block*> seen{ this };
+        const std::lock_guard lock(d_mutex);
+        d_listeners.clear();
+        if (detail()->noutputs() == 0) {
+            find_stream_listeners(*this, seen, d_listeners);
+        }
+        d_running = true;
+        message_port_pub(keys().bank, encode_bank(*d_bank));
+        d_wake.notify_all();
+        return true;
+    }
+
+    bool stop() override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_listeners.clear();
+        // A block upstream that ends, ends this one too; its last request is still published.
+        d_running = finished();
+        return true;
+    }
+
+    int work(int noutput_items,
+             gr_vector_const_void_star& /*inputs*/,
+             gr_vector_void_star& outputs) override
+    {
+        std::unique_lock lock(d_mutex);
+        const double amplitude = d_amplitude;
+        int count = noutput_items;
+        if (!d_streamed || nitems_written(0) % d_streamed->scene().frame_length == 0) {
+            d_streamed = d_bank;
+        }
+        const int length = d_streamed->scene().frame_length;
+        const int slot = int(nitems_written(0) % length);
+        if (d_streamed != d_bank) {
+            count = std::min(count, length - slot);
+        }
+        lock.unlock();
+        for (std::size_t n = 0; n < outputs.size(); ++n) {
+            auto* out = static_cast<gr_complex*>(outputs[n]);
+            for (int i = 0; i < count; ++i) {
+                out[i] =
+                    i >= length
+                        ? out[i - length]
+                        : core::at_amplitude(
+                              d_streamed->waveforms()[(slot + i) % length * outputs.size() + n],
+                              amplitude);
+            }
+        }
+        return count;
+    }
+
+private:
+    void serve()
+    {
+        std::unique_lock lock(d_mutex);
+        while (!d_closing) {
+            if (std::exchange(d_requested, false)) {
+                redesign(lock);
+            } else if (d_listeners.empty()) {
+                d_wake.wait(lock);
+            } else {
+                d_wake.wait_for(lock, std::chrono::milliseconds(5));
+            }
+            end_with_listeners();
+        }
+    }
+
+    //! A design under way is finished, so that a stream of requests cannot starve the precoder;
+    //! of the requests that came meanwhile only the newest is taken up.
+    void redesign(std::unique_lock<std::mutex>& lock)
+    {
+        const core::Scene scene = d_scene;
+        lock.unlock();
+        core::BankPtr bank;
+        d_refusals.guard("a scene", [&] {
+            bank = core::design_bank(scene, d_settings, [this](int /*done*/, int /*total*/) {
+                const std::lock_guard held(d_mutex);
+                end_with_listeners();
+                return !d_closing;
+            });
+        });
+        lock.lock();
+        if (bank) {
+            d_bank = bank;
+            ++d_designs;
+            if (d_running) {
+                d_refusals.guard("to publish a bank",
+                                 [&] { message_port_pub(keys().bank, encode_bank(*bank)); });
+            }
+        }
+    }
+
+    //! The scheduler never ends a block without streams, so run() would not return.
+    void end_with_listeners()
+    {
+        if (!d_listeners.empty() &&
+            std::all_of(d_listeners.begin(), d_listeners.end(),
+                        [](const auto& detail) { return has_ended(*detail); })) {
+            d_listeners.clear();
+            _post(pmt::intern("system"), pmt::cons(pmt::intern("done"), pmt::from_long(1)));
+        }
+    }
+
+    const core::DesignSettings d_settings;
+    RefusalLog d_refusals;
+    core::BankPtr d_streamed; // the block's thread only
+
+    mutable std::mutex d_mutex;
+    std::condition_variable d_wake;
+    core::BankPtr d_bank;
+    core::Scene d_scene; // as last requested
+    double d_amplitude;
+    std::vector<gr::block_detail_sptr> d_listeners;
+    std::uint64_t d_designs = 0;
+    bool d_requested = false;
+    bool d_running = false;
+    bool d_closing = false;
+    std::thread d_designer;
+};
+
+} // namespace
+
+radar_bank_source::sptr radar_bank_source::make(
+    const pmt::pmt_t& bank_or_scene, int size, std::uint64_t seed, bool stream, double amplitude)
+{
+    const core::DesignSettings settings{ size, seed };
+    settings.validate();
+    core::require_amplitude(amplitude);
+    core::BankPtr bank = looks_like_bank(bank_or_scene)
+                             ? decode_bank(bank_or_scene)
+                             : core::design_bank(decode_scene(bank_or_scene), settings);
+    return gnuradio::make_block_sptr<radar_bank_source_impl>(std::move(bank), settings, stream,
+                                                             amplitude);
+}
+
+} // namespace gr::snc

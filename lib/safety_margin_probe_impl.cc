@@ -1,0 +1,255 @@
+#include "block_support.h"
+#include "core/margin_meter.h"
+#include "csi_codec.h"
+#include "pmt_fields.h"
+#include "refusal_log.h"
+#include <gnuradio/snc/safety_margin_probe.h>
+
+namespace gr::snc {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+constexpr auto least_report_gap = std::chrono::milliseconds(50);
+constexpr std::size_t points_per_report = 1024;
+
+core::LinkSettings link_settings(const probe_options& options)
+{
+    core::LinkSettings settings;
+    settings.psk_order = options.psk_order;
+    settings.snr_db = options.snr_db;
+    settings.noise_power = options.noise_power;
+    return settings;
+}
+
+class safety_margin_probe_impl : public safety_margin_probe
+{
+public:
+    safety_margin_probe_impl(int antennas, int users, const probe_options& options)
+        : gr::sync_block("safety_margin_probe",
+                         complex_streams(users + (options.mode == "received" ? users : antennas)),
+                         complex_streams(0)),
+          d_antennas(antennas),
+          d_users(users),
+          d_options(options),
+          d_received(options.mode == "received"),
+          d_refusals(d_logger),
+          d_schedule(antennas, users, link_settings(options)),
+          d_meters(users),
+          d_slot(antennas),
+          d_margins(points_per_report),
+          d_points(points_per_report)
+    {
+        for (const auto& port : { d_stats_port, d_margins_port, d_points_port }) {
+            message_port_register_out(port);
+        }
+        message_port_register_in(keys().csi);
+        set_msg_handler(keys().csi, [this](const pmt::pmt_t& m) {
+            d_refusals.guard("a csi message", [&] { set_csi(m); });
+        });
+    }
+
+    void set_csi(const pmt::pmt_t& csi) override
+    {
+        core::CsiUpdate update = decode_csi(csi, d_users, d_antennas);
+        update.csi_error.clear(); // The probe checks gamma itself, not the precoder's allowance.
+        const std::lock_guard lock(d_mutex);
+        d_schedule.add(std::move(update));
+        d_own_channel = true;
+    }
+
+    void set_snr_db(const std::vector<double>& snr_db) override
+    {
+        change(&core::LinkSettings::snr_db, snr_db);
+    }
+    void set_noise_power(const std::vector<double>& power) override
+    {
+        change(&core::LinkSettings::noise_power, power);
+    }
+
+    margin_stats stats() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        margin_stats result{ d_symbols, d_skipped, d_refusals.count(), {}, {} };
+        for (int bin = 0; bin <= core::MarginMeter::bins; ++bin) {
+            result.histogram_edges.push_back(core::MarginMeter::edge(bin, d_options.histogram_max));
+        }
+        const auto thresholds = d_schedule.settings().thresholds(d_antennas);
+        for (int u = 0; u < d_users; ++u) {
+            const core::MarginMeter& m = d_meters[u];
+            result.users.push_back({ m.symbols, m.violations, m.errors, m.least, m.mean(),
+                                     thresholds[u], m.histogram });
+        }
+        return result;
+    }
+
+    void reset() override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_meters.assign(d_users, {});
+        d_symbols = d_skipped = 0;
+    }
+
+    bool start() override
+    {
+        const std::lock_guard lock(d_mutex);
+        if (nitems_read(0) < d_position) {
+            d_schedule.rewind();
+        }
+        return true;
+    }
+
+    int work(int noutput_items,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& /*outputs*/) override
+    {
+        std::unique_lock lock(d_mutex);
+        const std::uint64_t first = nitems_read(0);
+        std::uint64_t end = std::clamp(d_schedule.horizon(), first, first + noutput_items);
+        if (end == first) {
+            lock.unlock();
+            wait_for_news(*this);
+            return 0;
+        }
+        if (!d_own_channel && !d_received) {
+            schedule_tags(first, end);
+        }
+        const auto plan = d_schedule.plan(first, end, INT32_MAX, 1);
+        for (std::size_t i = 0; i < plan.size(); ++i) {
+            const std::uint64_t until = i + 1 < plan.size() ? plan[i + 1].offset : end;
+            const bool measurable = plan[i].complete || d_received;
+            (measurable ? d_symbols : d_skipped) += until - plan[i].offset;
+            for (std::uint64_t item = plan[i].offset; measurable && item < until; ++item) {
+                measure(*plan[i].link, inputs, item - first);
+            }
+        }
+        d_schedule.commit(end);
+        d_position = end;
+        lock.unlock();
+
+        d_unreported += end - first;
+        if (d_options.report_every > 0 && d_unreported >= std::uint64_t(d_options.report_every) &&
+            Clock::now() >= d_next_report) {
+            report();
+        }
+        return int(end - first);
+    }
+
+private:
+    void change(std::vector<double> core::LinkSettings::*field, const std::vector<double>& value)
+    {
+        const std::lock_guard lock(d_mutex);
+        core::LinkSettings settings = d_schedule.settings();
+        settings.*field = value;
+        d_schedule.set_settings(settings);
+    }
+
+    void schedule_tags(std::uint64_t first, std::uint64_t end)
+    {
+        std::vector<gr::tag_t> tags;
+        get_tags_in_range(tags, 0, first, end, keys().channel_used);
+        for (const gr::tag_t& tag : tags) {
+            d_refusals.guard("a channel tag", [&] {
+                core::CsiUpdate update = decode_csi(tag.value, d_users, d_antennas);
+                update.offset = tag.offset;
+                update.until.reset();
+                d_schedule.add(std::move(update), false);
+            });
+        }
+    }
+
+    void measure(const core::Link& link, const gr_vector_const_void_star& inputs, std::size_t item)
+    {
+        const auto input = [&](std::size_t port) {
+            return static_cast<const gr_complex*>(inputs[port])[item];
+        };
+        for (int n = 0; !d_received && n < d_antennas; ++n) {
+            d_slot[n] = input(n);
+        }
+        for (int u = 0; u < d_users; ++u) {
+            const gr_complex symbol = input(inputs.size() - d_users + u);
+            if (core::is_idle(symbol)) {
+                continue;
+            }
+            const core::Complex y =
+                d_received ? core::Complex(input(u)) : link.receive(u, d_slot.data());
+            const double threshold = link.users()[u].threshold;
+            const double margin = link.margin(y, symbol);
+            d_meters[u].add(margin, threshold, d_options.histogram_max);
+            if (std::isfinite(margin)) {
+                d_margins[d_drawn % points_per_report] = float(margin / threshold);
+                d_points[d_drawn++ % points_per_report] = gr_complex(y / threshold);
+            }
+        }
+    }
+
+    void report()
+    {
+        d_unreported = 0;
+        d_next_report = Clock::now() + least_report_gap;
+        const margin_stats now = stats();
+        const auto column = [&](auto field) {
+            std::vector<double> values;
+            for (const auto& user : now.users) {
+                values.push_back(double(user.*field));
+            }
+            return make_reals(values);
+        };
+        using user = margin_stats::user;
+        message_port_pub(d_stats_port,
+                         make_fields({ { "symbols", pmt::from_uint64(now.symbols) },
+                                       { "min_margin", column(&user::min_margin) },
+                                       { "mean_margin", column(&user::mean_margin) },
+                                       { "threshold", column(&user::threshold) },
+                                       { "violations", column(&user::violations) },
+                                       { "symbol_errors", column(&user::symbol_errors) } }));
+        if (const std::size_t count = std::min<std::uint64_t>(d_drawn, points_per_report);
+            count > 0) {
+            message_port_pub(
+                d_margins_port,
+                pmt::cons(pmt::make_dict(), pmt::init_f32vector(count, d_margins.data())));
+            message_port_pub(d_points_port, pmt::cons(pmt::make_dict(),
+                                                      pmt::init_c32vector(count, d_points.data())));
+        }
+    }
+
+    const int d_antennas;
+    const int d_users;
+    const probe_options d_options;
+    const bool d_received;
+    const pmt::pmt_t d_stats_port = pmt::intern("stats");
+    const pmt::pmt_t d_margins_port = pmt::intern("margins");
+    const pmt::pmt_t d_points_port = pmt::intern("constellation");
+    RefusalLog d_refusals;
+
+    mutable std::mutex d_mutex;
+    core::ChannelSchedule d_schedule;
+    bool d_own_channel = false;
+    std::vector<core::MarginMeter> d_meters;
+    std::uint64_t d_symbols = 0;
+    std::uint64_t d_skipped = 0;
+
+    // The block's thread only.
+    std::uint64_t d_position = 0;
+    std::vector<gr_complex> d_slot;
+    std::vector<float> d_margins; // rings of the latest values, in thresholds
+    std::vector<gr_complex> d_points;
+    std::uint64_t d_drawn = 0;
+    std::uint64_t d_unreported = 0;
+    Clock::time_point d_next_report;
+};
+
+} // namespace
+
+safety_margin_probe::sptr
+safety_margin_probe::make(int num_antennas, int num_users, const probe_options& options)
+{
+    link_settings(options).checked(num_antennas, num_users);
+    if (options.mode != "antennas" && options.mode != "received") {
+        core::refuse("mode must be 'antennas' or 'received', not '", options.mode, "'");
+    }
+    core::require_range("report_every", options.report_every, 0, INT32_MAX);
+    core::require_range("histogram_max", options.histogram_max, 1, 1e6);
+    return gnuradio::make_block_sptr<safety_margin_probe_impl>(num_antennas, num_users, options);
+}
+
+} // namespace gr::snc

@@ -1,0 +1,22 @@
+pybind11_add_module(_native MODULE NO_EXTRAS bindings/blocks.cc bindings/core.cc)
+target_link_libraries(_native PRIVATE snc-blocks)
+target_compile_definitions(_native PRIVATE SNC_VERSION="${PROJECT_VERSION}")
+
+# With build/python on PYTHONPATH, the package runs from the sources without being installed.
+set(staged ${PROJECT_BINARY_DIR}/python/gnuradio/snc)
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+file(MAKE_DIRECTORY ${staged})
+file(GLOB parts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/snc snc/*)
+list(REMOVE_ITEM parts __pycache__)
+foreach(part IN LISTS parts)
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/snc/${part} ${staged}/${part} SYMBOLIC)
+endforeach()
+
+if(SKBUILD)
+    set(GR_PYTHON_DIR .)
+elseif(CMAKE_INSTALL_PREFIX STREQUAL "/usr" AND EXISTS /etc/debian_version)
+    set(GR_PYTHON_DIR lib/python3/dist-packages)
+endif()
+install(TARGETS _native DESTINATION ${GR_PYTHON_DIR}/gnuradio/snc)
+install(DIRECTORY snc DESTINATION ${GR_PYTHON_DIR}/gnuradio PATTERN __pycache__ EXCLUDE)
+set(GR_PYTHON_DIR ${GR_PYTHON_DIR} PARENT_SCOPE)

@@ -1,0 +1,249 @@
+#include "arrays.h"
+#include "bank_codec.h"
+#include "core/bank_design.h"
+#include "core/metrics/frame_cost.h"
+#include "core/precode.h"
+#include "core/pulse.h"
+#include "csi_codec.h"
+#include "pmt_fields.h"
+#include "snc_precoder_impl.h"
+
+namespace gr::snc {
+namespace {
+
+using core::Complex;
+using core::Sample;
+
+//! Lets Ctrl-C through a long call that runs without the GIL.
+class Interruptions
+{
+public:
+    template <class Action>
+    void poll(Action with_gil, bool now = false)
+    {
+        if (now || std::chrono::steady_clock::now() >= d_next) {
+            d_next = std::chrono::steady_clock::now() + period;
+            const py::gil_scoped_acquire gil;
+            if (PyErr_CheckSignals() != 0) {
+                throw py::error_already_set();
+            }
+            with_gil();
+        }
+    }
+
+private:
+    static constexpr std::chrono::milliseconds period{ 100 };
+    std::chrono::steady_clock::time_point d_next = std::chrono::steady_clock::now() + period;
+};
+
+struct Model {
+    explicit Model(const pmt::pmt_t& message)
+        : scene(decode_scene(message)), model(core::make_model(scene))
+    {
+    }
+
+    py::tuple smooth_log(const NumPy<Complex>& frame, double sharpness) const
+    {
+        if (frame.size() != py::ssize_t(model.slots) * model.antennas) {
+            core::refuse("the frame has the wrong size for this scene");
+        }
+        NumPy<double> gradient(frame.size());
+        const double value =
+            core::FrameCost(model).smooth_log(frame.data(), sharpness, gradient.mutable_data());
+        return py::make_tuple(value, gradient);
+    }
+
+    py::tuple steering(const NumPy<double>& angles_deg) const
+    {
+        std::vector<Complex> vectors;
+        std::vector<Complex> slopes;
+        for (const double angle : to_vector(angles_deg)) {
+            const core::Steering a = core::steering(scene, angle);
+            vectors.insert(vectors.end(), a.vector.begin(), a.vector.end());
+            slopes.insert(slopes.end(), a.slope.begin(), a.slope.end());
+        }
+        return py::make_tuple(to_numpy(vectors), to_numpy(slopes));
+    }
+
+    core::Scene scene;
+    core::RadarModel model;
+};
+
+struct BankHandle {
+    core::BankPtr bank;
+};
+
+BankHandle
+design(const Model& model, int size, std::uint64_t seed, int starts, const py::object& progress)
+{
+    const py::gil_scoped_release no_gil;
+    Interruptions interruptions;
+    return { core::design_bank(model.scene, { size, seed, starts }, [&](int done, int total) {
+        interruptions.poll([&] { progress(done, total); }, done == 0 || done == total);
+        return true;
+    }) };
+}
+
+//! Shapes are checked by the caller.
+py::tuple precode(const BankHandle& handle,
+                  const NumPy<Complex>& channel,
+                  const NumPy<Sample>& symbols,
+                  const precoder_options& options,
+                  bool common_phase)
+{
+    const py::ssize_t slots = symbols.shape(0);
+    const py::ssize_t users = symbols.shape(1);
+    NumPy<Sample> samples({ slots, py::ssize_t(handle.bank->model().antennas) });
+    NumPy<double> margins({ slots, users });
+    NumPy<std::uint8_t> feasible(slots);
+    const core::Batch batch{ std::size_t(slots),     int(users),
+                             channel.data(),         channel.ndim() == 3,
+                             symbols.data(),         samples.mutable_data(),
+                             margins.mutable_data(), feasible.mutable_data() };
+    core::EngineSettings settings = engine_settings(options);
+    settings.solver.common_phase = common_phase;
+    {
+        const py::gil_scoped_release no_gil;
+        Interruptions interruptions;
+        core::precode(handle.bank, link_settings(options), settings, batch,
+                      [&] { interruptions.poll([] {}); });
+    }
+    return py::make_tuple(samples, margins, feasible);
+}
+
+core::Link link_for(const NumPy<Complex>& channel, const precoder_options& options)
+{
+    const int antennas = int(channel.shape(1));
+    core::Link link(link_settings(options).checked(antennas, int(channel.shape(0))), antennas);
+    core::require_channel(channel.data(), channel.size());
+    link.set_channel(channel.data());
+    return link;
+}
+
+void bind_banks(py::module_& module)
+{
+    py::class_<Model>(module, "Model")
+        .def(py::init<const pmt::pmt_t&>(), py::arg("scene"))
+        .def("smooth_log", &Model::smooth_log, py::arg("frame"), py::arg("sharpness"))
+        .def("steering", &Model::steering, py::arg("angles_deg"))
+        .def("unit_power_gains",
+             [](const Model& m) { return to_numpy(m.scene.unit_power_gains()); })
+        .def("costs",
+             [](const Model& m, const NumPy<Complex>& samples) {
+                 return to_numpy(
+                     core::frame_costs(m.model, m.scene.frame_length, to_vector(samples)));
+             })
+        .def("pattern", [](const Model& m) {
+            const core::Pattern pattern = core::desired_pattern(m.scene);
+            return py::make_tuple(to_numpy(pattern.angles_deg), to_numpy(pattern.power));
+        });
+
+    py::class_<BankHandle>(module, "Bank")
+        .def(py::init([](const Model& m, const NumPy<Complex>& waveforms) {
+            return BankHandle{ std::make_shared<const core::Bank>(m.scene, to_vector(waveforms)) };
+        }))
+        .def("waveforms", [](const BankHandle& h) { return to_numpy(h.bank->waveforms()); })
+        .def("costs", [](const BankHandle& h) { return to_numpy(h.bank->costs()); })
+        .def("message", [](const BankHandle& h) { return encode_bank(*h.bank); });
+
+    module.def("design", design, py::arg("model"), py::arg("size"), py::arg("seed"),
+               py::arg("starts"), py::arg("progress"));
+}
+
+void bind_links(py::module_& module)
+{
+    module.def("precode", precode, py::arg("bank"), py::arg("channel"), py::arg("symbols"),
+               py::arg("options"), py::arg("common_phase"));
+    module.def("thresholds", [](const NumPy<Complex>& channel, const precoder_options& options) {
+        const core::Link link = link_for(channel, options);
+        std::vector<double> thresholds;
+        std::vector<bool> reachable;
+        for (const auto& user : link.users()) {
+            thresholds.push_back(user.threshold);
+            reachable.push_back(user.reachable);
+        }
+        return py::make_tuple(to_numpy(thresholds), reachable);
+    });
+    module.def("sector_margins", [](const NumPy<Complex>& turned, int psk_order) {
+        const core::Sector sector(psk_order);
+        NumPy<double> margins(turned.size());
+        std::transform(turned.data(), turned.data() + turned.size(), margins.mutable_data(),
+                       [&](Complex z) { return sector.margin(z); });
+        return margins;
+    });
+    module.def("backends", [] {
+        std::vector<std::string> names;
+        for (const core::Backend* backend : core::available_backends()) {
+            names.emplace_back(backend->name);
+        }
+        return names;
+    });
+    module.def("chosen_backend", [] { return core::backend_named("auto").name; });
+}
+
+void bind_signals(py::module_& module)
+{
+    module.attr("rrc_half_span") = core::rrc_half_span;
+    module.def("root_raised_cosine", py::vectorize(core::root_raised_cosine));
+    py::class_<core::Pulse>(module, "Pulse")
+        .def(py::init<const std::string&, int, double, double>())
+        .def("delay", &core::Pulse::delay)
+        .def("gain", &core::Pulse::gain)
+        .def("shape_burst", [](core::Pulse& pulse, const NumPy<Sample>& symbols) {
+            NumPy<Sample> samples(symbols.size() * pulse.factor());
+            pulse.restart();
+            pulse.shape(symbols.data(), int(symbols.size()), samples.mutable_data());
+            return samples;
+        });
+    module.def("resample", [](const NumPy<Sample>& samples, const NumPy<float>& kernel,
+                              double first, double step, py::ssize_t count) {
+        if (kernel.ndim() != 2 || kernel.shape(1) % 4 != 0 || !std::isfinite(first + step)) {
+            core::refuse("resample needs finite positions and a kernel with a multiple of 4 taps");
+        }
+        NumPy<Sample> out(count);
+        core::resample(samples.data(), samples.size(), kernel.data(), int(kernel.shape(0)) - 1,
+                       int(kernel.shape(1)), first, step, count, out.mutable_data());
+        return out;
+    });
+}
+
+//! Python's own conversions go through lists, and accept fewer forms.
+void bind_messages(py::module_& module)
+{
+    module.def("complex_vector",
+               [](const NumPy<Complex>& values) { return make_complexes(to_vector(values)); });
+    module.def("real_vector",
+               [](const NumPy<double>& values) { return make_reals(to_vector(values)); });
+    module.def("read_fields", read_fields);
+    module.def("read_count", read_count);
+    module.def("read_reals", [](const std::string& name, const pmt::pmt_t& value) {
+        return to_numpy(read_reals(name, value));
+    });
+    module.def("read_complexes", [](const std::string& name, const pmt::pmt_t& value) {
+        return to_numpy(read_array(name, value).values);
+    });
+    module.def("encode_csi", [](const NumPy<Complex>& rows, std::optional<int> user,
+                                std::optional<std::uint64_t> offset,
+                                std::optional<std::uint64_t> until,
+                                const std::vector<double>& noise_power,
+                                const std::vector<double>& csi_error) {
+        return encode_csi({ to_vector(rows), user, offset, until, noise_power, csi_error },
+                          rows.shape(0));
+    });
+}
+
+} // namespace
+
+void bind_core(py::module_& module)
+{
+    using namespace py::literals;
+    module.attr("limits") = py::dict(
+        "antennas"_a = core::limits::antennas, "psk_order"_a = core::limits::psk_order,
+        "bank_samples"_a = core::limits::bank_samples, "scatterers"_a = core::limits::scatterers);
+    bind_banks(module);
+    bind_links(module);
+    bind_signals(module);
+    bind_messages(module);
+}
+
+} // namespace gr::snc

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# The static checks. `./run lint` installs the tools and calls this.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+build/venv/bin/ruff check .
+build/venv/bin/ruff format --check .
+env -u PYTHONPATH build/venv/bin/mypy
+find lib include python/bindings tests benchmarks examples -name '*.cc' -o -name '*.h' |
+    xargs clang-format --dry-run --Werror
+
+# Clang lacks one GCC flag, and one back end's copy of the kernels is enough.
+database=$(mktemp -d)
+trap 'rm -r "$database"' EXIT
+/usr/bin/python3 - "$database" <<'PYTHON'
+import json, sys
+commands = [c for c in json.load(open("build/compile_commands.json"))
+            if "-DSNC_SCALAR" not in c["command"] and "-DSNC_AVX2" not in c["command"]]
+for c in commands:
+    c["command"] = c["command"].replace("-fcx-limited-range", "").replace("-Werror", "")
+json.dump(commands, open(sys.argv[1] + "/compile_commands.json", "w"))
+PYTHON
+find lib python/bindings tests/native -name '*.cc' |
+    xargs -P "$(nproc)" -n 1 clang-tidy --quiet -p "$database" 2> >(grep -v 'warnings generated' >&2)
+echo "lint: clean"
