@@ -1,0 +1,60 @@
+"""One antenna array as a radar and a multi-user PSK transmitter at once, at constant modulus.
+
+The names in `__all__` are the public interface; everything else may change.
+"""
+
+from ._bank import Bank, design_bank, load_bank
+from ._blocks import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
+from ._calibration import Calibration, load_calibration
+from ._extension import native as _compiled
+from ._files.loaders import load_channel, load_pattern, load_steering_table
+from ._link.burst import BurstFormat
+from ._link.calibrator import array_calibrator
+from ._link.framer import burst_framer
+from ._link.receiver import user_receiver
+from ._link.scheduler import burst_scheduler
+from ._link.usrp import usrp_array_sink, usrp_user_source
+from ._messages import csi_message
+from ._precode import Precoded, backends, precode
+from ._radar.blocks import beampattern_monitor, radar_receiver
+from ._scene import Scene
+from ._sim.array import simulated_array
+from ._sim.channels import ChannelModel
+from ._sim.echo import simulated_echo
+from ._sim.feedback import simulated_feedback
+from ._sim.impairments import Impairments
+
+__version__: str = _compiled.version
+__all__ = [
+    "Bank",
+    "BurstFormat",
+    "Calibration",
+    "ChannelModel",
+    "Impairments",
+    "Precoded",
+    "Scene",
+    "array_calibrator",
+    "backends",
+    "beampattern_monitor",
+    "burst_framer",
+    "burst_scheduler",
+    "csi_message",
+    "design_bank",
+    "load_bank",
+    "load_calibration",
+    "load_channel",
+    "load_pattern",
+    "load_steering_table",
+    "precode",
+    "pulse_shaper",
+    "radar_bank_source",
+    "radar_receiver",
+    "safety_margin_probe",
+    "simulated_array",
+    "simulated_echo",
+    "simulated_feedback",
+    "snc_precoder",
+    "user_receiver",
+    "usrp_array_sink",
+    "usrp_user_source",
+]

@@ -1,0 +1,85 @@
+"""Turns what users pass into plain values, or raises a ValueError that names the argument."""
+
+import math
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+FilePath = str | os.PathLike[str]
+PerUser = float | Sequence[float] | np.ndarray
+INT_MAX = 2**31 - 1
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def whole(name: str, value: Any, low: int = -INT_MAX, high: int = INT_MAX) -> int:
+    """Floats count if they are whole, as GRC's sliders give them."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or value % 1 != 0:
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    number = math.floor(value)
+    if not low <= number <= high:
+        raise ValueError(f"{name} must be between {low} and {high}, not {number}")
+    return number
+
+
+def real(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{name} must be between {low:g} and {high:g}, not {value}")
+    return float(value)
+
+
+def array(name: str, value: Any, dtype: type = complex) -> np.ndarray:
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths") from None
+    if given.dtype.kind not in ("iuf" if dtype is float else "iufc"):
+        kind = "real numbers" if dtype is float else "numbers"
+        raise ValueError(f"{name} must hold {kind}, not {repr(value)[:60]}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return given.astype(dtype, copy=False)
+
+
+def reals(name: str, value: Any) -> list[float]:
+    """One number or a flat list of them."""
+    values = array(name, value, float)
+    if values.ndim > 1:
+        raise ValueError(f"{name} must be a number or a flat list, not of shape {values.shape}")
+    return values.reshape(-1).tolist()
+
+
+def one_or_each(name: str, value: Any, count: int) -> np.ndarray:
+    values = np.array([real(name, number) for number in reals(name, value)])
+    if len(values) not in (1, count):
+        raise ValueError(f"{name} needs one value or {count}, not {len(values)}")
+    return np.resize(values, count)
+
+
+def text(name: str, value: Any, choices: Sequence[str] = ()) -> str:
+    if not isinstance(value, str) or (choices and value not in choices):
+        raise ValueError(
+            f"{name} must be {' or '.join(map(repr, choices)) or 'text'}, not {value!r}"
+        )
+    return value
+
+
+def instance(name: str, value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a snc.{kind.__name__}, not {type(value).__name__}")
+    return value
+
+
+def filled(options: Any, **values: Any) -> Any:
+    """Sets fields of a C++ options struct, each converted to the type of its default."""
+    converters: dict[type, Any] = {int: whole, float: real, list: reals, str: text}
+    for name, value in values.items():
+        convert = converters.get(type(getattr(options, name)))
+        setattr(options, name, convert(name, value) if convert else bool(value))
+    return options

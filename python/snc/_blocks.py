@@ -1,0 +1,246 @@
+"""The C++ blocks, with Python's arguments and types."""
+
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from . import _arguments as args
+from ._bank import Bank, as_bank
+from ._calibration import Calibration, as_calibration
+from ._extension import native
+from ._files.loaders import as_channel
+from ._messages import csi_message, make_dict
+from ._scene import Scene
+
+
+class _LinkSetters:
+    _set_csi: Any
+    _set_snr_db: Any
+    _set_noise_power: Any
+
+    def set_channel(self, channel: Any, offset: int | None = None, **fields: Any) -> None:
+        """As the `csi` port. Takes a (U, N) array or a file, and `csi_message`'s arguments."""
+        if not isinstance(channel, pmt.pmt_base):
+            channel = csi_message(as_channel(channel), offset, **fields)
+        self._set_csi(channel)
+
+    def set_snr_db(self, snr_db: args.PerUser) -> None:
+        self._set_snr_db(args.reals("snr_db", snr_db))
+
+    def set_noise_power(self, noise_power: args.PerUser) -> None:
+        self._set_noise_power(args.reals("noise_power", noise_power))
+
+
+class snc_precoder(native.Precoder, _LinkSetters):
+    """U streams of PSK symbols in, N constant-modulus antenna streams out. Ports: csi, bank.
+
+    algorithm: "refined", or the paper's "snc" or "asnc".
+    snr_db, noise_power: give each user's threshold, sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
+    csi_error, outage: the variance of each channel entry's error raises the threshold, until
+        that error spoils a margin with a probability of at most `outage`.
+    effort: bounds the refined solver's work per slot.
+    threads: solve new problems on this many threads, 0 for one per core. Output is the same.
+    cache_mib: the most memory for solved problems.
+    radar_while_waiting: until there is a channel, drop the symbols and send the radar waveform.
+    tag_infeasible: tag output 0 at each slot that misses a margin.
+
+    Setters are safe while the flowgraph runs.
+    """
+
+    def __init__(
+        self,
+        num_antennas: int = 10,
+        num_users: int = 3,
+        algorithm: str = "refined",
+        psk_order: int = 4,
+        snr_db: args.PerUser = 10,
+        noise_power: args.PerUser = 1.0,
+        amplitude: float = 0.5,
+        *,
+        csi_error: args.PerUser = 0.0,
+        outage: float = 0.01,
+        effort: int = 4,
+        threads: int = 1,
+        cache_mib: float = 64,
+        backend: str = "auto",
+        radar_while_waiting: bool = False,
+        tag_infeasible: bool = True,
+    ) -> None:
+        options = args.filled(
+            native.PrecoderOptions(),
+            algorithm=algorithm,
+            psk_order=psk_order,
+            snr_db=snr_db,
+            noise_power=noise_power,
+            amplitude=amplitude,
+            csi_error=csi_error,
+            outage=outage,
+            effort=effort,
+            threads=threads,
+            cache_mib=cache_mib,
+            backend=backend,
+            radar_while_waiting=radar_while_waiting,
+            tag_infeasible=tag_infeasible,
+        )
+        sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
+        native.Precoder.__init__(self, *sizes, options)
+
+    def set_bank(self, bank: Bank | args.FilePath) -> None:
+        """As the `bank` port: it takes over at the next frame."""
+        self._set_bank(as_bank(bank).to_message())
+
+    def set_algorithm(self, algorithm: str) -> None:
+        self._set_algorithm(args.text("algorithm", algorithm))
+
+    def set_effort(self, effort: int) -> None:
+        self._set_effort(args.whole("effort", effort))
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._set_amplitude(args.real("amplitude", amplitude))
+
+    def set_csi_error(self, csi_error: args.PerUser) -> None:
+        self._set_csi_error(args.reals("csi_error", csi_error))
+
+    def set_outage(self, outage: float) -> None:
+        self._set_outage(args.real("outage", outage))
+
+
+class radar_bank_source(native.BankSource):
+    """Publishes a bank on `bank` at start, and a new one when `scene` or a setter changes it.
+
+    bank: a Bank, a bank file, or a Scene to design for now.
+    size, seed: for every design.
+    stream: also repeat the best radar-only waveform on N outputs, at `amplitude`.
+    """
+
+    def __init__(
+        self,
+        bank: Bank | Scene | args.FilePath,
+        size: int = 50,
+        seed: int = 0,
+        *,
+        stream: bool = False,
+        amplitude: float = 0.5,
+    ) -> None:
+        super().__init__(
+            (bank if isinstance(bank, Scene) else as_bank(bank)).to_message(),
+            args.whole("size", size),
+            args.whole("seed", seed, 0, 2**64 - 1),
+            bool(stream),
+            args.real("amplitude", amplitude),
+        )
+
+    def bank(self) -> Bank:
+        """The latest bank."""
+        return Bank.from_message(self._bank_message())
+
+    def set_scene(self, scene: Scene) -> None:
+        """Ask for a new design, and return at once. The newest request wins."""
+        self._update_scene(args.instance("scene", scene, Scene).to_message())
+
+    def set_targets(self, targets_deg: Any) -> None:
+        """As `set_scene`, changing only the targets."""
+        self._update_scene(make_dict(targets_deg=args.reals("targets_deg", targets_deg)))
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._set_amplitude(args.real("amplitude", amplitude))
+
+
+class safety_margin_probe(native.Probe, _LinkSetters):
+    """Measures how far inside its decision sector each user's symbol lands.
+
+    mode: "antennas" takes the N antenna streams and then the U symbol streams. The channel is
+        the one the precoder used, or the one given to this block's `csi` port.
+        "received" takes U received streams and then the symbols.
+    report_every: items between messages on `stats`, `margins` and `constellation`.
+    histogram_max: the histogram's upper edge, in thresholds.
+
+    The methods that take a `user` suit a Function Probe; None means all users together.
+    """
+
+    def __init__(
+        self,
+        num_antennas: int = 10,
+        num_users: int = 3,
+        psk_order: int = 4,
+        snr_db: args.PerUser = 10,
+        noise_power: args.PerUser = 1.0,
+        *,
+        mode: str = "antennas",
+        report_every: int = 1024,
+        histogram_max: float = 8.0,
+    ) -> None:
+        options = args.filled(
+            native.ProbeOptions(),
+            psk_order=psk_order,
+            snr_db=snr_db,
+            noise_power=noise_power,
+            mode=mode,
+            report_every=report_every,
+            histogram_max=histogram_max,
+        )
+        sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
+        native.Probe.__init__(self, *sizes, options)
+
+    def _measured(self, key: str, user: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """A measure and the symbol counts, for the chosen users that have had symbols."""
+        stats = self.stats()
+        counts = np.array(stats["user_symbols"])
+        chosen = counts > 0
+        if user is not None:
+            chosen &= np.arange(len(counts)) == args.whole("user", user, 0, len(counts) - 1)
+        return np.array(stats[key])[chosen], counts[chosen]
+
+    def min_margin(self, user: int | None = None) -> float:
+        return float(min(self._measured("min_margin", user)[0], default=0))
+
+    def mean_margin(self, user: int | None = None) -> float:
+        means, counts = self._measured("mean_margin", user)
+        return float(means @ counts / max(counts.sum(), 1))
+
+    def violations(self, user: int | None = None) -> int:
+        return int(self._measured("violations", user)[0].sum())
+
+    def symbol_error_rate(self, user: int | None = None) -> float:
+        errors, counts = self._measured("symbol_errors", user)
+        return float(errors.sum() / max(counts.sum(), 1))
+
+
+class pulse_shaper(native.Shaper):
+    """Interpolates N antenna streams to the radio's rate, and undoes the chains' phases and delays.
+
+    pulse: "constant_envelope" keeps the modulus on every sample. "rrc" is a root raised cosine,
+        backed off by `gain()`. No sample exceeds `amplitude`, and none is NaN.
+    length_tag_key: this tag's value is scaled to the output rate.
+
+    Symbol k is at output sample (k + delay()) * samples_per_symbol. Ports: calibration, sent.
+    """
+
+    def __init__(
+        self,
+        num_antennas: int,
+        samples_per_symbol: int = 4,
+        pulse: str = "constant_envelope",
+        *,
+        amplitude: float = 0.5,
+        rolloff: float = 0.35,
+        length_tag_key: str = "",
+        calibration: Calibration | args.FilePath | None = None,
+    ) -> None:
+        options = args.filled(
+            native.ShaperOptions(),
+            samples_per_symbol=samples_per_symbol,
+            pulse=pulse,
+            amplitude=amplitude,
+            rolloff=rolloff,
+            length_tag_key=length_tag_key,
+        )
+        super().__init__(args.whole("num_antennas", num_antennas), options)
+        self.set_calibration(calibration)
+
+    def set_calibration(self, calibration: Calibration | args.FilePath | None) -> None:
+        """As the `calibration` port: it applies from the next burst. None changes nothing."""
+        if known := as_calibration(calibration):
+            self._set_correction(known.to_message())

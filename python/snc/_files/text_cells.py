@@ -1,0 +1,81 @@
+"""Splits a text file into cells, and reads a cell as a number."""
+
+import codecs
+import csv
+import re
+
+Row = tuple[int, list[str]]  # line number, cells
+
+_UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
+_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:j|[+-]{_UNSIGNED}?j)?|[+-]?j", re.ASCII)
+_OCTAVE_PAIR = re.compile(r"\(\s*([^\s(),;]+)\s*,\s*([^\s(),;ij]+)\s*\)")
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\x1a": None, "\ufeff": None}
+)
+
+
+def decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif data[1:2] == b"\0" or data[:1] == b"\0":
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    # Numbers are ASCII, so an unknown code page can spoil only titles.
+    text = data.decode(encoding, errors="replace").translate(_LOOKALIKES)
+    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+        raise ValueError("it is not text; for raw complex64, give its shape (shape=, --shape)")
+    return text
+
+
+def number(cell: str) -> complex | None:
+    """`1.5`, `1+2j`, `(1+2j)`, `1 + 2i`, `1+-2j` or `1+2*i`, with a point or a comma; else None."""
+    text = cell.lower().lstrip("'").replace(",", ".")
+    if text.startswith("(") and text.endswith(")"):
+        text = text[1:-1].strip()
+    text = re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-")
+    text = re.sub(r"\s*\*?[ij]$", "j", text)
+    return complex(text) if len(text) < 200 and _NUMBER.fullmatch(text) else None
+
+
+def _delimiter(lines: list[str]) -> str:
+    """By the last lines, since a title may hold any character. A space means any white space."""
+    for line in reversed(lines):
+        if re.match(r"sep=.$", line, re.IGNORECASE):
+            return line[-1]
+    tail = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)][-2:]
+    return next((d for d in ";\t|," if tail and all(d in line for line in tail)), None) or next(
+        (d for d in ";\t|," if tail and d in tail[-1]), " "
+    )
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = re.sub(r"(?<=[\d.])\s+([+-])\s+(?=[\d.])", r"\1", line.strip())
+    cells = [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    ]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def split(text: str) -> tuple[list[Row], list[list[str]]]:
+    """The rows that hold anything, and apart from them the cells of each comment line."""
+    lines = [
+        _OCTAVE_PAIR.sub(r"\1+\2j", line) if "(" in line else line for line in text.splitlines()
+    ]
+    if any(re.match(r"#\s*ndims:", line) for line in lines):
+        raise ValueError("Octave's text form is read for matrices only; save it with -v7")
+    commented = [line.lstrip().startswith(("#", "%")) for line in lines]
+    delimiter = _delimiter([line for line, skip in zip(lines, commented, strict=True) if not skip])
+    rows, comments = [], []
+    for index, (line, is_comment) in enumerate(zip(lines, commented, strict=True), 1):
+        if is_comment:
+            comments.append(_split(line.lstrip("#% "), delimiter))
+        elif cells := _split(line, delimiter):
+            rows.append((index, cells))
+    return rows, comments

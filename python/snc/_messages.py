@@ -1,0 +1,101 @@
+"""Building and reading PMT messages."""
+
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from . import _arguments as args
+from ._extension import native
+
+_MOST_ITEMS = 2**64 - 1
+BURST_OVER = "snc_burst_over"  # a simulation's tag, and a receiver's message on reaching it
+
+
+def csi_message(
+    channel: Any,
+    offset: int | None = None,
+    *,
+    user: int | None = None,
+    noise_power: args.PerUser | None = None,
+    csi_error: args.PerUser | None = None,
+    until: int | None = None,
+) -> Any:
+    """A PDU for a `csi` port or tag.
+
+    `channel` is (users, antennas), or one row if `user` is given. With `offset` it takes effect
+    at exactly that item. `until` promises another message for that item, and the receiving
+    block waits there for it. `csi_error` is the variance of each entry's error.
+    """
+    rows = np.atleast_2d(args.array("channel", channel))
+    if rows.ndim != 2 or rows.size == 0:
+        raise ValueError(f"channel must have shape (users, antennas), not {rows.shape}")
+    return native.encode_csi(
+        rows,
+        None if user is None else args.whole("user", user, 0),
+        None if offset is None else args.whole("offset", offset, 0, _MOST_ITEMS),
+        None if until is None else args.whole("until", until, 0, _MOST_ITEMS),
+        [] if noise_power is None else args.reals("noise_power", noise_power),
+        [] if csi_error is None else args.reals("csi_error", csi_error),
+    )
+
+
+def make_dict(**fields: Any) -> Any:
+    """A PMT dict. Arrays and lists become uniform vectors, and None is left out."""
+    message = pmt.make_dict()
+    for key, value in fields.items():
+        if isinstance(value, np.ndarray | list | tuple):
+            convert = native.complex_vector if np.iscomplexobj(value) else native.real_vector
+            value = convert(np.asarray(value))
+        elif value is None:
+            continue
+        elif not isinstance(value, pmt.pmt_base):
+            value = pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
+        message = pmt.dict_add(message, pmt.intern(key), value)
+    return message
+
+
+class Fields:
+    """The checked fields of a dict that someone else sent. Anything amiss is a ValueError."""
+
+    def __init__(self, what: str, message: Any) -> None:
+        self._what = what
+        self._fields = native.read_fields(what, message)
+
+    @classmethod
+    def of_pdu(cls, what: str, message: Any) -> "Fields":
+        """The metadata, and the vector as the field `data`."""
+        if not pmt.is_pair(message):
+            raise ValueError(f"{what} must be a PDU")
+        fields = cls(f"the metadata of {what}", pmt.car(message))
+        fields._fields["data"] = pmt.cdr(message)
+        return fields
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._fields
+
+    def raw(self, key: str) -> Any:
+        if key not in self._fields:
+            raise ValueError(f"{self._what} has no '{key}'")
+        return self._fields[key]
+
+    def count(self, key: str, most: int = args.INT_MAX) -> int:
+        return native.read_count(key, self.raw(key), most)
+
+    def real(self, key: str, low: float = -1e300, high: float = 1e300) -> float:
+        return args.real(key, self.reals(key, 1)[0], low, high)
+
+    def reals(self, key: str, length: int | None = None) -> np.ndarray:
+        return self._checked(key, native.read_reals(key, self.raw(key)), length)
+
+    def complexes(self, key: str, length: int | None = None) -> np.ndarray:
+        return self._checked(key, native.read_complexes(key, self.raw(key)), length)
+
+    @staticmethod
+    def _checked(key: str, values: np.ndarray, length: int | None) -> np.ndarray:
+        if length is not None and len(values) != length:
+            raise ValueError(f"{key} needs {length} values, not {len(values)}")
+        if not np.isfinite(values).all():
+            raise ValueError(f"{key} must be finite")
+        return values

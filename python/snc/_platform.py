@@ -1,0 +1,51 @@
+"""Explains why GNU Radio or the extension cannot be imported, and what to do about it.
+
+It needs only the standard library: the build runs it as a script, which prints the version
+of NumPy or fails with the explanation.
+"""
+
+import importlib
+import sys
+
+_USE_SYSTEM_PYTHON = (
+    "Use the Python that GNU Radio was built for (/usr/bin/python3 on Debian and Ubuntu), or a "
+    "venv made by `/usr/bin/python3 -m venv --system-site-packages`."
+)
+
+
+def gnuradio_problem() -> str | None:
+    """Why `from gnuradio import gr` fails in this interpreter; None if it works."""
+    try:
+        importlib.import_module("gnuradio.gr")
+    except (ImportError, AttributeError) as error:
+        numpy = sys.modules.get("numpy")
+        if numpy and any(word in str(error).lower() for word in ("numpy", "_array_api")):
+            return (
+                f"GNU Radio cannot run with NumPy {numpy.__version__} from {numpy.__path__[0]}: "
+                "it was built for another major version. Remove that copy with "
+                f"`{sys.executable} -m pip uninstall numpy`, so that the system's is used."
+            )
+        return f"{sys.executable} cannot import GNU Radio ({error}). {_USE_SYSTEM_PYTHON}"
+    return None
+
+
+def extension_problem(error: ImportError) -> str:
+    """Why the extension does not load although GNU Radio does."""
+    if "unknown base type" in str(error):
+        return (
+            "gr-snc was built with another pybind11 or compiler than GNU Radio. Rebuild it in an "
+            "empty folder with those that `gnuradio-config-info --pybind --cxx` names."
+        )
+    if isinstance(error, ModuleNotFoundError):
+        version = f"{sys.version_info.major}.{sys.version_info.minor}"
+        return (
+            f"gr-snc's compiled part is missing, or was not built for Python {version}. "
+            f"Build and install it again. {_USE_SYSTEM_PYTHON}"
+        )
+    return f"gr-snc was built for another GNU Radio ({error}). Build and install it again."
+
+
+if __name__ == "__main__":
+    if problem := gnuradio_problem():
+        sys.exit(problem)
+    print(importlib.import_module("numpy").__version__)

@@ -1,0 +1,155 @@
+"""Bases for the blocks written in Python, closing the traps of GNU Radio's gateway."""
+
+import gc
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import pmt
+from gnuradio import gr
+
+from ._extension import native
+
+WORK_DONE = -1
+_WORK_CALLED_PRODUCE = -2
+
+# A flowgraph does not own its Python blocks, and crashes if one is collected. So a block whose
+# last name goes away waits here for as long as a flowgraph holds it.
+_unnamed: list["PythonBlock"] = []
+
+
+def _release_unused(phase: str, info: dict[str, int]) -> None:
+    if phase == "start" and _unnamed:
+        for block in list(_unnamed):
+            if not native.is_in_flowgraph(block.gateway):
+                _unnamed.remove(block)
+
+
+gc.callbacks.append(_release_unused)
+
+
+class PythonBlock(gr.basic_block):
+    """Survives garbage collection, and refuses bad messages instead of dying of them."""
+
+    def __init__(self, inputs: int = 0, outputs: Any = 0) -> None:
+        """`outputs` is a number of complex streams, or a signature."""
+        signature = [np.complex64] * outputs if isinstance(outputs, int) else outputs
+        super().__init__(type(self).__name__, [np.complex64] * inputs, signature)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._refused = 0
+        self._log_allowance = 20.0
+        self._last_warning = time.monotonic()
+
+    def __del__(
+        self, is_in_flowgraph: Any = native.is_in_flowgraph, keep: Any = _unnamed.append
+    ) -> None:
+        # The defaults outlive this module's globals when Python exits.
+        if "gateway" in self.__dict__ and is_in_flowgraph(self.gateway):
+            keep(self)
+
+    def handle_general_work(self, *buffers: Any) -> int:
+        try:
+            return super().handle_general_work(*buffers)
+        except Exception as error:  # such as a full disk; left alone, it would hang the flowgraph
+            gr.logger(self.alias()).error(f"stopping: {type(error).__name__}: {error}")
+            return WORK_DONE
+
+    def _warn(self, text: str) -> None:
+        """Logs no more than 20 lines at once, and one every 5 s after, as the C++ blocks do."""
+        now = time.monotonic()
+        self._log_allowance = min(20, self._log_allowance + (now - self._last_warning) / 5)
+        self._last_warning = now
+        if self._log_allowance >= 1:
+            self._log_allowance -= 1
+            gr.logger(self.alias()).warn(text)
+
+    def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        def guarded(message: Any) -> None:
+            try:
+                handler(message)
+            except Exception as error:  # It would end the block's thread and hang the flowgraph.
+                self._refused += 1
+                self._warn(f"refused a {port} message: {error} ({self._refused} refused so far)")
+
+        # The gateway finds a handler by its name on the block.
+        guarded.__name__ = f"_guarded_{port}"
+        setattr(self, guarded.__name__, guarded)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def _announce(self, *ports: str) -> None:
+        for port in ports:
+            self.message_port_register_out(pmt.intern(port))
+
+    def _has_listener(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+
+    def _publish(self, port: str, message: Any) -> None:
+        self.message_port_pub(pmt.intern(port), message)
+
+    def _tag_positions(self, key: str, count: int) -> list[int]:
+        """Where the tag stands among the next `count` items of input 0."""
+        first = self.nitems_read(0)
+        return sorted(
+            t.offset - first
+            for t in self.get_tags_in_range(0, first, first + count, pmt.intern(key))
+        )
+
+
+class QueuedBlock(PythonBlock):
+    """For blocks that make their output in pieces of their own size.
+
+    `_refill` consumes input and calls `_queue`; this class hands the result over as space allows.
+    """
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__(inputs, outputs)
+        self._waiting = [np.zeros(0, np.complex64)] * outputs
+        self._tags: list[list[tuple[int, Any, Any]]] = [[] for _ in range(outputs)]
+
+    def _refill(self, inputs: list[np.ndarray]) -> bool:
+        """Returns False when the block has nothing more to make, ever."""
+        raise NotImplementedError
+
+    def _rewind(self) -> None:
+        """Called when the streams start from item 0, but not when they go on after unlock()."""
+
+    def _queue(self, pieces: Any) -> None:
+        """A piece for each output; they may differ in length."""
+        pairs = zip(self._waiting, pieces, strict=True)
+        self._waiting = [np.concatenate([old, new]) if len(old) else new for old, new in pairs]
+
+    def _queue_tag(self, port: int, key: str, value: Any, position: int = 0) -> None:
+        """Tags the item `position` after the end of what is queued so far."""
+        item = self.nitems_written(port) + len(self._waiting[port]) + position
+        self._tags[port].append((item, pmt.intern(key), value))
+
+    def start(self) -> bool:
+        if self.nitems_written(0) == 0:
+            self._waiting = [waiting[:0] for waiting in self._waiting]
+            self._tags = [[] for _ in self._tags]
+            self._rewind()
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if any(map(len, self._waiting)) else 1] * ninputs
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not any(map(len, self._waiting)) and not self._refill(inputs):
+            return WORK_DONE
+        for port, (output, waiting) in enumerate(zip(outputs, self._waiting, strict=True)):
+            count = min(len(output), len(waiting))
+            output[:count], self._waiting[port] = waiting[:count], waiting[count:]
+            tags = self._tags[port]
+            while tags and tags[0][0] < self.nitems_written(port) + count:
+                self.add_item_tag(port, *tags.pop(0))
+            self.produce(port, count)
+        return _WORK_CALLED_PRODUCE
+
+
+def stacked(inputs: list[np.ndarray], most: int | None = None) -> np.ndarray:
+    """(streams, items) of what all the inputs have in common."""
+    count = min(len(stream) for stream in inputs)
+    return np.array([stream[: count if most is None else min(count, most)] for stream in inputs])

@@ -1,0 +1,179 @@
+"""The array, and what the radar wants from it."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from . import _arguments as args
+from ._extension import native
+from ._files.loaders import load_pattern, load_steering_table
+from ._messages import Fields, make_dict
+
+
+def _as_tuples(values: np.ndarray) -> Any:
+    return tuple(map(_as_tuples, values)) if values.ndim else values.item()
+
+
+@dataclasses.dataclass(frozen=True)
+class Scene:
+    """An array, its targets and a radar metric. Angles are degrees from broadside.
+
+    metric: "beampattern" (mean squared error against the desired pattern, per slot), "sinr"
+        (of the worst target, per frame) or "crlb" (summed over target angles, per frame).
+    target_snr_db, clutter_snr_db: echo power over noise per slot; one value or one for each.
+    desired_pattern: powers at evenly spaced angles from -90 to 90, or a file. Without it the
+        pattern is 1 within beam_width_deg / 2 of a target and 0 elsewhere.
+    spacing, positions: in wavelengths. Positions are (N,) along the array, or (N, 2) along it
+        and towards broadside, and replace the spacing.
+    element_gains: each transmit chain's relative amplitude.
+    steering_table: measured steering vectors (angles, N), or a file, in place of a geometry.
+        The field is `a.conj() @ x`, so a row is the conjugate of a channel measured there.
+    steering_angles_deg: the table's angles; a table of 181 rows may leave them out.
+    """
+
+    num_antennas: int = 10
+    targets_deg: Any = (-40, 0, 40)
+    metric: str = "beampattern"
+    beam_width_deg: float = 10
+    target_snr_db: Any = 10
+    clutter_deg: Any = ()
+    clutter_snr_db: Any = 30
+    frame_length: int = 1
+    desired_pattern: Any = None
+    spacing: float = 0.5
+    positions: Any = None
+    element_gains: Any = None
+    steering_table: Any = None
+    steering_angles_deg: Any = None
+
+    def __post_init__(self) -> None:
+        for name, value in self._normalized().items():
+            object.__setattr__(self, name, value)
+        self._model  # noqa: B018 - building it validates the scene
+
+    def _normalized(self) -> dict[str, Any]:
+        """Every field as a plain number, text or tuple, so that scenes compare by value."""
+        count = args.whole("num_antennas", self.num_antennas, 2, native.limits["antennas"])
+        values: dict[str, Any] = {
+            "num_antennas": count,
+            "frame_length": args.whole("frame_length", self.frame_length, 1),
+            "metric": args.text("metric", self.metric),
+            "beam_width_deg": args.real("beam_width_deg", self.beam_width_deg),
+            "spacing": args.real("spacing", self.spacing),
+        }
+        for name in ("targets_deg", "clutter_deg", "target_snr_db", "clutter_snr_db"):
+            numbers = tuple(args.reals(name, getattr(self, name)))
+            values[name] = numbers[0] if name.endswith("_db") and len(numbers) == 1 else numbers
+
+        pattern, table, angles = self.desired_pattern, self.steering_table, self.steering_angles_deg
+        pattern = load_pattern(pattern) if args.is_path(pattern) else pattern
+        if args.is_path(table):
+            table, stored_angles = load_steering_table(table)
+            angles = stored_angles if angles is None else angles
+        if table is not None and angles is None:
+            if len(np.atleast_1d(args.array("steering_table", table))) != 181:
+                raise ValueError(
+                    "steering_angles_deg must give the angle of each steering_table row"
+                )
+            angles = np.arange(-90, 91)
+        for name, value, dtype, shapes in (
+            ("desired_pattern", pattern, float, [(None,)]),
+            ("positions", self.positions, float, [(count,), (count, 2)]),
+            ("element_gains", self.element_gains, float, [(count,)]),
+            ("steering_angles_deg", angles, float, [(None,)]),
+            ("steering_table", table, complex, [(None, count)]),
+        ):
+            values[name] = None if value is None else self._shaped(name, value, dtype, shapes)
+        return values
+
+    @staticmethod
+    def _shaped(name: str, value: Any, dtype: type, shapes: Any) -> Any:
+        given = args.array(name, value, dtype)
+        if (
+            given.size == 0
+            or (given.shape not in shapes and (None, *given.shape[1:]) not in shapes)
+            or given.ndim == 0
+        ):
+            wanted = " or ".join(map(str, shapes)).replace("None", "angles")
+            raise ValueError(f"{name} must have shape {wanted}, not {given.shape}")
+        return _as_tuples(given)
+
+    @functools.cached_property
+    def _model(self) -> Any:
+        return native.Model(self.to_message())
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._fields()
+
+    def replace(self, **changes: Any) -> "Scene":
+        """A copy with some fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    def to_message(self) -> Any:
+        """The whole scene as a PMT dict, for a `scene` port."""
+        return make_dict(**{name: () if v is None else v for name, v in self._fields().items()})
+
+    @classmethod
+    def _from_message(cls, message: Any) -> "Scene":
+        fields = Fields("scene", message)
+        count = fields.count("num_antennas")
+        values: dict[str, Any] = {"metric": pmt.symbol_to_string(fields.raw("metric"))}
+        for field in dataclasses.fields(cls):
+            if field.name == "steering_table":
+                table = fields.complexes(field.name)
+                values[field.name] = table.reshape(-1, count) if table.size else None
+            elif field.name != "metric":
+                numbers = fields.reals(field.name)
+                if field.name == "positions" and numbers.size > count:
+                    numbers = numbers.reshape(count, 2)
+                if field.default is not None or numbers.size:
+                    values[field.name] = numbers[0] if field.type in (int, float) else numbers
+        return cls(**values)
+
+    def steering(self, angles_deg: Any) -> np.ndarray:
+        """(angles, N) steering vectors; on a line, a_n = exp(-2j pi d n sin(angle)) / sqrt(N)."""
+        angles = np.array(
+            [args.real("angles_deg", a) for a in args.reals("angles_deg", angles_deg)]
+        )
+        return self._model.steering(angles)[0].reshape(-1, self.num_antennas)
+
+    def _transmit_steering(self, angles_deg: Any) -> np.ndarray:
+        """(angles, N): the field of samples x is `this @ x`, the chains' gains included."""
+        gains = self._model.unit_power_gains() * np.sqrt(self.num_antennas)
+        return self.steering(angles_deg).conj() * gains
+
+    def _grid_deg(self) -> np.ndarray:
+        """The angles of the pattern, as far as a steering table covers them."""
+        return self._model.pattern()[0]
+
+    def _slots(self, samples: Any) -> np.ndarray:
+        slots = args.array("samples", samples)
+        if slots.shape[-1:] != (self.num_antennas,):
+            raise ValueError(
+                f"samples must have shape (..., {self.num_antennas}), not {slots.shape}"
+            )
+        return slots.reshape(-1, self.num_antennas)
+
+    def cost(self, samples: Any) -> np.ndarray:
+        """The cost of each whole frame of (..., N) samples: MSE, 1/SINR, or CRLB in rad^2.
+
+        Lower is better. Only the samples' phases count: each slot has unit total power.
+        """
+        return self._model.costs(self._slots(samples))
+
+    def beampattern(self, samples: Any, angles_deg: Any = range(-90, 91)) -> np.ndarray:
+        """|a^H x|^2 at each angle, averaged over (..., N) samples, at unit mean total power."""
+        slots = self._slots(samples)
+        return self._pattern_of(np.einsum("tm,tn->mn", slots, slots.conj()), angles_deg)
+
+    def _pattern_of(self, covariance: np.ndarray, angles_deg: Any) -> np.ndarray:
+        toward = self._transmit_steering(angles_deg)
+        power = np.einsum("am,mn,an->a", toward, covariance, toward.conj()).real
+        return power / max(np.trace(covariance).real, 1e-300)
