@@ -1,0 +1,1 @@
+"""The link over the air: bursts, packets, receivers, calibration and radios."""

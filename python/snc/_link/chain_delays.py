@@ -1,0 +1,58 @@
+"""Each antenna's gain and delay, as a reference receiver sees them."""
+
+import numpy as np
+
+from .._extension import native
+from .burst import BurstFormat
+from .demodulator import Burst
+
+_NUDGE = 0.05  # symbols, for the slope of a waveform
+
+
+class ChainFitter:
+    """Fits the opening of a burst with each antenna's known waveform, by Gauss-Newton steps."""
+
+    def __init__(self, burst: BurstFormat, kernel: np.ndarray) -> None:
+        layout, shaper = burst._layout, burst._shaper()
+        self._waveforms = [shaper.shape_burst(row) / shaper.gain() for row in layout.template]
+        self._kernel = kernel
+        self._factor = burst.samples_per_symbol
+        self._shaper_delay = shaper.delay()
+        # In half-symbols, clear of the silence before and of the header after.
+        edge = 2 * native.rrc_half_span
+        self._times = np.arange(edge, layout.opening[-1] - edge, 0.5)
+
+    def _columns(self, delays: np.ndarray) -> np.ndarray:
+        firsts = (self._times[0] + self._shaper_delay - delays) * self._factor
+        return np.transpose(
+            [
+                native.resample(waveform, self._kernel, first, self._factor / 2, len(self._times))
+                for waveform, first in zip(self._waveforms, firsts, strict=True)
+            ]
+        )
+
+    def fit(self, samples: np.ndarray, found: Burst) -> tuple[np.ndarray, np.ndarray]:
+        """The (N,) complex gains, and the delays in symbols about their mean."""
+        first = found.first_sample + self._times[0] * found.step
+        heard = native.resample(samples, self._kernel, first, found.step / 2, len(self._times))
+        delays, frequency = np.zeros(len(self._waveforms)), found.frequency
+        for _ in range(5):
+            steady = heard * np.exp(-1j * frequency * self._times)
+            columns = self._columns(delays)
+            gains = np.linalg.lstsq(columns, steady, rcond=None)[0]
+            by_delay = (
+                (self._columns(delays + _NUDGE) - self._columns(delays - _NUDGE))
+                / (2 * _NUDGE)
+                * gains
+            )
+            by_frequency = 1j * self._times * (columns @ gains)
+            slopes = np.column_stack([by_delay, by_frequency, columns, 1j * columns])
+            residue = steady - columns @ gains
+            step = np.linalg.lstsq(
+                np.vstack([slopes.real, slopes.imag]),
+                np.append(residue.real, residue.imag),
+                rcond=None,
+            )[0]
+            delays = delays + np.clip(step[: len(delays)], -0.3, 0.3)
+            frequency += step[len(delays)]
+        return gains, delays - delays.mean()

@@ -1,0 +1,70 @@
+"""The transmitter's blocks, wired together for the commands and benchmarks."""
+
+from typing import Any
+
+from gnuradio import gr
+
+from .._bank import Bank
+from .._blocks import pulse_shaper, radar_bank_source, snc_precoder
+from .._calibration import Calibration
+from .._graphs import connect_streams
+from .._scene import Scene
+from .burst import BurstFormat
+from .framer import burst_framer
+from .scheduler import burst_scheduler
+
+
+class TransmitChain:
+    """scheduler -> precoder -> framer -> shaper. The caller feeds the scheduler's `feedback`."""
+
+    def __init__(
+        self,
+        graph: gr.top_block,
+        burst: BurstFormat,
+        radar: Bank | Scene,
+        *,
+        snr_db: float = 15,
+        amplitude: float = 0.5,
+        algorithm: str = "refined",
+        calibration: Calibration | None = None,
+        symbol_rate: float = 0,
+        length_tag_key: str = "",
+        **scheduling: Any,
+    ) -> None:
+        antennas, users = burst.num_antennas, burst.num_users
+        scene = radar if isinstance(radar, Scene) else radar.scene
+        if scene.num_antennas != antennas:
+            raise ValueError(f"the bank is for {scene.num_antennas} antennas, not {antennas}")
+        if burst.payload_length % scene.frame_length:
+            raise ValueError(
+                f"payload_length must be a multiple of frame_length, {scene.frame_length}"
+            )
+        self.shaper = pulse_shaper(
+            antennas,
+            burst.samples_per_symbol,
+            burst.pulse,
+            amplitude=amplitude,
+            rolloff=burst.rolloff,
+            length_tag_key=length_tag_key,
+            calibration=calibration,
+        )
+        self.source = radar_bank_source(
+            scene.replace(element_gains=calibration.gains) if calibration else radar
+        )
+        self.scheduler = burst_scheduler(burst, snr_db=snr_db, amplitude=amplitude, **scheduling)
+        self.precoder = snc_precoder(
+            antennas,
+            users,
+            algorithm,
+            burst.psk_order,
+            snr_db,
+            amplitude=amplitude,
+            tag_infeasible=False,
+        )
+        self.framer = burst_framer(
+            burst, amplitude, symbol_rate=symbol_rate, length_tag_key=length_tag_key
+        )
+        graph.msg_connect(self.source, "bank", self.precoder, "bank")
+        connect_streams(graph, self.scheduler, self.precoder, users)
+        connect_streams(graph, self.precoder, self.framer, antennas)
+        connect_streams(graph, self.framer, self.shaper, antennas)

@@ -1,0 +1,112 @@
+"""Blocks that turn windows of antenna streams into curves over the angles -90 to 90."""
+
+from typing import Any
+
+import numpy as np
+
+from gnuradio import gr
+
+from .. import _arguments as args
+from .._calibration import Calibration, as_calibration
+from .._messages import Fields, make_dict
+from .._python_block import PythonBlock, stacked
+from .._scene import Scene
+from .estimation import GRID_DEG, EchoModel, estimate
+
+
+class _WindowBlock(PythonBlock):
+    """Sums v v^H over every `stride`th item of each window. The output is optional."""
+
+    def __init__(self, inputs: int, window: int, stride: int) -> None:
+        self._stride = args.whole("stride", stride, 1, 1024)
+        self._window = args.whole("window", window, 1)
+        super().__init__(inputs, gr.py_io_signature(0, 1, [(np.float32, len(GRID_DEG))]))
+        self._covariance = np.zeros((inputs, inputs), complex)
+
+    def _curve(self, covariance: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        first, span = self.nitems_read(0), self._window * self._stride
+        samples = stacked(inputs, span - first % span)
+        self.consume_each(samples.shape[1])
+        taken = samples[:, -first % self._stride :: self._stride].astype(complex)
+        self._covariance += np.einsum("mt,nt->mn", taken, taken.conj())
+        if (first + samples.shape[1]) % span:
+            return 0
+        curve = np.nan_to_num(self._curve(self._covariance))
+        self._covariance[:] = 0
+        for output in outputs:
+            output[0] = 10 * np.log10(np.maximum(curve, 1e-6))
+        return 1
+
+
+class beampattern_monitor(_WindowBlock):
+    """N antenna streams in; for each `window` of items, their beampattern in dB at 181 angles."""
+
+    def __init__(self, scene: Scene, window: int = 1024) -> None:
+        self._scene = args.instance("scene", scene, Scene)
+        super().__init__(scene.num_antennas, window, 1)
+
+    def _curve(self, covariance: np.ndarray) -> np.ndarray:
+        return self._scene._pattern_of(covariance, GRID_DEG)
+
+
+class radar_receiver(_WindowBlock):
+    """N transmit streams and then N echo streams in; an angle spectrum in dB over the noise out.
+
+    For each `window` of slots it finds as many targets as the scene has, beside the scene's
+    clutter. If all are detected, port `targets` gives {"targets_deg": ...}, which the `scene`
+    port of `radar_bank_source` accepts.
+
+    stride: use every this many items, such as one sample per symbol.
+    echo_model: "paper" is a a^H, a receive line numbered from the other end. "monostatic" is
+        conj(a) a^H, the same elements used both ways.
+    calibration: if the transmit streams come from a `pulse_shaper`, the one it applies; also
+        by the port of that name. The receive chains must be calibrated already.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        window: int = 2048,
+        *,
+        stride: int = 1,
+        echo_model: str = "paper",
+        calibration: Calibration | args.FilePath | None = None,
+    ) -> None:
+        self._model = EchoModel(scene, echo_model)
+        args.whole("the number of targets", len(scene.targets_deg), 1, scene.num_antennas - 1)
+        self._angles = np.array(scene.targets_deg, float)
+        self._detections = 0
+        self._ranks = np.argsort(np.argsort(self._angles))
+        known = as_calibration(calibration) or Calibration(np.zeros(scene.num_antennas))
+        self._calibrate(known.to_message())
+        super().__init__(2 * scene.num_antennas, window, stride)
+        self._listen("calibration", self._calibrate)
+        self._announce("targets")
+
+    def targets_deg(self) -> list[float]:
+        """The last detection, or the scene's targets before there is one."""
+        return self._angles.tolist()
+
+    def stats(self) -> dict[str, int]:
+        return {"detections": self._detections, "refused_messages": self._refused}
+
+    def _calibrate(self, message: Any) -> None:
+        count = self._model.scene.num_antennas
+        phases_deg = Fields("a calibration", message).reals("phases_deg", count)
+        self._chain_turns = np.append(np.exp(1j * np.radians(phases_deg)), np.ones(count))
+
+    def _curve(self, covariance: np.ndarray) -> np.ndarray:
+        radiated = covariance * np.outer(self._chain_turns, self._chain_turns.conj())
+        found = estimate(self._model, radiated, self._window, self._angles)
+        if found.detected:
+            self._detections += 1
+            # In the scene's order, so that per-target levels stay with their targets.
+            self._angles = found.angles_deg[self._ranks]
+            self._publish("targets", make_dict(targets_deg=self._angles))
+        return found.spectrum

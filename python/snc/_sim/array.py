@@ -1,0 +1,180 @@
+"""The block that stands in for the radios and the air between them."""
+
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from .. import _arguments as args
+from .._files.loaders import as_channel
+from .._messages import BURST_OVER, csi_message
+from .._python_block import QueuedBlock, stacked
+from .channels import ChannelModel, complex_normal
+from .impairments import Impairments, TransmitChains, UserRadio
+
+_RAYS = 8
+_DOPPLER_STEP = 16  # symbols for which a moving channel is held still
+_SILENCE = 48  # symbols after each burst, which also flush the resamplers
+_ITEMS_AHEAD = 16384
+_BLOCKS_AHEAD = 512  # more than the longest frame, and far less than the precoder's queue
+
+
+class simulated_array(QueuedBlock):
+    """N antenna streams in, U user streams out: y = H x + noise.
+
+    channel: a (U, N) or (snapshots, U, N) array or file, used in turn. Without it, channels are
+        drawn from a `ChannelModel`, whose other arguments this block accepts.
+    noise_power: per sample; one value or one per user.
+    coherence: items after which the channel changes; 0 keeps it.
+    csi_lag: the `csi` port runs this many changes behind; `true_csi` never does.
+    num_items: end the flowgraph after this many; 0 for no limit.
+    impairments, samples_per_symbol: faults that the published CSI knows nothing of.
+
+    CSI is published ahead with exact offsets, and tells the precoder where to wait for more,
+    so a run depends on the seed alone. After each tx_eob the air is silent for 48 symbols.
+    """
+
+    def __init__(
+        self,
+        num_antennas: int = 10,
+        num_users: int = 3,
+        noise_power: args.PerUser = 1.0,
+        *,
+        channel: Any = None,
+        coherence: int = 0,
+        csi_lag: int = 0,
+        num_items: int = 0,
+        impairments: Impairments | None = None,
+        samples_per_symbol: int = 1,
+        seed: int = 0,
+        **model: Any,
+    ) -> None:
+        self._model = ChannelModel(num_antennas, num_users, seed=seed, **model)
+        self._shape = (int(num_users), int(num_antennas))
+        self._snapshots = self._checked(channel)
+        self._coherence = args.whole("coherence", coherence, 0, 2**62)
+        self._lag = args.whole("csi_lag", csi_lag, 0)
+        self._limit = args.whole("num_items", num_items, 0, 2**62) or 2**63
+        self._faults = args.instance("impairments", impairments or Impairments(), Impairments)
+        self._factor = args.whole("samples_per_symbol", samples_per_symbol, 1, 64)
+        self._seed = int(seed)
+        self.set_noise_power(noise_power)
+        if self._faults.doppler:
+            if self._coherence:
+                raise ValueError("coherence and the impairments' doppler exclude each other")
+            self._coherence = _DOPPLER_STEP * self._factor
+            self._rays = np.array([self._snapshot(ray) for ray in range(_RAYS)]) / np.sqrt(_RAYS)
+            bearings = np.random.default_rng([self._seed, 4]).uniform(
+                0, np.pi, (_RAYS, self._shape[0], 1)
+            )
+            self._turn_per_block = (
+                2 * np.pi * self._faults.doppler * _DOPPLER_STEP * np.cos(bearings)
+            )
+        super().__init__(self._shape[1], self._shape[0])
+        self._announce("csi", "true_csi")
+        self._rewind()
+
+    def _checked(self, channel: Any) -> np.ndarray | None:
+        if channel is None or (args.is_path(channel) and channel == ""):
+            return None
+        snapshots = as_channel(channel)
+        if snapshots.shape[-2:] != self._shape or snapshots.ndim > 3 or snapshots.size == 0:
+            raise ValueError(
+                f"channel has shape {snapshots.shape}, but needs {self._shape}: users by antennas"
+            )
+        if not (abs(snapshots) <= 1e30).all():
+            raise ValueError("channel must be finite and at most 1e30 in magnitude")
+        return snapshots.reshape(-1, *self._shape)
+
+    def set_noise_power(self, noise_power: args.PerUser) -> None:
+        powers = args.one_or_each("noise_power", noise_power, self._shape[0])
+        args.real("noise_power", powers.min(), 0)
+        self._noise_deviations = np.sqrt(powers)
+
+    def channel_at(self, item: int) -> np.ndarray:
+        """The (U, N) channel that an item meets, without the chains' faults."""
+        block = item // self._coherence if self._coherence else 0
+        if self._faults.doppler:
+            return (self._rays * np.exp(1j * self._turn_per_block * block)).sum(axis=0)
+        return self._snapshot(block)
+
+    def _snapshot(self, index: int) -> np.ndarray:
+        if self._snapshots is None:
+            return self._model.draw(index)
+        return self._snapshots[index % len(self._snapshots)]
+
+    def _rewind(self) -> None:
+        users, antennas = self._shape
+        self._chains = TransmitChains(self._faults, antennas, self._factor)
+        self._radios = [
+            UserRadio(self._faults, self._factor, [self._seed, 3, u]) for u in range(users)
+        ]
+        self._noises = [np.random.default_rng([self._seed, 5, u]) for u in range(users)]
+        self._propagated = 0
+        self._published = 0
+
+    def start(self) -> bool:
+        super().start()
+        self._published = max(0, self._published - 1)  # to renew the promise that stop() withdrew
+        self._publish_ahead()
+        return True
+
+    def stop(self) -> bool:
+        if self._coherence and self._published:  # Nobody may wait for CSI that will never come.
+            self._publish_block(self._published - 1, promise=False)
+        return True
+
+    def _publish_block(self, block: int, promise: bool) -> None:
+        until = (block + 1) * self._coherence if promise else None
+        for port, lag in (("csi", self._lag), ("true_csi", 0)):
+            if self._has_listener(port):
+                channel = self.channel_at(max(0, block - lag) * self._coherence)
+                self._publish(port, csi_message(channel, block * self._coherence, until=until))
+
+    def _publish_ahead(self) -> None:
+        wanted = 1
+        if self._coherence:
+            ahead = min(_ITEMS_AHEAD // self._coherence + 2, _BLOCKS_AHEAD)
+            wanted = self.nitems_read(0) // self._coherence + ahead
+        while self._published < wanted:
+            self._publish_block(self._published, promise=bool(self._coherence))
+            self._published += 1
+
+    def _propagate(self, radiated: np.ndarray) -> np.ndarray:
+        received = np.empty((self._shape[0], radiated.shape[1]), np.complex64)
+        done = 0
+        while done < radiated.shape[1]:
+            item = self._propagated + done
+            end = (
+                done + self._coherence - item % self._coherence
+                if self._coherence
+                else radiated.shape[1]
+            )
+            # Unlike a matrix product, einsum rounds the same way for any length.
+            received[:, done:end] = np.einsum(
+                "un,nt->ut", self.channel_at(item), radiated[:, done:end]
+            )
+            done = end
+        self._propagated += radiated.shape[1]
+        return received
+
+    def _refill(self, inputs: list[np.ndarray]) -> bool:
+        if self.nitems_read(0) >= self._limit:
+            return False
+        samples = stacked(inputs, self._limit - self.nitems_read(0))
+        ends = self._tag_positions("tx_eob", samples.shape[1])
+        samples = samples[:, : ends[0] + 1] if ends else samples
+        self.consume_each(samples.shape[1])
+        if ends:
+            samples = np.pad(samples, ((0, 0), (0, _SILENCE * self._factor)))
+        arriving = self._propagate(self._chains.push(samples))
+        heard = [radio.push(row) for radio, row in zip(self._radios, arriving, strict=True)]
+        noises = zip(heard, self._noise_deviations, self._noises, strict=True)
+        self._queue(
+            [row + deviation * complex_normal(rng, len(row)) for row, deviation, rng in noises]
+        )
+        for user in range(len(heard) if ends else 0):
+            self._queue_tag(user, BURST_OVER, pmt.PMT_T, -1)
+        self._publish_ahead()
+        return True

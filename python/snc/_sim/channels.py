@@ -1,0 +1,76 @@
+"""Random channels between an array and its users."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as args
+from .._scene import Scene
+
+PAPER_NOISE_POWER = 10 ** (-169 / 10) * 1e-3 * 1e6  # watts: -169 dBm/Hz over 1 MHz
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Unit variance. The draws of consecutive calls join up along the first axis."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+@dataclasses.dataclass(frozen=True)
+class ChannelModel:
+    """Draws (U, N) channels whose entries have unit mean power before gain and path loss.
+
+    fading: "rayleigh", "rician" or "los" (line of sight).
+    gain_db: one value or one per user.
+    path_loss: apply the paper's, -30 dB at 1 m with exponent 2.6.
+    distances_m: for the path loss; drawn between 100 and 800 if not given.
+    angles_deg: each user's direction; drawn within 60 degrees of broadside if not given.
+    correlation: of neighbouring antennas' scattering; it decays exponentially along the array.
+    scene: the array's geometry; a half-wavelength line if not given.
+    """
+
+    num_antennas: int = 10
+    num_users: int = 3
+    fading: str = "rayleigh"
+    gain_db: Any = 0.0
+    path_loss: bool = False
+    distances_m: Any = None
+    angles_deg: Any = None
+    rician_k_db: float = 10.0
+    correlation: float = 0.0
+    scene: Scene | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        scene = self.scene or Scene(num_antennas=self.num_antennas)
+        count = args.whole("num_antennas", self.num_antennas, *[scene.num_antennas] * 2)
+        users = args.whole("num_users", self.num_users, 1, count)
+        rng = np.random.default_rng(args.whole("seed", self.seed, 0, 2**64 - 1))
+        distances, angles = rng.uniform(100, 800, users), rng.uniform(-60, 60, users)
+        if self.distances_m is not None:
+            distances = args.one_or_each("distances_m", self.distances_m, users)
+            args.real("distances_m", distances.min(), 1e-3)
+        if self.angles_deg is not None:
+            angles = args.one_or_each("angles_deg", self.angles_deg, users)
+        gain_db = args.one_or_each("gain_db", self.gain_db, users)
+        args.real("the size of gain_db", abs(gain_db).max(), 0, 300)
+        if self.path_loss or self.distances_m is not None:
+            gain_db = gain_db - 30 - 26 * np.log10(distances)
+
+        ratio = 10 ** (args.real("rician_k_db", self.rician_k_db, -100, 100) / 10)
+        shares = {"rayleigh": 0, "rician": ratio / (1 + ratio), "los": 1}
+        direct_share = shares[args.text("fading", self.fading, list(shares))]
+        correlation = args.real("correlation", self.correlation, 0, 0.9999)
+        lags = abs(np.subtract.outer(np.arange(count), np.arange(count)))
+        # Not fields, and the class is frozen.
+        self.__dict__.update(
+            _toward=10 ** (gain_db[:, None] / 20) * scene.steering(angles).conj() * np.sqrt(count),
+            _direct=np.sqrt(direct_share),
+            _mixing=np.sqrt(1 - direct_share) * np.linalg.cholesky(correlation**lags).T,
+        )
+
+    def draw(self, index: int = 0) -> np.ndarray:
+        """Snapshot `index`. The users stay where they are; only the scattering changes."""
+        toward, direct, mixing = (self.__dict__[name] for name in ("_toward", "_direct", "_mixing"))
+        rng = np.random.default_rng([int(self.seed), 1, index])
+        return toward * (direct + complex_normal(rng, *toward.shape) @ mixing)

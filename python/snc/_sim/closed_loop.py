@@ -1,0 +1,238 @@
+"""The whole link in one flowgraph, with no block told the true channel."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import pmt
+from gnuradio import blocks, gr
+
+from .. import _psk
+from .._arguments import FilePath
+from .._bank import design_bank
+from .._calibration import Calibration
+from .._extension import native
+from .._graphs import connect_streams, record, run
+from .._link.burst import BurstFormat, receive_filter
+from .._link.calibrator import array_calibrator
+from .._link.packets import capacity
+from .._link.receiver import user_receiver
+from .._link.transmit_chain import TransmitChain
+from .._messages import Fields
+from .._radar.blocks import radar_receiver
+from .._scene import Scene
+from .array import simulated_array
+from .echo import simulated_echo
+from .feedback import simulated_feedback
+from .impairments import Impairments, TransmitChains
+
+AMPLITUDE = 0.5
+BENCH_FAULTS = Impairments(
+    chain_phase_deg=180,
+    chain_gain_db=0.5,
+    chain_delay=0.1,
+    saturation=1.0,
+    frequency_offset=0.01,
+    timing_offset=20,
+    clock_ppm=20,
+    phase_noise=0.001,
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class ClosedLoop:
+    """link_snr_db: a user's mean SNR per sample when the antennas add in power."""
+
+    scene: Scene
+    burst: BurstFormat
+    faults: Impairments = BENCH_FAULTS
+    snr_db: float = 15
+    link_snr_db: float = 30
+    feedback_delay: int = 1
+    algorithm: str = "refined"
+    channel: Any = None
+    seed: int = 0
+
+    def _air(self, users: int, seed: int, channel: Any) -> simulated_array:
+        count = self.burst.num_antennas
+        gain = 1 if channel is None else np.mean(abs(channel) ** 2)
+        noise_power = gain * count * AMPLITUDE**2 / 10 ** (self.link_snr_db / 10)
+        return simulated_array(
+            count,
+            users,
+            noise_power,
+            channel=channel,
+            impairments=self.faults,
+            samples_per_symbol=self.burst.samples_per_symbol,
+            seed=seed,
+        )
+
+    def _close(
+        self,
+        graph: gr.top_block,
+        air: simulated_array,
+        receivers: Sequence[Any],
+        delay: int,
+        **options: Any,
+    ) -> TransmitChain:
+        chain = TransmitChain(
+            graph,
+            self.burst,
+            self.scene,
+            snr_db=self.snr_db,
+            amplitude=AMPLITUDE,
+            algorithm=self.algorithm,
+            bursts_in_flight=1,
+            timeout_bursts=delay + 16,
+            run=self.seed % 65536,
+            **options,
+        )
+        feedback = simulated_feedback(len(receivers), delay)
+        connect_streams(graph, chain.shaper, air, self.burst.num_antennas)
+        for port, receiver in enumerate(receivers):
+            graph.connect((air, port), receiver)
+            graph.msg_connect(receiver, "report", feedback, "in")
+        graph.msg_connect(feedback, "out", chain.scheduler, "feedback")
+        return chain
+
+    def calibrate(self, angle_deg: float | None = 20, bursts: int = 8) -> Calibration:
+        """As on the bench: a reference receiver at a known angle, or on cables if that is None."""
+        count = self.burst.num_antennas
+        path = np.ones((1, count)) if angle_deg is None else self.scene.steering(angle_deg).conj()
+        air = self._air(1, self.seed + 1, path / abs(path).mean())
+        graph, reference = gr.top_block(), user_receiver(self.burst, None)
+        calibrator = array_calibrator(self.scene, angle_deg, bursts)
+        self._close(graph, air, [reference], 0, num_bursts=bursts + 4)
+        graph.msg_connect(reference, "report", calibrator, "report")
+        run(graph)
+        if result := calibrator.result():
+            return result
+        raise ValueError(
+            f"calibration failed: the reference receiver heard {reference.stats()['bursts']} of {bursts + 4} bursts"
+        )
+
+    def run(
+        self,
+        bursts: int,
+        calibration: Calibration | None,
+        files: Sequence[FilePath] = (),
+        outputs: Sequence[FilePath] = (),
+    ) -> dict[str, Any]:
+        """Sends the files, or else random data in every burst, and measures what comes of it."""
+        burst, users, count = self.burst, self.burst.num_users, self.burst.num_antennas
+        graph = gr.top_block()
+        receivers = [user_receiver(burst, u, outputs[u] if outputs else "") for u in range(users)]
+        chain = self._close(
+            graph,
+            self._air(users, self.seed, self.channel),
+            receivers,
+            self.feedback_delay,
+            calibration=calibration,
+            files=files,
+            num_bursts=bursts,
+            stop_when_delivered=bool(files),
+        )
+        sent = self._queue_data(chain, bursts, files)
+        symbols, samples = record(graph, chain.scheduler, users), record(graph, chain.shaper, count)
+        payloads, deliveries = blocks.message_debug(), blocks.message_debug()
+        for receiver in receivers:
+            graph.msg_connect(receiver, "constellation", payloads, "store")
+            graph.msg_connect(receiver, "data", deliveries, "store")
+        radar = self._add_radar(graph, chain, calibration)
+        run(graph)
+
+        scheduled = chain.scheduler.stats()
+        return {
+            "bursts": scheduled["bursts"],
+            "packets_sent": scheduled["packets_sent"],
+            "packets_arrived": [receiver.stats()["packets"] for receiver in receivers],
+            "packets_wrong": self._wrong_packets(deliveries, sent),
+            "bytes_delivered": [receiver.stats()["bytes"] for receiver in receivers],
+            **self._symbol_measures(payloads, symbols()),
+            "infeasible_slots": chain.precoder.stats()["infeasible"],
+            "radar_loss_db": self._radiated_loss_db(samples(), chain.shaper.delay()),
+            "targets_deg": list(self.scene.targets_deg),
+            "estimated_targets_deg": radar.targets_deg()
+            if radar and radar.stats()["detections"]
+            else None,
+        }
+
+    def _queue_data(
+        self, chain: TransmitChain, bursts: int, files: Sequence[FilePath]
+    ) -> list[bytes]:
+        """Returns as much of each user's data as can be sent."""
+        most = bursts * capacity(self.burst)
+        if files:
+            return [np.fromfile(path, np.uint8, most).tobytes() if path else b"" for path in files]
+        rng = np.random.default_rng([self.seed, 8])
+        sent = [rng.bytes(most) for _ in range(self.burst.num_users)]
+        for user, data in enumerate(sent):
+            chain.scheduler.send(user, data)
+        return sent
+
+    def _add_radar(
+        self, graph: gr.top_block, chain: TransmitChain, calibration: Calibration | None
+    ) -> radar_receiver | None:
+        count, factor = self.burst.num_antennas, self.burst.samples_per_symbol
+        if not 0 < len(self.scene.targets_deg) < count:
+            return None
+        echo = simulated_echo(
+            self.scene,
+            AMPLITUDE,
+            impairments=self.faults,
+            samples_per_symbol=factor,
+            seed=self.seed,
+        )
+        scene = self.scene.replace(element_gains=calibration.gains) if calibration else self.scene
+        radar = radar_receiver(scene, self.burst.length, stride=factor, calibration=calibration)
+        connect_streams(graph, chain.shaper, echo, count)
+        connect_streams(graph, chain.shaper, radar, count)
+        connect_streams(graph, echo, radar, count, first_input=count)
+        return radar
+
+    def _wrong_packets(self, deliveries: Any, sent: list[bytes]) -> list[int]:
+        wrong, size = [0] * len(sent), capacity(self.burst)
+        for index in range(deliveries.num_messages()):
+            packet = Fields.of_pdu("data", deliveries.get_message(index))
+            user, first = packet.count("user"), packet.count("packet") * size
+            wrong[user] += (
+                bytes(pmt.u8vector_elements(packet.raw("data"))) != sent[user][first : first + size]
+            )
+        return wrong
+
+    def _symbol_measures(self, payloads: Any, symbols: np.ndarray) -> dict[str, list[float | None]]:
+        """Margins are as received, noise included, in standard deviations of that noise."""
+        found: list[list[np.ndarray]] = [[] for _ in range(self.burst.num_users)]
+        by_burst = symbols.reshape(-1, self.burst.payload_length, len(found))
+        for index in range(payloads.num_messages()):
+            payload = Fields.of_pdu("a payload", payloads.get_message(index))
+            user, meant = payload.count("user"), by_burst[payload.count("burst")]
+            found[user].append(
+                _psk.margins(payload.complexes("data"), meant[:, user], self.burst.psk_order)
+            )
+        measures = {
+            "symbol_error_rate": lambda m: np.mean(m <= 0),
+            "min_margin": np.min,
+            "mean_margin": np.mean,
+        }
+        return {
+            name: [float(measure(np.array(m))) if m else None for m in found]
+            for name, measure in measures.items()
+        }
+
+    def _radiated_loss_db(self, samples: np.ndarray, delay: int) -> float:
+        """The payloads' radar cost behind the faulty chains, over a perfect array's radar-only cost."""
+        burst, factor = self.burst, self.burst.samples_per_symbol
+        radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
+        kernel, length = receive_filter(burst), len(samples) // factor
+        symbols = np.array(
+            [native.resample(row, kernel, delay * factor, factor, length) for row in radiated]
+        )
+        payloads = symbols.T.reshape(-1, burst.length, burst.num_antennas)[:, burst._layout.payload]
+        served = payloads[min(self.feedback_delay + 1, len(payloads) - 1) :]
+        true_scene = self.scene.replace(element_gains=self.faults.chains(burst.num_antennas).gains)
+        return float(
+            10 * np.log10(true_scene.cost(served).mean() / design_bank(self.scene).costs[0])
+        )

@@ -1,0 +1,109 @@
+"""The faults of real transmit chains and receivers."""
+
+import dataclasses
+
+import numpy as np
+
+from .. import _arguments as args
+from .._calibration import Calibration
+from .._resampling import StreamResampler
+
+_LARGEST = {
+    "chain_phase_deg": 180,
+    "chain_gain_db": 20,
+    "chain_delay": 0.45,
+    "saturation": 1e12,
+    "frequency_offset": 0.5,
+    "timing_offset": 1000,
+    "clock_ppm": 1000,
+    "phase_noise": 1,
+    "doppler": 0.01,
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Impairments:
+    """Limits within which each chain's and each user's faults are drawn, uniformly.
+
+    Times are in symbols and frequencies in cycles per symbol. Zero turns a fault off.
+
+    chain_phase_deg, chain_gain_db, chain_delay: either way from nominal.
+    saturation: the amplifiers' limit in sample units (Rapp's model, smoothness 2).
+    frequency_offset, clock_ppm: either way. A user with a frequency offset also has a random phase.
+    timing_offset: from 0 to this.
+    phase_noise: the standard deviation of each symbol's random step, in radians.
+    doppler: the largest shift among the channel's rays.
+    seed: fixes the chains, so blocks given equal impairments simulate the same transmitter.
+    """
+
+    chain_phase_deg: float = 0
+    chain_gain_db: float = 0
+    chain_delay: float = 0
+    saturation: float = 0
+    frequency_offset: float = 0
+    timing_offset: float = 0
+    clock_ppm: float = 0
+    phase_noise: float = 0
+    doppler: float = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, largest in _LARGEST.items():
+            args.real(name, getattr(self, name), 0, largest)
+        args.whole("seed", self.seed, 0, 2**64 - 1)
+
+    def chains(self, num_antennas: int) -> Calibration:
+        """The truth that a calibration should find. Only differences between chains matter."""
+        phases, gains, delays = np.random.default_rng([int(self.seed), 2]).uniform(
+            -1, 1, (3, num_antennas)
+        )
+        return Calibration(
+            phases * self.chain_phase_deg,
+            10 ** (gains * self.chain_gain_db / 20),
+            (delays - delays.mean()) * self.chain_delay,
+        )
+
+
+class TransmitChains:
+    """From the samples given to the radio, (N, items), to what the antennas radiate."""
+
+    def __init__(self, faults: Impairments, num_antennas: int, samples_per_symbol: int) -> None:
+        truth = faults.chains(num_antennas)
+        gains = truth.gains * np.exp(1j * np.radians(truth.phases_deg))
+        self._gains = gains.astype(np.complex64)[:, None]
+        self._saturation = faults.saturation
+        starts = -np.array(truth.delays) * samples_per_symbol
+        self._delay = StreamResampler(starts, np.ones(num_antennas)) if starts.any() else None
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        if self._saturation:
+            samples = samples / np.sqrt(
+                np.sqrt(1 + np.square(np.square(abs(samples) / self._saturation)))
+            )
+        samples = samples * self._gains
+        return self._delay.push(samples) if self._delay else samples
+
+
+class UserRadio:
+    """From what reaches one user's antenna to what that user's own clock samples."""
+
+    def __init__(self, faults: Impairments, samples_per_symbol: int, seed: list[int]) -> None:
+        self._rng = np.random.default_rng(seed)
+        frequency, timing, clock, phase = self._rng.uniform(-1, 1, 4)
+        self._frequency = 2 * np.pi * frequency * faults.frequency_offset / samples_per_symbol
+        self._phase = np.pi * phase * bool(faults.frequency_offset)
+        self._step_deviation = faults.phase_noise / np.sqrt(samples_per_symbol)
+        start = -abs(timing) * faults.timing_offset * samples_per_symbol
+        step = 1 + clock * faults.clock_ppm * 1e-6
+        self._sampler = (
+            StreamResampler(np.array([start]), np.array([step])) if start or step != 1 else None
+        )
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        samples = self._sampler.push(samples[None])[0] if self._sampler else samples
+        if not (self._frequency or self._step_deviation) or samples.size == 0:
+            return samples
+        steps = self._frequency + self._step_deviation * self._rng.standard_normal(len(samples))
+        phases = np.cumsum(np.append(self._phase, steps))[1:]
+        self._phase = phases[-1]
+        return samples * np.exp(1j * phases)
