@@ -1,0 +1,60 @@
+id: snc_burst_format
+label: Burst Format
+category: '[Radar and PSK (snc)]/Link'
+flags: [show_id, python]
+
+parameters:
+  - id: num_antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+  - id: num_users
+    label: Users
+    dtype: int
+    default: '2'
+  - id: psk_order
+    label: PSK order
+    dtype: int
+    default: '4'
+  - id: payload_length
+    label: Payload (symbols)
+    dtype: int
+    default: '2048'
+  - id: samples_per_symbol
+    label: Samples per symbol
+    dtype: int
+    default: '4'
+  - id: pulse
+    label: Pulse
+    dtype: raw
+    default: '''constant_envelope'''
+    options: ['''constant_envelope''', '''rrc''']
+    option_labels: [Constant envelope, Root raised cosine]
+  - id: rolloff
+    label: Roll-off
+    dtype: real
+    default: '0.35'
+    hide: part
+
+value: ${ snc.BurstFormat(num_antennas, num_users, psk_order, payload_length, samples_per_symbol,
+  pulse, rolloff) }
+
+asserts:
+  - ${ 2 <= num_antennas <= 128 }
+  - ${ 1 <= num_users <= num_antennas }
+  - ${ 256 <= payload_length <= 65536 }
+
+templates:
+  imports: from gnuradio import snc
+  var_make: self.${id} = ${id} = snc.BurstFormat(${num_antennas}, ${num_users}, ${psk_order}, ${payload_length},
+    ${samples_per_symbol}, ${pulse}, ${rolloff})
+  callbacks:
+    - self.set_${id}(snc.BurstFormat(${num_antennas}, ${num_users}, ${psk_order}, ${payload_length},
+      ${samples_per_symbol}, ${pulse}, ${rolloff}))
+
+documentation: |
+  A variable with the settings that the transmitter and every receiver must share. The PSK
+  order must be a power of two, and the payload a multiple of the scene's frame length. A
+  constant envelope needs at least 4 samples per symbol.
+
+file_format: 1

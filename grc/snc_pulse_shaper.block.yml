@@ -1,0 +1,87 @@
+id: snc_pulse_shaper
+label: Pulse Shaper
+category: '[Radar and PSK (snc)]/Link'
+flags: [python]
+
+parameters:
+  - id: num_antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+  - id: samples_per_symbol
+    label: Samples per symbol
+    dtype: int
+    default: '4'
+  - id: pulse
+    label: Pulse
+    dtype: raw
+    default: '''constant_envelope'''
+    options: ['''constant_envelope''', '''rrc''']
+    option_labels: [Constant envelope, Root raised cosine]
+  - id: amplitude
+    label: Amplitude
+    dtype: real
+    default: '0.5'
+  - id: rolloff
+    label: Roll-off
+    dtype: real
+    default: '0.35'
+    hide: part
+  - id: length_tag_key
+    label: Length tag
+    dtype: string
+    default: ''
+    hide: part
+  - id: calibration
+    label: Calibration file
+    dtype: file_open
+    default: ''
+    hide: part
+
+inputs:
+  - label: ant
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_antennas }
+  - domain: message
+    id: calibration
+    optional: true
+
+outputs:
+  - label: ant
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_antennas }
+  - domain: message
+    id: sent
+    optional: true
+
+asserts:
+  - ${ 1 <= num_antennas <= 128 }
+  - ${ 2 <= samples_per_symbol <= 64 }
+  - ${ amplitude > 0 }
+
+templates:
+  imports: from gnuradio import snc
+  make: |-
+    snc.pulse_shaper(
+        num_antennas=${num_antennas},
+        samples_per_symbol=${samples_per_symbol},
+        pulse=${pulse},
+        amplitude=${amplitude},
+        rolloff=${rolloff},
+        length_tag_key=${length_tag_key},
+        calibration=${calibration},
+    )
+  callbacks:
+    - set_calibration(${calibration})
+
+documentation: |
+  Interpolates the antenna streams to the radio's rate and undoes each chain's phase and
+  delay. Constant envelope keeps the modulus on every sample. Root raised cosine is narrower,
+  and backed off. No sample exceeds Amplitude.
+
+  Burst tags move to the output rate. A calibration message applies from the next burst. sent
+  fires after each burst; connect it to the Burst Scheduler's feedback.
+
+file_format: 1

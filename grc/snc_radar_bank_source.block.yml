@@ -1,0 +1,109 @@
+id: snc_radar_bank_source
+label: Radar Bank Source
+category: '[Radar and PSK (snc)]'
+flags: [python]
+
+parameters:
+  - id: origin
+    label: From
+    dtype: enum
+    default: scene
+    options: [scene, file]
+    option_labels: [Scene, Bank file]
+  - id: scene
+    label: Scene
+    dtype: raw
+    default: None
+    hide: ${ 'none' if origin == 'scene' else 'all' }
+  - id: file
+    label: File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if origin == 'file' else 'all' }
+  - id: targets_deg
+    label: Live targets (deg)
+    dtype: raw
+    default: None
+    hide: ${ 'none' if targets_deg else 'part' }
+  - id: size
+    label: Most entries
+    dtype: int
+    default: '50'
+    hide: part
+  - id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+  - id: stream
+    label: Stream the waveform
+    dtype: bool
+    default: 'False'
+    hide: part
+  - id: num_antennas
+    label: Antennas
+    dtype: int
+    default: '10'
+    hide: ${ 'none' if stream else 'all' }
+  - id: amplitude
+    label: Amplitude
+    dtype: real
+    default: '0.5'
+    hide: ${ 'none' if stream else 'all' }
+
+inputs:
+  - domain: message
+    id: scene
+    optional: true
+
+outputs:
+  - label: ant
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_antennas }
+    hide: ${ not stream }
+  - domain: message
+    id: bank
+    optional: true
+
+asserts:
+  - ${ 1 <= size <= 1024 }
+  - ${ origin == 'file' or scene is not None }
+  - ${ origin == 'scene' or file != '' }
+  - ${ not stream or origin == 'file' or scene.num_antennas == num_antennas }
+
+templates:
+  imports: from gnuradio import snc
+  make: |
+    snc.radar_bank_source(
+    % if origin == 'file':
+        ${file},
+    % elif targets_deg == 'None':
+        ${scene},
+    % else:
+        ${scene}.replace(targets_deg=${targets_deg}),
+    % endif
+        size=${size},
+        seed=${seed},
+        stream=${stream},
+        amplitude=${amplitude},
+    )
+    % if origin == 'file' and targets_deg != 'None':
+    self.${id}.set_targets(${targets_deg})
+    % endif
+  callbacks:
+    - set_scene(${scene})
+    - set_targets(${targets_deg}, strict=False)
+    - set_amplitude(${amplitude})
+
+documentation: |
+  Publishes a bank of radar-optimal waveforms at start, for the SNC Precoder's bank port.
+
+  When the targets change, by a slider in Live targets or by a message to the scene port, it
+  designs a new bank on a thread of its own; the newest request wins. A scene message is a
+  dict of Radar Scene fields, or a vector of target angles.
+
+  With Stream the waveform, it also repeats the best radar-only waveform on an output per
+  antenna.
+
+file_format: 1

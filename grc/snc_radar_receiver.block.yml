@@ -1,0 +1,82 @@
+id: snc_radar_receiver
+label: Radar Receiver
+category: '[Radar and PSK (snc)]'
+flags: [python]
+
+parameters:
+  - id: scene
+    label: Scene
+    dtype: raw
+    default: scene
+  - id: window
+    label: Window (slots)
+    dtype: int
+    default: '2048'
+  - id: stride
+    label: Items per slot
+    dtype: int
+    default: '1'
+    hide: part
+  - id: echo_model
+    label: Echo model
+    dtype: enum
+    default: paper
+    options: [paper, monostatic]
+    option_labels: [Paper (a a^H), Monostatic (conj(a) a^H)]
+    hide: part
+  - id: calibration
+    label: Calibration file
+    dtype: file_open
+    default: ''
+    hide: part
+
+inputs:
+  - label: ant
+    domain: stream
+    dtype: complex
+    multiplicity: ${ scene.num_antennas }
+  - label: echo
+    domain: stream
+    dtype: complex
+    multiplicity: ${ scene.num_antennas }
+  - domain: message
+    id: calibration
+    optional: true
+
+outputs:
+  - label: dB
+    domain: stream
+    dtype: float
+    vlen: 181
+    optional: true
+  - domain: message
+    id: targets
+    optional: true
+
+asserts:
+  - ${ window >= 1 }
+  - ${ stride >= 1 }
+
+templates:
+  imports: from gnuradio import snc
+  make: |-
+    snc.radar_receiver(
+        scene=${scene},
+        window=${window},
+        stride=${stride},
+        echo_model='${echo_model}',
+        calibration=${calibration},
+    )
+
+documentation: |
+  Finds the targets' angles by maximum likelihood, from the transmit streams and their echoes.
+  It looks for as many targets as the scene has, beside the scene's clutter.
+
+  The output is the angle spectrum in dB over the noise, from -90 to 90 degrees, for a QT GUI
+  Vector Sink. Connect targets to a Radar Bank Source's scene port, and the beams follow the
+  targets.
+
+  If the transmit streams come from a Pulse Shaper, give this block the same calibration. The
+  receive chains must be calibrated already.
+
+file_format: 1

@@ -1,0 +1,104 @@
+id: snc_safety_margin_probe
+label: Safety Margin Probe
+category: '[Radar and PSK (snc)]'
+flags: [show_id, python]
+
+parameters:
+  - id: mode
+    label: Measures
+    dtype: enum
+    default: antennas
+    options: [antennas, received]
+    option_labels: [Antenna streams, Received streams]
+  - id: num_antennas
+    label: Antennas
+    dtype: int
+    default: '10'
+  - id: num_users
+    label: Users
+    dtype: int
+    default: '3'
+  - id: psk_order
+    label: PSK order
+    dtype: int
+    default: '4'
+  - id: snr_db
+    label: Threshold SNR (dB)
+    dtype: raw
+    default: '10'
+  - id: noise_power
+    label: Noise power
+    dtype: raw
+    default: '1.0'
+  - id: report_every
+    label: Report every (items)
+    dtype: int
+    default: '1024'
+    hide: part
+  - id: histogram_max
+    label: Histogram top (thresholds)
+    dtype: real
+    default: '8.0'
+    hide: part
+
+inputs:
+  - label: in
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_users if mode == 'received' else num_antennas }
+  - label: symbol
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_users }
+  - domain: message
+    id: csi
+    optional: true
+
+outputs:
+  - domain: message
+    id: stats
+    optional: true
+  - domain: message
+    id: margins
+    optional: true
+  - domain: message
+    id: constellation
+    optional: true
+
+asserts:
+  - ${ 2 <= num_antennas <= 128 }
+  - ${ 1 <= num_users <= num_antennas }
+  - ${ 2 <= psk_order <= 64 }
+  - ${ report_every >= 0 }
+
+templates:
+  imports: from gnuradio import snc
+  make: |-
+    snc.safety_margin_probe(
+        mode='${mode}',
+        num_antennas=${num_antennas},
+        num_users=${num_users},
+        psk_order=${psk_order},
+        snr_db=${snr_db},
+        noise_power=${noise_power},
+        report_every=${report_every},
+        histogram_max=${histogram_max},
+    )
+  callbacks:
+    - set_snr_db(${snr_db})
+    - set_noise_power(${noise_power})
+
+documentation: |
+  Measures how far inside its decision sector each user's symbol lands.
+
+  Inputs: the antenna streams, or what each user received; then the symbols meant. On antenna
+  streams it uses the channel that the precoder used, from its tags. Give it the true channel
+  on csi to see what stale CSI costs.
+
+  Messages: stats is a dict with a value per user. margins, in thresholds, is for a QT GUI
+  Histogram Sink or Time Sink, and constellation for a QT GUI Constellation Sink.
+
+  For a Function Probe: min_margin, mean_margin, violations and symbol_error_rate, each with
+  an optional user number.
+
+file_format: 1

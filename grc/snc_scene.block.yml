@@ -1,0 +1,111 @@
+id: snc_scene
+label: Radar Scene
+category: '[Radar and PSK (snc)]'
+flags: [show_id, python]
+
+parameters:
+  - id: num_antennas
+    label: Antennas
+    dtype: int
+    default: '10'
+  - id: targets_deg
+    label: Targets (deg)
+    dtype: real_vector
+    default: '[-40, 0, 40]'
+  - id: metric
+    label: Metric
+    dtype: enum
+    default: beampattern
+    options: [beampattern, sinr, crlb]
+    option_labels: [Beampattern, Worst SINR, Angle CRLB]
+  - id: beam_width_deg
+    label: Beam width (deg)
+    dtype: real
+    default: '10'
+    hide: part
+  - id: target_snr_db
+    label: Target SNR (dB)
+    dtype: raw
+    default: '10'
+    hide: part
+  - id: clutter_deg
+    label: Clutter (deg)
+    dtype: raw
+    default: '[]'
+    hide: part
+  - id: clutter_snr_db
+    label: Clutter SNR (dB)
+    dtype: raw
+    default: '30'
+    hide: part
+  - id: frame_length
+    label: Frame length
+    dtype: int
+    default: '1'
+    hide: part
+  - id: desired_pattern
+    label: Pattern file
+    dtype: file_open
+    default: ''
+    hide: part
+  - id: spacing
+    label: Spacing (wavelengths)
+    category: Array
+    dtype: real
+    default: '0.5'
+    hide: part
+  - id: positions
+    label: Positions (wavelengths)
+    category: Array
+    dtype: raw
+    default: None
+    hide: part
+  - id: element_gains
+    label: Element gains
+    category: Array
+    dtype: raw
+    default: None
+    hide: part
+  - id: steering_table
+    label: Steering table file
+    category: Array
+    dtype: file_open
+    default: ''
+    hide: part
+  - id: steering_angles_deg
+    label: Table angles (deg)
+    category: Array
+    dtype: raw
+    default: None
+    hide: part
+
+value: ${ snc.Scene(num_antennas, targets_deg, metric, beam_width_deg, target_snr_db, clutter_deg,
+  clutter_snr_db, frame_length, desired_pattern or None, spacing, positions, element_gains, steering_table
+  or None, steering_angles_deg) }
+
+asserts:
+  - ${ 2 <= num_antennas <= 128 }
+  - ${ frame_length >= 1 }
+
+templates:
+  imports: from gnuradio import snc
+  var_make: self.${id} = ${id} = snc.Scene(${num_antennas}, ${targets_deg}, '${metric}', ${beam_width_deg},
+    ${target_snr_db}, ${clutter_deg}, ${clutter_snr_db}, ${frame_length}, ${desired_pattern} or None,
+    ${spacing}, ${positions}, ${element_gains}, ${steering_table} or None, ${steering_angles_deg})
+  callbacks:
+    - self.set_${id}(snc.Scene(${num_antennas}, ${targets_deg}, '${metric}', ${beam_width_deg}, ${target_snr_db},
+      ${clutter_deg}, ${clutter_snr_db}, ${frame_length}, ${desired_pattern} or None, ${spacing},
+      ${positions}, ${element_gains}, ${steering_table} or None, ${steering_angles_deg}))
+
+documentation: |
+  A variable that describes the array and what the radar wants. Angles are degrees from
+  broadside.
+
+  Beampattern: match a pattern that is 1 within half the beam width of each target, or the one
+  in the pattern file. Worst SINR: maximise the weakest target's SINR against the others and
+  the clutter. Angle CRLB: minimise the bound on the angle errors. The last two are taken over
+  a frame. Levels take one value, or one for each angle.
+
+  Positions, (N,) or (N, 2), replace the spacing. A steering table replaces the geometry.
+
+file_format: 1

@@ -1,0 +1,165 @@
+id: snc_simulated_array
+label: Simulated Array
+category: '[Radar and PSK (snc)]/Simulation'
+flags: [python]
+
+parameters:
+  - id: num_antennas
+    label: Antennas
+    dtype: int
+    default: '10'
+  - id: num_users
+    label: Users
+    dtype: int
+    default: '3'
+  - id: noise_power
+    label: Noise power
+    dtype: raw
+    default: '1.0'
+  - id: coherence
+    label: Coherence (items)
+    dtype: int
+    default: '0'
+  - id: csi_lag
+    label: CSI lag (changes)
+    dtype: int
+    default: '0'
+    hide: part
+  - id: num_items
+    label: Stop after (items)
+    dtype: int
+    default: '0'
+    hide: part
+  - id: impairments
+    label: Impairments
+    dtype: raw
+    default: None
+    hide: part
+  - id: samples_per_symbol
+    label: Samples per symbol
+    dtype: int
+    default: '1'
+    hide: part
+  - id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+  - id: channel
+    label: Channel file
+    category: Channel
+    dtype: file_open
+    default: ''
+    hide: part
+  - id: fading
+    label: Fading
+    category: Channel
+    dtype: enum
+    default: rayleigh
+    options: [rayleigh, rician, los]
+    option_labels: [Rayleigh, Rician, Line of sight]
+    hide: part
+  - id: gain_db
+    label: Gain (dB)
+    category: Channel
+    dtype: raw
+    default: '0.0'
+    hide: part
+  - id: path_loss
+    label: Paper's path loss
+    category: Channel
+    dtype: bool
+    default: 'False'
+    hide: part
+  - id: distances_m
+    label: Distances (m)
+    category: Channel
+    dtype: raw
+    default: None
+    hide: part
+  - id: angles_deg
+    label: User angles (deg)
+    category: Channel
+    dtype: raw
+    default: None
+    hide: part
+  - id: rician_k_db
+    label: Rician K (dB)
+    category: Channel
+    dtype: real
+    default: '10'
+    hide: part
+  - id: correlation
+    label: Antenna correlation
+    category: Channel
+    dtype: real
+    default: '0.0'
+    hide: part
+  - id: scene
+    label: Scene
+    dtype: raw
+    default: None
+    category: Channel
+    hide: part
+
+inputs:
+  - label: ant
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_antennas }
+
+outputs:
+  - label: user
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_users }
+  - domain: message
+    id: csi
+    optional: true
+  - domain: message
+    id: true_csi
+    optional: true
+
+asserts:
+  - ${ 2 <= num_antennas <= 128 }
+  - ${ 1 <= num_users <= num_antennas }
+  - ${ coherence >= 0 }
+  - ${ 0 <= correlation < 1 }
+
+templates:
+  imports: from gnuradio import snc
+  make: |-
+    snc.simulated_array(
+        num_antennas=${num_antennas},
+        num_users=${num_users},
+        noise_power=${noise_power},
+        coherence=${coherence},
+        csi_lag=${csi_lag},
+        num_items=${num_items},
+        impairments=${impairments},
+        samples_per_symbol=${samples_per_symbol},
+        seed=${seed},
+        channel=${channel},
+        fading='${fading}',
+        gain_db=${gain_db},
+        path_loss=${path_loss},
+        distances_m=${distances_m},
+        angles_deg=${angles_deg},
+        rician_k_db=${rician_k_db},
+        correlation=${correlation},
+        scene=${scene},
+    )
+  callbacks:
+    - set_noise_power(${noise_power})
+
+documentation: |
+  Carries the antenna streams to the users: y = H x + noise. The channel comes from the fading
+  model or from a file, and changes after each coherence interval; 0 keeps it.
+
+  Connect csi to the SNC Precoder. It gives exact item numbers, so a run depends on the seed
+  alone. With a CSI lag it runs behind; true_csi never does, and suits a Safety Margin Probe.
+
+  An Impairments variable adds the faults of real radios, of which the CSI knows nothing. Stop
+  after 0 items means never.
+
+file_format: 1

@@ -1,0 +1,84 @@
+id: snc_simulated_echo
+label: Simulated Echo
+category: '[Radar and PSK (snc)]/Simulation'
+flags: [python]
+
+parameters:
+  - id: scene
+    label: Scene
+    dtype: raw
+    default: scene
+  - id: amplitude
+    label: Amplitude
+    dtype: real
+    default: '0.5'
+  - id: degrees_per_item
+    label: Speed (deg per item)
+    dtype: raw
+    default: '0.0'
+  - id: fluctuating
+    label: Fluctuating
+    dtype: bool
+    default: 'False'
+    hide: part
+  - id: echo_model
+    label: Echo model
+    dtype: enum
+    default: paper
+    options: [paper, monostatic]
+    option_labels: [Paper (a a^H), Monostatic (conj(a) a^H)]
+    hide: part
+  - id: impairments
+    label: Impairments
+    dtype: raw
+    default: None
+    hide: part
+  - id: samples_per_symbol
+    label: Samples per symbol
+    dtype: int
+    default: '1'
+    hide: part
+  - id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+
+inputs:
+  - label: ant
+    domain: stream
+    dtype: complex
+    multiplicity: ${ scene.num_antennas }
+
+outputs:
+  - label: echo
+    domain: stream
+    dtype: complex
+    multiplicity: ${ scene.num_antennas }
+
+asserts:
+  - ${ amplitude > 0 }
+
+templates:
+  imports: from gnuradio import snc
+  make: |-
+    snc.simulated_echo(
+        scene=${scene},
+        amplitude=${amplitude},
+        degrees_per_item=${degrees_per_item},
+        fluctuating=${fluctuating},
+        echo_model='${echo_model}',
+        impairments=${impairments},
+        samples_per_symbol=${samples_per_symbol},
+        seed=${seed},
+    )
+  callbacks:
+    - set_targets((${scene}).targets_deg)
+
+documentation: |
+  The echoes of the scene's targets and clutter on an array like the transmitter's, in noise
+  of unit power. They have the scene's levels when the transmit samples have modulus
+  Amplitude. Speed takes one value or one per target. Fluctuating draws each echo's complex
+  amplitude anew for every frame.
+
+file_format: 1

@@ -1,0 +1,149 @@
+id: snc_snc_precoder
+label: SNC Precoder
+category: '[Radar and PSK (snc)]'
+flags: [python]
+
+parameters:
+  - id: num_antennas
+    label: Antennas
+    dtype: int
+    default: '10'
+  - id: num_users
+    label: Users
+    dtype: int
+    default: '3'
+  - id: algorithm
+    label: Algorithm
+    dtype: raw
+    default: '''refined'''
+    options: ['''refined''', '''snc''', '''asnc''']
+    option_labels: [Refined, SNC, aSNC]
+  - id: psk_order
+    label: PSK order
+    dtype: int
+    default: '4'
+  - id: snr_db
+    label: Threshold SNR (dB)
+    dtype: raw
+    default: '10'
+  - id: noise_power
+    label: Noise power
+    dtype: raw
+    default: '1.0'
+  - id: amplitude
+    label: Amplitude
+    dtype: real
+    default: '0.5'
+  - id: csi_error
+    label: CSI error variance
+    category: Tuning
+    dtype: raw
+    default: '0.0'
+    hide: part
+  - id: outage
+    label: Outage probability
+    category: Tuning
+    dtype: real
+    default: '0.01'
+    hide: part
+  - id: effort
+    label: Effort
+    category: Tuning
+    dtype: int
+    default: '4'
+    hide: part
+  - id: threads
+    label: 'Threads (0: all)'
+    category: Tuning
+    dtype: int
+    default: '1'
+    hide: part
+  - id: cache_mib
+    label: Cache (MiB)
+    category: Tuning
+    dtype: real
+    default: '64'
+    hide: part
+  - id: radar_while_waiting
+    label: Radar while waiting
+    category: Tuning
+    dtype: bool
+    default: 'False'
+    hide: part
+  - id: tag_infeasible
+    label: Tag infeasible slots
+    category: Tuning
+    dtype: bool
+    default: 'True'
+    hide: part
+
+inputs:
+  - label: user
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_users }
+  - domain: message
+    id: csi
+    optional: true
+  - domain: message
+    id: bank
+    optional: true
+
+outputs:
+  - label: ant
+    domain: stream
+    dtype: complex
+    multiplicity: ${ num_antennas }
+
+asserts:
+  - ${ 2 <= num_antennas <= 128 }
+  - ${ 1 <= num_users <= num_antennas }
+  - ${ 2 <= psk_order <= 64 }
+  - ${ amplitude > 0 }
+  - ${ 1 <= effort <= 100 }
+  - ${ 0 < outage <= 0.5 }
+
+templates:
+  imports: from gnuradio import snc
+  make: |-
+    snc.snc_precoder(
+        num_antennas=${num_antennas},
+        num_users=${num_users},
+        algorithm=${algorithm},
+        psk_order=${psk_order},
+        snr_db=${snr_db},
+        noise_power=${noise_power},
+        amplitude=${amplitude},
+        csi_error=${csi_error},
+        outage=${outage},
+        effort=${effort},
+        threads=${threads},
+        cache_mib=${cache_mib},
+        radar_while_waiting=${radar_while_waiting},
+        tag_infeasible=${tag_infeasible},
+    )
+  callbacks:
+    - set_algorithm(${algorithm})
+    - set_snr_db(${snr_db})
+    - set_noise_power(${noise_power})
+    - set_amplitude(${amplitude})
+    - set_csi_error(${csi_error})
+    - set_outage(${outage})
+    - set_effort(${effort})
+
+documentation: |
+  Turns one PSK symbol per user into one constant-modulus sample per antenna, so that every
+  user's symbol lands a safe margin inside its sector at the least cost to the radar.
+
+  Inputs: a symbol stream per user, of any amplitude or offset; zero means idle. csi: the
+  (users, antennas) channel, as snc.csi_message, pmt.to_pmt(H) or a PDU; a csi stream tag
+  works too. bank: from a Radar Bank Source. The block waits until it has both.
+
+  Outputs: a stream per antenna, of modulus Amplitude. Output 0 is tagged snc_channel where
+  the channel changes and snc_infeasible where a margin is missed.
+
+  The threshold is sin(pi/M) sqrt(noise power * SNR); both take one value or one per user. A
+  CSI error variance raises it until the margin fails with at most the outage probability.
+  Effort bounds the refined solver's work. Threads and cache size never change the output.
+
+file_format: 1

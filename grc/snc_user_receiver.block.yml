@@ -1,0 +1,58 @@
+id: snc_user_receiver
+label: User Receiver
+category: '[Radar and PSK (snc)]/Link'
+flags: [python]
+
+parameters:
+  - id: burst
+    label: Burst format
+    dtype: raw
+    default: burst
+  - id: user
+    label: 'User (None: reference)'
+    dtype: raw
+    default: '0'
+  - id: output_file
+    label: Output file
+    dtype: file_save
+    default: ''
+    hide: ${ 'none' if output_file else 'part' }
+
+inputs:
+  - label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+  - domain: message
+    id: report
+    optional: true
+  - domain: message
+    id: data
+    optional: true
+  - domain: message
+    id: constellation
+    optional: true
+
+asserts:
+  - ${ user is None or 0 <= user < burst.num_users }
+
+templates:
+  imports: from gnuradio import snc
+  make: |-
+    snc.user_receiver(
+        burst=${burst},
+        user=${user},
+        output_file=${output_file},
+    )
+
+documentation: |
+  Finds each burst, corrects timing, frequency and phase on the pilots, and decodes this
+  user's packet.
+
+  report goes back to the Burst Scheduler, directly or over ZeroMQ. data gives the bytes as
+  PDUs, in order and once each. constellation suits a QT GUI Constellation Sink.
+
+  With user None it is the reference receiver for an Array Calibrator.
+
+file_format: 1
