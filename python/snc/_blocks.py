@@ -140,9 +140,17 @@ class radar_bank_source(native.BankSource):
         """Ask for a new design, and return at once. The newest request wins."""
         self._update_scene(args.instance("scene", scene, Scene).to_message())
 
-    def set_targets(self, targets_deg: Any) -> None:
-        """As `set_scene`, changing only the targets."""
-        self._update_scene(make_dict(targets_deg=args.reals("targets_deg", targets_deg)))
+    def set_targets(self, targets_deg: Any, *, strict: bool = True) -> None:
+        """As `set_scene`, changing only the targets.
+
+        Unless `strict`, impossible angles are logged instead of raised, which suits a slider:
+        an exception there would close the whole Qt program.
+        """
+        changes = make_dict(targets_deg=args.reals("targets_deg", targets_deg))
+        if strict:
+            self._update_scene(changes)
+        else:
+            self._post(pmt.intern("scene"), changes)
 
     def set_amplitude(self, amplitude: float) -> None:
         self._set_amplitude(args.real("amplitude", amplitude))

@@ -21,6 +21,7 @@ class _WindowBlock(PythonBlock):
         self._stride = args.whole("stride", stride, 1, 1024)
         self._window = args.whole("window", window, 1)
         super().__init__(inputs, gr.py_io_signature(0, 1, [(np.float32, len(GRID_DEG))]))
+        self.set_min_output_buffer(0, 1024)  # whole pages, or GNU Radio warns as it rounds up
         self._covariance = np.zeros((inputs, inputs), complex)
 
     def _curve(self, covariance: np.ndarray) -> np.ndarray:
@@ -40,7 +41,8 @@ class _WindowBlock(PythonBlock):
         curve = np.nan_to_num(self._curve(self._covariance))
         self._covariance[:] = 0
         for output in outputs:
-            output[0] = 10 * np.log10(np.maximum(curve, 1e-6))
+            # Only one item is produced, but GNU Radio 3.10.5's Qt vector sink draws the next.
+            output[:2] = 10 * np.log10(np.maximum(curve, 1e-6))
         return 1
 
 

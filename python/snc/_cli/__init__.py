@@ -1,0 +1,51 @@
+"""The gr_snc command. Each module gives `add_arguments` and `main`, and its docstring is its help."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from .._extension import native
+from . import bank, calibrate, demo, doctor, precode, receive, simulate, sweep, transmit
+from .options import join_number_lists
+
+_COMMANDS = (demo, bank, precode, sweep, simulate, calibrate, transmit, receive, doctor)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "gr_snc", description="One array as a radar and a multi-user PSK transmitter."
+    )
+    parser.add_argument("--version", action="version", version=f"gr-snc {native.version}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        about = module.__doc__ or ""
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2],
+            help=about.partition("\n")[0],
+            description=about,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.set_defaults(main=module.main)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(
+        join_number_lists(sys.argv[1:] if arguments is None else arguments)
+    )
+    try:
+        status = options.main(options) or 0
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        print("gr_snc: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"gr_snc: {error.filename or 'error'}: {error.strerror or error}", file=sys.stderr)
+    except (ValueError, RuntimeError, ImportError) as error:  # UHD and ZeroMQ raise RuntimeError.
+        print(f"gr_snc: {error}", file=sys.stderr)
+    return 1

@@ -1,0 +1,110 @@
+"""Measure each transmit chain's phase, gain and delay, and save them.
+
+The reference receiver stands at a known angle, or is on equal cables through a combiner. The
+file holds for as long as the radio's phases do; where they change at each start, use
+`gr_snc transmit --reference` instead.
+"""
+
+import argparse
+import dataclasses
+
+from gnuradio import gr
+
+from .._calibration import Calibration
+from .._graphs import run
+from .._link.calibrator import array_calibrator
+from .._link.receiver import user_receiver
+from .._link.usrp import usrp_user_source
+from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
+from . import radio
+from .options import (
+    Options,
+    add,
+    add_bank,
+    add_burst,
+    add_seed,
+    bank_from,
+    burst_from,
+    require_folder_of,
+    whole_number,
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="FILE", help="the calibration file"
+    )
+    add(
+        parser,
+        "--reference",
+        None,
+        "the reference receiver's angle in degrees, or 'cable'",
+        radio.reference_angle,
+        metavar="ANGLE",
+        required=True,
+    )
+    add(parser, "--reference-address", None, "its UHD device")
+    add(parser, "--reference-channel", 0, "its receive channel")
+    add(parser, "--reference-gain-db", 0.0, "its gain")
+    add(parser, "--bursts", 8, "how many to average", whole_number(1, 10000))
+    add(parser, "--seconds", 10.0, "give up after this long")
+    parser.add_argument(
+        "--simulate",
+        action="store_true",
+        help="measure the array that `gr_snc simulate` has for this --seed",
+    )
+    add_seed(parser)
+    radio.add_transmitter(parser, required=False)
+    add_burst(parser)
+    add_bank(parser)
+
+
+def _measure(options: Options) -> Calibration:
+    if not options.simulate and not (
+        options.address and options.reference_address and options.frequency
+    ):
+        raise ValueError("give --address, --reference-address and --frequency, or --simulate")
+    burst, graph = burst_from(options), gr.top_block()
+    bank = bank_from(options, burst.num_antennas)
+    angle_deg = None if options.reference == "cable" else options.reference
+    if options.simulate:
+        faults = dataclasses.replace(BENCH_FAULTS, seed=options.seed)
+        return ClosedLoop(bank.scene, burst, faults, seed=options.seed).calibrate(
+            angle_deg, options.bursts
+        )
+
+    reference, calibrator = (
+        user_receiver(burst, None),
+        array_calibrator(bank.scene, angle_deg, options.bursts),
+    )
+    settings = radio.radio_settings(options, burst)
+    # The source first: it may be the same radio, and the sink must have the last word on its clock.
+    source = usrp_user_source(
+        options.reference_address,
+        options.reference_channel,
+        settings["sample_rate"],
+        options.frequency,
+        options.reference_gain_db,
+    )
+    radio.transmitter(graph, options, burst, bank)
+    graph.connect(source, reference)
+    graph.msg_connect(reference, "report", calibrator, "report")
+
+    def status() -> str:
+        return f"the reference receiver has heard {reference.stats()['bursts']} bursts"
+
+    run(graph, radio.watch(options.seconds, status, lambda: calibrator.result() is not None))
+    if result := calibrator.result():
+        return result
+    raise RuntimeError(f"no calibration: {status()}")
+
+
+def main(options: Options) -> None:
+    require_folder_of(options.output)
+    result = _measure(options)
+    result.save(options.output)
+    print("antenna  phase (degrees)   gain  delay (symbols)")
+    for antenna, (phase, gain, delay) in enumerate(
+        zip(result.phases_deg, result.gains, result.delays, strict=True)
+    ):
+        print(f"{antenna:7}  {round(phase, 2) + 0:15.2f}  {gain:5.3f}  {delay:15.4f}")

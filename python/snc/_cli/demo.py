@@ -1,0 +1,112 @@
+"""Run the paper's scene through a flowgraph, and save a picture.
+
+Ten antennas light up three targets while they serve three QPSK users over a fading channel.
+"""
+
+import argparse
+import time
+from typing import Any
+
+import numpy as np
+
+from gnuradio import blocks, gr
+
+from .. import _psk
+from .._blocks import radar_bank_source, safety_margin_probe, snc_precoder
+from .._graphs import connect_streams, record, run
+from .._scene import Scene
+from .._sim.array import simulated_array
+from .options import Options, add, add_algorithm, add_seed, require_folder_of, whole_number
+
+ANTENNAS, USERS, COHERENCE, POWER_DBM = 10, 3, 1000, 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add(parser, "--symbols", 100_000, "per user", whole_number(1, 2_000_000))
+    add(parser, "--snr-db", 9.0, "the SNR that sets each user's margin")
+    add_algorithm(parser)
+    add_seed(parser)
+    add(parser, "--output", "snc_demo.png", "the picture", metavar="FILE")
+
+
+def _precoder_rate(
+    source: radar_bank_source, symbols: np.ndarray, channel: np.ndarray, link: dict[str, Any]
+) -> float:
+    count, graph = 2_000_000, gr.top_block()
+    precoder, sink = snc_precoder(ANTENNAS, USERS, **link), blocks.null_sink(gr.sizeof_gr_complex)
+    precoder.set_bank(source.bank())
+    precoder.set_channel(channel)
+    for user, column in enumerate(symbols[:4096].T):
+        graph.connect(
+            blocks.vector_source_c(column, True),
+            blocks.head(gr.sizeof_gr_complex, count),
+            (precoder, user),
+        )
+    connect_streams(graph, precoder, sink, ANTENNAS)
+    began = time.perf_counter()
+    run(graph)
+    return count / (time.perf_counter() - began)
+
+
+def main(options: Options) -> None:
+    from .._study import plots, sweep
+
+    require_folder_of(options.output)
+    scene, link = Scene(ANTENNAS), sweep.paper_link(ANTENNAS, options.snr_db, POWER_DBM)
+    margin = {name: link[name] for name in ("psk_order", "snr_db", "noise_power")}
+    link["algorithm"] = options.algorithm
+    symbols = _psk.random_symbols(
+        np.random.default_rng(options.seed), link["psk_order"], options.symbols, USERS
+    )
+
+    graph, source, precoder = (
+        gr.top_block(),
+        radar_bank_source(scene),
+        snc_precoder(ANTENNAS, USERS, **link),
+    )
+    array = simulated_array(
+        ANTENNAS, USERS, link["noise_power"], coherence=COHERENCE, path_loss=True, seed=options.seed
+    )
+    designed = safety_margin_probe(ANTENNAS, USERS, **margin)
+    heard = safety_margin_probe(ANTENNAS, USERS, mode="received", **margin)
+    graph.msg_connect(source, "bank", precoder, "bank")
+    graph.msg_connect(array, "csi", precoder, "csi")
+    for user, column in enumerate(symbols.T):
+        stream = blocks.vector_source_c(column)
+        for sink in ((precoder, user), (designed, ANTENNAS + user), (heard, USERS + user)):
+            graph.connect(stream, sink)
+    connect_streams(graph, precoder, array, ANTENNAS)
+    connect_streams(graph, precoder, designed, ANTENNAS)
+    connect_streams(graph, array, heard, USERS)
+    read_samples, read_received = record(graph, precoder, ANTENNAS), record(graph, array, USERS)
+    began = time.perf_counter()
+    run(graph)
+    seconds = time.perf_counter() - began
+
+    samples, bank, stats = read_samples(), source.bank(), designed.stats()
+    cost = scene.cost(samples).mean()
+    print(
+        f"{ANTENNAS} antennas, {USERS} QPSK users, targets at -40, 0 and 40 degrees, solver {options.algorithm}"
+    )
+    print(
+        f"{stats['symbols']} symbols each, a new channel every {COHERENCE}, threshold {options.snr_db:g} dB\n"
+    )
+    print("user  least margin  mean margin  violations  symbol error rate")
+    for user, threshold in enumerate(stats["threshold"]):
+        least, mean = designed.min_margin(user) / threshold, designed.mean_margin(user) / threshold
+        print(
+            f"{user:4}  {least:12.4f}  {mean:11.2f}  {designed.violations(user):10}  {heard.symbol_error_rate(user):17.1e}"
+        )
+    print(
+        f"Margins are in thresholds; they bound the error rate by {sweep.error_rate_bound(options.snr_db):.1e}.\n"
+    )
+    print(
+        f"radar cost   MSE {cost:.5f}, {10 * np.log10(cost / bank.costs[0]):.2f} dB above radar-only"
+    )
+    alone = _precoder_rate(source, symbols, array.channel_at(0), link)
+    print(
+        f"symbol rate  {alone / 1e6:.1f} M/s on one channel; {len(symbols) / seconds / 1e6:.2f} M/s with this simulation"
+    )
+    curves = {"radar-only": bank.waveforms[0], options.algorithm: samples}
+    plots.save_demo(options.output, scene, curves, read_received() / stats["threshold"], symbols)
+    print(f"picture      {options.output}")

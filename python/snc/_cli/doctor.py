@@ -1,0 +1,123 @@
+"""Check the installation, and whether GNU Radio Companion can see the blocks."""
+
+import argparse
+import importlib.util
+import os
+import site
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from gnuradio import gr
+
+from .._extension import native
+from .options import Options
+
+_PACKAGE = Path(__file__).parents[1]
+_SAMPLE = "snc_snc_precoder.block.yml"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--register",
+        action="store_true",
+        help="link this copy into your home folder, where GRC looks",
+    )
+    choice.add_argument("--unregister", action="store_true", help="remove those links")
+
+
+def _block_folder() -> Path | None:
+    """Under the install prefix, or in the source tree."""
+    places = [parent / "share/gnuradio/grc/blocks" for parent in _PACKAGE.parents]
+    places.insert(0, Path(__file__).resolve().parents[3] / "grc")
+    return next((place for place in places if (place / _SAMPLE).exists()), None)
+
+
+def _home_blocks() -> Path:
+    return Path.home() / ".grc_gnuradio" / "gr-snc"
+
+
+def _home_package() -> Path:
+    """GRC runs flowgraphs with the system's Python, which finds packages here."""
+    return Path(site.getusersitepackages()) / "gnuradio" / "snc"
+
+
+def _unregister() -> None:
+    for link in (*_home_blocks().glob("snc*.yml"), _home_package()):
+        if link.is_symlink():
+            link.unlink()
+
+
+def _register() -> None:
+    folder, package = _block_folder(), _PACKAGE.resolve()
+    if folder is None:
+        raise RuntimeError("this installation has no GRC block files; install it again")
+    _unregister()
+    links = {_home_blocks() / path.name: path for path in folder.glob("snc*.yml")}
+    if not _home_package().exists():
+        links[_home_package()] = package
+    for link, target in links.items():
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(target)
+
+
+def _grc_sees_blocks() -> bool:
+    from gnuradio.grc.core.Config import Config
+
+    paths = Config(gr.version(), prefs=gr.prefs()).block_paths
+    return any(
+        _SAMPLE in names and os.path.exists(Path(folder, _SAMPLE))
+        for path in paths
+        for folder, _, names in os.walk(path)
+    )
+
+
+def _grc_can_import() -> bool:
+    interpreter = os.path.realpath(sys.executable)  # outside any venv
+    check = subprocess.run(
+        [interpreter, "-c", "from gnuradio.snc import Scene"], capture_output=True
+    )
+    return check.returncode == 0
+
+
+def _built_with(flag: str) -> str:
+    try:
+        report = subprocess.run(["gnuradio-config-info", flag], capture_output=True, text=True)
+    except OSError:
+        return "unknown"
+    return report.stdout.partition("\n")[0].strip()
+
+
+def main(options: Options) -> int:
+    if options.register:
+        _register()
+    elif options.unregister:
+        _unregister()
+    # Had any of the first five been wrong, the import would have failed and said so.
+    lines = {
+        "gr-snc": f"{native.version} in {_PACKAGE}",
+        "Python": f"{sys.version.split()[0]} at {sys.executable}",
+        "GNU Radio": f"{gr.version()}, with NumPy {np.__version__}",
+        "pybind11": f"{'.'.join(map(str, native.pybind11))}; GNU Radio's is {_built_with('--pybind')}",
+        "compiler": f"{native.compiler}; GNU Radio's is {_built_with('--cxx')}",
+        "SIMD": f"{native.chosen_backend()}, of {', '.join(native.backends())}",
+    }
+    missing = [
+        name
+        for name in ("scipy", "matplotlib", "tqdm", "h5py")
+        if not importlib.util.find_spec(name)
+    ]
+    cure = "NO: run `gr_snc doctor --register`"
+    lines["packages"] = (
+        f"NO: apt install {' '.join(f'python3-{name}' for name in missing)}"
+        if missing
+        else "all present"
+    )
+    lines["GRC blocks"] = "listed" if _grc_sees_blocks() else cure
+    lines["GRC import"] = "works" if _grc_can_import() else cure
+    for label, value in lines.items():
+        print(f"{label:11} {value}")
+    return int(any(value.startswith("NO") for value in lines.values()))

@@ -1,0 +1,115 @@
+"""Precode a file of symbols into a multi-channel SigMF recording."""
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import _arguments as args
+from .._files.sigmf import write_recording
+from .._files.symbols import SymbolFile
+from .._precode import precode
+from .options import (
+    Options,
+    add,
+    add_algorithm,
+    add_bank,
+    bank_from,
+    channel_from,
+    progress_bar,
+    require_folder_of,
+    whole_number,
+)
+
+_BLOCK_VALUES = 1 << 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add(
+        parser,
+        "--channel",
+        None,
+        "(users, antennas) or (snapshots, users, antennas)",
+        metavar="FILE",
+        required=True,
+    )
+    add(
+        parser,
+        "--symbols",
+        None,
+        "(slots, users): raw complex64 or .npy of any length, or any channel format",
+        metavar="FILE",
+        required=True,
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="NAME",
+        help="writes NAME.sigmf-data and NAME.sigmf-meta",
+    )
+    add(
+        parser,
+        "--coherence",
+        None,
+        "slots per snapshot, unless there is a snapshot for each slot",
+        whole_number(1, 2**53),
+    )
+    add(parser, "--sample-rate", 1e6, "for the metadata, in Hz")
+    add_algorithm(parser)
+    add(parser, "--psk-order", 4, "M")
+    add(parser, "--snr-db", [10], "one value, or one per user")
+    add(parser, "--noise-power", [1], "one value, or one per user")
+    add(parser, "--amplitude", 0.5, "of every sample")
+    add(parser, "--threads", 0, "0 for one per core")
+    add_bank(parser)
+
+
+def _slots_per_snapshot(snapshots: int, slots: int, coherence: int | None) -> int:
+    if snapshots == 1:
+        return slots
+    if coherence is None and snapshots != slots:
+        raise ValueError(
+            f"there are {snapshots} channel snapshots for {slots} slots; say how long each lasts with --coherence"
+        )
+    if snapshots * (coherence or 1) < slots:
+        raise ValueError(
+            f"{snapshots} snapshots of --coherence {coherence} do not cover {slots} slots"
+        )
+    return coherence or 1
+
+
+def main(options: Options) -> None:
+    require_folder_of(options.output)
+    args.real("--sample-rate", options.sample_rate, 1e-3, 1e12)
+    channel = channel_from(options)
+    users, antennas = channel.shape[-2:]
+    snapshots = channel.reshape(-1, users, antennas)
+    symbols = SymbolFile(options.symbols, users)
+    coherence = _slots_per_snapshot(len(snapshots), symbols.slots, options.coherence)
+    bank = bank_from(options, antennas)
+    link = {
+        name: getattr(options, name)
+        for name in ("algorithm", "psk_order", "snr_db", "noise_power", "amplitude", "threads")
+    }
+    frame = bank.scene.frame_length
+    length = max(1, _BLOCK_VALUES // (users * antennas * frame)) * frame
+    missed = 0
+
+    def blocks() -> Iterator[np.ndarray]:
+        nonlocal missed
+        with progress_bar("precoding") as progress:
+            for index, block in enumerate(symbols.blocks(length)):
+                used = (index * length + np.arange(len(block))) // coherence
+                result = precode(
+                    bank, snapshots[used[0] if used[0] == used[-1] else used], block, **link
+                )
+                missed += int(np.sum(~result.feasible))
+                progress(index * length + len(block), symbols.slots)
+                yield result.samples
+
+    about = f"{users} users of {options.psk_order}-PSK on {antennas} antennas, one channel each, solver {options.algorithm}"
+    path = write_recording(options.output, blocks(), antennas, options.sample_rate, about)
+    print(f"{path}: {symbols.slots} slots on {antennas} antennas; {missed} slots miss a margin")
+    if missed == symbols.slots:
+        print("No slot was served. Is --noise-power in the units of the channel?")

@@ -1,0 +1,139 @@
+"""Run the whole loop, from pilots to decoded data and detected targets, with real faults.
+
+The array is first calibrated against a simulated reference receiver. No block is told the channel.
+"""
+
+import argparse
+import dataclasses
+import json
+from typing import Any
+
+from .. import _arguments as args
+from .._calibration import load_calibration
+from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
+from .._sim.impairments import Impairments
+from .options import (
+    Options,
+    add,
+    add_algorithm,
+    add_burst,
+    add_file_hints,
+    add_scene,
+    add_seed,
+    burst_from,
+    channel_from,
+    require_folder_of,
+    scene_from,
+    whole_number,
+)
+
+_FAULTS = {
+    "chain_phase_deg": "either way",
+    "chain_gain_db": "either way",
+    "chain_delay": "symbols, either way",
+    "saturation": "the amplifiers' limit; samples have modulus 0.5",
+    "frequency_offset": "cycles per symbol, either way",
+    "timing_offset": "symbols",
+    "clock_ppm": "either way",
+    "phase_noise": "radians per symbol",
+    "doppler": "cycles per symbol",
+}
+_MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add(parser, "--bursts", 40, "how many to send at most", whole_number(1, 10000))
+    add(parser, "--snr-db", 15.0, "the SNR that sets each user's margin")
+    add(parser, "--link-snr-db", 30.0, "a user's mean SNR per sample, without beamforming")
+    add(parser, "--feedback-delay", 1, "in bursts", whole_number(0, 200))
+    add(parser, "--channel", None, "the true channel; Rayleigh if not given", metavar="FILE")
+    add(
+        parser,
+        "--calibration",
+        None,
+        "use this file, or 'none', instead of calibrating",
+        metavar="FILE",
+    )
+    add(
+        parser,
+        "--send",
+        None,
+        "a file for each user, instead of random data",
+        nargs="+",
+        metavar="FILE",
+    )
+    add(parser, "--save", None, "where each user's data goes", nargs="+", metavar="FILE")
+    add_algorithm(parser)
+    add_seed(parser)
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    faults = parser.add_argument_group("faults, drawn within these limits; 0 turns one off")
+    for name, unit in _FAULTS.items():
+        add(faults, "--" + name.replace("_", "-"), float(getattr(BENCH_FAULTS, name)), unit)
+    add_burst(parser)
+    add_scene(parser)
+    add_file_hints(parser)
+
+
+def _print(results: dict[str, Any]) -> None:
+    print(
+        f"{results['bursts']} bursts; margins are as received, in standard deviations of the noise\n"
+    )
+    columns = {
+        "packets_sent": ("packets sent", "d"),
+        "packets_arrived": ("arrived", "d"),
+        "packets_wrong": ("wrong", "d"),
+        "symbol_error_rate": ("symbol error rate", ".1e"),
+        "min_margin": ("least margin", ".2f"),
+        "mean_margin": ("mean margin", ".2f"),
+    }
+    print("user", *(title for title, _ in columns.values()), sep="  ")
+    for user in range(len(results["packets_sent"])):
+        cells = [(results[key][user], title, form) for key, (title, form) in columns.items()]
+        print(
+            f"{user:4}",
+            *(
+                ("-" if v is None else format(v, form)).rjust(len(title))
+                for v, title, form in cells
+            ),
+            sep="  ",
+        )
+    print(
+        f"\nradiated radar cost  {results['radar_loss_db']:.2f} dB above a perfect array's radar-only cost"
+    )
+    print(f"infeasible slots     {results['infeasible_slots']}")
+    for label, key in (("targets", "targets_deg"), ("estimated", "estimated_targets_deg")):
+        print(f"{label:20}", ", ".join(f"{angle:.2f}" for angle in results[key] or ()) or "none")
+
+
+def main(options: Options) -> None:
+    burst = burst_from(options)
+    for flag, files in (("--send", options.send), ("--save", options.save)):
+        if files and len(files) != burst.num_users:
+            raise ValueError(f"{flag} needs {burst.num_users} files, one per user")
+    require_folder_of(*options.save or ())
+    most = _MOST_SAMPLES // (burst.length * burst.samples_per_symbol * burst.num_antennas)
+    loop = ClosedLoop(
+        scene_from(options, burst.num_antennas),
+        burst,
+        Impairments(**{name: getattr(options, name) for name in _FAULTS}, seed=options.seed),
+        options.snr_db,
+        args.real("--link-snr-db", options.link_snr_db, -100, 100),
+        options.feedback_delay,
+        options.algorithm,
+        channel_from(options) if options.channel else None,
+        options.seed,
+    )
+    args.whole("--bursts, at this size,", options.bursts, 1, most)
+    if options.calibration:
+        calibration = (
+            None if options.calibration == "none" else load_calibration(options.calibration)
+        )
+    else:
+        calibration = loop.calibrate()
+    results = loop.run(options.bursts, calibration, options.send or (), options.save or ())
+    if options.json:
+        print(
+            json.dumps(results | {"calibration": calibration and dataclasses.asdict(calibration)})
+        )
+    else:
+        _print(results)
