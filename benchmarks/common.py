@@ -1,0 +1,52 @@
+"""What the benchmarks share: the paper's scene, timing, and how a target is reported."""
+
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnuradio import snc
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+import reference
+
+PAPER_NOISE_POWER = 10 ** (-169 / 10) * 1e3
+missed: list[str] = []
+
+
+def paper_problem(
+    antennas: int, users: int, snr_db: float, power_dbm: float, slots: int
+) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    """New users and a new channel for every slot; QPSK symbols; the link's arguments."""
+    channels = np.array(
+        [snc.ChannelModel(antennas, users, path_loss=True, seed=t).draw() for t in range(slots)]
+    )
+    amplitude = np.sqrt(10 ** (power_dbm / 10) * 1e-3 / antennas)
+    link = {
+        "psk_order": 4,
+        "snr_db": snr_db,
+        "noise_power": PAPER_NOISE_POWER,
+        "amplitude": amplitude,
+    }
+    return channels, reference.psk(np.random.default_rng(0), 4, slots, users), link
+
+
+def seconds(action: Callable[[], Any], repeats: int = 3) -> float:
+    """The median."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def target(what: str, value: float, at_least: float = -np.inf, at_most: float = np.inf) -> None:
+    met = at_least <= value <= at_most
+    bound = f">= {at_least:g}" if np.isfinite(at_least) else f"<= {at_most:g}"
+    print(f"{what}: {value:.3g} (target {bound}){'' if met else '  MISSED'}", flush=True)
+    if not met:
+        missed.append(what)

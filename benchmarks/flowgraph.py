@@ -1,0 +1,99 @@
+"""The precoder block against stock multiply_matrix_cc, and how soon it uses a new channel."""
+
+import time
+from typing import Any
+
+import numpy as np
+from common import paper_problem, seconds, target
+
+import pmt
+from gnuradio import blocks, gr, snc
+
+SIZE = gr.sizeof_gr_complex
+COHERENCE = 1000
+
+
+def rate(block: Any, symbols: np.ndarray, antennas: int, items: int, tags: Any = ()) -> float:
+    """Items per second between repeating vector sources and a null sink."""
+    graph, sink = gr.top_block(), blocks.null_sink(SIZE)
+    for user, column in enumerate(symbols.T):
+        source = blocks.vector_source_c(column, True, 1, tags if user == 0 else [])
+        graph.connect(source, blocks.head(SIZE, items), (block, user))
+    for antenna in range(antennas):
+        graph.connect((block, antenna), (sink, antenna))
+    return items / seconds(graph.run, 1)
+
+
+def precoder_for(bank: snc.Bank, channel: np.ndarray, link: dict[str, Any]) -> snc.snc_precoder:
+    block = snc.snc_precoder(channel.shape[1], channel.shape[0], **link)
+    block.set_bank(bank)
+    block.set_channel(channel)
+    return block
+
+
+def csi_delays(
+    bank: snc.Bank, channels: np.ndarray, symbols: np.ndarray, link: dict[str, Any]
+) -> np.ndarray:
+    """Microseconds from posting a message until the precoder has put out a sample that uses it."""
+    graph, precoder, sink = (
+        gr.top_block(),
+        precoder_for(bank, channels[0], link),
+        blocks.null_sink(SIZE),
+    )
+    for user, column in enumerate(symbols.T):
+        graph.connect(blocks.vector_source_c(column, True), (precoder, user))
+    for antenna in range(channels.shape[2]):
+        graph.connect((precoder, antenna), (sink, antenna))
+    watcher = blocks.tag_debug(SIZE, "", "snc_channel")
+    watcher.set_display(False)
+    watcher.set_save_all(True)
+    graph.connect(precoder, watcher)
+    graph.start()
+    time.sleep(0.1)
+    delays = []
+    for channel in channels[1:501]:
+        message, seen = snc.csi_message(channel), watcher.num_tags()
+        began = time.perf_counter()
+        precoder._post(pmt.intern("csi"), message)
+        while watcher.num_tags() == seen:
+            time.sleep(0)
+        delays.append(time.perf_counter() - began)
+        time.sleep(0.001)
+    graph.stop()
+    graph.wait()
+    return np.array(delays) * 1e6
+
+
+def main() -> None:
+    bank = snc.design_bank(snc.Scene())
+    channels, symbols, link = paper_problem(10, 3, 9, 30, 1000)
+    symbols = np.random.default_rng(1).permuted(np.tile(symbols, (100, 1)), axis=0)
+    tags = [
+        gr.tag_utils.python_to_tag(
+            (COHERENCE * i, pmt.intern("csi"), snc.csi_message(channels[i]), pmt.PMT_F)
+        )
+        for i in range(len(symbols) // COHERENCE)
+    ]
+    rounds = [
+        [
+            rate(
+                blocks.multiply_matrix_cc(channels[0].T.tolist(), gr.TPP_DONT),
+                symbols,
+                10,
+                30_000_000,
+            ),
+            rate(precoder_for(bank, channels[0], link), symbols, 10, 30_000_000),
+            rate(precoder_for(bank, channels[0], link), symbols, 10, 5_000_000, tags),
+        ]
+        for _ in range(5)
+    ]
+    stock, still, fading = np.median(rounds, axis=0) / 1e6
+    print(
+        f"M items/s: multiply_matrix_cc {stock:.1f}, one channel {still:.1f}, new channel every {COHERENCE} {fading:.2f}"
+    )
+    target("one channel, times the stock rate", still / stock, 0.8)
+    target("new channels, times the stock rate", fading / stock, 0.06)
+    median, tail = np.percentile(csi_delays(bank, channels, symbols, link), [50, 99])
+    print(
+        f"CSI message to first sample, at full rate: median {median:.0f} us, 99th percentile {tail:.0f} us"
+    )

@@ -1,0 +1,35 @@
+"""Runs benchmarks by name, or all of them, and fails if one misses a target.
+
+./run python benchmarks/run.py [NAME ...]
+"""
+
+import os
+import sys
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import common
+import flowgraph
+import link
+import quality
+import scaling
+import solver_speed
+
+BENCHMARKS = {
+    "quality": quality.main,
+    "solver_speed": solver_speed.main,
+    "flowgraph": flowgraph.main,
+    "scaling": scaling.main,
+    "delivery": link.delivery,
+    "throughput": link.throughput,
+    "pulse_margins": link.pulse_margins,
+    "breaking_points": link.breaking_points,
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(BENCHMARKS):
+        sys.exit(f"choose from: {', '.join(BENCHMARKS)}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n== {name}", flush=True)
+        BENCHMARKS[name]()
+    sys.exit(f"missed: {common.missed}" if common.missed else 0)
