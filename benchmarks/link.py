@@ -40,17 +40,22 @@ def total(runs: list[dict[str, Any]], key: str) -> int:
 
 def delivery() -> None:
     for size in SCENES:
-        runs = [(faulty := loop(size, seed)).run(32, faulty.calibrate()) for seed in range(20)]
-        perfect = [
-            loop(size, seed, chain_phase_deg=0, chain_gain_db=0, chain_delay=0).run(32, None)
+        runs = [
+            (faulty := loop(size, seed)).run(12, faulty.calibrate(), with_radar=False)
             for seed in range(20)
         ]
-        blind = [loop(size, seed).run(4, None) for seed in range(20)]
+        perfect = [
+            loop(size, seed, chain_phase_deg=0, chain_gain_db=0, chain_delay=0).run(
+                12, None, with_radar=False
+            )
+            for seed in range(20)
+        ]
+        blind = [loop(size, seed).run(3, None, with_radar=False) for seed in range(20)]
         costs = np.array(
             [[run["radar_loss_db"] for run in group] for group in (runs, perfect, blind)]
         )
         # Against every chance to send, so that a user left unserved counts as lost too.
-        chances, excess = 20 * 30 * size[1], costs[0] - costs[1]
+        chances, excess = 20 * 10 * size[1], costs[0] - costs[1]
         print(
             f"{size[0]} antennas, {size[1]} users: {total(runs, 'packets_arrived')} of {chances} packets arrived"
         )
@@ -114,7 +119,7 @@ class Replay(gr.basic_block):
         self.message_port_pub(pmt.intern("out"), sent)
 
 
-def throughput(bursts: int = 400) -> None:
+def throughput(bursts: int = 200) -> None:
     for pulse in ("constant_envelope", "rrc"):
         burst, reports, sent, heard = closed_loop(pulse, bursts)
         graph, replay = gr.top_block(), Replay(reports)
@@ -176,17 +181,17 @@ def pulse_margins() -> None:
 
 
 def breaking_points() -> None:
-    delays = (0, 1, 4, 16, 64)
+    delays = (0, 1, 4, 16)
     print(
-        "Share of packets that arrive, 4 antennas, 2 users, 10 seeds; columns: feedback delay in bursts"
+        "Share of packets that arrive, 4 antennas, 2 users, 4 seeds; columns: feedback delay in bursts"
     )
     print("| Doppler per symbol |", " | ".join(map(str, delays)), "|")
-    for doppler in (0, 1e-7, 3e-7, 1e-6, 3e-6, 1e-5):
+    for doppler in (1e-7, 3e-7, 1e-6, 3e-6):
         cells = []
         for delay in delays:
             runs = [
-                loop((4, 2), seed, delay, doppler=doppler).run(delay + 11, None)
-                for seed in range(10)
+                loop((4, 2), seed, delay, doppler=doppler).run(delay + 6, None, with_radar=False)
+                for seed in range(4)
             ]
-            cells.append(f"{total(runs, 'packets_arrived') / 200:.2f}")
+            cells.append(f"{total(runs, 'packets_arrived') / 40:.2f}")
         print(f"| {doppler:g} |", " | ".join(cells), "|", flush=True)

@@ -48,7 +48,7 @@ def main() -> None:
             )  # The bank prepares itself once.
             times.append(
                 seconds(lambda: snc.precode(bank, channels, symbols, algorithm, **link), 1) / slots
-            )  # noqa: B023
+            )
         if users < CACHEABLE:
             stream = reference.psk(np.random.default_rng(0), 4, 100_000, users)
             sustained = f"{rate(precoder_for(bank, channels[0], link), stream, antennas, 200_000_000 // antennas) / 1e6:.1f} M"

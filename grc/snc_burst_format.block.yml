@@ -19,7 +19,7 @@ parameters:
   - id: payload_length
     label: Payload (symbols)
     dtype: int
-    default: '2048'
+    default: '4096'
   - id: samples_per_symbol
     label: Samples per symbol
     dtype: int

@@ -15,6 +15,8 @@ constexpr double guard = 1.2e-5;
 // Entries for past channels are dropped once there are this many.
 constexpr int stale_entries = 512;
 
+const SolutionCache::Verdict user_abandoned = SolutionCache::Verdict::missed;
+
 } // namespace
 
 Sample at_amplitude(Complex x, double amplitude)
@@ -47,12 +49,16 @@ Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& set
       d_slot_words(id_words + users),
       d_longest_run(512 / d_slots * d_slots),
       d_grid(psk_order),
+      d_memo(d_backend, d_grid),
       d_cache(
           d_slots * d_slot_words, d_slots, d_antennas, std::size_t(settings.cache_mib * (1 << 20))),
+      d_patterns(users, psk_order, d_grid.steps()),
       d_pool(settings.thread_count()),
       d_workers(settings.thread_count()),
       d_phases(users * d_longest_run),
-      d_items(d_longest_run),
+      d_solutions(d_longest_run),
+      d_verdicts(d_longest_run),
+      d_turns(d_longest_run),
       d_key(d_slots * d_slot_words),
       d_order(d_slots)
 {
@@ -71,13 +77,13 @@ std::size_t Engine::process(const Streams& streams,
 {
     if (d_cache.full() || (links[0]->id() != d_last_link && d_cache.size() >= stale_entries)) {
         d_cache.clear();
+        d_patterns.forget();
     }
     d_last_link = links[0]->id();
     const int offered = int(std::min<std::size_t>(end - first, d_longest_run));
     for (int u = 0; u < d_users; ++u) {
-        d_backend.quantize(streams.symbols[u] + first * streams.symbol_stride,
-                           streams.symbol_stride, offered, d_grid.steps(),
-                           &d_phases[u * d_longest_run]);
+        d_memo.read(streams.symbols[u] + first * streams.symbol_stride, streams.symbol_stride,
+                    offered, &d_phases[u * d_longest_run], u == 0 ? d_turns.data() : nullptr);
     }
     const int known = d_cache.size();
     const int count = look_up(links, offered, max_solves);
@@ -111,8 +117,8 @@ inline void Engine::describe(int item, const Link& link, std::uint32_t* key)
             d_invalid_symbols += *phase == invalid_symbol ? 1 : 0;
         }
     }
-    d_items[item].turn = Sample(d_grid.phasor(std::max(reference, 0)));
-    d_items[item].abandons_user = abandons_user;
+    d_turns[item] = Sample(d_grid.phasor(std::max(reference, 0)));
+    d_verdicts[item] = abandons_user ? &user_abandoned : nullptr;
 }
 
 //! Under one channel, frames that differ only in the order of their slots are the same problem.
@@ -129,35 +135,64 @@ void Engine::sort_slots()
     }
 }
 
+//! Points the frame's items at its cache entry, which it returns. A new one is queued for solving.
+int Engine::find_frame(const Link* const* links, int item, int present)
+{
+    for (int slot = 0; slot < present; ++slot) {
+        describe(item + slot, *links[item + slot], &d_key[slot * d_slot_words]);
+    }
+    if (d_slots > 1) {
+        std::fill(d_key.begin() + present * d_slot_words, d_key.end(), unserved);
+        std::iota(d_order.begin(), d_order.end(), 0);
+        if (links[item] == links[item + present - 1]) {
+            sort_slots();
+        }
+    }
+    const int known = d_cache.size();
+    const int entry = d_cache.find_or_add(d_key.data());
+    for (int slot = 0; slot < d_slots; ++slot) {
+        if (const int at = item + d_order[slot]; d_order[slot] < present) {
+            d_solutions[at] = d_cache.samples(entry, slot);
+            d_verdicts[at] = d_verdicts[at] ? d_verdicts[at] : &d_cache.verdict(entry, slot);
+        }
+        if (entry == known) {
+            d_new_links.push_back(links[item + std::min(d_order[slot], present - 1)]);
+        }
+    }
+    return entry;
+}
+
+//! Serves items from the pattern table, with user 0's turn, up to the first one that it does not
+//! know.
+int Engine::take_known(const std::int32_t* patterns, int item, int count)
+{
+    for (; item < count && patterns[item] >= 0 && d_patterns.entry(patterns[item]) >= 0; ++item) {
+        const int entry = d_patterns.entry(patterns[item]);
+        d_solutions[item] = d_cache.samples(entry, 0);
+        d_verdicts[item] = &d_cache.verdict(entry, 0);
+    }
+    return item;
+}
+
 int Engine::look_up(const Link* const* links, int count, int max_solves)
 {
+    const auto& users = links[0]->users();
+    const bool usual = d_slots == 1 && d_patterns.exists() && links[0] == links[count - 1] &&
+                       std::all_of(users.begin(), users.end(),
+                                   [](const Link::User& user) { return user.reachable; });
+    const std::int32_t* patterns =
+        usual ? d_patterns.number(links[0]->id(), d_phases.data(), d_longest_run, count) : nullptr;
+    const int most_entries = d_cache.size() + max_solves;
     d_new_links.clear();
     int item = 0;
-    for (int solves = 0; item < count && solves < max_solves && !d_cache.full(); item += d_slots) {
-        const int present = std::min(d_slots, count - item);
-        for (int slot = 0; slot < present; ++slot) {
-            describe(item + slot, *links[item + slot], &d_key[slot * d_slot_words]);
+    for (; item < count && d_cache.size() < most_entries && !d_cache.full(); item += d_slots) {
+        if (patterns && (item = take_known(patterns, item, count)) == count) {
+            break;
         }
-        if (d_slots > 1) {
-            std::fill(d_key.begin() + present * d_slot_words, d_key.end(), unserved);
-            std::iota(d_order.begin(), d_order.end(), 0);
-            if (std::all_of(links + item, links + item + present,
-                            [&](const Link* link) { return link == links[item]; })) {
-                sort_slots();
-            }
+        const int entry = find_frame(links, item, std::min(d_slots, count - item));
+        if (patterns && patterns[item] >= 0) {
+            d_patterns.entry(patterns[item]) = entry;
         }
-        const int known = d_cache.size();
-        const int entry = d_cache.find_or_add(d_key.data());
-        for (int slot = 0; slot < d_slots; ++slot) {
-            if (d_order[slot] < present) {
-                d_items[item + d_order[slot]].solution = d_cache.samples(entry, slot);
-                d_items[item + d_order[slot]].verdict = &d_cache.verdict(entry, slot);
-            }
-            if (entry == known) {
-                d_new_links.push_back(links[item + std::min(d_order[slot], present - 1)]);
-            }
-        }
-        solves += entry == known ? 1 : 0;
     }
     return std::min(item, count);
 }
@@ -218,21 +253,16 @@ Engine::judge(const Link& link, const std::uint32_t* phases, const Sample* sampl
 
 void Engine::emit(const Streams& streams, const Link* const* links, std::size_t first, int count)
 {
-    const std::size_t stride = streams.sample_stride;
-    const Item* items = d_items.data();
-    for (int n = 0; n < d_antennas; ++n) {
-        Sample* out = streams.samples[n] + first * stride;
-        for (int i = 0; i < count; ++i) {
-            out[i * stride] = items[i].solution[n] * items[i].turn;
-        }
-    }
+    d_backend.spread(d_solutions.data(), d_turns.data(), count, streams.samples.data(), d_antennas,
+                     first, streams.sample_stride);
+    const SolutionCache::Verdict* const* verdicts = d_verdicts.data();
+    std::uint8_t* feasible = streams.feasible + first;
     for (int i = 0; i < count; ++i) {
-        const auto verdict =
-            items[i].abandons_user ? SolutionCache::Verdict::missed : *items[i].verdict;
+        const auto verdict = *verdicts[i];
         const bool met = verdict == SolutionCache::Verdict::met ||
                          (verdict == SolutionCache::Verdict::borderline &&
                           meets_margins(streams, *links[i], first + i));
-        streams.feasible[first + i] = met ? 1 : 0;
+        feasible[i] = met ? 1 : 0;
     }
 }
 

@@ -4,9 +4,11 @@
 // it, so a slot is looked up by its symbols' phases relative to the first served user's,
 // solved only if it is new, and then turned back.
 
+#include "pattern_table.h"
 #include "phase_grid.h"
 #include "simd/backend.h"
 #include "solution_cache.h"
+#include "symbol_memo.h"
 #include "thread_pool.h"
 
 namespace gr::snc::core {
@@ -37,8 +39,9 @@ public:
 
     /*! Precodes items from `first`, which starts a frame, towards `end`; returns where it stopped.
      *
-     * links[i - first] serves item i. It stops between frames, after `max_solves` new problems
-     * or longest_run() items at the most. If `end` cuts a frame, the other slots count as idle.
+     * links[i - first] serves item i, and a link does not come back once another has followed. It
+     * stops between frames, after `max_solves` new problems or longest_run() items at the most. If
+     * `end` cuts a frame, the other slots count as idle.
      */
     std::size_t process(const Streams& streams,
                         const Link* const* links,
@@ -56,14 +59,6 @@ private:
     static constexpr int id_words = 2;
     static constexpr std::uint32_t unserved = ~0U;
 
-    //! Where an item's samples come from.
-    struct Item {
-        const Sample* solution = nullptr;
-        const SolutionCache::Verdict* verdict = nullptr;
-        Sample turn;
-        bool abandons_user = false;
-    };
-
     struct Worker {
         std::unique_ptr<Solver> solver;
         std::vector<SlotProblem> problems;
@@ -71,6 +66,8 @@ private:
     };
 
     void describe(int item, const Link& link, std::uint32_t* key);
+    int find_frame(const Link* const* links, int item, int present);
+    int take_known(const std::int32_t* patterns, int item, int count);
     int look_up(const Link* const* links, int count, int max_solves);
     void sort_slots();
     void solve(Worker& worker, int entry, const Link* const* links);
@@ -88,11 +85,17 @@ private:
     int d_slot_words; // the link's id, then a phase per user
     int d_longest_run;
     PhaseGrid d_grid;
+    SymbolMemo d_memo;
     SolutionCache d_cache;
+    PatternTable d_patterns;
     ThreadPool d_pool;
     std::vector<Worker> d_workers;
     std::vector<std::int32_t> d_phases; // (users, longest_run)
-    std::vector<Item> d_items;
+    // Per item of a run:
+    std::vector<const Sample*> d_solutions;
+    std::vector<const SolutionCache::Verdict*> d_verdicts;
+    std::vector<Sample> d_turns;
+
     std::vector<std::uint32_t> d_key;
     std::vector<std::uint32_t> d_unsorted_key;
     std::vector<int> d_order;

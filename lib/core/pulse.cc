@@ -117,9 +117,11 @@ void Pulse::filter(int count, Sample* samples)
         for (int back = 0; back <= history(); ++back) {
             const double time = back - delay() + double(part) / d_factor + d_chain_delay;
             const auto tap = float(d_gain * root_raised_cosine(time, d_rolloff));
-            const Sample* symbols = &d_symbols[history() - back];
-            for (int k = 0; k < count; ++k) {
-                d_sums[k] += symbols[k] * tap;
+            const auto* __restrict parts =
+                reinterpret_cast<const float*>(&d_symbols[history() - back]);
+            auto* __restrict sums = reinterpret_cast<float*>(d_sums.data());
+            for (int i = 0; i < 2 * count; ++i) {
+                sums[i] += parts[i] * tap;
             }
         }
         for (int k = 0; k < count; ++k) {

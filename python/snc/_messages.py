@@ -50,6 +50,8 @@ def make_dict(**fields: Any) -> Any:
             value = convert(np.asarray(value))
         elif value is None:
             continue
+        elif isinstance(value, float):
+            value = pmt.from_double(value)
         elif not isinstance(value, pmt.pmt_base):
             value = pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
         message = pmt.dict_add(message, pmt.intern(key), value)

@@ -15,7 +15,8 @@ def random_symbols(rng: np.random.Generator, order: int, *shape: int) -> np.ndar
 
 def decide(received: np.ndarray, order: int) -> np.ndarray:
     """The index m of each sample's sector."""
-    return np.floor(np.angle(received) * (order / (2 * np.pi))).astype(int) % order
+    sector = np.floor(np.angle(received) * (order / (2 * np.pi))).astype(np.int32)
+    return sector + order * (sector < 0)
 
 
 def margins(received: np.ndarray, symbols: np.ndarray, order: int) -> np.ndarray:

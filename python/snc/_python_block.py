@@ -1,5 +1,7 @@
 """Bases for the blocks written in Python, closing the traps of GNU Radio's gateway."""
 
+import ctypes
+import functools
 import gc
 import time
 from collections.abc import Callable
@@ -14,6 +16,24 @@ from ._extension import native
 
 WORK_DONE = -1
 _WORK_CALLED_PRODUCE = -2
+
+_symbol = functools.cache(pmt.intern)
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_memory_at = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
+_WRITABLE = 0x200
+_COMPLEX = np.dtype(np.complex64)
+
+
+def _buffer(capsule: Any, items: int, dtype: np.dtype) -> np.ndarray:
+    """GNU Radio's own version defines a class per call, which costs more than a burst's work."""
+    return np.frombuffer(
+        _memory_at(_address_in(capsule, None), items * dtype.itemsize, _WRITABLE), dtype
+    )
+
 
 # A flowgraph does not own its Python blocks, and crashes if one is collected. So a block whose
 # last name goes away waits here for as long as a flowgraph holds it.
@@ -38,6 +58,8 @@ class PythonBlock(gr.basic_block):
         signature = [np.complex64] * outputs if isinstance(outputs, int) else outputs
         super().__init__(type(self).__name__, [np.complex64] * inputs, signature)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        for name in ("nitems_read", "nitems_written", "produce", "consume_each", "add_item_tag"):
+            setattr(self, name, getattr(self.gateway, name))  # past the gateway's slow __getattr__
         self._refused = 0
         self._log_allowance = 20.0
         self._last_warning = time.monotonic()
@@ -49,9 +71,16 @@ class PythonBlock(gr.basic_block):
         if "gateway" in self.__dict__ and is_in_flowgraph(self.gateway):
             keep(self)
 
-    def handle_general_work(self, *buffers: Any) -> int:
+    def handle_general_work(self, space: int, counts: list[int], inputs: Any, outputs: Any) -> int:
         try:
-            return super().handle_general_work(*buffers)
+            types = self.out_sig().port_types(len(outputs))
+            return self.general_work(
+                [
+                    _buffer(port, count, _COMPLEX)
+                    for port, count in zip(inputs, counts, strict=True)
+                ],
+                [_buffer(port, space, dtype) for port, dtype in zip(outputs, types, strict=True)],
+            )
         except Exception as error:  # such as a full disk; left alone, it would hang the flowgraph
             gr.logger(self.alias()).error(f"stopping: {type(error).__name__}: {error}")
             return WORK_DONE
@@ -76,25 +105,24 @@ class PythonBlock(gr.basic_block):
         # The gateway finds a handler by its name on the block.
         guarded.__name__ = f"_guarded_{port}"
         setattr(self, guarded.__name__, guarded)
-        self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
+        self.message_port_register_in(_symbol(port))
+        self.set_msg_handler(_symbol(port), guarded)
 
     def _announce(self, *ports: str) -> None:
         for port in ports:
-            self.message_port_register_out(pmt.intern(port))
+            self.message_port_register_out(_symbol(port))
 
     def _has_listener(self, port: str) -> bool:
-        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+        return not pmt.is_null(self.message_subscribers(_symbol(port)))
 
     def _publish(self, port: str, message: Any) -> None:
-        self.message_port_pub(pmt.intern(port), message)
+        self.message_port_pub(_symbol(port), message)
 
     def _tag_positions(self, key: str, count: int) -> list[int]:
         """Where the tag stands among the next `count` items of input 0."""
         first = self.nitems_read(0)
         return sorted(
-            t.offset - first
-            for t in self.get_tags_in_range(0, first, first + count, pmt.intern(key))
+            t.offset - first for t in self.get_tags_in_range(0, first, first + count, _symbol(key))
         )
 
 
@@ -124,7 +152,7 @@ class QueuedBlock(PythonBlock):
     def _queue_tag(self, port: int, key: str, value: Any, position: int = 0) -> None:
         """Tags the item `position` after the end of what is queued so far."""
         item = self.nitems_written(port) + len(self._waiting[port]) + position
-        self._tags[port].append((item, pmt.intern(key), value))
+        self._tags[port].append((item, _symbol(key), value))
 
     def start(self) -> bool:
         if self.nitems_written(0) == 0:

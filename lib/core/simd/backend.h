@@ -18,6 +18,15 @@ struct Backend {
     //! Each symbol's phase in [0, steps), `steps` to the turn, or one of the two codes above.
     void (*quantize)(
         const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases);
+
+    //! outputs[n][(first + i) * stride] = solutions[i][n] * turns[i]
+    void (*spread)(const Sample* const* solutions,
+                   const Sample* turns,
+                   int count,
+                   Sample* const* outputs,
+                   int antennas,
+                   std::size_t first,
+                   std::size_t stride);
 };
 
 //! What this processor can run, fastest first.

@@ -5,6 +5,7 @@
 #include "../solvers/refined_frames.h"
 #include "backend.h"
 #include "quantize.h"
+#include "spread.h"
 
 namespace gr::snc::core {
 namespace {
@@ -33,7 +34,7 @@ std::unique_ptr<Solver> make_solver(const Bank& bank, const SolverSettings& sett
 template <class Arch>
 constexpr Backend backend_for(const char* name)
 {
-    return { name, make_solver<Arch>, quantize<Lanes<float, Arch>> };
+    return { name, make_solver<Arch>, quantize<Lanes<float, Arch>>, spread<Arch> };
 }
 
 } // namespace

@@ -23,6 +23,8 @@ template <class T, class Arch>
 struct Register {
     using Value = xsimd::batch<T, Arch>;
     using Flag = xsimd::batch_bool<T, Arch>;
+    static Value load(const T* values) { return Value::load_unaligned(values); }
+    static void store(const Value& value, T* values) { value.store_unaligned(values); }
     static bool any(const Flag& flag) { return xsimd::any(flag); }
     static Value pick(const Flag& flag, const Value& yes, const Value& no)
     {
@@ -43,6 +45,8 @@ template <class T>
 struct Register<T, ScalarArch> {
     using Value = T;
     using Flag = bool;
+    static T load(const T* values) { return *values; }
+    static void store(T value, T* values) { *values = value; }
     static bool any(bool flag) { return flag; }
     static T pick(bool flag, T yes, T no) { return flag ? yes : no; }
     static T root(T value) { return std::sqrt(value); }
@@ -99,6 +103,17 @@ struct Lanes {
     {
         for (auto& p : part) {
             p = Value(value);
+        }
+    }
+
+    static SNC_INLINE Lanes load(const T* values)
+    {
+        SNC_EACH_PART(Lanes, Reg::load(values + i * (Width / parts)));
+    }
+    SNC_INLINE void store(T* values) const
+    {
+        for (int i = 0; i < parts; ++i) {
+            Reg::store(part[i], values + i * (Width / parts));
         }
     }
 

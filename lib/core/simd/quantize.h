@@ -29,22 +29,33 @@ template <class V>
 void quantize(const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases)
 {
     constexpr float largest = std::numeric_limits<float>::max();
-    for (int first = 0; first < count; first += lane_count) {
-        const int used = std::min(lane_count, count - first);
-        Phasor<V> s = Phasor<V>::zero();
-        for (int lane = 0; lane < used; ++lane) {
-            const Sample symbol = symbols[(first + lane) * stride];
-            s.re.set(lane, symbol.real());
-            s.im.set(lane, symbol.imag());
+    // In stages, so that no vector is loaded right after its lanes were stored one by one.
+    constexpr int chunk = 16 * lane_count;
+    std::array<float, chunk> re;
+    std::array<float, chunk> im;
+    for (int first = 0; first < count; first += chunk) {
+        const int used = std::min(chunk, count - first);
+        const auto* parts = reinterpret_cast<const float*>(symbols + first * stride);
+        const auto split = [&](std::size_t step) {
+            for (int i = 0; i < used; ++i) {
+                re[i] = parts[i * step];
+                im[i] = parts[i * step + 1];
+            }
+        };
+        stride == 1 ? split(2) : split(2 * stride); // A constant step vectorises.
+        for (int i = used; i % lane_count != 0; ++i) {
+            re[i] = im[i] = 0;
         }
-        V step = turns_of(s.im, s.re) * V(float(steps)) + V(0.5F);
-        step = select(step >= V(float(steps)), V(0), step);
-        step = select(max(abs(s.re), abs(s.im)) > V(0), step, V(idle_symbol));
-        step =
-            select((abs(s.re) <= V(largest)) & (abs(s.im) <= V(largest)), step, V(invalid_symbol));
-        for (int lane = 0; lane < used; ++lane) {
-            phases[first + lane] = std::int32_t(step[lane]);
+        for (int i = 0; i < used; i += lane_count) {
+            const V x = V::load(&re[i]);
+            const V y = V::load(&im[i]);
+            V step = turns_of(y, x) * V(float(steps)) + V(0.5F);
+            step = select(step >= V(float(steps)), V(0), step);
+            step = select(max(abs(x), abs(y)) > V(0), step, V(idle_symbol));
+            select((abs(x) <= V(largest)) & (abs(y) <= V(largest)), step, V(invalid_symbol))
+                .store(&re[i]);
         }
+        std::copy_n(re.begin(), used, phases + first);
     }
 }
 

@@ -49,12 +49,14 @@ public:
     {
     }
 
-    //! Improves `leader` from the starts, in order, using up at most `steps`.
+    //! Improves `leader` from the starts, in order, using up at most `steps`. `caution`
+    //! multiplies the benefit of the doubt that a candidate gets.
     void run(SlotCost<V>& radar,
              const Constraints<V>& constraints,
              const std::vector<Start>& starts,
              int steps,
-             Leader& leader)
+             Leader& leader,
+             int caution = 1)
     {
         d_sqp.reset(constraints);
         std::array<const Start*, lane_count> running{};
@@ -91,7 +93,7 @@ public:
                 get_lane(d_sqp.waveforms(), best, leader.waveform, d_antennas);
             }
             d_sqp.advance(busy > V(0));
-            bound = retire(running, leader.cost);
+            bound = retire(running, leader.cost, caution);
         }
     }
 
@@ -106,11 +108,12 @@ private:
     }
 
     //! Frees the lanes that have nothing more to give. Returns a cost that some lane will reach.
-    double retire(std::array<const Start*, lane_count>& running, double leading_cost) const
+    double
+    retire(std::array<const Start*, lane_count>& running, double leading_cost, int caution) const
     {
         const V spread = d_sqp.doubt * select(d_sqp.age < V(T(1.5)), V(T(tuning::first_distrust)),
                                               V(T(tuning::later_distrust)));
-        const V low = d_sqp.forecast - spread;
+        const V low = d_sqp.forecast - spread * V(T(caution));
         const V high = d_sqp.forecast + d_sqp.doubt;
         double bound = leading_cost;
         int favourite = -1;

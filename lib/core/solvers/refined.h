@@ -36,30 +36,32 @@ public:
         if (starts[0].is_free()) {
             return;
         }
+        // Narrow sectors and many antennas leave many more optima to be found.
+        const int care = sector.order > 4 || d_antennas > 12 ? 2 : 1;
+        const int effort = care * d_effort;
         const int entries = d_lanes.size();
         add_turned_starts(entries, lane_count / entries);
         Leader leader{ unbounded, waveform, starts[0].origin };
-        d_search.race(d_constraints, 12 * d_effort, leader);
+        d_search.race(d_constraints, 12 * effort * care, leader, care);
 
         // The farther the margins push the waveform from the bank, the less the bank says
         // about where the optimum lies, so the search widens with the loss.
         if (leader.cost > tuning::loss_for_other_phases) {
             starts.resize(entries);
-            add_turned_starts(std::min(entries, 4 * d_effort), 3);
+            add_turned_starts(std::min(entries, 4 * effort), 3);
             starts.erase(starts.begin(), starts.begin() + entries);
-            d_search.race(d_constraints, 10 * d_effort, leader);
+            d_search.race(d_constraints, 10 * effort * care, leader, care);
         }
         if (!d_search.ensure_feasible(d_constraints, leader)) {
             return;
         }
-        // Narrow sectors, many antennas and short banks all leave more optima to be found.
-        const bool rugged = sector.order > 4 || d_antennas > 12 || entries < 8;
+        const bool rugged = care > 1 || entries < lane_count;
         const double loss_step =
             rugged ? tuning::loss_per_shake_when_rugged : tuning::loss_per_shake;
         double loss = 1;
-        for (int round = 0; round < d_effort && leader.cost > (loss *= loss_step); ++round) {
+        for (int round = 0; round < effort && leader.cost > (loss *= loss_step); ++round) {
             d_search.shake(d_constraints, leader, 2 * lane_count);
-            d_search.race(d_constraints, 30, leader);
+            d_search.race(d_constraints, 30, leader, care);
         }
     }
 

@@ -78,9 +78,9 @@ public:
         }
     }
 
-    void race(const Constraints<V>& constraints, int steps, Leader& leader)
+    void race(const Constraints<V>& constraints, int steps, Leader& leader, int caution = 1)
     {
-        d_race.run(*cost, constraints, starts, steps, leader);
+        d_race.run(*cost, constraints, starts, steps, leader, caution);
     }
 
     //! If nothing feasible is known, searches for the largest margins, and races from there.

@@ -202,7 +202,7 @@ def add_burst(parser: argparse.ArgumentParser) -> None:
     add(group, "--antennas", 4, "transmit antennas")
     add(group, "--users", 2, "users")
     add(group, "--psk-order", 4, "a power of two")
-    add(group, "--payload-length", 2048, "symbols per burst")
+    add(group, "--payload-length", 4096, "symbols per burst")
     add(group, "--samples-per-symbol", 4, "at the radio")
     add(
         group,

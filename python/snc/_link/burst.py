@@ -42,19 +42,23 @@ def to_symbols(data: bytes, order: int, count: int) -> np.ndarray:
     """Whitened and Gray-coded, padded to `count` symbols."""
     width = order.bit_length() - 1
     padded = np.frombuffer(data.ljust(-(-count * width // 8), b"\0"), np.uint8)
-    bits = np.unpackbits(padded ^ _whitening(len(padded)))[: count * width].reshape(count, width)
-    return _psk.alphabet(order)[np.argsort(_gray(order))][bits @ (1 << np.arange(width))]
+    bits = np.unpackbits(padded ^ _whitening(len(padded)))[: count * width]
+    codes = sum(bits[place::width] << place for place in range(width))
+    return _gray_tables(order)[0].take(codes)
 
 
 def to_bytes(received: np.ndarray, order: int) -> bytes:
-    width = order.bit_length() - 1
-    bits_of = (_gray(order)[:, None] >> np.arange(width) & 1).astype(np.uint8)
-    data = np.packbits(bits_of[_psk.decide(received, order)])[: len(received) * width // 8]
+    bits = _gray_tables(order)[1].take(_psk.decide(received, order), axis=0)
+    data = np.packbits(bits)[: bits.size // 8]
     return (data ^ _whitening(len(data))).tobytes()
 
 
-def _gray(order: int) -> np.ndarray:
-    return np.arange(order) ^ np.arange(order) >> 1
+@functools.cache
+def _gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """The symbol of each code, and the bits of each symbol's code."""
+    codes = np.arange(order) ^ np.arange(order) >> 1
+    bits = codes[:, None] >> np.arange(order.bit_length() - 1) & 1
+    return _psk.alphabet(order)[np.argsort(codes)], bits.astype(np.uint8)
 
 
 @functools.lru_cache(maxsize=16)
@@ -91,7 +95,7 @@ class BurstFormat:
     num_antennas: int = 4
     num_users: int = 2
     psk_order: int = 4
-    payload_length: int = 2048
+    payload_length: int = 4096
     samples_per_symbol: int = 4
     pulse: str = "constant_envelope"
     rolloff: float = 0.35

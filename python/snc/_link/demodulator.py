@@ -15,15 +15,22 @@ _SMOOTHING = np.hanning(19)[1:-1]  # over pilot intervals
 
 
 def _phasors(radians: np.ndarray) -> np.ndarray:
-    reduced = (radians % (2 * np.pi)).astype(np.float32)
-    return np.cos(reduced) + 1j * np.sin(reduced)
+    """Single precision is many times faster, once the whole turns are taken off."""
+    reduced = (radians - 2 * np.pi * np.rint(radians / (2 * np.pi))).astype(np.float32)
+    phasors = np.empty(len(radians), np.complex64)
+    phasors.real, phasors.imag = np.cos(reduced), np.sin(reduced)
+    return phasors
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
 
 
 def _peak(values: np.ndarray, at: int, reach: int = 1) -> float:
     """The offset from `at` of the vertex of a parabola through three points `reach` apart."""
     left, middle, right = (values[(at + side * reach) % len(values)] for side in (-1, 0, 1))
     bend = left - 2 * middle + right
-    return float(np.clip((left - right) / (2 * bend), -1, 1)) * reach if bend else 0.0
+    return max(-1, min(1, (left - right) / (2 * bend))) * reach if bend else 0.0
 
 
 class Burst(NamedTuple):
@@ -52,8 +59,11 @@ class Demodulator:
         self._segment_spectra = np.fft.fft(segments.reshape(BEAMS, -1), _SEARCH_FFT).conj()
         self._pilots = layout.template[:, layout.known]
         self._estimator = np.linalg.pinv(self._pilots.astype(complex))
-        self._error_per_noise = np.sum(abs(self._estimator) ** 2) / burst.num_antennas
+        self._error_per_noise = np.sum(_power(self._estimator)) / burst.num_antennas
         self._positions = np.arange(layout.length)
+        self._trial_positions = np.add.outer(
+            _EIGHTHS * np.arange(len(layout.opening)), np.arange(2 * _EIGHTHS + 1)
+        )
         self._intervals = layout.known // PILOT_SPACING
 
     def search(self, samples: np.ndarray, first: int) -> tuple[float | None, int]:
@@ -64,13 +74,13 @@ class Demodulator:
         half = self._factor / 2
         halves = native.resample(samples, self.kernel, first, half, _SEARCH_FFT).astype(complex)
         matches = np.fft.ifft(np.fft.fft(halves) * self._segment_spectra)[:, :_SEARCH_STARTS]
-        energy = np.cumsum(np.append([0, 0], abs(halves) ** 2).reshape(-1, 2), axis=0).ravel()
+        energy = np.cumsum(np.append([0, 0], _power(halves)).reshape(-1, 2), axis=0).ravel()
         energy = (
             energy[2 * BEAMS * SEGMENT :][:_SEARCH_STARTS]
             - energy[:_SEARCH_STARTS]
             + 1e-9 * energy[-1]
         )
-        share = (abs(matches) ** 2).sum(axis=0) / (SEGMENT * energy + 1e-300)
+        share = (_power(matches)).sum(axis=0) / (SEGMENT * energy + 1e-300)
         above = np.flatnonzero(share[:-4] > _DETECTION)
         if len(above) == 0:
             return None, first + int((_SEARCH_STARTS - 4) * half)
@@ -111,8 +121,8 @@ class Demodulator:
         if header is None:
             return None
         residue = steady[layout.known] - np.einsum("n,nk->k", channel, self._pilots)
-        noise_power = np.sum(abs(residue) ** 2) / (len(residue) - len(channel))
-        noise_power = max(noise_power, 1e-9 * np.sum(abs(channel) ** 2))
+        noise_power = np.sum(_power(residue)) / (len(residue) - len(channel))
+        noise_power = max(noise_power, 1e-9 * np.sum(_power(channel)))
         return Burst(
             header,
             symbols,
@@ -156,14 +166,12 @@ class Demodulator:
         length, eighth = len(sounding), self._factor / _EIGHTHS
         first = start + (sounding[0] - 1) * self._factor
         fine = native.resample(samples, self.kernel, first, eighth, (length + 2) * _EIGHTHS)
-        trials = np.lib.stride_tricks.sliding_window_view(fine, 2 * _EIGHTHS + 1)[
-            ::_EIGHTHS
-        ].astype(complex)
+        trials = fine.take(self._trial_positions).astype(complex)
         pilots = self._layout.sounding.conj() * _phasors(-frequency * sounding)
-        explained = (abs(np.einsum("nk,ks->ns", pilots, trials)) ** 2).sum(axis=0)
-        share = explained / ((abs(trials) ** 2).sum(axis=0) + 1e-300)
+        explained = (_power(np.einsum("nk,ks->ns", pilots, trials))).sum(axis=0)
+        share = explained / ((_power(trials)).sum(axis=0) + 1e-300)
         # A constant envelope rests at each symbol, so its optimum is flat and needs a wider look.
         reach = 1 if self._format.pulse == "rrc" else 2
         widened = np.convolve(share, np.ones(2 * reach - 1), "same")
-        best = int(np.clip(np.argmax(widened), reach, len(share) - 1 - reach))
+        best = max(reach, min(int(widened.argmax()), len(share) - 1 - reach))
         return (best + _peak(share, best, reach) - _EIGHTHS) * eighth

@@ -64,7 +64,7 @@ class user_receiver(PythonBlock):
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         ends = self._tag_positions(BURST_OVER, len(inputs[0]))
         fresh = inputs[0][: ends[0] + 1] if ends else inputs[0]
-        if not abs(fresh.view(np.float32)).max() < 1e15:
+        if not -1e15 < (parts := fresh.view(np.float32)).min() <= parts.max() < 1e15:
             fresh = np.where(abs(fresh) < 1e15, fresh, np.complex64(0))
         self._held = np.concatenate([self._held, fresh])
         self.consume_each(len(fresh))

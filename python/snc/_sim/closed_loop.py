@@ -119,6 +119,7 @@ class ClosedLoop:
         calibration: Calibration | None,
         files: Sequence[FilePath] = (),
         outputs: Sequence[FilePath] = (),
+        with_radar: bool = True,
     ) -> dict[str, Any]:
         """Sends the files, or else random data in every burst, and measures what comes of it."""
         burst, users, count = self.burst, self.burst.num_users, self.burst.num_antennas
@@ -140,7 +141,7 @@ class ClosedLoop:
         for receiver in receivers:
             graph.msg_connect(receiver, "constellation", payloads, "store")
             graph.msg_connect(receiver, "data", deliveries, "store")
-        radar = self._add_radar(graph, chain, calibration)
+        radar = self._add_radar(graph, chain, calibration) if with_radar else None
         run(graph)
 
         scheduled = chain.scheduler.stats()

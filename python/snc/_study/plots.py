@@ -130,7 +130,7 @@ def _draw_pattern_preset(figure: Figure, name: str, results: Results) -> None:
         xlabel="Re z / γ",
         ylabel="Im z / γ",
         title="Rotated noiseless symbols",
-    )  # noqa: RUF001
+    )
 
 
 def _draw_cdf(figure: Figure, name: str, results: Results) -> None:
@@ -198,7 +198,7 @@ def save_sweep(path: FilePath, name: str, results: Results, rows: list[dict[str,
         lines.values(),
         lines.keys(),
         loc="lower center",
-        ncol=4 if len(lines) > 6 else 3,
+        ncol=5 if len(lines) > 6 else 3,
         frameon=False,
     )
     _save(figure, path)

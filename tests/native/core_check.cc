@@ -1,0 +1,163 @@
+// Every back end against plain double-precision formulas. It needs no GNU Radio and no Python,
+// so it also runs cross-compiled and under the sanitizers.
+
+#include "core/bank_design.h"
+#include "core/precode.h"
+#include "core/solvers/common_phase.h"
+#include <cstdio>
+#include <random>
+
+using namespace gr::snc::core;
+
+namespace {
+
+int passed = 0;
+int failed = 0;
+std::mt19937 random_bits(1);
+
+void check(bool holds, const std::string& what)
+{
+    ++(holds ? passed : failed);
+    if (!holds) {
+        std::printf("FAILED: %s\n", what.c_str());
+    }
+}
+
+Complex gaussian()
+{
+    std::normal_distribution<double> normal;
+    const double real = normal(random_bits);
+    return { real, normal(random_bits) };
+}
+
+double margin(Complex z, int order)
+{
+    return z.real() * std::sin(pi / order) - std::abs(z.imag()) * std::cos(pi / order);
+}
+
+void check_quantize(const Backend& backend)
+{
+    constexpr int steps = 1 << 20;
+    double worst = 0;
+    for (int count = 1; count <= 140; ++count) { // every tail length, and past one chunk
+        std::vector<Sample> symbols(count);
+        std::vector<std::int32_t> phases(count);
+        for (int i = 0; i < count; ++i) {
+            symbols[i] = Sample(gaussian() * std::pow(10.0, i % 61 - 30));
+        }
+        backend.quantize(symbols.data(), 1, count, steps, phases.data());
+        for (int i = 0; i < count; ++i) {
+            worst =
+                std::max(worst, std::abs(std::arg(Complex(symbols[i]) *
+                                                  std::polar(1.0, -2 * pi * phases[i] / steps))));
+        }
+    }
+    check(worst < pi / steps + 1e-6, std::string(backend.name) + " quantizes phases");
+    const std::vector<Sample> odd{ 0, { NAN, 1 }, { 1, INFINITY }, { 1, -1e-20F } };
+    std::vector<std::int32_t> phases(odd.size());
+    backend.quantize(odd.data(), 1, int(odd.size()), steps, phases.data());
+    check(phases == std::vector<std::int32_t>{ idle_symbol, invalid_symbol, invalid_symbol, 0 },
+          std::string(backend.name) + " marks idle and invalid symbols");
+}
+
+void check_common_phase()
+{
+    using V = Lanes<double, ScalarArch>;
+    double shortfall = 0;
+    for (int trial = 0; trial < 300; ++trial) {
+        const int order = 2 + trial % 7;
+        SlotProblem problem;
+        for (int u = 0; u <= trial % 6; ++u) {
+            problem.rows.push_back(gaussian());
+            problem.thresholds.push_back(std::abs(gaussian()) / 2);
+        }
+        Constraints<V> constraints(1);
+        constraints.load(Sector(order), problem);
+        Phasor<V> x{ V(1), V(0) };
+        rotate_to_best(constraints, &x);
+        const auto slack = [&](Complex turn) {
+            double least = INFINITY;
+            for (std::size_t u = 0; u < problem.rows.size(); ++u) {
+                least =
+                    std::min(least, margin(problem.rows[u] * turn, order) - problem.thresholds[u]);
+            }
+            return least;
+        };
+        const double found = slack({ x.re[0], x.im[0] });
+        for (int step = 0; step < 2000; ++step) {
+            shortfall = std::max(shortfall, slack(std::polar(1.0, pi * step / 1000)) - found);
+        }
+    }
+    check(shortfall < 1e-9, "no phase of a fine grid beats the exact common phase");
+}
+
+void check_solvers(const Scene& scene, int users, int order)
+{
+    constexpr int slots = 25;
+    const int antennas = scene.num_antennas;
+    const BankPtr bank = design_bank(scene, { 12, 0, 20 });
+    std::vector<Complex> channel(slots * users * antennas);
+    std::vector<Sample> symbols(slots * users);
+    std::generate(channel.begin(), channel.end(), gaussian);
+    std::generate(symbols.begin(), symbols.end(), [&] {
+        return Sample(std::polar(1.0, 2 * pi * double(random_bits() % order) / order));
+    });
+    const LinkSettings link{ order, 0.5, { 0 }, { 0.05 } };
+    for (const Algorithm algorithm : { Algorithm::snc, Algorithm::asnc, Algorithm::refined }) {
+        std::vector<Sample> first;
+        for (const Backend* backend : available_backends()) {
+            std::vector<Sample> samples(slots * antennas);
+            std::vector<double> margins(slots * users);
+            std::vector<std::uint8_t> feasible(slots);
+            precode(bank, link, { { algorithm }, 2, 1, backend->name },
+                    { slots, users, channel.data(), true, symbols.data(), samples.data(),
+                      margins.data(), feasible.data() });
+            double least = INFINITY;
+            for (int row = 0; row < slots * users; ++row) {
+                Complex y = 0;
+                for (int n = 0; n < antennas; ++n) {
+                    y += channel[row * antennas + n] * Complex(samples[row / users * antennas + n]);
+                }
+                least = std::min(least, margin(y * std::conj(Complex(symbols[row])), order));
+            }
+            const auto on_circle = [](Sample x) {
+                return std::abs(Complex(x)) <= 0.5 && std::abs(Complex(x)) > 0.4999995;
+            };
+            const std::string name = scene.metric + " " + name_of(algorithm) + " " + backend->name;
+            check(least >= std::sin(pi / order) * std::sqrt(0.05), name + " meets the margins");
+            check(std::all_of(samples.begin(), samples.end(), on_circle),
+                  name + " keeps the modulus");
+            if (first.empty()) {
+                first = samples;
+            } else {
+                check(samples == first, name + " equals the first back end");
+            }
+        }
+    }
+}
+
+} // namespace
+
+int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
+{
+    for (const Backend* backend : available_backends()) {
+        std::printf("back end %s\n", backend->name);
+        check_quantize(*backend);
+    }
+    check_common_phase();
+    Scene scene;
+    scene.num_antennas = 9;
+    scene.targets_deg = { -30, 5, 40 };
+    check_solvers(scene, 3, 4);
+    scene.positions = { 0, 0.5, 1.1, 1.5, 2.2, 2.6, 3, 3.7, 4.1 };
+    check_solvers(scene, 2, 8);
+    scene.metric = "sinr";
+    scene.clutter_deg = { 20 };
+    check_solvers(scene, 4, 2);
+    scene.frame_length = 3;
+    check_solvers(scene, 2, 4);
+    scene.metric = "crlb";
+    check_solvers(scene, 3, 3);
+    std::printf("%d passed, %d failed\n", passed, failed);
+    return failed > 0 ? 1 : 0;
+}
