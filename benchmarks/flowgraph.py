@@ -89,11 +89,13 @@ def main() -> None:
     ]
     stock, still, fading = np.median(rounds, axis=0) / 1e6
     print(
-        f"M items/s: multiply_matrix_cc {stock:.1f}, one channel {still:.1f}, new channel every {COHERENCE} {fading:.2f}"
+        f"M items/s: multiply_matrix_cc {stock:.1f}, one channel {still:.1f}, new channel "
+        f"every {COHERENCE} {fading:.2f}"
     )
     target("one channel, times the stock rate", still / stock, 0.8)
     target("new channels, times the stock rate", fading / stock, 0.06)
     median, tail = np.percentile(csi_delays(bank, channels, symbols, link), [50, 99])
     print(
-        f"CSI message to first sample, at full rate: median {median:.0f} us, 99th percentile {tail:.0f} us"
+        f"CSI message to first sample, at full rate: median {median:.0f} us, 99th "
+        f"percentile {tail:.0f} us"
     )

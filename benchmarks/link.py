@@ -57,10 +57,12 @@ def delivery() -> None:
         # Against every chance to send, so that a user left unserved counts as lost too.
         chances, excess = 20 * 10 * size[1], costs[0] - costs[1]
         print(
-            f"{size[0]} antennas, {size[1]} users: {total(runs, 'packets_arrived')} of {chances} packets arrived"
+            f"{size[0]} antennas, {size[1]} users: {total(runs, 'packets_arrived')} of "
+            f"{chances} packets arrived"
         )
         print(
-            f"  radar cost over radar-only, dB: calibrated {costs[0].mean():.2f}, perfect {costs[1].mean():.2f}, uncalibrated {costs[2].mean():.2f}"
+            f"  radar cost over radar-only, dB: calibrated {costs[0].mean():.2f}, perfect "
+            f"{costs[1].mean():.2f}, uncalibrated {costs[2].mean():.2f}"
         )
         print(f"  calibrated over perfect, dB: from {excess.min():.2f} to {excess.max():.2f}")
         target("  share arrived", total(runs, "packets_arrived") / chances, 0.99)
@@ -142,10 +144,13 @@ def throughput(bursts: int = 200) -> None:
         share = np.cumsum(density[np.argsort(frequencies)]) / density.sum()
         low, high = np.interp([0.005, 0.995], share, np.sort(frequencies))
         print(
-            f"{pulse}: sent {chain.scheduler.stats()['packets_sent']} packets, decoded {receiver.stats()['packets']}"
+            f"{pulse}: sent {chain.scheduler.stats()['packets_sent']} packets, decoded "
+            f"{receiver.stats()['packets']}"
         )
         print(
-            f"  PAPR {reference.db(power.max() / power.mean()):.2f} dB, back-off {-reference.db(power.mean() / 0.25):.2f} dB, 99 % bandwidth {high - low:.2f} symbol rates"
+            f"  PAPR {reference.db(power.max() / power.mean()):.2f} dB, back-off "
+            f"{-reference.db(power.mean() / 0.25):.2f} dB, 99 % bandwidth "
+            f"{high - low:.2f} symbol rates"
         )
         target("  transmit chain, M symbols/s", sending / 1e6, 1)
         target("  user receiver, M symbols/s", receiving / 1e6, 1)
@@ -158,7 +163,8 @@ def pulse_margins() -> None:
 
     rng, bank = np.random.default_rng(0), snc.design_bank(SCENES[4, 2])
     for pulse in ("constant_envelope", "rrc"):
-        burst, least = snc.BurstFormat(pulse=pulse), []
+        burst = snc.BurstFormat(pulse=pulse)
+        least: list[list[float]] = []
         shaper, kernel = burst._shaper(), receive_filter(burst)
         for _ in range(50):
             channel, symbols = reference.rayleigh(rng, 2, 4), reference.psk(rng, 4, 2000, 2)
@@ -176,14 +182,16 @@ def pulse_margins() -> None:
                     (reference.margins(channel, symbols, heard) / out.thresholds)[20:-20].min()
                 )
         print(
-            f"{pulse}: least margin in thresholds, median channel: on time {np.median(least, axis=0)[0]:.2f}, 0.05 symbols off {np.median(least, axis=0)[1]:.2f}"
+            f"{pulse}: least margin in thresholds, median channel: on time "
+            f"{np.median(least, axis=0)[0]:.2f}, 0.05 symbols off {np.median(least, axis=0)[1]:.2f}"
         )
 
 
 def breaking_points() -> None:
     delays = (0, 1, 4, 16)
     print(
-        "Share of packets that arrive, 4 antennas, 2 users, 4 seeds; columns: feedback delay in bursts"
+        "Share of packets that arrive, 4 antennas, 2 users, 4 seeds; columns: feedback "
+        "delay in bursts"
     )
     print("| Doppler per symbol |", " | ".join(map(str, delays)), "|")
     for doppler in (1e-7, 3e-7, 1e-6, 3e-6):

@@ -11,7 +11,8 @@ from gnuradio import snc
 
 def main() -> None:
     print(
-        "case, bank's dB above SLSQP's radar-only, then per solver: dB above best (feasible frames missed)"
+        "case, bank's dB above SLSQP's radar-only, then per solver: dB above best "
+        "(feasible frames missed)"
     )
     worst = {"slot": 0.0, "frame": 0.0, "bank": 0.0, "missed": 0}
     for name, stored in json.loads(cases.BEST_COSTS.read_text()).items():

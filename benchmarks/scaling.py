@@ -1,5 +1,7 @@
 """How time grows with the array and the users, and the symbol rate that each size sustains."""
 
+from functools import partial
+
 import numpy as np
 from common import paper_problem, reference, seconds
 from flowgraph import precoder_for, rate
@@ -34,10 +36,8 @@ def main() -> None:
     for antennas, users in SIZES:
         if antennas not in banks:
             scene = snc.Scene(antennas)
-            banks[antennas] = (
-                snc.design_bank(scene),
-                seconds(lambda scene=scene: snc.design_bank(scene), 1),
-            )  # type: ignore[misc]
+            design = partial(snc.design_bank, scene)
+            banks[antennas] = design(), seconds(design, 1)
         bank, design_seconds = banks[antennas]
         slots = int(np.clip(4e5 / (antennas * users) ** 2 * 10, 30, 2000))
         channels, symbols, link = paper_problem(antennas, users, 9, 30, slots)
@@ -46,12 +46,15 @@ def main() -> None:
             snc.precode(
                 bank, channels[:5], symbols[:5], algorithm, **link
             )  # The bank prepares itself once.
-            times.append(
-                seconds(lambda: snc.precode(bank, channels, symbols, algorithm, **link), 1) / slots
-            )
+            solve = partial(snc.precode, bank, channels, symbols, algorithm, **link)
+            times.append(seconds(solve, 1) / slots)
         if users < CACHEABLE:
             stream = reference.psk(np.random.default_rng(0), 4, 100_000, users)
-            sustained = f"{rate(precoder_for(bank, channels[0], link), stream, antennas, 200_000_000 // antennas) / 1e6:.1f} M"
+            sustained = (
+                ""
+                ""
+                f"{rate(precoder_for(bank, channels[0], link), stream, antennas, 200_000_000 // antennas) / 1e6:.1f} M"
+            )
         else:
             sustained = f"{1 / times[2]:.0f}" + (" at first" if users == CACHEABLE else "")
         cells = [

@@ -59,7 +59,8 @@ def compare(
     """Microseconds per symbol by method, all on the same problems."""
     channels, symbols, link = paper_problem(10, users, snr_db, power_dbm, slots)
     print(
-        f"N = 10, U = {users}, {snr_db} dB, {power_dbm} dBm: us per symbol, dB above radar-only, share served"
+        f"N = 10, U = {users}, {snr_db} dB, {power_dbm} dBm: us per symbol, dB above "
+        "radar-only, share served"
     )
     printed_library()
     times = {}
@@ -74,7 +75,8 @@ def compare(
         times[name] = seconds(run, 1 if name == "printed snc" else 5) / slots * 1e6
         served = np.isfinite(costs)
         print(
-            f"  {name:13} {times[name]:8.1f} {reference.db(costs[served] / bank.costs[0]).mean():6.2f} {served.mean():6.3f}"
+            f"  {name:13} {times[name]:8.1f} "
+            f"{reference.db(costs[served] / bank.costs[0]).mean():6.2f} {served.mean():6.3f}"
         )
 
     metric, rng = (

@@ -21,7 +21,7 @@ def whole(name: str, value: Any, low: int = -INT_MAX, high: int = INT_MAX) -> in
     """Floats count if they are whole, as GRC's sliders give them."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool) or value % 1 != 0:
         raise ValueError(f"{name} must be a whole number, not {value!r}")
-    number = math.floor(value)
+    number: int = math.floor(value)  # type: ignore[assignment]
     if not low <= number <= high:
         raise ValueError(f"{name} must be between {low} and {high}, not {number}")
     return number

@@ -13,6 +13,8 @@ from ._extension import native
 from ._files.loaders import load_pattern, load_steering_table
 from ._messages import Fields, make_dict
 
+_WHOLE_DEGREES = range(-90, 91)
+
 
 def _as_tuples(values: np.ndarray) -> Any:
     return tuple(map(_as_tuples, values)) if values.ndim else values.item()
@@ -168,7 +170,7 @@ class Scene:
         """
         return self._model.costs(self._slots(samples))
 
-    def beampattern(self, samples: Any, angles_deg: Any = range(-90, 91)) -> np.ndarray:
+    def beampattern(self, samples: Any, angles_deg: Any = _WHOLE_DEGREES) -> np.ndarray:
         """|a^H x|^2 at each angle, averaged over (..., N) samples, at unit mean total power."""
         slots = self._slots(samples)
         return self._pattern_of(np.einsum("tm,tn->mn", slots, slots.conj()), angles_deg)

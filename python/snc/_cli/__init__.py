@@ -1,4 +1,6 @@
-"""The gr_snc command. Each module gives `add_arguments` and `main`, and its docstring is its help."""
+"""The gr_snc command. Each module gives `add_arguments` and `main`, and its docstring is its
+help.
+"""
 
 import argparse
 import os

@@ -49,7 +49,8 @@ def main(options: Options) -> None:
         plots.save_bank(options.plot, bank.scene, bank.waveforms[0])
     scene = bank.scene
     print(
-        f"{len(bank)} entries for {scene.num_antennas} antennas, metric {scene.metric}, frame length {scene.frame_length}"
+        f"{len(bank)} entries for {scene.num_antennas} antennas, metric {scene.metric}, "
+        f"frame length {scene.frame_length}"
     )
     for label, angles in (("targets", scene.targets_deg), ("clutter", scene.clutter_deg)):
         if angles:

@@ -86,26 +86,32 @@ def main(options: Options) -> None:
     samples, bank, stats = read_samples(), source.bank(), designed.stats()
     cost = scene.cost(samples).mean()
     print(
-        f"{ANTENNAS} antennas, {USERS} QPSK users, targets at -40, 0 and 40 degrees, solver {options.algorithm}"
+        f"{ANTENNAS} antennas, {USERS} QPSK users, targets at -40, 0 and 40 degrees, "
+        f"solver {options.algorithm}"
     )
     print(
-        f"{stats['symbols']} symbols each, a new channel every {COHERENCE}, threshold {options.snr_db:g} dB\n"
+        f"{stats['symbols']} symbols each, a new channel every {COHERENCE}, threshold "
+        f"{options.snr_db:g} dB\n"
     )
     print("user  least margin  mean margin  violations  symbol error rate")
     for user, threshold in enumerate(stats["threshold"]):
         least, mean = designed.min_margin(user) / threshold, designed.mean_margin(user) / threshold
         print(
-            f"{user:4}  {least:12.4f}  {mean:11.2f}  {designed.violations(user):10}  {heard.symbol_error_rate(user):17.1e}"
+            f"{user:4}  {least:12.4f}  {mean:11.2f}  {designed.violations(user):10}  "
+            f"{heard.symbol_error_rate(user):17.1e}"
         )
     print(
-        f"Margins are in thresholds; they bound the error rate by {sweep.error_rate_bound(options.snr_db):.1e}.\n"
+        "Margins are in thresholds; they bound the error rate by "
+        f"{sweep.error_rate_bound(options.snr_db):.1e}.\n"
     )
     print(
-        f"radar cost   MSE {cost:.5f}, {10 * np.log10(cost / bank.costs[0]):.2f} dB above radar-only"
+        f"radar cost   MSE {cost:.5f}, {10 * np.log10(cost / bank.costs[0]):.2f} dB above "
+        "radar-only"
     )
     alone = _precoder_rate(source, symbols, array.channel_at(0), link)
     print(
-        f"symbol rate  {alone / 1e6:.1f} M/s on one channel; {len(symbols) / seconds / 1e6:.2f} M/s with this simulation"
+        f"symbol rate  {alone / 1e6:.1f} M/s on one channel; "
+        f"{len(symbols) / seconds / 1e6:.2f} M/s with this simulation"
     )
     curves = {"radar-only": bank.waveforms[0], options.algorithm: samples}
     plots.save_demo(options.output, scene, curves, read_received() / stats["threshold"], symbols)

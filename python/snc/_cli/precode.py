@@ -70,7 +70,8 @@ def _slots_per_snapshot(snapshots: int, slots: int, coherence: int | None) -> in
         return slots
     if coherence is None and snapshots != slots:
         raise ValueError(
-            f"there are {snapshots} channel snapshots for {slots} slots; say how long each lasts with --coherence"
+            f"there are {snapshots} channel snapshots for {slots} slots; say how long "
+            "each lasts with --coherence"
         )
     if snapshots * (coherence or 1) < slots:
         raise ValueError(
@@ -108,7 +109,10 @@ def main(options: Options) -> None:
                 progress(index * length + len(block), symbols.slots)
                 yield result.samples
 
-    about = f"{users} users of {options.psk_order}-PSK on {antennas} antennas, one channel each, solver {options.algorithm}"
+    about = (
+        f"{users} users of {options.psk_order}-PSK on {antennas} antennas, one channel each, "
+        f"solver {options.algorithm}"
+    )
     path = write_recording(options.output, blocks(), antennas, options.sample_rate, about)
     print(f"{path}: {symbols.slots} slots on {antennas} antennas; {missed} slots miss a margin")
     if missed == symbols.slots:

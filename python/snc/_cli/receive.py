@@ -40,8 +40,10 @@ def main(options: Options) -> None:
     def status() -> str:
         stats = receiver.stats()
         return (
-            f"bursts {stats['bursts']}, SNR {stats['snr_db']:.1f} dB, offset {stats['frequency_offset'] * options.symbol_rate:.0f} Hz, "
-            f"packets {stats['packets']}, bad {stats['bad_packets']}, bytes {stats['bytes']}, files complete {stats['files']}"
+            f"bursts {stats['bursts']}, SNR {stats['snr_db']:.1f} dB, offset "
+            f"{stats['frequency_offset'] * options.symbol_rate:.0f} Hz, "
+            f"packets {stats['packets']}, bad {stats['bad_packets']}, bytes "
+            f"{stats['bytes']}, files complete {stats['files']}"
         )
 
     try:

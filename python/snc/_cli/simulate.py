@@ -76,7 +76,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _print(results: dict[str, Any]) -> None:
     print(
-        f"{results['bursts']} bursts; margins are as received, in standard deviations of the noise\n"
+        f"{results['bursts']} bursts; margins are as received, in standard deviations of "
+        "the noise\n"
     )
     columns = {
         "packets_sent": ("packets sent", "d"),
@@ -98,7 +99,8 @@ def _print(results: dict[str, Any]) -> None:
             sep="  ",
         )
     print(
-        f"\nradiated radar cost  {results['radar_loss_db']:.2f} dB above a perfect array's radar-only cost"
+        f"\nradiated radar cost  {results['radar_loss_db']:.2f} dB above a perfect "
+        "array's radar-only cost"
     )
     print(f"infeasible slots     {results['infeasible_slots']}")
     for label, key in (("targets", "targets_deg"), ("estimated", "estimated_targets_deg")):

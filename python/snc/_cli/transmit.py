@@ -60,8 +60,10 @@ def main(options: Options) -> int:
     def status() -> str:
         stats = chain.scheduler.stats()
         return (
-            f"bursts {stats['bursts']}, users in touch {sum(stats['in_touch'])}, packets {stats['packets_sent']}, "
-            f"resent {stats['packets_resent']}, infeasible slots {chain.precoder.stats()['infeasible']}, "
+            f"bursts {stats['bursts']}, users in touch {sum(stats['in_touch'])}, packets "
+            f"{stats['packets_sent']}, "
+            f"resent {stats['packets_resent']}, infeasible slots "
+            f"{chain.precoder.stats()['infeasible']}, "
             f"radio restarts {sink.stats()['restarts']}, "
             + (
                 "calibrated"

@@ -132,7 +132,8 @@ def _require_finite(values: np.ndarray) -> np.ndarray:
 def _reordered(values: np.ndarray, axes: str, wanted: str) -> np.ndarray:
     if sorted(args.text("axes", axes).upper()) != sorted(wanted) or values.ndim != len(wanted):
         raise ValueError(
-            f"axes must be the letters {wanted} in the order of its shape {values.shape}, not {axes!r}"
+            f"axes must be the letters {wanted} in the order of its shape {values.shape}, "
+            f"not {axes!r}"
         )
     return np.ascontiguousarray(values.transpose([axes.upper().index(axis) for axis in wanted]))
 
@@ -168,8 +169,10 @@ def load_channel(
         if len(possible) == 1:
             return possible[0]
         raise ValueError(
-            f"the axis order of shape {values.shape} is unclear, given that users (U) cannot outnumber "
-            f"antennas (N), nor those {most}. Give it, such as {'NU' if values.ndim == 2 else 'TUN or UNT'} (axes=, --axes)"
+            f"the axis order of shape {values.shape} is unclear, given that users (U) "
+            "cannot outnumber "
+            f"antennas (N), nor those {most}. Give it, such as "
+            f"{'NU' if values.ndim == 2 else 'TUN or UNT'} (axes=, --axes)"
         )
 
 
@@ -193,7 +196,8 @@ def load_pattern(
             return powers
         if len(angles) != len(powers) or not (np.diff(angles) > 0).all():
             raise ValueError(
-                "its angles must increase, one for each power; a single column needs decimal points, not commas"
+                "its angles must increase, one for each power; a single column needs "
+                "decimal points, not commas"
             )
         return np.interp(np.arange(-90, 91), angles, powers, left=0, right=0)
 

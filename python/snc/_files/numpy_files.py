@@ -1,4 +1,6 @@
-""".npy and .npz files. Headers are checked before anything is allocated, and nothing is unpickled."""
+""".npy and .npz files. Headers are checked before anything is allocated, and nothing is
+unpickled.
+"""
 
 import contextlib
 import functools

@@ -92,7 +92,8 @@ def _join_parts(header: list[str], values: np.ndarray) -> np.ndarray:
     if not parts[1]:
         if any(re.search("phase|mag|db", name) for name in header) and not values.imag.any():
             raise ValueError(
-                "columns of magnitude, dB or phase are not read; give linear values, or real and imaginary parts"
+                "columns of magnitude, dB or phase are not read; give linear values, or "
+                "real and imaginary parts"
             )
         return values
     pairs = sorted(

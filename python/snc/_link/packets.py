@@ -92,7 +92,9 @@ class Sender:
             del self._unacknowledged[number]
 
     def packet_for(self, burst: int, reported: int) -> Packet | None:
-        """`reported` is the last burst that the user has reported on: what it lacks by then is lost."""
+        """`reported` is the last burst that the user has reported on: what it lacks by then is
+        lost.
+        """
         oldest = next(iter(self._unacknowledged), self._count)
         number = next(
             (n for n, (_, sent_in) in self._unacknowledged.items() if sent_in <= reported), None

@@ -55,7 +55,9 @@ class user_receiver(PythonBlock):
         self._stats |= dict.fromkeys(("snr_db", "frequency_offset", "clock_ppm"), 0.0)
 
     def stats(self) -> dict[str, Any]:
-        """Counters, and the last burst's pilot SNR, frequency offset per symbol and clock offset."""
+        """Counters, and the last burst's pilot SNR, frequency offset per symbol and clock
+        offset.
+        """
         return dict(self._stats)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

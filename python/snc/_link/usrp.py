@@ -79,7 +79,8 @@ class _Radio:
     def _select_references(self, clock_source: str, time_source: str) -> None:
         if len(self._boards) > 1 and {clock_source, time_source} & {"", "internal"}:
             raise ValueError(
-                "several radios need a shared 10 MHz and PPS: set clock_source and time_source to 'external'"
+                "several radios need a shared 10 MHz and PPS: set clock_source and "
+                "time_source to 'external'"
             )
         for board in self._boards:
             if clock_source:
@@ -108,7 +109,8 @@ class _Radio:
         # Receivers follow 300 ppm, their own clock's error included.
         if abs(actual / sample_rate - 1) > 1e-5:
             raise ValueError(
-                f"the radio cannot run at a sample_rate of {sample_rate:.9g}; its nearest is {actual:.9g}"
+                f"the radio cannot run at a sample_rate of {sample_rate:.9g}; its nearest "
+                f"is {actual:.9g}"
             )
 
     def _tune(self, frequency: float, gain_db: float, antenna: str) -> None:
@@ -129,7 +131,8 @@ class _Radio:
         for channel in self._channels:
             if abs((actual := self.usrp.get_center_freq(channel)) - frequency) > 1e3:
                 raise ValueError(
-                    f"the radio cannot tune to a frequency of {frequency:.9g}; its nearest is {actual:.9g}"
+                    f"the radio cannot tune to a frequency of {frequency:.9g}; its "
+                    f"nearest is {actual:.9g}"
                 )
             if "lo_locked" in self.usrp.get_sensor_names(channel):
                 what = f"antenna {channel}'s local oscillator"
@@ -233,7 +236,9 @@ class usrp_array_sink(gr.hier_block2):
 
 
 class usrp_user_source(gr.hier_block2):
-    """One USRP receive channel for a `user_receiver`, set up and checked as `usrp_array_sink` is."""
+    """One USRP receive channel for a `user_receiver`, set up and checked as `usrp_array_sink`
+    is.
+    """
 
     def __init__(
         self,

@@ -110,7 +110,8 @@ class ClosedLoop:
         if result := calibrator.result():
             return result
         raise ValueError(
-            f"calibration failed: the reference receiver heard {reference.stats()['bursts']} of {bursts + 4} bursts"
+            "calibration failed: the reference receiver heard "
+            f"{reference.stats()['bursts']} of {bursts + 4} bursts"
         )
 
     def run(
@@ -224,7 +225,9 @@ class ClosedLoop:
         }
 
     def _radiated_loss_db(self, samples: np.ndarray, delay: int) -> float:
-        """The payloads' radar cost behind the faulty chains, over a perfect array's radar-only cost."""
+        """The payloads' radar cost behind the faulty chains, over a perfect array's radar-only
+        cost.
+        """
         burst, factor = self.burst, self.burst.samples_per_symbol
         radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
         kernel, length = receive_filter(burst), len(samples) // factor

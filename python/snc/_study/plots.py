@@ -108,7 +108,10 @@ def save_demo(
             points = points[:: len(points) // 1000 + 1]
             axes.plot(points.real, points.imag, ".", markersize=1.5, color=colour)
         axes.set(title=f"User {user}", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    caption = "Received symbols near the origin, with noise, in thresholds. Colour: the symbol meant. Shaded: safe regions."
+    caption = (
+        "Received symbols near the origin, with noise, in thresholds. Colour: the symbol "
+        "meant. Shaded: safe regions."
+    )
     figure.supxlabel(caption, fontsize="medium")
     _save(figure, path)
 
@@ -127,8 +130,8 @@ def _draw_pattern_preset(figure: Figure, name: str, results: Results) -> None:
         xlim=(-1, 23),
         ylim=(-12, 12),
         aspect="equal",
-        xlabel="Re z / γ",
-        ylabel="Im z / γ",
+        xlabel="Re z / threshold",
+        ylabel="Im z / threshold",
         title="Rotated noiseless symbols",
     )
 

@@ -1,0 +1,83 @@
+"""What the tests share: banks, problems, and ways to run blocks and commands."""
+
+import functools
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import reference
+
+import pmt
+from gnuradio import blocks, gr, snc
+from gnuradio.snc._graphs import record
+
+ROOT = Path(__file__).resolve().parents[1]
+BUILD = ROOT / "build"
+LINK = {"snr_db": 10, "noise_power": 0.01}
+SCENES = {
+    "beam": {"num_antennas": 6, "targets_deg": [-30, 20], "beam_width_deg": 20},
+    "sinr": {
+        "num_antennas": 6,
+        "targets_deg": [-30, 20],
+        "metric": "sinr",
+        "clutter_deg": [0],
+        "frame_length": 3,
+    },
+    "crlb": {"num_antennas": 6, "targets_deg": [-15, 15], "metric": "crlb", "frame_length": 4},
+}
+
+
+@functools.cache
+def bank(name="beam"):
+    return snc.design_bank(snc.Scene(**SCENES[name]))
+
+
+def problem(slots=50, seed=0):
+    rng = np.random.default_rng(seed)
+    return reference.rayleigh(rng, 2, 6), reference.psk(rng, 4, slots, 2).astype(np.complex64)
+
+
+def precoder(name="beam", channel=None, **options):
+    block = snc.snc_precoder(6, 2, **LINK | options)
+    block.set_bank(bank(name))
+    if channel is not None:
+        block.set_channel(channel)
+    return block
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def feed(graph, block, columns, first=0, tags=(), repeat=False):
+    for port, column in enumerate(np.transpose(columns)):
+        graph.connect(blocks.vector_source_c(column, repeat, 1, list(tags)), (block, first + port))
+
+
+def through(block, columns, outputs=6, tags=(), chunk=4096):
+    graph = gr.top_block()
+    feed(graph, block, columns, tags=tags)
+    samples = record(graph, block, outputs)
+    graph.run(chunk)
+    return samples()
+
+
+def post(block, port, message):
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def gr_snc(*arguments, status=0):
+    done = subprocess.run(
+        [BUILD / "bin/gr_snc", *map(str, arguments)], capture_output=True, text=True, timeout=100
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done.stderr if status else done.stdout

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+import reference
+from harness import ROOT, SCENES, bank
+
+from gnuradio import snc
+
+MORE = [
+    SCENES["beam"] | {"spacing": 0.7, "element_gains": [1, 2, 1, 0.5, 1, 1], "frame_length": 2},
+    SCENES["beam"] | {"desired_pattern": np.hanning(61), "positions": [0, 0.4, 1, 1.5, 2.3, 3]},
+    SCENES["sinr"] | {"target_snr_db": [5, 15], "positions": np.arange(12).reshape(6, 2) % 5 / 2},
+    SCENES["crlb"] | {"target_snr_db": [0, 20]},
+]
+
+
+@pytest.mark.parametrize("fields", [*SCENES.values(), *MORE])
+def test_cost_and_gradient(fields):
+    scene, metric, rng = snc.Scene(**fields), reference.Metric(fields), np.random.default_rng(0)
+    frame = np.exp(1j * rng.uniform(0, 7, metric.shape))
+    assert scene.cost(frame)[0] == pytest.approx(metric.cost(frame), rel=1e-9)
+    phases = np.angle(frame[:1] if scene.metric == "beampattern" else frame).ravel()
+
+    def smooth(at):
+        return scene._model.smooth_log(np.exp(1j * at), 8)
+
+    slopes = [
+        (smooth(phases + h)[0] - smooth(phases - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(phases))
+    ]
+    np.testing.assert_allclose(smooth(phases)[1], slopes, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_best_entry_matches_slsqp(name):
+    metric, rng = reference.Metric(SCENES[name]), np.random.default_rng(0)
+    best = min(
+        reference.slsqp(metric, rng.uniform(0, 7, np.prod(metric.shape)))[0] for _ in range(8)
+    )
+    assert reference.db(metric.cost(bank(name).waveforms[0]) / best) < 0.02
+    assert (np.diff(bank(name).costs) >= 0).all()
+
+
+def test_the_papers_bank_has_twelve_distinct_entries():
+    found = snc.design_bank(snc.Scene())
+    rows = found.waveforms[:, 0]
+    assert len(found) == 12
+    assert found.costs[0] == pytest.approx(0.0025184, rel=1e-4)
+    assert np.triu(abs(rows @ rows.conj().T), 1).max() < 9.98
+
+
+def test_a_steering_table_stands_for_its_geometry():
+    line = bank("crlb").scene
+    table = line.replace(steering_table=3 * line.steering(range(-90, 91)))
+    np.testing.assert_allclose(table.cost(bank("crlb").waveforms), bank("crlb").costs, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"targets_deg": []},
+        {"targets_deg": [5, 5], "metric": "sinr"},
+        {"targets_deg": [90], "metric": "crlb"},
+        {"num_antennas": 129},
+        {"metric": "other"},
+        {"spacing": np.nan},
+        {"positions": [0, 1]},
+    ],
+)
+def test_bad_scenes_name_the_field(fields):
+    with pytest.raises(ValueError, match=next(iter(fields))):
+        snc.Scene(**fields)
+
+
+@pytest.mark.parametrize("name", ["bank", "bank.mat"])
+def test_a_saved_bank_comes_back(name):
+    bank("sinr").save(name)
+    for loaded in (snc.load_bank(name), snc.Bank.from_message(bank("sinr").to_message())):
+        assert loaded.scene == bank("sinr").scene
+        np.testing.assert_array_equal(loaded.waveforms, bank("sinr").waveforms)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    bank().save("bank.npz")
+    monkeypatch.setattr(np, "savez", lambda file, **_: file.write(b"half") / 0)
+    with pytest.raises(ZeroDivisionError):
+        bank("sinr").save("bank.npz")
+    assert snc.load_bank("bank.npz").scene == bank().scene
+    assert [path.name for path in tmp_path.iterdir()] == ["bank.npz"]
+
+
+def test_damaged_and_newer_files_are_refused_by_name(tmp_path):
+    bank().save("good.npz")
+    whole = (tmp_path / "good.npz").read_bytes()
+    for length in range(0, len(whole), 97):
+        (tmp_path / "cut").write_bytes(whole[:length])
+        with pytest.raises(ValueError, match=r"^cut: "):
+            snc.load_bank("cut")
+    np.savez("new.npz", **dict(np.load("good.npz")) | {"version": 2})
+    with pytest.raises(ValueError, match=r"new\.npz.*version 2"):
+        snc.load_bank("new.npz")
+
+
+def test_files_of_every_released_version_open():
+    assert snc.load_bank(ROOT / "tests/fixtures/bank_v1.npz").scene == snc.Scene(**SCENES["sinr"])
+    stored = snc.load_calibration(ROOT / "tests/fixtures/calibration_v1.npz")
+    assert stored == snc.Calibration([0, 90], [1, 1.5], [0.25, -0.25])

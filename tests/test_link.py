@@ -1,0 +1,177 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import reference
+from harness import feed, gr_snc, post, tag, through, wait_until
+
+import pmt
+from gnuradio import blocks, gr, snc
+from gnuradio.snc._graphs import connect_streams, record
+from gnuradio.snc._link.transmit_chain import TransmitChain
+from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
+
+SCENE = snc.Scene(4, [-30, 30], beam_width_deg=30)
+
+
+@pytest.mark.parametrize(
+    "options", [[], ["--pulse", "rrc", "--antennas", 10, "--psk-order", 8, "--snr-db", 20]]
+)
+def test_files_arrive_and_targets_are_found(options):
+    for user in range(2):
+        Path(f"in{user}").write_bytes(np.random.default_rng(user).bytes(4000 + user))
+    found = json.loads(
+        gr_snc("simulate", "--json", "--send", "in0", "in1", "--save", "out0", "out1", *options)
+    )
+    for user in range(2):
+        assert Path(f"out{user}").read_bytes() == Path(f"in{user}").read_bytes()
+    assert found["packets_arrived"] == found["packets_sent"] and found["radar_loss_db"] < 1.5
+    np.testing.assert_allclose(found["estimated_targets_deg"], found["targets_deg"], atol=1)
+
+
+def test_constant_envelope_holds_and_passes_through_the_symbols():
+    symbols = 0.5 * np.exp(1j * np.random.default_rng(0).uniform(0, 7, (300, 2)))
+    shaper = snc.pulse_shaper(2, calibration=snc.Calibration([0, 90]))
+    samples = through(shaper, symbols, 2, chunk=52)
+    np.testing.assert_allclose(abs(samples), 0.5, rtol=1e-6)
+    np.testing.assert_allclose(samples[4 * shaper.delay() :: 4], symbols[:-2] * [1, -1j], atol=1e-5)
+
+
+@pytest.mark.parametrize("pulse", ["constant_envelope", "rrc"])
+def test_the_shaper_bounds_any_input_and_moves_the_tags(pulse):
+    symbols = 9 * reference.psk(np.random.default_rng(0), 2, 5000, 1)
+    symbols[7], symbols[9] = np.nan, np.inf
+    graph, shaper, sink = (
+        gr.top_block(),
+        snc.pulse_shaper(1, 4, pulse, length_tag_key="len"),
+        blocks.vector_sink_c(),
+    )
+    feed(
+        graph,
+        shaper,
+        symbols,
+        tags=[tag(5, "len", pmt.from_long(10)), tag(14, "tx_eob", pmt.PMT_T)],
+    )
+    graph.connect(shaper, sink)
+    graph.run()
+    assert 0.45 < np.abs(sink.data()).max() <= 0.5
+    assert [(t.offset, pmt.to_python(t.value)) for t in sink.tags()] == [(20, 40), (59, True)]
+
+
+def closed_loop(users, feedback, channel=None, **scheduling):
+    graph, burst = gr.top_block(), snc.BurstFormat(payload_length=512)
+    chain = TransmitChain(graph, burst, SCENE, bursts_in_flight=1, run=1, **scheduling)
+    air = snc.simulated_array(
+        4, len(users), 1e-3, channel=channel, impairments=BENCH_FAULTS, samples_per_symbol=4
+    )
+    receivers = [snc.user_receiver(burst, user) for user in users]
+    connect_streams(graph, chain.shaper, air, 4)
+    for port, receiver in enumerate(receivers):
+        graph.connect((air, port), receiver)
+        graph.msg_connect(receiver, "report", feedback, "in")
+    graph.msg_connect(feedback, "out", chain.scheduler, "feedback")
+    return graph, chain, receivers
+
+
+def test_a_silent_user_is_dropped_and_served_again():
+    feedback = snc.simulated_feedback(2, 1, silences={1: range(5, 20)})
+    graph, chain, receivers = closed_loop([0, 1], feedback, num_bursts=30, timeout_bursts=4)
+    for user in range(2):
+        chain.scheduler.send(user, bytes(10000))
+    post(chain.scheduler, "feedback", pmt.PMT_T)
+    graph.run()
+    # User 1 is served in bursts 2 to 8, and again from 22.
+    assert [receiver.stats()["packets"] for receiver in receivers] == [28, 15]
+    assert chain.scheduler.stats()["refused_messages"] == 1
+
+
+def test_calibration_finds_the_chains_also_while_they_are_corrected():
+    feedback, calibrator = (
+        snc.simulated_feedback(1, 0),
+        snc.array_calibrator(SCENE, 25, settling_bursts=4),
+    )
+    graph, chain, _ = closed_loop([None], feedback, 2 * SCENE.steering(25).conj())
+    graph.msg_connect(feedback, "out", calibrator, "report")
+    graph.msg_connect(calibrator, "calibration", chain.shaper, "calibration")
+    graph.start()
+    wait_until(calibrator.result)
+    first = calibrator.result()
+    post(calibrator, "recalibrate", pmt.PMT_T)
+    wait_until(lambda: calibrator.result() is not first)
+    graph.stop()
+    graph.wait()
+    truth = BENCH_FAULTS.chains(4)
+    for found in (first, calibrator.result()):
+        errors = np.exp(1j * np.radians(np.subtract(found.phases_deg, truth.phases_deg)))
+        assert abs(np.angle(errors / errors[0], deg=True)).max() < 1
+        np.testing.assert_allclose(found.delays, truth.delays, atol=0.01)
+        assert np.std(np.divide(found.gains, truth.gains)) < 0.01
+
+
+def radar_run(scene, samples, window, **echo_options):
+    graph, count, found = gr.top_block(), scene.num_antennas, blocks.message_debug()
+    echo, radar = snc.simulated_echo(scene, **echo_options), snc.radar_receiver(scene, window)
+    feed(graph, echo, samples)
+    feed(graph, radar, samples)
+    connect_streams(graph, echo, radar, count, count)
+    graph.msg_connect(radar, "targets", found, "store")
+    echoes = record(graph, echo, count)
+    graph.run()
+    return np.array(
+        [pmt.to_python(found.get_message(i))["targets_deg"] for i in range(found.num_messages())]
+    ), echoes()
+
+
+def test_angle_error_is_within_1_db_of_the_crlb():
+    fields = {
+        "num_antennas": 8,
+        "targets_deg": [-10, 10],
+        "metric": "crlb",
+        "frame_length": 4,
+        "target_snr_db": 20,
+    }
+    frame = snc.design_bank(snc.Scene(**fields)).waveforms[0]
+    angles, _ = radar_run(snc.Scene(**fields), np.tile(frame / 2, (4 * 300, 1)), 16)
+    error = np.mean(np.sum(np.radians(angles - [-10, 10]) ** 2, axis=1))
+    assert len(angles) == 300
+    assert abs(reference.db(error / (reference.Metric(fields).cost(frame) / 4))) < 1
+
+
+def test_measured_sinr_matches_the_metric():
+    fields = {
+        "num_antennas": 6,
+        "targets_deg": [10],
+        "metric": "sinr",
+        "clutter_deg": [25],
+        "frame_length": 2,
+    }
+    frame = snc.design_bank(snc.Scene(**fields)).waveforms[0]
+    _, echoes = radar_run(
+        snc.Scene(**fields), np.tile(frame / 2, (10000, 1)), 20000, fluctuating=True
+    )
+    a = reference.steering(fields, [10])[0][:, 0]
+    target, frames = (
+        np.outer(frame @ a.conj(), a).ravel() * np.sqrt(10 / 6),
+        echoes.reshape(10000, -1),
+    )
+    share = (target.conj() @ np.linalg.solve(frames.T @ frames.conj() / 10000, target)).real
+    # The minimum-variance filter's output power is 1 / share, of which the target gives 1.
+    assert 1 / share == pytest.approx(1 + reference.Metric(fields).cost(frame), rel=0.03)
+
+
+def test_a_moving_target_is_followed_and_steers_the_bank():
+    scene = snc.Scene(8, [0], beam_width_deg=20)
+    graph, source = gr.top_block(), snc.radar_bank_source(scene, stream=True)
+    echo, radar = snc.simulated_echo(scene), snc.radar_receiver(scene)
+    connect_streams(graph, source, echo, 8)
+    connect_streams(graph, source, radar, 8)
+    connect_streams(graph, echo, radar, 8, 8)
+    graph.msg_connect(radar, "targets", source, "scene")
+    graph.start()
+    for angle in (10, 20, 30, 40):
+        echo.set_targets([angle])
+        wait_until(lambda angle=angle: abs(source.bank().scene.targets_deg[0] - angle) < 0.5)
+    graph.stop()
+    graph.wait()
+    assert abs(np.argmax(scene.beampattern(source.bank().waveforms[0])) - 90 - 40) < 4
