@@ -44,21 +44,19 @@ def csi_delays(
         graph.connect(blocks.vector_source_c(column, True), (precoder, user))
     for antenna in range(channels.shape[2]):
         graph.connect((precoder, antenna), (sink, antenna))
-    watcher = blocks.tag_debug(SIZE, "", "snc_channel")
-    watcher.set_display(False)
-    watcher.set_save_all(True)
-    graph.connect(precoder, watcher)
     graph.start()
     time.sleep(0.1)
     delays = []
     for channel in channels[1:501]:
-        message, seen = snc.csi_message(channel), watcher.num_tags()
+        message, seen = snc.csi_message(channel), precoder.stats()["solved"]
         began = time.perf_counter()
         precoder._post(pmt.intern("csi"), message)
-        while watcher.num_tags() == seen:
-            time.sleep(0)
+        while (now := precoder.stats())["solved"] == seen:
+            pass
+        while precoder.nitems_written(0) <= now["symbols"]:
+            pass
         delays.append(time.perf_counter() - began)
-        time.sleep(0.001)
+        time.sleep(0.005)  # until this channel's problems are all solved
     graph.stop()
     graph.wait()
     return np.array(delays) * 1e6

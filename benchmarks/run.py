@@ -5,6 +5,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -15,7 +16,7 @@ import quality
 import scaling
 import solver_speed
 
-BENCHMARKS = {
+BENCHMARKS: dict[str, Callable[[], None]] = {
     "quality": quality.main,
     "solver_speed": solver_speed.main,
     "flowgraph": flowgraph.main,

@@ -39,22 +39,19 @@ def main() -> None:
             design = partial(snc.design_bank, scene)
             banks[antennas] = design(), seconds(design, 1)
         bank, design_seconds = banks[antennas]
-        slots = int(np.clip(4e5 / (antennas * users) ** 2 * 10, 30, 2000))
+        slots = int(np.clip(4e5 / (antennas * users) ** 2 * 10, 10, 2000))
         channels, symbols, link = paper_problem(antennas, users, 9, 30, slots)
         times = []
         for algorithm in ("asnc", "snc", "refined"):
             snc.precode(
-                bank, channels[:5], symbols[:5], algorithm, **link
+                bank, channels[:2], symbols[:2], algorithm, **link
             )  # The bank prepares itself once.
             solve = partial(snc.precode, bank, channels, symbols, algorithm, **link)
             times.append(seconds(solve, 1) / slots)
         if users < CACHEABLE:
             stream = reference.psk(np.random.default_rng(0), 4, 100_000, users)
-            sustained = (
-                ""
-                ""
-                f"{rate(precoder_for(bank, channels[0], link), stream, antennas, 200_000_000 // antennas) / 1e6:.1f} M"
-            )
+            block = precoder_for(bank, channels[0], link)
+            sustained = f"{rate(block, stream, antennas, 200_000_000 // antennas) / 1e6:.1f} M"
         else:
             sustained = f"{1 / times[2]:.0f}" + (" at first" if users == CACHEABLE else "")
         cells = [

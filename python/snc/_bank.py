@@ -56,7 +56,7 @@ class Bank:
         return Bank, (self._scene, self._waveforms)
 
     def __repr__(self) -> str:
-        return f"<snc.Bank of {len(self)} {self._scene.metric} waveforms, best cost {self.costs[0]:.5g}>"
+        return f"<snc.Bank of {len(self)} {self._scene.metric} waveforms>"
 
     def to_message(self) -> Any:
         """The bank as a PDU, for a `bank` port."""

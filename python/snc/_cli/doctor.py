@@ -96,12 +96,13 @@ def main(options: Options) -> int:
         _register()
     elif options.unregister:
         _unregister()
+    major, minor = native.pybind11
     # Had any of the first five been wrong, the import would have failed and said so.
     lines = {
         "gr-snc": f"{native.version} in {_PACKAGE}",
         "Python": f"{sys.version.split()[0]} at {sys.executable}",
         "GNU Radio": f"{gr.version()}, with NumPy {np.__version__}",
-        "pybind11": f"{'.'.join(map(str, native.pybind11))}; GNU Radio's is {_built_with('--pybind')}",
+        "pybind11": f"{major}.{minor}; GNU Radio's is {_built_with('--pybind')}",
         "compiler": f"{native.compiler}; GNU Radio's is {_built_with('--cxx')}",
         "SIMD": f"{native.chosen_backend()}, of {', '.join(native.backends())}",
     }

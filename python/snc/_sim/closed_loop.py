@@ -214,7 +214,7 @@ class ClosedLoop:
             found[user].append(
                 _psk.margins(payload.complexes("data"), meant[:, user], self.burst.psk_order)
             )
-        measures = {
+        measures: dict[str, Any] = {
             "symbol_error_rate": lambda m: np.mean(m <= 0),
             "min_margin": np.min,
             "mean_margin": np.mean,

@@ -44,7 +44,7 @@ def _save(figure: Figure, path: FilePath) -> None:
 
 
 def _draw_patterns(axes: Any, scene: Scene, samples: Mapping[str, np.ndarray]) -> None:
-    angles = np.linspace(*scene._grid_deg()[[0, -1]], 361)
+    angles = np.linspace(scene._grid_deg()[0], scene._grid_deg()[-1], 361)
     for method, slots in samples.items():
         axes.plot(angles, 10 * np.log10(scene.beampattern(slots, angles) + 1e-9), **_line(method))
     for target in scene.targets_deg:
