@@ -122,10 +122,20 @@ Steering from_table(const Scene& scene, double angle_deg)
     Steering result;
     for (int n = 0; n < count; ++n) {
         const auto at = [&](int r) { return scale * scene.steering_table[r * count + n]; };
+        // The slope of the polynomial through five rows: three are 1 % off on a 1 degree grid.
         const auto tangent = [&](int r) {
-            const int low = std::max(r - 1, 0);
-            const int high = std::min(r + 1, last);
-            return (at(high) - at(low)) * width / (angles[high] - angles[low]);
+            const int low = std::max(r - 2, 0);
+            const int high = std::min(r + 2, last);
+            Complex slope = 0;
+            for (int i = low; i <= high; ++i) {
+                double weight = i == r ? 0 : width / (angles[i] - angles[r]);
+                for (int k = low; k <= high; ++k) {
+                    weight *=
+                        k == i || k == r ? 1 : (angles[r] - angles[k]) / (angles[i] - angles[k]);
+                }
+                slope += weight * (at(i) - at(r));
+            }
+            return slope;
         };
         const Complex rise = at(row + 1) - at(row);
         const Complex linear = tangent(row);
