@@ -24,7 +24,7 @@ endif()
 
 # Of the inline functions that several objects hold, the linker keeps the first copy. The
 # archive's order decides that, so the AVX2 object goes last: its copies would crash older
-# processors. scripts/check_processors.sh runs the result on one.
+# processors.
 add_library(snc-core-objects OBJECT
     bank.cc bank_design.cc channel_schedule.cc engine.cc link.cc precode.cc pulse.cc scene.cc
     solution_cache.cc thread_pool.cc

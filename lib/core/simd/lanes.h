@@ -73,6 +73,8 @@ struct Lanes {
     //! The least register, for work on a single candidate: wide ones are slower on some processors.
     using Narrow = Lanes<T,
                          NarrowArch<Arch>,
+                         // NOLINTNEXTLINE(bugprone-sizeof-expression): Value is T itself in the
+                         // scalar back end
                          int(sizeof(typename Register<T, NarrowArch<Arch>>::Value) / sizeof(T))>;
 
     struct Mask {
