@@ -1,13 +1,16 @@
 """The precoder block against stock multiply_matrix_cc, and how soon it uses a new channel."""
 
+import mmap
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import paper_problem, seconds, target
+from common import paper_problem, reference, seconds, target
 
 import pmt
 from gnuradio import blocks, gr, snc
+from gnuradio.snc._graphs import connect_streams
 
 SIZE = gr.sizeof_gr_complex
 COHERENCE = 1000
@@ -97,3 +100,28 @@ def main() -> None:
         f"CSI message to first sample, at full rate: median {median:.0f} us, 99th "
         f"percentile {tail:.0f} us"
     )
+
+
+def memory() -> None:
+    """Twelve users have far more problems than the cache holds, so it fills and empties."""
+    channels, _, link = paper_problem(32, 12, 0, 30, 1)
+    block = precoder_for(
+        snc.design_bank(snc.Scene(32), 4, starts=20),
+        channels[0],
+        link | {"algorithm": "asnc", "cache_mib": 1},
+    )
+    graph = gr.top_block()
+    for user, column in enumerate(reference.psk(np.random.default_rng(0), 4, 12, 100_000)):
+        graph.connect(blocks.vector_source_c(column, True), (block, user))
+    connect_streams(graph, block, blocks.null_sink(SIZE), 32)
+    graph.start()
+    resident, cached = [], []
+    for symbols in range(20_000, 40_001, 1000):
+        while block.stats()["symbols"] < symbols:
+            time.sleep(0.01)
+        resident.append(int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
+        cached.append(block.stats()["cache_bytes"])
+    graph.stop()
+    graph.wait()
+    target("largest cache under a cap of 1 MiB, MiB", max(cached) / 2**20, at_most=1)
+    target("growth of the process, MiB", (resident[-1] - resident[0]) / 2**20, at_most=1)

@@ -20,6 +20,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "quality": quality.main,
     "solver_speed": solver_speed.main,
     "flowgraph": flowgraph.main,
+    "memory": flowgraph.memory,
     "scaling": scaling.main,
     "delivery": link.delivery,
     "throughput": link.throughput,
