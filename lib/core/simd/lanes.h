@@ -23,6 +23,7 @@ template <class T, class Arch>
 struct Register {
     using Value = xsimd::batch<T, Arch>;
     using Flag = xsimd::batch_bool<T, Arch>;
+    static constexpr int size = int(Value::size);
     static Value load(const T* values) { return Value::load_unaligned(values); }
     static void store(const Value& value, T* values) { value.store_unaligned(values); }
     static bool any(const Flag& flag) { return xsimd::any(flag); }
@@ -45,6 +46,7 @@ template <class T>
 struct Register<T, ScalarArch> {
     using Value = T;
     using Flag = bool;
+    static constexpr int size = 1;
     static T load(const T* values) { return *values; }
     static void store(T value, T* values) { *values = value; }
     static bool any(bool flag) { return flag; }
@@ -67,15 +69,11 @@ struct Lanes {
     using Scalar = T;
     using Reg = Register<T, Arch>;
     using Value = typename Reg::Value;
-    static constexpr int parts = int(Width * sizeof(T) / sizeof(Value));
+    static constexpr int parts = Width / Reg::size;
     static constexpr int width = Width;
 
     //! The least register, for work on a single candidate: wide ones are slower on some processors.
-    using Narrow = Lanes<T,
-                         NarrowArch<Arch>,
-                         // NOLINTNEXTLINE(bugprone-sizeof-expression): Value is T itself in the
-                         // scalar back end
-                         int(sizeof(typename Register<T, NarrowArch<Arch>>::Value) / sizeof(T))>;
+    using Narrow = Lanes<T, NarrowArch<Arch>, Register<T, NarrowArch<Arch>>::size>;
 
     struct Mask {
         std::array<typename Reg::Flag, parts> part;
