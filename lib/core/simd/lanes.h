@@ -31,12 +31,30 @@ struct Register {
     {
         return xsimd::select(flag, yes, no);
     }
+#if !defined(__aarch64__)
+    static Value quotient(const Value& a, const Value& b) { return a / b; }
     static Value root(const Value& value) { return xsimd::sqrt(value); }
-#if defined(__x86_64__)
     // These instructions already treat NaN and zeros as the comparisons below do.
     static Value larger(const Value& a, const Value& b) { return xsimd::max(a, b); }
     static Value smaller(const Value& a, const Value& b) { return xsimd::min(a, b); }
 #else
+    // For floats, xsimd would refine NEON's estimates, which is not correctly rounded.
+    static Value quotient(const Value& a, const Value& b)
+    {
+        if constexpr (std::is_same_v<T, float>) {
+            return vdivq_f32(a, b);
+        } else {
+            return a / b;
+        }
+    }
+    static Value root(const Value& value)
+    {
+        if constexpr (std::is_same_v<T, float>) {
+            return vsqrtq_f32(value);
+        } else {
+            return xsimd::sqrt(value);
+        }
+    }
     static Value larger(const Value& a, const Value& b) { return pick(a > b, a, b); }
     static Value smaller(const Value& a, const Value& b) { return pick(a < b, a, b); }
 #endif
@@ -51,6 +69,7 @@ struct Register<T, ScalarArch> {
     static void store(T value, T* values) { *values = value; }
     static bool any(bool flag) { return flag; }
     static T pick(bool flag, T yes, T no) { return flag ? yes : no; }
+    static T quotient(T a, T b) { return a / b; }
     static T root(T value) { return std::sqrt(value); }
     static T larger(T a, T b) { return a > b ? a : b; }
     static T smaller(T a, T b) { return a < b ? a : b; }
@@ -142,7 +161,7 @@ struct Lanes {
     }
     friend SNC_INLINE Lanes operator/(const Lanes& a, const Lanes& b)
     {
-        SNC_EACH_PART(Lanes, a.part[i] / b.part[i]);
+        SNC_EACH_PART(Lanes, Reg::quotient(a.part[i], b.part[i]));
     }
     friend SNC_INLINE Lanes operator-(const Lanes& a) { SNC_EACH_PART(Lanes, -a.part[i]); }
     friend SNC_INLINE Mask operator<(const Lanes& a, const Lanes& b)
