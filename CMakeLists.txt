@@ -20,6 +20,8 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra -Wno-psabi $<$<BOOL:${SNC_WERROR}>:-Werror>)
 if(SNC_SANITIZE)
     add_compile_options(-fsanitize=${SNC_SANITIZE} -fno-sanitize-recover=all -g1)
+    add_compile_definitions(_GLIBCXX_ASSERTIONS)
+    set(CMAKE_CXX_FLAGS_RELEASE -O1) # with Eigen's assertions
     add_link_options(-fsanitize=${SNC_SANITIZE})
 endif()
 

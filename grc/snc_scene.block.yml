@@ -48,6 +48,11 @@ parameters:
     dtype: file_open
     default: ''
     hide: part
+  - id: pattern_options
+    label: Pattern file options
+    dtype: raw
+    default: '{}'
+    hide: ${ 'part' if desired_pattern else 'all' }
   - id: spacing
     label: Spacing (wavelengths)
     category: Array
@@ -72,6 +77,12 @@ parameters:
     dtype: file_open
     default: ''
     hide: part
+  - id: table_options
+    label: Table file options
+    category: Array
+    dtype: raw
+    default: '{}'
+    hide: ${ 'part' if steering_table else 'all' }
   - id: steering_angles_deg
     label: Table angles (deg)
     category: Array
@@ -79,9 +90,12 @@ parameters:
     default: None
     hide: part
 
-value: ${ snc.Scene(num_antennas, targets_deg, metric, beam_width_deg, target_snr_db, clutter_deg,
-  clutter_snr_db, frame_length, desired_pattern or None, spacing, positions, element_gains, steering_table
-  or None, steering_angles_deg) }
+value: ${ snc.Scene(num_antennas, targets_deg, metric, beam_width_deg,
+  target_snr_db, clutter_deg, clutter_snr_db, frame_length,
+  snc.load_pattern(desired_pattern, **pattern_options) if desired_pattern else None,
+  spacing, positions, element_gains,
+  snc.load_steering_table(steering_table, **table_options) if steering_table else None,
+  steering_angles_deg) }
 
 asserts:
   - ${ 2 <= num_antennas <= 128 }
@@ -90,12 +104,18 @@ asserts:
 templates:
   imports: from gnuradio import snc
   var_make: self.${id} = ${id} = snc.Scene(${num_antennas}, ${targets_deg}, '${metric}', ${beam_width_deg},
-    ${target_snr_db}, ${clutter_deg}, ${clutter_snr_db}, ${frame_length}, ${desired_pattern} or None,
-    ${spacing}, ${positions}, ${element_gains}, ${steering_table} or None, ${steering_angles_deg})
+      ${target_snr_db}, ${clutter_deg}, ${clutter_snr_db}, ${frame_length},
+      snc.load_pattern(${desired_pattern}, **${pattern_options}) if ${desired_pattern} else None,
+      ${spacing}, ${positions}, ${element_gains},
+      snc.load_steering_table(${steering_table}, **${table_options}) if ${steering_table} else None,
+      ${steering_angles_deg})
   callbacks:
-    - self.set_${id}(snc.Scene(${num_antennas}, ${targets_deg}, '${metric}', ${beam_width_deg}, ${target_snr_db},
-      ${clutter_deg}, ${clutter_snr_db}, ${frame_length}, ${desired_pattern} or None, ${spacing},
-      ${positions}, ${element_gains}, ${steering_table} or None, ${steering_angles_deg}))
+    - self.set_${id}(snc.Scene(${num_antennas}, ${targets_deg}, '${metric}', ${beam_width_deg},
+      ${target_snr_db}, ${clutter_deg}, ${clutter_snr_db}, ${frame_length},
+      snc.load_pattern(${desired_pattern}, **${pattern_options}) if ${desired_pattern} else None,
+      ${spacing}, ${positions}, ${element_gains},
+      snc.load_steering_table(${steering_table}, **${table_options}) if ${steering_table} else None,
+      ${steering_angles_deg}))
 
 documentation: |
   A variable that describes the array and what the radar wants. Angles are degrees from
@@ -107,5 +127,6 @@ documentation: |
   a frame. Levels take one value, or one for each angle.
 
   Positions, (N,) or (N, 2), replace the spacing. A steering table replaces the geometry.
+  File options settle an ambiguous file, such as dict(variable='A', axes='NA').
 
 file_format: 1

@@ -51,6 +51,12 @@ parameters:
     dtype: file_open
     default: ''
     hide: part
+  - id: channel_options
+    label: Channel file options
+    category: Channel
+    dtype: raw
+    default: '{}'
+    hide: ${ 'part' if channel else 'all' }
   - id: fading
     label: Fading
     category: Channel
@@ -139,7 +145,7 @@ templates:
         impairments=${impairments},
         samples_per_symbol=${samples_per_symbol},
         seed=${seed},
-        channel=${channel},
+        channel=snc.load_channel(${channel}, **${channel_options}) if ${channel} else None,
         fading='${fading}',
         gain_db=${gain_db},
         path_loss=${path_loss},
@@ -155,6 +161,7 @@ templates:
 documentation: |
   Carries the antenna streams to the users: y = H x + noise. The channel comes from the fading
   model or from a file, and changes after each coherence interval; 0 keeps it.
+  File options settle an ambiguous file, such as dict(variable='H', axes='UNT').
 
   Connect csi to the SNC Precoder. It gives exact item numbers, so a run depends on the seed
   alone. With a CSI lag it runs behind; true_csi never does, and suits a Safety Margin Probe.

@@ -57,11 +57,12 @@ void for_each_field(Scene& scene, Visit visit)
 
 Fields changes_in(const pmt::pmt_t& message)
 {
+    require_well_formed(message);
     if (has_fields(message)) {
         return read_fields("scene", message);
     }
-    if (!message || !pmt::is_pair(message)) {
-        return { { "targets_deg", message ? message : pmt::PMT_NIL } };
+    if (!pmt::is_pair(message)) {
+        return { { "targets_deg", message } };
     }
     const bool named = pmt::is_symbol(pmt::car(message));
     return { { named ? pmt::symbol_to_string(pmt::car(message)) : "targets_deg",
@@ -103,7 +104,8 @@ pmt::pmt_t encode_bank(const core::Bank& bank)
 
 bool looks_like_bank(const pmt::pmt_t& message)
 {
-    return message && pmt::is_pair(message) && has_fields(pmt::car(message)) &&
+    require_well_formed(message);
+    return pmt::is_pair(message) && has_fields(pmt::car(message)) &&
            read_fields("bank", pmt::car(message)).count("scene") > 0;
 }
 

@@ -24,11 +24,12 @@ void require_shape(const std::vector<double>& shape, int rows, int antennas)
 
 Fields fields_of(const pmt::pmt_t& message)
 {
+    require_well_formed(message);
     if (has_fields(message)) {
         return read_fields("CSI", message);
     }
-    if (!message || !pmt::is_pair(message)) {
-        return { { "channel", message ? message : pmt::PMT_NIL } };
+    if (!pmt::is_pair(message)) {
+        return { { "channel", message } };
     }
     Fields fields = pmt::is_symbol(pmt::car(message))
                         ? Fields()
@@ -89,6 +90,14 @@ core::CsiUpdate decode_csi(const pmt::pmt_t& message, int users, int antennas)
     require_shape(declared, rows, antennas);
     require_shape({ channel.shape.begin(), channel.shape.end() }, rows, antennas);
     update.rows = std::move(channel.values);
+    return update;
+}
+
+core::CsiUpdate decode_csi(const gr::tag_t& tag, int users, int antennas)
+{
+    core::CsiUpdate update = decode_csi(tag.value, users, antennas);
+    update.offset = tag.offset;
+    update.until.reset();
     return update;
 }
 

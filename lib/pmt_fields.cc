@@ -7,6 +7,17 @@ namespace {
 
 using core::refuse;
 
+//! Of a tuple or a vector of PMTs; 0 for anything else.
+std::size_t row_count(const pmt::pmt_t& value)
+{
+    return pmt::is_tuple(value) || pmt::is_vector(value) ? pmt::length(value) : 0;
+}
+
+pmt::pmt_t row_of(const pmt::pmt_t& value, std::size_t index)
+{
+    return pmt::is_tuple(value) ? pmt::tuple_ref(value, index) : pmt::vector_ref(value, index);
+}
+
 template <class T>
 bool append_as(bool matches, const pmt::pmt_t& vector, Array& array)
 {
@@ -39,8 +50,7 @@ append(const std::string& name, const pmt::pmt_t& value, int depth, Array& array
                                                      : pmt::to_complex(value));
         return {};
     }
-    const bool is_tuple = pmt::is_tuple(value);
-    if (!is_tuple && !pmt::is_vector(value) && !pmt::is_uniform_vector(value)) {
+    if (!pmt::is_tuple(value) && !pmt::is_vector(value) && !pmt::is_uniform_vector(value)) {
         refuse(name, " must be a number or an array of numbers");
     }
     const std::size_t length = pmt::length(value);
@@ -54,9 +64,7 @@ append(const std::string& name, const pmt::pmt_t& value, int depth, Array& array
         }
     } else {
         for (std::size_t i = 0; i < length; ++i) {
-            const auto row =
-                append(name, is_tuple ? pmt::tuple_ref(value, i) : pmt::vector_ref(value, i),
-                       depth + 1, array);
+            const auto row = append(name, row_of(value, i), depth + 1, array);
             if (i > 0 && row != shape) {
                 refuse(name, " has rows of different lengths");
             }
@@ -69,14 +77,36 @@ append(const std::string& name, const pmt::pmt_t& value, int depth, Array& array
 
 } // namespace
 
+void require_well_formed(const pmt::pmt_t& message)
+{
+    constexpr std::size_t most_parts = 3 * core::limits::bank_samples;
+    std::vector<pmt::pmt_t> unvisited{ message };
+    for (std::size_t visited = 0; !unvisited.empty(); ++visited) {
+        const pmt::pmt_t part = std::move(unvisited.back());
+        unvisited.pop_back();
+        if (!part) {
+            refuse("it holds None, which is no PMT; for nothing, use pmt.PMT_NIL");
+        }
+        if (visited + unvisited.size() > most_parts) {
+            refuse("it is too large, or contains itself");
+        }
+        if (pmt::is_pair(part)) {
+            unvisited.push_back(pmt::cdr(part));
+            unvisited.push_back(pmt::car(part));
+        }
+        for (std::size_t i = 0; i < row_count(part); ++i) {
+            unvisited.push_back(row_of(part, i));
+        }
+    }
+}
+
 bool has_fields(const pmt::pmt_t& message)
 {
     pmt::pmt_t rest = message;
-    while (rest && pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest)) &&
-           pmt::is_symbol(pmt::caar(rest))) {
+    while (pmt::is_pair(rest) && pmt::is_pair(pmt::car(rest)) && pmt::is_symbol(pmt::caar(rest))) {
         rest = pmt::cdr(rest);
     }
-    return rest && pmt::is_null(rest);
+    return pmt::is_null(rest);
 }
 
 Fields read_fields(const std::string& name, const pmt::pmt_t& message)

@@ -16,6 +16,12 @@ struct Array {
 
 using Fields = std::map<std::string, pmt::pmt_t>;
 
+/*! Refuses a message with a null pointer in it, as Python's None becomes, or with no end.
+ *
+ * PMT's own functions crash or hang on those, and so do the others here: call this first.
+ */
+void require_well_formed(const pmt::pmt_t& message);
+
 //! Unlike pmt::is_dict, true only for NIL and for lists of (symbol . value).
 bool has_fields(const pmt::pmt_t& message);
 Fields read_fields(const std::string& name, const pmt::pmt_t& message);

@@ -20,13 +20,9 @@ public:
           d_refusals(d_logger),
           d_pulses(antennas, pulse)
     {
-        const pmt::pmt_t port = pmt::intern("calibration");
         set_tag_propagation_policy(TPP_DONT);
         message_port_register_out(d_sent_port);
-        message_port_register_in(port);
-        set_msg_handler(port, [this](const pmt::pmt_t& m) {
-            d_refusals.guard("a calibration message", [&] { set_correction(m); });
-        });
+        d_refusals.listen(*this, "calibration", [this](const pmt::pmt_t& m) { set_correction(m); });
     }
 
     int delay() const override { return d_pulses[0].delay(); }
@@ -34,6 +30,7 @@ public:
 
     void set_correction(const pmt::pmt_t& calibration) override
     {
+        require_well_formed(calibration);
         const Fields fields = read_fields("calibration", calibration);
         const auto per_chain = [&](const char* name, double limit) {
             auto values =
@@ -50,6 +47,15 @@ public:
         Correction correction{ per_chain("phases_deg", 1e6), per_chain("delays", 1) };
         const std::lock_guard lock(d_mutex);
         d_pending = std::move(correction);
+    }
+
+    bool start() override
+    {
+        d_in_burst = false;
+        for (core::Pulse& pulse : d_pulses) {
+            pulse.restart();
+        }
+        return true;
     }
 
     int work(int noutput_items,
@@ -107,6 +113,7 @@ private:
                 nitems_written(port) + (tag.offset - first) * factor + (ends ? factor - 1 : 0);
             if (tag.key == d_length_key) {
                 d_refusals.guard("a length tag", [&] {
+                    require_well_formed(tag.value);
                     tag.value =
                         pmt::from_long(long(read_count("length", tag.value, INT32_MAX) * factor));
                 });

@@ -3,48 +3,11 @@
 #include "core/bank_design.h"
 #include "core/engine.h"
 #include "refusal_log.h"
-#include <gnuradio/block_registry.h>
-#include <gnuradio/buffer.h>
-#include <gnuradio/buffer_reader.h>
+#include "stream_listeners.h"
 #include <gnuradio/snc/radar_bank_source.h>
-#include <set>
 
 namespace gr::snc {
 namespace {
-
-//! Adds the blocks with streams that `block`'s messages reach, directly or through message-only
-//! blocks.
-void find_stream_listeners(gr::basic_block& block,
-                           std::set<gr::basic_block*>& seen,
-                           std::vector<gr::block_detail_sptr>& found)
-{
-    const pmt::pmt_t ports = block.message_ports_out();
-    for (std::size_t i = 0; i < pmt::length(ports); ++i) {
-        for (auto rest = block.message_subscribers(pmt::vector_ref(ports, i)); pmt::is_pair(rest);
-             rest = pmt::cdr(rest)) {
-            const auto listener = std::dynamic_pointer_cast<gr::block>(
-                global_block_registry.block_lookup(pmt::caar(rest)));
-            const auto detail = listener ? listener->detail() : nullptr;
-            if (!detail || !seen.insert(listener.get()).second) {
-                continue;
-            }
-            if (detail->ninputs() + detail->noutputs() > 0) {
-                found.push_back(detail);
-            } else {
-                find_stream_listeners(*listener, seen, found);
-            }
-        }
-    }
-}
-
-//! A block that ends marks its buffers done. A sink marks only its input, as its source does.
-bool has_ended(gr::block_detail& detail)
-{
-    const gr::buffer_sptr buffer =
-        detail.noutputs() > 0 ? detail.output(0) : detail.input(0)->buffer();
-    const gr::thread::scoped_lock lock(*buffer->mutex());
-    return buffer->done();
-}
 
 class radar_bank_source_impl : public radar_bank_source
 {
@@ -62,12 +25,8 @@ public:
           d_scene(d_bank->scene()),
           d_amplitude(amplitude)
     {
-        const pmt::pmt_t scene = pmt::intern("scene");
         message_port_register_out(keys().bank);
-        message_port_register_in(scene);
-        set_msg_handler(scene, [this](const pmt::pmt_t& m) {
-            d_refusals.guard("a scene message", [&] { update_scene(m); });
-        });
+        d_refusals.listen(*this, "scene", [this](const pmt::pmt_t& m) { update_scene(m); });
         d_designer = std::thread([this] { serve(); });
     }
 
@@ -115,11 +74,10 @@ public:
 
     bool start() override
     {
-        std::set<gr::basic_block*> seen{ this };
         const std::lock_guard lock(d_mutex);
         d_listeners.clear();
         if (detail()->noutputs() == 0) {
-            find_stream_listeners(*this, seen, d_listeners);
+            d_listeners = stream_listeners(*this);
         }
         d_running = true;
         message_port_pub(keys().bank, encode_bank(*d_bank));
@@ -211,8 +169,7 @@ private:
     void end_with_listeners()
     {
         if (!d_listeners.empty() &&
-            std::all_of(d_listeners.begin(), d_listeners.end(),
-                        [](const auto& detail) { return has_ended(*detail); })) {
+            std::all_of(d_listeners.begin(), d_listeners.end(), has_ended)) {
             d_listeners.clear();
             _post(pmt::intern("system"), pmt::cons(pmt::intern("done"), pmt::from_long(1)));
         }

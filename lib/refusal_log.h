@@ -1,13 +1,13 @@
 #pragma once
 
-#include <gnuradio/logger.h>
+#include "log_budget.h"
+#include <gnuradio/basic_block.h>
 #include <atomic>
-#include <chrono>
 #include <mutex>
 
 namespace gr::snc {
 
-//! Counts refused messages and logs each, but no more than 20 at once and one every 5 s after.
+//! Counts what a block refuses, and logs it without flooding.
 class RefusalLog
 {
 public:
@@ -20,33 +20,33 @@ public:
         try {
             action();
         } catch (const std::exception& error) {
-            note(what, error.what());
+            const std::lock_guard lock(d_mutex);
+            const std::uint64_t count = ++d_count;
+            if (d_budget.allows_line()) {
+                d_logger->warn("refused {}: {:.400} ({} refused so far)", what, error.what(),
+                               count);
+            }
         }
     }
 
-    void note(const std::string& what, const std::string& cause)
+    //! Gives `block` a message input whose handler is guarded.
+    template <class Handler>
+    void listen(gr::basic_block& block, const std::string& port, Handler handler)
     {
-        const std::lock_guard lock(d_mutex);
-        const auto now = std::chrono::steady_clock::now();
-        d_allowance =
-            std::min(burst, d_allowance + std::chrono::duration<double>(now - d_last).count() / 5);
-        d_last = now;
-        const std::uint64_t count = ++d_count;
-        if (d_allowance >= 1) {
-            d_allowance -= 1;
-            d_logger->warn("refused {}: {} ({} refused so far)", what, cause, count);
-        }
+        block.message_port_register_in(pmt::intern(port));
+        block.set_msg_handler(pmt::intern(port), [this, handler, what = "a " + port + " message"](
+                                                     const pmt::pmt_t& message) {
+            guard(what.c_str(), [&] { handler(message); });
+        });
     }
 
     std::uint64_t count() const { return d_count; }
 
 private:
-    static constexpr double burst = 20;
     gr::logger_ptr d_logger;
     std::mutex d_mutex;
     std::atomic<std::uint64_t> d_count{ 0 };
-    double d_allowance = burst;
-    std::chrono::steady_clock::time_point d_last = std::chrono::steady_clock::now();
+    LogBudget d_budget;
 };
 
 } // namespace gr::snc

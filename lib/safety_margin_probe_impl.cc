@@ -42,10 +42,7 @@ public:
         for (const auto& port : { d_stats_port, d_margins_port, d_points_port }) {
             message_port_register_out(port);
         }
-        message_port_register_in(keys().csi);
-        set_msg_handler(keys().csi, [this](const pmt::pmt_t& m) {
-            d_refusals.guard("a csi message", [&] { set_csi(m); });
-        });
+        d_refusals.listen(*this, "csi", [this](const pmt::pmt_t& m) { set_csi(m); });
     }
 
     void set_csi(const pmt::pmt_t& csi) override
@@ -59,11 +56,13 @@ public:
 
     void set_snr_db(const std::vector<double>& snr_db) override
     {
-        change(&core::LinkSettings::snr_db, snr_db);
+        const std::lock_guard lock(d_mutex);
+        d_schedule.change(&core::LinkSettings::snr_db, snr_db);
     }
     void set_noise_power(const std::vector<double>& power) override
     {
-        change(&core::LinkSettings::noise_power, power);
+        const std::lock_guard lock(d_mutex);
+        d_schedule.change(&core::LinkSettings::noise_power, power);
     }
 
     margin_stats stats() const override
@@ -135,25 +134,13 @@ public:
     }
 
 private:
-    void change(std::vector<double> core::LinkSettings::*field, const std::vector<double>& value)
-    {
-        const std::lock_guard lock(d_mutex);
-        core::LinkSettings settings = d_schedule.settings();
-        settings.*field = value;
-        d_schedule.set_settings(settings);
-    }
-
     void schedule_tags(std::uint64_t first, std::uint64_t end)
     {
         std::vector<gr::tag_t> tags;
         get_tags_in_range(tags, 0, first, end, keys().channel_used);
         for (const gr::tag_t& tag : tags) {
-            d_refusals.guard("a channel tag", [&] {
-                core::CsiUpdate update = decode_csi(tag.value, d_users, d_antennas);
-                update.offset = tag.offset;
-                update.until.reset();
-                d_schedule.add(std::move(update), false);
-            });
+            d_refusals.guard("a channel tag",
+                             [&] { d_schedule.add(decode_csi(tag, d_users, d_antennas), false); });
         }
     }
 

@@ -50,14 +50,8 @@ snc_precoder_impl::snc_precoder_impl(int num_antennas,
     d_streams.symbols.resize(num_users);
     d_streams.samples.resize(num_antennas);
     set_tag_propagation_policy(TPP_DONT);
-    message_port_register_in(keys().csi);
-    message_port_register_in(keys().bank);
-    set_msg_handler(keys().csi, [this](const pmt::pmt_t& m) {
-        d_refusals.guard("a csi message", [&] { set_csi(m); });
-    });
-    set_msg_handler(keys().bank, [this](const pmt::pmt_t& m) {
-        d_refusals.guard("a bank message", [&] { set_bank(m); });
-    });
+    d_refusals.listen(*this, "csi", [this](const pmt::pmt_t& m) { set_csi(m); });
+    d_refusals.listen(*this, "bank", [this](const pmt::pmt_t& m) { set_bank(m); });
 }
 
 void snc_precoder_impl::set_bank(const pmt::pmt_t& bank)
@@ -111,7 +105,7 @@ std::map<std::string, std::uint64_t> snc_precoder_impl::stats() const
 
 bool snc_precoder_impl::start()
 {
-    // unlock() carries on where it was; a new start() counts from 0 again.
+    // Both start() and unlock() empty the buffers and count from 0 again.
     if (nitems_read(0) != d_position) {
         const std::lock_guard lock(d_mutex);
         d_schedule.rewind();
@@ -164,7 +158,9 @@ std::vector<gr::tag_t> snc_precoder_impl::distinct_tags(std::uint64_t first, std
         const auto same_item =
             std::lower_bound(tags.begin(), tags.end(), tag, gr::tag_t::offset_compare);
         const auto same = [&](const gr::tag_t& seen) {
-            return pmt::eqv(seen.key, tag.key) && pmt::equal(seen.value, tag.value);
+            return seen.key == tag.key &&
+                   (seen.value == tag.value ||
+                    (seen.value && tag.value && pmt::equal(seen.value, tag.value)));
         };
         if (std::none_of(same_item, tags.end(), same)) {
             tags.push_back(tag);
@@ -240,12 +236,8 @@ void snc_precoder_impl::schedule_tags(std::uint64_t end)
 {
     for (const gr::tag_t& tag : d_tags) {
         if (tag.key == keys().csi && tag.offset >= d_tags_scheduled && tag.offset < end) {
-            d_refusals.guard("a csi tag", [&] {
-                core::CsiUpdate update = decode_csi(tag.value, d_users, d_antennas);
-                update.offset = tag.offset;
-                update.until.reset();
-                d_schedule.add(std::move(update), false);
-            });
+            d_refusals.guard("a csi tag",
+                             [&] { d_schedule.add(decode_csi(tag, d_users, d_antennas), false); });
         }
     }
     d_tags_scheduled = std::max(d_tags_scheduled, end);

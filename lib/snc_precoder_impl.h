@@ -53,9 +53,7 @@ private:
     void change_link(T core::LinkSettings::*field, const T& value)
     {
         const std::lock_guard lock(d_mutex);
-        core::LinkSettings settings = d_schedule.settings();
-        settings.*field = value;
-        d_schedule.set_settings(settings);
+        d_schedule.change(field, value);
     }
 
     std::vector<gr::tag_t> distinct_tags(std::uint64_t first, std::uint64_t end);

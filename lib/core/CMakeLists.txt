@@ -26,8 +26,8 @@ endif()
 # archive's order decides that, so the AVX2 object goes last: its copies would crash older
 # processors.
 add_library(snc-core-objects OBJECT
-    bank.cc bank_design.cc channel_schedule.cc engine.cc link.cc precode.cc pulse.cc scene.cc
-    solution_cache.cc thread_pool.cc
+    bank.cc bank_design.cc channel_schedule.cc engine.cc link.cc precode.cc pulse.cc resample.cc
+    scene.cc solution_cache.cc thread_pool.cc
     metrics/frame_cost.cc metrics/radar_model.cc simd/backend.cc solvers/solver.cc)
 target_link_libraries(snc-core-objects PRIVATE snc-core-settings)
 add_library(snc-core STATIC $<TARGET_OBJECTS:snc-core-objects> ${kernels})

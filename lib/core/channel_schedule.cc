@@ -50,15 +50,9 @@ TimedLink ChannelSchedule::State::link(std::uint64_t offset) const
 ChannelSchedule::ChannelSchedule(int antennas, int users, const LinkSettings& settings)
     : d_antennas(antennas), d_users(users)
 {
-    set_settings(settings);
+    d_now.settings = settings.checked(antennas, users);
     d_now.channel.resize(users * antennas);
     d_now.known.resize(users);
-}
-
-void ChannelSchedule::set_settings(const LinkSettings& settings)
-{
-    d_now.settings = settings.checked(d_antennas, d_users);
-    d_current.link = nullptr;
 }
 
 void ChannelSchedule::validate(const CsiUpdate& update) const

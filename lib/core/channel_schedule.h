@@ -31,7 +31,16 @@ public:
     ChannelSchedule(int antennas, int users, const LinkSettings& settings);
 
     const LinkSettings& settings() const { return d_now.settings; }
-    void set_settings(const LinkSettings& settings);
+
+    //! Sets one of the settings, or refuses the value and changes nothing.
+    template <class T>
+    void change(T LinkSettings::*field, const T& value)
+    {
+        LinkSettings settings = d_now.settings;
+        settings.*field = value;
+        d_now.settings = settings.checked(d_antennas, d_users);
+        d_current.link = nullptr;
+    }
 
     //! Refuses a bad update whole. The queue's limit holds only if `limited`.
     void add(CsiUpdate update, bool limited = true);

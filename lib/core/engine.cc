@@ -21,7 +21,7 @@ const SolutionCache::Verdict user_abandoned = SolutionCache::Verdict::missed;
 
 Sample at_amplitude(Complex x, double amplitude)
 {
-    const double scale = amplitude * (1 - 4e-7);
+    const double scale = amplitude * headroom;
     const double power = std::norm(x);
     return power > 1e-30 && power < 1e30 ? Sample(x * (scale / std::sqrt(power)))
                                          : Sample(float(scale));

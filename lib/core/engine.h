@@ -105,7 +105,7 @@ private:
     std::uint64_t d_invalid_symbols = 0;
 };
 
-//! amplitude * x / |x|, a little short so that no later rounding can lift it above `amplitude`.
+//! amplitude * headroom * x / |x|.
 Sample at_amplitude(Complex x, double amplitude);
 
 } // namespace gr::snc::core

@@ -29,7 +29,11 @@ constexpr int queued_csi = 4096;
 constexpr double level_db = 100; // targets and clutter
 constexpr double snr_db = 300;
 constexpr double gain = 1e30;
+constexpr double amplitude = 1e12; // and its inverse at least
 } // namespace limits
+
+//! Samples are this much of `amplitude`, so that no later rounding can lift one above it.
+constexpr double headroom = 1 - 4e-7;
 
 template <class... Parts>
 [[noreturn]] void refuse(const Parts&... parts)
@@ -49,7 +53,7 @@ inline void require_range(const char* name, double value, double low, double hig
 
 inline void require_amplitude(double amplitude)
 {
-    require_range("amplitude", amplitude, 1e-12, 1e12);
+    require_range("amplitude", amplitude, 1 / limits::amplitude, limits::amplitude);
 }
 
 //! One value stands for all `count` of them.

@@ -4,7 +4,9 @@
 #include "core/metrics/frame_cost.h"
 #include "core/precode.h"
 #include "core/pulse.h"
+#include "core/resample.h"
 #include "csi_codec.h"
+#include "log_budget.h"
 #include "pmt_fields.h"
 #include "snc_precoder_impl.h"
 
@@ -53,16 +55,14 @@ struct Model {
         return py::make_tuple(value, gradient);
     }
 
-    py::tuple steering(const NumPy<double>& angles_deg) const
+    NumPy<Complex> steering(const NumPy<double>& angles_deg) const
     {
-        std::vector<Complex> vectors;
-        std::vector<Complex> slopes;
+        std::vector<Complex> rows;
         for (const double angle : to_vector(angles_deg)) {
-            const core::Steering a = core::steering(scene, angle);
-            vectors.insert(vectors.end(), a.vector.begin(), a.vector.end());
-            slopes.insert(slopes.end(), a.slope.begin(), a.slope.end());
+            const auto row = core::steering(scene, angle).vector;
+            rows.insert(rows.end(), row.begin(), row.end());
         }
-        return py::make_tuple(to_numpy(vectors), to_numpy(slopes));
+        return to_numpy(rows);
     }
 
     core::Scene scene;
@@ -133,10 +133,8 @@ void bind_banks(py::module_& module)
                  return to_numpy(
                      core::frame_costs(m.model, m.scene.frame_length, to_vector(samples)));
              })
-        .def("pattern", [](const Model& m) {
-            const core::Pattern pattern = core::desired_pattern(m.scene);
-            return py::make_tuple(to_numpy(pattern.angles_deg), to_numpy(pattern.power));
-        });
+        .def("grid_deg",
+             [](const Model& m) { return to_numpy(core::desired_pattern(m.scene).angles_deg); });
 
     py::class_<BankHandle>(module, "Bank")
         .def(py::init([](const Model& m, const NumPy<Complex>& waveforms) {
@@ -214,6 +212,10 @@ void bind_messages(py::module_& module)
                [](const NumPy<Complex>& values) { return make_complexes(to_vector(values)); });
     module.def("real_vector",
                [](const NumPy<double>& values) { return make_reals(to_vector(values)); });
+    py::class_<LogBudget>(module, "LogBudget")
+        .def(py::init())
+        .def("allows_line", &LogBudget::allows_line);
+    module.def("require_well_formed", require_well_formed);
     module.def("read_fields", read_fields);
     module.def("read_count", read_count);
     module.def("read_reals", [](const std::string& name, const pmt::pmt_t& value) {
@@ -237,9 +239,11 @@ void bind_messages(py::module_& module)
 void bind_core(py::module_& module)
 {
     using namespace py::literals;
-    module.attr("limits") = py::dict(
-        "antennas"_a = core::limits::antennas, "psk_order"_a = core::limits::psk_order,
-        "bank_samples"_a = core::limits::bank_samples, "scatterers"_a = core::limits::scatterers);
+    module.attr("limits") =
+        py::dict("antennas"_a = core::limits::antennas, "psk_order"_a = core::limits::psk_order,
+                 "bank_samples"_a = core::limits::bank_samples, "snr_db"_a = core::limits::snr_db,
+                 "gain"_a = core::limits::gain, "amplitude"_a = core::limits::amplitude);
+    module.attr("headroom") = core::headroom;
     bind_banks(module);
     bind_links(module);
     bind_signals(module);

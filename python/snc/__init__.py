@@ -3,10 +3,12 @@
 The names in `__all__` are the public interface; everything else may change.
 """
 
+from ._extension import native as _compiled  # first: it explains a broken installation
+
+# isort: split
 from ._bank import Bank, design_bank, load_bank
 from ._blocks import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
 from ._calibration import Calibration, load_calibration
-from ._extension import native as _compiled
 from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._link.burst import BurstFormat
 from ._link.calibrator import array_calibrator

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ._extension import native
+
 FilePath = str | os.PathLike[str]
 PerUser = float | Sequence[float] | np.ndarray
 INT_MAX = 2**31 - 1
@@ -33,6 +35,10 @@ def real(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> flo
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be between {low:g} and {high:g}, not {value}")
     return float(value)
+
+
+def amplitude(value: Any) -> float:
+    return real("amplitude", value, 1 / native.limits["amplitude"], native.limits["amplitude"])
 
 
 def array(name: str, value: Any, dtype: type = complex) -> np.ndarray:

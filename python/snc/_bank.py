@@ -65,6 +65,7 @@ class Bank:
     @classmethod
     def from_message(cls, message: Any) -> "Bank":
         """The bank in a message from `radar_bank_source`."""
+        native.require_well_formed(message)
         scene = Scene._from_message(Fields.of_pdu("a bank", message).raw("scene"))
         return cls._from_flat(scene, native.read_complexes("waveforms", pmt.cdr(message)))
 

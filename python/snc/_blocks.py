@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from . import _arguments as args
-from ._bank import Bank, as_bank
+from ._bank import Bank, as_bank, design_bank
 from ._calibration import Calibration, as_calibration
 from ._extension import native
 from ._files.loaders import as_channel
@@ -124,8 +124,10 @@ class radar_bank_source(native.BankSource):
         stream: bool = False,
         amplitude: float = 0.5,
     ) -> None:
+        # Designed here rather than in C++, where Ctrl-C could not reach it.
+        bank = design_bank(bank, size, seed) if isinstance(bank, Scene) else as_bank(bank)
         super().__init__(
-            (bank if isinstance(bank, Scene) else as_bank(bank)).to_message(),
+            bank.to_message(),
             args.whole("size", size),
             args.whole("seed", seed, 0, 2**64 - 1),
             bool(stream),

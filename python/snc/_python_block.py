@@ -2,8 +2,6 @@
 
 import ctypes
 import functools
-import gc
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +11,7 @@ import pmt
 from gnuradio import gr
 
 from ._extension import native
+from ._keepalive import KeptAlive
 
 WORK_DONE = -1
 _WORK_CALLED_PRODUCE = -2
@@ -35,22 +34,7 @@ def _buffer(capsule: Any, items: int, dtype: np.dtype) -> np.ndarray:
     )
 
 
-# A flowgraph does not own its Python blocks, and crashes if one is collected. So a block whose
-# last name goes away waits here for as long as a flowgraph holds it.
-_unnamed: list["PythonBlock"] = []
-
-
-def _release_unused(phase: str, info: dict[str, int]) -> None:
-    if phase == "start" and _unnamed:
-        for block in list(_unnamed):
-            if not native.is_in_flowgraph(block.gateway):
-                _unnamed.remove(block)
-
-
-gc.callbacks.append(_release_unused)
-
-
-class PythonBlock(gr.basic_block):
+class PythonBlock(gr.basic_block, KeptAlive):
     """Survives garbage collection, and refuses bad messages instead of dying of them."""
 
     def __init__(self, inputs: int = 0, outputs: Any = 0) -> None:
@@ -61,15 +45,8 @@ class PythonBlock(gr.basic_block):
         for name in ("nitems_read", "nitems_written", "produce", "consume_each", "add_item_tag"):
             setattr(self, name, getattr(self.gateway, name))  # past the gateway's slow __getattr__
         self._refused = 0
-        self._log_allowance = 20.0
-        self._last_warning = time.monotonic()
-
-    def __del__(
-        self, is_in_flowgraph: Any = native.is_in_flowgraph, keep: Any = _unnamed.append
-    ) -> None:
-        # The defaults outlive this module's globals when Python exits.
-        if "gateway" in self.__dict__ and is_in_flowgraph(self.gateway):
-            keep(self)
+        self._log_budget = native.LogBudget()
+        self._keep_alive()
 
     def handle_general_work(self, space: int, counts: list[int], inputs: Any, outputs: Any) -> int:
         try:
@@ -86,17 +63,13 @@ class PythonBlock(gr.basic_block):
             return WORK_DONE
 
     def _warn(self, text: str) -> None:
-        """Logs no more than 20 lines at once, and one every 5 s after, as the C++ blocks do."""
-        now = time.monotonic()
-        self._log_allowance = min(20, self._log_allowance + (now - self._last_warning) / 5)
-        self._last_warning = now
-        if self._log_allowance >= 1:
-            self._log_allowance -= 1
-            gr.logger(self.alias()).warn(text)
+        if self._log_budget.allows_line():
+            gr.logger(self.alias()).warn(text[:500])
 
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         def guarded(message: Any) -> None:
             try:
+                native.require_well_formed(message)
                 handler(message)
             except Exception as error:  # It would end the block's thread and hang the flowgraph.
                 self._refused += 1
@@ -142,7 +115,7 @@ class QueuedBlock(PythonBlock):
         raise NotImplementedError
 
     def _rewind(self) -> None:
-        """Called when the streams start from item 0, but not when they go on after unlock()."""
+        """Called at start() and unlock(), which both empty the buffers and count from 0 again."""
 
     def _queue(self, pieces: Any) -> None:
         """A piece for each output; they may differ in length."""
@@ -155,10 +128,9 @@ class QueuedBlock(PythonBlock):
         self._tags[port].append((item, _symbol(key), value))
 
     def start(self) -> bool:
-        if self.nitems_written(0) == 0:
-            self._waiting = [waiting[:0] for waiting in self._waiting]
-            self._tags = [[] for _ in self._tags]
-            self._rewind()
+        self._waiting = [waiting[:0] for waiting in self._waiting]
+        self._tags = [[] for _ in self._tags]
+        self._rewind()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -10,10 +10,8 @@ import pmt
 
 from . import _arguments as args
 from ._extension import native
-from ._files.loaders import load_pattern, load_steering_table
+from ._files.loaders import GRID_DEG, load_pattern, load_steering_table
 from ._messages import Fields, make_dict
-
-_WHOLE_DEGREES = range(-90, 91)
 
 
 def _as_tuples(values: np.ndarray) -> Any:
@@ -32,8 +30,9 @@ class Scene:
     spacing, positions: in wavelengths. Positions are (N,) along the array, or (N, 2) along it
         and towards broadside, and replace the spacing.
     element_gains: each transmit chain's relative amplitude.
-    steering_table: measured steering vectors (angles, N), or a file, in place of a geometry.
-        The field is `a.conj() @ x`, so a row is the conjugate of a channel measured there.
+    steering_table: measured steering vectors (angles, N) in place of a geometry; or a file, or
+        what `load_steering_table` returns. The field is `a.conj() @ x`, so a row is the
+        conjugate of a channel measured there.
     steering_angles_deg: the table's angles; a table of 181 rows may leave them out.
     """
 
@@ -73,15 +72,15 @@ class Scene:
 
         pattern, table, angles = self.desired_pattern, self.steering_table, self.steering_angles_deg
         pattern = load_pattern(pattern) if args.is_path(pattern) else pattern
-        if args.is_path(table):
-            table, stored_angles = load_steering_table(table)
-            angles = stored_angles if angles is None else angles
+        table = load_steering_table(table) if args.is_path(table) else table
+        if isinstance(table, tuple) and len(table) == 2 and getattr(table[0], "ndim", 0) == 2:
+            table, angles = table[0], table[1] if angles is None else angles
         if table is not None and angles is None:
-            if len(np.atleast_1d(args.array("steering_table", table))) != 181:
+            if args.array("steering_table", table).shape[:1] != GRID_DEG.shape:
                 raise ValueError(
                     "steering_angles_deg must give the angle of each steering_table row"
                 )
-            angles = np.arange(-90, 91)
+            angles = GRID_DEG
         for name, value, dtype, shapes in (
             ("desired_pattern", pattern, float, [(None,)]),
             ("positions", self.positions, float, [(count,), (count, 2)]),
@@ -144,7 +143,7 @@ class Scene:
         angles = np.array(
             [args.real("angles_deg", a) for a in args.reals("angles_deg", angles_deg)]
         )
-        return self._model.steering(angles)[0].reshape(-1, self.num_antennas)
+        return self._model.steering(angles).reshape(-1, self.num_antennas)
 
     def _transmit_steering(self, angles_deg: Any) -> np.ndarray:
         """(angles, N): the field of samples x is `this @ x`, the chains' gains included."""
@@ -153,7 +152,7 @@ class Scene:
 
     def _grid_deg(self) -> np.ndarray:
         """The angles of the pattern, as far as a steering table covers them."""
-        return self._model.pattern()[0]
+        return self._model.grid_deg()
 
     def _slots(self, samples: Any) -> np.ndarray:
         slots = args.array("samples", samples)
@@ -170,7 +169,7 @@ class Scene:
         """
         return self._model.costs(self._slots(samples))
 
-    def beampattern(self, samples: Any, angles_deg: Any = _WHOLE_DEGREES) -> np.ndarray:
+    def beampattern(self, samples: Any, angles_deg: Any = GRID_DEG) -> np.ndarray:
         """|a^H x|^2 at each angle, averaged over (..., N) samples, at unit mean total power."""
         slots = self._slots(samples)
         return self._pattern_of(np.einsum("tm,tn->mn", slots, slots.conj()), angles_deg)

@@ -5,7 +5,9 @@ if(SNC_CORE_ONLY)
 endif()
 
 add_executable(race_check race_check.cc)
+add_executable(message_fuzz message_fuzz.cc)
 target_link_libraries(race_check PRIVATE snc-blocks)
+target_link_libraries(message_fuzz PRIVATE snc-blocks)
 
 find_library(UHD_LIBRARY uhd REQUIRED)
 add_library(snc_test_usrp MODULE test_usrp.cc)

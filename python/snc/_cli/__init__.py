@@ -1,15 +1,14 @@
-"""The gr_snc command. Each module gives `add_arguments` and `main`, and its docstring is its
-help.
-"""
+"""The gr_snc command. Each module gives `add_arguments` and `main`; its docstring is its help."""
 
 import argparse
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
 from .._extension import native
 from . import bank, calibrate, demo, doctor, precode, receive, simulate, sweep, transmit
-from .options import join_number_lists
+from .parsing import join_number_lists
 
 _COMMANDS = (demo, bank, precode, sweep, simulate, calibrate, transmit, receive, doctor)
 
@@ -37,6 +36,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(
         join_number_lists(sys.argv[1:] if arguments is None else arguments)
     )
+    # Being told to end is handled as Ctrl-C is, so that it too leaves no half-written file.
+    for told in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(told) == signal.SIG_DFL:
+            signal.signal(told, signal.default_int_handler)
     try:
         status = options.main(options) or 0
         sys.stdout.flush()
@@ -46,6 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        print("gr_snc: out of memory", file=sys.stderr)
     except OSError as error:
         print(f"gr_snc: {error.filename or 'error'}: {error.strerror or error}", file=sys.stderr)
     except (ValueError, RuntimeError, ImportError) as error:  # UHD and ZeroMQ raise RuntimeError.

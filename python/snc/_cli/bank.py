@@ -5,16 +5,9 @@ import argparse
 import numpy as np
 
 from .._bank import design_bank, load_bank
-from .options import (
-    Options,
-    add,
-    add_file_hints,
-    add_scene,
-    add_seed,
-    progress_bar,
-    require_folder_of,
-    scene_from,
-)
+from .options import add_file_hints, add_scene, add_seed, scene_from
+from .output import progress_bar, require_folder_of
+from .parsing import Options, add
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,17 +17,9 @@ from .._link.receiver import user_receiver
 from .._link.usrp import usrp_user_source
 from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 from . import radio
-from .options import (
-    Options,
-    add,
-    add_bank,
-    add_burst,
-    add_seed,
-    bank_from,
-    burst_from,
-    require_folder_of,
-    whole_number,
-)
+from .options import add_bank, add_burst, add_seed, bank_from, burst_from
+from .output import require_folder_of
+from .parsing import Options, add, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

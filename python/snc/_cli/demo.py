@@ -16,7 +16,9 @@ from .._blocks import radar_bank_source, safety_margin_probe, snc_precoder
 from .._graphs import connect_streams, record, run
 from .._scene import Scene
 from .._sim.array import simulated_array
-from .options import Options, add, add_algorithm, add_seed, require_folder_of, whole_number
+from .options import add_algorithm, add_seed
+from .output import require_folder_of
+from .parsing import Options, add, whole_number
 
 ANTENNAS, USERS, COHERENCE, POWER_DBM = 10, 3, 1000, 30
 

@@ -13,7 +13,7 @@ import numpy as np
 from gnuradio import gr
 
 from .._extension import native
-from .options import Options
+from .parsing import Options
 
 _PACKAGE = Path(__file__).parents[1]
 _SAMPLE = "snc_snc_precoder.block.yml"

@@ -1,89 +1,17 @@
 """Options that several commands share, and what they stand for."""
 
 import argparse
-import contextlib
-import errno
-import os
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .. import _arguments as args
 from .._bank import Bank, design_bank, load_bank
 from .._files.loaders import load_channel, load_pattern, load_steering_table
 from .._link.burst import BurstFormat
 from .._scene import Scene
-
-Options = argparse.Namespace
-_NUMBERS = re.compile(r"[\[(]?[-+\d.,;\s]*(e[-+]?\d+[-+\d.,;\s]*)*[\])]?")
-_LIST_OPTIONS = {
-    "--targets",
-    "--clutter",
-    "--target-snr-db",
-    "--clutter-snr-db",
-    "--positions",
-    "--steering-angles",
-    "--snr-db",
-    "--noise-power",
-    "--shape",
-    "--channels",
-}
-
-
-def join_number_lists(arguments: Sequence[str]) -> list[str]:
-    """Argparse takes -40,0,40 for an option, and the shell splits [-40, 0, 40] in three."""
-    joined: list[str] = []
-    for argument in (
-        typed.replace("\u2212", "-") if not os.path.exists(typed) else typed for typed in arguments
-    ):
-        option, equals, _ = joined[-1].partition("=") if joined else ("", "", "")
-        is_numbers = re.search(r"[\d\[\]]", argument) and _NUMBERS.fullmatch(argument)
-        if is_numbers and option in _LIST_OPTIONS:
-            joined[-1] += (" " if equals else "=") + argument
-        elif is_numbers and argument[0] == "-" and option.startswith("--") and not equals:
-            joined[-1] += "=" + argument
-        else:
-            joined.append(argument)
-    return joined
-
-
-def number_list(text: str) -> list[float]:
-    try:
-        return [float(part) for part in re.split(r"[,;\s]+", text.strip("[]() ")) if part]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a list of numbers like -40,0,40"
-        ) from None
-
-
-def whole_number(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        try:
-            return args.whole("it", float(text), low, high)
-        except ValueError:
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not a whole number from {low} to {high}"
-            ) from None
-
-    return parse
-
-
-def add(parser: Any, flag: str, default: Any, about: str, kind: Any = None, **more: Any) -> None:
-    """An option whose help shows its default, and whose type is the default's unless given."""
-    if default is not None:
-        about += (
-            f" (default: {','.join(map(str, default)) if isinstance(default, list) else default})"
-        )
-    kind = kind or (
-        number_list if isinstance(default, list) else str if default is None else type(default)
-    )
-    if "choices" not in more:
-        more.setdefault(
-            "metavar", "LIST" if kind is number_list else "TEXT" if kind is str else "N"
-        )
-    parser.add_argument(flag, default=default, type=kind, help=about, **more)
+from .output import progress_bar
+from .parsing import Options, add, number_list, whole_number
 
 
 def add_seed(parser: Any) -> None:
@@ -138,35 +66,33 @@ def add_file_hints(parser: argparse.ArgumentParser) -> None:
     add(group, "--columns", None, "for text with only real numbers", choices=["real", "pairs"])
 
 
-def _hints(options: Options, file_option: str) -> dict[str, Any]:
-    first = next(
-        name for name in ("channel", "steering_table", "pattern") if getattr(options, name, None)
-    )
-    names = (
-        ("variable", "shape")
-        if file_option == "pattern"
-        else ("variable", "axes", "shape", "columns")
-    )
-    return {
-        name: getattr(options, name)
-        for name in names
-        if first == file_option and getattr(options, name) is not None
-    }
+def _load(options: Options, file_option: str, load: Callable[..., Any]) -> Any:
+    """Reads a file option, with the hints if they are meant for it."""
+    first = next(n for n in ("channel", "steering_table", "pattern") if getattr(options, n, None))
+    names = ("variable", "shape", *(() if file_option == "pattern" else ("axes", "columns")))
+    hints = {name: value for name in names if (value := getattr(options, name)) is not None}
+    try:
+        return load(getattr(options, file_option), **hints if first == file_option else {})
+    except ValueError as error:
+        if first == file_option or "=, --" not in str(error):
+            raise
+        raise ValueError(
+            f"{error}. Here that option is for --{first.replace('_', '-')}, so first make a bank "
+            "from this file with `gr_snc bank`, or save it as .npy"
+        ) from None
 
 
 def channel_from(options: Options) -> np.ndarray:
-    return load_channel(options.channel, **_hints(options, "channel"))
+    return _load(options, "channel", load_channel)
 
 
 def scene_from(options: Options, antennas: int) -> Scene:
     targets, width = ([-40, 0, 40], 10) if antennas >= 8 else ([-30, 30], 30)
-    table, angles, pattern = None, None, None
+    table, pattern = None, None
     if options.steering_table:
-        table, angles = load_steering_table(
-            options.steering_table, **_hints(options, "steering_table")
-        )
+        table = _load(options, "steering_table", load_steering_table)
     if options.pattern:
-        targets, pattern = [], load_pattern(options.pattern, **_hints(options, "pattern"))
+        targets, pattern = [], _load(options, "pattern", load_pattern)
     return Scene(
         num_antennas=antennas,
         targets_deg=targets if options.targets is None else options.targets,
@@ -180,7 +106,7 @@ def scene_from(options: Options, antennas: int) -> Scene:
         spacing=options.spacing,
         positions=options.positions,
         steering_table=table,
-        steering_angles_deg=options.steering_angles or angles,
+        steering_angles_deg=options.steering_angles or None,
     )
 
 
@@ -222,24 +148,3 @@ def burst_from(options: Options) -> BurstFormat:
         options.samples_per_symbol,
         options.pulse,
     )
-
-
-def require_folder_of(*paths: str | None) -> None:
-    """Finds a mistyped output name before the work, not after it."""
-    for path in filter(None, paths):
-        if not os.path.isdir(os.path.dirname(path) or "."):
-            raise FileNotFoundError(errno.ENOENT, "its folder does not exist", path)
-
-
-@contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    from tqdm import tqdm
-
-    with tqdm(
-        desc=label, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}", total=1
-    ) as bar:
-
-        def show(done: int, total: int) -> None:
-            bar.update(done / total - bar.n)
-
-        yield show

@@ -9,17 +9,9 @@ from .. import _arguments as args
 from .._files.sigmf import write_recording
 from .._files.symbols import SymbolFile
 from .._precode import precode
-from .options import (
-    Options,
-    add,
-    add_algorithm,
-    add_bank,
-    bank_from,
-    channel_from,
-    progress_bar,
-    require_folder_of,
-    whole_number,
-)
+from .options import add_algorithm, add_bank, bank_from, channel_from
+from .output import progress_bar, require_folder_of
+from .parsing import Options, add, whole_number
 
 _BLOCK_VALUES = 1 << 20
 

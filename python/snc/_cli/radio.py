@@ -12,7 +12,7 @@ from .._graphs import connect_streams
 from .._link.burst import BurstFormat
 from .._link.transmit_chain import TransmitChain
 from .._link.usrp import usrp_array_sink
-from .options import Options, add, number_list
+from .parsing import Options, add, number_list
 
 FEEDBACK = "tcp://127.0.0.1:5710"
 

@@ -8,7 +8,8 @@ from .._graphs import run
 from .._link.receiver import user_receiver
 from .._link.usrp import usrp_user_source
 from . import radio
-from .options import Options, add, add_burst, burst_from
+from .options import add_burst, burst_from
+from .parsing import Options, add
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,15 +6,18 @@ The array is first calibrated against a simulated reference receiver. No block i
 import argparse
 import dataclasses
 import json
+import os
+import shutil
+import sys
+import tempfile
 from typing import Any
 
 from .. import _arguments as args
 from .._calibration import load_calibration
+from .._files.safety import replacing
 from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 from .._sim.impairments import Impairments
 from .options import (
-    Options,
-    add,
     add_algorithm,
     add_burst,
     add_file_hints,
@@ -22,10 +25,10 @@ from .options import (
     add_seed,
     burst_from,
     channel_from,
-    require_folder_of,
     scene_from,
-    whole_number,
 )
+from .output import require_folder_of
+from .parsing import Options, add, whole_number
 
 _FAULTS = {
     "chain_phase_deg": "either way",
@@ -132,7 +135,18 @@ def main(options: Options) -> None:
         )
     else:
         calibration = loop.calibrate()
-    results = loop.run(options.bursts, calibration, options.send or (), options.save or ())
+    with tempfile.TemporaryDirectory() as folder:  # so that Ctrl-C leaves no half of a file
+        drafts = {os.path.join(folder, str(u)): path for u, path in enumerate(options.save or ())}
+        results = loop.run(options.bursts, calibration, options.send or (), list(drafts))
+        for draft, path in drafts.items():
+            with open(draft, "rb") as received, replacing(path) as file:
+                shutil.copyfileobj(received, file)
+    for path, arrived in zip(options.send or (), results["bytes_delivered"], strict=False):
+        if path and arrived < (size := os.path.getsize(path)):
+            print(
+                f"gr_snc: only {arrived} of the {size} bytes of {path} arrived; raise --bursts",
+                file=sys.stderr,
+            )
     if options.json:
         print(
             json.dumps(results | {"calibration": calibration and dataclasses.asdict(calibration)})

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from .._files.safety import replacing
 from .._study.presets import PRESETS
-from .options import Options, add, add_seed, progress_bar, whole_number
+from .options import add_seed
+from .output import progress_bar
+from .parsing import Options, add, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,8 @@ from .._calibration import as_calibration
 from .._graphs import run
 from .._link.calibrator import array_calibrator
 from . import radio
-from .options import Options, add, add_algorithm, add_bank, add_burst, bank_from, burst_from
+from .options import add_algorithm, add_bank, add_burst, bank_from, burst_from
+from .parsing import Options, add
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

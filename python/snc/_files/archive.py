@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arguments import FilePath
 from .containers import opener_for
-from .safety import reading, replacing, require_small_array, require_small_file
+from .safety import reading, replacing, require_small_file
 from .variables import Variables
 
 
@@ -25,8 +25,7 @@ class Stored:
     def __getitem__(self, name: str) -> Any:
         if name not in self._variables:
             raise ValueError(f"'{name}' is missing, so the file is corrupt")
-        require_small_array(self._variables[name].shape, self._most_values)
-        values = self._variables[name].read()
+        values = self._variables[name].values(name, self._most_values)
         # MATLAB has no scalars, only arrays of one element.
         return values.item() if values.size == 1 and values.ndim <= 2 else values
 

@@ -1,7 +1,13 @@
-"""MATLAB files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
+"""MATLAB files. They are read by a child process; matlab_reader.py says why."""
 
 import contextlib
 import functools
+import json
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,53 +17,53 @@ from .safety import replacing
 from .variables import Opened, Variable
 
 _NUMERIC = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
+_BROKEN = "the file is corrupt: the MATLAB reader crashed or got stuck on it"
+
+
+def _answer(reader: Any) -> dict[str, Any]:
+    answer = json.loads(reader.stdout.readline() or json.dumps({"error": _BROKEN}))
+    if "error" in answer:
+        raise ValueError(answer["error"])
+    return answer
+
+
+def _read(reader: Any, name: str) -> np.ndarray:
+    os.write(reader.stdin.fileno(), json.dumps(name).encode() + b"\n")
+    answer = _answer(reader)
+    values = np.empty(math.prod(answer["shape"]), answer["dtype"])
+    if reader.stdout.readinto(values.view(np.uint8)) != values.nbytes:
+        raise ValueError(_BROKEN)
+    return values.reshape(answer["shape"])
 
 
 @contextlib.contextmanager
-def open_mat(path: FilePath) -> Opened:
-    import scipy.io  # slow to import, and seldom needed
-
-    def read(name: str) -> np.ndarray:
-        with open(path, "rb") as file:
-            return scipy.io.loadmat(file, variable_names=[name])[name]
-
-    with open(path, "rb") as file:
-        listed = scipy.io.whosmat(file)
-    yield {
-        name: Variable(shape, kind in _NUMERIC, functools.partial(read, name))
-        for name, shape, kind in listed
-        if kind in _NUMERIC or kind == "char"
-    }
-
-
-def _read_dataset(dataset: Any) -> np.ndarray:
-    if dataset.is_virtual or dataset.external:
-        raise ValueError(f"{dataset.name} is stored in another file")
-    values = dataset[()]
-    if values.dtype.names:
-        values = values["real"] + 1j * values["imag"]
-    return values.T  # MATLAB stores columns first.
+def _opened(kind: str, path: FilePath) -> Opened:
+    with subprocess.Popen(
+        [sys.executable, Path(__file__).with_name("matlab_reader.py"), os.path.abspath(path), kind],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    ) as reader:
+        try:
+            yield {
+                name: Variable(
+                    tuple(shape),
+                    "numbers" if held in _NUMERIC else held,
+                    functools.partial(_read, reader, name),
+                )
+                for name, (shape, held) in _answer(reader)["variables"].items()
+            }
+        finally:
+            reader.kill()
 
 
-@contextlib.contextmanager
-def open_mat73(path: FilePath) -> Opened:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        variables = {}
-        for name in file:
-            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
-                continue
-            dataset = file[name]
-            if isinstance(dataset, h5py.Dataset) and "MATLAB_empty" not in dataset.attrs:
-                kind = np.bytes_(dataset.attrs.get("MATLAB_class", b"double")).decode()
-                read = functools.partial(_read_dataset, dataset)
-                variables[name] = Variable(dataset.shape[::-1], kind in _NUMERIC, read)
-        yield variables
+open_mat = functools.partial(_opened, "classic")
+open_mat73 = functools.partial(_opened, "hdf5")
 
 
 def write(path: FilePath, arrays: dict[str, Any]) -> None:
-    import scipy.io
+    import scipy.io  # slow to import, and seldom needed
 
     with replacing(path) as file:
-        scipy.io.savemat(file, arrays)
+        scipy.io.savemat(file, arrays, do_compression=True)  # which brings a checksum

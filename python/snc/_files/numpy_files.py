@@ -40,7 +40,8 @@ def _variable(open_file: Callable[[], IO[bytes]], size: int) -> Variable:
             file.read(1)  # An archive checks its CRC on reaching the end.
         return values
 
-    return Variable(shape, dtype.kind in "iufcO", read)
+    kinds = {"b": "logical", "U": "char"} | dict.fromkeys("iufcO", "numbers")
+    return Variable(shape, kinds.get(dtype.kind, f"{dtype.name} array"), read)
 
 
 @contextlib.contextmanager

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._arguments import FilePath
 from . import numpy_files
+from .arrays import RAW_SUFFIXES, read_array
 from .containers import opener_for
-from .loaders import RAW_SUFFIXES, read_array
 from .safety import reading
 
 
@@ -39,6 +39,27 @@ class SymbolFile:
                 raise ValueError(f"it does not hold whole slots of {users} symbols")
 
     def blocks(self, length: int) -> Iterator[np.ndarray]:
+        for index, block in enumerate(self._blocks(length)):
+            with reading(self._path):
+                if not (finite := np.isfinite(block).all(axis=1)).all():
+                    slot = index * length + np.argmin(finite)
+                    raise ValueError(
+                        f"slot {slot} holds NaN or infinity; an idle user's symbol is 0"
+                    )
+                if index == 0 and self._look_like_indices(block):
+                    raise ValueError(
+                        "it holds whole numbers from 0 up, which look like indices or bits; "
+                        "give the PSK points themselves, such as exp(2j pi m / M)"
+                    )
+            yield block
+
+    def _look_like_indices(self, block: np.ndarray) -> bool:
+        if (self._loaded is None and self._dtype.kind == "c") or np.imag(block).any():
+            return False
+        values = np.unique(np.real(block))
+        return len(values) > 1 and values[0] >= 0 and not (values % 1).any()
+
+    def _blocks(self, length: int) -> Iterator[np.ndarray]:
         for first in range(0, self.slots, length):
             count = min(length, self.slots - first)
             if self._loaded is not None:

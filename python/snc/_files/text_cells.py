@@ -32,12 +32,14 @@ def decode(data: bytes) -> str:
 
 def number(cell: str) -> complex | None:
     """`1.5`, `1+2j`, `(1+2j)`, `1 + 2i`, `1+-2j` or `1+2*i`, with a point or a comma; else None."""
+    if len(cell) > 200:
+        return None
     text = cell.lower().lstrip("'").replace(",", ".")
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
     text = re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-")
     text = re.sub(r"\s*\*?[ij]$", "j", text)
-    return complex(text) if len(text) < 200 and _NUMBER.fullmatch(text) else None
+    return complex(text) if _NUMBER.fullmatch(text) else None
 
 
 def _delimiter(lines: list[str]) -> str:

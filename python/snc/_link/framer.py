@@ -36,8 +36,7 @@ class burst_framer(QueuedBlock):
         length_tag_key: str = "",
     ) -> None:
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
-        # A little short, so that rounding never lifts a pilot above the amplitude.
-        self._modulus = args.real("amplitude", amplitude, 1e-12, 1e12) * (1 - 4e-7)
+        self._modulus = args.amplitude(amplitude) * native.headroom
         self._template = (burst._layout.template * self._modulus).astype(np.complex64)
         rate = Fraction(args.real("symbol_rate", symbol_rate, 0))
         self._period = (burst.length + args.whole("gap", gap, 0)) / rate if rate else None
@@ -70,7 +69,9 @@ class burst_framer(QueuedBlock):
             self._warn("dropping items that no burst_scheduler marked as a payload")
             return tags[0].offset - first if tags else count
         header = (
-            bytes(pmt.u8vector_elements(tags[0].value)) if pmt.is_u8vector(tags[0].value) else b""
+            bytes(pmt.u8vector_elements(tags[0].value))
+            if tags[0].value and pmt.is_u8vector(tags[0].value)
+            else b""
         )
         if 4 * len(header) != layout.header_symbols:
             self._warn("dropping a payload: the burst_scheduler has another BurstFormat")

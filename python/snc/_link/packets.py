@@ -88,6 +88,8 @@ class Sender:
         self._queued.extend([(data[at : at + self._size], at == starts[-1]) for at in starts])
 
     def acknowledge(self, next_wanted: int, received: int | None) -> None:
+        if next_wanted > self._count:
+            raise ValueError(f"it acknowledges {next_wanted} packets, of {self._count} sent")
         for number in [n for n in self._unacknowledged if n < next_wanted or n == received]:
             del self._unacknowledged[number]
 

@@ -57,7 +57,7 @@ class burst_scheduler(QueuedBlock):
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
         if args.is_path(files) or len(files) not in (0, burst.num_users):
             raise ValueError(f"files must be a list of {burst.num_users} names, one per user")
-        self._amplitude = args.real("amplitude", amplitude, 1e-12, 1e12)
+        self._amplitude = args.amplitude(amplitude)
         self.set_snr_db(snr_db)
         self._timeout = args.whole("timeout_bursts", timeout_bursts, 1, OLDEST_REPORT)
         self._in_flight = args.whole("bursts_in_flight", bursts_in_flight, 1, 64)
@@ -76,7 +76,7 @@ class burst_scheduler(QueuedBlock):
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
         levels = args.one_or_each("snr_db", snr_db, self._format.num_users)
-        args.real("the size of snr_db", abs(levels).max(), 0, 300)
+        args.real("the size of snr_db", abs(levels).max(), 0, native.limits["snr_db"])
         self._snr_db = levels
 
     def send(self, user: int, data: bytes) -> None:

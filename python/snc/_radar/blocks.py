@@ -8,10 +8,11 @@ from gnuradio import gr
 
 from .. import _arguments as args
 from .._calibration import Calibration, as_calibration
+from .._files.loaders import GRID_DEG
 from .._messages import Fields, make_dict
 from .._python_block import PythonBlock, stacked
 from .._scene import Scene
-from .estimation import GRID_DEG, EchoModel, estimate
+from .estimation import EchoModel, estimate
 
 
 class _WindowBlock(PythonBlock):
@@ -26,6 +27,10 @@ class _WindowBlock(PythonBlock):
 
     def _curve(self, covariance: np.ndarray) -> np.ndarray:
         raise NotImplementedError
+
+    def start(self) -> bool:
+        self._covariance[:] = 0
+        return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _arguments as args
+from .._files.loaders import GRID_DEG
 from .._scene import Scene
 
-GRID_DEG = np.arange(-90.0, 91.0)
 _DETECTION = 20.0  # the echo energy, over the noise power, that counts as a target
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 
 from .. import _arguments as args
+from .._extension import native
 from .._files.loaders import as_channel
 from .._messages import BURST_OVER, csi_message
 from .._python_block import QueuedBlock, stacked
@@ -83,8 +84,7 @@ class simulated_array(QueuedBlock):
             raise ValueError(
                 f"channel has shape {snapshots.shape}, but needs {self._shape}: users by antennas"
             )
-        if not (abs(snapshots) <= 1e30).all():
-            raise ValueError("channel must be finite and at most 1e30 in magnitude")
+        args.real("the magnitude of channel", float(abs(snapshots).max()), 0, native.limits["gain"])
         return snapshots.reshape(-1, *self._shape)
 
     def set_noise_power(self, noise_power: args.PerUser) -> None:
@@ -116,7 +116,6 @@ class simulated_array(QueuedBlock):
 
     def start(self) -> bool:
         super().start()
-        self._published = max(0, self._published - 1)  # to renew the promise that stop() withdrew
         self._publish_ahead()
         return True
 

@@ -44,7 +44,7 @@ class simulated_echo(QueuedBlock):
         levels_db = np.append(
             np.resize(scene.target_snr_db, targets), np.resize(scene.clutter_snr_db, clutter)
         )
-        total = args.real("amplitude", amplitude, 1e-12, 1e12) * np.sqrt(scene.num_antennas)
+        total = args.amplitude(amplitude) * np.sqrt(scene.num_antennas)
         self._levels = 10 ** (levels_db / 20) / total
         self._fluctuating = fluctuating
         self._faults = args.instance("impairments", impairments or Impairments(), Impairments)

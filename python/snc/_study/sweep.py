@@ -120,6 +120,13 @@ def _run_job(job: tuple[str, float, int, range]) -> dict[str, Outcome]:
     return outcomes
 
 
+def _leave_signals_to_parent() -> None:
+    """It ends the workers, by SIGTERM, when it leaves the pool."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def run_preset(
     name: str, trials: int, seed: int, processes: int, progress: Callable[[int, int], None]
 ) -> Results:
@@ -130,10 +137,7 @@ def run_preset(
     ]
     jobs = [(name, value, seed, part) for value in preset.values for part in parts]
     finished: dict[float, list[dict[str, Outcome]]] = {value: [] for value in preset.values}
-    # Ctrl-C is for this process alone; leaving the block ends the workers.
-    with multiprocessing.Pool(
-        processes or None, signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    ) as pool:
+    with multiprocessing.Pool(processes or None, _leave_signals_to_parent) as pool:
         for index, outcomes in enumerate(pool.imap(_run_job, jobs)):
             finished[jobs[index][1]].append(outcomes)
             progress(index + 1, len(jobs))

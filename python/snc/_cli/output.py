@@ -1,0 +1,27 @@
+"""Checks on where results go, and the progress bar."""
+
+import contextlib
+import errno
+import os
+from collections.abc import Callable, Iterator
+
+
+def require_folder_of(*paths: str | None) -> None:
+    """Finds a mistyped output name before the work, not after it."""
+    for path in filter(None, paths):
+        if not os.path.isdir(os.path.dirname(path) or "."):
+            raise FileNotFoundError(errno.ENOENT, "its folder does not exist", path)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    from tqdm import tqdm
+
+    with tqdm(
+        desc=label, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}", total=1
+    ) as bar:
+
+        def show(done: int, total: int) -> None:
+            bar.update(done / total - bar.n)
+
+        yield show

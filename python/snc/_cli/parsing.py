@@ -1,0 +1,78 @@
+"""Declaring options, and reading numbers and lists as people type them."""
+
+import argparse
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .. import _arguments as args
+
+Options = argparse.Namespace
+_NUMBERS = re.compile(r"[\[(]?[-+\d.,;\s]*(e[-+]?\d[-+\d.,;\s]*)*[\])]?")
+_LIST_OPTIONS = {
+    "--targets",
+    "--clutter",
+    "--target-snr-db",
+    "--clutter-snr-db",
+    "--positions",
+    "--steering-angles",
+    "--snr-db",
+    "--noise-power",
+    "--shape",
+    "--channels",
+}
+
+
+def join_number_lists(arguments: Sequence[str]) -> list[str]:
+    """Argparse takes -40,0,40 for an option, and the shell splits [-40, 0, 40] in three."""
+    joined: list[str] = []
+    for argument in (
+        typed.replace("\u2212", "-") if not os.path.exists(typed) else typed for typed in arguments
+    ):
+        option, equals, _ = joined[-1].partition("=") if joined else ("", "", "")
+        is_numbers = re.search(r"[\d\[\]]", argument) and _NUMBERS.fullmatch(argument)
+        if is_numbers and option in _LIST_OPTIONS:
+            joined[-1] += (" " if equals else "=") + argument
+        elif is_numbers and argument[0] == "-" and option.startswith("--") and not equals:
+            joined[-1] += "=" + argument
+        else:
+            joined.append(argument)
+    return joined
+
+
+def number_list(text: str) -> list[float]:
+    try:
+        return [float(part) for part in re.split(r"[,;\s]+", text.strip("[]() ")) if part]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of numbers like -40,0,40"
+        ) from None
+
+
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        try:
+            return args.whole("it", float(text), low, high)
+        except ValueError:
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a whole number from {low} to {high}"
+            ) from None
+
+    return parse
+
+
+def add(parser: Any, flag: str, default: Any, about: str, kind: Any = None, **more: Any) -> None:
+    """An option whose help shows its default, and whose type is the default's unless given."""
+    if default is not None:
+        about += (
+            f" (default: {','.join(map(str, default)) if isinstance(default, list) else default})"
+        )
+    kind = kind or (
+        number_list if isinstance(default, list) else str if default is None else type(default)
+    )
+    if "choices" not in more:
+        more.setdefault(
+            "metavar", "LIST" if kind is number_list else "TEXT" if kind is str else "N"
+        )
+    parser.add_argument(flag, default=default, type=kind, help=about, **more)

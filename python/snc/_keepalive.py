@@ -1,0 +1,37 @@
+"""Keeps each Python block alive for as long as a flowgraph holds it.
+
+A flowgraph does not own its Python blocks, and crashes if one is collected.
+"""
+
+import gc
+import weakref
+from typing import Any
+
+from ._extension import native
+
+_known: set[weakref.ref[Any]] = set()
+_held: set[Any] = set()
+
+
+def _review(phase: str, info: dict[str, int]) -> None:
+    """Before each collection, which would otherwise close a block's files before `__del__` ran."""
+    if phase == "start":
+        for block in filter(None, [known() for known in list(_known)]):
+            (_held.add if native.is_in_flowgraph(block.gateway) else _held.discard)(block)
+
+
+gc.callbacks.append(_review)
+
+
+class KeptAlive:
+    """For a class with a `gateway`."""
+
+    gateway: Any
+
+    def _keep_alive(self) -> None:
+        _known.add(weakref.ref(self, _known.discard))
+
+    def __del__(self, is_in_flowgraph: Any = native.is_in_flowgraph, hold: Any = _held.add) -> None:
+        # The defaults outlive this module's globals when Python exits.
+        if "gateway" in self.__dict__ and is_in_flowgraph(self.gateway):
+            hold(self)
