@@ -1,6 +1,7 @@
 """What the tests share: banks, problems, and ways to run blocks and commands."""
 
 import functools
+import mmap
 import subprocess
 import time
 from pathlib import Path
@@ -10,7 +11,9 @@ import reference
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._graphs import record
+from gnuradio.snc._graphs import connect_streams, record
+from gnuradio.snc._link.transmit_chain import TransmitChain
+from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "build"
@@ -26,6 +29,7 @@ SCENES = {
     },
     "crlb": {"num_antennas": 6, "targets_deg": [-15, 15], "metric": "crlb", "frame_length": 4},
 }
+LINK_SCENE = snc.Scene(4, [-30, 30], beam_width_deg=30)
 
 
 @functools.cache
@@ -63,6 +67,22 @@ def through(block, columns, outputs=6, tags=(), chunk=4096):
     return samples()
 
 
+def closed_loop(users, feedback, channel=None, saved="", **scheduling):
+    """The link over simulated air. `saved` is the file for user 0's data."""
+    graph, burst = gr.top_block(), snc.BurstFormat(payload_length=512)
+    chain = TransmitChain(graph, burst, LINK_SCENE, bursts_in_flight=1, run=1, **scheduling)
+    air = snc.simulated_array(
+        4, len(users), 1e-3, channel=channel, impairments=BENCH_FAULTS, samples_per_symbol=4
+    )
+    receivers = [snc.user_receiver(burst, user, saved if user == 0 else "") for user in users]
+    connect_streams(graph, chain.shaper, air, 4)
+    for port, receiver in enumerate(receivers):
+        graph.connect((air, port), receiver)
+        graph.msg_connect(receiver, "report", feedback, "in")
+    graph.msg_connect(feedback, "out", chain.scheduler, "feedback")
+    return graph, chain, receivers
+
+
 def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), message)
 
@@ -72,6 +92,10 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+def resident_mib():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
 
 
 def gr_snc(*arguments, status=0):

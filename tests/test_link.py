@@ -4,15 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-from harness import feed, gr_snc, post, tag, through, wait_until
+from harness import LINK_SCENE, closed_loop, feed, gr_snc, post, tag, through, wait_until
 
 import pmt
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._graphs import connect_streams, record
-from gnuradio.snc._link.transmit_chain import TransmitChain
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
-
-SCENE = snc.Scene(4, [-30, 30], beam_width_deg=30)
 
 
 @pytest.mark.parametrize(
@@ -59,21 +56,6 @@ def test_the_shaper_bounds_any_input_and_moves_the_tags(pulse):
     assert [(t.offset, pmt.to_python(t.value)) for t in sink.tags()] == [(20, 40), (59, True)]
 
 
-def closed_loop(users, feedback, channel=None, **scheduling):
-    graph, burst = gr.top_block(), snc.BurstFormat(payload_length=512)
-    chain = TransmitChain(graph, burst, SCENE, bursts_in_flight=1, run=1, **scheduling)
-    air = snc.simulated_array(
-        4, len(users), 1e-3, channel=channel, impairments=BENCH_FAULTS, samples_per_symbol=4
-    )
-    receivers = [snc.user_receiver(burst, user) for user in users]
-    connect_streams(graph, chain.shaper, air, 4)
-    for port, receiver in enumerate(receivers):
-        graph.connect((air, port), receiver)
-        graph.msg_connect(receiver, "report", feedback, "in")
-    graph.msg_connect(feedback, "out", chain.scheduler, "feedback")
-    return graph, chain, receivers
-
-
 def test_a_silent_user_is_dropped_and_served_again():
     feedback = snc.simulated_feedback(2, 1, silences={1: range(5, 20)})
     graph, chain, receivers = closed_loop([0, 1], feedback, num_bursts=30, timeout_bursts=4)
@@ -89,9 +71,9 @@ def test_a_silent_user_is_dropped_and_served_again():
 def test_calibration_finds_the_chains_also_while_they_are_corrected():
     feedback, calibrator = (
         snc.simulated_feedback(1, 0),
-        snc.array_calibrator(SCENE, 25, settling_bursts=4),
+        snc.array_calibrator(LINK_SCENE, 25, settling_bursts=4),
     )
-    graph, chain, _ = closed_loop([None], feedback, 2 * SCENE.steering(25).conj())
+    graph, chain, _ = closed_loop([None], feedback, 2 * LINK_SCENE.steering(25).conj())
     graph.msg_connect(feedback, "out", calibrator, "report")
     graph.msg_connect(calibrator, "calibration", chain.shaper, "calibration")
     graph.start()
