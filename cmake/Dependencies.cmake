@@ -11,8 +11,10 @@ endmacro()
 find_package(Threads REQUIRED)
 snc_require(Eigen3 libeigen3-dev 3.4 NO_MODULE)
 find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp)
-if(NOT XSIMD_INCLUDE_DIR)
-    message(FATAL_ERROR "xsimd was not found. On Debian or Ubuntu: apt install libxsimd-dev")
+if(NOT XSIMD_INCLUDE_DIR OR NOT EXISTS ${XSIMD_INCLUDE_DIR}/xsimd/config/xsimd_arch.hpp)
+    message(FATAL_ERROR
+        "xsimd 8 or newer was not found. On Debian 12 or Ubuntu 24.04: apt install libxsimd-dev. "
+        "Elsewhere, unpack its headers and pass -DXSIMD_INCLUDE_DIR.")
 endif()
 if(SNC_CORE_ONLY)
     return()
@@ -29,8 +31,11 @@ if(NOT wanted_python)
     set(wanted_python "${PYTHON_EXECUTABLE}")
 endif()
 
+if(SKBUILD) # pip hides the installed packages from a build through PYTHONPATH.
+    set(outside_pip --unset=PYTHONPATH)
+endif()
 execute_process(
-    COMMAND ${CMAKE_COMMAND} -E env --unset=PYTHONPATH
+    COMMAND ${CMAKE_COMMAND} -E env ${outside_pip}
         "${wanted_python}" "${PROJECT_SOURCE_DIR}/python/snc/_platform.py"
     RESULT_VARIABLE failed OUTPUT_QUIET ERROR_VARIABLE problem)
 if(failed)
@@ -42,8 +47,11 @@ execute_process(COMMAND ${GR_CONFIG_INFO} --pybind
     OUTPUT_VARIABLE gr_pybind OUTPUT_STRIP_TRAILING_WHITESPACE)
 execute_process(COMMAND ${GR_CONFIG_INFO} --cxx OUTPUT_VARIABLE gr_compiler)
 
-snc_require(pybind11 pybind11-dev CONFIG)
 string(REGEX MATCH "^[0-9]+\\.[0-9]+" gr_pybind_series "${gr_pybind}")
+if(NOT pybind11_DIR AND gr_pybind MATCHES "^[0-9.]+$") # Among several copies, prefer the right one.
+    find_package(pybind11 ${gr_pybind} EXACT CONFIG QUIET)
+endif()
+snc_require(pybind11 pybind11-dev CONFIG)
 if(gr_pybind_series AND NOT pybind11_VERSION MATCHES "^${gr_pybind_series}\\.")
     message(FATAL_ERROR
         "GNU Radio was built with pybind11 ${gr_pybind}, but ${pybind11_DIR} holds "

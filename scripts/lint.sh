@@ -5,8 +5,10 @@ cd "$(dirname "$0")/.."
 build/venv/bin/ruff check .
 build/venv/bin/ruff format --check .
 env -u PYTHONPATH build/venv/bin/mypy
-find lib include python/bindings tests benchmarks examples -name '*.cc' -o -name '*.h' |
-    xargs clang-format --dry-run --Werror
+find lib include python/bindings tests benchmarks examples \( -name '*.cc' -o -name '*.h' \) -print0 |
+    xargs -0 clang-format --dry-run --Werror
+
+shellcheck -x run .ci/run scripts/*.sh scripts/checks/*.sh
 
 # Clang lacks one GCC flag, and one back end's copy of the kernels is enough.
 database=$(mktemp -d)
@@ -19,6 +21,6 @@ for c in commands:
     c["command"] = c["command"].replace("-fcx-limited-range", "").replace("-Werror", "")
 json.dump(commands, open(sys.argv[1] + "/compile_commands.json", "w"))
 PYTHON
-find lib python/bindings tests/native -name '*.cc' |
-    xargs -P "$(nproc)" -n 1 clang-tidy --quiet -p "$database" 2> >(grep -v 'warnings generated' >&2)
+find lib python/bindings tests/native -name '*.cc' -print0 |
+    xargs -0 -P "$(nproc)" -n 1 clang-tidy --quiet -p "$database" 2> >(grep -v 'warnings generated' >&2)
 echo "lint: clean"
