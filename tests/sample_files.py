@@ -12,8 +12,10 @@ TEXTS = {
     "spreadsheet": "re0;im0;re1;im1;re2;im2\n1;2;-0,5;-1;3;0\n0;0,25;4;-1E-07;-1;1\n",
     "octave": "# name: H\n (1,2) (-0.5,-1) (3,0)\n (0,0.25) (4,-1e-07) (-1,1)\n",
     "pandas": ",0,1,2\n0,(1+2j),(-0.5-1j),(3+0j)\n1,0.25j,(4-1e-07j),(-1+1j)\n",
-    "long": "user,antenna,real,imag\n1,0,0,0.25\n1,1,4,-1e-7\n1,2,-1,1\n"
-    "0,0,1,2\n0,1,-0.5,-1\n0,2,3,0\n",
+    "units": "re0,im0,re1,im1,re2,im2\nV,V,V,V,V,V\n1,2,-0.5,-1,3,0\n0,0.25,4,-1e-7,-1,1\n",
+    "sorted": "name,ant1,ant10,ant2,note\nA,1+2j,3,-0.5-1j,near\nB,0.25j,-1+1j,4-1e-7j,far\n",
+    "long": "user,real,imag,antenna\n1,0,0.25,0\n1,4,-1e-7,1\n1,-1,1,2\n"
+    "0,1,2,0\n0,-0.5,-1,1\n0,3,0,2\n",
 }
 
 

@@ -109,6 +109,8 @@ def read_array(
         loaded = Loaded(_read_raw(path, shape))
     else:
         loaded = _read_text(path, columns)
+    if loaded.angles_deg is not None and not np.isfinite(loaded.angles_deg).all():
+        raise ValueError("its angles hold NaN or infinity")
     return loaded if shape is None else _in_shape(loaded, shape)
 
 

@@ -6,6 +6,9 @@ import re
 
 Row = tuple[int, list[str]]  # line number, cells
 
+# What spreadsheets and statistics programs write where a number is missing.
+MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|(?i:n/?a|null|none)")
+
 _UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:j|[+-]{_UNSIGNED}?j)?|[+-]?j", re.ASCII)
 _OCTAVE_PAIR = re.compile(r"\(\s*([^\s(),;]+)\s*,\s*([^\s(),;ij]+)\s*\)")
@@ -35,7 +38,7 @@ def number(cell: str) -> complex | None:
     if len(cell) > 200:
         return None
     text = cell.lower().lstrip("'").replace(",", ".")
-    if text.startswith("(") and text.endswith(")"):
+    if text.startswith("(") and re.search(r"[ij]\s*\)$", text):  # (1.5) may be a sheet's -1.5
         text = text[1:-1].strip()
     text = re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-")
     text = re.sub(r"\s*\*?[ij]$", "j", text)
@@ -72,7 +75,7 @@ def split(text: str) -> tuple[list[Row], list[list[str]]]:
     ]
     if any(re.match(r"#\s*ndims:", line) for line in lines):
         raise ValueError("Octave's text form is read for matrices only; save it with -v7")
-    commented = [line.lstrip().startswith(("#", "%")) for line in lines]
+    commented = [line.lstrip().startswith(("#", "%")) and not MISSING.match(line) for line in lines]
     delimiter = _delimiter([line for line, skip in zip(lines, commented, strict=True) if not skip])
     rows, comments = [], []
     for index, (line, is_comment) in enumerate(zip(lines, commented, strict=True), 1):

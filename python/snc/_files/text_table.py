@@ -8,15 +8,8 @@ import numpy as np
 
 from .._arguments import FilePath
 from .safety import MOST_TEXT_BYTES, require_small_file
-from .text_cells import Row, decode, number, split
-
-_PART = re.compile(r"(?<![a-z])(?:(real|re|i)|(imaginary|imag|im|q))(?![a-z])")
-_INDEX_NAMES = {
-    **dict.fromkeys(("snapshot", "time", "slot"), "T"),
-    **dict.fromkeys(("user", "users", "ue"), "U"),
-    **dict.fromkeys(("antenna", "ant", "element"), "N"),
-    **dict.fromkeys(("", "index", "row"), ""),
-}
+from .text_cells import MISSING, Row, decode, number, split
+from .text_columns import interpret, is_telling, plain_name
 
 
 class Table(NamedTuple):
@@ -25,9 +18,15 @@ class Table(NamedTuple):
     may_be_pairs: bool  # real numbers under no header, in an even number of columns
 
 
+def _count_numbers(cells: list[str]) -> int:
+    return sum(number(cell) is not None for cell in cells)
+
+
 def _is_title(cells: list[str], width: int) -> bool:
-    """True unless the row could be data: a damaged first row must not vanish as a title."""
-    numbers = sum(number(cell) is not None for cell in cells)
+    """False if the row could be data: a damaged first row must not vanish as a title."""
+    numbers = _count_numbers(cells)
+    if len(cells) == width and any(map(MISSING.fullmatch, cells)):
+        return False
     if re.match(r"[(+-]*\.?\d", cells[0]) and (numbers or len(cells) == width):
         return len(cells) != width and numbers < len(cells) / 2
     return (
@@ -37,117 +36,78 @@ def _is_title(cells: list[str], width: int) -> bool:
     )
 
 
+def _choose_header(titles: list[list[str]], comments: list[list[str]], width: int) -> list[str]:
+    """The last line that names columns we know; else the last title that is as wide as the data."""
+    for cells in reversed(comments + titles):
+        names = [plain_name(cell) for cell in cells]
+        telling = sum(map(is_telling, names))
+        if telling and len(names) == width:
+            return names
+        if telling >= len(names) / 2 > width / 2:
+            raise ValueError(f"its header names {len(names)} columns, but its rows have {width}")
+    return next(([*map(plain_name, c)] for c in reversed(titles) if len(c) == width), [])
+
+
 def _separate_header(rows: list[Row], comments: list[list[str]]) -> tuple[list[str], list[Row]]:
-    numeric = [cells for _, cells in rows if number(cells[-1]) is not None]
-    if not numeric:
-        raise ValueError("it holds no table of numbers")
-    width = len(numeric[-1])
-    first = next(
-        i
-        for i, (_, cells) in enumerate(rows)
-        if cells is numeric[-1] or not _is_title(cells, width)
+    last = next(
+        (c for _, c in reversed(rows) if number(c[-1]) is not None or _count_numbers(c) > 1), None
     )
-    titles, rows = comments + [cells for _, cells in rows[:first]], rows[first:]
+    if last is None:
+        raise ValueError("it holds no table of numbers")
+    width = len(last)
+    first = next(i for i, (_, c) in enumerate(rows) if c is last or not _is_title(c, width))
+    header = _choose_header([cells for _, cells in rows[:first]], comments, width)
+    rows = rows[first:]
     # pandas numbers its columns from 0, after an empty cell if it writes the index too.
-    counted = [str(i) for i in range(width)]
-    is_complex = any(cell[-1:] in ("i", "j", ")") for cell in rows[-1][1])
-    if len(rows) > 1 and (
-        rows[0][1] == ["", *counted[:-1]] or (rows[0][1] == counted and is_complex)
-    ):
-        return rows[0][1], rows[1:]
-    header = next((cells for cells in reversed(titles) if len(cells) == width), [])
-    # A comment is a header only if it says something that changes how the table is read.
-    if header in comments and not any(
-        _PART.search(c.lower()) or "angle" in c.lower() for c in header
-    ):
-        header = []
-    return [re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cell).lower() for cell in header], rows
+    counted, top = [str(i) for i in range(width)], rows[0][1]
+    is_numbering = top == ["", *counted[:-1]] or (top == counted and _is_complex(last))
+    return (top, rows[1:]) if is_numbering and len(rows) > 1 and not header else (header, rows)
 
 
-def _numbers(rows: list[Row], skip: int) -> np.ndarray:
+def _is_complex(cells: list[str]) -> bool:
+    return any(cell.endswith(("i", "j", "I", "J", ")")) for cell in cells)
+
+
+def _is_label(cell: str) -> bool:
+    return bool(re.match(r"[^\W\d]", cell)) and number(cell) is None and not MISSING.fullmatch(cell)
+
+
+def _data_columns(header: list[str], rows: list[Row]) -> list[int]:
+    """All but those of words: a first one of names, and under a header any of notes."""
+    width = len(rows[0][1])
+    for line, cells in rows:
+        if len(cells) != width:
+            raise ValueError(
+                f"line {line} has {len(cells)} values, but line {rows[0][0]} has {width}"
+            )
+    kept = [
+        column
+        for column in range(width)
+        if (column > 0 and (not header or is_telling(header[column])))
+        or not all(_is_label(cells[column]) for _, cells in rows)
+    ]
+    return kept or [0]
+
+
+def _numbers(rows: list[Row]) -> np.ndarray:
     values = []
     for line, cells in rows:
-        if len(cells) != len(rows[0][1]):
-            raise ValueError(
-                f"line {line} has {len(cells)} values, but line {rows[0][0]} has {len(rows[0][1])}"
-            )
-        values.append([number(cell) for cell in cells[skip:]])
+        values.append([number(cell) for cell in cells])
         if None in values[-1]:
-            raise ValueError(
-                f"line {line}: {cells[skip + values[-1].index(None)][:40]!r} is not a number"
-            )
-    marks = {mark for _, cells in rows for cell in cells[skip:] for mark in ".," if mark in cell}
+            raise ValueError(f"line {line}: {cells[values[-1].index(None)][:40]!r} is not a number")
+    marks = {mark for _, cells in rows for cell in cells for mark in ".," if mark in cell}
     if len(marks) > 1:
         raise ValueError("it mixes decimal points and commas; save it without thousands separators")
     return np.array(values, complex)
 
 
-def _join_parts(header: list[str], values: np.ndarray) -> np.ndarray:
-    """Pairs the columns that the header calls real and imaginary, by the rest of their names."""
-    parts: tuple[dict[str, list[int]], dict[str, list[int]]] = ({}, {})
-    for column, name in enumerate(header):
-        if match := _PART.search(name):
-            rest = name[: match.start()] + name[match.end() :]
-            parts[bool(match[2])].setdefault(rest, []).append(column)
-    if not parts[1]:
-        if any(re.search("phase|mag|db", name) for name in header) and not values.imag.any():
-            raise ValueError(
-                "columns of magnitude, dB or phase are not read; give linear values, or "
-                "real and imaginary parts"
-            )
-        return values
-    pairs = sorted(
-        pair
-        for name in parts[0]
-        for pair in zip(parts[0][name], parts[1].get(name, []), strict=False)
-    )
-    if 2 * len(pairs) != len(header) or values.imag.any():
-        raise ValueError(
-            f"the header's real and imaginary columns do not pair up: {', '.join(header)[:200]}"
-        )
-    real, imaginary = np.transpose(pairs)
-    return values.real[:, real] + 1j * values.real[:, imaginary]
-
-
-def _by_index(indices: dict[str, np.ndarray], values: np.ndarray) -> np.ndarray:
-    """Arranges rows by their snapshot, user and antenna columns."""
-    axes = [np.unique(indices[axis], return_inverse=True) for axis in "TUN" if axis in indices]
-    shape = [len(labels) for labels, _ in axes]
-    places = np.ravel_multi_index([place for _, place in axes], shape)
-    if len(set(places)) != len(values) or np.prod(shape) != len(values):
-        raise ValueError("its snapshot, user and antenna columns repeat or miss a combination")
-    arranged = values[np.argsort(places)].reshape(*shape, -1)
-    if "N" not in indices:
-        return arranged if "U" in indices else arranged[:, None]
-    if values.shape[1] == 1:
-        return arranged[..., 0] if "U" in indices or "T" not in indices else arranged.swapaxes(1, 2)
-    if "U" in indices:
-        raise ValueError(
-            "with user and antenna columns it needs one column of values, or real and imag"
-        )
-    return arranged.swapaxes(-1, -2)
-
-
 def read_table(path: FilePath) -> Table:
     require_small_file(path, MOST_TEXT_BYTES)
     header, rows = _separate_header(*split(decode(Path(path).read_bytes())))
-    labelled = len(rows[0][1]) > 1 and all(
-        re.match(r"[^\W\d]", c[0]) and number(c[0]) is None for _, c in rows
-    )
-    values, header = _numbers(rows, int(labelled)), header[int(labelled) :]
-
-    indices, angles = {}, None
-    while len(header) > 1 and (
-        header[0] in _INDEX_NAMES or re.match("angle|theta|azimuth", header[0])
-    ):
-        name, column, values = header.pop(0), values[:, 0].real, values[:, 1:]
-        if name not in _INDEX_NAMES:
-            angles = np.degrees(column) if "rad" in name else column
-        elif _INDEX_NAMES[name]:
-            indices[_INDEX_NAMES[name]] = column
-    values = _join_parts(header, values)
-    written_real = not any(
-        cell[-1:] in "ijIJ)" for _, cells in rows for cell in cells[int(labelled) :]
-    )
-    may_be_pairs = written_real and not header and values.shape[1] % 2 == 0
-    return Table(_by_index(indices, values) if indices else values, angles, may_be_pairs)
+    kept = _data_columns(header, rows)
+    rows = [(line, [cells[column] for column in kept]) for line, cells in rows]
+    values = _numbers(rows)
+    if header:
+        return Table(*interpret([header[column] for column in kept], values), False)
+    written_real = not any(_is_complex(cells) for _, cells in rows)
+    return Table(values, None, written_real and len(kept) % 2 == 0)
