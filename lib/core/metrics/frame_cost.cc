@@ -16,7 +16,8 @@ FrameCost::FrameCost(const RadarModel& model)
 void FrameCost::evaluate(const Complex* frame, bool with_gradients)
 {
     const int antennas = d_model.antennas;
-    std::transform(frame, frame + d_frame.size(), d_frame.begin(), Phasor<double>::of<double>);
+    std::transform(frame, frame + d_frame.size(), d_frame.begin(),
+                   [](Complex x) { return Phasor<double>::of(x); });
     d_cost->clear_frame();
     for (int slot = 1; slot < d_model.slots; ++slot) {
         d_cost->hold(&d_frame[slot * antennas], 1);

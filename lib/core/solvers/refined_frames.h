@@ -134,7 +134,7 @@ private:
     {
         const Complex* waveform = &d_frame[slot * d_antennas];
         std::transform(waveform, waveform + d_antennas, d_x.begin(),
-                       Phasor<V>::template of<double>);
+                       [](Complex x) { return Phasor<V>::of(x); });
         d_search.cost->hold(d_x.data(), weight);
     }
 
