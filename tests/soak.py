@@ -127,10 +127,8 @@ class Bench:
             self.graph.stop()
         faulthandler.dump_traceback_later(HANG_SECONDS + part / 1e6, exit=True, file=self.report)
         self.graph.wait()
-        seen, infeasible = (
-            self.probe.stats(),
-            self.precoder.stats()["infeasible"] - before["infeasible"],
-        )
+        seen = self.probe.stats()
+        infeasible = self.precoder.stats()["infeasible"] - before["infeasible"]
         # unlock() and start() empty GNU Radio's buffers, so counts run from the last of them.
         lost = abs(part - self.probe.nitems_read(0)) if to_the_end else 0
         return lost + seen["skipped"], max(0, max(seen["violations"]) - infeasible)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import reference
-from harness import ROOT, SCENES, bank
+from harness import LINK, ROOT, SCENES, bank, problem
 
 from gnuradio import snc
 
@@ -70,6 +70,51 @@ def test_bad_scenes_name_the_field(fields):
         snc.Scene(**fields)
 
 
+@pytest.mark.parametrize("metric", ["beampattern", "sinr", "crlb"])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"targets_deg": [5, 5]},
+        {"targets_deg": [5, 5 + 1e-9]},
+        {"targets_deg": [-90, 90]},
+        {"targets_deg": [90]},
+        {"targets_deg": [0], "clutter_deg": [0], "clutter_snr_db": 100, "target_snr_db": -100},
+        {"targets_deg": np.linspace(-80, 80, 64)},
+        {"targets_deg": [0], "positions": [1, 1, 1, 1]},
+        {"targets_deg": [0], "beam_width_deg": 360},
+        {"targets_deg": [0], "element_gains": [1e-6, 1e-6, 1e-6, 1e6]},
+    ],
+)
+def test_a_degenerate_scene_is_refused_or_gives_finite_samples(fields, metric):
+    try:
+        scene = snc.Scene(4, metric=metric, **fields)
+    except ValueError as error:
+        assert "targets_deg" in str(error)
+        return
+    found, (channel, symbols) = snc.design_bank(scene, 4, starts=4), problem(5)
+    out = snc.precode(found, channel[:, :4], symbols, **LINK)
+    np.testing.assert_allclose(abs(out.samples), 0.5, rtol=1e-6)
+    assert np.isfinite([*found.costs, *scene.cost(out.samples)]).all()
+
+
+@pytest.mark.parametrize(
+    ("make", "limit"),
+    [
+        (lambda: snc.snc_precoder(129, 1), "128"),
+        (lambda: snc.snc_precoder(8, 9), "at most num_antennas"),
+        (lambda: snc.Scene(2, frame_length=257), "256"),
+        (lambda: snc.Scene(128, frame_length=33), "4096"),
+        (lambda: snc.Scene(clutter_deg=range(62)), "64"),
+        (lambda: snc.Scene(desired_pattern=np.ones(3602)), "3601"),
+        (lambda: snc.design_bank(snc.Scene(), 1025), "1024"),
+        (lambda: snc.Bank(snc.Scene(128, frame_length=32), np.ones((257, 32, 128))), "1048576"),
+    ],
+)
+def test_a_size_past_its_limit_is_refused(make, limit):
+    with pytest.raises(ValueError, match=limit):
+        make()
+
+
 @pytest.mark.parametrize("name", ["bank", "bank.mat"])
 def test_a_saved_bank_comes_back(name):
     bank("sinr").save(name)
@@ -87,19 +132,24 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.iterdir()] == ["bank.npz"]
 
 
-def test_damaged_and_newer_files_are_refused_by_name(tmp_path):
-    bank().save("good.npz")
-    whole = (tmp_path / "good.npz").read_bytes()
-    for length in range(0, len(whole), 97):
-        (tmp_path / "cut").write_bytes(whole[:length])
+@pytest.mark.parametrize("kind", ["bank", "calibration"])
+def test_damaged_newer_and_foreign_files_are_refused_by_name(kind, tmp_path):
+    load, good = getattr(snc, f"load_{kind}"), ROOT / f"tests/fixtures/{kind}_v1.npz"
+    for length in range(0, good.stat().st_size, 97):
+        (tmp_path / "cut").write_bytes(good.read_bytes()[:length])
         with pytest.raises(ValueError, match=r"^cut: "):
-            snc.load_bank("cut")
-    np.savez("new.npz", **dict(np.load("good.npz")) | {"version": 2})
-    with pytest.raises(ValueError, match=r"new\.npz.*version 2"):
-        snc.load_bank("new.npz")
+            load("cut")
+    for change, cause in (({"version": 2}, "version 2"), ({"format": "x"}, f"not a gr-snc {kind}")):
+        np.savez("other.npz", **dict(np.load(good)) | change)
+        with pytest.raises(ValueError, match=rf"^other\.npz: .*{cause}"):
+            load("other.npz")
 
 
 def test_files_of_every_released_version_open():
-    assert snc.load_bank(ROOT / "tests/fixtures/bank_v1.npz").scene == snc.Scene(**SCENES["sinr"])
+    waveforms = np.load(ROOT / "tests/fixtures/bank_v1.npz")["waveforms"]
+    for name in ("bank_v1.npz", "bank_v1.mat"):
+        found = snc.load_bank(ROOT / "tests/fixtures" / name)
+        assert found.scene == snc.Scene(**SCENES["sinr"])
+        assert sorted(map(bytes, found.waveforms)) == sorted(map(bytes, waveforms))
     stored = snc.load_calibration(ROOT / "tests/fixtures/calibration_v1.npz")
     assert stored == snc.Calibration([0, 90], [1, 1.5], [0.25, -0.25])

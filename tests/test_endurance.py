@@ -44,11 +44,9 @@ def nameless_link(**scheduling):
     graph, chain, receivers = closed_loop(
         [0, 1, None], feedback, saved="out", files=["in", ""], **scheduling
     )
-    echo, radar, calibrator = (
-        snc.simulated_echo(scene),
-        snc.radar_receiver(scene),
-        snc.array_calibrator(scene, bursts=2),
-    )
+    echo = snc.simulated_echo(scene)
+    radar = snc.radar_receiver(scene)
+    calibrator = snc.array_calibrator(scene, bursts=2)
     monitor, probe = snc.beampattern_monitor(scene), snc.safety_margin_probe(4, 2)
     for sink in (echo, radar, monitor):
         connect_streams(graph, chain.shaper, sink, 4)

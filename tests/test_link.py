@@ -39,11 +39,9 @@ def test_constant_envelope_holds_and_passes_through_the_symbols():
 def test_the_shaper_bounds_any_input_and_moves_the_tags(pulse):
     symbols = 9 * reference.psk(np.random.default_rng(0), 2, 5000, 1)
     symbols[7], symbols[9] = np.nan, np.inf
-    graph, shaper, sink = (
-        gr.top_block(),
-        snc.pulse_shaper(1, 4, pulse, length_tag_key="len"),
-        blocks.vector_sink_c(),
-    )
+    graph = gr.top_block()
+    shaper = snc.pulse_shaper(1, 4, pulse, length_tag_key="len")
+    sink = blocks.vector_sink_c()
     feed(
         graph,
         shaper,
@@ -69,10 +67,8 @@ def test_a_silent_user_is_dropped_and_served_again():
 
 
 def test_calibration_finds_the_chains_also_while_they_are_corrected():
-    feedback, calibrator = (
-        snc.simulated_feedback(1, 0),
-        snc.array_calibrator(LINK_SCENE, 25, settling_bursts=4),
-    )
+    feedback = snc.simulated_feedback(1, 0)
+    calibrator = snc.array_calibrator(LINK_SCENE, 25, settling_bursts=4)
     graph, chain, _ = closed_loop([None], feedback, 2 * LINK_SCENE.steering(25).conj())
     graph.msg_connect(feedback, "out", calibrator, "report")
     graph.msg_connect(calibrator, "calibration", chain.shaper, "calibration")
@@ -133,10 +129,8 @@ def test_measured_sinr_matches_the_metric():
         snc.Scene(**fields), np.tile(frame / 2, (10000, 1)), 20000, fluctuating=True
     )
     a = reference.steering(fields, [10])[0][:, 0]
-    target, frames = (
-        np.outer(frame @ a.conj(), a).ravel() * np.sqrt(10 / 6),
-        echoes.reshape(10000, -1),
-    )
+    target = np.outer(frame @ a.conj(), a).ravel() * np.sqrt(10 / 6)
+    frames = echoes.reshape(10000, -1)
     share = (target.conj() @ np.linalg.solve(frames.T @ frames.conj() / 10000, target)).real
     # The minimum-variance filter's output power is 1 / share, of which the target gives 1.
     assert 1 / share == pytest.approx(1 + reference.Metric(fields).cost(frame), rel=0.03)

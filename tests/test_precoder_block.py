@@ -76,6 +76,58 @@ def test_bad_arguments_are_named(bad):
         snc.snc_precoder(**bad)
 
 
+def test_setters_equal_arguments():
+    wanted = {
+        "algorithm": "refined",
+        "effort": 1,
+        "amplitude": 0.3,
+        "snr_db": [3, 8],
+        "noise_power": 0.02,
+        "csi_error": 0.01,
+        "outage": 0.1,
+    }
+    block = precoder(channel=CHANNEL, algorithm="asnc")
+    for name, value in wanted.items():
+        getattr(block, f"set_{name}")(value)
+        with pytest.raises(ValueError, match=name):
+            getattr(block, f"set_{name}")(-1000)
+    samples = snc.precode(bank(), CHANNEL, SYMBOLS, **wanted).samples
+    np.testing.assert_array_equal(through(block, SYMBOLS), samples)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_size_scale_and_chunk_keeps_the_modulus_and_tags_exactly_the_misses(seed):
+    rng = np.random.default_rng(seed)
+    antennas, order = int(rng.integers(2, 17)), int(rng.choice([2, 3, 4, 8, 16, 64]))
+    users, scale = (
+        int(rng.integers(1, min(antennas, 5) + 1)),
+        10.0 ** np.linspace(-12, 12, 30)[seed],
+    )
+    rank = rng.integers(1, users + 1)
+    channel = scale * reference.rayleigh(rng, users, rank) @ reference.rayleigh(rng, rank, antennas)
+    symbols = (reference.psk(rng, order, 41, users) * (rng.random((41, users)) < 0.9)).astype("c8")
+    scene = snc.Scene(
+        antennas, [10], rng.choice(["beampattern", "sinr"]), frame_length=rng.integers(1, 4)
+    )
+    link = {"psk_order": order, "snr_db": rng.uniform(-10, 10), "noise_power": scale**2}
+    graph, block = (
+        gr.top_block(),
+        snc.snc_precoder(antennas, users, rng.choice(["refined", "snc", "asnc"]), **link),
+    )
+    block.set_bank(snc.design_bank(scene, 4, starts=5))
+    block.set_channel(channel)
+    feed(graph, block, symbols)
+    read, tagged = record(graph, block, antennas), blocks.vector_sink_c()
+    graph.connect(block, tagged)
+    graph.run(int(rng.integers(1, 50)))
+
+    modulus = abs(read().astype(complex))
+    assert modulus.shape == (41, antennas) and ((modulus <= 0.5) & (modulus > 0.4999995)).all()
+    short = reference.margins(channel, symbols, read(), order) < reference.threshold(**link)
+    flagged = [tag.offset for tag in tagged.tags() if str(tag.key) == "snc_infeasible"]
+    assert flagged == np.flatnonzero((short & (symbols != 0)).any(axis=1)).tolist()
+
+
 def test_it_waits_without_spinning_or_losing_symbols():
     graph, block = gr.top_block(), precoder()
     feed(graph, block, SYMBOLS)
@@ -123,11 +175,9 @@ def test_the_cache_solves_each_pattern_once_and_keeps_to_its_cap():
 
 
 def test_the_newest_scene_wins():
-    graph, source, block = (
-        gr.top_block(),
-        snc.radar_bank_source(bank(), stream=True),
-        precoder(channel=CHANNEL),
-    )
+    graph = gr.top_block()
+    source = snc.radar_bank_source(bank(), stream=True)
+    block = precoder(channel=CHANNEL)
     graph.msg_connect(source, "bank", block, "bank")
     feed(graph, block, SYMBOLS, repeat=True)
     last = blocks.probe_signal_c()
@@ -161,10 +211,8 @@ def test_a_simulation_is_exact_and_a_probe_shows_stale_csi(coherence):
         for sink in (array, used, true):
             connect_streams(graph, block, sink, 6)
         connect_streams(graph, array, heard, 2)
-        received, channels = (
-            record(graph, array, 2),
-            np.array([array.channel_at(t) for t in range(1301)]),
-        )
+        received = record(graph, array, 2)
+        channels = np.array([array.channel_at(t) for t in range(1301)])
         del array, sink
         gc.collect()
         graph.run(chunk)

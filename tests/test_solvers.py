@@ -23,10 +23,8 @@ def test_native_checks(program):
 @pytest.mark.parametrize("name", CASES["CASES"])
 def test_refined_reaches_the_best_known_cost(name):
     scene, link, channels, symbols = CASES["draw"](name)
-    best, length = (
-        np.array(json.loads(CASES["BEST_COSTS"].read_text())[name]["best"], float),
-        scene["frame_length"],
-    )
+    best = np.array(json.loads(CASES["BEST_COSTS"].read_text())[name]["best"], float)
+    length = scene["frame_length"]
     out = snc.precode(
         snc.design_bank(snc.Scene(**scene)),
         channels.repeat(length, axis=0),
@@ -55,10 +53,8 @@ def test_modulus_holds_and_feasible_is_exact(seed):
     out = snc.precode(
         snc.design_bank(scene, 8, starts=10), channel, symbols, ALGORITHMS[seed % 3], **link
     )
-    modulus, margins = (
-        abs(out.samples.astype(complex)),
-        reference.margins(channel, symbols, out.samples, order),
-    )
+    modulus = abs(out.samples.astype(complex))
+    margins = reference.margins(channel, symbols, out.samples, order)
     assert ((modulus <= 0.5) & (modulus > 0.5 * (1 - 1e-6))).all()
     np.testing.assert_allclose(out.margins, margins, atol=1e-9 * scale)
     np.testing.assert_array_equal(

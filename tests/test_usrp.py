@@ -1,6 +1,4 @@
-"""The commands and examples on the real gr-uhd, with the simulated device of
-native/test_usrp.cc.
-"""
+"""The commands and examples on the real gr-uhd, with the device of native/test_usrp.cc."""
 
 import socket
 import subprocess

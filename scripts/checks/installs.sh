@@ -67,13 +67,10 @@ in_venv() {
 
 echo "== cmake install and uninstall"
 gone
-quietly cmake -S source -B local
-quietly cmake --build local
-as_root cmake --install local >/dev/null
-as_root ldconfig
+quietly source/run install
 works gr_snc
 cpp_example_runs
-as_root cmake --build local --target uninstall >/dev/null
+quietly source/run uninstall
 gone
 [ -z "$(find /usr/local -name '*snc*')" ]
 
