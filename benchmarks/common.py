@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from gnuradio import snc
+from gnuradio.snc._study.sweep import paper_link
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import reference
+from harness import resident_mib as resident_mib
 
-PAPER_NOISE_POWER = 10 ** (-169 / 10) * 1e3
 missed: list[str] = []
 
 
@@ -24,13 +25,7 @@ def paper_problem(
     channels = np.array(
         [snc.ChannelModel(antennas, users, path_loss=True, seed=t).draw() for t in range(slots)]
     )
-    amplitude = np.sqrt(10 ** (power_dbm / 10) * 1e-3 / antennas)
-    link = {
-        "psk_order": 4,
-        "snr_db": snr_db,
-        "noise_power": PAPER_NOISE_POWER,
-        "amplitude": amplitude,
-    }
+    link = paper_link(antennas, snr_db, power_dbm)
     return channels, reference.psk(np.random.default_rng(0), 4, slots, users), link
 
 

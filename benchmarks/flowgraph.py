@@ -1,12 +1,10 @@
 """The precoder block against stock multiply_matrix_cc, and how soon it uses a new channel."""
 
-import mmap
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import paper_problem, reference, seconds, target
+from common import paper_problem, reference, resident_mib, seconds, target
 
 import pmt
 from gnuradio import blocks, gr, snc
@@ -38,11 +36,9 @@ def csi_delays(
     bank: snc.Bank, channels: np.ndarray, symbols: np.ndarray, link: dict[str, Any]
 ) -> np.ndarray:
     """Microseconds from posting a message until the precoder has put out a sample that uses it."""
-    graph, precoder, sink = (
-        gr.top_block(),
-        precoder_for(bank, channels[0], link),
-        blocks.null_sink(SIZE),
-    )
+    graph = gr.top_block()
+    precoder = precoder_for(bank, channels[0], link)
+    sink = blocks.null_sink(SIZE)
     for user, column in enumerate(symbols.T):
         graph.connect(blocks.vector_source_c(column, True), (precoder, user))
     for antenna in range(channels.shape[2]):
@@ -119,9 +115,9 @@ def memory() -> None:
     for symbols in range(20_000, 40_001, 1000):
         while block.stats()["symbols"] < symbols:
             time.sleep(0.01)
-        resident.append(int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
+        resident.append(resident_mib())
         cached.append(block.stats()["cache_bytes"])
     graph.stop()
     graph.wait()
     target("largest cache under a cap of 1 MiB, MiB", max(cached) / 2**20, at_most=1)
-    target("growth of the process, MiB", (resident[-1] - resident[0]) / 2**20, at_most=1)
+    target("growth of the process, MiB", resident[-1] - resident[0], at_most=1)

@@ -17,11 +17,9 @@ def main() -> None:
     worst = {"slot": 0.0, "frame": 0.0, "bank": 0.0, "missed": 0}
     for name, stored in json.loads(cases.BEST_COSTS.read_text()).items():
         scene, link, channels, symbols = cases.draw(name)
-        bank, metric, length = (
-            snc.design_bank(snc.Scene(**scene)),
-            reference.Metric(scene),
-            scene["frame_length"],
-        )
+        bank = snc.design_bank(snc.Scene(**scene))
+        metric = reference.Metric(scene)
+        length = scene["frame_length"]
         best = np.array(stored["best"], float)
         bank_db = reference.db(metric.cost(bank.waveforms[0]) / stored["radar_only"])
         worst["bank"] = max(worst["bank"], bank_db)
@@ -34,10 +32,8 @@ def main() -> None:
             costs = np.array(
                 [metric.cost(frame) for frame in out.samples.reshape(len(best), length, -1)]
             )
-            loss, missed = (
-                np.nanmean(reference.db(costs / best)[served]),
-                np.sum(~served & np.isfinite(best)),
-            )
+            loss = np.nanmean(reference.db(costs / best)[served])
+            missed = np.sum(~served & np.isfinite(best))
             print(f"  {algorithm} {loss:6.3f} ({missed})", end="")
         print()
         kind = "slot" if length == 1 else "frame"

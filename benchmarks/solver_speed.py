@@ -16,10 +16,8 @@ from gnuradio import snc
 @functools.cache
 def printed_library() -> Any:
     with tempfile.TemporaryDirectory() as folder:
-        library, source = (
-            Path(folder, "printed.so"),
-            Path(__file__).with_name("printed_algorithms.cc"),
-        )
+        library = Path(folder, "printed.so")
+        source = Path(__file__).with_name("printed_algorithms.cc")
         subprocess.run(["c++", "-O2", "-shared", "-fPIC", "-o", library, source], check=True)
         return ctypes.CDLL(str(library))
 
@@ -31,10 +29,8 @@ def printed(
     symbols: np.ndarray,
     link: dict[str, Any],
 ) -> np.ndarray:
-    metric, costs = (
-        reference.Metric({"num_antennas": 10, "targets_deg": [-40, 0, 40]}),
-        np.zeros(len(symbols)),
-    )
+    metric = reference.Metric({"num_antennas": 10, "targets_deg": [-40, 0, 40]})
+    costs = np.zeros(len(symbols))
     arrays = [
         np.ascontiguousarray(a)
         for a in (
@@ -79,10 +75,8 @@ def compare(
             f"{reference.db(costs[served] / bank.costs[0]).mean():6.2f} {served.mean():6.3f}"
         )
 
-    metric, rng = (
-        reference.Metric({"num_antennas": 10, "targets_deg": [-40, 0, 40]}),
-        np.random.default_rng(0),
-    )
+    metric = reference.Metric({"num_antennas": 10, "targets_deg": [-40, 0, 40]})
+    rng = np.random.default_rng(0)
     problems = [(rng.uniform(0, 7, 10), channels[t], symbols[t : t + 1], link) for t in range(100)]
     times["slsqp"] = (
         seconds(lambda: [reference.slsqp(metric, *p) for p in problems], 1) / len(problems) * 1e6

@@ -89,6 +89,9 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         d_listeners.clear();
+        if (std::exchange(d_asked_to_end, false) && !finished()) {
+            delete_head_nowait(d_system_port); // It would end the next run at once.
+        }
         // A block upstream that ends, ends this one too; its last request is still published.
         d_running = finished();
         return true;
@@ -171,10 +174,12 @@ private:
         if (!d_listeners.empty() &&
             std::all_of(d_listeners.begin(), d_listeners.end(), has_ended)) {
             d_listeners.clear();
-            _post(pmt::intern("system"), pmt::cons(pmt::intern("done"), pmt::from_long(1)));
+            d_asked_to_end = true;
+            _post(d_system_port, pmt::cons(pmt::intern("done"), pmt::from_long(1)));
         }
     }
 
+    const pmt::pmt_t d_system_port = pmt::intern("system");
     const core::DesignSettings d_settings;
     RefusalLog d_refusals;
     core::BankPtr d_streamed; // the block's thread only
@@ -187,6 +192,7 @@ private:
     std::vector<gr::block_detail_sptr> d_listeners;
     std::uint64_t d_designs = 0;
     bool d_requested = false;
+    bool d_asked_to_end = false;
     bool d_running = false;
     bool d_closing = false;
     std::thread d_designer;

@@ -160,8 +160,8 @@ void require_designable(const Scene& scene)
         }
     }
     refuse("the angles in targets_deg cannot be identified, so the CRLB is infinite: a target is "
-           "at +-90 degrees "
-           "or too near another, or there are too many for num_antennas and frame_length");
+           "at +-90 degrees or too near another, or there are too many for num_antennas and "
+           "frame_length");
 }
 
 BankPtr design_bank(const Scene& scene, const DesignSettings& settings, const Progress& progress)

@@ -39,6 +39,7 @@ template <class... Parts>
 [[noreturn]] void refuse(const Parts&... parts)
 {
     std::ostringstream text;
+    text.precision(10);
     (text << ... << parts);
     throw std::invalid_argument(text.str());
 }

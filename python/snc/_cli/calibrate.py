@@ -65,10 +65,8 @@ def _measure(options: Options) -> Calibration:
             angle_deg, options.bursts
         )
 
-    reference, calibrator = (
-        user_receiver(burst, None),
-        array_calibrator(bank.scene, angle_deg, options.bursts),
-    )
+    reference = user_receiver(burst, None)
+    calibrator = array_calibrator(bank.scene, angle_deg, options.bursts)
     settings = radio.radio_settings(options, burst)
     # The source first: it may be the same radio, and the sink must have the last word on its clock.
     source = usrp_user_source(

@@ -61,11 +61,9 @@ def main(options: Options) -> None:
         np.random.default_rng(options.seed), link["psk_order"], options.symbols, USERS
     )
 
-    graph, source, precoder = (
-        gr.top_block(),
-        radar_bank_source(scene),
-        snc_precoder(ANTENNAS, USERS, **link),
-    )
+    graph = gr.top_block()
+    source = radar_bank_source(scene)
+    precoder = snc_precoder(ANTENNAS, USERS, **link)
     array = simulated_array(
         ANTENNAS, USERS, link["noise_power"], coherence=COHERENCE, path_loss=True, seed=options.seed
     )

@@ -87,9 +87,7 @@ def transmitter(
 def watch(
     seconds: float, status: Callable[[], str], finished: Callable[[], bool]
 ) -> Callable[[], bool]:
-    """A condition for `run` that also prints a status line every two seconds. 0 is no time
-    limit.
-    """
+    """A condition for `run` that prints a status line every two seconds. 0 is no time limit."""
     began = shown = time.monotonic()
 
     def over() -> bool:

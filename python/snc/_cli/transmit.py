@@ -60,17 +60,12 @@ def main(options: Options) -> int:
 
     def status() -> str:
         stats = chain.scheduler.stats()
+        calibrated = calibration or (calibrator and calibrator.result())
         return (
-            f"bursts {stats['bursts']}, users in touch {sum(stats['in_touch'])}, packets "
-            f"{stats['packets_sent']}, "
-            f"resent {stats['packets_resent']}, infeasible slots "
-            f"{chain.precoder.stats()['infeasible']}, "
-            f"radio restarts {sink.stats()['restarts']}, "
-            + (
-                "calibrated"
-                if calibration or (calibrator and calibrator.result())
-                else "not calibrated"
-            )
+            f"bursts {stats['bursts']}, users in touch {sum(stats['in_touch'])}, "
+            f"packets {stats['packets_sent']}, resent {stats['packets_resent']}, "
+            f"infeasible slots {chain.precoder.stats()['infeasible']}, "
+            f"radio restarts {sink.stats()['restarts']}, {'' if calibrated else 'not '}calibrated"
         )
 
     def delivered() -> bool:

@@ -1,6 +1,4 @@
-""".npy and .npz files. Headers are checked before anything is allocated, and nothing is
-unpickled.
-"""
+""".npy and .npz files. Headers are checked before any allocation, and nothing is unpickled."""
 
 import contextlib
 import functools

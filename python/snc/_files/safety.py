@@ -52,7 +52,7 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is whole."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():  # A device or a pipe cannot be replaced.
-        with open(target, "wb") as file:
+        with open(path, "wb") as file:
             yield file
         return
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")

@@ -85,9 +85,8 @@ class Demodulator:
         if len(above) == 0:
             return None, first + int((_SEARCH_STARTS - 4) * half)
         at = above[0] + np.argmax(share[above[0] :][:4])
-        return first + at * half - self._layout.preamble[0] * self._factor, first + int(
-            (at + 2) * half
-        )
+        begins = first + at * half - self._layout.preamble[0] * self._factor
+        return begins, first + int((at + 2) * half)
 
     def demodulate(self, samples: np.ndarray, start: float) -> Burst | None:
         """`start` is within a symbol of the burst's beginning. None if no valid header is there."""

@@ -64,9 +64,7 @@ class Sender:
         self._file = _file_chunks(path, size) if path else iter(())
         self._next_of_file = next(self._file, None)
         self._queued: deque[Chunk] = deque()
-        self._unacknowledged: dict[
-            int, tuple[Chunk, int]
-        ] = {}  # with the burst that last carried it
+        self._unacknowledged: dict[int, tuple[Chunk, int]] = {}  # with its latest burst
         self._count = 0
         self.sent = 0
         self.resent = 0
@@ -94,9 +92,7 @@ class Sender:
             del self._unacknowledged[number]
 
     def packet_for(self, burst: int, reported: int) -> Packet | None:
-        """`reported` is the last burst that the user has reported on: what it lacks by then is
-        lost.
-        """
+        """`reported` is the user's last reported burst: what it lacks by then is lost."""
         oldest = next(iter(self._unacknowledged), self._count)
         number = next(
             (n for n, (_, sent_in) in self._unacknowledged.items() if sent_in <= reported), None

@@ -35,10 +35,8 @@ class user_receiver(PythonBlock):
         self._demodulator = Demodulator(burst)
         self._fitter = ChainFitter(burst, self._demodulator.kernel) if user is None else None
         self._path = os.fspath(output_file)
-        if self._path:
-            open(
-                self._path, "ab"
-            ).close()  # A bad name is refused now, and an old file stays until data comes.
+        if self._path:  # A bad name is refused now, and an old file stays until data comes.
+            open(self._path, "ab").close()
         super().__init__(1, 0)
         self._announce("report", "data", "constellation")
         self._held = np.zeros(0, np.complex64)
@@ -55,9 +53,7 @@ class user_receiver(PythonBlock):
         self._stats |= dict.fromkeys(("snr_db", "frequency_offset", "clock_ppm"), 0.0)
 
     def stats(self) -> dict[str, Any]:
-        """Counters, and the last burst's pilot SNR, frequency offset per symbol and clock
-        offset.
-        """
+        """Counters, and the last burst's pilot SNR, frequency offset per symbol and clock error."""
         return dict(self._stats)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

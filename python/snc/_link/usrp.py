@@ -236,9 +236,7 @@ class usrp_array_sink(gr.hier_block2):
 
 
 class usrp_user_source(gr.hier_block2):
-    """One USRP receive channel for a `user_receiver`, set up and checked as `usrp_array_sink`
-    is.
-    """
+    """One USRP receive channel for a `user_receiver`, set up as `usrp_array_sink` is."""
 
     def __init__(
         self,

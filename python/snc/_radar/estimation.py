@@ -25,15 +25,12 @@ class EchoModel:
     def vectors(self, angles_deg: Any) -> tuple[np.ndarray, np.ndarray]:
         """Receive and transmit vectors, each (angles, N)."""
         receive = self.scene.steering(angles_deg)
-        return receive.conj() if self._conjugate else receive, self.scene._transmit_steering(
-            angles_deg
-        )
+        transmit = self.scene._transmit_steering(angles_deg)
+        return receive.conj() if self._conjugate else receive, transmit
 
 
 class Estimate(NamedTuple):
-    spectrum: (
-        np.ndarray
-    )  # the echo energy that one scatterer at each grid angle explains, over the noise
+    spectrum: np.ndarray  # the echo energy that one scatterer at each angle explains, over noise
     angles_deg: np.ndarray  # increasing
     detected: bool  # every target stands out of the noise
 

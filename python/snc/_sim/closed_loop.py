@@ -225,9 +225,7 @@ class ClosedLoop:
         }
 
     def _radiated_loss_db(self, samples: np.ndarray, delay: int) -> float:
-        """The payloads' radar cost behind the faulty chains, over a perfect array's radar-only
-        cost.
-        """
+        """The payloads' radar cost behind the faulty chains, over a perfect array's best."""
         burst, factor = self.burst, self.burst.samples_per_symbol
         radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
         kernel, length = receive_filter(burst), len(samples) // factor

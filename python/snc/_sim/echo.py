@@ -63,10 +63,8 @@ class simulated_echo(QueuedBlock):
 
     def _rewind(self) -> None:
         self._chains = TransmitChains(self._faults, self._scene.num_antennas, self._factor)
-        self._noise, self._fading = (
-            np.random.default_rng([self._seed, 6]),
-            np.random.default_rng([self._seed, 7]),
-        )
+        self._noise = np.random.default_rng([self._seed, 6])
+        self._fading = np.random.default_rng([self._seed, 7])
         self._gains = np.zeros((0, len(self._levels)), complex)  # drawn ahead, to a frame's end
         self._item = 0
 

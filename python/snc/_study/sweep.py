@@ -50,9 +50,7 @@ def paper_link(num_antennas: int, snr_db: float, power_dbm: float) -> dict[str, 
 
 
 def error_rate_bound(snr_db: float, psk_order: int = PSK_ORDER) -> float:
-    """Noise crosses each edge of the sector with a probability of at most Q(gamma sqrt(2) /
-    sigma).
-    """
+    """Noise crosses each edge with a probability of at most Q(gamma sqrt(2) / sigma)."""
     edges = 1 if psk_order == 2 else 2
     return edges / 2 * math.erfc(math.sin(math.pi / psk_order) * 10 ** (snr_db / 20))
 
@@ -151,9 +149,7 @@ def run_preset(
 
 
 def summarize(name: str, results: Results) -> list[dict[str, Any]]:
-    """A row per point and method. Means are over all trials, served or not, unless named
-    otherwise.
-    """
+    """A row per point and method. Means include unserved trials, unless named otherwise."""
     rows = []
     for value, outcomes in results.items():
         point = PRESETS[name].point(value)
