@@ -83,6 +83,8 @@ def test_an_ambiguous_file_names_the_option_that_settles_it():
         ("n/a\n1\n2\n", "line 1: 'n/a'"),
         ("re0,im0,re1,im1\n1,2,3,\n", "names 4 columns"),
         ("freq,ant0,ant1\n2.4e9,1+2j,3j\n", "column 'freq'"),
+        ("1,2\n1+2j,3j\n", "first row may be a numbering"),
+        ("0,1+2j,3j\n1,2j,1j\n", "first column may be a numbering"),
         ("A title\n", "no table"),
         ("", "empty"),
     ],
@@ -91,6 +93,19 @@ def test_damaged_text_is_refused(text, cause):
     Path("h.csv").write_text(text)
     with pytest.raises(ValueError, match=f"^h.csv: .*{cause}"):
         snc.load_channel("h.csv")
+
+
+def test_octaves_text_holds_variables():
+    Path("h.mat").write_text(
+        "# Created by Octave\n# name: a\n# type: complex matrix\n# rows: 1\n# columns: 2\n"
+        " (1,2) (3,4)\n"
+        "\n\n# name: n\n# type: scalar\n3\n"
+        "\n\n# name: b\n# type: matrix\n# ndims: 3\n 1 2 2\n 1\n 2\n 3\n 4\n"
+    )
+    with pytest.raises(ValueError, match=r"a \(1, 2\), b \(1, 2, 2\).*variable="):
+        snc.load_channel("h.mat")
+    assert snc.load_channel("h.mat", variable="a").tolist() == [[1 + 2j, 3 + 4j]]
+    assert snc.load_channel("h.mat", variable="b", axes="UNT").tolist() == [[[1, 2]], [[3, 4]]]
 
 
 def test_nothing_is_unpickled():

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _arguments as args
-from . import matlab
+from . import matlab, octave
 from .containers import opener_for
 from .safety import require_small_array, require_small_file
 from .text_table import read_table
@@ -71,18 +71,20 @@ def _read_raw(path: args.FilePath, shape: Sequence[int] | None) -> np.ndarray:
     return args.array("the file", np.fromfile(path, "<c8"))
 
 
+def _paired(values: np.ndarray) -> np.ndarray:
+    if values.ndim == 0 or values.shape[-1] % 2 or values.imag.any():
+        raise ValueError("columns='pairs' needs real numbers in an even number of columns")
+    return np.ascontiguousarray(values.real).view(complex)
+
+
 def _read_text(path: args.FilePath, columns: str | None) -> Loaded:
     values, angles, may_be_pairs = read_table(path)
-    if columns == "pairs":
-        if values.shape[-1] % 2 or values.imag.any():
-            raise ValueError("columns='pairs' needs real numbers in an even number of columns")
-        values = values[..., ::2] + 1j * values[..., 1::2]
-    elif may_be_pairs and columns is None:
+    if may_be_pairs and columns is None:
         raise ValueError(
             "it holds real numbers under no header, which may be real values or pairs of real "
             "and imaginary parts; say 'real' or 'pairs' (columns=, --columns)"
         )
-    return Loaded(values, angles)
+    return Loaded(_paired(values) if columns == "pairs" else values, angles)
 
 
 def read_array(
@@ -103,8 +105,10 @@ def read_array(
             loaded = Loaded(
                 _read_variable(variables, _choose(variables, variable, usual_name)),
                 _read_variable(variables, name).real.ravel() if name else None,
-                opener in (matlab.open_mat, matlab.open_mat73),
+                opener in (matlab.open_mat, matlab.open_mat73, octave.open_text),
             )
+        if columns == "pairs" and not loaded.values.imag.any():
+            loaded = loaded._replace(values=_paired(loaded.values))
     elif suffix in RAW_SUFFIXES or (shape is not None and suffix not in _TEXT_SUFFIXES):
         loaded = Loaded(_read_raw(path, shape))
     else:

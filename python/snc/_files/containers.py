@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from .._arguments import FilePath
-from . import matlab, numpy_files
+from . import matlab, numpy_files, octave
 from .variables import Opener
 
 _BY_SIGNATURE: dict[bytes, Opener] = {
@@ -18,10 +18,16 @@ _BY_SIGNATURE: dict[bytes, Opener] = {
 def opener_for(path: FilePath) -> Opener | None:
     """None for text and raw samples."""
     with open(path, "rb") as file:
-        head = file.read(16)
+        head = file.read(516)
+    if head.startswith(b"MATLAB") and head[512:] == b"\x89HDF":
+        return matlab.open_mat73
     for signature, opener in _BY_SIGNATURE.items():
         if head.startswith(signature):
             return opener
+    if head.startswith(b"#") and b"\n# name: " in head and b"\n# type: " in head:
+        return octave.open_text
+    if head.startswith((b"Octave-1-", b"\x1f\x8b\x08")) and Path(path).suffix.lower() == ".mat":
+        raise ValueError("Octave's -binary and -zip forms are not read; save it with -v7")
     suffix = Path(path).suffix.lower()
     if suffix in (".npy", ".npz"):
         raise ValueError("it is not a NumPy file, or is corrupt")
@@ -29,5 +35,5 @@ def opener_for(path: FilePath) -> Opener | None:
         if suffix == ".mat":
             return matlab.open_mat73
         raise ValueError("plain HDF5 does not say which axis comes first; save it as .npy or .mat")
-    # Version 4 has no signature. Octave writes text, starting with a comment, under this suffix.
+    # Version 4 has no signature; a comment means text.
     return matlab.open_mat if suffix == ".mat" and not head.startswith(b"#") else None

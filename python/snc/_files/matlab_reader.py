@@ -51,7 +51,9 @@ class Hdf5:
             if name.startswith("#") or not isinstance(link, self._h5py.HardLink):
                 continue
             item = self._file[name]
-            if not isinstance(item, self._h5py.Dataset):
+            if "OCTAVE_NEW_FORMAT" in item.attrs:
+                found[name] = (), "variable of Octave's -hdf5; save it with -v7"
+            elif not isinstance(item, self._h5py.Dataset):
                 found[name] = (), "sparse" if "MATLAB_sparse" in item.attrs else "struct"
             elif "MATLAB_empty" not in item.attrs:
                 found[name] = item.shape[::-1], self._class(name)

@@ -73,8 +73,8 @@ def split(text: str) -> tuple[list[Row], list[list[str]]]:
     lines = [
         _OCTAVE_PAIR.sub(r"\1+\2j", line) if "(" in line else line for line in text.splitlines()
     ]
-    if any(re.match(r"#\s*ndims:", line) for line in lines):
-        raise ValueError("Octave's text form is read for matrices only; save it with -v7")
+    if sum(bool(re.match(r"# (name|ndims):", line)) for line in lines) > 1:
+        raise ValueError("it looks like Octave's text with its first lines gone; save it again")
     commented = [line.lstrip().startswith(("#", "%")) and not MISSING.match(line) for line in lines]
     delimiter = _delimiter([line for line, skip in zip(lines, commented, strict=True) if not skip])
     rows, comments = [], []

@@ -89,6 +89,22 @@ def _data_columns(header: list[str], rows: list[Row]) -> list[int]:
     return kept or [0]
 
 
+def _refuse_unmarked_numbering(rows: list[Row]) -> None:
+    """A first row or column that reads 1, 2, 3 beside complex numbers may be data, or not."""
+    table = [cells for _, cells in rows]
+    for what, (edge, *rest) in (("row", table), ("column", [*map(list, zip(*table, strict=True))])):
+        counts = any(edge == [str(first + i) for i in range(len(edge))] for first in (0, 1))
+        if (
+            counts
+            and len(edge) > 1
+            and rest
+            and all(_is_complex([c]) for line in rest for c in line)
+        ):
+            raise ValueError(
+                f"its first {what} may be a numbering or data; remove it, or write 1 as 1+0j"
+            )
+
+
 def _numbers(rows: list[Row]) -> np.ndarray:
     values = []
     for line, cells in rows:
@@ -109,5 +125,6 @@ def read_table(path: FilePath) -> Table:
     values = _numbers(rows)
     if header:
         return Table(*interpret([header[column] for column in kept], values), False)
+    _refuse_unmarked_numbering(rows)
     written_real = not any(_is_complex(cells) for _, cells in rows)
     return Table(values, None, written_real and len(kept) % 2 == 0)
