@@ -70,6 +70,17 @@ def test_a_python_without_gnu_radio_is_named(tmp_path):
         assert f"{python} cannot import GNU Radio" in said and "--system-site-packages" in said
 
 
+def test_a_numpy_that_gnu_radio_rejects_is_named(monkeypatch):
+    os.mkdir("gnuradio")
+    Path("gnuradio/__init__.py").touch()
+    Path("gnuradio/gr.py").write_text(  # as GNU Radio fails under NumPy 2
+        "import numpy\nraise ImportError('initialization failed') "
+        "from ImportError('numpy.core.multiarray failed to import')"
+    )
+    monkeypatch.setenv("PYTHONPATH", os.getcwd())
+    assert "pip uninstall numpy" in printed("cmake", "-S", ROOT, "-B", "b", fails=True)
+
+
 @pytest.mark.parametrize(
     ("stand_in", "cause"),
     [

@@ -4,7 +4,10 @@ It needs only the standard library: the build runs it as a script, which prints 
 of NumPy or fails with the explanation.
 """
 
+import contextlib
 import importlib
+import io
+import re
 import sys
 
 _USE_SYSTEM_PYTHON = (
@@ -15,17 +18,20 @@ _USE_SYSTEM_PYTHON = (
 
 def gnuradio_problem() -> str | None:
     """Why `from gnuradio import gr` fails in this interpreter; None if it works."""
+    printed = io.StringIO()  # A wrong NumPy prints pages, which would bury the cure.
     try:
-        importlib.import_module("gnuradio.gr")
-    except (ImportError, AttributeError) as error:
-        numpy = sys.modules.get("numpy")
-        if numpy and any(word in str(error).lower() for word in ("numpy", "_array_api")):
+        with contextlib.redirect_stderr(printed):
+            importlib.import_module("gnuradio.gr")
+    except (ImportError, AttributeError, ValueError) as error:
+        numpy, causes = sys.modules.get("numpy"), f"{error} {error.__cause__} {printed.getvalue()}"
+        if numpy and re.search(r"_ARRAY_API|multiarray|ABI version|API version|dtype size", causes):
             return (
                 f"GNU Radio cannot run with NumPy {numpy.__version__} from {numpy.__path__[0]}: "
                 "it was built for another major version. Remove that copy with "
                 f"`{sys.executable} -m pip uninstall numpy`, so that the system's is used."
             )
         return f"{sys.executable} cannot import GNU Radio ({error}). {_USE_SYSTEM_PYTHON}"
+    print(printed.getvalue(), end="", file=sys.stderr)
     return None
 
 
