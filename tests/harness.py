@@ -2,6 +2,7 @@
 
 import functools
 import mmap
+import re
 import subprocess
 import time
 from pathlib import Path
@@ -92,6 +93,11 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+def manual_samples(page):
+    """Each Python or shell sample of a page, as (language, code)."""
+    return re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def resident_mib():

@@ -1,5 +1,7 @@
 """The commands and examples on the real gr-uhd, with the device of native/test_usrp.cc."""
 
+import os
+import shlex
 import socket
 import subprocess
 import sys
@@ -7,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import BUILD, ROOT, gr_snc, wait_until
+from harness import BUILD, ROOT, gr_snc, manual_samples, wait_until
 
 from gnuradio import snc
 
@@ -36,36 +38,23 @@ def listener(user, antennas=4):
     return f"type=snc_test,listen=air,antennas={antennas},user={user}"
 
 
-def test_files_cross_two_radios_despite_an_underflow(feedback, background):
+def test_files_cross_two_radios_despite_an_underflow(feedback, background, monkeypatch):
+    """By the bench guide's own commands."""
+    monkeypatch.setenv("FREQ", "2.4e9")
+    monkeypatch.setenv("ARRAY", "type=snc_test,boards=2,record=air,stall_burst=12")
     for user in range(2):
-        Path(f"in{user}").write_bytes(np.random.default_rng(user).bytes(30000))
-        background(
-            BUILD / "bin/gr_snc",
-            "receive",
-            f"--user={user}",
-            f"--save=out{user}",
-            f"--address={listener(user)}",
-            *RADIO,
-            *feedback,
-        )
-    address = "type=snc_test,boards=2,record=air,stall_burst=12"
-    gr_snc(
-        "transmit",
-        "--address",
-        address,
-        "--channels",
-        "0,2,1,3",
-        "--send",
-        "in0",
-        "in1",
-        "--seconds",
-        60,
-        *RADIO,
-        *SHARED,
-        *feedback,
+        monkeypatch.setenv(f"USER{user}", listener(user))
+        Path(f"file{user}").write_bytes(np.random.default_rng(user).bytes(30000))
+    ((_, sample),) = manual_samples("docs/bench.md")
+    lines = os.path.expandvars(sample).replace("\\\n", "").splitlines()
+    *receivers, sender = (
+        [*shlex.split(line)[1:], "--symbol-rate=125e3", *feedback] for line in lines
     )
+    for receiver in receivers:
+        background(BUILD / "bin/gr_snc", *receiver)
+    gr_snc(*sender, "--channels=0,2,1,3", "--seconds=60")
     for user in range(2):
-        assert Path(f"out{user}").read_bytes() == Path(f"in{user}").read_bytes()
+        assert Path(f"got{user}").read_bytes() == Path(f"file{user}").read_bytes()
     np.testing.assert_allclose(
         abs((air := np.fromfile("air", np.complex64))[air != 0]), 0.5, rtol=2e-6
     )

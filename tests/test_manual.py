@@ -1,0 +1,38 @@
+"""The bench guide's commands run in test_usrp.py, and the install page's in `./run check`."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from harness import BUILD, ROOT, manual_samples
+
+from gnuradio import snc
+
+PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted(ROOT.glob("docs/*.md")))]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if manual_samples(p) and p != "docs/bench.md"])
+def test_a_pages_samples_run_in_order(page, monkeypatch):
+    monkeypatch.setenv("PATH", f"{BUILD / 'bin'}:{os.environ['PATH']}")
+    for language, code in manual_samples(page):
+        subprocess.run(
+            [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code],
+            check=True,
+        )
+
+
+def test_the_demo_prints_what_the_readme_shows():
+    shown = re.search(r"\$ \./run demo\n(.*?)\n\$", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    printed = subprocess.check_output([ROOT / "run", "demo"], text=True)
+    assert re.sub(r"[\d. ]+", " ", printed) == re.sub(r"[\d. ]+", " ", shown)
+
+
+def test_links_lead_somewhere_and_every_public_name_is_described():
+    texts = {page: (ROOT / page).read_text() for page in PAGES}
+    for page, text in texts.items():
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert ((ROOT / page).parent / target).exists(), f"{page} links to {target}"
+    assert [page for page in PAGES[1:] if f"]({page})" not in texts["README.md"]] == []
+    assert [name for name in snc.__all__ if f"`{name}" not in "".join(texts.values())] == []
