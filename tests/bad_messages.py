@@ -6,6 +6,10 @@ import pmt
 
 NUMBERS = [0, 1, -1, 2, 0.5, 90, 255, 65535, 2.0**31, 2.0**53, 1e-320, 1e30, 1e300, np.nan, np.inf]
 NAMES = ["user", "offset", "shape", "channel", "delays", "burst", "run", "sent", "{}%s", ""]
+try:
+    NONE = pmt.car(pmt.cons(None, pmt.PMT_T))
+except TypeError:  # Later GNU Radio releases keep None out of a PMT themselves.
+    NONE = pmt.PMT_T
 
 
 def _pick(rng, choices):
@@ -17,7 +21,7 @@ def anything(rng, depth=0):
     number, length = _pick(rng, NUMBERS), int(rng.integers(9))
 
     def part():
-        return None if rng.random() < 0.1 else anything(rng, depth + 1)
+        return NONE if rng.random() < 0.1 else anything(rng, depth + 1)
 
     makers = [
         lambda: _pick(rng, [pmt.PMT_NIL, pmt.PMT_T, pmt.PMT_F]),

@@ -114,8 +114,8 @@ def test_none_and_endless_messages_and_tags_are_refused():
     expected = through(precoder(channel=channel), symbols)
     block.set_channel(channel)
     bad = [
-        pmt.cons(None, pmt.to_pmt(channel)),
-        pmt.make_vector(2, None),
+        pmt.cons(bad_messages.NONE, pmt.to_pmt(channel)),
+        pmt.make_vector(2, bad_messages.NONE),
         bad_messages.endless_list(),
     ]
     for message in bad:

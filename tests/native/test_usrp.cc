@@ -24,7 +24,14 @@
 #include <random>
 #include <thread>
 
+namespace uhd::rfnoc {
+struct action_info;
+}
+
 namespace {
+
+// Newer UHD requires the two methods that take this, and older UHD has none to override.
+using Action = std::shared_ptr<uhd::rfnoc::action_info>;
 
 using Sample = std::complex<float>;
 using Event = uhd::async_metadata_t;
@@ -77,6 +84,7 @@ public:
     }
 
     std::size_t get_num_channels() const override { return d_channels; }
+    void post_output_action(const Action& /*action*/, std::size_t /*port*/) {}
     std::size_t get_max_num_samps() const override { return 2000; }
 
     std::size_t send(const buffs_type& buffers,
@@ -159,6 +167,7 @@ public:
     }
 
     std::size_t get_num_channels() const override { return 1; }
+    void post_input_action(const Action& /*action*/, std::size_t /*port*/) {}
     std::size_t get_max_num_samps() const override { return 2000; }
     void issue_stream_cmd(const uhd::stream_cmd_t& /*command*/) override {}
 

@@ -23,10 +23,10 @@ const std::vector<const Backend*>& available_backends()
     return backends;
 }
 
-const Backend& backend_named(const std::string& name)
+const Backend& backend_named(std::string_view name)
 {
     const char* forced = name == "auto" ? std::getenv("SNC_BACKEND") : nullptr;
-    const std::string wanted = forced && *forced ? forced : name;
+    const std::string_view wanted = forced && *forced ? forced : name;
     std::string choices = "'auto'";
     for (const Backend* backend : available_backends()) {
         if (wanted == "auto" || wanted == backend->name) {

@@ -33,7 +33,7 @@ struct Backend {
 const std::vector<const Backend*>& available_backends();
 
 //! "auto" takes the environment's SNC_BACKEND if that is set, else the fastest.
-const Backend& backend_named(const std::string& name);
+const Backend& backend_named(std::string_view name);
 
 extern const Backend scalar_backend;
 extern const Backend baseline_backend; // SSE2 or NEON

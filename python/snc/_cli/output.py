@@ -1,8 +1,9 @@
-"""Checks on where results go, and the progress bar."""
+"""Where results go: checks on file names, a clean stdout, and the progress bar."""
 
 import contextlib
 import errno
 import os
+import sys
 from collections.abc import Callable, Iterator
 
 
@@ -11,6 +12,19 @@ def require_folder_of(*paths: str | None) -> None:
     for path in filter(None, paths):
         if not os.path.isdir(os.path.dirname(path) or "."):
             raise FileNotFoundError(errno.ENOENT, "its folder does not exist", path)
+
+
+@contextlib.contextmanager
+def logs_on_stderr() -> Iterator[None]:
+    """GNU Radio logs to stdout, where it would spoil results that a program is to read."""
+    sys.stdout.flush()
+    stdout = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 @contextlib.contextmanager

@@ -27,7 +27,7 @@ from .options import (
     channel_from,
     scene_from,
 )
-from .output import require_folder_of
+from .output import logs_on_stderr, require_folder_of
 from .parsing import Options, add, whole_number
 
 _FAULTS = {
@@ -110,7 +110,7 @@ def _print(results: dict[str, Any]) -> None:
         print(f"{label:20}", ", ".join(f"{angle:.2f}" for angle in results[key] or ()) or "none")
 
 
-def main(options: Options) -> None:
+def _simulate(options: Options) -> dict[str, Any]:
     burst = burst_from(options)
     for flag, files in (("--send", options.send), ("--save", options.save)):
         if files and len(files) != burst.num_users:
@@ -147,9 +147,13 @@ def main(options: Options) -> None:
                 f"gr_snc: only {arrived} of the {size} bytes of {path} arrived; raise --bursts",
                 file=sys.stderr,
             )
+    return results | {"calibration": calibration and dataclasses.asdict(calibration)}
+
+
+def main(options: Options) -> None:
+    with logs_on_stderr():
+        results = _simulate(options)
     if options.json:
-        print(
-            json.dumps(results | {"calibration": calibration and dataclasses.asdict(calibration)})
-        )
+        print(json.dumps(results))
     else:
         _print(results)
