@@ -53,6 +53,7 @@ def test_angle_lists(typed):
     [
         ("bank missing", "missing: No such file"),
         ("bank --targets 120", "targets_deg"),
+        (f"{PRECODE} s.cfile --channel=", "No such file"),
         ("bank -o .", ".: Is a directory"),
         ("bank --plot beam.xyz", "xyz"),
         ("demo --output no/picture.png", "its folder does not exist"),

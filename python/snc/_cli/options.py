@@ -68,7 +68,8 @@ def add_file_hints(parser: argparse.ArgumentParser) -> None:
 
 def _load(options: Options, file_option: str, load: Callable[..., Any]) -> Any:
     """Reads a file option, with the hints if they are meant for it."""
-    first = next(n for n in ("channel", "steering_table", "pattern") if getattr(options, n, None))
+    given = (n for n in ("channel", "steering_table", "pattern") if getattr(options, n, None))
+    first = next(given, file_option)
     names = ("variable", "shape", *(() if file_option == "pattern" else ("axes", "columns")))
     hints = {name: value for name in names if (value := getattr(options, name)) is not None}
     try:
@@ -119,8 +120,9 @@ def add_bank(parser: argparse.ArgumentParser) -> None:
 def bank_from(options: Options, antennas: int) -> Bank:
     if options.bank:
         return load_bank(options.bank)
+    scene = scene_from(options, antennas)
     with progress_bar("designing") as progress:
-        return design_bank(scene_from(options, antennas), progress=progress)
+        return design_bank(scene, progress=progress)
 
 
 def add_burst(parser: argparse.ArgumentParser) -> None:

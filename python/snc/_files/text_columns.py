@@ -91,7 +91,8 @@ def _by_index(indices: dict[str, np.ndarray], values: np.ndarray) -> np.ndarray:
 
 def interpret(header: list[str], values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """The array that (rows, columns) values stand for, and the angles of its rows, if given."""
-    indices, angles, kept = {}, None, []
+    indices, angles = {}, None
+    kept: list[int] = []
     for column, name in enumerate(header):
         is_last_hope = not kept and column == len(header) - 1
         is_label = not (is_last_hope or values[:, column].imag.any() or _PART.search(name))
