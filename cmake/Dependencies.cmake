@@ -8,6 +8,12 @@ macro(snc_require package debian)
     endif()
 endmacro()
 
+if(SKBUILD_STATE STREQUAL "editable")
+    message(FATAL_ERROR
+        "An editable install would break GNU Radio's import. Drop -e, or work in the checkout "
+        "with ./run python.")
+endif()
+
 find_package(Threads REQUIRED)
 snc_require(Eigen3 libeigen3-dev 3.4 NO_MODULE)
 find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp)

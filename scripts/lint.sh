@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 build/venv/bin/ruff check .
 build/venv/bin/ruff format --check .
-env -u PYTHONPATH build/venv/bin/mypy
+build/venv/bin/mypy
 find lib include python/bindings tests benchmarks examples \( -name '*.cc' -o -name '*.h' \) -print0 |
     xargs -0 clang-format --dry-run --Werror
 

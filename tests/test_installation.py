@@ -41,6 +41,13 @@ def test_an_installed_copy_serves_python_grc_and_cpp(outside_the_checkout, tmp_p
     assert not [path for path in prefix.rglob("*") if path.is_file() or "snc" in path.name]
 
 
+def test_doctor_registers_the_checkout(outside_the_checkout):
+    assert "GRC blocks listed GRC import works" in printed(ROOT / "run", "doctor", "--register")
+    assert any(path.is_symlink() for path in Path().rglob("*"))
+    subprocess.run([ROOT / "run", "doctor", "--unregister"])
+    assert not any(path.is_symlink() for path in Path().rglob("*"))
+
+
 def test_doctor_names_a_bad_back_end(monkeypatch):
     assert "scalar" in gr_snc("doctor")
     monkeypatch.setenv("SNC_BACKEND", "avx9")

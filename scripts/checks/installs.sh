@@ -107,6 +107,7 @@ refused 'cannot import GNU Radio' isolated/bin/pip install ./source
 refused 'cannot import GNU Radio' cmake -S source -B wrong_python "-DPYTHON_EXECUTABLE=$work/isolated/bin/python"
 quietly isolated/bin/pip install --no-deps ./gr_snc-*.whl
 refused 'cannot import GNU Radio' isolated/bin/gr_snc doctor
+refused 'editable install' builder/bin/pip install -e ./source
 refused 'built with a GNU compiler' env CXX=clang++ cmake -S source -B wrong_compiler
 quietly isolated/bin/pip install 'pybind11>=3'
 other_pybind=-Dpybind11_DIR=$(isolated/bin/python -m pybind11 --cmakedir)
