@@ -105,6 +105,39 @@ def test_a_bad_set_up_is_named(options, cause, feedback):
     assert cause in gr_snc("transmit", *RADIO, *options, *feedback, status=1)
 
 
+NAMELESS = """
+import gc, time
+from gnuradio import gr, snc
+from gnuradio.snc._graphs import connect_streams
+from gnuradio.snc._link.transmit_chain import TransmitChain
+
+def build(graph, burst):
+    receiver = snc.user_receiver(burst, 0)
+    source = snc.usrp_user_source("type=snc_test,listen=air,antennas=2", 0, 5e5, 1e9)
+    graph.connect(source, receiver)
+    chain = TransmitChain(graph, burst, snc.Scene(2, [0]), symbol_rate=125e3)
+    sink = snc.usrp_array_sink("type=snc_test,record=air", [0, 1], 5e5, 1e9)
+    connect_streams(graph, chain.shaper, sink, 2)
+    graph.msg_connect(sink, "start_time", chain.framer, "start_time")
+    graph.msg_connect(chain.shaper, "sent", chain.scheduler, "feedback")
+    return receiver
+
+graph = gr.top_block()
+receiver = build(graph, snc.BurstFormat(2, 1))
+gc.collect()
+graph.start()
+while receiver.stats()["bursts"] < 3:
+    gc.collect()
+    time.sleep(0.05)
+graph.stop()
+graph.wait()
+"""
+
+
+def test_the_radio_blocks_survive_the_loss_of_their_names():
+    subprocess.run([sys.executable, "-c", NAMELESS], check=True, timeout=60)
+
+
 def test_an_address_is_required(monkeypatch):
     # With the stock blocks gone, nothing can broadcast even if the check fails.
     monkeypatch.setattr("gnuradio.uhd.usrp_sink", None)

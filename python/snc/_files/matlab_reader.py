@@ -77,6 +77,7 @@ def _say(**fields: Any) -> None:
 
 def _serve(path: str, kind: str) -> None:
     reader = Hdf5(path) if kind == "hdf5" else Classic(path)
+    warnings.simplefilter("error", UserWarning)  # SciPy only warns of some damage.
     _say(variables=reader.variables())
     sys.stdout.flush()
     for line in sys.stdin:
@@ -96,7 +97,6 @@ def _limit(what: int, most: int) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("error", UserWarning)  # SciPy only warns of some damage.
     _limit(resource.RLIMIT_CORE, 0)
     _limit(resource.RLIMIT_CPU, 15 + (os.path.getsize(sys.argv[1]) >> 22))  # seconds
     try:
