@@ -12,6 +12,7 @@ TEXTS = {
     "spreadsheet": "re0;im0;re1;im1;re2;im2\n1;2;-0,5;-1;3;0\n0;0,25;4;-1E-07;-1;1\n",
     "octave": "# Created by Octave\n# name: H\n# type: complex matrix\n# rows: 2\n# columns: 3\n"
     " (1,2) (-0.5,-1) (3,0)\n (0,0.25) (4,-1e-07) (-1,1)\n",
+    "octave_pairs": "# name: H\n (1,2) (-0.5,-1) (3,0)\n (0,0.25) (4,-1e-07) (-1,1)\n",
     "pandas": ",0,1,2\n0,(1+2j),(-0.5-1j),(3+0j)\n1,0.25j,(4-1e-07j),(-1+1j)\n",
     "units": "re0,im0,re1,im1,re2,im2\nV,V,V,V,V,V\n1,2,-0.5,-1,3,0\n0,0.25,4,-1e-7,-1,1\n",
     "sorted": "name,ant1,ant10,ant2,note\nA,1+2j,3,-0.5-1j,near\nB,0.25j,-1+1j,4-1e-7j,far\n",

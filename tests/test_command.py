@@ -139,6 +139,12 @@ def test_ctrl_c_stops_it_and_leaves_the_old_file(command, told, inputs):
     assert Path("out.sigmf-data").read_text() == "old"
 
 
+def test_simulate_saves_only_for_the_users_given_a_file():
+    Path("in").write_bytes(b"radar")
+    gr_snc("simulate", "--send", "", "in", "--save", "", "out")
+    assert Path("out").read_bytes() == b"radar"
+
+
 def test_a_sweep_keeps_under_the_error_bound():
     gr_snc("sweep", "beampattern", "--trials", 20, "-o", ".")
     table = csv.DictReader(Path("beampattern.csv").read_text().splitlines())

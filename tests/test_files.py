@@ -95,6 +95,20 @@ def test_damaged_text_is_refused(text, cause):
         snc.load_channel("h.csv")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Run A, hall\n0,1\n(1+0j),(2+0j)\n",
+        "Run A, hall, indoor\n,0,1\n0,(1+0j),(2+0j)\n",
+        "Angle sweep, hall\nh0,h1\n1,2\n",
+        "angle,h0,h1\n[deg],V,V\n30,1,2\n",
+    ],
+)
+def test_a_title_or_units_as_wide_as_the_table_do_not_hide_its_header(text):
+    Path("h.csv").write_text(text)
+    assert snc.load_channel("h.csv").tolist() == [[1, 2]]
+
+
 def test_octaves_text_holds_variables():
     Path("h.mat").write_text(
         "# Created by Octave\n# name: a\n# type: complex matrix\n# rows: 1\n# columns: 2\n"

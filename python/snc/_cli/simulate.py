@@ -136,11 +136,13 @@ def _simulate(options: Options) -> dict[str, Any]:
     else:
         calibration = loop.calibrate()
     with tempfile.TemporaryDirectory() as folder:  # so that Ctrl-C leaves no half of a file
-        drafts = {os.path.join(folder, str(u)): path for u, path in enumerate(options.save or ())}
-        results = loop.run(options.bursts, calibration, options.send or (), list(drafts))
-        for draft, path in drafts.items():
-            with open(draft, "rb") as received, replacing(path) as file:
-                shutil.copyfileobj(received, file)
+        saved = options.save or ()  # "" for a user whose data is not wanted
+        drafts = [os.path.join(folder, str(user)) for user in range(len(saved))]
+        results = loop.run(options.bursts, calibration, options.send or (), drafts)
+        for draft, path in zip(drafts, saved, strict=True):
+            if path:
+                with open(draft, "rb") as received, replacing(path) as file:
+                    shutil.copyfileobj(received, file)
     for path, arrived in zip(options.send or (), results["bytes_delivered"], strict=False):
         if path and arrived < (size := os.path.getsize(path)):
             print(

@@ -37,15 +37,19 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 
 def _choose_header(titles: list[list[str]], comments: list[list[str]], width: int) -> list[str]:
-    """The last line that names columns we know; else the last title that is as wide as the data."""
+    """The last title that is as wide as the data, unless it is a row of units under the header."""
+    last = next(([*map(plain_name, c)] for c in reversed(titles) if len(c) == width), [])
+    names_angle_unit = any(re.fullmatch(r"\W*(deg|rad|°)[a-z]*\W*", name) for name in last)
     for cells in reversed(comments + titles):
         names = [plain_name(cell) for cell in cells]
         telling = sum(map(is_telling, names))
-        if telling and len(names) == width:
+        # One known word in a title further up, as in "Angle sweep, hall", is not enough.
+        convincing = last in ([], names) or names_angle_unit or telling > width / 2
+        if telling and len(names) == width and convincing:
             return names
         if telling >= len(names) / 2 > width / 2:
             raise ValueError(f"its header names {len(names)} columns, but its rows have {width}")
-    return next(([*map(plain_name, c)] for c in reversed(titles) if len(c) == width), [])
+    return last
 
 
 def _separate_header(rows: list[Row], comments: list[list[str]]) -> tuple[list[str], list[Row]]:
@@ -61,7 +65,9 @@ def _separate_header(rows: list[Row], comments: list[list[str]]) -> tuple[list[s
     # pandas numbers its columns from 0, after an empty cell if it writes the index too.
     counted, top = [str(i) for i in range(width)], rows[0][1]
     is_numbering = top == ["", *counted[:-1]] or (top == counted and _is_complex(last))
-    return (top, rows[1:]) if is_numbering and len(rows) > 1 and not header else (header, rows)
+    if is_numbering and len(rows) > 1 and not any(map(is_telling, header)):
+        return top, rows[1:]
+    return header, rows
 
 
 def _is_complex(cells: list[str]) -> bool:
