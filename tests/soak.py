@@ -16,13 +16,12 @@ from collections import Counter
 import bad_messages
 import numpy as np
 import reference
-from harness import resident_mib
+from harness import LINK, resident_mib
 
 import pmt
 from gnuradio import blocks, gr, snc
 
 ANTENNAS, USERS, RUNS, LOCKS = 10, 3, 20, 3
-LINK = {"snr_db": 10, "noise_power": 0.01}
 HANG_SECONDS = 60
 MOST_GROWTH_MIB = 8
 WARM = 10**8  # symbols; a shorter run is over before the allocator has settled

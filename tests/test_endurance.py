@@ -24,7 +24,7 @@ from harness import (
 )
 
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._graphs import connect_streams
+from gnuradio.snc._graphs import connect_streams, run
 
 CHANNEL, SYMBOLS = problem()
 DATA = np.random.default_rng(0).bytes(3000)
@@ -126,8 +126,7 @@ def test_a_thousand_flowgraphs_leak_nothing():
         connect_streams(graph, air, probe, 2)
         connect_streams(graph, block, shaper, 6)
         connect_streams(graph, shaper, blocks.null_sink(gr.sizeof_gr_complex), 6)
-        graph.start()
-        gr.top_block_wait_unlocked(graph._impl)  # wait() would poll, every 0.1 s
+        run(graph)  # graph.run() would poll, every 0.1 s
         assert probe.stats()["symbols"] == len(SYMBOLS)
 
     def held():

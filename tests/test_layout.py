@@ -1,4 +1,4 @@
-"""The rules of docs/layout.md, and the names that releases have promised."""
+"""The rules of docs/layout.md."""
 
 import ast
 import graphlib

@@ -11,9 +11,11 @@ from harness import BUILD, ROOT, manual_samples
 from gnuradio import snc
 
 PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted(ROOT.glob("docs/*.md")))]
+WITH_SAMPLES = [page for page in PAGES if manual_samples(page) and page != "docs/bench.md"]
+assert WITH_SAMPLES
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if manual_samples(p) and p != "docs/bench.md"])
+@pytest.mark.parametrize("page", WITH_SAMPLES)
 def test_a_pages_samples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{BUILD / 'bin'}:{os.environ['PATH']}")
     for language, code in manual_samples(page):

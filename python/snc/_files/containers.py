@@ -26,9 +26,9 @@ def opener_for(path: FilePath) -> Opener | None:
             return opener
     if head.startswith(b"#") and b"\n# name: " in head and b"\n# type: " in head:
         return octave.open_text
-    if head.startswith((b"Octave-1-", b"\x1f\x8b\x08")) and Path(path).suffix.lower() == ".mat":
-        raise ValueError("Octave's -binary and -zip forms are not read; save it with -v7")
     suffix = Path(path).suffix.lower()
+    if head.startswith((b"Octave-1-", b"\x1f\x8b\x08")) and suffix == ".mat":
+        raise ValueError("Octave's -binary and -zip forms are not read; save it with -v7")
     if suffix in (".npy", ".npz"):
         raise ValueError("it is not a NumPy file, or is corrupt")
     if head.startswith(b"\x89HDF"):

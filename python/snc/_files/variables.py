@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .safety import MOST_TEXT_BYTES, MOST_VALUES, require_small_array
+from .safety import MOST_VALUES, require_small_array
 
 
 class Variable(NamedTuple):
@@ -18,7 +18,7 @@ class Variable(NamedTuple):
         """Reads it, unless its header already rules that out."""
         if self.kind not in ("numbers", "logical", "char"):
             raise ValueError(f"{name} is a {self.kind}, not a plain array")
-        require_small_array(self.shape, MOST_TEXT_BYTES if self.kind == "char" else most)
+        require_small_array(self.shape, most)
         return self.read()
 
 
