@@ -1,6 +1,6 @@
 #include "block_support.h"
-#include "core/pulse.h"
-#include "pmt_fields.h"
+#include "core/dsp/pulse.h"
+#include "messages/pmt_fields.h"
 #include "refusal_log.h"
 #include <gnuradio/snc/pulse_shaper.h>
 #include <optional>

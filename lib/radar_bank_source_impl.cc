@@ -1,7 +1,7 @@
-#include "bank_codec.h"
 #include "block_support.h"
-#include "core/bank_design.h"
-#include "core/engine.h"
+#include "core/engine/engine.h"
+#include "core/radar/bank_design.h"
+#include "messages/bank_codec.h"
 #include "refusal_log.h"
 #include "stream_listeners.h"
 #include <gnuradio/snc/radar_bank_source.h>

@@ -1,7 +1,7 @@
 #include "block_support.h"
-#include "core/margin_meter.h"
-#include "csi_codec.h"
-#include "pmt_fields.h"
+#include "core/engine/margin_meter.h"
+#include "messages/csi_codec.h"
+#include "messages/pmt_fields.h"
 #include "refusal_log.h"
 #include <gnuradio/snc/safety_margin_probe.h>
 

@@ -1,8 +1,8 @@
 #include "snc_precoder_impl.h"
 
-#include "bank_codec.h"
 #include "block_support.h"
-#include "csi_codec.h"
+#include "messages/bank_codec.h"
+#include "messages/csi_codec.h"
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "core/channel_schedule.h"
-#include "core/pace.h"
+#include "core/engine/channel_schedule.h"
+#include "core/engine/pace.h"
 #include "refusal_log.h"
 #include <gnuradio/snc/snc_precoder.h>
 

@@ -13,7 +13,7 @@ elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     list(APPEND backends BASELINE)
 endif()
 foreach(backend IN LISTS backends)
-    add_library(snc-kernels-${backend} OBJECT simd/kernels.cc)
+    add_library(snc-kernels-${backend} OBJECT engine/kernels.cc)
     target_link_libraries(snc-kernels-${backend} PRIVATE snc-core-settings)
     target_compile_definitions(snc-kernels-${backend} PRIVATE SNC_${backend})
     list(APPEND kernels $<TARGET_OBJECTS:snc-kernels-${backend}>)
@@ -26,9 +26,11 @@ endif()
 # archive's order decides that, so the AVX2 object goes last: its copies would crash older
 # processors.
 add_library(snc-core-objects OBJECT
-    bank.cc bank_design.cc channel_schedule.cc engine.cc link.cc precode.cc pulse.cc resample.cc
-    scene.cc solution_cache.cc thread_pool.cc
-    metrics/frame_cost.cc metrics/radar_model.cc simd/backend.cc solvers/solver.cc)
+    dsp/pulse.cc dsp/resample.cc
+    engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
+    engine/solution_cache.cc engine/thread_pool.cc
+    radar/bank.cc radar/bank_design.cc radar/frame_cost.cc radar/radar_model.cc radar/scene.cc
+    solvers/link.cc solvers/solver.cc)
 target_link_libraries(snc-core-objects PRIVATE snc-core-settings)
 add_library(snc-core STATIC $<TARGET_OBJECTS:snc-core-objects> ${kernels})
 set_target_properties(snc-core PROPERTIES LINKER_LANGUAGE CXX)

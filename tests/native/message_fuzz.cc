@@ -1,10 +1,10 @@
 // Mutates valid messages and gives them to every C++ parser. Each must be refused with a reason,
 // or else lead to samples on the circle. Usage: message_fuzz [ROUNDS]
 
-#include "bank_codec.h"
-#include "core/precode.h"
-#include "csi_codec.h"
-#include "pmt_fields.h"
+#include "core/engine/precode.h"
+#include "messages/bank_codec.h"
+#include "messages/csi_codec.h"
+#include "messages/pmt_fields.h"
 #include <gnuradio/snc/messages.h>
 #include <gnuradio/snc/pulse_shaper.h>
 #include <cstdio>

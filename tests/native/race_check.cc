@@ -2,7 +2,7 @@
 // send good and bad messages. It is meant for the sanitizers, and checks the samples too.
 
 #include "block_support.h"
-#include "pmt_fields.h"
+#include "messages/pmt_fields.h"
 #include <gnuradio/snc/pulse_shaper.h>
 #include <gnuradio/snc/radar_bank_source.h>
 #include <gnuradio/snc/safety_margin_probe.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../bank.h"
+#include "../radar/bank.h"
 #include "constraints.h"
 #include <numeric>
 #include <random>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../metrics/slot_cost.h"
+#include "../radar/slot_cost.h"
 #include "../simd/lanes.h"
 #include "solver.h"
 #include "tuning.h"

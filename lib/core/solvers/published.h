@@ -3,7 +3,7 @@
 // Our versions of the paper's SNC (Algorithm 1: repair every entry, keep the cheapest) and
 // aSNC (Algorithm 2: repair only the entry that the common phase brings nearest).
 
-#include "../metrics/make_cost.h"
+#include "../radar/make_cost.h"
 #include "bank_lanes.h"
 #include "max_min.h"
 #include "repair.h"

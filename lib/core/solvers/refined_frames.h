@@ -3,7 +3,7 @@
 // The refined solver for longer frames. It ranks entries and column orders, then for the best
 // few solves one slot after another against the rest of the frame, until the cost settles.
 
-#include "../metrics/softened.h"
+#include "../radar/softened.h"
 #include "slot_search.h"
 
 namespace gr::snc::core {

@@ -2,7 +2,7 @@
 
 // What the refined solver's searches over one slot and over a frame have in common.
 
-#include "../metrics/make_cost.h"
+#include "../radar/make_cost.h"
 #include "bank_lanes.h"
 #include "max_min.h"
 #include "race.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../link.h"
+#include "link.h"
 #include <string>
 
 namespace gr::snc::core {

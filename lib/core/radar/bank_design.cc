@@ -1,7 +1,7 @@
 #include "bank_design.h"
 
+#include "frame_cost.h"
 #include "lbfgs.h"
-#include "metrics/frame_cost.h"
 #include <random>
 #include <utility>
 

@@ -1,6 +1,6 @@
 #include "bank.h"
 
-#include "metrics/frame_cost.h"
+#include "frame_cost.h"
 #include <Eigen/Eigenvalues>
 #include <numeric>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "phase_grid.h"
-#include "simd/backend.h"
+#include "../dsp/phase_grid.h"
+#include "backend.h"
 #include <cstring>
 
 namespace gr::snc::core {

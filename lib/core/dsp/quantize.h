@@ -1,7 +1,7 @@
 #pragma once
 
-#include "backend.h"
-#include "lanes.h"
+#include "../engine/backend.h"
+#include "../simd/lanes.h"
 #include <limits>
 
 namespace gr::snc::core {

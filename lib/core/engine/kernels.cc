@@ -1,10 +1,10 @@
 // Compiled once per back end, with SNC_SCALAR, SNC_BASELINE or SNC_AVX2 defined.
 
+#include "../dsp/quantize.h"
 #include "../solvers/published.h"
 #include "../solvers/refined.h"
 #include "../solvers/refined_frames.h"
 #include "backend.h"
-#include "quantize.h"
 #include "spread.h"
 
 namespace gr::snc::core {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "../engine/backend.h"
 #include "phase_grid.h"
-#include "simd/backend.h"
 
 namespace gr::snc::core {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "types.h"
+#include "../types.h"
 #include <string>
 
 namespace gr::snc::core {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../scene.h"
+#include "scene.h"
 
 namespace gr::snc::core {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "metrics/radar_model.h"
+#include "radar_model.h"
 #include <memory>
 #include <mutex>
 

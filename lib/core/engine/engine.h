@@ -4,9 +4,9 @@
 // it, so a slot is looked up by its symbols' phases relative to the first served user's,
 // solved only if it is new, and then turned back.
 
+#include "../dsp/phase_grid.h"
+#include "backend.h"
 #include "pattern_table.h"
-#include "phase_grid.h"
-#include "simd/backend.h"
 #include "solution_cache.h"
 #include "symbol_memo.h"
 #include "thread_pool.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "link.h"
+#include "../solvers/link.h"
 #include <algorithm>
 #include <cmath>
 

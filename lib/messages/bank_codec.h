@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/bank.h"
+#include "core/radar/bank.h"
 #include <pmt/pmt.h>
 
 namespace gr::snc {

@@ -1,6 +1,6 @@
 #include "bank_codec.h"
 
-#include "core/bank_design.h"
+#include "core/radar/bank_design.h"
 #include "pmt_fields.h"
 #include <gnuradio/snc/messages.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/channel_schedule.h"
+#include "core/engine/channel_schedule.h"
 #include <gnuradio/tags.h>
 
 namespace gr::snc {
