@@ -8,7 +8,7 @@ from common import paper_problem, reference, resident_mib, seconds, target
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._graphs import connect_streams
+from gnuradio.snc._runtime.graphs import connect_streams
 
 SIZE = gr.sizeof_gr_complex
 COHERENCE = 1000

@@ -9,8 +9,8 @@ from scipy.signal import welch
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._graphs import connect_streams, record
 from gnuradio.snc._link.transmit_chain import TransmitChain
+from gnuradio.snc._runtime.graphs import connect_streams, record
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 
 SCENES = {(4, 2): snc.Scene(4, [-30, 30], beam_width_deg=30), (10, 3): snc.Scene(10)}
@@ -158,8 +158,8 @@ def throughput(bursts: int = 200) -> None:
 
 def pulse_margins() -> None:
     """The least margin after the receive filter, with no noise, by the receiver's timing error."""
-    from gnuradio.snc._extension import native
     from gnuradio.snc._link.burst import receive_filter
+    from gnuradio.snc._runtime.extension import native
 
     rng, bank = np.random.default_rng(0), snc.design_bank(SCENES[4, 2])
     for pulse in ("constant_envelope", "rrc"):

@@ -42,7 +42,7 @@ if(SKBUILD) # pip hides the installed packages from a build through PYTHONPATH.
 endif()
 execute_process(
     COMMAND ${CMAKE_COMMAND} -E env ${outside_pip}
-        "${wanted_python}" "${PROJECT_SOURCE_DIR}/python/snc/_platform.py"
+        "${wanted_python}" "${PROJECT_SOURCE_DIR}/python/snc/_runtime/installation.py"
     RESULT_VARIABLE failed OUTPUT_QUIET ERROR_VARIABLE problem)
 if(failed)
     message(FATAL_ERROR "${problem}")

@@ -12,7 +12,7 @@ from typing import Any
 
 
 def dynamic_metadata(field: str, settings: Any = None, project: Any = None) -> list[str]:
-    check = Path(__file__).parents[1] / "python" / "snc" / "_platform.py"
+    check = Path(__file__).parents[1] / "python" / "snc" / "_runtime" / "installation.py"
     # pip hides the installed packages from a build through PYTHONPATH.
     outside = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     found = subprocess.run([sys.executable, check], env=outside, capture_output=True, text=True)

@@ -24,7 +24,7 @@ from harness import (
 )
 
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._graphs import connect_streams, run
+from gnuradio.snc._runtime.graphs import connect_streams, run
 
 CHANNEL, SYMBOLS = problem()
 DATA = np.random.default_rng(0).bytes(3000)

@@ -25,7 +25,7 @@ import pmt
 from gnuradio import blocks, snc
 from gnuradio.snc._cli import main
 from gnuradio.snc._files.symbols import SymbolFile
-from gnuradio.snc._graphs import connect_streams
+from gnuradio.snc._runtime.graphs import connect_streams
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SCRAPS = [

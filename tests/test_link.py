@@ -8,7 +8,7 @@ from harness import LINK_SCENE, closed_loop, feed, gr_snc, post, tag, through, w
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._graphs import connect_streams, record
+from gnuradio.snc._runtime.graphs import connect_streams, record
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 

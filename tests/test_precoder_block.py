@@ -8,7 +8,7 @@ from harness import LINK, SCENES, bank, feed, post, precoder, problem, tag, thro
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._graphs import connect_streams, record
+from gnuradio.snc._runtime.graphs import connect_streams, record
 
 CHANNEL, SYMBOLS = problem(1301)
 OTHER = problem(seed=1)[0]

@@ -108,7 +108,7 @@ def test_a_bad_set_up_is_named(options, cause, feedback):
 NAMELESS = """
 import gc, time
 from gnuradio import gr, snc
-from gnuradio.snc._graphs import connect_streams
+from gnuradio.snc._runtime.graphs import connect_streams
 from gnuradio.snc._link.transmit_chain import TransmitChain
 
 def build(graph, burst):

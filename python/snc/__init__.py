@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface; everything else may change.
 """
 
-from ._extension import native as _compiled  # first: it explains a broken installation
+from ._runtime.extension import native as _compiled  # first: it explains a broken installation
 
 # isort: split
 from ._bank import Bank, design_bank, load_bank
@@ -15,10 +15,10 @@ from ._link.calibrator import array_calibrator
 from ._link.framer import burst_framer
 from ._link.receiver import user_receiver
 from ._link.scheduler import burst_scheduler
-from ._link.usrp import usrp_array_sink, usrp_user_source
-from ._messages import csi_message
 from ._precode import Precoded, backends, precode
 from ._radar.blocks import beampattern_monitor, radar_receiver
+from ._radio.usrp import usrp_array_sink, usrp_user_source
+from ._runtime.messages import csi_message
 from ._scene import Scene
 from ._sim.array import simulated_array
 from ._sim.channels import ChannelModel

@@ -9,10 +9,10 @@ import numpy as np
 
 import pmt
 
-from . import _arguments as args
-from ._extension import native
 from ._files import archive, matlab
-from ._messages import Fields
+from ._runtime import arguments as args
+from ._runtime.extension import native
+from ._runtime.messages import Fields
 from ._scene import Scene
 
 _FORMAT = archive.Format("bank", version=1)

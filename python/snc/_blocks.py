@@ -6,12 +6,12 @@ import numpy as np
 
 import pmt
 
-from . import _arguments as args
 from ._bank import Bank, as_bank, design_bank
 from ._calibration import Calibration, as_calibration
-from ._extension import native
 from ._files.loaders import as_channel
-from ._messages import csi_message, make_dict
+from ._runtime import arguments as args
+from ._runtime.extension import native
+from ._runtime.messages import csi_message, make_dict
 from ._scene import Scene
 
 

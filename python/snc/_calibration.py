@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
-from . import _arguments as args
-from ._extension import native
 from ._files import archive
-from ._messages import make_dict
+from ._runtime import arguments as args
+from ._runtime.extension import native
+from ._runtime.messages import make_dict
 
 _FORMAT = archive.Format("calibration", version=1)
 _FIELDS = ("phases_deg", "gains", "delays")

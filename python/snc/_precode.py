@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _arguments as args
 from ._bank import Bank, as_bank
-from ._extension import native
 from ._files.loaders import as_channel
+from ._runtime import arguments as args
+from ._runtime.extension import native
 
 
 class Precoded(NamedTuple):

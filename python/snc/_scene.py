@@ -8,10 +8,10 @@ import numpy as np
 
 import pmt
 
-from . import _arguments as args
-from ._extension import native
 from ._files.loaders import GRID_DEG, load_pattern, load_steering_table
-from ._messages import Fields, make_dict
+from ._runtime import arguments as args
+from ._runtime.extension import native
+from ._runtime.messages import Fields, make_dict
 
 
 def _as_tuples(values: np.ndarray) -> Any:

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from .._extension import native
+from .._runtime.extension import native
 from . import bank, calibrate, demo, doctor, precode, receive, simulate, sweep, transmit
 from .parsing import join_number_lists
 

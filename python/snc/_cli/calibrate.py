@@ -11,10 +11,10 @@ import dataclasses
 from gnuradio import gr
 
 from .._calibration import Calibration
-from .._graphs import run
 from .._link.calibrator import array_calibrator
 from .._link.receiver import user_receiver
-from .._link.usrp import usrp_user_source
+from .._radio.usrp import usrp_user_source
+from .._runtime.graphs import run
 from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 from . import radio
 from .options import add_bank, add_burst, add_seed, bank_from, burst_from

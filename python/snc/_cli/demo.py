@@ -11,9 +11,9 @@ import numpy as np
 
 from gnuradio import blocks, gr
 
-from .. import _psk
 from .._blocks import radar_bank_source, safety_margin_probe, snc_precoder
-from .._graphs import connect_streams, record, run
+from .._link import psk
+from .._runtime.graphs import connect_streams, record, run
 from .._scene import Scene
 from .._sim.array import simulated_array
 from .options import add_algorithm, add_seed
@@ -57,7 +57,7 @@ def main(options: Options) -> None:
     scene, link = Scene(ANTENNAS), sweep.paper_link(ANTENNAS, options.snr_db, POWER_DBM)
     margin = {name: link[name] for name in ("psk_order", "snr_db", "noise_power")}
     link["algorithm"] = options.algorithm
-    symbols = _psk.random_symbols(
+    symbols = psk.random_symbols(
         np.random.default_rng(options.seed), link["psk_order"], options.symbols, USERS
     )
 

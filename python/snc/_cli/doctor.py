@@ -12,7 +12,7 @@ import numpy as np
 
 from gnuradio import gr
 
-from .._extension import native
+from .._runtime.extension import native
 from .parsing import Options
 
 _PACKAGE = Path(__file__).parents[1]

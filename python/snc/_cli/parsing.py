@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .. import _arguments as args
+from .._runtime import arguments as args
 
 Options = argparse.Namespace
 _NUMBERS = re.compile(r"[\[(]?[-+\d.,;\s]*(e[-+]?\d[-+\d.,;\s]*)*[\])]?")

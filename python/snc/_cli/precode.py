@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import _arguments as args
 from .._files.sigmf import write_recording
 from .._files.symbols import SymbolFile
 from .._precode import precode
+from .._runtime import arguments as args
 from .options import add_algorithm, add_bank, bank_from, channel_from
 from .output import progress_bar, require_folder_of
 from .parsing import Options, add, whole_number

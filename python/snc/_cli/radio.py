@@ -8,10 +8,10 @@ from typing import Any
 from gnuradio import gr
 
 from .._bank import Bank
-from .._graphs import connect_streams
 from .._link.burst import BurstFormat
 from .._link.transmit_chain import TransmitChain
-from .._link.usrp import usrp_array_sink
+from .._radio.usrp import usrp_array_sink
+from .._runtime.graphs import connect_streams
 from .parsing import Options, add, number_list
 
 FEEDBACK = "tcp://127.0.0.1:5710"

@@ -4,9 +4,9 @@ import argparse
 
 from gnuradio import gr
 
-from .._graphs import run
 from .._link.receiver import user_receiver
-from .._link.usrp import usrp_user_source
+from .._radio.usrp import usrp_user_source
+from .._runtime.graphs import run
 from . import radio
 from .options import add_burst, burst_from
 from .parsing import Options, add

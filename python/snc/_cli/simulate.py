@@ -12,9 +12,9 @@ import sys
 import tempfile
 from typing import Any
 
-from .. import _arguments as args
 from .._calibration import load_calibration
 from .._files.safety import replacing
+from .._runtime import arguments as args
 from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 from .._sim.impairments import Impairments
 from .options import (

@@ -8,8 +8,8 @@ import argparse
 from gnuradio import gr
 
 from .._calibration import as_calibration
-from .._graphs import run
 from .._link.calibrator import array_calibrator
+from .._runtime.graphs import run
 from . import radio
 from .options import add_algorithm, add_bank, add_burst, bank_from, burst_from
 from .parsing import Options, add

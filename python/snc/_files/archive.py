@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from .containers import opener_for
 from .safety import reading, replacing, require_small_file
 from .variables import Variables

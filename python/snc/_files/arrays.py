@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _arguments as args
+from .._runtime import arguments as args
 from . import matlab, octave
 from .containers import opener_for
 from .safety import require_small_array, require_small_file

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from . import matlab, numpy_files, octave
 from .variables import Opener
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments as args
-from .._extension import native
+from .._runtime import arguments as args
+from .._runtime.extension import native
 from .arrays import read_array
 from .safety import reading
 

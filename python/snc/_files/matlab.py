@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from .safety import replacing
 from .variables import Opened, Variable
 

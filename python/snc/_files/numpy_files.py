@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from .safety import MOST_BYTES
 from .variables import Opened, Variable
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from .safety import MOST_TEXT_BYTES, require_small_file
 from .text_cells import decode
 from .variables import Opened, Variable

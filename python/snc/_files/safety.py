@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 
 MOST_BYTES = 1 << 30
 MOST_TEXT_BYTES = 64 << 20

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._arguments import FilePath
-from .._extension import native
+from .._runtime.arguments import FilePath
+from .._runtime.extension import native
 from .safety import replacing
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from . import numpy_files
 from .arrays import RAW_SUFFIXES, read_array
 from .containers import opener_for

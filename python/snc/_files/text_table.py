@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from .safety import MOST_TEXT_BYTES, require_small_file
 from .text_cells import MISSING, Row, decode, number, split
 from .text_columns import interpret, is_telling, plain_name

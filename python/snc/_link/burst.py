@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _arguments as args
-from .. import _psk
-from .._extension import native
-from .._resampling import kernel, lowpass
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from . import psk
+from .resampling import kernel, lowpass
 
 BEAMS = 4
 SEGMENT = 32  # preamble symbols per beam; short enough to correlate at a 2 % frequency offset
@@ -35,7 +35,7 @@ def noise_bytes(label: str, count: int) -> np.ndarray:
 
 
 def _chips(label: str, count: int) -> np.ndarray:
-    return _psk.alphabet(4)[noise_bytes(label, count) % 4]
+    return psk.alphabet(4)[noise_bytes(label, count) % 4]
 
 
 def to_symbols(data: bytes, order: int, count: int) -> np.ndarray:
@@ -48,7 +48,7 @@ def to_symbols(data: bytes, order: int, count: int) -> np.ndarray:
 
 
 def to_bytes(received: np.ndarray, order: int) -> bytes:
-    bits = _gray_tables(order)[1].take(_psk.decide(received, order), axis=0)
+    bits = _gray_tables(order)[1].take(psk.decide(received, order), axis=0)
     data = np.packbits(bits)[: bits.size // 8]
     return (data ^ _whitening(len(data))).tobytes()
 
@@ -58,7 +58,7 @@ def _gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
     """The symbol of each code, and the bits of each symbol's code."""
     codes = np.arange(order) ^ np.arange(order) >> 1
     bits = codes[:, None] >> np.arange(order.bit_length() - 1) & 1
-    return _psk.alphabet(order)[np.argsort(codes)], bits.astype(np.uint8)
+    return psk.alphabet(order)[np.argsort(codes)], bits.astype(np.uint8)
 
 
 @functools.lru_cache(maxsize=16)

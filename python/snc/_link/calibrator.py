@@ -6,10 +6,10 @@ import numpy as np
 
 import pmt
 
-from .. import _arguments as args
 from .._calibration import Calibration, as_calibration
-from .._messages import Fields, make_dict
-from .._python_block import PythonBlock
+from .._runtime import arguments as args
+from .._runtime.messages import Fields, make_dict
+from .._runtime.python_block import PythonBlock
 from .._scene import Scene
 from .burst import BURST_NUMBERS
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._extension import native
+from .._runtime.extension import native
 from .burst import BurstFormat
 from .demodulator import Burst
 

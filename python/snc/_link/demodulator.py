@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._extension import native
+from .._runtime.extension import native
 from .burst import BEAMS, PILOT_SPACING, SEGMENT, BurstFormat, Header, receive_filter, to_bytes
 
 _SEARCH_FFT = 1024  # half-symbols

@@ -8,9 +8,9 @@ import numpy as np
 
 import pmt
 
-from .. import _arguments as args
-from .._extension import native
-from .._python_block import QueuedBlock, stacked
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._runtime.python_block import QueuedBlock, stacked
 from .burst import BurstFormat
 from .scheduler import HEADER_TAG
 

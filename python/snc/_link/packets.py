@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .._arguments import FilePath
+from .._runtime.arguments import FilePath
 from .burst import BurstFormat
 
 _FIELDS = struct.Struct("<IIH?")

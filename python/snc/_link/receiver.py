@@ -7,9 +7,9 @@ import numpy as np
 
 import pmt
 
-from .. import _arguments as args
-from .._messages import BURST_OVER, make_dict
-from .._python_block import PythonBlock
+from .._runtime import arguments as args
+from .._runtime.messages import BURST_OVER, make_dict
+from .._runtime.python_block import PythonBlock
 from . import packets
 from .burst import BURST_NUMBERS, OLDEST_REPORT, BurstFormat, to_bytes
 from .chain_delays import ChainFitter

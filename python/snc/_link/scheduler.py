@@ -9,10 +9,10 @@ import numpy as np
 
 import pmt
 
-from .. import _arguments as args
-from .._extension import native
-from .._messages import Fields, csi_message
-from .._python_block import QueuedBlock
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._runtime.messages import Fields, csi_message
+from .._runtime.python_block import QueuedBlock
 from . import packets
 from .burst import BURST_NUMBERS, OLDEST_REPORT, BurstFormat, Header, to_symbols
 

@@ -7,7 +7,7 @@ from gnuradio import gr
 from .._bank import Bank
 from .._blocks import pulse_shaper, radar_bank_source, snc_precoder
 from .._calibration import Calibration
-from .._graphs import connect_streams
+from .._runtime.graphs import connect_streams
 from .._scene import Scene
 from .burst import BurstFormat
 from .framer import burst_framer

@@ -6,11 +6,11 @@ import numpy as np
 
 from gnuradio import gr
 
-from .. import _arguments as args
 from .._calibration import Calibration, as_calibration
 from .._files.loaders import GRID_DEG
-from .._messages import Fields, make_dict
-from .._python_block import PythonBlock, stacked
+from .._runtime import arguments as args
+from .._runtime.messages import Fields, make_dict
+from .._runtime.python_block import PythonBlock, stacked
 from .._scene import Scene
 from .estimation import EchoModel, estimate
 

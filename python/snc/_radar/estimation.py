@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _arguments as args
 from .._files.loaders import GRID_DEG
+from .._runtime import arguments as args
 from .._scene import Scene
 
 _DETECTION = 20.0  # the echo energy, over the noise power, that counts as a target

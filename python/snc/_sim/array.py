@@ -6,11 +6,11 @@ import numpy as np
 
 import pmt
 
-from .. import _arguments as args
-from .._extension import native
 from .._files.loaders import as_channel
-from .._messages import BURST_OVER, csi_message
-from .._python_block import QueuedBlock, stacked
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._runtime.messages import BURST_OVER, csi_message
+from .._runtime.python_block import QueuedBlock, stacked
 from .channels import ChannelModel, complex_normal
 from .impairments import Impairments, TransmitChains, UserRadio
 

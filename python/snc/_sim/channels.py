@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments as args
+from .._runtime import arguments as args
 from .._scene import Scene
 
 PAPER_NOISE_POWER = 10 ** (-169 / 10) * 1e-3 * 1e6  # watts: -169 dBm/Hz over 1 MHz

@@ -9,19 +9,19 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .. import _psk
-from .._arguments import FilePath
 from .._bank import design_bank
 from .._calibration import Calibration
-from .._extension import native
-from .._graphs import connect_streams, record, run
+from .._link import psk
 from .._link.burst import BurstFormat, receive_filter
 from .._link.calibrator import array_calibrator
 from .._link.packets import capacity
 from .._link.receiver import user_receiver
 from .._link.transmit_chain import TransmitChain
-from .._messages import Fields
 from .._radar.blocks import radar_receiver
+from .._runtime.arguments import FilePath
+from .._runtime.extension import native
+from .._runtime.graphs import connect_streams, record, run
+from .._runtime.messages import Fields
 from .._scene import Scene
 from .array import simulated_array
 from .echo import simulated_echo
@@ -212,7 +212,7 @@ class ClosedLoop:
             payload = Fields.of_pdu("a payload", payloads.get_message(index))
             user, meant = payload.count("user"), by_burst[payload.count("burst")]
             found[user].append(
-                _psk.margins(payload.complexes("data"), meant[:, user], self.burst.psk_order)
+                psk.margins(payload.complexes("data"), meant[:, user], self.burst.psk_order)
             )
         measures: dict[str, Any] = {
             "symbol_error_rate": lambda m: np.mean(m <= 0),

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments as args
-from .._python_block import QueuedBlock, stacked
 from .._radar.estimation import EchoModel
+from .._runtime import arguments as args
+from .._runtime.python_block import QueuedBlock, stacked
 from .._scene import Scene
 from .channels import complex_normal
 from .impairments import Impairments, TransmitChains

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from .. import _arguments as args
 from .._calibration import Calibration
-from .._resampling import StreamResampler
+from .._link.resampling import StreamResampler
+from .._runtime import arguments as args
 
 _LARGEST = {
     "chain_phase_deg": 180,

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .. import _psk
-from .._arguments import FilePath
 from .._files.safety import replacing
+from .._link import psk
+from .._runtime.arguments import FilePath
 from .._scene import Scene
 from .presets import PRESETS
 from .sweep import PSK_ORDER, Results
@@ -100,7 +100,7 @@ def save_demo(
     for user in range(users):
         axes = figure.add_subplot(grid[1, user])
         for centre, colour in zip(
-            _psk.alphabet(PSK_ORDER), ("#0072B2", "#E69F00", "#D55E00", "#CC79A7"), strict=True
+            psk.alphabet(PSK_ORDER), ("#0072B2", "#E69F00", "#D55E00", "#CC79A7"), strict=True
         ):
             _draw_safe_region(axes, centre, PSK_ORDER, reach)
             points = received[symbols[:, user] == centre, user]

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _arguments as args
-from .. import _psk
 from .._bank import design_bank
-from .._extension import native
+from .._link import psk
 from .._precode import run_precoder
+from .._runtime import arguments as args
+from .._runtime.extension import native
 from .._sim.channels import PAPER_NOISE_POWER, ChannelModel, complex_normal
 from . import baselines
 from .presets import PRESETS, Point
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
     @property
     def margins(self) -> np.ndarray:
         """In thresholds."""
-        return _psk.margins(self.turned, np.ones(self.turned.shape), PSK_ORDER)
+        return psk.margins(self.turned, np.ones(self.turned.shape), PSK_ORDER)
 
 
 Results = dict[float, dict[str, Outcome]]
@@ -98,7 +98,7 @@ def _run_job(job: tuple[str, float, int, range]) -> dict[str, Outcome]:
         ]
     )
     rng = np.random.default_rng([seed, trials[0]])
-    symbols = _psk.random_symbols(rng, PSK_ORDER, len(trials), length, point.users)
+    symbols = psk.random_symbols(rng, PSK_ORDER, len(trials), length, point.users)
     thresholds = native.thresholds(channels[0], options)[0]
     noise = complex_normal(rng, _NOISE_DRAWS, len(trials) * length, point.users) * np.sqrt(
         PAPER_NOISE_POWER
@@ -111,7 +111,7 @@ def _run_job(job: tuple[str, float, int, range]) -> dict[str, Outcome]:
             np.einsum("tun,tn->tu", channels.repeat(length, axis=0), samples) * options.amplitude
         )
         meant = np.concatenate(symbols)
-        wrong = _psk.decide(received + noise, PSK_ORDER) != _psk.decide(meant, PSK_ORDER)
+        wrong = psk.decide(received + noise, PSK_ORDER) != psk.decide(meant, PSK_ORDER)
         outcomes[method] = Outcome(
             samples, received * meant.conj() / thresholds, wrong.mean(axis=0)
         )

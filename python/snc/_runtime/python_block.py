@@ -10,8 +10,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ._extension import native
-from ._keepalive import KeptAlive
+from .extension import native
+from .keepalive import KeptAlive
 
 WORK_DONE = -1
 _WORK_CALLED_PRODUCE = -2

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._extension import native
+from .._runtime.extension import native
 
 _FRACTIONS = 512
 

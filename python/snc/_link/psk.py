@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._extension import native
+from .._runtime.extension import native
 
 
 def alphabet(order: int) -> np.ndarray:

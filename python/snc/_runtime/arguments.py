@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._extension import native
+from .extension import native
 
 FilePath = str | os.PathLike[str]
 PerUser = float | Sequence[float] | np.ndarray

@@ -6,8 +6,8 @@ import numpy as np
 
 import pmt
 
-from . import _arguments as args
-from ._extension import native
+from . import arguments as args
+from .extension import native
 
 _MOST_ITEMS = 2**64 - 1
 BURST_OVER = "snc_burst_over"  # a simulation's tag, and a receiver's message on reaching it

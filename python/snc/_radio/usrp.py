@@ -8,9 +8,9 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .. import _arguments as args
-from .._messages import Fields
-from .._python_block import PythonBlock
+from .._runtime import arguments as args
+from .._runtime.messages import Fields
+from .._runtime.python_block import PythonBlock
 
 _LOCK_SECONDS = 2.0
 _TUNE_SECONDS = 0.1

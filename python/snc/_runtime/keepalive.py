@@ -7,7 +7,7 @@ import gc
 import weakref
 from typing import Any
 
-from ._extension import native
+from .extension import native
 
 _known: set[weakref.ref[Any]] = set()
 _held: set[Any] = set()

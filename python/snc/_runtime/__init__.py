@@ -1,0 +1,1 @@
+"""The ways round GNU Radio: block bases, messages, running graphs, platform checks."""
