@@ -1,5 +1,6 @@
 #include "block_support.h"
 #include "core/dsp/pulse.h"
+#include "core/engine/backend.h"
 #include "messages/pmt_fields.h"
 #include "refusal_log.h"
 #include <gnuradio/snc/pulse_shaper.h>
@@ -142,7 +143,7 @@ pulse_shaper::sptr pulse_shaper::make(int num_antennas, const shaper_options& op
 {
     core::require_range("num_antennas", num_antennas, 1, core::limits::antennas);
     const core::Pulse pulse(options.pulse, options.samples_per_symbol, options.rolloff,
-                            options.amplitude);
+                            options.amplitude, core::backend_named("auto").quantize);
     return gnuradio::make_block_sptr<pulse_shaper_impl>(num_antennas, pulse, options);
 }
 

@@ -7,7 +7,9 @@ import re
 
 from harness import ROOT
 
-LAYERS = [["_cli"], ["_study"], ["_sim"], ["_link", "_radar"]]  # top first; then the rest
+# Top first. "" stands for the package's own modules and _files.
+LAYERS = [["_cli"], ["_study"], ["_sim"], ["_radio"], ["_link", "_radar"], [""], ["_runtime"]]
+CORE_LAYERS = [["engine"], ["solvers"], ["radar", "dsp"], ["simd"], [""]]
 PACKAGE = ROOT / "python/snc"
 
 
@@ -30,17 +32,32 @@ def imports_by_module():
     return found
 
 
-def depth(module):
-    return next((i for i, layer in enumerate(LAYERS) if module.split(".")[1] in layer), len(LAYERS))
+def depth(folder, layers):
+    known = folder if any(folder in layer for layer in layers) else ""
+    return next(i for i, layer in enumerate(layers) if known in layer)
+
+
+def upward(pairs, layers):
+    return [pair for pair in pairs if depth(pair[1], layers) < depth(pair[0], layers)]
 
 
 def test_python_imports_point_down_and_form_no_cycle():
     imports = imports_by_module()
     graphlib.TopologicalSorter(imports).prepare()
     del imports["snc.__init__"]
-    pairs = [(user, used) for user in imports for used in imports[user]]
+    pairs = [(user.split(".")[1], used.split(".")[1]) for user in imports for used in imports[user]]
     assert len(pairs) > 100
-    assert [(user, used) for user, used in pairs if depth(used) < depth(user)] == []
+    assert upward(pairs, LAYERS) == []
+
+
+def test_the_cores_includes_point_down():
+    pairs = [
+        (path.parent.name, folder)
+        for path in (ROOT / "lib/core").glob("*/*")
+        for folder in re.findall(r'#include "\.\./(\w+)/', path.read_text())
+    ]
+    assert len(pairs) > 15
+    assert upward(pairs, CORE_LAYERS) == []
 
 
 def test_the_core_knows_nothing_of_gnu_radio():

@@ -184,7 +184,10 @@ void bind_signals(py::module_& module)
     module.attr("rrc_half_span") = core::rrc_half_span;
     module.def("root_raised_cosine", py::vectorize(core::root_raised_cosine));
     py::class_<core::Pulse>(module, "Pulse")
-        .def(py::init<const std::string&, int, double, double>())
+        .def(py::init([](const std::string& shape, int factor, double rolloff, double amplitude) {
+            return core::Pulse(shape, factor, rolloff, amplitude,
+                               core::backend_named("auto").quantize);
+        }))
         .def("delay", &core::Pulse::delay)
         .def("gain", &core::Pulse::gain)
         .def("shape_burst", [](core::Pulse& pulse, const NumPy<Sample>& symbols) {

@@ -6,6 +6,13 @@
 
 namespace gr::snc::core {
 
+constexpr std::int32_t idle_symbol = -1;
+constexpr std::int32_t invalid_symbol = -2; // NaN or infinite
+
+//! Writes each symbol's phase in [0, steps), `steps` to the turn, or one of the two codes above.
+using Quantize =
+    void (*)(const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases);
+
 //! 2^19 to 2^20 phases to the turn, among them every point and edge of M-PSK.
 //! Symbols are rounded to it, which makes equal problems equal bit for bit.
 class PhaseGrid

@@ -29,12 +29,13 @@ double root_raised_cosine(double time, double rolloff)
            (pi * time * (1 - edge * edge));
 }
 
-Pulse::Pulse(const std::string& shape, int factor, double rolloff, double amplitude)
+Pulse::Pulse(
+    const std::string& shape, int factor, double rolloff, double amplitude, Quantize quantize)
     : d_rrc(shape == "rrc"),
       d_factor(factor),
       d_rolloff(rolloff),
       d_ceiling(amplitude * (1 - 2e-7)),
-      d_backend(backend_named("auto"))
+      d_quantize(quantize)
 {
     if (!d_rrc && shape != "constant_envelope") {
         refuse("pulse must be 'constant_envelope' or 'rrc', not '", shape, "'");
@@ -92,7 +93,7 @@ void Pulse::glide(int count, Sample* samples)
     const std::int32_t half = grid.steps() / 2;
     d_phases.resize(d_symbols.size());
     d_moduli.resize(d_symbols.size());
-    d_backend.quantize(d_symbols.data(), 1, int(d_symbols.size()), grid.steps(), d_phases.data());
+    d_quantize(d_symbols.data(), 1, int(d_symbols.size()), grid.steps(), d_phases.data());
     std::transform(d_symbols.begin(), d_symbols.end(), d_moduli.begin(), [this](Sample symbol) {
         return std::min(std::sqrt(std::norm(Complex(symbol))), d_ceiling);
     });

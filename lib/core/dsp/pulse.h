@@ -1,6 +1,5 @@
 #pragma once
 
-#include "../engine/backend.h"
 #include "phase_grid.h"
 
 namespace gr::snc::core {
@@ -14,7 +13,8 @@ double root_raised_cosine(double time, double rolloff);
 class Pulse
 {
 public:
-    Pulse(const std::string& shape, int factor, double rolloff, double amplitude);
+    Pulse(
+        const std::string& shape, int factor, double rolloff, double amplitude, Quantize quantize);
 
     int delay() const { return d_rrc ? rrc_half_span + 1 : 2; }
     double gain() const { return d_gain; }
@@ -40,7 +40,7 @@ private:
     double d_gain = 1;
     double d_chain_delay = 0;
     Complex d_turn = 1;
-    const Backend& d_backend;
+    Quantize d_quantize;
     std::vector<Sample> d_symbols; // history, then the new ones
     std::vector<std::int32_t> d_phases;
     std::vector<double> d_moduli;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "../engine/backend.h"
 #include "../simd/lanes.h"
+#include "phase_grid.h"
 #include <limits>
 
 namespace gr::snc::core {

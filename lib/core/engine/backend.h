@@ -1,12 +1,10 @@
 #pragma once
 
+#include "../dsp/phase_grid.h"
 #include "../radar/bank.h"
 #include "../solvers/solver.h"
 
 namespace gr::snc::core {
-
-constexpr std::int32_t idle_symbol = -1;
-constexpr std::int32_t invalid_symbol = -2; // NaN or infinite
 
 //! The kernels, compiled for one instruction set.
 struct Backend {
@@ -15,9 +13,7 @@ struct Backend {
     //! The bank must outlive the solver.
     std::unique_ptr<Solver> (*make_solver)(const Bank& bank, const SolverSettings& settings);
 
-    //! Each symbol's phase in [0, steps), `steps` to the turn, or one of the two codes above.
-    void (*quantize)(
-        const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases);
+    Quantize quantize;
 
     //! outputs[n][(first + i) * stride] = solutions[i][n] * turns[i]
     void (*spread)(const Sample* const* solutions,
