@@ -50,6 +50,11 @@ parameters:
     dtype: real
     default: '0.5'
     hide: ${ 'none' if stream else 'all' }
+  - id: scramble_idle
+    label: Scramble idle slots
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if stream else 'all' }
 
 inputs:
   - domain: message
@@ -87,6 +92,7 @@ templates:
         seed=${seed},
         stream=${stream},
         amplitude=${amplitude},
+        scramble_idle=${scramble_idle},
     )
     % if origin == 'file' and targets_deg != 'None':
     self.${id}.set_targets(${targets_deg})
@@ -104,6 +110,6 @@ documentation: |
   dict of Radar Scene fields, or a vector of target angles.
 
   With Stream the waveform, it also repeats the best radar-only waveform on an output per
-  antenna.
+  antenna. Scramble idle slots turns it by a pseudo-random common phase, so that it is no tone.
 
 file_format: 1

@@ -76,6 +76,11 @@ parameters:
     dtype: bool
     default: 'True'
     hide: part
+  - id: scramble_idle
+    label: Scramble idle slots
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
   - label: user
@@ -121,6 +126,7 @@ templates:
         cache_mib=${cache_mib},
         radar_while_waiting=${radar_while_waiting},
         tag_infeasible=${tag_infeasible},
+        scramble_idle=${scramble_idle},
     )
   callbacks:
     - set_algorithm(${algorithm})
@@ -145,5 +151,6 @@ documentation: |
   The threshold is sin(pi/M) sqrt(noise power * SNR); both take one value or one per user. A
   CSI error variance raises it until the margin fails with at most the outage probability.
   Effort bounds the refined solver's work. Threads and cache size never change the output.
+  Scramble idle slots turns each slot that serves nobody by a pseudo-random common phase.
 
 file_format: 1

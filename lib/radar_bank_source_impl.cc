@@ -1,4 +1,5 @@
 #include "block_support.h"
+#include "core/dsp/idle_turn.h"
 #include "core/engine/engine.h"
 #include "core/radar/bank_design.h"
 #include "messages/bank_codec.h"
@@ -15,11 +16,13 @@ public:
     radar_bank_source_impl(core::BankPtr bank,
                            const core::DesignSettings& settings,
                            bool stream,
-                           double amplitude)
+                           double amplitude,
+                           bool scramble_idle)
         : gr::sync_block("radar_bank_source",
                          complex_streams(0),
                          complex_streams(stream ? bank->scene().num_antennas : 0)),
           d_settings(settings),
+          d_scrambles(scramble_idle),
           d_refusals(d_logger),
           d_bank(std::move(bank)),
           d_scene(d_bank->scene()),
@@ -101,14 +104,15 @@ public:
              gr_vector_const_void_star& /*inputs*/,
              gr_vector_void_star& outputs) override
     {
+        const std::uint64_t first = nitems_written(0);
         std::unique_lock lock(d_mutex);
         const double amplitude = d_amplitude;
         int count = noutput_items;
-        if (!d_streamed || nitems_written(0) % d_streamed->scene().frame_length == 0) {
+        if (!d_streamed || first % d_streamed->scene().frame_length == 0) {
             d_streamed = d_bank;
         }
         const int length = d_streamed->scene().frame_length;
-        const int slot = int(nitems_written(0) % length);
+        const int slot = int(first % length);
         if (d_streamed != d_bank) {
             count = std::min(count, length - slot);
         }
@@ -122,6 +126,12 @@ public:
                         : core::at_amplitude(
                               d_streamed->waveforms()[(slot + i) % length * outputs.size() + n],
                               amplitude);
+            }
+        }
+        for (int i = 0; d_scrambles && i < count; ++i) {
+            const gr_complex turn = core::idle_turn(first + i);
+            for (void* output : outputs) {
+                static_cast<gr_complex*>(output)[i] *= turn;
             }
         }
         return count;
@@ -181,6 +191,7 @@ private:
 
     const pmt::pmt_t d_system_port = pmt::intern("system");
     const core::DesignSettings d_settings;
+    const bool d_scrambles;
     RefusalLog d_refusals;
     core::BankPtr d_streamed; // the block's thread only
 
@@ -200,8 +211,12 @@ private:
 
 } // namespace
 
-radar_bank_source::sptr radar_bank_source::make(
-    const pmt::pmt_t& bank_or_scene, int size, std::uint64_t seed, bool stream, double amplitude)
+radar_bank_source::sptr radar_bank_source::make(const pmt::pmt_t& bank_or_scene,
+                                                int size,
+                                                std::uint64_t seed,
+                                                bool stream,
+                                                double amplitude,
+                                                bool scramble_idle)
 {
     const core::DesignSettings settings{ size, seed };
     settings.validate();
@@ -210,7 +225,7 @@ radar_bank_source::sptr radar_bank_source::make(
                              ? decode_bank(bank_or_scene)
                              : core::design_bank(decode_scene(bank_or_scene), settings);
     return gnuradio::make_block_sptr<radar_bank_source_impl>(std::move(bank), settings, stream,
-                                                             amplitude);
+                                                             amplitude, scramble_idle);
 }
 
 } // namespace gr::snc

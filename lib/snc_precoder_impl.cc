@@ -16,7 +16,8 @@ constexpr auto work_period = std::chrono::microseconds(500);
 
 core::LinkSettings link_settings(const precoder_options& o)
 {
-    return { o.psk_order, o.amplitude, o.snr_db, o.noise_power, o.csi_error, o.outage };
+    return { o.psk_order, o.amplitude, o.snr_db,       o.noise_power,
+             o.csi_error, o.outage,    o.scramble_idle };
 }
 
 core::EngineSettings engine_settings(const precoder_options& o)
@@ -302,6 +303,7 @@ bool snc_precoder_impl::solve_run(std::uint64_t first,
                                    : &d_run.held[n * count];
     }
     d_streams.feasible = d_run.feasible.data();
+    d_streams.first_item = first;
     const std::uint64_t solved = d_engine->solved();
     const std::uint64_t invalid = d_engine->invalid_symbols();
     d_run.first = first;
@@ -343,6 +345,7 @@ void snc_precoder_impl::release(std::uint64_t first,
             core::CsiUpdate used;
             used.rows = span.link->channel();
             used.noise_power = span.noise_power;
+            used.snr_db = span.snr_db;
             add_item_tag(0, from + to_output, keys().channel_used, encode_csi(used, d_users),
                          alias_pmt());
         }

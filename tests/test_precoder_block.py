@@ -228,3 +228,46 @@ def test_a_simulation_is_exact_and_a_probe_shows_stale_csi(coherence):
     assert heard.symbol_error_rate() == 0
     _, _, used, true, heard = simulate(1, 4096)
     assert used.violations() == 0 and true.violations() > 1000 and heard.symbol_error_rate() > 0.3
+
+
+def peak_sidelobe_db(samples):
+    lags = abs(np.correlate(samples, samples, "full")[len(samples) - 1 :][:600])
+    return 20 * np.log10(lags[1:].max() / lags[0])
+
+
+@pytest.mark.parametrize("name", ["beam", "crlb"])
+def test_scrambled_idle_slots_keep_the_beam_and_are_no_tone(name):
+    channel, symbols = problem(4104)
+    symbols[12:] = 0
+    plain, turned = (
+        snc.precode(bank(name), channel, symbols, **LINK, scramble_idle=on).samples
+        for on in (False, True)
+    )
+    assert peak_sidelobe_db(plain[:, 0]) > -1 and peak_sidelobe_db(turned[:, 0]) < -25
+    np.testing.assert_array_equal(turned[:12], plain[:12])
+    np.testing.assert_allclose(turned / turned[:, :1], plain / plain[:, :1], atol=1e-6)
+    assert abs(turned.astype(complex)).max() <= 0.5
+
+    block = precoder(name, channel, scramble_idle=True)
+    np.testing.assert_array_equal(through(block, symbols, chunk=100), turned)
+    asked = tag(0, "csi", snc.csi_message(channel, scramble_idle=True))
+    np.testing.assert_array_equal(through(precoder(name), symbols, tags=[asked]), turned)
+
+
+def test_the_bank_source_scrambles_its_stream():
+    graph, source = gr.top_block(), snc.radar_bank_source(bank(), stream=True, scramble_idle=True)
+    heads = [blocks.head(gr.sizeof_gr_complex, 4096) for _ in range(6)]
+    for port, head in enumerate(heads):
+        graph.connect((source, port), head)
+    taps = [record(graph, head, 1) for head in heads]
+    graph.run()
+    samples = np.hstack([tap() for tap in taps])
+    assert peak_sidelobe_db(samples[:, 0]) < -25 and abs(samples.astype(complex)).max() <= 0.5
+    np.testing.assert_allclose(bank().scene.cost(samples), bank().costs[0], rtol=1e-4)
+
+
+def test_csi_can_carry_the_threshold():
+    channel, symbols = problem()
+    carried = tag(0, "csi", snc.csi_message(channel, threshold_snr_db=[3, 14]))
+    wanted = snc.precode(bank(), channel, symbols, snr_db=[3, 14], noise_power=0.01)
+    np.testing.assert_array_equal(through(precoder(), symbols, tags=[carried]), wanted.samples)

@@ -59,6 +59,12 @@ pmt::pmt_t encode_csi(const core::CsiUpdate& update, std::size_t rows)
     if (!update.csi_error.empty()) {
         fields["csi_error"] = make_reals(update.csi_error);
     }
+    if (!update.snr_db.empty()) {
+        fields["threshold_snr_db"] = make_reals(update.snr_db);
+    }
+    if (update.scramble_idle) {
+        fields["scramble_idle"] = pmt::from_bool(*update.scramble_idle);
+    }
     return pmt::cons(make_fields(fields), make_complexes(update.rows));
 }
 
@@ -82,6 +88,13 @@ core::CsiUpdate decode_csi(const pmt::pmt_t& message, int users, int antennas)
             update.noise_power = read_reals(key, value);
         } else if (key == "csi_error") {
             update.csi_error = read_reals(key, value);
+        } else if (key == "threshold_snr_db") {
+            update.snr_db = read_reals(key, value);
+        } else if (key == "scramble_idle") {
+            if (!pmt::is_bool(value)) {
+                refuse("scramble_idle must be true or false");
+            }
+            update.scramble_idle = pmt::to_bool(value);
         } else if (key == "shape") {
             declared = read_reals(key, value);
         }

@@ -33,7 +33,8 @@ void bind_precoder(py::module_& module)
         .def_readwrite("cache_mib", &Options::cache_mib)
         .def_readwrite("backend", &Options::backend)
         .def_readwrite("radar_while_waiting", &Options::radar_while_waiting)
-        .def_readwrite("tag_infeasible", &Options::tag_infeasible);
+        .def_readwrite("tag_infeasible", &Options::tag_infeasible)
+        .def_readwrite("scramble_idle", &Options::scramble_idle);
 
     BlockClass<snc_precoder>(module, "Precoder")
         .def(py::init(&snc_precoder::make), py::arg("num_antennas"), py::arg("num_users"),
@@ -98,7 +99,7 @@ void bind_source(py::module_& module)
     using Source = radar_bank_source;
     BlockClass<Source>(module, "BankSource")
         .def(py::init(&Source::make), py::arg("bank"), py::arg("size"), py::arg("seed"),
-             py::arg("stream"), py::arg("amplitude"))
+             py::arg("stream"), py::arg("amplitude"), py::arg("scramble_idle"))
         .def("_update_scene", &Source::update_scene, py::arg("changes"), NoGil())
         .def("_set_amplitude", &Source::set_amplitude, py::arg("amplitude"), NoGil())
         .def("_bank_message", &Source::bank_message, NoGil())

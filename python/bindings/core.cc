@@ -89,17 +89,23 @@ py::tuple precode(const BankHandle& handle,
                   const NumPy<Complex>& channel,
                   const NumPy<Sample>& symbols,
                   const precoder_options& options,
-                  bool common_phase)
+                  bool common_phase,
+                  std::uint64_t first_item)
 {
     const py::ssize_t slots = symbols.shape(0);
     const py::ssize_t users = symbols.shape(1);
     NumPy<Sample> samples({ slots, py::ssize_t(handle.bank->model().antennas) });
     NumPy<double> margins({ slots, users });
     NumPy<std::uint8_t> feasible(slots);
-    const core::Batch batch{ std::size_t(slots),     int(users),
-                             channel.data(),         channel.ndim() == 3,
-                             symbols.data(),         samples.mutable_data(),
-                             margins.mutable_data(), feasible.mutable_data() };
+    const core::Batch batch{ std::size_t(slots),
+                             int(users),
+                             channel.data(),
+                             channel.ndim() == 3,
+                             symbols.data(),
+                             samples.mutable_data(),
+                             margins.mutable_data(),
+                             feasible.mutable_data(),
+                             first_item };
     core::EngineSettings settings = engine_settings(options);
     settings.solver.common_phase = common_phase;
     {
@@ -151,7 +157,7 @@ void bind_banks(py::module_& module)
 void bind_links(py::module_& module)
 {
     module.def("precode", precode, py::arg("bank"), py::arg("channel"), py::arg("symbols"),
-               py::arg("options"), py::arg("common_phase"));
+               py::arg("options"), py::arg("common_phase"), py::arg("first_item"));
     module.def("thresholds", [](const NumPy<Complex>& channel, const precoder_options& options) {
         const core::Link link = link_for(channel, options);
         std::vector<double> thresholds;
@@ -227,14 +233,15 @@ void bind_messages(py::module_& module)
     module.def("read_complexes", [](const std::string& name, const pmt::pmt_t& value) {
         return to_numpy(read_array(name, value).values);
     });
-    module.def("encode_csi", [](const NumPy<Complex>& rows, std::optional<int> user,
-                                std::optional<std::uint64_t> offset,
-                                std::optional<std::uint64_t> until,
-                                const std::vector<double>& noise_power,
-                                const std::vector<double>& csi_error) {
-        return encode_csi({ to_vector(rows), user, offset, until, noise_power, csi_error },
-                          rows.shape(0));
-    });
+    module.def("encode_csi",
+               [](const NumPy<Complex>& rows, std::optional<int> user,
+                  std::optional<std::uint64_t> offset, std::optional<std::uint64_t> until,
+                  const std::vector<double>& noise_power, const std::vector<double>& csi_error,
+                  const std::vector<double>& snr_db, std::optional<bool> scramble_idle) {
+                   return encode_csi({ to_vector(rows), user, offset, until, noise_power, csi_error,
+                                       snr_db, scramble_idle },
+                                     rows.shape(0));
+               });
 }
 
 } // namespace

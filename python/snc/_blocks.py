@@ -45,6 +45,8 @@ class snc_precoder(native.Precoder, _LinkSetters):
     cache_mib: the most memory for solved problems.
     radar_while_waiting: until there is a channel, drop the symbols and send the radar waveform.
     tag_infeasible: tag output 0 at each slot that misses a margin.
+    scramble_idle: turn each slot that serves nobody by a pseudo-random common phase. The beam
+        stays the same, and the signal is no longer a tone.
 
     Setters are safe while the flowgraph runs.
     """
@@ -67,6 +69,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
         backend: str = "auto",
         radar_while_waiting: bool = False,
         tag_infeasible: bool = True,
+        scramble_idle: bool = False,
     ) -> None:
         options = args.filled(
             native.PrecoderOptions(),
@@ -83,6 +86,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
             backend=backend,
             radar_while_waiting=radar_while_waiting,
             tag_infeasible=tag_infeasible,
+            scramble_idle=scramble_idle,
         )
         sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
         native.Precoder.__init__(self, *sizes, options)
@@ -113,6 +117,7 @@ class radar_bank_source(native.BankSource):
     bank: a Bank, a bank file, or a Scene to design for now.
     size, seed: for every design.
     stream: also repeat the best radar-only waveform on N outputs, at `amplitude`.
+    scramble_idle: turn each slot of that stream by a pseudo-random common phase.
     """
 
     def __init__(
@@ -123,6 +128,7 @@ class radar_bank_source(native.BankSource):
         *,
         stream: bool = False,
         amplitude: float = 0.5,
+        scramble_idle: bool = False,
     ) -> None:
         # Designed here rather than in C++, where Ctrl-C could not reach it.
         bank = design_bank(bank, size, seed) if isinstance(bank, Scene) else as_bank(bank)
@@ -132,6 +138,7 @@ class radar_bank_source(native.BankSource):
             args.whole("seed", seed, 0, 2**64 - 1),
             bool(stream),
             args.real("amplitude", amplitude),
+            bool(scramble_idle),
         )
 
     def bank(self) -> Bank:

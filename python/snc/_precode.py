@@ -37,6 +37,7 @@ def precode(
     threads: int = 1,
     cache_mib: float = 64,
     backend: str = "auto",
+    scramble_idle: bool = False,
 ) -> Precoded:
     """Samples x of modulus `amplitude` that serve every user at the least cost to the radar.
 
@@ -59,13 +60,20 @@ def precode(
         threads=threads,
         cache_mib=cache_mib,
         backend=backend,
+        scramble_idle=scramble_idle,
     )
     return run_precoder(as_bank(bank), as_channel(channel), symbols, options)
 
 
 def run_precoder(
-    bank: Bank, channel: np.ndarray, symbols: Any, options: Any, common_phase: bool = True
+    bank: Bank,
+    channel: np.ndarray,
+    symbols: Any,
+    options: Any,
+    common_phase: bool = True,
+    first_item: int = 0,
 ) -> Precoded:
+    """`first_item` numbers the first slot, for symbols that continue a stream."""
     symbols = args.array("symbols", symbols, np.complex64)
     if symbols.ndim != 2:
         raise ValueError(f"symbols must have shape (slots, users), not {symbols.shape}")
@@ -77,7 +85,7 @@ def run_precoder(
         )
     thresholds = native.thresholds(np.zeros(matrix), options)[0]
     samples, margins, feasible = native.precode(
-        bank._native, channel, symbols, options, common_phase
+        bank._native, channel, symbols, options, common_phase, first_item
     )
     return Precoded(samples, margins, feasible.view(bool), thresholds)
 

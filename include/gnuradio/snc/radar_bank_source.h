@@ -8,7 +8,8 @@ namespace gr::snc {
 /*! Publishes a bank on `bank` at start, and a new one whenever the scene changes.
  *
  * Redesigns run on a thread of their own, and the newest request wins. With `stream` it also
- * repeats the best radar-only waveform on N outputs.
+ * repeats the best radar-only waveform on N outputs, which `scramble_idle` turns by a
+ * pseudo-random common phase in each slot.
  */
 class SNC_API radar_bank_source : virtual public gr::sync_block
 {
@@ -20,7 +21,8 @@ public:
                      int size = 50,
                      std::uint64_t seed = 0,
                      bool stream = false,
-                     double amplitude = 0.5);
+                     double amplitude = 0.5,
+                     bool scramble_idle = false);
 
     //! As the `scene` port, but throws std::invalid_argument for a bad request.
     virtual void update_scene(const pmt::pmt_t& changes) = 0;

@@ -20,6 +20,7 @@ struct precoder_options {
     std::string backend = "auto";
     bool radar_while_waiting = false;
     bool tag_infeasible = true;
+    bool scramble_idle = false; //!< turn slots that serve nobody by a pseudo-random phase
 };
 
 /*! U streams of PSK symbols in, N constant-modulus antenna streams out.

@@ -27,15 +27,19 @@ bool ChannelSchedule::State::apply(const CsiUpdate& update)
         changed |= !known[u];
         known[u] = true;
     }
-    if (!update.noise_power.empty()) {
-        changed |= overwrite(settings.noise_power, first,
-                             one_or_each("noise_power", update.noise_power, count));
+    const auto take = [&](const char* name, const auto& given, std::vector<double>& setting) {
+        changed |= !given.empty() && overwrite(setting, first, one_or_each(name, given, count));
+        return !given.empty();
+    };
+    take("csi_error", update.csi_error, settings.csi_error);
+    if (take("noise_power", update.noise_power, settings.noise_power)) {
         changed |= !std::exchange(carries_noise, true);
     }
-    if (!update.csi_error.empty()) {
-        changed |=
-            overwrite(settings.csi_error, first, one_or_each("csi_error", update.csi_error, count));
+    if (take("snr_db", update.snr_db, settings.snr_db)) {
+        changed |= !std::exchange(carries_snr, true);
     }
+    const bool scramble = update.scramble_idle.value_or(settings.scramble_idle);
+    changed |= std::exchange(settings.scramble_idle, scramble) != scramble;
     return changed;
 }
 
@@ -44,7 +48,9 @@ TimedLink ChannelSchedule::State::link(std::uint64_t offset) const
     auto made = std::make_shared<Link>(settings, int(channel.size() / known.size()));
     made->set_channel(channel.data());
     const bool complete = std::find(known.begin(), known.end(), false) == known.end();
-    return { offset, made, complete, carries_noise ? settings.noise_power : std::vector<double>() };
+    const std::vector<double> none;
+    return { offset, made, complete, carries_noise ? settings.noise_power : none,
+             carries_snr ? settings.snr_db : none };
 }
 
 ChannelSchedule::ChannelSchedule(int antennas, int users, const LinkSettings& settings)
@@ -69,6 +75,7 @@ void ChannelSchedule::validate(const CsiUpdate& update) const
     LinkSettings carried;
     carried.noise_power = update.noise_power.empty() ? carried.noise_power : update.noise_power;
     carried.csi_error = update.csi_error.empty() ? carried.csi_error : update.csi_error;
+    carried.snr_db = update.snr_db.empty() ? carried.snr_db : update.snr_db;
     carried.checked(d_antennas, rows);
     if (update.until && *update.until <= update.offset.value_or(0)) {
         refuse("until must come after offset");

@@ -14,6 +14,8 @@ struct CsiUpdate {
     std::optional<std::uint64_t> until;  // a promise of another update for this item
     std::vector<double> noise_power;     // empty, one value, or one per row
     std::vector<double> csi_error;
+    std::vector<double> snr_db;
+    std::optional<bool> scramble_idle;
 };
 
 //! A link, and what the blocks tell others about it.
@@ -22,6 +24,7 @@ struct TimedLink {
     std::shared_ptr<const Link> link;
     bool complete = false;           // every user's row is known
     std::vector<double> noise_power; // empty unless an update carried it
+    std::vector<double> snr_db;      // likewise
 };
 
 //! The channel as a function of the item number. Not thread-safe.
@@ -66,6 +69,7 @@ private:
         std::vector<Complex> channel;
         std::vector<bool> known;
         bool carries_noise = false;
+        bool carries_snr = false;
 
         //! Whether anything changed.
         bool apply(const CsiUpdate& update);

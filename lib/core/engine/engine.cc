@@ -1,5 +1,6 @@
 #include "engine.h"
 
+#include "../dsp/idle_turn.h"
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -80,6 +81,7 @@ std::size_t Engine::process(const Streams& streams,
         d_patterns.forget();
     }
     d_last_link = links[0]->id();
+    d_run_start = streams.first_item + first;
     const int offered = int(std::min<std::size_t>(end - first, d_longest_run));
     for (int u = 0; u < d_users; ++u) {
         d_memo.read(streams.symbols[u] + first * streams.symbol_stride, streams.symbol_stride,
@@ -117,7 +119,9 @@ inline void Engine::describe(int item, const Link& link, std::uint32_t* key)
             d_invalid_symbols += *phase == invalid_symbol ? 1 : 0;
         }
     }
-    d_turns[item] = Sample(d_grid.phasor(std::max(reference, 0)));
+    d_turns[item] = reference < 0 && link.scrambles_idle()
+                        ? idle_turn(d_run_start + item)
+                        : Sample(d_grid.phasor(std::max(reference, 0)));
     d_verdicts[item] = abandons_user ? &user_abandoned : nullptr;
 }
 

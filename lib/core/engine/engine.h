@@ -30,6 +30,7 @@ struct Streams {
     std::vector<Sample*> samples; // one per antenna
     std::size_t sample_stride = 1;
     std::uint8_t* feasible = nullptr;
+    std::uint64_t first_item = 0; // the number of item 0 in the whole stream
 };
 
 class Engine
@@ -100,6 +101,7 @@ private:
     std::vector<std::uint32_t> d_unsorted_key;
     std::vector<int> d_order;
     std::vector<const Link*> d_new_links; // (new entries, slots)
+    std::uint64_t d_run_start = 0;        // in the whole stream
     std::uint64_t d_last_link = 0;
     std::uint64_t d_solved = 0;
     std::uint64_t d_invalid_symbols = 0;

@@ -19,7 +19,7 @@ void precode(const BankPtr& bank,
     require_channel(batch.channel, batch.channel_per_slot ? batch.slots * entries : entries);
 
     Engine engine(bank, batch.users, link.psk_order, settings);
-    Streams streams{ {}, users, {}, std::size_t(antennas), batch.feasible };
+    Streams streams{ {}, users, {}, std::size_t(antennas), batch.feasible, batch.first_item };
     for (std::size_t u = 0; u < users; ++u) {
         streams.symbols.push_back(batch.symbols + u);
     }

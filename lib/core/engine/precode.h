@@ -14,6 +14,7 @@ struct Batch {
     Sample* samples = nullptr;        // (T, N)
     double* margins = nullptr;        // (T, U)
     std::uint8_t* feasible = nullptr; // (T)
+    std::uint64_t first_item = 0;     // for a batch that continues a stream
 };
 
 //! What the precoder block does, on arrays. `between_runs` is called often, and may throw to stop.

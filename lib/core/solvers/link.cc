@@ -77,7 +77,10 @@ void require_channel(const Complex* channel, std::size_t count)
 }
 
 Link::Link(const LinkSettings& settings, int antennas)
-    : d_antennas(antennas), d_amplitude(settings.amplitude), d_sector(settings.psk_order)
+    : d_antennas(antennas),
+      d_amplitude(settings.amplitude),
+      d_scrambles_idle(settings.scramble_idle),
+      d_sector(settings.psk_order)
 {
     for (const double threshold : settings.thresholds(antennas)) {
         d_users.push_back({ threshold });

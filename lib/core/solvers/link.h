@@ -13,6 +13,7 @@ struct LinkSettings {
     std::vector<double> noise_power{ 1 };
     std::vector<double> csi_error{ 0 }; // variance of each channel entry's error
     double outage = 0.01;               // allowed chance that this error takes a margin below gamma
+    bool scramble_idle = false;         // turn slots that serve nobody by a pseudo-random phase
 
     //! Checks every field and expands the vectors to one value per user.
     LinkSettings checked(int antennas, int users) const;
@@ -62,6 +63,7 @@ public:
     std::uint64_t id() const { return d_id; }
     int antennas() const { return d_antennas; }
     double amplitude() const { return d_amplitude; }
+    bool scrambles_idle() const { return d_scrambles_idle; }
     const Sector& sector() const { return d_sector; }
     const std::vector<User>& users() const { return d_users; }
     const std::vector<Complex>& channel() const { return d_channel; }
@@ -77,6 +79,7 @@ private:
     std::uint64_t d_id = 0;
     int d_antennas;
     double d_amplitude;
+    bool d_scrambles_idle;
     Sector d_sector;
     std::vector<User> d_users;
     std::vector<Complex> d_channel;

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._files.sigmf import write_recording
 from .._files.symbols import SymbolFile
-from .._precode import precode
+from .._precode import run_precoder
 from .._runtime import arguments as args
+from .._runtime.extension import native
 from .options import add_algorithm, add_bank, bank_from, channel_from
 from .output import progress_bar, require_folder_of
 from .parsing import Options, add, whole_number
@@ -54,6 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--noise-power", [1], "one value, or one per user")
     add(parser, "--amplitude", 0.5, "of every sample")
     add(parser, "--threads", 0, "0 for one per core")
+    parser.add_argument(
+        "--scramble-idle", action="store_true", help="turn idle slots by a pseudo-random phase"
+    )
     add_bank(parser)
 
 
@@ -81,10 +85,16 @@ def main(options: Options) -> None:
     symbols = SymbolFile(options.symbols, users)
     coherence = _slots_per_snapshot(len(snapshots), symbols.slots, options.coherence)
     bank = bank_from(options, antennas)
-    link = {
-        name: getattr(options, name)
-        for name in ("algorithm", "psk_order", "snr_db", "noise_power", "amplitude", "threads")
-    }
+    names = (
+        "algorithm",
+        "psk_order",
+        "snr_db",
+        "noise_power",
+        "amplitude",
+        "threads",
+        "scramble_idle",
+    )
+    link = args.filled(native.PrecoderOptions(), **{name: getattr(options, name) for name in names})
     frame = bank.scene.frame_length
     length = max(1, _BLOCK_VALUES // (users * antennas * frame)) * frame
     missed = 0
@@ -94,9 +104,8 @@ def main(options: Options) -> None:
         with progress_bar("precoding") as progress:
             for index, block in enumerate(symbols.blocks(length)):
                 used = (index * length + np.arange(len(block))) // coherence
-                result = precode(
-                    bank, snapshots[used[0] if used[0] == used[-1] else used], block, **link
-                )
+                rows = snapshots[used[0] if used[0] == used[-1] else used]
+                result = run_precoder(bank, rows, block, link, first_item=index * length)
                 missed += int(np.sum(~result.feasible))
                 progress(index * length + len(block), symbols.slots)
                 yield result.samples

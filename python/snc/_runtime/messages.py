@@ -21,12 +21,15 @@ def csi_message(
     noise_power: args.PerUser | None = None,
     csi_error: args.PerUser | None = None,
     until: int | None = None,
+    threshold_snr_db: args.PerUser | None = None,
+    scramble_idle: bool | None = None,
 ) -> Any:
     """A PDU for a `csi` port or tag.
 
     `channel` is (users, antennas), or one row if `user` is given. With `offset` it takes effect
     at exactly that item. `until` promises another message for that item, and the receiving
     block waits there for it. `csi_error` is the variance of each entry's error.
+    `threshold_snr_db` and `scramble_idle` replace the block's `snr_db` and `scramble_idle`.
     """
     rows = np.atleast_2d(args.array("channel", channel))
     if rows.ndim != 2 or rows.size == 0:
@@ -38,6 +41,8 @@ def csi_message(
         None if until is None else args.whole("until", until, 0, _MOST_ITEMS),
         [] if noise_power is None else args.reals("noise_power", noise_power),
         [] if csi_error is None else args.reals("csi_error", csi_error),
+        [] if threshold_snr_db is None else args.reals("threshold_snr_db", threshold_snr_db),
+        None if scramble_idle is None else bool(scramble_idle),
     )
 
 
