@@ -64,7 +64,7 @@ void snc_precoder_impl::set_bank(const pmt::pmt_t& bank)
     }
     const std::lock_guard lock(d_mutex);
     d_bank = std::move(decoded);
-    d_engine_outdated = true;
+    ++d_version;
 }
 
 void snc_precoder_impl::set_csi(const pmt::pmt_t& csi)
@@ -78,7 +78,7 @@ void snc_precoder_impl::set_algorithm(const std::string& algorithm)
 {
     const std::lock_guard lock(d_mutex);
     d_settings.solver.algorithm = core::algorithm_named(algorithm);
-    d_engine_outdated = true;
+    ++d_version;
 }
 
 void snc_precoder_impl::set_effort(int effort)
@@ -88,7 +88,7 @@ void snc_precoder_impl::set_effort(int effort)
     settings.solver.effort = effort;
     settings.validate();
     d_settings = settings;
-    d_engine_outdated = true;
+    ++d_version;
 }
 
 std::map<std::string, std::uint64_t> snc_precoder_impl::stats() const
@@ -102,6 +102,12 @@ std::map<std::string, std::uint64_t> snc_precoder_impl::stats() const
              { "cache_bytes", d_counts.cache_bytes },
              { "late_csi", d_schedule.late_updates() },
              { "refused_messages", d_refusals.count() } };
+}
+
+snc_precoder_impl::Setup snc_precoder_impl::setup() const
+{
+    const std::lock_guard lock(d_mutex);
+    return { d_bank, d_schedule.settings(), d_settings, d_version };
 }
 
 bool snc_precoder_impl::start()
@@ -221,12 +227,12 @@ int snc_precoder_impl::work(int noutput_items,
 void snc_precoder_impl::renew_engine()
 {
     std::unique_lock lock(d_mutex);
-    if (!d_engine_outdated || !d_bank) {
+    if (d_engine_version == d_version || !d_bank) {
         return;
     }
     const core::BankPtr bank = d_bank;
     const core::EngineSettings settings = d_settings;
-    d_engine_outdated = false;
+    d_engine_version = d_version;
     lock.unlock();
     d_engine.reset(); // first, so that two caches never exist at once
     d_engine = std::make_unique<core::Engine>(bank, d_users, d_options.psk_order, settings);
@@ -251,7 +257,7 @@ std::uint64_t snc_precoder_impl::choose_end(std::uint64_t first, std::uint64_t s
     const std::uint64_t slots = d_engine->slots();
     std::uint64_t end = std::max(
         frame_end(first), std::min(space_end, first + d_engine->longest_run()) / slots * slots);
-    if (first % slots != 0 || d_engine_outdated) {
+    if (first % slots != 0 || d_engine_version != d_version) {
         end = std::min(end, (first / d_frame_length + 1) * d_frame_length);
     }
     end = std::min(end, d_stream_end);

@@ -38,6 +38,15 @@ public:
     void set_outage(double outage) override { change_link(&core::LinkSettings::outage, outage); }
     std::map<std::string, std::uint64_t> stats() const override;
 
+    //! What a core::Rehearsal needs to solve as this block does.
+    struct Setup {
+        core::BankPtr bank;
+        core::LinkSettings link;
+        core::EngineSettings engine;
+        std::uint64_t version = 0; // changes with the bank and the engine's settings
+    };
+    Setup setup() const;
+
     bool start() override;
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items,
@@ -78,7 +87,8 @@ private:
     core::ChannelSchedule d_schedule;
     core::EngineSettings d_settings;
     core::BankPtr d_bank;
-    bool d_engine_outdated = false;
+    std::uint64_t d_version = 0; // of the bank and the settings
+    std::uint64_t d_engine_version = 0;
     struct {
         std::uint64_t symbols = 0;
         std::uint64_t infeasible = 0;

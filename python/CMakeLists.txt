@@ -1,5 +1,5 @@
-pybind11_add_module(_native MODULE NO_EXTRAS bindings/blocks.cc bindings/core.cc)
-target_link_libraries(_native PRIVATE snc-blocks)
+pybind11_add_module(_native MODULE NO_EXTRAS bindings/blocks.cc bindings/core.cc bindings/link.cc)
+target_link_libraries(_native PRIVATE snc-blocks ${GR_FEC_LIBRARY})
 target_compile_definitions(_native PRIVATE SNC_VERSION="${PROJECT_VERSION}")
 
 # With build/python on PYTHONPATH, the package runs from the sources without being installed.

@@ -24,5 +24,6 @@ NumPy<T> to_numpy(const std::vector<T>& values)
 }
 
 void bind_core(py::module_& module);
+void bind_link(py::module_& module);
 
 } // namespace gr::snc

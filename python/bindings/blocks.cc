@@ -137,6 +137,11 @@ PYBIND11_MODULE(_native, module)
     gr::snc::bind_probe(module);
     gr::snc::bind_source(module);
     gr::snc::bind_shaper(module);
+    gr::snc::bind_link(module);
+    module.def("port_buffer", [](const pybind11::capsule& address, pybind11::ssize_t items,
+                                 const pybind11::dtype& type) {
+        return pybind11::array(type, items, address.get_pointer(), address);
+    });
     module.def("is_in_flowgraph", [](const gr::basic_block_sptr& block) {
         return block.use_count() > 2; // Python's reference, and this argument
     });

@@ -158,7 +158,8 @@ int main(int argc, char** argv) // NOLINT(bugprone-exception-escape): that is a 
     const std::vector<pmt::pmt_t> banks{ bank_for("beampattern", 1, false),
                                          bank_for("sinr", 2, true), bank_for("crlb", 2, false) };
     const core::BankPtr good_bank = decode_bank(banks[0]);
-    const pmt::pmt_t csi = encode_csi({ good_channel, {}, 0, 9, { 0.1, 0.2 }, { 0.01 } }, users);
+    const pmt::pmt_t csi =
+        encode_csi({ good_channel, {}, 0, 9, { 0.1, 0.2 }, { 0.01 }, { 9 }, true }, users);
     const pmt::pmt_t calibration = make_fields({ { "phases_deg", make_reals({ 0, 10, 20, 30 }) },
                                                  { "delays", make_reals({ 0, 1, -1, 0.3 }) } });
     const auto shaper = pulse_shaper::make(antennas);

@@ -28,6 +28,19 @@ Sample at_amplitude(Complex x, double amplitude)
                                          : Sample(float(scale));
 }
 
+Streams Streams::interleaved(
+    const Sample* symbols, int users, Sample* samples, int antennas, std::uint8_t* feasible)
+{
+    Streams streams{ {}, std::size_t(users), {}, std::size_t(antennas), feasible };
+    for (int u = 0; u < users; ++u) {
+        streams.symbols.push_back(symbols + u);
+    }
+    for (int n = 0; n < antennas; ++n) {
+        streams.samples.push_back(samples + n);
+    }
+    return streams;
+}
+
 void EngineSettings::validate() const
 {
     require_range("effort", solver.effort, 1, limits::effort);

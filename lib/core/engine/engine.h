@@ -31,6 +31,10 @@ struct Streams {
     std::size_t sample_stride = 1;
     std::uint8_t* feasible = nullptr;
     std::uint64_t first_item = 0; // the number of item 0 in the whole stream
+
+    //! For row-major arrays of (slots, users) symbols and (slots, antennas) samples.
+    static Streams interleaved(
+        const Sample* symbols, int users, Sample* samples, int antennas, std::uint8_t* feasible);
 };
 
 class Engine

@@ -19,13 +19,9 @@ void precode(const BankPtr& bank,
     require_channel(batch.channel, batch.channel_per_slot ? batch.slots * entries : entries);
 
     Engine engine(bank, batch.users, link.psk_order, settings);
-    Streams streams{ {}, users, {}, std::size_t(antennas), batch.feasible, batch.first_item };
-    for (std::size_t u = 0; u < users; ++u) {
-        streams.symbols.push_back(batch.symbols + u);
-    }
-    for (int n = 0; n < antennas; ++n) {
-        streams.samples.push_back(batch.samples + n);
-    }
+    Streams streams =
+        Streams::interleaved(batch.symbols, batch.users, batch.samples, antennas, batch.feasible);
+    streams.first_item = batch.first_item;
 
     // A run's links are reused in a ring, with one spare for the link carried into the next run.
     const std::size_t run = std::min<std::size_t>(batch.slots, engine.longest_run());

@@ -11,7 +11,7 @@ from .._runtime import arguments as args
 from .._runtime.messages import Fields, make_dict
 from .._runtime.python_block import PythonBlock
 from .._scene import Scene
-from .burst import BURST_NUMBERS
+from .header import BURST_NUMBERS
 
 
 class array_calibrator(PythonBlock):

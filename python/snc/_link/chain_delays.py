@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime.extension import native
-from .burst import BurstFormat
+from .burst import BurstFormat, layout_of, pulse_of
 from .demodulator import Burst
 
 _NUDGE = 0.05  # symbols, for the slope of a waveform
@@ -13,7 +13,7 @@ class ChainFitter:
     """Fits the opening of a burst with each antenna's known waveform, by Gauss-Newton steps."""
 
     def __init__(self, burst: BurstFormat, kernel: np.ndarray) -> None:
-        layout, shaper = burst._layout, burst._shaper()
+        layout, shaper = layout_of(burst), pulse_of(burst)
         self._waveforms = [shaper.shape_burst(row) / shaper.gain() for row in layout.template]
         self._kernel = kernel
         self._factor = burst.samples_per_symbol
@@ -31,11 +31,13 @@ class ChainFitter:
             ]
         )
 
-    def fit(self, samples: np.ndarray, found: Burst) -> tuple[np.ndarray, np.ndarray]:
+    def fit(self, found: Burst) -> tuple[np.ndarray, np.ndarray]:
         """The (N,) complex gains, and the delays in symbols about their mean."""
         first = found.first_sample + self._times[0] * found.step
-        heard = native.resample(samples, self._kernel, first, found.step / 2, len(self._times))
-        delays, frequency = np.zeros(len(self._waveforms)), found.frequency
+        heard = native.resample(
+            found.samples, self._kernel, first, found.step / 2, len(self._times)
+        )
+        delays, frequency = np.zeros(len(self._waveforms)), found.residual_frequency
         for _ in range(5):
             steady = heard * np.exp(-1j * frequency * self._times)
             columns = self._columns(delays)

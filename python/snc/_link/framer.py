@@ -10,9 +10,12 @@ import pmt
 
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .._runtime.python_block import QueuedBlock, stacked
-from .burst import BurstFormat
-from .scheduler import HEADER_TAG
+from .._runtime.messages import Fields, time_tuple
+from .._runtime.python_block import QueuedBlock
+from .burst import BurstFormat, layout_of
+from .scheduler import HEADER_TAG, TIME_TAG
+
+_PILOT_CANDIDATES = 32  # slots
 
 
 class burst_framer(QueuedBlock):
@@ -21,7 +24,8 @@ class burst_framer(QueuedBlock):
     amplitude: of the pilots; the precoder's.
     symbol_rate: if not 0, bursts also get tx_time, `gap` symbols apart. They then wait for a
         start time in seconds: `start_time`, or a number on the port of that name, which
-        can also move later bursts forward.
+        can also move later bursts forward. Leave it 0 behind a paced `burst_scheduler`, whose
+        bursts bring their own times.
     length_tag_key: if given, each burst's length in symbols is tagged under it.
     """
 
@@ -37,7 +41,8 @@ class burst_framer(QueuedBlock):
     ) -> None:
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
         self._modulus = args.amplitude(amplitude) * native.headroom
-        self._template = (burst._layout.template * self._modulus).astype(np.complex64)
+        self._layout = layout_of(burst)
+        self._template = (self._layout.template * self._modulus).astype(np.complex64)
         rate = Fraction(args.real("symbol_rate", symbol_rate, 0))
         self._period = (burst.length + args.whole("gap", gap, 0)) / rate if rate else None
         # Exact fractions, so that the times do not drift over a long run.
@@ -53,7 +58,9 @@ class burst_framer(QueuedBlock):
 
     def _rewind(self) -> None:
         self._burst: np.ndarray | None = None
+        self._payload = np.empty((len(self._template), self._format.payload_length), np.complex64)
         self._filled = 0
+        self._marks: dict[str, Any] = {}  # the tags on the payload's first item
 
     def _postpone(self, message: Any) -> None:
         (seconds,) = native.read_reals("start_time", message)
@@ -63,49 +70,68 @@ class burst_framer(QueuedBlock):
 
     def _begin(self, count: int) -> int:
         """Starts a burst if input 0 begins with a header tag. Otherwise, the items to skip."""
-        first, layout = self.nitems_read(0), self._format._layout
-        tags = self.get_tags_in_range(0, first, first + count, pmt.intern(HEADER_TAG))
-        if not tags or tags[0].offset > first:
+        first, layout = self.nitems_read(0), self._layout
+        self._marks = {str(t.key): t.value for t in self.get_tags_in_range(0, first, first + 1)}
+        if HEADER_TAG not in self._marks:
             self._warn("dropping items that no burst_scheduler marked as a payload")
-            return tags[0].offset - first if tags else count
-        header = (
-            bytes(pmt.u8vector_elements(tags[0].value))
-            if tags[0].value and pmt.is_u8vector(tags[0].value)
-            else b""
-        )
-        if 4 * len(header) != layout.header_symbols:
+            return min(self._tag_positions(HEADER_TAG, count), default=count)
+        value = self._marks[HEADER_TAG]
+        header = bytes(pmt.u8vector_elements(value)) if value and pmt.is_u8vector(value) else b""
+        if len(header) != layout.header_bytes:
             self._warn("dropping a payload: the burst_scheduler has another BurstFormat")
             return 1
         self._burst = self._template.copy()
-        self._burst[:, layout.header] = layout.on_beams(header) * self._modulus
+        self._burst[:, layout.header] = layout.header_symbols(header) * self._modulus
         return 0
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
         if self._period and self._time is None:
             time.sleep(0.01)  # The scheduler would call again at once.
             return True
-        payload = stacked(inputs, self._format.payload_length - self._filled)
-        count = payload.shape[1]
+        count = min(self._format.payload_length - self._filled, *map(len, inputs))
         skipped = self._begin(count) if self._burst is None else 0
-        self.consume_each(skipped or count)
         if self._burst is not None:
-            self._burst[:, self._format._layout.payload[self._filled : self._filled + count]] = (
-                payload
-            )
+            for row, stream in zip(self._payload, inputs, strict=True):
+                row[self._filled : self._filled + count] = stream[:count]
             self._filled += count
             if self._filled == self._format.payload_length:
-                self._send(self._burst)
+                self._send(self._completed(self._burst))
                 self._rewind()
+        self.consume_each(skipped or count)
         return True
+
+    def _completed(self, burst: np.ndarray) -> np.ndarray:
+        for row, payload in zip(burst, self._payload, strict=True):
+            row[self._layout.payload] = payload
+        if self._format.coding == "auto":
+            burst[:, self._layout.pilots] = self._pilot_slot()[:, None] * self._layout.pilot_chips
+        return burst
+
+    def _pilot_slot(self) -> np.ndarray:
+        """Any slot of the payload keeps the beam. This one is also loud for every served user."""
+        slots = self._payload[:, :_PILOT_CANDIDATES]
+        try:
+            native.require_well_formed(csi := self._marks["csi"])
+            rows = Fields.of_pdu("csi", csi).complexes("data").reshape(-1, len(slots))
+        except (KeyError, ValueError):
+            return slots[:, 0]
+        norms = abs(rows).sum(axis=1, keepdims=True)
+        loudness = np.where(norms > 0, abs(rows @ slots) / (norms + 1e-300), np.inf)
+        return slots[:, loudness.min(axis=0).argmax()]
+
+    def _next_time(self) -> Any:
+        """The value of this burst's tx_time tag, if it is to have one."""
+        if TIME_TAG in self._marks:
+            return self._marks[TIME_TAG]
+        if not self._period or self._time is None:
+            return None
+        self._time += self._period
+        return time_tuple(self._time - self._period)
 
     def _send(self, burst: np.ndarray) -> None:
         tags = {"tx_sob": pmt.PMT_T}
-        if self._period and self._time is not None:
-            seconds, fraction = divmod(self._time, 1)
-            tags["tx_time"] = pmt.make_tuple(
-                pmt.from_uint64(seconds), pmt.from_double(float(fraction))
-            )
-            self._time += self._period
+        if (start := self._next_time()) is not None:
+            tags["tx_time"] = start
         if self._length_key:
             tags[self._length_key] = pmt.from_long(burst.shape[1])
         for port in range(len(burst)):

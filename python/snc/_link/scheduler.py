@@ -1,9 +1,11 @@
-"""The block that decides, burst by burst, who is served and with what."""
+"""The block that sends each burst's payload on its way, when its time has come."""
 
 import secrets
+import statistics
+import time
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,30 +13,33 @@ import pmt
 
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .._runtime.messages import Fields, csi_message
+from .._runtime.messages import Fields, time_tuple
 from .._runtime.python_block import QueuedBlock
-from . import packets
-from .burst import BURST_NUMBERS, OLDEST_REPORT, BurstFormat, Header, to_symbols
+from .burst import BurstFormat
+from .header import BURST_NUMBERS, OLDEST_REPORT
+from .outbox import Outbox
+from .planners import AdaptivePlanner, Payload, Planner, UncodedPlanner
 
 HEADER_TAG = "snc_header"
-
-
-class _Report(NamedTuple):
-    burst: int
-    row: np.ndarray
-    noise_power: float
-    csi_error: float
+TIME_TAG = "snc_time"
+_SENT = pmt.intern("sent")
 
 
 class burst_scheduler(QueuedBlock):
     """Makes each burst's U payload symbol streams, tagged with the CSI that the precoder must use.
 
     files: one per user, "" for none. More data can come as PDUs on port `data`, with `user` in
-        their metadata. Each packet is sent again until its user acknowledges it.
-    snr_db, amplitude: as given to the precoder. A user who cannot be reached is not served.
-    timeout_bursts: a user whose last report is older is dropped, until it reports again.
+        their metadata. Whatever is lost is sent again until its user acknowledges it.
+    amplitude: as given to the precoder.
+    radar_loss_db: under coding "auto", the most that a payload may cost the radar. The block sets
+        each user's rate and margin within that, by asking the `snc_precoder` that it feeds.
+    snr_db: under coding "none", as given to the precoder. A user who cannot reach it is not served.
     bursts_in_flight: how many may be on their way to the radio. Connect the shaper's `sent`
         to `feedback`, beside the users' reports: each `sent` allows one more burst.
+    paced: also wait for the `usrp_array_sink`'s `due`, on the port of that name. A burst is then
+        planned just before its time, on the freshest reports.
+    timeout_bursts, or timeout_seconds if paced: a user whose last report is older is dropped,
+        until it reports again. No report outlasts 255 bursts.
     num_bursts, stop_when_delivered: end the flowgraph after so many, or once all data has arrived.
     run: the number that tells this start from others; random if not given.
 
@@ -48,7 +53,10 @@ class burst_scheduler(QueuedBlock):
         snr_db: args.PerUser = 15,
         amplitude: float = 0.5,
         *,
+        radar_loss_db: float = 3,
+        paced: bool = False,
         timeout_bursts: int = 16,
+        timeout_seconds: float = 0.5,
         bursts_in_flight: int = 2,
         num_bursts: int = 0,
         stop_when_delivered: bool = False,
@@ -57,48 +65,75 @@ class burst_scheduler(QueuedBlock):
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
         if args.is_path(files) or len(files) not in (0, burst.num_users):
             raise ValueError(f"files must be a list of {burst.num_users} names, one per user")
-        self._amplitude = args.amplitude(amplitude)
-        self.set_snr_db(snr_db)
-        self._timeout = args.whole("timeout_bursts", timeout_bursts, 1, OLDEST_REPORT)
+        self._paced = bool(paced)
+        self._timeout_seconds = args.real("timeout_seconds", timeout_seconds, 1e-3, 1e3)
         self._in_flight = args.whole("bursts_in_flight", bursts_in_flight, 1, 64)
         self._limit = args.whole("num_bursts", num_bursts, 0) or 2**63
         self._stop_when_delivered = stop_when_delivered
-        self._run = secrets.randbits(16) if run is None else args.whole("run", run, 0, 0xFFFF)
-        self._senders = [
-            packets.Sender(packets.capacity(burst), f) for f in files or [""] * burst.num_users
-        ]
+        run = secrets.randbits(16) if run is None else args.whole("run", run, 0, 0xFFFF)
+        self._outboxes = [Outbox(file) for file in files or [""] * burst.num_users]
+        shared = burst, self._outboxes, args.amplitude(amplitude), run
+        self._planner: Planner = (
+            AdaptivePlanner(*shared) if burst.coding == "auto" else UncodedPlanner(*shared)
+        )
+        self._planner.timeout = args.whole("timeout_bursts", timeout_bursts, 1, OLDEST_REPORT)
+        self.set_snr_db(snr_db)
+        self.set_radar_loss_db(radar_loss_db)
         super().__init__(0, burst.num_users)
-        self._reports: list[_Report | None] = [None] * burst.num_users
-        self._planned: deque[tuple[np.ndarray, Any, Header]] = deque()
-        self._burst = 0
+        self._planned: deque[tuple[Payload, float | None]] = deque()  # each with its radio time
+        self._allowed = 0
+        self._number = 0  # of the next burst; it counts skipped ones, and so keeps time
+        self._bursts = 0
+        self._last_due: float | None = None
+        self._period: float | None = None
         self._listen("feedback", self._take_feedback)
         self._listen("data", self._take_data)
+        self._listen("due", self._take_due)
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
         levels = args.one_or_each("snr_db", snr_db, self._format.num_users)
         args.real("the size of snr_db", abs(levels).max(), 0, native.limits["snr_db"])
-        self._snr_db = levels
+        if isinstance(self._planner, UncodedPlanner):
+            self._planner.snr_db = levels
+
+    def set_radar_loss_db(self, radar_loss_db: float) -> None:
+        """It holds from the next burst."""
+        budget = args.real("radar_loss_db", radar_loss_db, 0, 100)
+        if isinstance(self._planner, AdaptivePlanner):
+            self._planner.policy.radar_loss_db = budget
 
     def send(self, user: int, data: bytes) -> None:
         """As the `data` port."""
-        self._senders[args.whole("user", user, 0, len(self._senders) - 1)].queue(bytes(data))
+        self._outboxes[args.whole("user", user, 0, len(self._outboxes) - 1)].queue(bytes(data))
 
     def stats(self) -> dict[str, Any]:
-        """Counters; the lists have a value per user."""
-        return {
-            "bursts": self._burst,
-            "packets_sent": [sender.sent for sender in self._senders],
-            "packets_resent": [sender.resent for sender in self._senders],
-            "delivered": [sender.finished for sender in self._senders],
-            "in_touch": [
-                self._fresh_report(user) is not None for user in range(len(self._senders))
-            ],
+        """Counters and measures; the lists have a value per user."""
+        planner, senders = self._planner, self._planner.senders
+        age = statistics.median(ages) if (ages := planner.ages.copy()) else None
+        return planner.stats() | {
+            "bursts": self._bursts,
+            "skipped_bursts": self._number - self._bursts,
+            "packets_sent": [sender.sent for sender in senders],
+            "packets_resent": [sender.resent for sender in senders],
+            "delivered": [sender.finished for sender in senders],
+            "in_touch": [bool(planner.fresh_report(u, self._number)) for u in range(len(senders))],
+            "csi_age_bursts": age,
+            "csi_age_seconds": age * self._period if age and self._period else None,
             "refused_messages": self._refused,
         }
 
     def _rewind(self) -> None:
+        if isinstance(self._planner, AdaptivePlanner):
+            rehearser = native.rehearser_after(self.to_basic_block())
+            if rehearser is None:
+                raise ValueError("coding 'auto' needs an snc_precoder downstream of this block")
+            rehearser.require(
+                self._format.num_antennas, self._format.num_users, self._format.psk_order
+            )
+            self._planner.policy.rehearse = rehearser.run
         self._planned.clear()
-        for _ in range(self._in_flight):
+        self._allowed = self._in_flight
+        while self._allowed and not self._paced and not self._ended():
             self._plan()
 
     def _take_data(self, message: Any) -> None:
@@ -108,71 +143,52 @@ class burst_scheduler(QueuedBlock):
         self.send(fields.count("user"), bytes(pmt.u8vector_elements(fields.raw("data"))))
 
     def _take_feedback(self, message: Any) -> None:
-        if pmt.eq(message, pmt.intern("sent")):
-            if len(self._planned) < self._in_flight:
+        if pmt.eq(message, _SENT):
+            self._allowed = min(self._allowed + 1, self._in_flight - len(self._planned))
+            if self._allowed and not self._paced and not self._ended():
                 self._plan()
             return
         fields = Fields("a report", message)
-        if fields.count("run") != self._run or "delays" in fields:
+        if fields.count("run") != self._planner.run or "delays" in fields:
             return  # from before a restart, or from a reference receiver
-        user = fields.count("user", len(self._senders) - 1)
-        # Receivers see pilots of unit modulus.
-        report = _Report(
-            self._burst - 1 - (self._burst - 1 - fields.count("burst")) % BURST_NUMBERS,
-            fields.complexes("channel", self._format.num_antennas) / self._amplitude,
-            fields.real("noise_power"),
-            fields.real("csi_error") / self._amplitude**2,
-        )
-        self._is_reachable(user, report)  # It refuses values that the precoder would.
-        received = fields.count("packet", 2**32) if "packet" in fields else None
-        self._senders[user].acknowledge(fields.count("next_packet", 2**32), received)
-        latest = self._reports[user]
-        if latest is None or report.burst > latest.burst:
-            self._reports[user] = report
+        burst = self._number - 1 - (self._number - 1 - fields.count("burst")) % BURST_NUMBERS
+        if burst < 0:
+            raise ValueError("it is for a burst that has not been sent")
+        self._planner.take_report(fields, burst)
 
-    def _fresh_report(self, user: int) -> _Report | None:
-        report = self._reports[user]
-        return report if report and self._burst - report.burst <= self._timeout else None
-
-    def _is_reachable(self, user: int, report: _Report) -> bool:
-        options = native.PrecoderOptions()
-        options.psk_order, options.amplitude = self._format.psk_order, self._amplitude
-        options.snr_db = [self._snr_db[user]]
-        options.noise_power, options.csi_error = [report.noise_power], [report.csi_error]
-        return native.thresholds(report.row[None], options)[1][0]
+    def _take_due(self, message: Any) -> None:
+        if not self._paced:
+            raise ValueError("the block was made without paced=True")
+        fields = Fields("due", message)
+        start, period = fields.real("time", 0, 2.0**53), fields.real("period", 1e-6, 1e3)
+        if not self._allowed or time.monotonic() > fields.real("deadline") or self._ended():
+            return  # The host is behind. A burst left out is better than every burst late.
+        if self._last_due is not None:
+            elapsed = round((start - self._last_due) / period)
+            self._number += min(max(elapsed - 1, 0), BURST_NUMBERS // 2)
+        self._last_due, self._period = start, period
+        self._planner.timeout = min(max(int(self._timeout_seconds / period), 4), OLDEST_REPORT)
+        self._plan(start)
 
     def _ended(self) -> bool:
-        delivered = self._stop_when_delivered and all(sender.finished for sender in self._senders)
-        return delivered or self._burst >= self._limit
+        senders = self._planner.senders
+        delivered = self._stop_when_delivered and all(sender.finished for sender in senders)
+        return delivered or self._bursts >= self._limit
 
-    def _plan(self) -> None:
-        if self._ended():
-            return
-        burst, users = self._format, self._format.num_users
-        symbols = np.zeros((users, burst.payload_length), np.complex64)
-        channel = np.zeros((users, burst.num_antennas), complex)
-        noise_power, csi_error, ages = np.ones(users), np.zeros(users), bytearray(users)
-        for user, sender in enumerate(self._senders):
-            report = self._fresh_report(user)
-            if (
-                report
-                and self._is_reachable(user, report)
-                and (packet := sender.packet_for(self._burst, report.burst))
-            ):
-                data = packet.pack(burst, packets.address(self._run, user))
-                symbols[user] = to_symbols(data, burst.psk_order, burst.payload_length)
-                _, channel[user], noise_power[user], csi_error[user] = report
-                ages[user] = self._burst - report.burst
-        csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error)
-        self._planned.append((symbols, csi, Header(self._run, self._burst, bytes(ages))))
-        self._burst += 1
+    def _plan(self, start: float | None = None) -> None:
+        self._planned.append((self._planner.plan(self._number), start))
+        self._allowed -= 1
+        self._number += 1
+        self._bursts += 1
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
         if not self._planned:
             return not self._ended()
-        symbols, csi, header = self._planned.popleft()
-        packed = list(header.pack())
-        self._queue_tag(0, "csi", csi)
+        payload, start = self._planned.popleft()
+        packed = list(payload.header.pack())
+        self._queue_tag(0, "csi", payload.csi)
         self._queue_tag(0, HEADER_TAG, pmt.init_u8vector(len(packed), packed))
-        self._queue(symbols)
+        if start is not None:
+            self._queue_tag(0, TIME_TAG, time_tuple(start))
+        self._queue(payload.symbols)
         return True

@@ -28,9 +28,8 @@ class _WindowBlock(PythonBlock):
     def _curve(self, covariance: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    def start(self) -> bool:
+    def _prepare(self) -> None:
         self._covariance[:] = 0
-        return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs

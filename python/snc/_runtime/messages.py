@@ -1,5 +1,6 @@
 """Building and reading PMT messages."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,12 @@ def make_dict(**fields: Any) -> Any:
             value = pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
         message = pmt.dict_add(message, pmt.intern(key), value)
     return message
+
+
+def time_tuple(seconds: float | Fraction) -> Any:
+    """A time as UHD's tags have it: whole seconds, and the rest."""
+    whole, rest = divmod(seconds, 1)
+    return pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(float(rest)))
 
 
 class Fields:

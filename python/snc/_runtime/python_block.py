@@ -1,7 +1,7 @@
 """Bases for the blocks written in Python, closing the traps of GNU Radio's gateway."""
 
-import ctypes
 import functools
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -16,22 +16,9 @@ from .keepalive import KeptAlive
 WORK_DONE = -1
 _WORK_CALLED_PRODUCE = -2
 
+failures_to_start: deque[str] = deque(maxlen=16)  # for whoever runs the flowgraph
 _symbol = functools.cache(pmt.intern)
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_memory_at = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
-_WRITABLE = 0x200
 _COMPLEX = np.dtype(np.complex64)
-
-
-def _buffer(capsule: Any, items: int, dtype: np.dtype) -> np.ndarray:
-    """GNU Radio's own version defines a class per call, which costs more than a burst's work."""
-    return np.frombuffer(
-        _memory_at(_address_in(capsule, None), items * dtype.itemsize, _WRITABLE), dtype
-    )
 
 
 class PythonBlock(gr.basic_block, KeptAlive):
@@ -45,22 +32,41 @@ class PythonBlock(gr.basic_block, KeptAlive):
         for name in ("nitems_read", "nitems_written", "produce", "consume_each", "add_item_tag"):
             setattr(self, name, getattr(self.gateway, name))  # past the gateway's slow __getattr__
         self._refused = 0
+        self._failure_to_start = ""
         self._log_budget = native.LogBudget()
         self._keep_alive()
 
     def handle_general_work(self, space: int, counts: list[int], inputs: Any, outputs: Any) -> int:
+        """GNU Radio's own version defines a class for each port in each call."""
+        if self._failure_to_start:
+            return WORK_DONE
         try:
             types = self.out_sig().port_types(len(outputs))
             return self.general_work(
                 [
-                    _buffer(port, count, _COMPLEX)
+                    native.port_buffer(port, count, _COMPLEX)
                     for port, count in zip(inputs, counts, strict=True)
                 ],
-                [_buffer(port, space, dtype) for port, dtype in zip(outputs, types, strict=True)],
+                [
+                    native.port_buffer(port, space, dtype)
+                    for port, dtype in zip(outputs, types, strict=True)
+                ],
             )
         except Exception as error:  # such as a full disk; left alone, it would hang the flowgraph
             gr.logger(self.alias()).error(f"stopping: {type(error).__name__}: {error}")
             return WORK_DONE
+
+    def start(self) -> bool:
+        try:
+            self._prepare()
+        except Exception as error:  # The other blocks would wait for this one for ever.
+            self._failure_to_start = f"{type(self).__name__} cannot start: {error}"
+            gr.logger(self.alias()).error(self._failure_to_start)
+            failures_to_start.append(self._failure_to_start)
+        return True
+
+    def _prepare(self) -> None:
+        """Called at start() and unlock(), which both empty the buffers and count from 0 again."""
 
     def _warn(self, text: str) -> None:
         if self._log_budget.allows_line():
@@ -115,7 +121,7 @@ class QueuedBlock(PythonBlock):
         raise NotImplementedError
 
     def _rewind(self) -> None:
-        """Called at start() and unlock(), which both empty the buffers and count from 0 again."""
+        """As `_prepare`."""
 
     def _queue(self, pieces: Any) -> None:
         """A piece for each output; they may differ in length."""
@@ -127,11 +133,10 @@ class QueuedBlock(PythonBlock):
         item = self.nitems_written(port) + len(self._waiting[port]) + position
         self._tags[port].append((item, _symbol(key), value))
 
-    def start(self) -> bool:
+    def _prepare(self) -> None:
         self._waiting = [waiting[:0] for waiting in self._waiting]
         self._tags = [[] for _ in self._tags]
         self._rewind()
-        return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if any(map(len, self._waiting)) else 1] * ninputs

@@ -114,10 +114,9 @@ class simulated_array(QueuedBlock):
         self._propagated = 0
         self._published = 0
 
-    def start(self) -> bool:
-        super().start()
+    def _prepare(self) -> None:
+        super()._prepare()
         self._publish_ahead()
-        return True
 
     def stop(self) -> bool:
         if self._coherence and self._published:  # Nobody may wait for CSI that will never come.

@@ -12,7 +12,7 @@ from gnuradio import blocks, gr
 from .._bank import design_bank
 from .._calibration import Calibration
 from .._link import psk
-from .._link.burst import BurstFormat, receive_filter
+from .._link.burst import BurstFormat, layout_of, receive_filter
 from .._link.calibrator import array_calibrator
 from .._link.packets import capacity
 from .._link.receiver import user_receiver
@@ -232,7 +232,9 @@ class ClosedLoop:
         symbols = np.array(
             [native.resample(row, kernel, delay * factor, factor, length) for row in radiated]
         )
-        payloads = symbols.T.reshape(-1, burst.length, burst.num_antennas)[:, burst._layout.payload]
+        payloads = symbols.T.reshape(-1, burst.length, burst.num_antennas)[
+            :, layout_of(burst).payload
+        ]
         served = payloads[min(self.feedback_delay + 1, len(payloads) - 1) :]
         true_scene = self.scene.replace(element_gains=self.faults.chains(burst.num_antennas).gains)
         return float(

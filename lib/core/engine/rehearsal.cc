@@ -1,0 +1,85 @@
+#include "rehearsal.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::snc::core {
+namespace {
+
+constexpr int enough_slots = 16;
+
+EngineSettings modest(EngineSettings settings)
+{
+    settings.threads = 1;
+    settings.cache_mib = 1;
+    return settings;
+}
+
+} // namespace
+
+Rehearsal::Rehearsal(BankPtr bank, int users, int psk_order, EngineSettings settings)
+    : d_bank(std::move(bank)),
+      d_users(users),
+      d_engine(d_bank, users, psk_order, modest(std::move(settings)))
+{
+}
+
+//! Returns the number of slots, which is whole frames.
+int Rehearsal::deal_symbols(const Link& link)
+{
+    const int order = link.sector().order;
+    const int frame = d_bank->scene().frame_length;
+    const auto served = std::count_if(link.users().begin(), link.users().end(),
+                                      [](const Link::User& user) { return user.norm > 0; });
+    const double patterns = std::pow(order, std::max<double>(double(served) - 1, 0));
+    const bool all = frame == 1 && patterns <= enough_slots;
+    const int slots = all ? int(patterns) : (enough_slots + frame - 1) / frame * frame;
+    d_symbols.assign(slots * d_users, 0);
+    for (int slot = 0; slot < slots; ++slot) {
+        for (int u = 0, digits = slot; u < d_users; ++u) {
+            if (link.users()[u].norm > 0) {
+                d_random = d_random * 1664525 + 1013904223;
+                const int index = (all ? digits : int(d_random >> 16)) % order;
+                d_symbols[slot * d_users + u] = Sample(std::polar(1.0, 2 * pi * index / order));
+                digits /= order;
+            }
+        }
+    }
+    return slots;
+}
+
+Rehearsal::Outcome Rehearsal::run(const LinkSettings& settings, const Complex* channel)
+{
+    const int antennas = d_bank->model().antennas;
+    require_channel(channel, d_users * antennas);
+    Link link(settings.checked(antennas, d_users), antennas);
+    link.set_channel(channel);
+    const std::size_t slots = deal_symbols(link);
+
+    std::vector<Sample> samples(slots * antennas);
+    std::vector<std::uint8_t> feasible(slots);
+    const Streams streams =
+        Streams::interleaved(d_symbols.data(), d_users, samples.data(), antennas, feasible.data());
+    const std::vector<const Link*> links(slots, &link);
+    for (std::size_t done = 0; done < slots;) {
+        done = d_engine.process(streams, links.data(), done, slots, int(slots));
+    }
+
+    const auto costs = frame_costs(d_bank->model(), d_bank->scene().frame_length,
+                                   { samples.begin(), samples.end() });
+    const double mean = std::accumulate(costs.begin(), costs.end(), 0.0) / double(costs.size());
+    Outcome outcome{ 10 * std::log10(mean / d_bank->costs()[0]),
+                     std::count(feasible.begin(), feasible.end(), 0) == 0,
+                     {} };
+    for (int u = 0; u < d_users; ++u) {
+        for (std::size_t slot = 0; slot < slots; ++slot) {
+            const Complex symbol = d_symbols[slot * d_users + u];
+            outcome.received.push_back(link.receive(u, &samples[slot * antennas]) *
+                                       std::conj(symbol));
+        }
+    }
+    return outcome;
+}
+
+} // namespace gr::snc::core

@@ -1,0 +1,161 @@
+// What the link's Python needs for each sample, bit and channel update.
+
+#include "arrays.h"
+#include "core/dsp/channel_predictor.h"
+#include "core/dsp/samples.h"
+#include "core/engine/rehearsal.h"
+#include "snc_precoder_impl.h"
+#include "stream_listeners.h"
+#include <gnuradio/fec/cc_decoder.h>
+#include <gnuradio/fec/cc_encoder.h>
+
+namespace gr::snc {
+namespace {
+
+using core::Complex;
+using core::Sample;
+using Bytes = NumPy<std::uint8_t>;
+
+//! gr-fec's terminated code of rate 1/2 and constraint length 7, which has no Python face for
+//! single blocks. Bits take a byte each. Soft values run from 0 (surely 0) to 255.
+class ConvolutionalCode
+{
+public:
+    explicit ConvolutionalCode(int bits)
+        : d_encoder(fec::code::cc_encoder::make(bits, 7, 2, { 79, 109 }, 0, CC_TERMINATED)),
+          d_decoder(fec::code::cc_decoder::make(bits, 7, 2, { 79, 109 }, 0, 0, CC_TERMINATED))
+    {
+    }
+
+    Bytes encode(Bytes bits) { return run(*d_encoder, bits); }
+    Bytes decode(Bytes soft) { return run(*d_decoder, soft); }
+
+private:
+    template <class Coder>
+    static Bytes run(Coder& coder, Bytes& in)
+    {
+        if (in.size() != coder.get_input_size()) {
+            core::refuse("the code takes ", coder.get_input_size(), " values, not ", in.size());
+        }
+        Bytes out(coder.get_output_size());
+        coder.generic_work(in.mutable_data(), out.mutable_data());
+        return out;
+    }
+
+    fec::generic_encoder::sptr d_encoder;
+    fec::generic_decoder::sptr d_decoder;
+};
+
+//! Rehearses with whatever bank and solver a precoder block has at the time.
+class Rehearser
+{
+public:
+    explicit Rehearser(const std::shared_ptr<snc_precoder>& precoder)
+        : d_precoder(std::dynamic_pointer_cast<snc_precoder_impl>(precoder))
+    {
+    }
+
+    void require(int antennas, int users, int psk_order) const
+    {
+        const auto precoder = d_precoder.lock();
+        const core::LinkSettings link = precoder->setup().link;
+        if (precoder->output_signature()->min_streams() != antennas ||
+            int(link.snr_db.size()) != users || link.psk_order != psk_order) {
+            core::refuse(
+                "the precoder must have the BurstFormat's num_antennas, num_users and psk_order: ",
+                antennas, ", ", users, " and ", psk_order);
+        }
+    }
+
+    //! (loss in dB, feasible, received), or None while the precoder has no bank.
+    py::object run(const NumPy<Complex>& channel, const NumPy<double>& thresholds)
+    {
+        const auto precoder = d_precoder.lock();
+        auto setup = precoder ? precoder->setup() : snc_precoder_impl::Setup();
+        if (!setup.bank) {
+            return py::none();
+        }
+        const auto users = py::ssize_t(setup.link.snr_db.size());
+        if (thresholds.size() != users || channel.size() != users * setup.bank->model().antennas) {
+            core::refuse("a rehearsal needs a row and a threshold for each user");
+        }
+        if (!d_rehearsal || setup.version != d_version) {
+            d_rehearsal.emplace(setup.bank, int(users), setup.link.psk_order, setup.engine);
+            d_version = setup.version;
+        }
+        const double sine = core::Sector(setup.link.psk_order).sine;
+        setup.link.snr_db = setup.link.csi_error = { 0 };
+        for (py::ssize_t u = 0; u < users; ++u) {
+            setup.link.noise_power[u] = std::pow(thresholds.data()[u] / sine, 2);
+        }
+        const auto outcome = d_rehearsal->run(setup.link, channel.data());
+        return py::make_tuple(outcome.loss_db, outcome.feasible,
+                              to_numpy(outcome.received).reshape({ users, py::ssize_t(-1) }));
+    }
+
+private:
+    std::weak_ptr<snc_precoder_impl> d_precoder;
+    std::optional<core::Rehearsal> d_rehearsal;
+    std::uint64_t d_version = 0;
+};
+
+void bind_samples(py::module_& module)
+{
+    module.def("take_in", [](const NumPy<Sample>& samples) {
+        NumPy<Sample> out(samples.size());
+        const auto level = core::take_in(samples.data(), samples.size(), out.mutable_data());
+        return py::make_tuple(out, level.energy, level.clipped);
+    });
+    module.def("rotate", [](const NumPy<Sample>& samples, double radians) {
+        NumPy<Sample> out(samples.size());
+        core::rotate(samples.data(), samples.size(), radians, out.mutable_data());
+        return out;
+    });
+    module.def("decimate", [](const NumPy<Sample>& samples, const NumPy<Sample>& taps, int stride) {
+        core::require_range("the number of taps", double(taps.size()), 1, double(samples.size()));
+        core::require_range("stride", stride, 1, 64);
+        NumPy<Sample> out((samples.size() - taps.size()) / stride + 1);
+        core::decimate(samples.data(), to_vector(taps), stride, out.size(), out.mutable_data());
+        return out;
+    });
+}
+
+} // namespace
+
+void bind_link(py::module_& module)
+{
+    bind_samples(module);
+    py::class_<ConvolutionalCode>(module, "ConvolutionalCode")
+        .def(py::init<int>(), py::arg("bits"))
+        .def("encode", &ConvolutionalCode::encode)
+        .def("decode", &ConvolutionalCode::decode);
+
+    using Predictor = core::ChannelPredictor;
+    py::class_<Predictor>(module, "ChannelPredictor")
+        .def(py::init())
+        .def("observe", [](Predictor& predictor, double time, const NumPy<Complex>& row,
+                           double variance) { predictor.observe(time, to_vector(row), variance); })
+        .def("predict",
+             [](Predictor& predictor, double time, double span, double checked_at) {
+                 const auto forecast = predictor.predict(time, span, checked_at);
+                 return py::make_tuple(to_numpy(forecast.row), forecast.error);
+             })
+        .def("doppler", &Predictor::doppler);
+
+    py::class_<Rehearser>(module, "Rehearser")
+        .def(py::init<const std::shared_ptr<snc_precoder>&>(), py::arg("precoder"))
+        .def("require", &Rehearser::require)
+        .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"));
+    module.def("rehearser_after", [](const gr::basic_block_sptr& source) {
+        std::unique_ptr<Rehearser> found;
+        for (const auto& block : blocks_downstream(dynamic_cast<gr::block&>(*source))) {
+            if (const auto precoder = std::dynamic_pointer_cast<snc_precoder>(block);
+                precoder && !found) {
+                found = std::make_unique<Rehearser>(precoder);
+            }
+        }
+        return found;
+    });
+}
+
+} // namespace gr::snc

@@ -1,0 +1,133 @@
+"""Bytes to PSK symbols and back: plainly, as uncoded bursts have them, or through a code."""
+
+import functools
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.extension import native
+from . import psk
+from .sequences import noise_bytes, shuffle
+
+_TAIL = 6  # bits that bring the encoder to rest
+_SCRAMBLER_SHIFTS = 8192
+
+
+class Rate(NamedTuple):
+    """sends: how often each of the mother code's bits is sent, in turn; empty for no code.
+
+    With every bit a distance d from its decision edge, in complex noise of power s^2, decoding
+    goes wrong exp(log_errors - decay (d/s)^2) times per data bit. The two constants are fitted to
+    the decoder, and a test holds them to it.
+    """
+
+    share: Fraction
+    sends: tuple[int, ...]
+    log_errors: float
+    decay: float
+
+
+# The header names a rate by its place here. The puncturing is that of DVB-S (ETSI EN 300 421).
+RATES = (
+    Rate(Fraction(1, 3), (2, 1, 1, 2), 1.1, 16.0),
+    Rate(Fraction(1, 2), (1, 1), 1.3, 10.8),
+    Rate(Fraction(2, 3), (1, 1, 0, 1), 1.3, 7.4),
+    Rate(Fraction(3, 4), (1, 1, 0, 1, 1, 0), 1.0, 5.8),
+    Rate(Fraction(7, 8), (1, 1, 0, 1, 0, 1, 0, 1, 1, 0, 0, 1, 1, 0), -0.6, 3.5),
+    Rate(Fraction(1), (), -1.85, 1.05),
+)
+
+
+def bits_per_symbol(order: int) -> int:
+    return order.bit_length() - 1
+
+
+@functools.cache
+def _gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """The symbol of each code, and the bits of each symbol's code."""
+    codes = np.arange(order) ^ np.arange(order) >> 1
+    bits = codes[:, None] >> np.arange(bits_per_symbol(order)) & 1
+    return psk.alphabet(order)[np.argsort(codes)], bits.astype(np.uint8)
+
+
+def _modulate(bits: np.ndarray, order: int) -> np.ndarray:
+    width = bits_per_symbol(order)
+    codes = sum(bits[place::width] << place for place in range(width))
+    return _gray_tables(order)[0].take(codes)
+
+
+def soft_bits(received: np.ndarray, order: int) -> np.ndarray:
+    """For each bit, how far the sample lies past the edge at which that bit becomes 1.
+
+    A precoded symbol may lie anywhere in its sector, and is surer the further out it is. Distances
+    to constellation points would distrust just those, so only the edges count.
+    """
+    if order == 4:  # The edges are the axes.
+        return -received.astype(np.complex64).view(np.float32)
+    along = (psk.alphabet(order).conj()[:, None] * received).real
+    ones = _gray_tables(order)[1].T == 1
+    return np.stack([along[one].max(axis=0) - along[~one].max(axis=0) for one in ones], 1).ravel()
+
+
+@functools.lru_cache(maxsize=16)
+def _whitening(count: int) -> np.ndarray:
+    return noise_bytes("whitening", count)
+
+
+def to_symbols(data: bytes, order: int, count: int) -> np.ndarray:
+    """Whitened and Gray-coded, padded to `count` symbols."""
+    width = bits_per_symbol(order)
+    padded = np.frombuffer(data.ljust(-(-count * width // 8), b"\0"), np.uint8)
+    return _modulate(np.unpackbits(padded ^ _whitening(len(padded)))[: count * width], order)
+
+
+def to_bytes(received: np.ndarray, order: int) -> bytes:
+    bits = _gray_tables(order)[1].take(psk.decide(received, order), axis=0)
+    data = np.packbits(bits)[: bits.size // 8]
+    return (data ^ _whitening(len(data))).tobytes()
+
+
+def capacity(symbols: int, order: int, rate: Rate) -> int:
+    """The bytes that fit."""
+    return (int(symbols * bits_per_symbol(order) * rate.share) - _TAIL * bool(rate.sends)) // 8
+
+
+class Codec:
+    """Codes `size` bytes, by default all that fit, and interleaves them over `symbols` symbols.
+
+    Room to spare repeats coded bits. `shift` picks the scrambling, which keeps users' symbols
+    independent of each other even if their data is the same.
+    """
+
+    def __init__(self, symbols: int, order: int, rate: Rate, size: int | None = None) -> None:
+        self.size = capacity(symbols, order, rate) if size is None else size
+        self._order, room = order, symbols * bits_per_symbol(order)
+        self._code = native.ConvolutionalCode(8 * self.size) if rate.sends else None
+        self._coded_bits = 2 * (8 * self.size + _TAIL) if rate.sends else 8 * self.size
+        sends = np.resize(rate.sends or 1, self._coded_bits)
+        sent = np.resize(np.repeat(np.arange(self._coded_bits), sends), room)
+        self._sources = sent[shuffle("interleaver", room)]  # the coded bit at each place
+        self._repeats = room / np.count_nonzero(sends)
+        self._flips = noise_bytes("scrambler", room + _SCRAMBLER_SHIFTS) & 1
+        self._signs = 1 - 2 * self._flips.astype(np.float32)
+
+    def _stretch(self, shift: int) -> slice:
+        return slice(shift % _SCRAMBLER_SHIFTS, shift % _SCRAMBLER_SHIFTS + len(self._sources))
+
+    def encode(self, data: bytes, shift: int = 0) -> np.ndarray:
+        bits = np.unpackbits(np.frombuffer(data, np.uint8))
+        coded = self._code.encode(bits) if self._code else bits
+        return _modulate(coded.take(self._sources) ^ self._flips[self._stretch(shift)], self._order)
+
+    def decode(self, received: np.ndarray, shift: int = 0) -> bytes:
+        soft = soft_bits(received, self._order) * self._signs[self._stretch(shift)]
+        sums = np.bincount(self._sources, soft, self._coded_bits)
+        if not self._code:
+            return np.packbits(sums > 0).tobytes()
+        # The decoder resolves about four bits. They must go to the values near the edges, where
+        # errors happen, and not to those that lie ten times as far out.
+        sizes = abs(soft[:1024])
+        near = float(np.partition(sizes, len(sizes) // 4)[len(sizes) // 4]) * self._repeats
+        levels = np.clip(sums * (32 / max(near, 1e-30)) + 128, 0, 255).astype(np.uint8)
+        return np.packbits(self._code.decode(levels)).tobytes()

@@ -1,0 +1,31 @@
+"""What every burst tells all users."""
+
+import binascii
+import struct
+from typing import NamedTuple
+
+BURST_NUMBERS = 1 << 16
+OLDEST_REPORT = 255  # bursts
+_NUMBERS = struct.Struct("<HH")
+
+
+class Header(NamedTuple):
+    run: int  # tells one start of the transmitter from the next
+    burst: int
+    ages: bytes  # per user, how many bursts old the estimate in use is; 0 if not served
+    rates: bytes = b""  # per user, a place in coding.RATES; none in an uncoded burst
+
+    def pack(self) -> bytes:
+        pairs = zip(self.rates[::2], self.rates[1::2] + b"\0", strict=False)
+        body = _NUMBERS.pack(self.run, self.burst % BURST_NUMBERS) + self.ages
+        body += bytes(first | second << 4 for first, second in pairs)
+        return body + struct.pack(">H", binascii.crc_hqx(body, 0xFFFF))
+
+    @classmethod
+    def unpack(cls, data: bytes, users: int) -> "Header | None":
+        if binascii.crc_hqx(data, 0xFFFF):
+            return None
+        run, burst = _NUMBERS.unpack_from(data)
+        rest = data[_NUMBERS.size : -2]
+        rates = bytes(pair >> shift & 15 for pair in rest[users:] for shift in (0, 4))
+        return cls(run, burst, rest[:users], rates[:users])

@@ -1,0 +1,118 @@
+"""Where everything stands in a burst, and the unit-modulus symbols that every receiver knows.
+
+    uncoded:  lead | preamble | sounding | header | payload, with pilots | sounding | guard
+    coded:    lead | preamble | sounding | payload, with pilots | header | sounding | guard
+
+The preamble is sent on four beams in turn, so that no user sits in a null of them all. A sounding
+gives every antenna an orthogonal sequence. Arrays of what is sent are (antennas, symbols).
+"""
+
+import numpy as np
+
+from .coding import RATES, Codec, to_symbols
+from .header import Header
+from .sequences import chips, noise_bytes, shuffle
+
+BEAMS = 4
+SEGMENT = 32  # preamble symbols per beam
+LEAD = 4
+GUARD = 16  # longer than the shaper's delay and its filter's tail
+PILOT_SPACING = 16
+PREAMBLE_CHIPS = chips("preamble", BEAMS * SEGMENT).reshape(BEAMS, SEGMENT)
+
+
+class Layout:
+    """What the two formats share. `parts` gives the length of each part after the opening."""
+
+    def __init__(self, beams: np.ndarray, sounding: np.ndarray, parts: dict[str, int]) -> None:
+        count = sounding.shape[1]
+        parts = parts | {
+            "payload": parts["payload"] + (parts["payload"] - 1) // (PILOT_SPACING - 1)
+        }
+        sizes = {"lead": LEAD, "preamble": BEAMS * SEGMENT, "opening": count}
+        sizes |= parts | {"closing": count, "guard": GUARD}
+        self.length = sum(sizes.values())
+        cuts = np.cumsum(list(sizes.values()))[:-1]
+        at = dict(zip(sizes, np.split(np.arange(self.length), cuts), strict=True))
+        self.preamble, self.header = at["preamble"], at["header"]
+        self.opening, self.closing = at["opening"], at["closing"]
+        self.ends = np.append(at["lead"], at["guard"])
+        self.tracking = at["payload"][PILOT_SPACING - 1 :: PILOT_SPACING]
+        self.payload = np.setdiff1d(at["payload"], self.tracking)
+
+        self.beams, self.sounding = beams, sounding.astype(np.complex64)
+        self.template = self.sounding[:, np.arange(self.length) % count]
+        self.template[:, self.preamble] = (beams[:, :, None] * PREAMBLE_CHIPS).reshape(
+            len(beams), -1
+        )
+        self.template[:, self.opening] = self.template[:, self.closing] = self.sounding
+
+    header_bytes: int
+
+    def header_symbols(self, header: bytes) -> np.ndarray:
+        raise NotImplementedError
+
+
+class UncodedLayout(Layout):
+    """The header is repeated on the preamble's beams, and the pilots go on with the sounding."""
+
+    def __init__(self, antennas: int, users: int, payload_length: int) -> None:
+        self.header_bytes = len(Header(0, 0, bytes(users)).pack())
+        count = max(64, 8 << (antennas - 1).bit_length())
+        # Walsh rows under one scrambler, with their columns shuffled: then neither a frequency
+        # offset nor a delay turns one antenna's sequence into another's.
+        order = shuffle("order", count)
+        walsh = np.array(
+            [[(-1) ** (n & int(k)).bit_count() for k in order] for n in range(antennas)]
+        )
+        spread = np.exp(2j * np.pi * noise_bytes("beams", antennas) / 256)
+        super().__init__(
+            spread[:, None] * 1j ** np.outer(np.arange(antennas), np.arange(BEAMS)),
+            walsh * chips("sounding", count),
+            {"header": BEAMS * 4 * self.header_bytes, "payload": payload_length},
+        )
+        self.template[:, self.tracking] = self.sounding[:, np.arange(len(self.tracking)) % count]
+        self.known = np.concatenate([self.preamble, self.opening, self.tracking, self.closing])
+
+    def header_symbols(self, header: bytes) -> np.ndarray:
+        symbols = to_symbols(header, 4, 4 * self.header_bytes)
+        return (self.beams[:, :, None] * symbols).reshape(len(self.beams), -1)
+
+
+class CodedLayout(Layout):
+    """Spends as little of the radar's beam as it can.
+
+    The pilots and the ends repeat one of the payload's own slots under `pilot_chips`. The rest
+    goes out on chirps across the array, which are orthogonal and light all angles evenly. Once
+    decoded, the header lengthens the closing sounding, whose estimate is the freshest there is.
+    """
+
+    _HEADER_SYMBOLS_PER_BIT = 2.5  # a rate of 1/5, as it has no beam to help it
+
+    def __init__(self, antennas: int, users: int, payload_length: int) -> None:
+        self.header_bytes = len(Header(0, 0, bytes(users), bytes(users)).pack())
+        n = np.arange(antennas)
+        chirps = np.exp(1j * np.pi * n[:, None] * (n[:, None] + antennas % 2 + 2 * n) / antennas)
+
+        def each_in_turn(label: str, at_least: float) -> np.ndarray:
+            count = antennas * int(np.ceil(at_least / antennas))
+            return chirps[:, shuffle(label, count) % antennas] * chips(label, count)
+
+        self.header_beams = each_in_turn(
+            "header", self._HEADER_SYMBOLS_PER_BIT * 8 * self.header_bytes
+        ).astype(np.complex64)
+        super().__init__(
+            chirps[:, np.arange(BEAMS) * antennas // min(BEAMS, antennas) % antennas],
+            each_in_turn("coded sounding", max(32, 6 * antennas)),
+            {"payload": payload_length, "header": self.header_beams.shape[1]},
+        )
+        self.pilots = np.append(self.tracking, self.ends)
+        self.pilot_chips = chips("pilots", len(self.pilots))
+        self._header_codec = self.header_codec()
+
+    def header_codec(self) -> Codec:
+        """A decoder has scratch space, so each receiver needs its own."""
+        return Codec(len(self.header), 4, RATES[1], self.header_bytes)
+
+    def header_symbols(self, header: bytes) -> np.ndarray:
+        return self.header_beams * self._header_codec.encode(header)

@@ -1,0 +1,224 @@
+"""The transmitter's side of the link, without GNU Radio: reports in, payloads out."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.extension import native
+from .._runtime.messages import Fields, csi_message
+from . import packets, segments
+from .burst import BurstFormat, layout_of
+from .coding import RATES, to_symbols
+from .header import OLDEST_REPORT, Header
+from .outbox import Outbox
+from .policy import Outlook, RatePolicy
+
+_AGES_KEPT = 2048
+
+
+class Report(NamedTuple):
+    burst: int
+    row: np.ndarray  # for the precoder's samples
+    noise_power: float
+    csi_error: float
+
+
+class Payload(NamedTuple):
+    symbols: np.ndarray  # (users, payload_length)
+    csi: Any
+    header: Header
+
+
+class Planner:
+    """Keeps each user's latest report. Bursts are numbered as they are spaced in time."""
+
+    def __init__(
+        self, burst: BurstFormat, senders: Sequence[Any], amplitude: float, run: int
+    ) -> None:
+        self._format, self._amplitude, self.run = burst, amplitude, run
+        self.senders = senders
+        self.timeout = OLDEST_REPORT  # bursts
+        self.ages: deque[int] = deque(maxlen=_AGES_KEPT)  # of the reports lately used, in bursts
+        self._reports: list[Report | None] = [None] * burst.num_users
+
+    def take_report(self, fields: Fields, burst: int) -> None:
+        """Refuses a bad report whole."""
+        user = fields.count("user", len(self.senders) - 1)
+        largest = native.limits["gain"]
+        # Receivers see pilots of unit modulus.
+        report = Report(
+            burst,
+            fields.complexes("channel", self._format.num_antennas) / self._amplitude,
+            fields.real("noise_power", largest**-2, largest**2),
+            fields.real("csi_error", 0, (largest * self._amplitude) ** 2) / self._amplitude**2,
+        )
+        if abs(report.row).max() > largest:
+            raise ValueError(f"channel must be at most {largest:g} in magnitude")
+        self._acknowledge(user, fields, report)
+        latest = self._reports[user]
+        if latest is None or report.burst > latest.burst:
+            self._reports[user] = report
+            self._observe(user, report)
+
+    def fresh_report(self, user: int, burst: int) -> Report | None:
+        report = self._reports[user]
+        return report if report and burst - report.burst <= self.timeout else None
+
+    def plan(self, burst: int) -> Payload:
+        raise NotImplementedError
+
+    def stats(self) -> dict[str, Any]:
+        return {}
+
+    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
+        raise NotImplementedError
+
+    def _observe(self, user: int, report: Report) -> None:
+        """Called for each report that is newer than the last."""
+
+    def _blank(self) -> tuple[np.ndarray, np.ndarray]:
+        """The symbols and the channel of a burst that serves nobody."""
+        users = self._format.num_users
+        symbols = np.zeros((users, self._format.payload_length), np.complex64)
+        return symbols, np.zeros((users, self._format.num_antennas), complex)
+
+    def _ages(self, burst: int, served: Sequence[int]) -> bytes:
+        ages = bytearray(len(self._reports))
+        for user, report in enumerate(self._reports):
+            if report and user in served:
+                ages[user] = burst - report.burst
+                self.ages.append(ages[user])
+        return bytes(ages)
+
+
+class UncodedPlanner(Planner):
+    """Serves every user who can be reached, on the last estimate and at a fixed threshold."""
+
+    def __init__(
+        self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
+    ) -> None:
+        super().__init__(burst, [packets.Sender(burst, box) for box in outboxes], amplitude, run)
+        self.snr_db = np.zeros(burst.num_users)
+
+    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
+        received = fields.count("packet", 2**32) if "packet" in fields else None
+        self.senders[user].acknowledge(fields.count("next_packet", 2**32), received)
+
+    def _is_reachable(self, user: int, report: Report) -> bool:
+        options = native.PrecoderOptions()
+        options.psk_order, options.amplitude = self._format.psk_order, self._amplitude
+        options.snr_db = [self.snr_db[user]]
+        options.noise_power, options.csi_error = [report.noise_power], [report.csi_error]
+        return native.thresholds(report.row[None], options)[1][0]
+
+    def plan(self, burst: int) -> Payload:
+        (symbols, channel), served = self._blank(), []
+        noise_power, csi_error = np.ones(len(channel)), np.zeros(len(channel))
+        for user, sender in enumerate(self.senders):
+            report = self.fresh_report(user, burst)
+            if (
+                report
+                and self._is_reachable(user, report)
+                and (packet := sender.packet_for(burst, report.burst))
+            ):
+                data = packet.pack(self._format, self.run, user)
+                symbols[user] = to_symbols(data, self._format.psk_order, symbols.shape[1])
+                _, channel[user], noise_power[user], csi_error[user] = report
+                served.append(user)
+        csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error)
+        return Payload(symbols, csi, Header(self.run, burst, self._ages(burst, served)))
+
+
+class AdaptivePlanner(Planner):
+    """Predicts each channel to the time of sending, and lets a `RatePolicy` decide."""
+
+    def __init__(
+        self,
+        burst: BurstFormat,
+        outboxes: Sequence[Outbox],
+        amplitude: float,
+        run: int,
+    ) -> None:
+        super().__init__(burst, [segments.Sender(box) for box in outboxes], amplitude, run)
+        users, layout = burst.num_users, layout_of(burst)
+        self._sizes = segments.capacities(burst)
+        self.policy = RatePolicy(users, burst.psk_order, self._sizes)
+        self._encoder = segments.Encoder(burst, run)
+        self._predictors = [native.ChannelPredictor() for _ in range(users)]
+        self._noise_powers = [0.0] * users
+        self._risks: list[dict[int, float]] = [{} for _ in range(users)]  # by burst
+        self._rates: list[float | None] = [None] * users
+        self._errors_db: list[float | None] = [None] * users
+        # In bursts. A burst's estimate, made at its tail, bears the burst's number as its time.
+        sounded = (layout.header[0] + layout.closing[-1]) / 2
+        self._payload_time = float(layout.payload.mean() - sounded) / layout.length
+        self._payload_span = float(np.ptp(layout.payload)) / layout.length
+
+    def stats(self) -> dict[str, Any]:
+        return {
+            "code_rate": list(self._rates),
+            "prediction_error_db": list(self._errors_db),
+            "radar_loss_db": self.policy.expected_loss_db,
+        }
+
+    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
+        decoded = fields.count("decoded", (1 << segments.REMEMBERED) - 1)
+        self.senders[user].acknowledge(report.burst, decoded)
+        risks = self._risks[user]
+        # A burst that was never heard, perhaps never sent, says nothing of its margin.
+        if report.burst in risks:
+            self.policy.learn(user, risks[report.burst], not decoded & 1)
+        self._risks[user] = {burst: risk for burst, risk in risks.items() if burst > report.burst}
+
+    def _observe(self, user: int, report: Report) -> None:
+        self._predictors[user].observe(report.burst, report.row, report.csi_error)
+        # Averaged, but never far from the latest, so that a new gain is followed at once.
+        latest = report.noise_power
+        mean = 0.7 * self._noise_powers[user] + 0.3 * latest
+        self._noise_powers[user] = min(max(mean, latest / 1.5), latest * 1.5)
+
+    def _outlook(self, user: int, burst: int) -> Outlook | None:
+        report = self.fresh_report(user, burst)
+        if not report or abs(report.row).max() < 1e-40:
+            return None
+        row, error = self._predictors[user].predict(
+            burst + self._payload_time, self._payload_span, burst
+        )
+        row_error = error * len(row)
+        strength = np.vdot(row, row).real + 1e-300
+        self._errors_db[user] = 10 * math.log10(max(row_error / strength, 1e-12))
+        disturbance = self._noise_powers[user] + row_error * self._amplitude**2
+        waiting = self.senders[user].waiting
+        # No waveform gives a user more than all antennas in phase.
+        audible = strength * len(row) * self._amplitude**2 > disturbance / 2
+        sane = disturbance < 1e50 and strength < 1e50  # or the precoder would refuse it
+        return (
+            Outlook(row, max(disturbance, 1e-50), waiting) if waiting and audible and sane else None
+        )
+
+    def plan(self, burst: int) -> Payload:
+        symbols, channel = self._blank()
+        users = len(channel)
+        outlooks = {user: found for user in range(users) if (found := self._outlook(user, burst))}
+        choices = self.policy.choose(outlooks)
+        noise_power, snr_db, rates = np.ones(users), np.zeros(users), bytearray(users)
+        for user, choice in choices.items():
+            packet = self.senders[user].packet_for(burst, self._sizes[choice.rate])
+            symbols[user] = self._encoder.encode(packet, burst, user, choice.rate)
+            channel[user], noise_power[user], _ = outlooks[user]
+            amplitude = choice.threshold / math.sin(math.pi / self._format.psk_order)
+            snr_db[user] = 10 * math.log10(amplitude**2 / noise_power[user])
+            rates[user], self._risks[user][burst] = choice.rate, choice.risk
+            self._rates[user] = float(RATES[choice.rate].share)
+        csi = csi_message(
+            channel,
+            noise_power=noise_power,
+            csi_error=0,
+            threshold_snr_db=snr_db,
+            scramble_idle=True,
+        )
+        header = Header(self.run, burst, self._ages(burst, list(choices)), bytes(rates))
+        return Payload(symbols, csi, header)
