@@ -18,4 +18,4 @@ def dynamic_metadata(field: str, settings: Any = None, project: Any = None) -> l
     found = subprocess.run([sys.executable, check], env=outside, capture_output=True, text=True)
     if found.returncode:
         sys.exit(found.stderr)
-    return [f"numpy=={found.stdout.strip()}", "scipy", "matplotlib", "tqdm", "h5py"]
+    return [f"numpy=={found.stdout.strip()}", "scipy", "matplotlib", "tqdm", "h5py", "pyzmq"]

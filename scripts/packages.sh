@@ -4,7 +4,7 @@
 core_packages=(cmake ninja-build g++ libeigen3-dev libxsimd-dev)
 build_packages=(
     "${core_packages[@]}" gnuradio gnuradio-dev pkg-config python3-dev pybind11-dev
-    python3-scipy python3-matplotlib python3-tqdm python3-h5py
+    python3-scipy python3-matplotlib python3-tqdm python3-h5py python3-zmq
 )
 test_packages=(
     python3-pytest python3-pytest-timeout python3-venv libuhd-dev make gir1.2-gtk-3.0

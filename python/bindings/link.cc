@@ -8,6 +8,7 @@
 #include "stream_listeners.h"
 #include <gnuradio/fec/cc_decoder.h>
 #include <gnuradio/fec/cc_encoder.h>
+#include <pybind11/eigen.h>
 
 namespace gr::snc {
 namespace {
@@ -125,6 +126,14 @@ void bind_samples(py::module_& module)
 void bind_link(py::module_& module)
 {
     bind_samples(module);
+    // For a Hermitian, positive definite matrix. NumPy's would wake OpenBLAS's threads, which then
+    // spin on the cores that the link needs.
+    module.def("inverse", [](const Eigen::MatrixXcd& matrix) -> Eigen::MatrixXcd {
+        if (matrix.rows() != matrix.cols()) {
+            core::refuse("only a square matrix has an inverse");
+        }
+        return matrix.llt().solve(Eigen::MatrixXcd::Identity(matrix.rows(), matrix.cols()));
+    });
     py::class_<ConvolutionalCode>(module, "ConvolutionalCode")
         .def(py::init<int>(), py::arg("bits"))
         .def("encode", &ConvolutionalCode::encode)

@@ -12,6 +12,7 @@ from ._calibration import Calibration, load_calibration
 from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._link.burst import BurstFormat
 from ._link.calibrator import array_calibrator
+from ._link.feedback_source import feedback_source
 from ._link.framer import burst_framer
 from ._link.receiver import user_receiver
 from ._link.scheduler import burst_scheduler
@@ -42,6 +43,7 @@ __all__ = [
     "burst_scheduler",
     "csi_message",
     "design_bank",
+    "feedback_source",
     "load_bank",
     "load_calibration",
     "load_channel",

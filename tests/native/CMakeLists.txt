@@ -12,6 +12,8 @@ target_link_libraries(message_fuzz PRIVATE snc-blocks)
 find_library(UHD_LIBRARY uhd REQUIRED)
 add_library(snc_test_usrp MODULE test_usrp.cc)
 target_link_libraries(snc_test_usrp PRIVATE ${UHD_LIBRARY} Threads::Threads)
+# It runs in real time beside the link, so its complex products must vectorise.
+target_compile_options(snc_test_usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 # UHD loads every file in the folder that UHD_MODULE_PATH names.
 set_target_properties(snc_test_usrp PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/uhd_modules CXX_VISIBILITY_PRESET default)

@@ -7,10 +7,32 @@ import sys
 from collections.abc import Sequence
 
 from .._runtime.extension import native
-from . import bank, calibrate, demo, doctor, precode, receive, simulate, sweep, transmit
+from . import (
+    bank,
+    bench_check,
+    calibrate,
+    demo,
+    doctor,
+    precode,
+    receive,
+    simulate,
+    sweep,
+    transmit,
+)
 from .parsing import join_number_lists
 
-_COMMANDS = (demo, bank, precode, sweep, simulate, calibrate, transmit, receive, doctor)
+_COMMANDS = (
+    demo,
+    bank,
+    precode,
+    sweep,
+    simulate,
+    bench_check,
+    calibrate,
+    transmit,
+    receive,
+    doctor,
+)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -22,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
     for module in _COMMANDS:
         about = module.__doc__ or ""
         command = commands.add_parser(
-            module.__name__.rpartition(".")[2],
+            module.__name__.rpartition(".")[2].replace("_", "-"),
             help=about.partition("\n")[0],
             description=about,
             allow_abbrev=False,

@@ -35,9 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ANGLE",
         required=True,
     )
-    add(parser, "--reference-address", None, "its UHD device")
+    add(parser, "--reference-address", None, "its UHD device, which may be the transmitter's")
     add(parser, "--reference-channel", 0, "its receive channel")
-    add(parser, "--reference-gain-db", 0.0, "its gain")
+    add(parser, "--reference-gain-db", None, radio.RECEIVE_GAIN, float)
+    add(parser, "--reference-antenna", None, "its port, such as RX2")
+    add(parser, "--reference-clock-source", None, "'external' for a shared 10 MHz")
     add(parser, "--bursts", 8, "how many to average", whole_number(1, 10000))
     add(parser, "--seconds", 10.0, "give up after this long")
     parser.add_argument(
@@ -67,16 +69,17 @@ def _measure(options: Options) -> Calibration:
 
     reference = user_receiver(burst, None)
     calibrator = array_calibrator(bank.scene, angle_deg, options.bursts)
-    settings = radio.radio_settings(options, burst)
-    # The source first: it may be the same radio, and the sink must have the last word on its clock.
+    radio.transmitter(graph, options, burst, bank)
     source = usrp_user_source(
         options.reference_address,
         options.reference_channel,
-        settings["sample_rate"],
+        options.symbol_rate * burst.samples_per_symbol,
         options.frequency,
         options.reference_gain_db,
+        antenna=options.reference_antenna or "",
+        clock_source=options.reference_clock_source or "",
+        lo_offset=options.lo_offset,
     )
-    radio.transmitter(graph, options, burst, bank)
     graph.connect(source, reference)
     graph.msg_connect(reference, "report", calibrator, "report")
 

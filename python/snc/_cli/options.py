@@ -1,6 +1,7 @@
 """Options that several commands share, and what they stand for."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from .._bank import Bank, design_bank, load_bank
 from .._files.loaders import load_channel, load_pattern, load_steering_table
-from .._link.burst import BurstFormat
+from .._link.burst import CODINGS, BurstFormat
 from .._scene import Scene
 from .output import progress_bar
 from .parsing import Options, add, number_list, whole_number
@@ -20,6 +21,34 @@ def add_seed(parser: Any) -> None:
 
 def add_algorithm(parser: Any) -> None:
     add(parser, "--algorithm", "refined", "the solver", choices=["refined", "snc", "asnc"])
+
+
+def add_link(parser: Any) -> None:
+    add(
+        parser,
+        "--radar-loss-db",
+        None,
+        "the most that serving users may cost the radar (default: 3)",
+        float,
+    )
+    add(
+        parser,
+        "--snr-db",
+        None,
+        "with --coding none, the SNR that sets each margin (default: 15)",
+        float,
+    )
+    add_algorithm(parser)
+
+
+def link_from(options: Options) -> dict[str, Any]:
+    """Arguments for a TransmitChain."""
+    idle, needs = ("snr_db", "none") if options.coding == "auto" else ("radar_loss_db", "auto")
+    if getattr(options, idle) is not None:
+        flag = "--" + idle.replace("_", "-")
+        print(f"gr_snc: {flag} has no effect without --coding {needs}", file=sys.stderr)
+    names = ("algorithm", "snr_db", "radar_loss_db")
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
 def add_scene(parser: argparse.ArgumentParser) -> None:
@@ -131,6 +160,7 @@ def add_burst(parser: argparse.ArgumentParser) -> None:
     add(group, "--users", 2, "users")
     add(group, "--psk-order", 4, "a power of two")
     add(group, "--payload-length", 4096, "symbols per burst")
+    add(group, "--coding", "auto", "adaptive, or plain PSK", choices=CODINGS)
     add(group, "--samples-per-symbol", 4, "at the radio")
     add(
         group,
@@ -149,4 +179,5 @@ def burst_from(options: Options) -> BurstFormat:
         options.payload_length,
         options.samples_per_symbol,
         options.pulse,
+        coding=options.coding,
     )

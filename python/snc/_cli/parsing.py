@@ -21,6 +21,12 @@ _LIST_OPTIONS = {
     "--noise-power",
     "--shape",
     "--channels",
+    "--receive-channels",
+    "--radio-channel",
+    "--user",
+    "--local-users",
+    "--udp-in",
+    "--udp-out",
 }
 
 

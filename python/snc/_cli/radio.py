@@ -1,8 +1,8 @@
-"""The options of the commands that drive a USRP."""
+"""The options of the commands that drive a USRP, and the blocks that they stand for."""
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gnuradio import gr
@@ -12,12 +12,15 @@ from .._link.burst import BurstFormat
 from .._link.transmit_chain import TransmitChain
 from .._radio.usrp import usrp_array_sink
 from .._runtime.graphs import connect_streams
+from .._scene import Scene
 from .parsing import Options, add, number_list
 
 FEEDBACK = "tcp://127.0.0.1:5710"
+TRANSMIT_GAIN = "the transmit gain (default: 30 dB under the radio's most)"
+RECEIVE_GAIN = "the receive gain (default: half the radio's range)"
 
 
-def add_radio(parser: argparse.ArgumentParser, required: bool = True) -> Any:
+def add_radio(parser: argparse.ArgumentParser, gain: str, required: bool = True) -> Any:
     group = parser.add_argument_group("radio")
     add(
         group,
@@ -28,16 +31,17 @@ def add_radio(parser: argparse.ArgumentParser, required: bool = True) -> Any:
     )
     add(group, "--frequency", None, "in Hz; you need the right to use it", float, required=required)
     add(group, "--symbol-rate", 250e3, "per second")
-    add(group, "--gain-db", 0.0, "the radio's gain")
+    add(group, "--gain-db", None, gain, float)
+    add(group, "--lo-offset", None, "in Hz (default: just outside the signal's band)", float)
     add(group, "--antenna", None, "the radio's port, such as TX/RX")
     add(group, "--subdevice", None, "such as 'A:0 B:0'")
     add(group, "--clock-source", None, "'external' for a shared 10 MHz")
+    add(group, "--time-source", None, "'external' for a shared PPS")
     return group
 
 
 def add_transmitter(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    group = add_radio(parser, required)
-    add(group, "--time-source", None, "'external' for a shared PPS")
+    group = add_radio(parser, TRANSMIT_GAIN, required)
     add(
         group,
         "--channels",
@@ -48,38 +52,48 @@ def add_transmitter(parser: argparse.ArgumentParser, required: bool = True) -> N
     add(group, "--amplitude", 0.5, "of every sample; full scale is 1")
 
 
-def radio_settings(options: Options, burst: BurstFormat) -> dict[str, Any]:
-    named = {
-        name: getattr(options, name) or "" for name in ("antenna", "subdevice", "clock_source")
-    }
-    sample_rate = options.symbol_rate * burst.samples_per_symbol
-    return {
-        "sample_rate": sample_rate,
+def add_own_receiver(group: Any, channels: str) -> None:
+    """The receive side of the radio that transmits."""
+    add(group, "--receive-channels", None, channels, number_list)
+    add(group, "--receive-gain-db", None, RECEIVE_GAIN, float)
+    add(group, "--receive-antenna", None, "the radio's port, such as RX2")
+
+
+def radio_settings(options: Options, samples_per_symbol: int) -> dict[str, Any]:
+    """The arguments that the sink and the source share, but for their channels."""
+    names = ("address", "antenna", "subdevice", "clock_source", "time_source")
+    return {name: getattr(options, name) or "" for name in names} | {
+        "sample_rate": options.symbol_rate * samples_per_symbol,
         "frequency": options.frequency,
         "gain_db": options.gain_db,
-        **named,
+        "lo_offset": options.lo_offset,
     }
+
+
+def own_receiver_settings(options: Options, samples_per_symbol: int) -> dict[str, Any]:
+    own = {"gain_db": options.receive_gain_db, "antenna": options.receive_antenna or ""}
+    own |= {"clock_source": "", "time_source": ""}  # The transmitter has set them.
+    return radio_settings(options, samples_per_symbol) | own
+
+
+def transmit_channels(options: Options) -> Sequence[int]:
+    channels = options.channels or range(options.antennas)
+    if len(channels) != options.antennas:
+        raise ValueError(f"--channels needs {options.antennas} numbers, one per antenna")
+    if not 0 < options.amplitude <= 1:
+        raise ValueError("--amplitude must be above 0 and at most 1, the radio's full scale")
+    return channels
 
 
 def transmitter(
-    graph: gr.top_block, options: Options, burst: BurstFormat, bank: Bank, **link: Any
+    graph: gr.top_block, options: Options, burst: BurstFormat, radar: Bank | Scene, **link: Any
 ) -> tuple[TransmitChain, usrp_array_sink]:
-    channels = options.channels or range(burst.num_antennas)
-    if len(channels) != burst.num_antennas:
-        raise ValueError(f"--channels needs {burst.num_antennas} numbers, one per antenna")
-    if options.amplitude > 1:
-        raise ValueError("--amplitude must be at most 1, the radio's full scale")
-    chain = TransmitChain(
-        graph, burst, bank, amplitude=options.amplitude, symbol_rate=options.symbol_rate, **link
-    )
-    sink = usrp_array_sink(
-        options.address,
-        channels,
-        time_source=options.time_source or "",
-        **radio_settings(options, burst),
-    )
+    channels = transmit_channels(options)
+    chain = TransmitChain(graph, burst, radar, amplitude=options.amplitude, paced=True, **link)
+    settings = radio_settings(options, burst.samples_per_symbol)
+    sink = usrp_array_sink(channels=channels, burst=burst, **settings)
     connect_streams(graph, chain.shaper, sink, burst.num_antennas)
-    graph.msg_connect(sink, "start_time", chain.framer, "start_time")
+    graph.msg_connect(sink, "due", chain.scheduler, "due")
     graph.msg_connect(chain.shaper, "sent", chain.scheduler, "feedback")
     return chain, sink
 

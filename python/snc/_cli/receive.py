@@ -1,53 +1,47 @@
-"""Receive one user's data through a USRP, and report the channel to the transmitter."""
+"""Receive users' data through a USRP, and report their channels to the transmitter."""
 
 import argparse
 
 from gnuradio import gr
 
-from .._link.receiver import user_receiver
 from .._radio.usrp import usrp_user_source
 from .._runtime.graphs import run
 from . import radio
 from .options import add_burst, burst_from
-from .parsing import Options, add
+from .parsing import Options, add, number_list
+from .users import Users, add_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    who = parser.add_mutually_exclusive_group(required=True)
-    add(who, "--user", None, "which user this is, from 0", int)
-    who.add_argument(
-        "--reference", action="store_true", help="be the reference receiver for calibration"
+    add(parser, "--user", None, "which users these are, from 0", number_list)
+    parser.add_argument(
+        "--reference",
+        action="store_true",
+        help="be the reference receiver for calibration, on the channel after any users'",
     )
-    add(parser, "--save", None, "where the data goes", metavar="FILE")
+    add_outputs(parser)
     add(parser, "--feedback", radio.FEEDBACK, "where the transmitter listens", metavar="ENDPOINT")
     add(parser, "--seconds", 0.0, "stop after this long; 0 runs until Ctrl-C")
-    add(radio.add_radio(parser), "--radio-channel", 0, "the radio's receive channel")
+    group = radio.add_radio(parser, radio.RECEIVE_GAIN)
+    add(group, "--radio-channel", None, "each receiver's channel (default: in order)", number_list)
     add_burst(parser)
 
 
 def main(options: Options) -> None:
     from gnuradio import zeromq
 
+    if not options.user and not options.reference:
+        raise ValueError("give --user, --reference or both")
     burst, graph = burst_from(options), gr.top_block()
-    receiver = user_receiver(burst, options.user, options.save or "")
-    graph.msg_connect(receiver, "report", zeromq.pub_msg_sink(options.feedback, 100, False), "in")
-    graph.connect(
-        usrp_user_source(
-            options.address, options.radio_channel, **radio.radio_settings(options, burst)
-        ),
-        receiver,
+    users = Users(graph, options, burst, [*(options.user or ()), *[None] * options.reference])
+    feedback = zeromq.pub_msg_sink(options.feedback, 100, False)
+    source = usrp_user_source(
+        channel=users.channels("--radio-channel", options.radio_channel),
+        **radio.radio_settings(options, burst.samples_per_symbol),
     )
-
-    def status() -> str:
-        stats = receiver.stats()
-        return (
-            f"bursts {stats['bursts']}, SNR {stats['snr_db']:.1f} dB, offset "
-            f"{stats['frequency_offset'] * options.symbol_rate:.0f} Hz, "
-            f"packets {stats['packets']}, bad {stats['bad_packets']}, bytes "
-            f"{stats['bytes']}, files complete {stats['files']}"
-        )
-
+    users.connect(graph, source, (feedback, "in"))
+    print(f"receive gain {source.stats()['gain_db']:g} dB", flush=True)
     try:
-        run(graph, radio.watch(options.seconds, status, lambda: False))
+        run(graph, radio.watch(options.seconds, users.status, lambda: False))
     finally:
-        print(status())
+        print(users.status())

@@ -12,43 +12,32 @@ import sys
 import tempfile
 from typing import Any
 
+from .._bank import load_bank
 from .._calibration import load_calibration
 from .._files.safety import replacing
+from .._link.coding import bits_per_symbol
+from .._link.framer import GAP
 from .._runtime import arguments as args
-from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
-from .._sim.impairments import Impairments
+from .._sim.closed_loop import ClosedLoop
+from .conditions import add_conditions, conditions_from
 from .options import (
-    add_algorithm,
+    add_bank,
     add_burst,
-    add_file_hints,
-    add_scene,
+    add_link,
     add_seed,
     burst_from,
     channel_from,
+    link_from,
     scene_from,
 )
 from .output import logs_on_stderr, require_folder_of
 from .parsing import Options, add, whole_number
 
-_FAULTS = {
-    "chain_phase_deg": "either way",
-    "chain_gain_db": "either way",
-    "chain_delay": "symbols, either way",
-    "saturation": "the amplifiers' limit; samples have modulus 0.5",
-    "frequency_offset": "cycles per symbol, either way",
-    "timing_offset": "symbols",
-    "clock_ppm": "either way",
-    "phase_noise": "radians per symbol",
-    "doppler": "cycles per symbol",
-}
 _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--bursts", 40, "how many to send at most", whole_number(1, 10000))
-    add(parser, "--snr-db", 15.0, "the SNR that sets each user's margin")
-    add(parser, "--link-snr-db", 30.0, "a user's mean SNR per sample, without beamforming")
-    add(parser, "--feedback-delay", 1, "in bursts", whole_number(0, 200))
     add(parser, "--channel", None, "the true channel; Rayleigh if not given", metavar="FILE")
     add(
         parser,
@@ -66,27 +55,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
     )
     add(parser, "--save", None, "where each user's data goes", nargs="+", metavar="FILE")
-    add_algorithm(parser)
+    add_link(parser)
     add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
-    faults = parser.add_argument_group("faults, drawn within these limits; 0 turns one off")
-    for name, unit in _FAULTS.items():
-        add(faults, "--" + name.replace("_", "-"), float(getattr(BENCH_FAULTS, name)), unit)
+    add_conditions(parser)
     add_burst(parser)
-    add_scene(parser)
-    add_file_hints(parser)
+    add_bank(parser)
 
 
 def _print(results: dict[str, Any]) -> None:
     print(
-        f"{results['bursts']} bursts; margins are as received, in standard deviations of "
-        "the noise\n"
+        f"{results['bursts']} bursts. Goodput is a share of what uncoded payloads could carry.\n"
+        "Symbol errors are before decoding; margins are in standard deviations of the noise.\n"
     )
     columns = {
-        "packets_sent": ("packets sent", "d"),
+        "packets_sent": ("packets", "d"),
         "packets_arrived": ("arrived", "d"),
         "packets_wrong": ("wrong", "d"),
-        "symbol_error_rate": ("symbol error rate", ".1e"),
+        "goodput": ("goodput", ".2f"),
+        "goodput_bps": ("   bit/s", ".0f"),
+        "code_rate": ("last rate", ".2f"),
+        "symbol_error_rate": ("symbol errors", ".1e"),
         "min_margin": ("least margin", ".2f"),
         "mean_margin": ("mean margin", ".2f"),
     }
@@ -102,8 +91,8 @@ def _print(results: dict[str, Any]) -> None:
             sep="  ",
         )
     print(
-        f"\nradiated radar cost  {results['radar_loss_db']:.2f} dB above a perfect "
-        "array's radar-only cost"
+        f"\nradiated radar cost  {results['radar_loss_db']:.2f} dB above radar-only in the "
+        f"payloads, {results['burst_radar_loss_db']:.2f} dB in whole bursts"
     )
     print(f"infeasible slots     {results['infeasible_slots']}")
     for label, key in (("targets", "targets_deg"), ("estimated", "estimated_targets_deg")):
@@ -117,17 +106,18 @@ def _simulate(options: Options) -> dict[str, Any]:
             raise ValueError(f"{flag} needs {burst.num_users} files, one per user")
     require_folder_of(*options.save or ())
     most = _MOST_SAMPLES // (burst.length * burst.samples_per_symbol * burst.num_antennas)
+    bank = load_bank(options.bank) if options.bank else None
     loop = ClosedLoop(
-        scene_from(options, burst.num_antennas),
+        bank.scene if bank else scene_from(options, burst.num_antennas),
         burst,
-        Impairments(**{name: getattr(options, name) for name in _FAULTS}, seed=options.seed),
-        options.snr_db,
-        args.real("--link-snr-db", options.link_snr_db, -100, 100),
-        options.feedback_delay,
-        options.algorithm,
-        channel_from(options) if options.channel else None,
-        options.seed,
+        channel=channel_from(options) if options.channel else None,
+        seed=options.seed,
+        bank=bank,
+        **conditions_from(options, burst)._asdict(),
+        **link_from(options),
     )
+    if loop.scene.num_antennas != burst.num_antennas:
+        raise ValueError(f"the bank is for --antennas {loop.scene.num_antennas}")
     args.whole("--bursts, at this size,", options.bursts, 1, most)
     if options.calibration:
         calibration = (
@@ -149,7 +139,12 @@ def _simulate(options: Options) -> dict[str, Any]:
                 f"gr_snc: only {arrived} of the {size} bytes of {path} arrived; raise --bursts",
                 file=sys.stderr,
             )
-    return results | {"calibration": calibration and dataclasses.asdict(calibration)}
+    bits = burst.payload_length * bits_per_symbol(burst.psk_order)
+    most_bps = bits * options.symbol_rate / (burst.length + GAP)
+    return results | {
+        "goodput_bps": [share * most_bps for share in results["goodput"]],
+        "calibration": calibration and dataclasses.asdict(calibration),
+    }
 
 
 def main(options: Options) -> None:

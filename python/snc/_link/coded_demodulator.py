@@ -105,7 +105,7 @@ class CodedDemodulator(Demodulator):
         by_tap = np.einsum("nk,kt->nt", beams.conj(), heard) / count  # a channel for each tap
         covariance = heard.conj().T @ heard / count
         covariance += np.eye(_TAPS) * (1e-6 * covariance[_QUARTERS, _QUARTERS].real + 1e-100)
-        wiener = np.linalg.solve(covariance, by_tap.conj().T)
+        wiener = native.inverse(covariance) @ by_tap.conj().T
         # Power iteration, from the last burst's result: in multipath two solutions can be
         # nearly as good, and a jump between them would spoil the transmitter's predictions.
         plain = by_tap[:, _QUARTERS]

@@ -15,6 +15,7 @@ from .._runtime.python_block import QueuedBlock
 from .burst import BurstFormat, layout_of
 from .scheduler import HEADER_TAG, TIME_TAG
 
+GAP = 64  # symbols of silence between timed bursts
 _PILOT_CANDIDATES = 32  # slots
 
 
@@ -35,7 +36,7 @@ class burst_framer(QueuedBlock):
         amplitude: float = 0.5,
         *,
         symbol_rate: float = 0,
-        gap: int = 64,
+        gap: int = GAP,
         start_time: float | None = None,
         length_tag_key: str = "",
     ) -> None:

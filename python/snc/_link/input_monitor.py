@@ -1,5 +1,7 @@
 """What a receiver can say of its input before any burst decodes."""
 
+from typing import Any
+
 import numpy as np
 
 from .._runtime.extension import native
@@ -34,7 +36,7 @@ class InputMonitor:
     def sighted(self, frequency: float) -> None:
         self._sighted, self._since_sighting = frequency, 0
 
-    def stats(self) -> dict[str, float | None]:
+    def stats(self) -> dict[str, Any]:
         count, energy, clipped = self._last_sums if self._last_sums[0] else self._sums
         recent = self._since_sighting < _SIGHTING_LASTS
         return {

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.extension import native
 from .coding import RATES, Rate
 
 # Each rate is on offer twice: where it seldom loses a packet, and where it only just pays.
@@ -164,7 +165,7 @@ class RatePolicy:
         rows = np.array([outlook.row for outlook in outlooks.values()])
         gram = rows @ rows.conj().T
         # The power that reaching one user takes while sparing the others, as in zero forcing.
-        efforts = np.linalg.inv(gram + np.diag(1e-2 * gram.diagonal() + 1e-100)).diagonal().real
+        efforts = native.inverse(gram + np.diag(1e-2 * gram.diagonal() + 1e-100)).diagonal().real
         steps = []
         for (user, outlook), effort in zip(outlooks.items(), efforts.tolist(), strict=True):
             price = effort * outlook.disturbance * self._users[user].delivered

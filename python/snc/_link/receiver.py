@@ -143,10 +143,12 @@ class user_receiver(PythonBlock):
 
     def _measure(self, burst: Burst, sighting: Sighting) -> None:
         strength = np.vdot(burst.channel, burst.channel).real
+        frequency = sighting.frequency + burst.residual_frequency / (2 * np.pi)
+        self._monitor.sighted(frequency)
         self._stats["bursts"] += 1
         self._stats |= {
             "snr_db": float(10 * np.log10(max(strength / burst.noise_power, 1e-30))),
-            "frequency_offset": sighting.frequency + burst.residual_frequency / (2 * np.pi),
+            "frequency_offset": frequency,
             "clock_ppm": float(burst.step / self._format.samples_per_symbol - 1) * 1e6,
         }
 

@@ -48,9 +48,10 @@ class TransmitChain:
             length_tag_key=length_tag_key,
             calibration=calibration,
         )
-        self.source = radar_bank_source(
-            scene.replace(element_gains=calibration.gains) if calibration else radar
-        )
+        if calibration:  # A scene is designed for the chains' gains; a bank keeps its waveforms.
+            scene = scene.replace(element_gains=calibration.gains)
+            radar = Bank(scene, radar.waveforms) if isinstance(radar, Bank) else scene
+        self.source = radar_bank_source(radar)
         self.scheduler = burst_scheduler(burst, snr_db=snr_db, amplitude=amplitude, **scheduling)
         self.precoder = snc_precoder(
             antennas,
@@ -60,6 +61,7 @@ class TransmitChain:
             snr_db,
             amplitude=amplitude,
             tag_infeasible=False,
+            scramble_idle=True,
         )
         self.framer = burst_framer(
             burst, amplitude, symbol_rate=symbol_rate, length_tag_key=length_tag_key

@@ -1,192 +1,19 @@
-"""The only blocks that know UHD. It is imported when one is made, not before."""
+"""The blocks that stand for a USRP's transmit and receive channels."""
 
-import re
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import pmt
-from gnuradio import gr
+from gnuradio import blocks, gr
 
+from .._link.burst import BurstFormat
+from .._link.framer import GAP
 from .._runtime import arguments as args
-from .._runtime.messages import Fields
-from .._runtime.python_block import PythonBlock
-
-_LOCK_SECONDS = 2.0
-_TUNE_SECONDS = 0.1
-_TIMING_FAULTS = (
-    "underflow",
-    "underflow_in_packet",
-    "time_error",
-    "seq_error",
-    "seq_error_in_burst",
-)
+from .radio import Radio, RadioSettings
+from .timekeeper import Timekeeper
 
 
-def _checked_address(address: str) -> str:
-    if not re.search(
-        r"(^|,)\s*(addr\d*|serial|type|name|resource\d*)\s*=\s*[^\s,]",
-        args.text("address", address),
-    ):
-        raise ValueError(
-            "address must name a device, such as 'addr=192.168.10.2' or 'serial=...': without "
-            "one UHD broadcasts on the network and takes any radio that answers"
-        )
-    return address
-
-
-def _checked_settings(
-    sample_rate: float, frequency: float, gain_db: float
-) -> tuple[float, float, float]:
-    return (
-        args.real("sample_rate", sample_rate, 1),
-        args.real("frequency", frequency, 0),
-        args.real("gain_db", gain_db),
-    )
-
-
-def _await_lock(what: str, read: Callable[[str, int], Any], sensor: str, index: int) -> None:
-    deadline = time.monotonic() + _LOCK_SECONDS
-    while not read(sensor, index).to_bool():
-        if time.monotonic() > deadline:
-            raise RuntimeError(f"{what} did not lock")
-        time.sleep(0.05)
-
-
-class _Radio:
-    """Clock, rate and tuning of a gr-uhd sink or source, in the order that coherence needs."""
-
-    def __init__(self, usrp: Any, channels: int) -> None:
-        self.usrp = usrp
-        self._channels = range(channels)
-        self._boards = range(usrp.get_num_mboards())
-
-    def bring_up(
-        self,
-        clock_source: str,
-        time_source: str,
-        sample_rate: float,
-        frequency: float,
-        gain_db: float,
-        antenna: str,
-    ) -> None:
-        self._select_references(clock_source, time_source)
-        # The rate first: on some radios it changes the master clock, which upsets the time.
-        self._set_rate(sample_rate)
-        self._set_time(time_source)
-        self._tune(frequency, gain_db, antenna)
-
-    def _select_references(self, clock_source: str, time_source: str) -> None:
-        if len(self._boards) > 1 and {clock_source, time_source} & {"", "internal"}:
-            raise ValueError(
-                "several radios need a shared 10 MHz and PPS: set clock_source and "
-                "time_source to 'external'"
-            )
-        for board in self._boards:
-            if clock_source:
-                self.usrp.set_clock_source(clock_source, board)
-            if time_source:
-                self.usrp.set_time_source(time_source, board)
-        for board in self._boards:
-            if clock_source not in (
-                "",
-                "internal",
-            ) and "ref_locked" in self.usrp.get_mboard_sensor_names(board):
-                what = f"radio {board}'s {clock_source} 10 MHz reference"
-                _await_lock(what, self.usrp.get_mboard_sensor, "ref_locked", board)
-
-    def _set_time(self, time_source: str) -> None:
-        from gnuradio import uhd
-
-        if time_source in ("", "internal"):
-            self.usrp.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
-        else:
-            self.usrp.set_time_unknown_pps(uhd.time_spec(0.0))
-
-    def _set_rate(self, sample_rate: float) -> None:
-        self.usrp.set_samp_rate(sample_rate)
-        actual = self.usrp.get_samp_rate()
-        # Receivers follow 300 ppm, their own clock's error included.
-        if abs(actual / sample_rate - 1) > 1e-5:
-            raise ValueError(
-                f"the radio cannot run at a sample_rate of {sample_rate:.9g}; its nearest "
-                f"is {actual:.9g}"
-            )
-
-    def _tune(self, frequency: float, gain_db: float, antenna: str) -> None:
-        from gnuradio import uhd
-
-        for channel in self._channels:
-            self.usrp.set_gain(gain_db, channel)
-            if antenna:
-                self.usrp.set_antenna(antenna, channel)
-        # Under one command time, all chains' oscillators start together.
-        self.usrp.set_command_time(
-            self.usrp.get_time_now() + uhd.time_spec(_TUNE_SECONDS), uhd.ALL_MBOARDS
-        )
-        for channel in self._channels:
-            self.usrp.set_center_freq(uhd.tune_request(frequency), channel)
-        self.usrp.clear_command_time(uhd.ALL_MBOARDS)
-        time.sleep(1.1 * _TUNE_SECONDS)
-        for channel in self._channels:
-            if abs((actual := self.usrp.get_center_freq(channel)) - frequency) > 1e3:
-                raise ValueError(
-                    f"the radio cannot tune to a frequency of {frequency:.9g}; its "
-                    f"nearest is {actual:.9g}"
-                )
-            if "lo_locked" in self.usrp.get_sensor_names(channel):
-                what = f"antenna {channel}'s local oscillator"
-                _await_lock(what, self.usrp.get_sensor, "lo_locked", channel)
-
-
-class _Timekeeper(PythonBlock):
-    """Names a start time at start, and a later one after the radio has fallen behind."""
-
-    def __init__(self, usrp: Any, lead_seconds: float) -> None:
-        super().__init__()
-        self._usrp = usrp
-        self._lead = lead_seconds
-        self._resumes_at = 0.0
-        self.counts = {"timing_faults": 0, "restarts": 0}
-        self._listen("events", self._take_event)
-        self._announce("start_time")
-
-    def start(self) -> bool:
-        self._name_time(self._usrp.get_time_now().get_real_secs())
-        return True
-
-    def _name_time(self, now: float) -> None:
-        self._resumes_at = now + self._lead
-        self._publish("start_time", pmt.from_double(self._resumes_at))
-
-    def _take_event(self, message: Any) -> None:
-        codes = Fields("a radio event", pmt.cdr(message)).raw("event_code")
-        if any(pmt.list_has(codes, pmt.intern(fault)) for fault in _TIMING_FAULTS):
-            self.counts["timing_faults"] += 1
-            now = self._usrp.get_time_now().get_real_secs()
-            # Bursts stamped before the last restart are late too, and need no further one.
-            if now > self._resumes_at:
-                self.counts["restarts"] += 1
-                self._name_time(now)
-
-
-def _open(
-    direction: str, address: str, channels: Sequence[int], subdevice: str, *extra: str
-) -> _Radio:
-    from gnuradio import uhd
-
-    numbers = [
-        args.whole("channels", channel, 0, 1023) for channel in args.reals("channels", channels)
-    ]
-    if not numbers or len(set(numbers)) < len(numbers):
-        raise ValueError(
-            f"channels must list a different radio channel for each antenna, not {numbers}"
-        )
-    stream = uhd.stream_args(cpu_format="fc32", channels=numbers)
-    usrp = getattr(uhd, f"usrp_{direction}")(_checked_address(address), stream, *extra)
-    if subdevice:
-        usrp.set_subdev_spec(subdevice, uhd.ALL_MBOARDS)
-    return _Radio(usrp, len(numbers))
+def _streams(count: int) -> Any:
+    return gr.io_signature(count, count, gr.sizeof_gr_complex if count else 0)
 
 
 class usrp_array_sink(gr.hier_block2):
@@ -194,11 +21,15 @@ class usrp_array_sink(gr.hier_block2):
 
     address: required, such as "serial=..." or "addr0=...,addr1=...".
     channels: the radio channel of each antenna.
+    gain_db: None starts 30 dB under the radio's most.
     clock_source, time_source: "external" for shared 10 MHz and PPS; "" leaves the radio's own.
-    lead_seconds: how far ahead bursts start, at first and after an underflow or a late packet.
+    lo_offset: in Hz. None puts the LO just outside the signal's band.
+    burst: the link's format. With it, port `due` paces a `burst_scheduler` by the radio's clock.
+    lead_seconds: how far ahead the first burst starts, and the most for any other.
 
-    Connect port `start_time` to the `burst_framer`. A missing lock, or a rate or frequency that
-    the radio cannot give, is an error. `usrp` is the stock sink inside.
+    Without `burst`, connect port `start_time` to the `burst_framer`. Bursts then queue up in the
+    radio, and their CSI grows old. A missing lock, or a rate, frequency or gain that the radio
+    cannot give, is an error. `usrp` is the stock sink inside.
     """
 
     def __init__(
@@ -207,56 +38,75 @@ class usrp_array_sink(gr.hier_block2):
         channels: Sequence[int],
         sample_rate: float,
         frequency: float,
-        gain_db: float = 0,
+        gain_db: float | None = 0,
         *,
         antenna: str = "",
         subdevice: str = "",
         clock_source: str = "",
         time_source: str = "",
+        lo_offset: float | None = None,
+        burst: BurstFormat | None = None,
         lead_seconds: float = 0.25,
         length_tag_key: str = "",
     ) -> None:
-        settings = _checked_settings(sample_rate, frequency, gain_db)
+        tuning = address, channels, sample_rate, frequency, gain_db
+        settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
         lead_seconds = args.real("lead_seconds", lead_seconds, 0.001, 60)
-        radio = _open("sink", address, channels, subdevice, length_tag_key)
-        radio.bring_up(clock_source, time_source, *settings, antenna)
-        streams = gr.io_signature(len(channels), len(channels), gr.sizeof_gr_complex)
-        super().__init__("usrp_array_sink", streams, gr.io_signature(0, 0, 0))
-        self.usrp = radio.usrp
-        self._timekeeper = _Timekeeper(self.usrp, lead_seconds)
+        period = 0.0
+        if burst is not None:
+            symbols = args.instance("burst", burst, BurstFormat).length + GAP
+            period = symbols * burst.samples_per_symbol / sample_rate
+        radio = Radio(settings, transmits=True, length_tag_key=length_tag_key).bring_up()
+        super().__init__("usrp_array_sink", _streams(len(channels)), _streams(0))
+        self.usrp, self._gain_db = radio.usrp, radio.gain_db
+        self._timekeeper = Timekeeper(radio, lead_seconds, period)
         for port in range(len(channels)):
             self.connect((self, port), (self.usrp, port))
-        self.message_port_register_hier_out("start_time")
         self.msg_connect(self.usrp, "async_msgs", self._timekeeper, "events")
-        self.msg_connect(self._timekeeper, "start_time", self, "start_time")
+        for name in ("start_time", "due"):
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self._timekeeper, name, self, name)
 
-    def stats(self) -> dict[str, int]:
-        """Underflows and late packets reported, and the restarts that they caused."""
-        return dict(self._timekeeper.counts)
+    def stats(self) -> dict[str, Any]:
+        """Underflows and late packets, the restarts that they caused, the lead, and the gain."""
+        return self._timekeeper.stats() | {"gain_db": self._gain_db}
 
 
 class usrp_user_source(gr.hier_block2):
-    """One USRP receive channel for a `user_receiver`, set up as `usrp_array_sink` is."""
+    """USRP receive channels for `user_receiver`s, set up as `usrp_array_sink` is.
+
+    channel: one, or a list for an output each.
+    gain_db: None starts at half the radio's range.
+    time_source: only for channels on several boards, and not beside a sink that sets their time.
+
+    It can share its radio with a `usrp_array_sink` in the same process. On a B210, make
+    the sink first or list both channels: that radio cannot send on two and receive on one.
+    """
 
     def __init__(
         self,
         address: str,
-        channel: int,
+        channel: int | Sequence[int],
         sample_rate: float,
         frequency: float,
-        gain_db: float = 0,
+        gain_db: float | None = 0,
         *,
         antenna: str = "",
         subdevice: str = "",
         clock_source: str = "",
+        time_source: str = "",
+        lo_offset: float | None = None,
     ) -> None:
-        settings = _checked_settings(sample_rate, frequency, gain_db)
-        radio = _open("source", address, [channel], subdevice)
-        radio.bring_up(clock_source, "", *settings, antenna)
-        super().__init__(
-            "usrp_user_source",
-            gr.io_signature(0, 0, 0),
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
-        )
-        self.usrp = radio.usrp
-        self.connect(self.usrp, self)
+        tuning = address, channel, sample_rate, frequency, gain_db
+        settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
+        radio = Radio(settings, transmits=False).bring_up()
+        outputs = len(settings.channels)
+        super().__init__("usrp_user_source", _streams(0), _streams(outputs))
+        self.usrp, self._gain_db = radio.usrp, radio.gain_db
+        for port in range(len(radio.channels)):
+            sink = (self, port) if port < outputs else blocks.null_sink(gr.sizeof_gr_complex)
+            self.connect((self.usrp, port), sink)
+
+    def stats(self) -> dict[str, Any]:
+        """The gain, as read back."""
+        return {"gain_db": self._gain_db}

@@ -1,6 +1,7 @@
 """Bases for the blocks written in Python, closing the traps of GNU Radio's gateway."""
 
 import functools
+import threading
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -33,6 +34,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
             setattr(self, name, getattr(self.gateway, name))  # past the gateway's slow __getattr__
         self._refused = 0
         self._failure_to_start = ""
+        self._threads: list[tuple[threading.Thread, threading.Event]] = []
         self._log_budget = native.LogBudget()
         self._keep_alive()
 
@@ -57,6 +59,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
             return WORK_DONE
 
     def start(self) -> bool:
+        self._failure_to_start = ""
         try:
             self._prepare()
         except Exception as error:  # The other blocks would wait for this one for ever.
@@ -65,6 +68,19 @@ class PythonBlock(gr.basic_block, KeptAlive):
             failures_to_start.append(self._failure_to_start)
         return True
 
+    def stop(self) -> bool:
+        while self._threads:
+            thread, stopping = self._threads.pop()
+            stopping.set()
+            thread.join()
+        return True
+
+    def _run_beside(self, job: Callable[[threading.Event], None]) -> None:
+        """Runs a job on a thread of its own. Its event is set when the block stops."""
+        stopping = threading.Event()
+        self._threads.append((threading.Thread(target=job, args=[stopping], daemon=True), stopping))
+        self._threads[-1][0].start()
+
     def _prepare(self) -> None:
         """Called at start() and unlock(), which both empty the buffers and count from 0 again."""
 
@@ -72,14 +88,17 @@ class PythonBlock(gr.basic_block, KeptAlive):
         if self._log_budget.allows_line():
             gr.logger(self.alias()).warn(text[:500])
 
+    def _refuse(self, what: str, error: Exception) -> None:
+        self._refused += 1
+        self._warn(f"refused {what}: {error} ({self._refused} refused so far)")
+
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         def guarded(message: Any) -> None:
             try:
                 native.require_well_formed(message)
                 handler(message)
             except Exception as error:  # It would end the block's thread and hang the flowgraph.
-                self._refused += 1
-                self._warn(f"refused a {port} message: {error} ({self._refused} refused so far)")
+                self._refuse(f"a {port} message", error)
 
         # The gateway finds a handler by its name on the block.
         guarded.__name__ = f"_guarded_{port}"

@@ -13,9 +13,8 @@ from .._runtime.messages import BURST_OVER, csi_message
 from .._runtime.python_block import QueuedBlock, stacked
 from .channels import ChannelModel, complex_normal
 from .impairments import Impairments, TransmitChains, UserRadio
+from .propagation import Propagation
 
-_RAYS = 8
-_DOPPLER_STEP = 16  # symbols for which a moving channel is held still
 _SILENCE = 48  # symbols after each burst, which also flush the resamplers
 _ITEMS_AHEAD = 16384
 _BLOCKS_AHEAD = 512  # more than the longest frame, and far less than the precoder's queue
@@ -30,7 +29,8 @@ class simulated_array(QueuedBlock):
     coherence: items after which the channel changes; 0 keeps it.
     csi_lag: the `csi` port runs this many changes behind; `true_csi` never does.
     num_items: end the flowgraph after this many; 0 for no limit.
-    impairments, samples_per_symbol: faults that the published CSI knows nothing of.
+    impairments, samples_per_symbol: the published CSI follows their Doppler, gives the sum of
+        their multipath, and knows nothing of the rest.
 
     CSI is published ahead with exact offsets, and tells the precoder where to wait for more,
     so a run depends on the seed alone. After each tx_eob the air is silent for 48 symbols.
@@ -53,25 +53,22 @@ class simulated_array(QueuedBlock):
     ) -> None:
         self._model = ChannelModel(num_antennas, num_users, seed=seed, **model)
         self._shape = (int(num_users), int(num_antennas))
-        self._snapshots = self._checked(channel)
-        self._coherence = args.whole("coherence", coherence, 0, 2**62)
+        given = self._checked(channel)
         self._lag = args.whole("csi_lag", csi_lag, 0)
         self._limit = args.whole("num_items", num_items, 0, 2**62) or 2**63
         self._faults = args.instance("impairments", impairments or Impairments(), Impairments)
         self._factor = args.whole("samples_per_symbol", samples_per_symbol, 1, 64)
         self._seed = int(seed)
         self.set_noise_power(noise_power)
-        if self._faults.doppler:
-            if self._coherence:
-                raise ValueError("coherence and the impairments' doppler exclude each other")
-            self._coherence = _DOPPLER_STEP * self._factor
-            self._rays = np.array([self._snapshot(ray) for ray in range(_RAYS)]) / np.sqrt(_RAYS)
-            bearings = np.random.default_rng([self._seed, 4]).uniform(
-                0, np.pi, (_RAYS, self._shape[0], 1)
-            )
-            self._turn_per_block = (
-                2 * np.pi * self._faults.doppler * _DOPPLER_STEP * np.cos(bearings)
-            )
+        self._paths = Propagation(
+            self._model.draw if given is None else lambda index: given[index % len(given)],
+            self._model._line_of_sight() if given is None else np.zeros(self._shape),
+            args.whole("coherence", coherence, 0, 2**62),
+            self._faults,
+            self._factor,
+            self._seed,
+        )
+        self._coherence = self._paths.block_length
         super().__init__(self._shape[1], self._shape[0])
         self._announce("csi", "true_csi")
         self._rewind()
@@ -94,15 +91,7 @@ class simulated_array(QueuedBlock):
 
     def channel_at(self, item: int) -> np.ndarray:
         """The (U, N) channel that an item meets, without the chains' faults."""
-        block = item // self._coherence if self._coherence else 0
-        if self._faults.doppler:
-            return (self._rays * np.exp(1j * self._turn_per_block * block)).sum(axis=0)
-        return self._snapshot(block)
-
-    def _snapshot(self, index: int) -> np.ndarray:
-        if self._snapshots is None:
-            return self._model.draw(index)
-        return self._snapshots[index % len(self._snapshots)]
+        return self._paths.channel_at(item)
 
     def _rewind(self) -> None:
         users, antennas = self._shape
@@ -111,7 +100,7 @@ class simulated_array(QueuedBlock):
             UserRadio(self._faults, self._factor, [self._seed, 3, u]) for u in range(users)
         ]
         self._noises = [np.random.default_rng([self._seed, 5, u]) for u in range(users)]
-        self._propagated = 0
+        self._paths.rewind()
         self._published = 0
 
     def _prepare(self) -> None:
@@ -139,24 +128,6 @@ class simulated_array(QueuedBlock):
             self._publish_block(self._published, promise=bool(self._coherence))
             self._published += 1
 
-    def _propagate(self, radiated: np.ndarray) -> np.ndarray:
-        received = np.empty((self._shape[0], radiated.shape[1]), np.complex64)
-        done = 0
-        while done < radiated.shape[1]:
-            item = self._propagated + done
-            end = (
-                done + self._coherence - item % self._coherence
-                if self._coherence
-                else radiated.shape[1]
-            )
-            # Unlike a matrix product, einsum rounds the same way for any length.
-            received[:, done:end] = np.einsum(
-                "un,nt->ut", self.channel_at(item), radiated[:, done:end]
-            )
-            done = end
-        self._propagated += radiated.shape[1]
-        return received
-
     def _refill(self, inputs: list[np.ndarray]) -> bool:
         if self.nitems_read(0) >= self._limit:
             return False
@@ -166,7 +137,7 @@ class simulated_array(QueuedBlock):
         self.consume_each(samples.shape[1])
         if ends:
             samples = np.pad(samples, ((0, 0), (0, _SILENCE * self._factor)))
-        arriving = self._propagate(self._chains.push(samples))
+        arriving = self._paths.push(self._chains.push(samples))
         heard = [radio.push(row) for radio, row in zip(self._radios, arriving, strict=True)]
         noises = zip(heard, self._noise_deviations, self._noises, strict=True)
         self._queue(

@@ -69,6 +69,9 @@ class ChannelModel:
             _mixing=np.sqrt(1 - direct_share) * np.linalg.cholesky(correlation**lags).T,
         )
 
+    def _line_of_sight(self) -> np.ndarray:
+        return self.__dict__["_toward"] * self.__dict__["_direct"]
+
     def draw(self, index: int = 0) -> np.ndarray:
         """Snapshot `index`. The users stay where they are; only the scattering changes."""
         toward, direct, mixing = (self.__dict__[name] for name in ("_toward", "_direct", "_mixing"))

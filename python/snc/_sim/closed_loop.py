@@ -9,13 +9,13 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .._bank import design_bank
+from .._bank import Bank, design_bank
 from .._calibration import Calibration
 from .._link import psk
 from .._link.burst import BurstFormat, layout_of, receive_filter
 from .._link.calibrator import array_calibrator
-from .._link.packets import capacity
-from .._link.receiver import user_receiver
+from .._link.coding import bits_per_symbol
+from .._link.receiver import MAX_OFFSET, user_receiver
 from .._link.transmit_chain import TransmitChain
 from .._radar.blocks import radar_receiver
 from .._runtime.arguments import FilePath
@@ -43,7 +43,9 @@ BENCH_FAULTS = Impairments(
 
 @dataclasses.dataclass(frozen=True)
 class ClosedLoop:
-    """link_snr_db: a user's mean SNR per sample when the antennas add in power."""
+    """link_snr_db: a user's mean SNR per sample when the antennas add in power.
+    bank: for the scene; without it, one is designed.
+    """
 
     scene: Scene
     burst: BurstFormat
@@ -54,8 +56,18 @@ class ClosedLoop:
     algorithm: str = "refined"
     channel: Any = None
     seed: int = 0
+    radar_loss_db: float = 3
+    bank: Bank | None = None
 
-    def _air(self, users: int, seed: int, channel: Any) -> simulated_array:
+    def _receiver(self, user: int | None, output: FilePath = "") -> user_receiver:
+        search = min(max(MAX_OFFSET, self.faults.frequency_offset), 0.45)
+        return user_receiver(self.burst, user, output, max_offset=search)
+
+    def _uncoded_bytes(self) -> int:
+        """What a payload could hold with no code and no overhead."""
+        return self.burst.payload_length * bits_per_symbol(self.burst.psk_order) // 8
+
+    def _air(self, users: int, seed: int, channel: Any, faults: Impairments) -> simulated_array:
         count = self.burst.num_antennas
         gain = 1 if channel is None else np.mean(abs(channel) ** 2)
         noise_power = gain * count * AMPLITUDE**2 / 10 ** (self.link_snr_db / 10)
@@ -64,7 +76,7 @@ class ClosedLoop:
             users,
             noise_power,
             channel=channel,
-            impairments=self.faults,
+            impairments=faults,
             samples_per_symbol=self.burst.samples_per_symbol,
             seed=seed,
         )
@@ -80,8 +92,9 @@ class ClosedLoop:
         chain = TransmitChain(
             graph,
             self.burst,
-            self.scene,
+            self.bank or self.scene,
             snr_db=self.snr_db,
+            radar_loss_db=self.radar_loss_db,
             amplitude=AMPLITUDE,
             algorithm=self.algorithm,
             bursts_in_flight=1,
@@ -101,8 +114,9 @@ class ClosedLoop:
         """As on the bench: a reference receiver at a known angle, or on cables if that is None."""
         count = self.burst.num_antennas
         path = np.ones((1, count)) if angle_deg is None else self.scene.steering(angle_deg).conj()
-        air = self._air(1, self.seed + 1, path / abs(path).mean())
-        graph, reference = gr.top_block(), user_receiver(self.burst, None)
+        in_sight = dataclasses.replace(self.faults, doppler=0, delay_spread=0)
+        air = self._air(1, self.seed + 1, path / abs(path).mean(), in_sight)
+        graph, reference = gr.top_block(), self._receiver(None)
         calibrator = array_calibrator(self.scene, angle_deg, bursts)
         self._close(graph, air, [reference], 0, num_bursts=bursts + 4)
         graph.msg_connect(reference, "report", calibrator, "report")
@@ -123,12 +137,12 @@ class ClosedLoop:
         with_radar: bool = True,
     ) -> dict[str, Any]:
         """Sends the files, or else random data in every burst, and measures what comes of it."""
-        burst, users, count = self.burst, self.burst.num_users, self.burst.num_antennas
+        users, count = self.burst.num_users, self.burst.num_antennas
         graph = gr.top_block()
-        receivers = [user_receiver(burst, u, outputs[u] if outputs else "") for u in range(users)]
+        receivers = [self._receiver(u, outputs[u] if outputs else "") for u in range(users)]
         chain = self._close(
             graph,
-            self._air(users, self.seed, self.channel),
+            self._air(users, self.seed, self.channel, self.faults),
             receivers,
             self.feedback_delay,
             calibration=calibration,
@@ -146,15 +160,20 @@ class ClosedLoop:
         run(graph)
 
         scheduled = chain.scheduler.stats()
+        delivered = [receiver.stats()["bytes"] for receiver in receivers]
+        # Nobody can be served before the first report has come back.
+        offered = max(1, scheduled["bursts"] - self.feedback_delay - 1) * self._uncoded_bytes()
         return {
             "bursts": scheduled["bursts"],
             "packets_sent": scheduled["packets_sent"],
             "packets_arrived": [receiver.stats()["packets"] for receiver in receivers],
             "packets_wrong": self._wrong_packets(deliveries, sent),
-            "bytes_delivered": [receiver.stats()["bytes"] for receiver in receivers],
+            "bytes_delivered": delivered,
+            "goodput": [size / offered for size in delivered],
+            "code_rate": [receiver.stats()["code_rate"] for receiver in receivers],
             **self._symbol_measures(payloads, symbols()),
             "infeasible_slots": chain.precoder.stats()["infeasible"],
-            "radar_loss_db": self._radiated_loss_db(samples(), chain.shaper.delay()),
+            **self._radiated_losses_db(samples(), chain.shaper.delay()),
             "targets_deg": list(self.scene.targets_deg),
             "estimated_targets_deg": radar.targets_deg()
             if radar and radar.stats()["detections"]
@@ -165,7 +184,7 @@ class ClosedLoop:
         self, chain: TransmitChain, bursts: int, files: Sequence[FilePath]
     ) -> list[bytes]:
         """Returns as much of each user's data as can be sent."""
-        most = bursts * capacity(self.burst)
+        most = bursts * self._uncoded_bytes()
         if files:
             return [np.fromfile(path, np.uint8, most).tobytes() if path else b"" for path in files]
         rng = np.random.default_rng([self.seed, 8])
@@ -195,13 +214,12 @@ class ClosedLoop:
         return radar
 
     def _wrong_packets(self, deliveries: Any, sent: list[bytes]) -> list[int]:
-        wrong, size = [0] * len(sent), capacity(self.burst)
+        wrong, firsts = [0] * len(sent), [0] * len(sent)
         for index in range(deliveries.num_messages()):
             packet = Fields.of_pdu("data", deliveries.get_message(index))
-            user, first = packet.count("user"), packet.count("packet") * size
-            wrong[user] += (
-                bytes(pmt.u8vector_elements(packet.raw("data"))) != sent[user][first : first + size]
-            )
+            user, data = packet.count("user"), bytes(pmt.u8vector_elements(packet.raw("data")))
+            wrong[user] += not sent[user].startswith(data, firsts[user])
+            firsts[user] += len(data)
         return wrong
 
     def _symbol_measures(self, payloads: Any, symbols: np.ndarray) -> dict[str, list[float | None]]:
@@ -224,19 +242,25 @@ class ClosedLoop:
             for name, measure in measures.items()
         }
 
-    def _radiated_loss_db(self, samples: np.ndarray, delay: int) -> float:
-        """The payloads' radar cost behind the faulty chains, over a perfect array's best."""
+    def _radiated_losses_db(self, samples: np.ndarray, delay: int) -> dict[str, float]:
+        """Radar costs behind the faulty chains, over a perfect array's best."""
         burst, factor = self.burst, self.burst.samples_per_symbol
         radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
         kernel, length = receive_filter(burst), len(samples) // factor
         symbols = np.array(
             [native.resample(row, kernel, delay * factor, factor, length) for row in radiated]
         )
-        payloads = symbols.T.reshape(-1, burst.length, burst.num_antennas)[
-            :, layout_of(burst).payload
-        ]
-        served = payloads[min(self.feedback_delay + 1, len(payloads) - 1) :]
+        bursts = symbols.T.reshape(-1, burst.length, burst.num_antennas)
+        served = bursts[min(self.feedback_delay + 1, len(bursts) - 1) :]
         true_scene = self.scene.replace(element_gains=self.faults.chains(burst.num_antennas).gains)
-        return float(
-            10 * np.log10(true_scene.cost(served).mean() / design_bank(self.scene).costs[0])
-        )
+        best = (self.bank or design_bank(self.scene)).costs[0]
+        sent = burst.length - delay - 1  # The shaper's delay cuts a burst's guard short.
+        frames = sent - sent % self.scene.frame_length
+        parts = {
+            "radar_loss_db": served[:, layout_of(burst).payload],
+            "burst_radar_loss_db": served[:, :frames],
+        }
+        return {
+            name: float(10 * np.log10(true_scene.cost(part).mean() / best))
+            for name, part in parts.items()
+        }

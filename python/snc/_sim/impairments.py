@@ -18,6 +18,8 @@ _LARGEST = {
     "clock_ppm": 1000,
     "phase_noise": 1,
     "doppler": 0.01,
+    "delay_spread": 2,
+    "notch": 0.05,
 }
 
 
@@ -32,8 +34,10 @@ class Impairments:
     frequency_offset, clock_ppm: either way. A user with a frequency offset also has a random phase.
     timing_offset: from 0 to this.
     phase_noise: the standard deviation of each symbol's random step, in radians.
-    doppler: the largest shift among the channel's rays.
+    doppler: the largest shift of a moving user, among scatterers that lie all around.
     seed: fixes the chains, so blocks given equal impairments simulate the same transmitter.
+    delay_spread: the RMS delay of multipath with an exponential profile; not drawn.
+    notch: the corner of each receiver's DC filter; not drawn.
     """
 
     chain_phase_deg: float = 0
@@ -46,6 +50,8 @@ class Impairments:
     phase_noise: float = 0
     doppler: float = 0
     seed: int = 0
+    delay_spread: float = 0
+    notch: float = 0
 
     def __post_init__(self) -> None:
         for name, largest in _LARGEST.items():
@@ -93,6 +99,8 @@ class UserRadio:
         self._frequency = 2 * np.pi * frequency * faults.frequency_offset / samples_per_symbol
         self._phase = np.pi * phase * bool(faults.frequency_offset)
         self._step_deviation = faults.phase_noise / np.sqrt(samples_per_symbol)
+        self._pole = np.exp(-2 * np.pi * faults.notch / samples_per_symbol)
+        self._dc = np.zeros(1, complex)
         start = -abs(timing) * faults.timing_offset * samples_per_symbol
         step = 1 + clock * faults.clock_ppm * 1e-6
         self._sampler = (
@@ -100,7 +108,14 @@ class UserRadio:
         )
 
     def push(self, samples: np.ndarray) -> np.ndarray:
-        samples = self._sampler.push(samples[None])[0] if self._sampler else samples
+        samples = self._mixed(self._sampler.push(samples[None])[0] if self._sampler else samples)
+        if self._pole < 1 and samples.size:
+            from scipy.signal import lfilter
+
+            samples, self._dc = lfilter([1, -1], [1, -self._pole], samples, zi=self._dc)
+        return samples
+
+    def _mixed(self, samples: np.ndarray) -> np.ndarray:
         if not (self._frequency or self._step_deviation) or samples.size == 0:
             return samples
         steps = self._frequency + self._step_deviation * self._rng.standard_normal(len(samples))

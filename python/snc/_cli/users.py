@@ -1,0 +1,118 @@
+"""The receivers that a command hosts, and the UDP ports at either end of the link."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .._link.burst import BurstFormat
+from .._link.receiver import MAX_OFFSET, user_receiver
+from .._runtime import arguments as args
+from .parsing import Options, add, number_list
+
+_LARGEST_DATAGRAM = 65535  # The stock block cuts off whatever exceeds its MTU.
+_LEAST_SEARCH_HZ = 30e3  # two oscillators of 2.5 ppm, at 6 GHz
+
+
+def add_outputs(group: Any) -> None:
+    add(group, "--save", None, "where each user's data goes", nargs="+", metavar="FILE")
+    add(group, "--udp-out", None, "a UDP port to send each user's datagrams to", number_list)
+    add(group, "--udp-host", "127.0.0.1", "the address for UDP ports", metavar="HOST")
+    add(
+        group,
+        "--max-offset",
+        None,
+        "the frequency offset to search either way, in Hz (default: 30 kHz, or an eighth of "
+        "the symbol rate if that is more)",
+        float,
+    )
+
+
+def one_each(flag: str, given: Sequence[Any] | None, count: int, of: str) -> Sequence[Any]:
+    if given and len(given) != count:
+        raise ValueError(f"{flag} needs {count} value{'s' * (count != 1)}, one per {of}")
+    return given or [None] * count
+
+
+def udp_socket(kind: str, host: str, port: float) -> Any:
+    from gnuradio import network
+
+    number = args.whole("a UDP port", port, 1, 65535)
+    try:
+        return network.socket_pdu(kind, host, str(number), _LARGEST_DATAGRAM)
+    except RuntimeError as error:
+        raise ValueError(f"cannot use UDP port {number} on {host}: {error}") from None
+
+
+def connect_udp_in(graph: gr.top_block, options: Options, scheduler: Any, users: int) -> None:
+    from gnuradio import pdu
+
+    for user, port in enumerate(one_each("--udp-in", options.udp_in, users, "user")):
+        if port:
+            label = pdu.pdu_set(pmt.intern("user"), pmt.from_long(user))
+            graph.msg_connect(
+                udp_socket("UDP_SERVER", options.udp_host, port), "pdus", label, "pdus"
+            )
+            graph.msg_connect(label, "pdus", scheduler, "data")
+
+
+def _max_offset(options: Options) -> float:
+    """In cycles per symbol."""
+    rate = args.real("--symbol-rate", options.symbol_rate, 1)
+    if options.max_offset is None:
+        return min(max(_LEAST_SEARCH_HZ / rate, MAX_OFFSET), 0.45)
+    return args.real("--max-offset", options.max_offset, 0.001 * rate, 0.45 * rate) / rate
+
+
+class Users:
+    """A receiver for each of `users`, in which None is a reference receiver and comes last."""
+
+    def __init__(
+        self, graph: gr.top_block, options: Options, burst: BurstFormat, users: Sequence[Any]
+    ) -> None:
+        count = sum(user is not None for user in users)
+        if len(set(users)) < len(users):
+            raise ValueError("a user is listed twice")
+        files = [*one_each("--save", options.save, count, "user here"), None]
+        ports = [*one_each("--udp-out", options.udp_out, count, "user here"), None]
+        self._symbol_rate = options.symbol_rate
+        self._names = ["reference" if user is None else f"user {user:g}" for user in users]
+        self.receivers = []
+        for user, file, port in zip(users, files, ports, strict=False):
+            receiver = user_receiver(burst, user, file or "", max_offset=_max_offset(options))
+            self.receivers.append(receiver)
+            if port:
+                socket = udp_socket("UDP_CLIENT", options.udp_host, port)
+                graph.msg_connect(receiver, "datagram", socket, "pdus")
+
+    def channels(self, flag: str, given: Sequence[float] | None) -> Sequence[Any]:
+        count = len(self.receivers)
+        return one_each(flag, given, count, "receiver") if given else range(count)
+
+    def connect(self, graph: gr.top_block, source: Any, *listeners: tuple[Any, str]) -> None:
+        for port, receiver in enumerate(self.receivers):
+            graph.connect((source, port), receiver)
+            for listener in listeners:
+                graph.msg_connect(receiver, "report", *listener)
+
+    def status(self) -> str:
+        pairs = zip(self._names, self.receivers, strict=True)
+        return "\n".join(f"{name}: {self._line(receiver.stats())}" for name, receiver in pairs)
+
+    def _line(self, stats: dict[str, Any]) -> str:
+        if stats["level_dbfs"] is None:
+            return "no samples yet"
+        parts = [f"level {stats['level_dbfs']:.0f} dBFS", f"clipped {stats['clipped_share']:.1%}"]
+        offset = stats["heard_offset"]
+        parts.append(
+            "nothing heard" if offset is None else f"offset {offset * self._symbol_rate:.0f} Hz"
+        )
+        parts.append(f"bursts {stats['bursts']}")
+        if stats["bursts"]:
+            parts.append(
+                f"SNR {stats['snr_db']:.1f} dB, packets {stats['packets']}, bad "
+                f"{stats['bad_packets']}, bytes {stats['bytes']}, files complete {stats['files']}"
+            )
+        advice = "lower the gain" if stats["clipped_share"] > 1e-3 else stats["trouble"]
+        return ", ".join(parts) + (f"; {advice}" if advice else "")

@@ -1,0 +1,169 @@
+"""Tests a radio step by step, from opening it to hearing its own timed bursts."""
+
+import functools
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import pmt
+from gnuradio import blocks, gr
+
+from .._link.input_monitor import InputMonitor
+from .._link.sequences import chips
+from .._runtime.graphs import run
+from .._runtime.messages import time_tuple
+from .radio import Radio, RadioSettings
+from .timekeeper import Timekeeper
+
+_PROBE = np.repeat(chips("probe", 1024), 4)  # at a quarter of the sample rate, as the link is
+_ROUNDS = 4  # bursts from each antenna
+_LONGEST_DELAY = 2048  # samples
+_LEAD_SECONDS = 0.4
+_LEAST_SNR_DB = 10.0
+_MOST_CLIPPED = 1e-4
+_MOST_IMBALANCE_DB = 30.0
+
+
+def _tag(offset: int, key: str, value: object) -> object:
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def _first_of(*steps: Callable[[], str]) -> str:
+    """Takes all the steps, and returns what the first one found."""
+    return [step() for step in steps][0]  # noqa: RUF015
+
+
+class BenchCheck:
+    """Nothing is sent unless `transmit`. The receiver is the same radio's."""
+
+    def __init__(
+        self, sending: RadioSettings, hearing: RadioSettings, transmit: bool, amplitude: float
+    ) -> None:
+        self._sender = Radio(sending, transmits=True)
+        self._hearer = Radio(hearing, transmits=False)
+        self._transmit, self._amplitude = transmit, amplitude
+        self._rate = sending.sample_rate
+        self._windows = np.zeros(0)  # (rounds, antennas, samples), each from its burst's time
+
+    def steps(self) -> Iterator[tuple[str, Callable[[], str]]]:
+        """Each returns what it found, or raises an error that names the cure."""
+        sending, hearing = self._sender.steps(), self._hearer.steps()
+        if not self._transmit:
+            del sending["streams"]  # Opening one keys the transmitter for an instant.
+        for name, step in hearing.items():
+            if name in ("open", "reference", "time"):  # These are the whole radio's.
+                yield name, functools.partial(_first_of, sending[name], step)
+                continue
+            if name in sending:
+                yield f"transmit {name}", sending[name]
+            yield f"receive {name}", step
+        yield "receive level", self._quiet_level
+        if self._transmit:
+            yield "timed bursts", self._send_bursts
+            yield "burst level", self._burst_level
+            yield "loop delay", self._loop_delay
+
+    def warnings(self) -> list[str]:
+        return self._sender.warnings + self._hearer.warnings
+
+    def _record(
+        self, graph: gr.top_block, seconds: float, skipped: float
+    ) -> tuple[np.ndarray, float]:
+        """The first receive channel's samples from radio time `skipped` on, and their time."""
+        from gnuradio import uhd
+
+        usrp, count, size = self._hearer.usrp, int(seconds * self._rate), gr.sizeof_gr_complex
+        usrp.set_start_time(uhd.time_spec(skipped))
+        # One channel starts at once, whatever its start time, so it has that much more to give.
+        wait = max(0.0, skipped - usrp.get_time_now().get_real_secs())
+        head = blocks.head(size, count + int(wait * self._rate) * (len(self._hearer.channels) == 1))
+        sink = blocks.vector_sink_c()
+        graph.connect(usrp, head, sink)
+        for port in range(1, len(self._hearer.channels)):
+            graph.connect((usrp, port), blocks.head(size, count), blocks.null_sink(size))
+        deadline = time.monotonic() + wait + seconds + 2
+        run(graph, lambda: time.monotonic() > deadline)
+        samples = np.array(sink.data(), np.complex64)
+        stamps = [pmt.to_python(t.value) for t in sink.tags() if str(t.key) == "rx_time"]
+        if len(samples) < count or len(stamps) != 1:
+            raise RuntimeError(
+                "samples were lost on their way from the radio: lower the symbol rate, or check "
+                "the USB or network link"
+            )
+        return samples, sum(stamps[0])
+
+    def _now(self) -> float:
+        return self._hearer.usrp.get_time_now().get_real_secs()
+
+    def _level(self, samples: np.ndarray, cure: str) -> float:
+        """In dB of full scale. Clipping is an error."""
+        monitor = InputMonitor(1)
+        monitor.take(samples)
+        stats = monitor.stats()
+        if stats["clipped_share"] > _MOST_CLIPPED:
+            raise RuntimeError(f"{stats['clipped_share']:.1%} of the samples clip: {cure}")
+        return stats["level_dbfs"]
+
+    def _quiet_level(self) -> str:
+        samples, _ = self._record(gr.top_block(), 0.05, self._now() + 0.2)
+        level = self._level(samples, "lower the receive gain, or find a quieter frequency")
+        return f"{level:.0f} dBFS with nothing sent"
+
+    def _send_bursts(self) -> str:
+        graph, usrp, antennas = gr.top_block(), self._sender.usrp, len(self._sender.channels)
+        count, spacing = _ROUNDS * antennas, 4 * len(_PROBE)
+        first = round((self._now() + _LEAD_SECONDS) * self._rate) / self._rate
+        tags = []
+        for burst in range(count):
+            at, start = burst * len(_PROBE), time_tuple(first + burst * spacing / self._rate)
+            tags += [_tag(at, "tx_sob", pmt.PMT_T), _tag(at, "tx_time", start)]
+            tags.append(_tag(at + len(_PROBE) - 1, "tx_eob", pmt.PMT_T))
+        for antenna in range(antennas):
+            turns = np.arange(count) % antennas == antenna
+            samples = np.outer(turns, _PROBE * self._amplitude * (1 - 1e-6)).ravel()
+            graph.connect(blocks.vector_source_c(samples, False, 1, tags), (usrp, antenna))
+        # Not in the flowgraph's streams, so that it stays to hear of faults after the last sample.
+        timekeeper = Timekeeper(self._sender, _LEAD_SECONDS, 0)
+        graph.msg_connect(usrp, "async_msgs", timekeeper, "events")
+        heard, began = self._record(graph, (count + 1) * spacing / self._rate + 0.01, first - 0.005)
+        if faults := timekeeper.stats()["timing_faults"]:
+            raise RuntimeError(
+                f"the radio reported {faults} late or broken bursts: lower the symbol rate, or "
+                "check the USB or network link"
+            )
+        windows = heard[round((first - began) * self._rate) :][: count * spacing]
+        self._windows = windows.reshape(_ROUNDS, antennas, spacing)
+        return f"{count} sent, none late"
+
+    def _matches(self) -> np.ndarray:
+        """(rounds, antennas, delays): the power that arrives with each delay."""
+        windows = self._windows[..., : len(_PROBE) + _LONGEST_DELAY]
+        spectra = np.fft.fft(windows) * np.fft.fft(_PROBE, windows.shape[-1]).conj()
+        return abs(np.fft.ifft(spectra)[..., :_LONGEST_DELAY] / len(_PROBE)) ** 2
+
+    def _burst_level(self) -> str:
+        level = self._level(self._windows[..., : len(_PROBE)].ravel(), "lower either gain")
+        noise = np.mean(abs(self._windows[..., -len(_PROBE) :]) ** 2) + 1e-20
+        snrs_db = 10 * np.log10(self._matches().mean(axis=0).max(axis=1) / noise + 1e-20)
+        if snrs_db.max() < _LEAST_SNR_DB:
+            raise RuntimeError(
+                f"the bursts arrive at an SNR of {snrs_db.max():.0f} dB, under {_LEAST_SNR_DB:g}: "
+                f"raise the transmit gain from {self._sender.gain_db:g} dB or the receive gain "
+                f"from {self._hearer.gain_db:g}, and check the antennas and their ports"
+            )
+        if np.ptp(snrs_db) > _MOST_IMBALANCE_DB:
+            raise RuntimeError(
+                f"antenna {snrs_db.argmin()} arrives {np.ptp(snrs_db):.0f} dB under antenna "
+                f"{snrs_db.argmax()}: check its cable, or move the receive antenna a little"
+            )
+        return f"{level:.0f} dBFS; SNR by antenna {', '.join(f'{snr:.0f}' for snr in snrs_db)} dB"
+
+    def _loop_delay(self) -> str:
+        delays = self._matches().sum(axis=1).argmax(axis=1)
+        if np.ptp(delays) > 2:
+            raise RuntimeError(
+                f"bursts arrive from {delays.min()} to {delays.max()} samples after their time: "
+                "the radio does not keep to time stamps; check its firmware and its clocks"
+            )
+        return f"{int(np.median(delays))} samples from transmit to receive, in this run"

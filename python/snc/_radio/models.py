@@ -1,0 +1,41 @@
+"""What particular radios need, as UHD's source and manual give it."""
+
+from typing import NamedTuple
+
+
+class Model(NamedTuple):
+    name: str = "radio"
+    # Master clocks that only `master_clock_rate=` in the address can select.
+    clocks: tuple[float, ...] = ()
+    # Two transmit channels need both receive channels, or none (b200_impl.cpp).
+    pairs_channels: bool = False
+    # Timed tuning does not align its LOs, so phases change at each start (usrp_n3xx.dox, zbx.dox).
+    random_phases: bool = False
+
+
+_MODELS = {
+    "b210": Model("B210", pairs_channels=True),
+    "x300": Model("X300", (200e6, 184.32e6)),
+    "x310": Model("X310", (200e6, 184.32e6)),
+    "n300": Model("N300", (125e6, 122.88e6, 153.6e6), random_phases=True),
+    "n310": Model("N310", (125e6, 122.88e6, 153.6e6), random_phases=True),
+    "n320": Model("N320", (250e6, 200e6, 245.76e6)),
+    "x410": Model("X410", (250e6, 245.76e6), random_phases=True),
+}
+
+
+def model_named(mboard_id: str) -> Model:
+    return _MODELS.get(mboard_id.lower(), Model(mboard_id or "radio"))
+
+
+def makes_rate(clock: float, sample_rate: float) -> bool:
+    """Receivers follow 300 ppm, their own clock's error included."""
+    ratio = clock / sample_rate
+    return abs(round(ratio) / ratio - 1) <= 1e-5
+
+
+def starting_gain_db(transmits: bool, least: float, most: float) -> float:
+    """Half the range for a receiver. For a transmitter, 30 dB under full: enough to cross a room,
+    and under the -15 dBm that a receiver's input is rated for, should a cable join the two.
+    """
+    return max(least, most - 30) if transmits else (least + most) / 2

@@ -1,0 +1,333 @@
+"""Brings one direction of a USRP up through gr-uhd, step by step, reading everything back.
+
+UHD is imported when a radio is opened, not before.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import re
+import time
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from gnuradio import gr
+
+from .._runtime import arguments as args
+from .models import Model, makes_rate, model_named, starting_gain_db
+
+_LOCK_SECONDS = 2.0
+_TUNE_SECONDS = 0.1
+_TUNE_TRIES = 3
+_START_SECONDS = 0.2  # gr-uhd starts a stream up to 0.15 s ahead
+_OWN = ("", "internal")
+_transmitters: "weakref.WeakSet[Radio]" = weakref.WeakSet()  # those open in this process
+
+
+@dataclasses.dataclass(frozen=True)
+class RadioSettings:
+    """gain_db and lo_offset (Hz) may be None, to have them chosen for the radio."""
+
+    address: str
+    channels: Any
+    sample_rate: float
+    frequency: float
+    gain_db: float | None = None
+    antenna: str = ""
+    subdevice: str = ""
+    clock_source: str = ""
+    time_source: str = ""
+    lo_offset: float | None = None
+
+    def __post_init__(self) -> None:
+        args.real("sample_rate", self.sample_rate, 1)
+        args.real("frequency", self.frequency, 0)
+        for name in ("gain_db", "lo_offset"):
+            if getattr(self, name) is not None:
+                args.real(name, getattr(self, name))
+        numbers = [
+            args.whole("channels", c, 0, 1023) for c in args.reals("channels", self.channels)
+        ]
+        if not numbers or len(set(numbers)) < len(numbers):
+            raise ValueError(
+                f"channels must list a different radio channel for each antenna, not {numbers}"
+            )
+        object.__setattr__(self, "channels", numbers)
+        named = r"(^|,)\s*(addr\d*|serial|type|name|resource\d*)\s*=\s*[^\s,]"
+        if not re.search(named, args.text("address", self.address)):
+            raise ValueError(
+                "address must name a device, such as 'addr=192.168.10.2' or 'serial=...': without "
+                "one UHD broadcasts on the network and takes any radio that answers"
+            )
+
+
+def _locks(read: Callable[[], Any], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not read().to_bool():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.05)
+    return True
+
+
+class Radio:
+    """Each step returns what it found, in words, or raises an error that names the cure."""
+
+    usrp: Any  # the stock sink or source
+
+    def __init__(
+        self,
+        settings: RadioSettings,
+        transmits: bool,
+        length_tag_key: str = "",
+    ) -> None:
+        self.settings, self._transmits = settings, transmits
+        self._length_tag_key = length_tag_key
+        self.channels = list(settings.channels)  # with any that the radio insists on
+        self.model = Model()
+        self.gain_db = 0.0
+        self.gain_range_db = (0.0, 0.0)
+        self.warnings: list[str] = []
+        self._is_ubx = False
+        self._serial = ""
+
+    def steps(self) -> dict[str, Callable[[], str]]:
+        """In the order that coherence needs. The rate and the streams come before the time and
+        the tuning, as either can change the master clock, which upsets both.
+        """
+        return {
+            "open": self._open,
+            "reference": self._select_references,
+            "rate": self._set_rate,
+            "streams": self._open_streams,
+            "time": self._set_time,
+            "gain": self._set_gain,
+            "tuning": self._tune,
+        }
+
+    def bring_up(self) -> "Radio":
+        for step in self.steps().values():
+            step()
+        for warning in self.warnings:
+            gr.logger("usrp").warn(warning)
+        return self
+
+    def _connect(self, address: str) -> None:
+        from gnuradio import uhd
+
+        self.usrp = None  # A radio takes new arguments only once it has been closed.
+        stream = uhd.stream_args(cpu_format="fc32", channels=self.channels)
+        try:
+            if self._transmits:
+                self.usrp = uhd.usrp_sink(address, stream, self._length_tag_key)
+            else:
+                self.usrp = uhd.usrp_source(address, stream)
+        except (RuntimeError, LookupError) as error:
+            if "No devices found" in str(error):
+                raise RuntimeError(
+                    f"no radio answers at '{address}'. Check its power, cable and address. A radio "
+                    "that another process holds does not answer either: one `gr_snc transmit "
+                    "--local-users` or `gr_snc receive --user 0,1` can use all its channels"
+                ) from None
+            if "out of range" in str(error):
+                raise ValueError(f"the radio lacks one of the channels {self.channels}") from None
+            raise
+        if self.settings.subdevice:
+            self.usrp.set_subdev_spec(self.settings.subdevice, uhd.ALL_MBOARDS)
+
+    def _open(self) -> str:
+        settings = self.settings
+        self._connect(settings.address)
+        about: dict[str, str] = {}
+        with contextlib.suppress(RuntimeError, LookupError):  # Not every driver says.
+            about = self.usrp.get_usrp_info(0)
+        self.model = model_named(about.get("mboard_id", ""))
+        self._is_ubx = any("UBX" in about.get(f"{way}_subdev_name", "") for way in ("tx", "rx"))
+        extras = {k: v for k, v in self._wanted_arguments().items() if k not in settings.address}
+        added = "".join(f",{key}={value:g}" for key, value in extras.items())
+        self._serial = about.get("mboard_serial", "")
+        if self._transmits:
+            _transmitters.add(self)
+        elif self.model.pairs_channels and self.channels in ([0], [1]) and self._sends_on_two():
+            self.channels.append(1 - self.channels[0])
+        if added or self.channels != settings.channels:
+            self._connect(settings.address + added)
+        if self._transmits and self.model.random_phases:
+            self.warnings.append(
+                f"the {self.model.name}'s channels get new phases at every start, so a saved "
+                "calibration does not hold: calibrate in each run, as `transmit --reference` does"
+            )
+        boards = self.usrp.get_num_mboards()
+        opened = f"{self.model.name}, {boards} board{'s' * (boards > 1)}, channels {self.channels}"
+        return opened + (f", with {added[1:]} added to the address" if added else "")
+
+    def _sends_on_two(self) -> bool:
+        return any(t._serial == self._serial and len(t.channels) == 2 for t in _transmitters)
+
+    def _wanted_arguments(self) -> dict[str, float]:
+        rate, wanted = self.settings.sample_rate, {}
+        suitable = [clock for clock in self.model.clocks if makes_rate(clock, rate)]
+        if suitable and not makes_rate(self.usrp.get_clock_rate(0), rate):
+            wanted["master_clock_rate"] = suitable[0]
+        if self._is_ubx and self.model.name in ("X300", "X310") and self.settings.frequency < 1e9:
+            wanted["dboard_clock_rate"] = 20e6  # or its phases do not repeat (dboards.dox)
+        return wanted
+
+    def _boards_in_use(self) -> set[int]:
+        boards = range(self.usrp.get_num_mboards())
+        board_of = [b for b in boards for _ in self.usrp.get_subdev_spec(b).split()]
+        if max(self.channels) >= len(board_of):
+            raise ValueError(f"the radio has {len(board_of)} channels, and no {max(self.channels)}")
+        return {board_of[channel] for channel in self.channels}
+
+    def _select_references(self) -> str:
+        settings, boards = self.settings, range(self.usrp.get_num_mboards())
+        # Setting a source again would upset a transmitter that already runs on it.
+        for kind in ("clock", "time"):
+            wanted = getattr(settings, f"{kind}_source")
+            for board in boards if wanted else ():
+                if getattr(self.usrp, f"get_{kind}_source")(board) != wanted:
+                    getattr(self.usrp, f"set_{kind}_source")(wanted, board)
+        used = self._boards_in_use()
+        sources = {board: self.usrp.get_clock_source(board) for board in used}
+        if len(used) > 1 and any(
+            sources[board] in _OWN or self.usrp.get_time_source(board) in _OWN for board in used
+        ):
+            raise ValueError(
+                "several radios need a shared 10 MHz and PPS: set clock_source and "
+                "time_source to 'external'"
+            )
+        for board, source in sources.items():
+            checked = source not in _OWN and "ref_locked" in self.usrp.get_mboard_sensor_names(
+                board
+            )
+            read = functools.partial(self.usrp.get_mboard_sensor, "ref_locked", board)
+            if checked and not _locks(read, _LOCK_SECONDS):
+                raise RuntimeError(
+                    f"radio {board}'s {source} 10 MHz reference did not lock: check its cable "
+                    "and its level"
+                )
+        return "its own" if (source := sources[min(used)]) in _OWN else f"{source}, locked"
+
+    def _set_rate(self) -> str:
+        wanted = self.settings.sample_rate
+        self.usrp.set_samp_rate(wanted)
+        if abs((actual := self.usrp.get_samp_rate()) / wanted - 1) > 1e-5:
+            raise ValueError(
+                f"the radio cannot run at a sample_rate of {wanted:.9g}; its nearest is "
+                f"{actual:.9g}. Choose a symbol rate that divides its master clock"
+            )
+        return f"{actual / 1e6:g} MS/s"
+
+    def _open_streams(self) -> str:
+        """gr-uhd would open them as the flowgraph starts, where an error hangs every block."""
+        try:
+            self.usrp.start()
+            self.usrp.stop()
+        except RuntimeError as error:
+            cure = " Make the sink first, or receive on both channels." * ("2 TX" in str(error))
+            raise RuntimeError(f"the radio cannot stream: {error}.{cure}") from None
+        time.sleep(_START_SECONDS)  # That timed start must be over before the time is set.
+        return f"open, at {self._set_rate()}"
+
+    def _set_time(self) -> str:
+        from gnuradio import uhd
+
+        if not self._transmits and len(self._boards_in_use()) == 1:
+            return "left as it is"
+        if self.usrp.get_time_source(0) in _OWN:
+            self.usrp.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
+            return "set"
+        if not self._transmits and not self.settings.time_source:
+            return "left to the transmitter"
+        try:
+            self.usrp.set_time_unknown_pps(uhd.time_spec(0.0))
+        except RuntimeError:
+            raise RuntimeError("radio 0 gets no PPS: check its cable and level") from None
+        for board in self._boards_in_use():
+            first, own = (self.usrp.get_time_now(b).get_real_secs() for b in (0, board))
+            if abs(own - first) > 0.3:
+                raise RuntimeError(f"radio {board} gets no PPS: check its cable and level")
+        return "set at a PPS edge"
+
+    def _set_gain(self) -> str:
+        span = self.usrp.get_gain_range(0)
+        least, most = self.gain_range_db = span.start(), span.stop()
+        start = starting_gain_db(self._transmits, least, most)
+        wanted = start if self.settings.gain_db is None else self.settings.gain_db
+        way = "transmit" if self._transmits else "receive"
+        if not least <= wanted <= most:  # UHD would clip it, and say nothing.
+            raise ValueError(
+                f"the {self.model.name}'s {way} gain runs from {least:g} to {most:g} dB, not to "
+                f"{wanted:g}; start from {start:g}"
+            )
+        for port in range(len(self.channels)):
+            self.usrp.set_gain(wanted, port)
+            if self.settings.antenna:
+                self.usrp.set_antenna(self.settings.antenna, port)
+            self.gain_db = self.usrp.get_gain(port)
+            if abs(self.gain_db - wanted) > max(1, span.step()):
+                raise RuntimeError(
+                    f"channel {self.channels[port]} took a {way} gain of {self.gain_db:g} dB, "
+                    f"not {wanted:g}: are its daughterboards alike?"
+                )
+        if wanted < start - 30:
+            self.warnings.append(
+                f"a {way} gain of {wanted:g} dB is {most - wanted:g} dB under the "
+                f"{self.model.name}'s most, which is likely inaudible; start from {start:g}"
+            )
+        return f"{self.gain_db:g} dB, of {least:g} to {most:g}"
+
+    def _lo_offset(self) -> float:
+        """Far enough that the LO's leakage, and the receiver's DC notch, lie outside the band."""
+        if self.settings.lo_offset is not None:
+            return self.settings.lo_offset
+        rate, room = self.settings.sample_rate, self.usrp.get_bandwidth(0)
+        with contextlib.suppress(RuntimeError, LookupError):
+            room = min(room, self.usrp.get_clock_rate(0))
+        offset = min(rate, (room - rate) / 2)
+        if offset < rate / 2:
+            self.warnings.append("at this rate the LO cannot be moved out of the signal's band")
+        return max(offset, 0)
+
+    def _tune_together(self, offset: float) -> None:
+        """Under one command time, all chains' oscillators start together, on radios that can."""
+        from gnuradio import uhd
+
+        ports, frequency = range(len(self.channels)), self.settings.frequency
+        boards = sorted(self._boards_in_use())
+        when = self.usrp.get_time_now(boards[0]) + uhd.time_spec(_TUNE_SECONDS)
+        for board in boards:
+            self.usrp.set_command_time(when, board)
+        for port in ports:
+            self.usrp.set_center_freq(uhd.tune_request(frequency, offset), port)
+        self.usrp.clear_command_time(uhd.ALL_MBOARDS)
+        time.sleep(1.1 * _TUNE_SECONDS)
+        for port in ports:
+            if abs((actual := self.usrp.get_center_freq(port)) - frequency) > 1e3:
+                raise ValueError(
+                    f"the radio cannot tune to a frequency of {frequency:.9g} with its LO "
+                    f"{offset:.9g} Hz aside; its nearest is {actual:.9g}"
+                )
+
+    def _unlocked(self) -> list[int]:
+        return [
+            channel
+            for port, channel in enumerate(self.channels)
+            if "lo_locked" in self.usrp.get_sensor_names(port)
+            and not _locks(functools.partial(self.usrp.get_sensor, "lo_locked", port), 0.2)
+        ]
+
+    def _tune(self) -> str:
+        offset = self._lo_offset()
+        found = f"{self.settings.frequency / 1e6:g} MHz, with the LO {offset / 1e6:g} MHz above"
+        for _ in range(_TUNE_TRIES):
+            self._tune_together(offset)
+            if not (unlocked := self._unlocked()):
+                return found + ", locked"
+        trouble = f"channel {unlocked[0]}'s local oscillator did not lock in {_TUNE_TRIES} tries"
+        if not self._is_ubx:
+            raise RuntimeError(f"{trouble}: check the frequency and the reference")
+        self.warnings.append(f"{trouble}. A UBX's sensor can be wrong (dboards.dox), so going on")
+        return found

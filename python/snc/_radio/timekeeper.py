@@ -1,0 +1,99 @@
+"""Keeps a transmitter in step with the radio's clock."""
+
+import math
+import threading
+import time
+from typing import Any
+
+import pmt
+
+from .._runtime.messages import Fields, make_dict
+from .._runtime.python_block import PythonBlock
+from .radio import Radio
+
+_TIMING_FAULTS = [
+    pmt.intern(name)
+    for name in (
+        "underflow",
+        "underflow_in_packet",
+        "time_error",
+        "seq_error",
+        "seq_error_in_burst",
+    )
+]
+_READ_EVERY = 0.1  # seconds between readings of the radio's clock, each a round trip
+_LEAST_LEAD = 2e-3  # seconds
+# The lead grows at a late burst and shrinks at every other, to where one in a hundred is late.
+_GROWTH, _SHRINKAGE = 1.1, 0.999
+
+
+class Timekeeper(PythonBlock):
+    """Port `start_time` names a time at start, and a later one after the radio has fallen behind.
+
+    With a period, port `due` also announces each burst's time, as late as the host can manage:
+    a burst that waits in the radio's buffer only lets its channel estimate grow old.
+    """
+
+    def __init__(self, radio: Radio, lead_seconds: float, period: float) -> None:
+        super().__init__()
+        self._radio, self._most_lead, self._period = radio, lead_seconds, period
+        self._lead = min(5e-3 + period / 4, lead_seconds)
+        self._resumes_at = 0.0
+        self._grown_at = -math.inf
+        self._counts = {"timing_faults": 0, "restarts": 0}
+        self._listen("events", self._take_event)
+        self._announce("start_time", "due")
+
+    def stats(self) -> dict[str, Any]:
+        return self._counts | {"lead_seconds": self._lead if self._period else self._most_lead}
+
+    def _prepare(self) -> None:
+        self._name_time(self._radio_time())
+        if self._period:
+            self._run_beside(self._tick)
+
+    def _radio_time(self) -> float:
+        return self._radio.usrp.get_time_now().get_real_secs()
+
+    def _name_time(self, now: float) -> None:
+        self._resumes_at = now + self._most_lead
+        self._publish("start_time", pmt.from_double(self._resumes_at))
+
+    def _host_ahead(self) -> float:
+        """The host's clock less the radio's. A slow reading errs early, which is the safe side."""
+        return time.monotonic() - self._radio_time()
+
+    def _tick(self, stopping: threading.Event) -> None:
+        first, slot, read_at, ahead = self._resumes_at, 0, -math.inf, 0.0
+        while not stopping.is_set():
+            now = time.monotonic()
+            if now > read_at + _READ_EVERY:
+                read_at = now
+                try:
+                    ahead = self._host_ahead()
+                except RuntimeError as error:
+                    self._warn(f"cannot read the radio's clock: {error}")
+            slot = max(slot, math.ceil((now - ahead - first) / self._period))
+            start = first + slot * self._period
+            if (wait := start + ahead - self._lead - now) > 1e-4:
+                time.sleep(min(wait, _READ_EVERY))
+                continue
+            self._publish("due", make_dict(time=start, period=self._period, deadline=start + ahead))
+            self._lead = max(self._lead * _SHRINKAGE, min(_LEAST_LEAD, self._most_lead))
+            slot += 1
+
+    def _take_event(self, message: Any) -> None:
+        event = Fields("a radio event", pmt.cdr(message))
+        if not any(pmt.list_has(event.raw("event_code"), fault) for fault in _TIMING_FAULTS):
+            return
+        self._counts["timing_faults"] += 1
+        now = self._radio_time()
+        if self._period:
+            # One stall makes every packet on every channel late, and counts once.
+            if now > self._grown_at + self._lead + self._period:
+                self._grown_at = now
+                self._lead = min(self._lead * _GROWTH, self._most_lead)
+        # Bursts stamped before the last restart are late too, and need no further one.
+        elif now > self._resumes_at:
+            self._counts["restarts"] += 1
+            self._name_time(now)

@@ -1,0 +1,127 @@
+"""The paths from the antennas to the users: their delays, and how they change with time."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .channels import complex_normal
+from .impairments import Impairments
+
+DOPPLER_STEP = 16  # symbols for which a moving channel is held still
+_RAYS = 128
+_KNOT_RADIANS = 0.03  # A line between knots this close is within -78 dB of the true curve.
+_WEAKEST_TAP = 1e-4
+
+
+def tap_powers(spread: float) -> np.ndarray:
+    """An exponential profile, as in IEEE 802.11's model, with this RMS delay in taps."""
+    if spread == 0:
+        return np.ones(1)
+    # For powers q^k the RMS delay is sqrt(q) / (1 - q).
+    ratio = (2 * spread / (1 + np.sqrt(1 + 4 * spread**2))) ** 2
+    powers = ratio ** np.arange(2 + int(np.log(_WEAKEST_TAP) / np.log(max(ratio, 1e-300))))
+    return powers / powers.sum()
+
+
+class Propagation:
+    """A tapped delay line. Its gains hold for a block of items at a time.
+
+    snapshot: gives (U, N) channels by number. They are the first tap; later ones are Rayleigh.
+    direct: the part of every snapshot that is a line of sight, and so does not fade.
+    coherence: items in a block, each with the next snapshot; 0 for a single one.
+
+    With Doppler, each user moves among scatterers that lie all around, as in Clarke's model.
+    """
+
+    def __init__(
+        self,
+        snapshot: Callable[[int], np.ndarray],
+        direct: np.ndarray,
+        coherence: int,
+        faults: Impairments,
+        samples_per_symbol: int,
+        seed: int,
+    ) -> None:
+        self._snapshot, self._seed = snapshot, seed
+        self._spacing = max(1, samples_per_symbol // 4)  # items between taps
+        powers = tap_powers(faults.delay_spread * samples_per_symbol / self._spacing)
+        self._sizes = np.sqrt(powers)[:, None, None]
+        self.block_length, self._blocks_per_knot = coherence, 1
+        self._knot = functools.lru_cache(maxsize=64)(self._drawn)
+        if faults.doppler:
+            if coherence:
+                raise ValueError("coherence and the impairments' doppler exclude each other")
+            self.block_length = DOPPLER_STEP * samples_per_symbol
+            turn = 2 * np.pi * faults.doppler * DOPPLER_STEP
+            self._blocks_per_knot = max(1, int(min(_KNOT_RADIANS / turn, 1e9)))
+            self._knot = functools.lru_cache(maxsize=64)(self._moving(direct, turn))
+        self._history = np.zeros((direct.shape[1], (len(powers) - 1) * self._spacing), np.complex64)
+        self._item = 0
+
+    def _drawn(self, index: int) -> np.ndarray:
+        """(taps, U, N)"""
+        first = self._snapshot(index)
+        if len(self._sizes) == 1:
+            return first[None]
+        levels = np.sqrt(np.mean(abs(first) ** 2, axis=1, keepdims=True))
+        rng = np.random.default_rng([self._seed, 9, index])
+        later = levels * complex_normal(rng, len(self._sizes) - 1, *first.shape)
+        return self._sizes * np.concatenate([first[None], later])
+
+    def _moving(self, direct: np.ndarray, turn: float) -> Callable[[int], np.ndarray]:
+        rays = np.array([self._drawn(ray) for ray in range(_RAYS + 1)])
+        rays[:, 0] -= self._sizes[0] * direct
+        rays /= np.sqrt(_RAYS)
+        rays[-1] = 0
+        rays[-1, 0] = self._sizes[0] * direct
+        # One bearing from each equal arc, so that no draw leaves a hole in the spectrum.
+        jitter = np.random.default_rng([self._seed, 4]).random((_RAYS + 1, len(direct)))
+        bearings = np.pi * (np.arange(_RAYS + 1)[:, None] + jitter) / _RAYS
+        bearings[-1] = np.pi * jitter[-1]
+        turns = turn * self._blocks_per_knot * np.cos(bearings)
+        return lambda knot: np.einsum("rlun,ru->lun", rays, np.exp(1j * turns * knot))
+
+    def channel_at(self, item: int) -> np.ndarray:
+        """(U, N), at the centre of the band."""
+        block = item // self.block_length if self.block_length else 0
+        knot, past = divmod(block, self._blocks_per_knot)
+        taps = self._knot(knot)
+        if past:
+            taps = taps + (self._knot(knot + 1) - taps) * past / self._blocks_per_knot
+        return taps.sum(axis=0)
+
+    def rewind(self) -> None:
+        self._history[:], self._item = 0, 0
+
+    def push(self, radiated: np.ndarray) -> np.ndarray:
+        """From (N, items) to (U, items)."""
+        count, memory = radiated.shape[1], self._history.shape[1]
+        padded = np.hstack([self._history, radiated]) if memory else radiated
+        received = np.empty((self._knot(0).shape[1], count), np.complex64)
+        per_knot = self.block_length * self._blocks_per_knot or 2**63
+        done = 0
+        while done < count:
+            knot, into = divmod(self._item + done, per_knot)
+            end = min(count, done + per_knot - into)
+            piece = padded[:, done : end + memory]
+            heard = self._through(self._knot(knot), piece)
+            if self._blocks_per_knot > 1:
+                share = (into + np.arange(end - done)) // self.block_length / self._blocks_per_knot
+                heard += share * (self._through(self._knot(knot + 1), piece) - heard)
+            received[:, done:end], done = heard, end
+        self._item += count
+        self._history = padded[:, count:].copy()
+        return received
+
+    def _through(self, taps: np.ndarray, piece: np.ndarray) -> np.ndarray:
+        """`piece` begins with the items that the delay line still holds."""
+        memory = self._history.shape[1]
+        count = piece.shape[1] - memory
+        # Unlike a matrix product, einsum rounds the same way for any length.
+        heard = np.einsum("un,nt->ut", taps[0], piece[:, memory:])
+        for tap in range(1, len(taps)):
+            heard += np.einsum(
+                "un,nt->ut", taps[tap], piece[:, memory - tap * self._spacing :][:, :count]
+            )
+        return heard

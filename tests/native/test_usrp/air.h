@@ -1,0 +1,80 @@
+#pragma once
+
+// The air between test radios, in any processes: a mapped file that holds what the one
+// transmitter radiates, by the time at which it does so.
+
+#include <uhd/types/device_addr.hpp>
+#include <atomic>
+#include <complex>
+#include <fcntl.h>
+#include <random>
+#include <sys/mman.h>
+#include <unistd.h>
+
+namespace snc_test {
+
+using Sample = std::complex<float>;
+constexpr double pi = 3.14159265358979323846;
+
+//! Sample n leaves at host time n / rate, in square roots of milliwatts.
+struct Air {
+    static constexpr std::int64_t length = 1 << 20;
+    static constexpr int most_antennas = 8;
+
+    std::atomic<double> rate;      // by the host's clock, so with the oscillator's error
+    std::atomic<double> frequency; // likewise
+    std::atomic<int> antennas;
+    std::atomic<std::int64_t> written; // from here on is silence
+    std::array<std::array<Sample, length>, most_antennas> ring;
+
+    //! Without a path, the air is this radio's alone.
+    static std::shared_ptr<Air> open(const std::string& path)
+    {
+        const int file = path.empty() ? -1 : ::open(path.c_str(), O_RDWR | O_CREAT, 0600);
+        if (!path.empty() && (file < 0 || ftruncate(file, sizeof(Air)) != 0)) {
+            throw uhd::io_error("cannot open " + path);
+        }
+        void* memory = mmap(nullptr, sizeof(Air), PROT_READ | PROT_WRITE,
+                            MAP_SHARED | (file < 0 ? MAP_ANONYMOUS : 0), file, 0);
+        close(file);
+        return { static_cast<Air*>(memory), [](Air* air) { munmap(air, sizeof(Air)); } };
+    }
+};
+
+//! The gains from each antenna to one place.
+class Path
+{
+public:
+    Path(const uhd::device_addr_t& args, int place)
+    {
+        const bool cable = args.get("room", "rayleigh") == "cable";
+        const int rays = cable ? 1 : 64;
+        const double loss = std::pow(10, -args.cast<double>("loss_db", 50) / 20) / std::sqrt(rays);
+        std::mt19937 random(1000 * args.cast<int>("seed", 0) + place);
+        const auto angle = [&] { return 2 * pi * double(random()) / 0x1p32; };
+        for (int n = 0; n < Air::most_antennas; ++n) {
+            const double chain = n * args.cast<double>("chain_deg", 0) * pi / 180;
+            const double gain = n == args.cast<int>("unplugged", -1) ? 0 : loss;
+            // Clarke's model: equal rays from all around, at random phases.
+            for (int ray = 0; ray < rays; ++ray) {
+                const double phase = chain + (cable ? 0 : angle());
+                const double hertz = args.cast<double>("doppler_hz", 0) * std::cos(angle());
+                d_rays[n].push_back({ std::polar(gain, phase), hertz });
+            }
+        }
+    }
+
+    Sample gain(int antenna, double seconds) const
+    {
+        std::complex<double> sum = 0;
+        for (const auto& [start, hertz] : d_rays[antenna]) {
+            sum += start * std::polar(1.0, 2 * pi * hertz * seconds);
+        }
+        return Sample(sum);
+    }
+
+private:
+    std::array<std::vector<std::pair<std::complex<double>, double>>, Air::most_antennas> d_rays;
+};
+
+} // namespace snc_test

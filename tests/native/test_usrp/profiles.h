@@ -1,0 +1,75 @@
+#pragma once
+
+// What sets one radio apart from another. File names are those of UHD 4.3.0.0. Figures marked
+// "typical" are in no source: they are round numbers near the data sheets', not measurements.
+
+#include <uhd/exception.hpp>
+#include <string>
+#include <vector>
+
+namespace snc_test {
+
+struct Profile {
+    std::string name = "test"; // what get_usrp_info() gives as mboard_id
+    std::string front_end = "test";
+    double master_clock = 100e6;
+    std::vector<double> other_clocks; // that master_clock_rate= may choose
+    bool is_b200 = false;             // it picks its own clock, and pairs its channels
+    double most_tx_gain = 30;
+    double most_rx_gain = 30;
+    double gain_step = 0.5;
+    double bandwidth = 40e6;
+    double ppm = 0;              // the oscillator's tolerance
+    double notch_seconds = 0;    // the time constant of the receiver's DC filter
+    double buffer = 131072;      // samples a channel, on their way out
+    double full_power_dbm = 20;  // typical, at full gain and full scale
+    double floor_dbfs_hz = -152; // typical: the converter's own noise
+};
+
+inline Profile profile_named(const std::string& name)
+{
+    Profile profile;
+    if (name == "b210") {
+        profile.name = "B210";
+        profile.front_end = "FE-";
+        profile.master_clock = 16e6; // ad936x_manager.cpp, DEFAULT_TICK_RATE
+        profile.is_b200 = true;
+        profile.most_tx_gain = 89.75; // ad9361_ctrl.hpp, get_gain_range
+        profile.most_rx_gain = 76;
+        profile.gain_step = 0.25;
+        profile.bandwidth = 56e6; // ad9361_device.cpp, AD9361_MAX_BW
+        profile.ppm = 2;          // typical
+        // ad936x_manager.cpp turns DC tracking on, but gives no time constant. This is the X310's.
+        profile.notch_seconds = 5.2e-3;
+        profile.buffer = 16 * 2040; // b200_impl.cpp: 16 USB frames of 8176 bytes
+        profile.full_power_dbm = 10;
+        profile.floor_dbfs_hz = -140;
+    } else if (name == "x310") {
+        profile.name = "X310";
+        profile.front_end = "UBX ";
+        profile.master_clock = 200e6; // x300_defaults.hpp
+        profile.other_clocks = { 184.32e6 };
+        profile.most_tx_gain = profile.most_rx_gain = 31.5; // db_ubx.cpp
+        profile.bandwidth = 160e6;                          // dboards.dox, UBX-160
+        profile.ppm = 2.5;                                  // typical
+        // x300_radio_control.cpp turns it on, and rx_dcoffset.v averages 2^20 ticks.
+        profile.notch_seconds = (1 << 20) / 200e6;
+        profile.buffer = 2 * 65536; // x310_rfnoc_image_core.yml: buff_size, in words of 2 samples
+    } else if (name == "n320") {
+        profile.name = "n320";
+        profile.front_end = "Rhodium ";
+        profile.master_clock = 245.76e6;         // rhodium.py
+        profile.other_clocks = { 200e6, 250e6 }; // rhodium_constants.hpp, as are the next three
+        profile.most_tx_gain = profile.most_rx_gain = 60;
+        profile.gain_step = 1;
+        profile.bandwidth = 250e6;
+        profile.notch_seconds = (1 << 20) / 245.76e6; // rhodium_radio_control_init.cpp
+    } else if (name == "n310") {
+        profile.name = "n310"; // only its name, for the warning about its phases
+    } else if (!name.empty()) {
+        throw uhd::value_error("no test profile is named " + name);
+    }
+    return profile;
+}
+
+} // namespace snc_test

@@ -1,0 +1,161 @@
+#pragma once
+
+#include "radio.h"
+#include <uhd/stream.hpp>
+#include <condition_variable>
+#include <deque>
+
+namespace uhd::rfnoc {
+struct action_info;
+}
+
+namespace snc_test {
+
+// Newer UHD requires the two methods that take this, and older UHD has none to override.
+using Action = std::shared_ptr<uhd::rfnoc::action_info>;
+
+/*! Takes samples as far ahead as the radio's buffer holds, and radiates them at their time stamp.
+ *
+ * A burst that starts late is a time error, one that runs dry an underflow, and each that ends
+ * is acknowledged (radio_control_impl.cpp, async_message_handler).
+ */
+class Transmitter : public uhd::tx_streamer
+{
+public:
+    using Event = uhd::async_metadata_t;
+
+    Transmitter(std::shared_ptr<Radio> radio, const std::vector<std::size_t>& channels)
+        : d_radio(std::move(radio)),
+          d_channels(channels.size()),
+          d_stall(d_radio->args.cast<int>("stall_burst", -1))
+    {
+        d_radio->add_streamer(d_radio->tx, int(d_channels));
+        for (const std::size_t channel : channels) {
+            d_radio->log("tx_stream", channel);
+        }
+    }
+    ~Transmitter() override { d_radio->tx.streaming = 0; }
+
+    std::size_t get_num_channels() const override { return d_channels; }
+    void post_output_action(const Action& /*action*/, std::size_t /*port*/) {}
+    std::size_t get_max_num_samps() const override { return 2000; }
+
+    std::size_t send(const buffs_type& buffers,
+                     std::size_t count,
+                     const uhd::tx_metadata_t& metadata,
+                     double /*timeout*/) override
+    {
+        if (count == 0) {
+            return 0;
+        }
+        if (metadata.start_of_burst) {
+            begin(metadata);
+        }
+        const double rate = d_radio->rate(d_radio->tx);
+        const double due = d_time + double(d_length) / rate;
+        if (!d_dropping && due < d_radio->now()) {
+            d_dropping = true;
+            tell(d_length == 0 ? Event::EVENT_CODE_TIME_ERROR : Event::EVENT_CODE_UNDERFLOW);
+        }
+        if (!d_dropping) {
+            pause(due + (double(count) - d_radio->profile.buffer) / rate - d_radio->now());
+            radiate(buffers, count, rate);
+        }
+        d_length += std::int64_t(count);
+        if (metadata.end_of_burst) {
+            d_radio->log(d_dropping ? "dropped" : "burst", d_time, d_length, d_least, d_most);
+            tell(Event::EVENT_CODE_BURST_ACK);
+        }
+        return count;
+    }
+
+    bool recv_async_msg(Event& event, double timeout) override
+    {
+        std::unique_lock lock(d_mutex);
+        if (!d_news.wait_for(lock, std::chrono::duration<double>(timeout),
+                             [this] { return !d_events.empty(); })) {
+            return false;
+        }
+        event = d_events.front();
+        d_events.pop_front();
+        return true;
+    }
+
+private:
+    void begin(const uhd::tx_metadata_t& metadata)
+    {
+        if (d_bursts++ == d_stall) {
+            pause(0.6);
+        }
+        d_time = metadata.has_time_spec ? metadata.time_spec.get_real_secs() : -1;
+        d_length = 0;
+        d_dropping = d_radio->args.has_key("always_late");
+        d_least = 1e9;
+        d_most = 0;
+        if (d_dropping) {
+            tell(Event::EVENT_CODE_TIME_ERROR);
+        }
+    }
+
+    void tell(Event::event_code_t code)
+    {
+        Event event{};
+        event.event_code = code;
+        event.has_time_spec = true;
+        event.time_spec = d_radio->now();
+        const std::lock_guard lock(d_mutex);
+        d_events.push_back(event);
+        d_news.notify_one();
+    }
+
+    void radiate(const buffs_type& buffers, std::size_t count, double rate)
+    {
+        Air& air = *d_radio->air;
+        const Side& side = d_radio->tx;
+        const double pace = d_radio->pace();
+        air.rate = rate * pace;
+        air.frequency = (side.oscillator + side.shift) * pace;
+        air.antennas = int(d_channels);
+        const std::int64_t first =
+            std::llround(d_radio->epoch * rate * pace) + std::llround(d_time * rate) + d_length;
+        const Profile& profile = d_radio->profile;
+        const auto gain =
+            float(std::pow(10, (profile.full_power_dbm + side.gain - profile.most_tx_gain) / 20));
+        // The oscillator leaks, typically 35 dB under full scale. Out of band, nobody hears it.
+        const double leak_turns = -side.shift / rate;
+        const bool leaks = std::abs(leak_turns) < 0.5;
+        for (std::size_t n = 0; n < d_channels; ++n) {
+            const auto* samples = static_cast<const Sample*>(buffers[n]);
+            for (auto at = std::max<std::int64_t>(air.written, first - Air::length); at < first;
+                 ++at) {
+                air.ring[n][at % Air::length] = 0;
+            }
+            for (std::size_t i = 0; i < count; ++i) {
+                const std::uint64_t at = first + i;
+                const Sample leak =
+                    leaks ? Sample(std::polar(0.018, 2 * pi * leak_turns * double(d_length + i)))
+                          : 0;
+                air.ring[n][at % Air::length] = gain * (samples[i] + leak);
+                const float power = std::norm(samples[i]);
+                d_least = std::min(d_least, power);
+                d_most = power <= d_most ? d_most : power; // A NaN shows.
+            }
+        }
+        air.written = first + std::int64_t(count);
+    }
+
+    std::shared_ptr<Radio> d_radio;
+    std::size_t d_channels;
+    int d_stall;
+    int d_bursts = 0;
+    double d_time = 0;
+    std::int64_t d_length = 0;
+    float d_least = 0; // of the burst's samples' powers
+    float d_most = 0;
+    bool d_dropping = false;
+    std::mutex d_mutex;
+    std::condition_variable d_news;
+    std::deque<Event> d_events;
+};
+
+} // namespace snc_test
