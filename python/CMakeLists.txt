@@ -1,4 +1,5 @@
-pybind11_add_module(_native MODULE NO_EXTRAS bindings/blocks.cc bindings/core.cc bindings/link.cc)
+pybind11_add_module(_native MODULE NO_EXTRAS
+    bindings/blocks.cc bindings/coding.cc bindings/core.cc bindings/planning.cc bindings/receiver.cc)
 target_link_libraries(_native PRIVATE snc-blocks ${GR_FEC_LIBRARY})
 target_compile_definitions(_native PRIVATE SNC_VERSION="${PROJECT_VERSION}")
 

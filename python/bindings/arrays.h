@@ -24,6 +24,8 @@ NumPy<T> to_numpy(const std::vector<T>& values)
 }
 
 void bind_core(py::module_& module);
-void bind_link(py::module_& module);
+void bind_coding(py::module_& module);
+void bind_planning(py::module_& module);
+void bind_receiver(py::module_& module);
 
 } // namespace gr::snc

@@ -1,6 +1,8 @@
 // The private extension. The public classes in python/snc/_blocks.py derive from these.
 
 #include "arrays.h"
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/snc/pulse_shaper.h>
 #include <gnuradio/snc/radar_bank_source.h>
 #include <gnuradio/snc/safety_margin_probe.h>
@@ -123,6 +125,31 @@ void bind_shaper(py::module_& module)
         .def("gain", &pulse_shaper::gain, "1, or the back-off of the root raised cosine.");
 }
 
+//! What GNU Radio's Python gateway lacks, or does slowly.
+void bind_runtime(py::module_& module)
+{
+    module.def("port_buffers", [](const std::vector<py::capsule>& addresses,
+                                  const std::vector<py::ssize_t>& items, const py::dtype& type) {
+        py::list buffers;
+        for (std::size_t port = 0; port < addresses.size(); ++port) {
+            buffers.append(
+                py::array(type, items.at(port), addresses[port].get_pointer(), addresses[port]));
+        }
+        return buffers;
+    });
+    module.def("input_capacity", [](const gr::basic_block_sptr& block) {
+        const auto detail = dynamic_cast<gr::block&>(*block).detail();
+        int least = INT_MAX;
+        for (int port = 0; port < detail->ninputs(); ++port) {
+            least = std::min(least, detail->input(port)->max_possible_items_available());
+        }
+        return least;
+    });
+    module.def("is_in_flowgraph", [](const gr::basic_block_sptr& block) {
+        return block.use_count() > 2; // Python's reference, and this argument
+    });
+}
+
 } // namespace
 } // namespace gr::snc
 
@@ -137,12 +164,8 @@ PYBIND11_MODULE(_native, module)
     gr::snc::bind_probe(module);
     gr::snc::bind_source(module);
     gr::snc::bind_shaper(module);
-    gr::snc::bind_link(module);
-    module.def("port_buffer", [](const pybind11::capsule& address, pybind11::ssize_t items,
-                                 const pybind11::dtype& type) {
-        return pybind11::array(type, items, address.get_pointer(), address);
-    });
-    module.def("is_in_flowgraph", [](const gr::basic_block_sptr& block) {
-        return block.use_count() > 2; // Python's reference, and this argument
-    });
+    gr::snc::bind_coding(module);
+    gr::snc::bind_planning(module);
+    gr::snc::bind_receiver(module);
+    gr::snc::bind_runtime(module);
 }

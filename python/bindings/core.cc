@@ -1,6 +1,5 @@
 #include "arrays.h"
 #include "core/dsp/pulse.h"
-#include "core/dsp/resample.h"
 #include "core/engine/precode.h"
 #include "core/radar/bank_design.h"
 #include "core/radar/frame_cost.h"
@@ -202,31 +201,48 @@ void bind_signals(py::module_& module)
             pulse.shape(symbols.data(), int(symbols.size()), samples.mutable_data());
             return samples;
         });
-    module.def("resample", [](const NumPy<Sample>& samples, const NumPy<float>& kernel,
-                              double first, double step, py::ssize_t count) {
-        if (kernel.ndim() != 2 || kernel.shape(1) % 4 != 0 || !std::isfinite(first + step)) {
-            core::refuse("resample needs finite positions and a kernel with a multiple of 4 taps");
-        }
-        NumPy<Sample> out(count);
-        core::resample(samples.data(), samples.size(), kernel.data(), int(kernel.shape(0)) - 1,
-                       int(kernel.shape(1)), first, step, count, out.mutable_data());
-        return out;
-    });
+}
+
+//! Arrays and lists become uniform vectors.
+pmt::pmt_t to_pmt(const py::handle& value)
+{
+    if (py::isinstance<py::bool_>(value)) {
+        return pmt::from_bool(value.cast<bool>());
+    }
+    if (py::isinstance<py::float_>(value)) {
+        return pmt::from_double(value.cast<double>());
+    }
+    if (py::isinstance<py::int_>(value)) {
+        return pmt::from_long(value.cast<long>());
+    }
+    if (py::isinstance<py::str>(value)) {
+        return pmt::intern(value.cast<std::string>());
+    }
+    const auto array = py::array::ensure(value);
+    return array && array.dtype().kind() == 'c'
+               ? make_complexes(to_vector(value.cast<NumPy<Complex>>()))
+               : make_reals(to_vector(value.cast<NumPy<double>>()));
 }
 
 //! Python's own conversions go through lists, and accept fewer forms.
 void bind_messages(py::module_& module)
 {
-    module.def("complex_vector",
-               [](const NumPy<Complex>& values) { return make_complexes(to_vector(values)); });
-    module.def("real_vector",
-               [](const NumPy<double>& values) { return make_reals(to_vector(values)); });
+    module.def("make_dict", [](const py::dict& values) {
+        Fields fields;
+        for (const auto& [key, value] : values) {
+            if (!value.is_none()) {
+                fields[key.cast<std::string>()] = to_pmt(value);
+            }
+        }
+        return make_fields(fields);
+    });
     py::class_<LogBudget>(module, "LogBudget")
         .def(py::init())
         .def("allows_line", &LogBudget::allows_line);
     module.def("require_well_formed", require_well_formed);
     module.def("read_fields", read_fields);
     module.def("read_count", read_count);
+    module.def("read_real", read_real);
     module.def("read_reals", [](const std::string& name, const pmt::pmt_t& value) {
         return to_numpy(read_reals(name, value));
     });

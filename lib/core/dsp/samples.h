@@ -14,14 +14,7 @@ struct Level {
 //! Copies samples, with zeros for those that are not finite or absurdly large, and measures them.
 Level take_in(const Sample* samples, std::size_t count, Sample* out);
 
-//! out[i] = samples[i] exp(j radians i)
+//! out[i] = samples[i] exp(j radians i). The two may be the same array.
 void rotate(const Sample* samples, std::size_t count, double radians, Sample* out);
-
-//! out[i] = the sum over k of taps[k] samples[i * stride + k]
-void decimate(const Sample* samples,
-              const std::vector<Sample>& taps,
-              std::size_t stride,
-              std::size_t count,
-              Sample* out);
 
 } // namespace gr::snc::core

@@ -89,7 +89,9 @@ def transmitter(
     graph: gr.top_block, options: Options, burst: BurstFormat, radar: Bank | Scene, **link: Any
 ) -> tuple[TransmitChain, usrp_array_sink]:
     channels = transmit_channels(options)
-    chain = TransmitChain(graph, burst, radar, amplitude=options.amplitude, paced=True, **link)
+    chain = TransmitChain(
+        graph, burst, radar, amplitude=options.amplitude, paced=True, bursts_in_flight=4, **link
+    )
     settings = radio_settings(options, burst.samples_per_symbol)
     sink = usrp_array_sink(channels=channels, burst=burst, **settings)
     connect_streams(graph, chain.shaper, sink, burst.num_antennas)

@@ -4,8 +4,6 @@ import dataclasses
 import functools
 from typing import Any
 
-import numpy as np
-
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .layouts import CodedLayout, Layout, UncodedLayout
@@ -77,7 +75,7 @@ def pulse_of(burst: BurstFormat) -> Any:
     return native.Pulse(pulse, burst.samples_per_symbol, rolloff, 1.0)
 
 
-def receive_filter(burst: BurstFormat) -> np.ndarray:
+def receive_filter(burst: BurstFormat) -> Any:
     """The matched filter; or, as a constant envelope has none, a low-pass that leaves it intact."""
     factor = burst.samples_per_symbol
     if burst.pulse == "rrc":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime.extension import native
-from .burst import BurstFormat, layout_of, pulse_of
+from .burst import BurstFormat, layout_of, pulse_of, receive_filter
 from .demodulator import Burst
 
 _NUDGE = 0.05  # symbols, for the slope of a waveform
@@ -12,10 +12,10 @@ _NUDGE = 0.05  # symbols, for the slope of a waveform
 class ChainFitter:
     """Fits the opening of a burst with each antenna's known waveform, by Gauss-Newton steps."""
 
-    def __init__(self, burst: BurstFormat, kernel: np.ndarray) -> None:
+    def __init__(self, burst: BurstFormat) -> None:
         layout, shaper = layout_of(burst), pulse_of(burst)
         self._waveforms = [shaper.shape_burst(row) / shaper.gain() for row in layout.template]
-        self._kernel = kernel
+        self._filter = receive_filter(burst)
         self._factor = burst.samples_per_symbol
         self._shaper_delay = shaper.delay()
         # In half-symbols, clear of the silence before and of the header after.
@@ -26,7 +26,7 @@ class ChainFitter:
         firsts = (self._times[0] + self._shaper_delay - delays) * self._factor
         return np.transpose(
             [
-                native.resample(waveform, self._kernel, first, self._factor / 2, len(self._times))
+                self._filter.read(waveform, first, self._factor / 2, len(self._times))
                 for waveform, first in zip(self._waveforms, firsts, strict=True)
             ]
         )
@@ -34,9 +34,7 @@ class ChainFitter:
     def fit(self, found: Burst) -> tuple[np.ndarray, np.ndarray]:
         """The (N,) complex gains, and the delays in symbols about their mean."""
         first = found.first_sample + self._times[0] * found.step
-        heard = native.resample(
-            found.samples, self._kernel, first, found.step / 2, len(self._times)
-        )
+        heard = self._filter.read(found.samples, first, found.step / 2, len(self._times))
         delays, frequency = np.zeros(len(self._waveforms)), found.residual_frequency
         for _ in range(5):
             steady = heard * np.exp(-1j * frequency * self._times)

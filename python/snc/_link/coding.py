@@ -51,12 +51,6 @@ def _gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
     return psk.alphabet(order)[np.argsort(codes)], bits.astype(np.uint8)
 
 
-def _modulate(bits: np.ndarray, order: int) -> np.ndarray:
-    width = bits_per_symbol(order)
-    codes = sum(bits[place::width] << place for place in range(width))
-    return _gray_tables(order)[0].take(codes)
-
-
 def soft_bits(received: np.ndarray, order: int) -> np.ndarray:
     """For each bit, how far the sample lies past the edge at which that bit becomes 1.
 
@@ -79,7 +73,9 @@ def to_symbols(data: bytes, order: int, count: int) -> np.ndarray:
     """Whitened and Gray-coded, padded to `count` symbols."""
     width = bits_per_symbol(order)
     padded = np.frombuffer(data.ljust(-(-count * width // 8), b"\0"), np.uint8)
-    return _modulate(np.unpackbits(padded ^ _whitening(len(padded)))[: count * width], order)
+    bits = np.unpackbits(padded ^ _whitening(len(padded)))[: count * width]
+    codes = sum(bits[place::width] << place for place in range(width))
+    return _gray_tables(order)[0].take(codes)
 
 
 def to_bytes(received: np.ndarray, order: int) -> bytes:
@@ -103,31 +99,14 @@ class Codec:
     def __init__(self, symbols: int, order: int, rate: Rate, size: int | None = None) -> None:
         self.size = capacity(symbols, order, rate) if size is None else size
         self._order, room = order, symbols * bits_per_symbol(order)
-        self._code = native.ConvolutionalCode(8 * self.size) if rate.sends else None
-        self._coded_bits = 2 * (8 * self.size + _TAIL) if rate.sends else 8 * self.size
-        sends = np.resize(rate.sends or 1, self._coded_bits)
-        sent = np.resize(np.repeat(np.arange(self._coded_bits), sends), room)
-        self._sources = sent[shuffle("interleaver", room)]  # the coded bit at each place
-        self._repeats = room / np.count_nonzero(sends)
-        self._flips = noise_bytes("scrambler", room + _SCRAMBLER_SHIFTS) & 1
-        self._signs = 1 - 2 * self._flips.astype(np.float32)
-
-    def _stretch(self, shift: int) -> slice:
-        return slice(shift % _SCRAMBLER_SHIFTS, shift % _SCRAMBLER_SHIFTS + len(self._sources))
+        coded_bits = 2 * (8 * self.size + _TAIL) if rate.sends else 8 * self.size
+        sent = np.repeat(np.arange(coded_bits), np.resize(rate.sends or 1, coded_bits))
+        sources = np.resize(sent, room)[shuffle("interleaver", room)]
+        flips = noise_bytes("scrambler", room + _SCRAMBLER_SHIFTS) & 1
+        self._code = native.BlockCode(self.size, bool(rate.sends), sources, flips)
 
     def encode(self, data: bytes, shift: int = 0) -> np.ndarray:
-        bits = np.unpackbits(np.frombuffer(data, np.uint8))
-        coded = self._code.encode(bits) if self._code else bits
-        return _modulate(coded.take(self._sources) ^ self._flips[self._stretch(shift)], self._order)
+        return self._code.encode(data, shift, _gray_tables(self._order)[0])
 
     def decode(self, received: np.ndarray, shift: int = 0) -> bytes:
-        soft = soft_bits(received, self._order) * self._signs[self._stretch(shift)]
-        sums = np.bincount(self._sources, soft, self._coded_bits)
-        if not self._code:
-            return np.packbits(sums > 0).tobytes()
-        # The decoder resolves about four bits. They must go to the values near the edges, where
-        # errors happen, and not to those that lie ten times as far out.
-        sizes = abs(soft[:1024])
-        near = float(np.partition(sizes, len(sizes) // 4)[len(sizes) // 4]) * self._repeats
-        levels = np.clip(sums * (32 / max(near, 1e-30)) + 128, 0, 255).astype(np.uint8)
-        return np.packbits(self._code.decode(levels)).tobytes()
+        return self._code.decode(soft_bits(received, self._order), shift)

@@ -4,7 +4,6 @@ import threading
 from typing import Any
 
 from .._runtime import arguments as args
-from .._runtime.messages import Fields
 from .._runtime.python_block import PythonBlock
 from .._runtime.serialized import checked_dict
 
@@ -14,7 +13,7 @@ _LONGEST_REPORT = 1 << 14  # bytes
 class feedback_source(PythonBlock):
     """Binds a ZeroMQ endpoint, and passes on the reports that stock PUB message sinks send to it.
 
-    Unlike the stock SUB message source, it survives any bytes. Whatever is not a report is
+    Unlike the stock SUB message source, it survives any bytes. What is not a flat dict is
     counted and dropped. Reports are not authenticated, so keep the endpoint on a trusted network.
     """
 
@@ -23,6 +22,7 @@ class feedback_source(PythonBlock):
 
         self._socket = zmq.Context.instance().socket(zmq.SUB)
         self._socket.setsockopt(zmq.LINGER, 0)
+        self._socket.setsockopt(zmq.RCVTIMEO, 50)  # ms, to notice a stop
         self._socket.setsockopt(zmq.MAXMSGSIZE, _LONGEST_REPORT)
         self._socket.setsockopt(zmq.SUBSCRIBE, b"")
         try:
@@ -42,13 +42,15 @@ class feedback_source(PythonBlock):
         self._run_beside(self._relay)
 
     def _relay(self, stopping: threading.Event) -> None:
+        import zmq
+
         while not stopping.is_set():
-            if self._socket.poll(50):
-                try:
-                    message = checked_dict(self._socket.recv())
-                    Fields("a report", message).count("run")
-                except (ValueError, RuntimeError) as error:
-                    self._refuse("a message from the network", error)
-                else:
-                    self._reports += 1
-                    self._publish("out", message)
+            try:
+                message = checked_dict(self._socket.recv())
+            except zmq.Again:
+                continue
+            except ValueError as error:
+                self._refuse("a message from the network", error)
+            else:
+                self._reports += 1
+                self._publish("out", message)

@@ -54,6 +54,7 @@ class burst_framer(QueuedBlock):
         )
         self._length_key = args.text("length_tag_key", length_tag_key)
         super().__init__(burst.num_antennas, burst.num_antennas)
+        self._most_awaited = 1
         self._listen("start_time", self._postpone)
         self._rewind()
 
@@ -72,7 +73,11 @@ class burst_framer(QueuedBlock):
     def _begin(self, count: int) -> int:
         """Starts a burst if input 0 begins with a header tag. Otherwise, the items to skip."""
         first, layout = self.nitems_read(0), self._layout
-        self._marks = {str(t.key): t.value for t in self.get_tags_in_range(0, first, first + 1)}
+        self._marks = {
+            pmt.symbol_to_string(t.key): t.value
+            for t in self.get_tags_in_range(0, first, first + 1)
+            if pmt.is_symbol(t.key)
+        }
         if HEADER_TAG not in self._marks:
             self._warn("dropping items that no burst_scheduler marked as a payload")
             return min(self._tag_positions(HEADER_TAG, count), default=count)
@@ -84,6 +89,16 @@ class burst_framer(QueuedBlock):
         self._burst = self._template.copy()
         self._burst[:, layout.header] = layout.header_symbols(header) * self._modulus
         return 0
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        self._most_awaited = native.input_capacity(self.to_basic_block()) // 2
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """The precoder hands a payload over in pieces, and each call here has its cost."""
+        if self._has_queued():
+            return [0] * ninputs
+        return [min(self._format.payload_length - self._filled, self._most_awaited)] * ninputs
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
         if self._period and self._time is None:

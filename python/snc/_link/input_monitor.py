@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._runtime.extension import native
-from .acquisition import power
 
 _PERIOD = 1 << 17  # samples that one reading covers
 _KEPT = 1 << 13  # the latest samples, for their spectrum
@@ -51,7 +50,7 @@ class InputMonitor:
         if len(samples) < _KEPT:
             return None
         pieces = samples.reshape(-1, _LINES) * np.hanning(_LINES)
-        spectrum = power(np.fft.fft(pieces)).mean(axis=0)
+        spectrum = (abs(np.fft.fft(pieces)) ** 2).mean(axis=0)
         # The median, since a radio's filters pull the band's edges far under its noise.
         excess = np.maximum(spectrum - 2.5 * np.median(spectrum), 0)
         if not excess.any():

@@ -18,7 +18,7 @@ from .coding import RATES, Rate
 # Each rate is on offer twice: where it seldom loses a packet, and where it only just pays.
 _SELDOM, _OFTEN = 0.004, 0.1
 _FAIRNESS_MEMORY = 32  # bursts
-_TOLERATED = 0.025  # the share of packets lost at which caution neither grows nor fades
+_TOLERATED = 0.01  # the share of packets lost at which caution neither grows nor fades
 _CAUTION_STEP_DB = 0.7
 _MOST_CAUTION_DB = 12.0
 _TILTS = np.arange(0.5, 12, 0.5)[:, None]  # over which Chernoff's bound is minimised

@@ -11,12 +11,11 @@ from .._runtime import arguments as args
 from .._runtime.messages import BURST_OVER, make_dict
 from .._runtime.python_block import PythonBlock
 from . import packets, segments
-from .acquisition import PreambleSearch, Sighting
 from .burst import BurstFormat
 from .chain_delays import ChainFitter
 from .coded_demodulator import CodedDemodulator
 from .coding import RATES
-from .demodulator import Burst
+from .demodulator import Burst, Sighting
 from .header import BURST_NUMBERS, OLDEST_REPORT
 from .input_monitor import InputMonitor
 from .outbox import Chunk
@@ -52,10 +51,11 @@ class user_receiver(PythonBlock):
         self._user = None if user is None else args.whole("user", user, 0, burst.num_users - 1)
         self._max_offset = args.real("max_offset", max_offset, 0.001, 0.45)
         coded = burst.coding == "auto"
-        self._search = PreambleSearch(burst.samples_per_symbol, self._max_offset)
         self._monitor = InputMonitor(burst.samples_per_symbol)
-        self._demodulator = (CodedDemodulator if coded else UncodedDemodulator)(burst)
-        self._fitter = ChainFitter(burst, self._demodulator.kernel) if user is None else None
+        self._demodulator = (CodedDemodulator if coded else UncodedDemodulator)(
+            burst, self._max_offset
+        )
+        self._fitter = ChainFitter(burst) if user is None else None
         self._protocol: Any = segments if coded else packets
         self._decoder = self._protocol.Decoder(burst, self._user)
         self._path = os.fspath(output_file)
@@ -97,18 +97,17 @@ class user_receiver(PythonBlock):
         demodulator = self._demodulator
         while True:
             if self._sighting is None:
-                if self._search_from + self._search.span > len(self._held):
-                    break
-                self._sighting, self._search_from = self._search.search(
+                self._sighting, self._search_from = demodulator.search(
                     self._held, self._search_from
                 )
-            elif self._sighting.start + demodulator.burst_span > len(self._held):
+            if self._sighting is None:
+                break
+            end = int(self._sighting.start) + demodulator.burst_span
+            if end >= len(self._held):
                 return
-            else:
-                if self._receive(self._sighting):
-                    end = int(self._sighting.start) + demodulator.burst_span
-                    self._search_from = end - demodulator.margin
-                self._sighting = None
+            if self._receive(self._sighting):
+                self._search_from = end - demodulator.margin
+            self._sighting = None
         spent = max(0, self._search_from - 4 * demodulator.margin)
         self._held = self._held[spent:]
         self._search_from -= spent
@@ -162,7 +161,7 @@ class user_receiver(PythonBlock):
         age = header.ages[self._user]
         used = self._estimates.get((header.run, (header.burst - age) % BURST_NUMBERS))
         if age and used is not None:
-            payload, report["noise_power"] = self._demodulator.payload(burst, used)
+            payload, report["noise_power"] = self._demodulator.payload(used)
             self._decode(payload, burst, self._user)
         self._estimates[header.run, header.burst] = burst.channel
         if len(self._estimates) > OLDEST_REPORT:

@@ -1,6 +1,7 @@
 """Reading a signal between its samples."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from .._runtime.extension import native
 _FRACTIONS = 512
 
 
-def kernel(response: Callable[[np.ndarray], np.ndarray], taps: int) -> np.ndarray:
-    """The table that `native.resample` needs, for a response by distance in samples."""
+def kernel(response: Callable[[np.ndarray], np.ndarray], taps: int) -> Any:
+    """A `native.Resampler`, for a response by distance in samples."""
     distance = np.arange(taps) - (taps // 2 - 1) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
-    return response(distance).astype(np.float32)
+    return native.Resampler(response(distance))
 
 
-def lowpass(cutoff: float, taps: int) -> np.ndarray:
+def lowpass(cutoff: float, taps: int) -> Any:
     """A Kaiser-windowed sinc; `cutoff` is a fraction of the Nyquist frequency."""
 
     def response(distance: np.ndarray) -> np.ndarray:
@@ -44,7 +45,7 @@ class StreamResampler:
         firsts = self._starts + self._made * self._steps - self._first_held
         count = max(0, int(np.min((held.shape[1] - self._TAPS // 2 - 1 - firsts) // self._steps)))
         rows = zip(held, firsts, self._steps, strict=True)
-        out = [native.resample(row, self._kernel, first, step, count) for row, first, step in rows]
+        out = [self._kernel.read(row, first, step, count) for row, first, step in rows]
         spent = int(np.clip(np.min(firsts + count * self._steps) - self._TAPS, 0, held.shape[1]))
         self._held = held[:, spent:]
         self._first_held += spent

@@ -3,38 +3,49 @@
 import numpy as np
 
 from .._runtime.extension import native
-from .acquisition import Sighting, power, strongest_tone
 from .burst import BurstFormat
 from .coding import to_bytes
-from .demodulator import Burst, Demodulator, phasors
+from .demodulator import Burst, Demodulator, Sighting
 from .header import Header
 from .layouts import BEAMS, PILOT_SPACING
 
 _SMOOTHING = np.hanning(19)[1:-1]  # over pilot intervals
 
 
+def _phasors(radians: np.ndarray) -> np.ndarray:
+    """Single precision is many times faster, once the whole turns are taken off."""
+    reduced = (radians - 2 * np.pi * np.rint(radians / (2 * np.pi))).astype(np.float32)
+    phasors = np.empty(len(radians), np.complex64)
+    phasors.real, phasors.imag = np.cos(reduced), np.sin(reduced)
+    return phasors
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
 class UncodedDemodulator(Demodulator):
-    def __init__(self, burst: BurstFormat) -> None:
-        super().__init__(burst)
+    def __init__(self, burst: BurstFormat, max_offset: float) -> None:
+        super().__init__(burst, max_offset)
         layout = self._layout
         self._pilots = layout.template[:, layout.known]
         self._estimator = np.linalg.pinv(self._pilots.astype(complex))
-        self._error_per_noise = np.sum(power(self._estimator)) / burst.num_antennas
+        self._error_per_noise = np.sum(_power(self._estimator)) / burst.num_antennas
         self._positions = np.arange(layout.length)
         self._intervals = layout.known // PILOT_SPACING
+        self._last = np.zeros(layout.length, np.complex64), 0.0
 
     def demodulate(self, samples: np.ndarray, sighting: Sighting) -> Burst | None:
         layout = self._layout
         samples, start = self._steadied(samples, sighting)
         middle, step = self._clock(samples, start)
-        first = middle - step * self._middle_of_opening()
-        symbols = native.resample(samples, self.kernel, first, step, layout.length)
+        first = middle - step * self._middle_of_opening
+        symbols = self.filter.read(samples, first, step, layout.length)
 
         sounded = symbols[layout.opening]
         channel = np.einsum("nk,k->n", layout.sounding.conj(), sounded) / len(sounded)
         sums = self._per_interval(symbols[layout.known], channel)
-        spectrum = abs(np.fft.fft(sums, 8 << int(self._intervals[-1]).bit_length()))
-        frequency = 2 * np.pi * strongest_tone(spectrum) / PILOT_SPACING
+        frequency = 2 * np.pi * native.tone_frequency(sums) / PILOT_SPACING
         symbols = native.rotate(symbols, -frequency)
 
         steady = self._track(symbols, channel)
@@ -45,15 +56,15 @@ class UncodedDemodulator(Demodulator):
         if header is None:
             return None
         residue = steady[layout.known] - np.einsum("n,nk->k", channel, self._pilots)
-        noise_power = np.sum(power(residue)) / (len(residue) - len(channel))
-        noise_power = max(noise_power, 1e-9 * np.sum(power(channel)))
+        noise_power = np.sum(_power(residue)) / (len(residue) - len(channel))
+        noise_power = max(noise_power, 1e-9 * np.sum(_power(channel)))
         csi_error = noise_power * self._error_per_noise
-        return Burst(
-            header, symbols, channel, noise_power, csi_error, samples, first, step, frequency
-        )
+        self._last = symbols, noise_power
+        return Burst(header, channel, noise_power, csi_error, samples, first, step, frequency)
 
-    def payload(self, burst: Burst, used: np.ndarray) -> tuple[np.ndarray, float]:
-        return self._track(burst.symbols, used)[self._layout.payload], burst.noise_power
+    def payload(self, used: np.ndarray) -> tuple[np.ndarray, float]:
+        symbols, noise_power = self._last
+        return self._track(symbols, used)[self._layout.payload], noise_power
 
     def _track(self, symbols: np.ndarray, channel: np.ndarray) -> np.ndarray:
         """Turns the symbols so that their pilots match `channel` throughout the burst.
@@ -65,7 +76,7 @@ class UncodedDemodulator(Demodulator):
         smooth = np.convolve(sums, _SMOOTHING, "same")
         phase = np.cumsum(np.angle(smooth * np.append(1, smooth[:-1]).conj()))
         centres = (np.arange(len(sums)) + 0.5) * PILOT_SPACING
-        return symbols * phasors(-np.interp(self._positions, centres, phase))
+        return symbols * _phasors(-np.interp(self._positions, centres, phase))
 
     def _per_interval(self, known_symbols: np.ndarray, channel: np.ndarray) -> np.ndarray:
         products = known_symbols * np.einsum("n,nk->k", channel, self._pilots).conj()

@@ -103,6 +103,9 @@ class usrp_user_source(gr.hier_block2):
         outputs = len(settings.channels)
         super().__init__("usrp_user_source", _streams(0), _streams(outputs))
         self.usrp, self._gain_db = radio.usrp, radio.gain_db
+        # A millisecond at a time: waking the receivers for every packet costs more than their work.
+        self.usrp.set_recv_timeout(0.1, False)
+        self.usrp.set_max_noutput_items(max(256, int(sample_rate * 1e-3)))
         for port in range(len(radio.channels)):
             sink = (self, port) if port < outputs else blocks.null_sink(gr.sizeof_gr_complex)
             self.connect((self.usrp, port), sink)

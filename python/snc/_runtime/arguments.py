@@ -30,7 +30,7 @@ def whole(name: str, value: Any, low: int = -INT_MAX, high: int = INT_MAX) -> in
 
 
 def real(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not isinstance(value, float | numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value!r}")
     if not low <= float(value) <= high:
         raise ValueError(f"{name} must be between {low:g} and {high:g}, not {value}")

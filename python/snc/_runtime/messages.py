@@ -48,20 +48,8 @@ def csi_message(
 
 
 def make_dict(**fields: Any) -> Any:
-    """A PMT dict. Arrays and lists become uniform vectors, and None is left out."""
-    message = pmt.make_dict()
-    for key, value in fields.items():
-        if isinstance(value, np.ndarray | list | tuple):
-            convert = native.complex_vector if np.iscomplexobj(value) else native.real_vector
-            value = convert(np.asarray(value))
-        elif value is None:
-            continue
-        elif isinstance(value, float):
-            value = pmt.from_double(value)
-        elif not isinstance(value, pmt.pmt_base):
-            value = pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
-        message = pmt.dict_add(message, pmt.intern(key), value)
-    return message
+    """A PMT dict of plain values. Arrays and lists become uniform vectors; None is left out."""
+    return native.make_dict(fields)
 
 
 def time_tuple(seconds: float | Fraction) -> Any:
@@ -98,7 +86,7 @@ class Fields:
         return native.read_count(key, self.raw(key), most)
 
     def real(self, key: str, low: float = -1e300, high: float = 1e300) -> float:
-        return args.real(key, self.reals(key, 1)[0], low, high)
+        return args.real(key, native.read_real(key, self.raw(key)), low, high)
 
     def reals(self, key: str, length: int | None = None) -> np.ndarray:
         return self._checked(key, native.read_reals(key, self.raw(key)), length)

@@ -32,6 +32,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for name in ("nitems_read", "nitems_written", "produce", "consume_each", "add_item_tag"):
             setattr(self, name, getattr(self.gateway, name))  # past the gateway's slow __getattr__
+        self._output_type = (*self.out_sig().port_types(1), _COMPLEX)[0]  # the same for all
         self._refused = 0
         self._failure_to_start = ""
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
@@ -43,16 +44,9 @@ class PythonBlock(gr.basic_block, KeptAlive):
         if self._failure_to_start:
             return WORK_DONE
         try:
-            types = self.out_sig().port_types(len(outputs))
             return self.general_work(
-                [
-                    native.port_buffer(port, count, _COMPLEX)
-                    for port, count in zip(inputs, counts, strict=True)
-                ],
-                [
-                    native.port_buffer(port, space, dtype)
-                    for port, dtype in zip(outputs, types, strict=True)
-                ],
+                native.port_buffers(inputs, counts, _COMPLEX),
+                native.port_buffers(outputs, [space] * len(outputs), self._output_type),
             )
         except Exception as error:  # such as a full disk; left alone, it would hang the flowgraph
             gr.logger(self.alias()).error(f"stopping: {type(error).__name__}: {error}")
@@ -134,6 +128,7 @@ class QueuedBlock(PythonBlock):
         super().__init__(inputs, outputs)
         self._waiting = [np.zeros(0, np.complex64)] * outputs
         self._tags: list[list[tuple[int, Any, Any]]] = [[] for _ in range(outputs)]
+        self._written = [0] * outputs
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
         """Returns False when the block has nothing more to make, ever."""
@@ -142,6 +137,9 @@ class QueuedBlock(PythonBlock):
     def _rewind(self) -> None:
         """As `_prepare`."""
 
+    def _has_queued(self) -> bool:
+        return any(map(len, self._waiting))
+
     def _queue(self, pieces: Any) -> None:
         """A piece for each output; they may differ in length."""
         pairs = zip(self._waiting, pieces, strict=True)
@@ -149,25 +147,30 @@ class QueuedBlock(PythonBlock):
 
     def _queue_tag(self, port: int, key: str, value: Any, position: int = 0) -> None:
         """Tags the item `position` after the end of what is queued so far."""
-        item = self.nitems_written(port) + len(self._waiting[port]) + position
+        item = self._written[port] + len(self._waiting[port]) + position
         self._tags[port].append((item, _symbol(key), value))
 
     def _prepare(self) -> None:
         self._waiting = [waiting[:0] for waiting in self._waiting]
         self._tags = [[] for _ in self._tags]
+        self._written = [self.nitems_written(port) for port in range(len(self._tags))]
         self._rewind()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if any(map(len, self._waiting)) else 1] * ninputs
+        return [0 if self._has_queued() else 1] * ninputs
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if not any(map(len, self._waiting)) and not self._refill(inputs):
-            return WORK_DONE
+        if not self._has_queued():
+            if not self._refill(inputs):
+                return WORK_DONE
+            if not self._has_queued():
+                return 0
         for port, (output, waiting) in enumerate(zip(outputs, self._waiting, strict=True)):
             count = min(len(output), len(waiting))
             output[:count], self._waiting[port] = waiting[:count], waiting[count:]
             tags = self._tags[port]
-            while tags and tags[0][0] < self.nitems_written(port) + count:
+            self._written[port] += count
+            while tags and tags[0][0] < self._written[port]:
                 self.add_item_tag(port, *tags.pop(0))
             self.produce(port, count)
         return _WORK_CALLED_PRODUCE

@@ -33,11 +33,11 @@ def checked_dict(data: bytes) -> Any:
     at = 0
     try:
         for _ in range(_MOST_FIELDS):
-            if data[at] == _NULL and at == len(data) - 1:
+            if data[at] == _NULL and 0 < at == len(data) - 1:
                 return pmt.deserialize_str(data)
             if data[at] not in (_DICT, _PAIR) or data[at + 1] != _PAIR or data[at + 2] != _SYMBOL:
                 break
             at = _skip_value(data, _skip_value(data, at + 2))
-    except (IndexError, UnicodeError):
+    except (IndexError, UnicodeError, RuntimeError):
         pass
     raise ValueError("it is not a serialised dict of numbers and vectors")

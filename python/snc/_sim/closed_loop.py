@@ -19,7 +19,6 @@ from .._link.receiver import MAX_OFFSET, user_receiver
 from .._link.transmit_chain import TransmitChain
 from .._radar.blocks import radar_receiver
 from .._runtime.arguments import FilePath
-from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, record, run
 from .._runtime.messages import Fields
 from .._scene import Scene
@@ -247,9 +246,7 @@ class ClosedLoop:
         burst, factor = self.burst, self.burst.samples_per_symbol
         radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
         kernel, length = receive_filter(burst), len(samples) // factor
-        symbols = np.array(
-            [native.resample(row, kernel, delay * factor, factor, length) for row in radiated]
-        )
+        symbols = np.array([kernel.read(row, delay * factor, factor, length) for row in radiated])
         bursts = symbols.T.reshape(-1, burst.length, burst.num_antennas)
         served = bursts[min(self.feedback_delay + 1, len(bursts) - 1) :]
         true_scene = self.scene.replace(element_gains=self.faults.chains(burst.num_antennas).gains)

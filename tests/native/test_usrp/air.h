@@ -64,7 +64,29 @@ public:
         }
     }
 
-    Sample gain(int antenna, double seconds) const
+    //! On a line between exact values.
+    Sample gain(int antenna, double seconds)
+    {
+        const double knot = std::floor(seconds / knot_seconds);
+        Span& span = d_spans[antenna];
+        if (knot != span.knot) {
+            const Sample from =
+                knot == span.knot + 1 ? span.to : exact(antenna, knot * knot_seconds);
+            span = { knot, from, exact(antenna, (knot + 1) * knot_seconds) };
+        }
+        return span.from + (span.to - span.from) * float(seconds / knot_seconds - knot);
+    }
+
+private:
+    static constexpr double knot_seconds = 2e-3;
+
+    struct Span {
+        double knot = -2;
+        Sample from;
+        Sample to;
+    };
+
+    Sample exact(int antenna, double seconds) const
     {
         std::complex<double> sum = 0;
         for (const auto& [start, hertz] : d_rays[antenna]) {
@@ -73,8 +95,8 @@ public:
         return Sample(sum);
     }
 
-private:
     std::array<std::vector<std::pair<std::complex<double>, double>>, Air::most_antennas> d_rays;
+    std::array<Span, Air::most_antennas> d_spans;
 };
 
 } // namespace snc_test

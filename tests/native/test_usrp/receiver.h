@@ -48,11 +48,11 @@ public:
                      std::size_t most,
                      uhd::rx_metadata_t& metadata,
                      double timeout,
-                     bool /*one_packet*/) override
+                     bool one_packet) override
     {
         metadata.reset();
         const double rate = d_radio->rate(d_radio->rx);
-        const auto count = std::min(most, packet);
+        const auto count = std::min(most, one_packet ? packet : 8 * packet);
         const double wait = double(d_next + count) / rate - d_radio->now();
         if (!d_running || wait > timeout) {
             pause(timeout);
@@ -78,8 +78,8 @@ public:
 
 private:
     static constexpr std::size_t packet = 2000;
-    static constexpr int taps = 12;
-    static constexpr std::size_t stretch = 250; // samples for which the sampling phase is held
+    static constexpr int taps = 8;
+    static constexpr std::size_t stretch = 500; // samples for which the sampling phase is held
 
     struct Chain {
         Path path;
@@ -87,7 +87,7 @@ private:
     };
 
     //! What reaches one antenna port, in the square roots of milliwatts.
-    void listen(const Chain& chain, double rate, std::size_t count, Sample* out)
+    void listen(Chain& chain, double rate, std::size_t count, Sample* out)
     {
         const Air& air = *d_radio->air;
         const double pace = d_radio->pace();
@@ -100,15 +100,17 @@ private:
         const double start = double(std::llround(d_radio->epoch * rate * pace) + d_next) - d_delay;
         const double seconds = start / (rate * pace);
         const auto first = std::int64_t(start * step) - taps;
-        mix(chain.path, seconds, first, count + 3 * taps);
+        mix(chain, seconds, first, count + 3 * taps);
         for (std::size_t done = 0; done < count; done += stretch) {
             const double position = (start + double(done)) * step - double(first);
             interpolate(position, std::min(stretch, count - done), out + done);
         }
         const double turn = 2 * pi * offset / (rate * pace);
         std::array<Sample, stretch> within;
-        for (std::size_t i = 0; i < stretch; ++i) {
-            within[i] = std::polar(1.0F, float(turn * double(i)));
+        within[0] = 1;
+        const Sample each(std::polar(1.0, turn));
+        for (std::size_t i = 1; i < stretch; ++i) {
+            within[i] = within[i - 1] * each;
         }
         for (std::size_t done = 0; done < count; done += stretch) {
             const Sample phase(std::polar(1.0, turn * double(d_next + done)));
@@ -119,13 +121,14 @@ private:
     }
 
     //! Sums the antennas' samples from `first` on, with gains that move from packet to packet.
-    void mix(const Path& path, double seconds, std::int64_t first, std::size_t count)
+    void mix(Chain& chain, double seconds, std::int64_t first, std::size_t count)
     {
         const Air& air = *d_radio->air;
         const auto sent = std::size_t(std::clamp<std::int64_t>(air.written - first, 0, count));
-        d_mixed.assign(count, 0);
+        d_mixed.resize(count);
+        std::fill(d_mixed.begin(), d_mixed.end(), Sample());
         for (int n = 0; n < air.antennas; ++n) {
-            const Sample gain = path.gain(n, seconds);
+            const Sample gain = chain.path.gain(n, seconds);
             for (std::size_t done = 0; done < sent;) {
                 const std::size_t at = (first + done) % Air::length;
                 const std::size_t run = std::min<std::size_t>(sent - done, Air::length - at);
@@ -141,12 +144,19 @@ private:
     void interpolate(double position, std::size_t count, Sample* out) const
     {
         const int whole = int(position);
-        for (int tap = 1 - taps / 2; tap <= taps / 2; ++tap) {
-            const double x = pi * (tap - (position - whole)) + 1e-9;
-            const auto weight = float(std::sin(x) / x * std::pow(std::cos(x / taps), 2));
-            for (std::size_t i = 0; i < count; ++i) {
-                out[i] += weight * d_mixed[whole + tap + i];
+        std::array<float, taps> weights;
+        for (int tap = 0; tap < taps; ++tap) {
+            const double x = pi * (tap + 1 - taps / 2.0 - (position - whole)) + 1e-9;
+            weights[tap] = float(std::sin(x) / x * std::pow(std::cos(x / taps), 2));
+        }
+        const auto* __restrict in = reinterpret_cast<const float*>(&d_mixed[whole + 1 - taps / 2]);
+        auto* __restrict parts = reinterpret_cast<float*>(out);
+        for (std::size_t i = 0; i < 2 * count; ++i) {
+            float sum = 0;
+            for (int tap = 0; tap < taps; ++tap) {
+                sum += weights[tap] * in[i + 2 * tap];
             }
+            parts[i] = sum;
         }
     }
 
@@ -159,7 +169,7 @@ private:
         const double thermal = std::pow(10, (-174 + 8 + gain_db) / 10); // a noise figure of 8 dB
         const auto noise =
             float(std::sqrt(rate * (thermal + std::pow(10, profile.floor_dbfs_hz / 10))));
-        const Sample* draws = &d_noise[d_random() % (d_noise.size() - packet)];
+        const Sample* draws = &d_noise[d_random() % (d_noise.size() - count)];
         for (std::size_t i = 0; i < count; ++i) {
             const Sample sample = gain * out[i] + noise * draws[i];
             out[i] = { std::clamp(sample.real(), -1.0F, 1.0F),

@@ -123,6 +123,7 @@ private:
             float(std::pow(10, (profile.full_power_dbm + side.gain - profile.most_tx_gain) / 20));
         // The oscillator leaks, typically 35 dB under full scale. Out of band, nobody hears it.
         const double leak_turns = -side.shift / rate;
+        const bool logs = d_radio->calls.is_open();
         const bool leaks = std::abs(leak_turns) < 0.5;
         for (std::size_t n = 0; n < d_channels; ++n) {
             const auto* samples = static_cast<const Sample*>(buffers[n]);
@@ -131,14 +132,16 @@ private:
                 air.ring[n][at % Air::length] = 0;
             }
             for (std::size_t i = 0; i < count; ++i) {
-                const std::uint64_t at = first + i;
-                const Sample leak =
-                    leaks ? Sample(std::polar(0.018, 2 * pi * leak_turns * double(d_length + i)))
-                          : 0;
-                air.ring[n][at % Air::length] = gain * (samples[i] + leak);
+                air.ring[n][(first + i) % Air::length] = gain * samples[i];
+            }
+            for (std::size_t i = 0; leaks && i < count; ++i) {
+                const double phase = 2 * pi * leak_turns * double(d_length + i);
+                air.ring[n][(first + i) % Air::length] += gain * Sample(std::polar(0.018, phase));
+            }
+            for (std::size_t i = 0; logs && i < count; ++i) {
                 const float power = std::norm(samples[i]);
                 d_least = std::min(d_least, power);
-                d_most = power <= d_most ? d_most : power; // A NaN shows.
+                d_most = std::isnan(power) ? INFINITY : std::max(d_most, power);
             }
         }
         air.written = first + std::int64_t(count);

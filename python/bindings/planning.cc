@@ -1,51 +1,16 @@
-// What the link's Python needs for each sample, bit and channel update.
+// What the link's transmitter needs at each channel update.
 
 #include "arrays.h"
 #include "core/dsp/channel_predictor.h"
-#include "core/dsp/samples.h"
 #include "core/engine/rehearsal.h"
 #include "snc_precoder_impl.h"
 #include "stream_listeners.h"
-#include <gnuradio/fec/cc_decoder.h>
-#include <gnuradio/fec/cc_encoder.h>
 #include <pybind11/eigen.h>
 
 namespace gr::snc {
 namespace {
 
 using core::Complex;
-using core::Sample;
-using Bytes = NumPy<std::uint8_t>;
-
-//! gr-fec's terminated code of rate 1/2 and constraint length 7, which has no Python face for
-//! single blocks. Bits take a byte each. Soft values run from 0 (surely 0) to 255.
-class ConvolutionalCode
-{
-public:
-    explicit ConvolutionalCode(int bits)
-        : d_encoder(fec::code::cc_encoder::make(bits, 7, 2, { 79, 109 }, 0, CC_TERMINATED)),
-          d_decoder(fec::code::cc_decoder::make(bits, 7, 2, { 79, 109 }, 0, 0, CC_TERMINATED))
-    {
-    }
-
-    Bytes encode(Bytes bits) { return run(*d_encoder, bits); }
-    Bytes decode(Bytes soft) { return run(*d_decoder, soft); }
-
-private:
-    template <class Coder>
-    static Bytes run(Coder& coder, Bytes& in)
-    {
-        if (in.size() != coder.get_input_size()) {
-            core::refuse("the code takes ", coder.get_input_size(), " values, not ", in.size());
-        }
-        Bytes out(coder.get_output_size());
-        coder.generic_work(in.mutable_data(), out.mutable_data());
-        return out;
-    }
-
-    fec::generic_encoder::sptr d_encoder;
-    fec::generic_decoder::sptr d_decoder;
-};
 
 //! Rehearses with whatever bank and solver a precoder block has at the time.
 class Rehearser
@@ -100,32 +65,10 @@ private:
     std::uint64_t d_version = 0;
 };
 
-void bind_samples(py::module_& module)
-{
-    module.def("take_in", [](const NumPy<Sample>& samples) {
-        NumPy<Sample> out(samples.size());
-        const auto level = core::take_in(samples.data(), samples.size(), out.mutable_data());
-        return py::make_tuple(out, level.energy, level.clipped);
-    });
-    module.def("rotate", [](const NumPy<Sample>& samples, double radians) {
-        NumPy<Sample> out(samples.size());
-        core::rotate(samples.data(), samples.size(), radians, out.mutable_data());
-        return out;
-    });
-    module.def("decimate", [](const NumPy<Sample>& samples, const NumPy<Sample>& taps, int stride) {
-        core::require_range("the number of taps", double(taps.size()), 1, double(samples.size()));
-        core::require_range("stride", stride, 1, 64);
-        NumPy<Sample> out((samples.size() - taps.size()) / stride + 1);
-        core::decimate(samples.data(), to_vector(taps), stride, out.size(), out.mutable_data());
-        return out;
-    });
-}
-
 } // namespace
 
-void bind_link(py::module_& module)
+void bind_planning(py::module_& module)
 {
-    bind_samples(module);
     // For a Hermitian, positive definite matrix. NumPy's would wake OpenBLAS's threads, which then
     // spin on the cores that the link needs.
     module.def("inverse", [](const Eigen::MatrixXcd& matrix) -> Eigen::MatrixXcd {
@@ -134,10 +77,6 @@ void bind_link(py::module_& module)
         }
         return matrix.llt().solve(Eigen::MatrixXcd::Identity(matrix.rows(), matrix.cols()));
     });
-    py::class_<ConvolutionalCode>(module, "ConvolutionalCode")
-        .def(py::init<int>(), py::arg("bits"))
-        .def("encode", &ConvolutionalCode::encode)
-        .def("decode", &ConvolutionalCode::decode);
 
     using Predictor = core::ChannelPredictor;
     py::class_<Predictor>(module, "ChannelPredictor")

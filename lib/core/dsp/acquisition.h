@@ -1,0 +1,64 @@
+#pragma once
+
+// Finding a burst in a user's samples: roughly by its preamble, then finely by its soundings.
+
+#include "peaks.h"
+#include "resample.h"
+#include <array>
+#include <optional>
+
+namespace gr::snc::core {
+
+//! Correlates each symbol's turn from the one before, which neither the frequency offset nor the
+//! beam changes. So one correlation covers every offset that the filter lets through.
+class PreambleSearch
+{
+public:
+    struct Result {
+        std::int64_t resume = 0;     // where to search next
+        std::optional<double> start; // the preamble's first sample, to half a symbol
+        double frequency = 0;        // cycles per symbol
+    };
+
+    //! `chips` is (beams, symbols on each), in QPSK.
+    PreambleSearch(Resampler filter, int samples_per_symbol, const Eigen::MatrixXcd& chips);
+
+    //! Searches from `first`, for as long as the signal holds a whole preamble and a little more.
+    Result search(Signal signal, std::int64_t first);
+
+private:
+    std::optional<int> suspect() const;
+    bool confirm(int at);
+
+    Resampler d_filter;
+    double d_half; // samples in half a symbol
+    Eigen::MatrixXcd d_chips;
+    std::array<std::vector<int>, 4> d_places_by_turn; // in half-symbols, by quarter turns
+    Eigen::VectorXcf d_halves;                        // the filtered signal, every half symbol
+    ToneFinder d_tones;
+};
+
+//! Finds the time at which some channel best explains a sounding.
+class SoundingTimer
+{
+public:
+    struct Result {
+        double shift = 0; // in samples, up to a symbol either way
+        double share = 0; // of the energy that is explained
+    };
+
+    //! `sounding` is (antennas, symbols), with orthogonal rows. A pulse that `rests` at each symbol
+    //! has a flat optimum, which needs a wider look.
+    SoundingTimer(Resampler filter, int samples_per_symbol, Eigen::MatrixXcd sounding, bool rests);
+
+    //! `first` is the sample at which the sounding should begin.
+    Result time(Signal signal, double first) const;
+
+private:
+    Resampler d_filter;
+    double d_factor;
+    Eigen::MatrixXcd d_sounding;
+    int d_reach;
+};
+
+} // namespace gr::snc::core

@@ -1,0 +1,184 @@
+#include "equaliser.h"
+
+#include "samples.h"
+
+namespace gr::snc::core {
+namespace {
+
+int lines_for(std::size_t pilots)
+{
+    int lines = 256;
+    while (std::size_t(lines) < 6 * pilots) {
+        lines *= 2;
+    }
+    return lines;
+}
+
+Eigen::VectorXd pilot_times(const std::vector<int>& pilots,
+                            const std::function<double(double)>& time_of)
+{
+    Eigen::VectorXd times(pilots.size());
+    std::transform(pilots.begin(), pilots.end(), times.begin(), time_of);
+    return times;
+}
+
+} // namespace
+
+Equaliser::Equaliser(CodedLayout layout, Resampler filter, bool smooths)
+    : d_layout(std::move(layout)),
+      d_filter(std::move(filter)),
+      d_smoothing(Taps::Unit(quarters)),
+      d_tones(lines_for(d_layout.pilots.size() + d_layout.head.cols() / 8)),
+      d_wander(pilot_times(d_layout.pilots, [this](double at) { return time_of(at); })),
+      d_fine(Eigen::VectorXcf::Zero((d_layout.length - 1) * quarters + taps)),
+      d_taps(d_smoothing),
+      d_steadying(Eigen::VectorXcf::Ones(d_layout.length))
+{
+    if (smooths) { // Until the header is known, a filter that suits the lowest SNR.
+        d_smoothing.segment<5>(quarters - 2) << 0.3F, 0.9F, 1.0F, 0.9F, 0.3F;
+    }
+    d_channel.row.setZero(d_layout.tail.rows());
+}
+
+//! 0 in the middle of the opening sounding, and 1 in the middle of the tail.
+double Equaliser::time_of(double position) const
+{
+    const double opening =
+        d_layout.head_start + double(d_layout.head.cols()) - (d_layout.sounding + 1) / 2.0;
+    const double tail = d_layout.tail_start + double(d_layout.tail.cols() - 1) / 2;
+    return (position - opening) / (tail - opening);
+}
+
+Complex Equaliser::symbol(int at) const
+{
+    return d_fine.segment<taps>(quarters * at).cwiseProduct(d_taps).sum() * d_steadying[at];
+}
+
+Eigen::VectorXcd Equaliser::symbols(int first, Eigen::Index count) const
+{
+    return Eigen::VectorXcd::NullaryExpr(count,
+                                         [&](Eigen::Index k) { return symbol(first + int(k)); });
+}
+
+Eigen::VectorXcd Equaliser::pilots() const
+{
+    return Eigen::VectorXcd::NullaryExpr(d_layout.pilot_chips.size(), [&](Eigen::Index k) {
+        return symbol(d_layout.pilots[k]) * std::conj(d_layout.pilot_chips[k]);
+    });
+}
+
+Eigen::VectorXcd Equaliser::opening_channel() const
+{
+    const int count = d_layout.sounding;
+    const int first = d_layout.head_start + int(d_layout.head.cols()) - count;
+    return d_layout.head.rightCols(count).conjugate() * symbols(first, count) / count;
+}
+
+//! The pilots give it finely. A user who is not served may hardly hear them, and then the burst's
+//! head, which all can hear, gives it well enough for the header.
+double Equaliser::find_frequency()
+{
+    const int spacing = d_layout.pilots[1] - d_layout.pilots[0];
+    const Eigen::VectorXcd expected = d_layout.head.transpose() * opening_channel();
+    const Eigen::VectorXcd heard = symbols(d_layout.head_start, expected.size());
+    Eigen::VectorXcd sums(expected.size() / spacing);
+    for (Eigen::Index k = 0; k < sums.size(); ++k) {
+        sums[k] = expected.segment(k * spacing, spacing).dot(heard.segment(k * spacing, spacing));
+    }
+    d_tones.clear();
+    d_tones.add(sums, 1 / (expected.squaredNorm() + 1e-300));
+    d_tones.add(pilots(), 1 / double(d_layout.pilots.size()));
+    return 2 * pi * d_tones.frequency() / spacing;
+}
+
+Eigen::VectorXcd Equaliser::take(Signal signal, double first, double step)
+{
+    d_filter.read(signal, first - step, step / quarters, d_fine.size(), d_fine.data());
+    d_taps = d_smoothing;
+    d_steadying.setOnes();
+    d_frequency = find_frequency();
+    rotate(d_steadying.data(), d_steadying.size(), -d_frequency, d_steadying.data());
+
+    const int sounding = d_layout.sounding;
+    const Eigen::Index count = d_layout.tail.cols() - sounding;
+    const Eigen::VectorXcd tail = symbols(d_layout.tail_start, d_layout.tail.cols());
+    const Eigen::VectorXcd channel =
+        d_layout.tail.rightCols(sounding).conjugate() * tail.tail(sounding);
+    const Eigen::VectorXcd gains = d_layout.tail.leftCols(count).transpose() * channel;
+    return tail.head(count).cwiseProduct(gains.conjugate()).normalized();
+}
+
+//! Finds the taps and the channel row for which the tail comes nearest to what was sent.
+Equaliser::Channel Equaliser::train(const Eigen::VectorXcd& header)
+{
+    const Eigen::Index count = d_layout.tail.cols();
+    if (header.size() != count - d_layout.sounding) {
+        refuse("the header has the wrong number of symbols");
+    }
+    Eigen::MatrixXcd heard(count, taps);
+    for (Eigen::Index k = 0; k < count; ++k) {
+        const Eigen::Index at = d_layout.tail_start + k;
+        const Complex undo =
+            Complex(d_steadying[at]) * (k < header.size() ? std::conj(header[k]) : 1);
+        heard.row(k) = d_fine.segment<taps>(quarters * at).cast<Complex>() * undo;
+    }
+    const Eigen::MatrixXcd by_tap = d_layout.tail.conjugate() * heard / count; // a row for each
+    Eigen::MatrixXcd covariance = heard.adjoint() * heard / count;
+    covariance.diagonal().array() += 1e-6 * covariance(quarters, quarters).real() + 1e-100;
+    const Eigen::MatrixXcd wiener = covariance.llt().solve(by_tap.adjoint());
+
+    // Power iteration, from the last burst's result: in multipath two solutions can be nearly as
+    // good, and a jump between them would spoil the transmitter's predictions.
+    Eigen::VectorXcd row = d_channel.row.norm() > 0 ? d_channel.row : by_tap.col(quarters);
+    Eigen::VectorXcd weights;
+    for (int round = 0; round < 4; ++round) {
+        weights = wiener * row.normalized();
+        row = by_tap * weights;
+    }
+    // On the scale of the unfiltered channel, so that estimates compare from burst to burst.
+    const double scale = by_tap.col(quarters).norm() / (row.norm() + 1e-300);
+    weights *= scale;
+    row *= scale;
+    const double left = weights.dot(covariance * weights).real() - row.squaredNorm();
+    const auto freedom = double(count - row.size() - taps + 1);
+    d_taps = weights.cast<Sample>();
+    d_channel = { row,
+                  std::max({ left * double(count) / freedom, 1e-9 * row.squaredNorm(), 1e-50 }) };
+    return d_channel;
+}
+
+Equaliser::Payload Equaliser::payload(const Eigen::VectorXcd& used) const
+{
+    if (used.size() != d_channel.row.size()) {
+        refuse("the estimate has the wrong number of antennas");
+    }
+    const PhaseWander::Estimate wander = d_wander.follow(pilots());
+    const Eigen::VectorXd& knots = d_wander.knots();
+    const double slope = std::arg(opening_channel().dot(d_channel.row));
+    const Eigen::VectorXd phases =
+        wander.strays.array() + slope * (knots.array() - 1) + std::arg(used.dot(d_channel.row));
+
+    Payload payload{ Eigen::VectorXcf(d_layout.payload.size()) };
+    const double start = time_of(0);
+    const double per_symbol = time_of(1) - start;
+    for (Eigen::Index k = 0, knot = 0; k < payload.symbols.size(); ++k) {
+        const double time = start + per_symbol * d_layout.payload[k];
+        while (knot + 2 < knots.size() && time > knots[knot + 1]) {
+            ++knot;
+        }
+        const double share = (time - knots[knot]) / (knots[knot + 1] - knots[knot]);
+        const double phase = phases[knot] + share * (phases[knot + 1] - phases[knot]);
+        payload.symbols[k] = Sample(symbol(d_layout.payload[k])) * std::polar(1.0F, float(-phase));
+    }
+
+    // The pilots feel the payload's own multipath, but a short payload has few of them.
+    const double trust = double(d_layout.pilots.size()) / double(d_layout.pilots.size() + 32);
+    // An error in phase moves symbols straight across their edges, not half along them.
+    const double power =
+        payload.symbols.cast<Complex>().squaredNorm() / double(payload.symbols.size());
+    payload.noise_power = trust * wander.noise_power + (1 - trust) * d_channel.noise_power +
+                          2 * std::min(wander.error, 0.1) * power;
+    return payload;
+}
+
+} // namespace gr::snc::core

@@ -1,0 +1,101 @@
+// A user's work on every sample.
+
+#include "arrays.h"
+#include "core/dsp/acquisition.h"
+#include "core/dsp/equaliser.h"
+#include "core/dsp/samples.h"
+#include <pybind11/eigen.h>
+
+namespace gr::snc {
+namespace {
+
+using core::Resampler;
+using core::Sample;
+using Matrix = Eigen::MatrixXcd;
+using Samples = NumPy<Sample>;
+
+core::Signal signal_of(const Samples& samples) { return { samples.data(), samples.size() }; }
+
+void bind_samples(py::module_& module)
+{
+    py::class_<Resampler>(module, "Resampler")
+        .def(py::init([](const NumPy<float>& table) {
+            return Resampler(to_vector(table), int(table.shape(1)));
+        }))
+        .def_property_readonly("taps", &Resampler::taps)
+        .def("read", [](const Resampler& filter, const Samples& samples, double first, double step,
+                        py::ssize_t count) {
+            Samples out(count);
+            filter.read(signal_of(samples), first, step, count, out.mutable_data());
+            return out;
+        });
+    module.def("take_in", [](const Samples& samples) {
+        Samples out(samples.size());
+        const auto level = core::take_in(samples.data(), samples.size(), out.mutable_data());
+        return py::make_tuple(out, level.energy, level.clipped);
+    });
+    module.def("rotate", [](const Samples& samples, double radians) {
+        Samples out(samples.size());
+        core::rotate(samples.data(), samples.size(), radians, out.mutable_data());
+        return out;
+    });
+    module.def("tone_frequency", [](const Eigen::VectorXcd& tone) {
+        core::ToneFinder finder(16 << std::ilogb(tone.size() + 1));
+        finder.add(tone);
+        return finder.frequency();
+    });
+}
+
+void bind_acquisition(py::module_& module)
+{
+    py::class_<core::PreambleSearch>(module, "PreambleSearch")
+        .def(py::init<Resampler, int, const Matrix&>())
+        .def("search",
+             [](core::PreambleSearch& search, const Samples& samples, std::int64_t first) {
+                 const auto found = search.search(signal_of(samples), first);
+                 return py::make_tuple(found.resume, found.start, found.frequency);
+             });
+    py::class_<core::SoundingTimer>(module, "SoundingTimer")
+        .def(py::init<Resampler, int, Matrix, bool>())
+        .def("time", [](const core::SoundingTimer& timer, const Samples& samples, double first) {
+            const auto found = timer.time(signal_of(samples), first);
+            return py::make_tuple(found.shift, found.share);
+        });
+}
+
+void bind_equaliser(py::module_& module)
+{
+    using core::CodedLayout;
+    using core::Equaliser;
+    py::class_<CodedLayout>(module, "CodedLayout")
+        .def(py::init<int, int, int, int, Matrix, Matrix, std::vector<int>, std::vector<int>,
+                      Eigen::VectorXcd>(),
+             py::arg("length"), py::arg("head_start"), py::arg("tail_start"), py::arg("sounding"),
+             py::arg("head"), py::arg("tail"), py::arg("payload"), py::arg("pilots"),
+             py::arg("pilot_chips"));
+    py::class_<Equaliser>(module, "Equaliser")
+        .def(py::init<CodedLayout, Resampler, bool>())
+        .def("frequency", &Equaliser::frequency)
+        .def("take", [](Equaliser& equaliser, const Samples& samples, double first,
+                        double step) { return equaliser.take(signal_of(samples), first, step); })
+        .def("train",
+             [](Equaliser& equaliser, const Eigen::VectorXcd& header) {
+                 const auto channel = equaliser.train(header);
+                 return std::pair(channel.row, channel.noise_power);
+             })
+        .def("payload", [](const Equaliser& equaliser, const Eigen::VectorXcd& used) {
+            const auto payload = equaliser.payload(used);
+            return std::pair(payload.symbols, payload.noise_power);
+        });
+}
+
+} // namespace
+
+void bind_receiver(py::module_& module)
+{
+    bind_samples(module);
+    bind_acquisition(module);
+    bind_equaliser(module);
+}
+
+} // namespace gr::snc
