@@ -13,6 +13,8 @@ from gnuradio.snc._study.sweep import paper_link
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import reference
+from harness import BUILD as BUILD
+from harness import free_port as free_port
 from harness import resident_mib as resident_mib
 
 missed: list[str] = []

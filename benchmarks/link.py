@@ -1,37 +1,23 @@
-"""The closed loop: packets, calibration, throughput, pulses, and where the link breaks."""
+"""The closed loop: packets, calibration, rooms, pulses, and where the link breaks."""
 
 import dataclasses
 from typing import Any
 
 import numpy as np
-from common import reference, seconds, target
+from common import reference, target
 from scipy.signal import welch
 
-import pmt
-from gnuradio import blocks, gr, snc
-from gnuradio.snc._link.transmit_chain import TransmitChain
-from gnuradio.snc._runtime.graphs import connect_streams, record
+from gnuradio import snc
+from gnuradio.snc._link.burst import pulse_of, receive_filter
+from gnuradio.snc._link.framer import GAP
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 
 SCENES = {(4, 2): snc.Scene(4, [-30, 30], beam_width_deg=30), (10, 3): snc.Scene(10)}
-SIZE = gr.sizeof_gr_complex
 
 
-def loop(
-    size: tuple[int, int],
-    seed: int,
-    delay: int = 1,
-    pulse: str = "constant_envelope",
-    **faults: float,
-) -> ClosedLoop:
+def loop(size: tuple[int, int], seed: int, coding: str, **faults: float) -> ClosedLoop:
     impairments = dataclasses.replace(BENCH_FAULTS, seed=seed, **faults)  # type: ignore[arg-type]
-    return ClosedLoop(
-        SCENES[size],
-        snc.BurstFormat(*size, pulse=pulse),
-        impairments,
-        feedback_delay=delay,
-        seed=seed,
-    )
+    return ClosedLoop(SCENES[size], snc.BurstFormat(*size, coding=coding), impairments, seed=seed)
 
 
 def total(runs: list[dict[str, Any]], key: str) -> int:
@@ -41,16 +27,16 @@ def total(runs: list[dict[str, Any]], key: str) -> int:
 def delivery() -> None:
     for size in SCENES:
         runs = [
-            (faulty := loop(size, seed)).run(12, faulty.calibrate(), with_radar=False)
+            (faulty := loop(size, seed, "none")).run(12, faulty.calibrate(), with_radar=False)
             for seed in range(20)
         ]
         perfect = [
-            loop(size, seed, chain_phase_deg=0, chain_gain_db=0, chain_delay=0).run(
+            loop(size, seed, "none", chain_phase_deg=0, chain_gain_db=0, chain_delay=0).run(
                 12, None, with_radar=False
             )
             for seed in range(20)
         ]
-        blind = [loop(size, seed).run(3, None, with_radar=False) for seed in range(20)]
+        blind = [loop(size, seed, "none").run(3, None, with_radar=False) for seed in range(20)]
         costs = np.array(
             [[run["radar_loss_db"] for run in group] for group in (runs, perfect, blind)]
         )
@@ -70,102 +56,33 @@ def delivery() -> None:
         target("  calibrated over perfect, mean dB", excess.mean(), at_most=0.2)
 
 
-def closed_loop(
-    pulse: str, bursts: int
-) -> tuple[snc.BurstFormat, list[Any], np.ndarray, np.ndarray]:
-    """The format, the reports, and the sent and heard samples of a real run."""
-    burst, graph, reports = snc.BurstFormat(pulse=pulse), gr.top_block(), blocks.message_debug()
-    chain = TransmitChain(
-        graph,
-        burst,
-        SCENES[4, 2],
-        files=["/dev/urandom"] * 2,
-        bursts_in_flight=1,
-        num_bursts=bursts,
-        run=1,
-    )
-    air = snc.simulated_array(4, 2, 1e-3, impairments=BENCH_FAULTS, samples_per_symbol=4)
-    feedback = snc.simulated_feedback(2)
-    connect_streams(graph, chain.shaper, air, 4)
-    for user in range(2):
-        receiver = snc.user_receiver(burst, user)
-        graph.connect((air, user), receiver)
-        graph.msg_connect(receiver, "report", feedback, "in")
-    graph.msg_connect(feedback, "out", chain.scheduler, "feedback")
-    graph.msg_connect(feedback, "out", reports, "store")
-    sent, heard = record(graph, chain.shaper, 4), record(graph, air, 1)
-    graph.run()
-    return (
-        burst,
-        [reports.get_message(i) for i in range(reports.num_messages())],
-        sent(),
-        heard()[:, 0],
-    )
-
-
-class Replay(gr.basic_block):
-    """Answers each burst sent with the recorded run's reports, so that users stay served."""
-
-    def __init__(self, reports: list[Any]) -> None:
-        super().__init__("replay", [], [])
-        self.reports = iter(reports)
-        self.message_port_register_in(pmt.intern("in"))
-        self.message_port_register_out(pmt.intern("out"))
-        self.set_msg_handler(pmt.intern("in"), self.answer)
-
-    def answer(self, sent: Any) -> None:
-        for report in self.reports:
-            if pmt.is_symbol(report):
-                break
-            self.message_port_pub(pmt.intern("out"), report)
-        self.message_port_pub(pmt.intern("out"), sent)
-
-
-def throughput(bursts: int = 200) -> None:
-    for pulse in ("constant_envelope", "rrc"):
-        burst, reports, sent, heard = closed_loop(pulse, bursts)
-        graph, replay = gr.top_block(), Replay(reports)
-        chain = TransmitChain(
-            graph, burst, SCENES[4, 2], files=["/dev/urandom"] * 2, num_bursts=bursts, run=1
-        )
-        connect_streams(graph, chain.shaper, blocks.null_sink(SIZE), 4)
-        graph.msg_connect(chain.shaper, "sent", replay, "in")
-        graph.msg_connect(replay, "out", chain.scheduler, "feedback")
-        sending = bursts * burst.length / seconds(graph.run, 1)
-
-        graph, receiver = gr.top_block(), snc.user_receiver(burst, 0)
-        graph.connect(blocks.vector_source_c(heard), receiver)
-        receiving = bursts * burst.length / seconds(graph.run, 1)
-
-        power = abs(sent[:, 0]) ** 2
-        frequencies, density = welch(
-            sent[:, 0], 4, nperseg=1024, return_onesided=False, detrend=False
-        )
-        share = np.cumsum(density[np.argsort(frequencies)]) / density.sum()
-        low, high = np.interp([0.005, 0.995], share, np.sort(frequencies))
-        print(
-            f"{pulse}: sent {chain.scheduler.stats()['packets_sent']} packets, decoded "
-            f"{receiver.stats()['packets']}"
-        )
-        print(
-            f"  PAPR {reference.db(power.max() / power.mean()):.2f} dB, back-off "
-            f"{-reference.db(power.mean() / 0.25):.2f} dB, 99 % bandwidth "
-            f"{high - low:.2f} symbol rates"
-        )
-        target("  transmit chain, M symbols/s", sending / 1e6, 1)
-        target("  user receiver, M symbols/s", receiving / 1e6, 1)
+def burst_cost() -> None:
+    for size in SCENES:
+        for coding in ("none", "auto"):
+            perfect = {"chain_phase_deg": 0, "chain_gain_db": 0, "chain_delay": 0}
+            for length in (2048, 4096):
+                runs = [
+                    dataclasses.replace(
+                        loop(size, seed, coding, **perfect),
+                        burst=snc.BurstFormat(*size, payload_length=length, coding=coding),
+                    ).run(16, None, with_radar=False)
+                    for seed in range(8)
+                ]
+                payload, whole = (
+                    np.mean([run[key] for run in runs])
+                    for key in ("radar_loss_db", "burst_radar_loss_db")
+                )
+                print(f"{size} {coding}, {length}: payload {payload:.2f} dB, burst {whole:.2f} dB")
 
 
 def pulse_margins() -> None:
     """The least margin after the receive filter, with no noise, by the receiver's timing error."""
-    from gnuradio.snc._link.burst import receive_filter
-    from gnuradio.snc._runtime.extension import native
 
     rng, bank = np.random.default_rng(0), snc.design_bank(SCENES[4, 2])
     for pulse in ("constant_envelope", "rrc"):
         burst = snc.BurstFormat(pulse=pulse)
         least: list[list[float]] = []
-        shaper, kernel = burst._shaper(), receive_filter(burst)
+        shaper, kernel = pulse_of(burst), receive_filter(burst)
         for _ in range(50):
             channel, symbols = reference.rayleigh(rng, 2, 4), reference.psk(rng, 4, 2000, 2)
             out = snc.precode(bank, channel, symbols, snr_db=15, noise_power=1e-3)
@@ -173,33 +90,84 @@ def pulse_margins() -> None:
             least.append([])
             for error in (0, 0.05):
                 heard = np.transpose(
-                    [
-                        native.resample(row, kernel, (shaper.delay() + error) * 4, 4, 2000)
-                        for row in shaped
-                    ]
+                    [kernel.read(row, (shaper.delay() + error) * 4, 4, 2000) for row in shaped]
                 )
                 least[-1].append(
                     (reference.margins(channel, symbols, heard) / out.thresholds)[20:-20].min()
                 )
+        power = abs(shaped[0] * shaper.gain()) ** 2
+        frequencies, density = welch(
+            shaped[0], 4, nperseg=1024, return_onesided=False, detrend=False
+        )
+        share = np.cumsum(density[np.argsort(frequencies)]) / density.sum()
+        low, high = np.interp([0.005, 0.995], share, np.sort(frequencies))
+        print(
+            f"{pulse}: PAPR {reference.db(power.max() / power.mean()):.2f} dB, back-off "
+            f"{-reference.db(power.mean() / 0.25):.2f} dB, "
+            f"99 % bandwidth {high - low:.2f} symbol rates"
+        )
         print(
             f"{pulse}: least margin in thresholds, median channel: on time "
             f"{np.median(least, axis=0)[0]:.2f}, 0.05 symbols off {np.median(least, axis=0)[1]:.2f}"
         )
 
 
+def in_room(
+    coding: str,
+    rate: float = 1e6,
+    payload_length: int = 2048,
+    age_s: float = 0.012,
+    snr_db: float = 30,
+    doppler_hz: float = 0,
+    spread_s: float = 0,
+) -> tuple[float, float]:
+    """The mean goodput and radar loss of 4 antennas and 2 users, on a perfect array."""
+    burst = snc.BurstFormat(payload_length=payload_length, coding=coding)
+    delay = max(0, round(age_s * rate / (burst.length + GAP)) - 1)
+    runs = []
+    for seed in range(6):
+        faults = snc.Impairments(
+            frequency_offset=10e3 / rate,
+            timing_offset=20,
+            clock_ppm=4,
+            phase_noise=np.sqrt(2 * np.pi * 0.2 / rate),
+            doppler=doppler_hz / rate,
+            delay_spread=spread_s * rate,
+        )
+        link = ClosedLoop(
+            SCENES[4, 2], burst, faults, link_snr_db=snr_db, feedback_delay=delay, seed=seed
+        )
+        runs.append(link.run(delay + max(80, 3 * delay), None, with_radar=False))
+    if total(runs, "packets_wrong"):
+        target("wrong packets", total(runs, "packets_wrong"), at_most=0)
+    goodput, loss = (np.mean([run[key] for run in runs]) for key in ("goodput", "radar_loss_db"))
+    return float(goodput), float(loss)
+
+
+def table(name: str, values: tuple[float, ...], rows: dict[str, dict[str, Any]]) -> None:
+    print(f"\n| {name} |", " | ".join(f"{value:g}" for value in values), "|")
+    for label, fixed in rows.items():
+        cells = [in_room(**fixed, **{name: value}) for value in values]
+        print(f"| {label} |", " | ".join(f"{goodput:.2f}" for goodput, _ in cells), "|", end="")
+        print(f" radar loss at most {max(loss for _, loss in cells):.1f} dB", flush=True)
+
+
 def breaking_points() -> None:
-    delays = (0, 1, 4, 16)
-    print(
-        "Share of packets that arrive, 4 antennas, 2 users, 4 seeds; columns: feedback "
-        "delay in bursts"
+    auto, none = {"coding": "auto"}, {"coding": "none"}
+    slow = {"rate": 250e3, "payload_length": 1024, "age_s": 0.017}
+    table(
+        "doppler_hz",
+        (0.5, 2, 8, 16, 24, 32, 48),
+        {
+            "uncoded, 1 M/s, 2048, 12 ms": none,
+            "1 M/s, 2048, 12 ms": auto,
+            "250 k/s, 1024, 17 ms": auto | slow,
+            "250 k/s, 4096, 38 ms": auto | slow | {"payload_length": 4096, "age_s": 0.038},
+        },
     )
-    print("| Doppler per symbol |", " | ".join(map(str, delays)), "|")
-    for doppler in (1e-7, 3e-7, 1e-6, 3e-6):
-        cells = []
-        for delay in delays:
-            runs = [
-                loop((4, 2), seed, delay, doppler=doppler).run(delay + 6, None, with_radar=False)
-                for seed in range(4)
-            ]
-            cells.append(f"{total(runs, 'packets_arrived') / 40:.2f}")
-        print(f"| {doppler:g} |", " | ".join(cells), "|", flush=True)
+    table(
+        "spread_s",
+        (30e-9, 100e-9, 200e-9, 300e-9, 500e-9, 1000e-9),
+        {"uncoded, 1 M/s": none, "1 M/s": auto},
+    )
+    table("snr_db", (-3, 0, 3, 6, 12, 18), {"uncoded": none, "adaptive": auto})

@@ -13,6 +13,7 @@ import common
 import flowgraph
 import link
 import quality
+import real_time
 import scaling
 import solver_speed
 
@@ -23,7 +24,9 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "memory": flowgraph.memory,
     "scaling": scaling.main,
     "delivery": link.delivery,
-    "throughput": link.throughput,
+    "throughput": real_time.throughput,
+    "through_uhd": real_time.through_uhd,
+    "burst_cost": link.burst_cost,
     "pulse_margins": link.pulse_margins,
     "breaking_points": link.breaking_points,
 }

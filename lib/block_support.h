@@ -11,6 +11,9 @@ struct Keys {
     pmt::pmt_t bank = pmt::intern("bank");
     pmt::pmt_t channel_used = pmt::intern("snc_channel");
     pmt::pmt_t infeasible = pmt::intern("snc_infeasible");
+    pmt::pmt_t header = pmt::intern("snc_header");
+    pmt::pmt_t time = pmt::intern("snc_time");
+    pmt::pmt_t tx_time = pmt::intern("tx_time");
     pmt::pmt_t tx_sob = pmt::intern("tx_sob");
     pmt::pmt_t tx_eob = pmt::intern("tx_eob");
 };

@@ -1,5 +1,7 @@
+# The link's C++ is for Python alone, so C++ programs need no gr-fec.
 pybind11_add_module(_native MODULE NO_EXTRAS
-    bindings/blocks.cc bindings/coding.cc bindings/core.cc bindings/planning.cc bindings/receiver.cc)
+    bindings/blocks.cc bindings/core.cc bindings/framing.cc bindings/planning.cc
+    bindings/receiver.cc ../lib/block_code.cc ../lib/burst_framer.cc)
 target_link_libraries(_native PRIVATE snc-blocks ${GR_FEC_LIBRARY})
 target_compile_definitions(_native PRIVATE SNC_VERSION="${PROJECT_VERSION}")
 

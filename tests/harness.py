@@ -3,6 +3,7 @@
 import functools
 import mmap
 import re
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -98,6 +99,12 @@ def wait_until(condition):
 def manual_samples(page):
     """Each Python or shell sample of a page, as (language, code)."""
     return re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def resident_mib():

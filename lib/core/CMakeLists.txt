@@ -26,8 +26,8 @@ endif()
 # archive's order decides that, so the AVX2 object goes last: its copies would crash older
 # processors.
 add_library(snc-core-objects OBJECT
-    dsp/acquisition.cc dsp/channel_predictor.cc dsp/equaliser.cc dsp/phase_wander.cc
-    dsp/pulse.cc dsp/resample.cc dsp/samples.cc
+    dsp/acquisition.cc dsp/burst_assembly.cc dsp/channel_predictor.cc dsp/equaliser.cc
+    dsp/phase_wander.cc dsp/pulse.cc dsp/resample.cc dsp/samples.cc
     engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
     engine/rehearsal.cc engine/solution_cache.cc engine/thread_pool.cc
     radar/bank.cc radar/bank_design.cc radar/frame_cost.cc radar/radar_model.cc radar/scene.cc

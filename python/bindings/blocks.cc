@@ -1,8 +1,6 @@
 // The private extension. The public classes in python/snc/_blocks.py derive from these.
 
 #include "arrays.h"
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/snc/pulse_shaper.h>
 #include <gnuradio/snc/radar_bank_source.h>
 #include <gnuradio/snc/safety_margin_probe.h>
@@ -137,14 +135,6 @@ void bind_runtime(py::module_& module)
         }
         return buffers;
     });
-    module.def("input_capacity", [](const gr::basic_block_sptr& block) {
-        const auto detail = dynamic_cast<gr::block&>(*block).detail();
-        int least = INT_MAX;
-        for (int port = 0; port < detail->ninputs(); ++port) {
-            least = std::min(least, detail->input(port)->max_possible_items_available());
-        }
-        return least;
-    });
     module.def("is_in_flowgraph", [](const gr::basic_block_sptr& block) {
         return block.use_count() > 2; // Python's reference, and this argument
     });
@@ -164,7 +154,7 @@ PYBIND11_MODULE(_native, module)
     gr::snc::bind_probe(module);
     gr::snc::bind_source(module);
     gr::snc::bind_shaper(module);
-    gr::snc::bind_coding(module);
+    gr::snc::bind_framing(module);
     gr::snc::bind_planning(module);
     gr::snc::bind_receiver(module);
     gr::snc::bind_runtime(module);

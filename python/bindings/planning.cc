@@ -78,6 +78,11 @@ void bind_planning(py::module_& module)
         return matrix.llt().solve(Eigen::MatrixXcd::Identity(matrix.rows(), matrix.cols()));
     });
 
+    module.def(
+        "effective_depth", [](const NumPy<Complex>& received, int psk_order, double noise_power) {
+            return core::effective_depth(core::Sector(psk_order), to_vector(received), noise_power);
+        });
+
     using Predictor = core::ChannelPredictor;
     py::class_<Predictor>(module, "ChannelPredictor")
         .def(py::init())

@@ -29,10 +29,11 @@ void bind_samples(py::module_& module)
             filter.read(signal_of(samples), first, step, count, out.mutable_data());
             return out;
         });
-    module.def("take_in", [](const Samples& samples) {
-        Samples out(samples.size());
-        const auto level = core::take_in(samples.data(), samples.size(), out.mutable_data());
-        return py::make_tuple(out, level.energy, level.clipped);
+    module.def("take_in", [](const Samples& samples, Eigen::Ref<Eigen::VectorXcf> out) {
+        core::require_range("the room for samples", double(out.size()), double(samples.size()),
+                            INFINITY);
+        const auto level = core::take_in(samples.data(), samples.size(), out.data());
+        return std::pair(level.energy, level.clipped);
     });
     module.def("rotate", [](const Samples& samples, double radians) {
         Samples out(samples.size());

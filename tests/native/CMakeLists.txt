@@ -14,6 +14,9 @@ add_library(snc_test_usrp MODULE test_usrp.cc)
 target_link_libraries(snc_test_usrp PRIVATE ${UHD_LIBRARY} Threads::Threads)
 # It runs in real time beside the link, so its complex products must vectorise.
 target_compile_options(snc_test_usrp PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-march=native SNC_HAS_MARCH_NATIVE)
+target_compile_options(snc_test_usrp PRIVATE $<$<BOOL:${SNC_HAS_MARCH_NATIVE}>:-march=native>)
 # UHD loads every file in the folder that UHD_MODULE_PATH names.
 set_target_properties(snc_test_usrp PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/uhd_modules CXX_VISIBILITY_PRESET default)

@@ -3,7 +3,7 @@
 namespace gr::snc::core {
 namespace {
 
-constexpr int starts = 256; // half-symbols tried at a time
+constexpr int starts = 192; // half-symbols tried at a time
 constexpr int peak_width = 4;
 // Noise scores 1 on average, and this once in 60000 tries. A preamble scores up to its length.
 constexpr double suspicion = 11;

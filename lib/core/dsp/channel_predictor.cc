@@ -137,7 +137,7 @@ void ChannelPredictor::align()
     }
     const Eigen::MatrixXd inverse =
         covariance(d_model).llt().solve(Eigen::MatrixXd::Identity(free + 1, free + 1));
-    for (int step = 0; step < 3 && free > 0; ++step) {
+    for (int step = 0; step < 2 && free > 0; ++step) {
         const Eigen::MatrixXcd gram = d_estimates.conjugate() * d_estimates.transpose();
         const Eigen::MatrixXd bend = inverse.cwiseProduct(gram.real());
         const Eigen::VectorXd slope = inverse.cwiseProduct(gram.imag()).rowwise().sum();
@@ -182,6 +182,10 @@ void ChannelPredictor::choose_model()
     }
     const Model last = d_model;
     consider(last);
+    d_resting = d_times.size() == window && !d_resting;
+    if (d_resting) {
+        return; // A room changes its ways slowly, so every other estimate is often enough.
+    }
     // Every width gets its turn within a few estimates, which gets the search out of any dip.
     const int stride = young ? 1 : 8;
     for (int width = ++d_sweep % stride; width < widths; width += stride) {

@@ -65,6 +65,7 @@ private:
     double d_surprise = 1.5; // errors found, over errors expected
     double d_horizon = 0;
     int d_sweep = 0;
+    bool d_resting = false;
 };
 
 } // namespace gr::snc::core

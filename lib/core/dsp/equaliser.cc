@@ -49,7 +49,7 @@ double Equaliser::time_of(double position) const
     return (position - opening) / (tail - opening);
 }
 
-Complex Equaliser::symbol(int at) const
+inline Complex Equaliser::symbol(int at) const
 {
     return d_fine.segment<taps>(quarters * at).cwiseProduct(d_taps).sum() * d_steadying[at];
 }
@@ -161,14 +161,19 @@ Equaliser::Payload Equaliser::payload(const Eigen::VectorXcd& used) const
     Payload payload{ Eigen::VectorXcf(d_layout.payload.size()) };
     const double start = time_of(0);
     const double per_symbol = time_of(1) - start;
-    for (Eigen::Index k = 0, knot = 0; k < payload.symbols.size(); ++k) {
-        const double time = start + per_symbol * d_layout.payload[k];
-        while (knot + 2 < knots.size() && time > knots[knot + 1]) {
-            ++knot;
+    Eigen::Index k = 0;
+    for (Eigen::Index knot = 0; knot + 1 < knots.size(); ++knot) {
+        const double rate = (phases[knot + 1] - phases[knot]) / (knots[knot + 1] - knots[knot]);
+        const Complex step = std::polar(1.0, -rate * per_symbol);
+        int at = k < payload.symbols.size() ? d_layout.payload[k] : d_layout.length;
+        Complex turn =
+            std::polar(1.0, -phases[knot] - rate * (start + per_symbol * at - knots[knot]));
+        for (; k < payload.symbols.size() && start + per_symbol * at < knots[knot + 1];
+             ++at, turn *= step) {
+            if (at == d_layout.payload[k]) {
+                payload.symbols[k++] = Sample(symbol(at) * turn);
+            }
         }
-        const double share = (time - knots[knot]) / (knots[knot + 1] - knots[knot]);
-        const double phase = phases[knot] + share * (phases[knot + 1] - phases[knot]);
-        payload.symbols[k] = Sample(symbol(d_layout.payload[k])) * std::polar(1.0F, float(-phase));
     }
 
     // The pilots feel the payload's own multipath, but a short payload has few of them.

@@ -92,6 +92,7 @@ void Pulse::glide(int count, Sample* samples)
     const std::int32_t mask = grid.steps() - 1;
     const std::int32_t half = grid.steps() / 2;
     d_phases.resize(d_symbols.size());
+    d_between.resize(count);
     d_moduli.resize(d_symbols.size());
     d_quantize(d_symbols.data(), 1, int(d_symbols.size()), grid.steps(), d_phases.data());
     std::transform(d_symbols.begin(), d_symbols.end(), d_moduli.begin(), [this](Sample symbol) {
@@ -102,11 +103,17 @@ void Pulse::glide(int count, Sample* samples)
         const int from = int(time);
         const double progress = (1 - std::cos(pi * (time - from))) / 2;
         const int nearest = progress < 0.5 ? from : from + 1;
+        // In two loops, of which the first vectorises and the second only looks up.
+        const std::int32_t* __restrict phases = &d_phases[from];
+        std::int32_t* __restrict between = d_between.data();
         for (int k = 0; k < count; ++k) {
-            const std::int32_t start = d_phases[k + from];
-            const std::int32_t swing = ((d_phases[k + from + 1] - start + half) & mask) - half;
-            const std::int32_t phase = (start + std::int32_t(progress * swing)) & mask;
-            samples[k * d_factor + part] = Sample(grid.phasor(phase) * d_moduli[k + nearest]);
+            const std::int32_t swing = ((phases[k + 1] - phases[k] + half) & mask) - half;
+            between[k] = (phases[k] + std::int32_t(progress * swing)) & mask;
+        }
+        const double* __restrict moduli = &d_moduli[nearest];
+        Sample* __restrict out = samples + part;
+        for (int k = 0, factor = d_factor; k < count; ++k) {
+            out[k * factor] = Sample(grid.phasor(between[k]) * moduli[k]);
         }
     }
 }

@@ -43,6 +43,7 @@ private:
     Quantize d_quantize;
     std::vector<Sample> d_symbols; // history, then the new ones
     std::vector<std::int32_t> d_phases;
+    std::vector<std::int32_t> d_between;
     std::vector<double> d_moduli;
     std::vector<Sample> d_sums;
 };

@@ -66,6 +66,38 @@ Sector::Sector(int psk_order)
 {
 }
 
+double
+effective_depth(const Sector& sector, const std::vector<Complex>& received, double noise_power)
+{
+    std::vector<double> distances; // to both edges
+    for (const Complex z : received) {
+        for (const double side : { -1, 1 }) {
+            distances.push_back((z.real() * sector.sine + side * z.imag() * sector.cosine) /
+                                std::sqrt(noise_power));
+        }
+    }
+    if (distances.empty()) {
+        refuse("nothing was received");
+    }
+    const double nearest = *std::min_element(distances.begin(), distances.end());
+    // The bound's exponent is concave in its parameter, and peaks at twice the nearest or beyond.
+    double best = 0;
+    for (int step = 0; step < 64; ++step) {
+        const double tilt = std::max(2 * nearest, 0.0) + 0.25 * step;
+        double sum = 0;
+        for (const double distance : distances) {
+            sum += std::exp(tilt * (nearest - distance));
+        }
+        const double exponent =
+            tilt * nearest - std::log(sum / double(distances.size())) - tilt * tilt / 4;
+        if (exponent < best) {
+            break;
+        }
+        best = exponent;
+    }
+    return best;
+}
+
 void require_channel(const Complex* channel, std::size_t count)
 {
     for (std::size_t i = 0; i < count; ++i) {

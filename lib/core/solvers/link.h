@@ -34,6 +34,11 @@ struct Sector {
     double cosine;
 };
 
+//! For symbols received at these points, turned to angle 0, in noise of this power: the one
+//! margin^2 / power at which all would fare as well, by Chernoff's bound on a decoder's errors.
+double
+effective_depth(const Sector& sector, const std::vector<Complex>& received, double noise_power);
+
 //! Zero, or not finite.
 inline bool is_idle(Sample symbol)
 {

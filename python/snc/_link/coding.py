@@ -2,7 +2,7 @@
 
 import functools
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,6 +89,13 @@ def capacity(symbols: int, order: int, rate: Rate) -> int:
     return (int(symbols * bits_per_symbol(order) * rate.share) - _TAIL * bool(rate.sends)) // 8
 
 
+def plain_code(size: int, order: int, repeats: int) -> Any:
+    """`to_symbols` as a `native.BlockCode`, several times over."""
+    flips = np.tile(np.unpackbits(_whitening(size)), repeats)
+    sources = np.tile(np.arange(8 * size), repeats)
+    return native.BlockCode(size, False, sources, np.append(flips, 0), _gray_tables(order)[0])
+
+
 class Codec:
     """Codes `size` bytes, by default all that fit, and interleaves them over `symbols` symbols.
 
@@ -101,12 +108,16 @@ class Codec:
         self._order, room = order, symbols * bits_per_symbol(order)
         coded_bits = 2 * (8 * self.size + _TAIL) if rate.sends else 8 * self.size
         sent = np.repeat(np.arange(coded_bits), np.resize(rate.sends or 1, coded_bits))
-        sources = np.resize(sent, room)[shuffle("interleaver", room)]
-        flips = noise_bytes("scrambler", room + _SCRAMBLER_SHIFTS) & 1
-        self._code = native.BlockCode(self.size, bool(rate.sends), sources, flips)
+        self.code = native.BlockCode(
+            self.size,
+            coded=bool(rate.sends),
+            sources=np.resize(sent, room)[shuffle("interleaver", room)],
+            flips=noise_bytes("scrambler", room + _SCRAMBLER_SHIFTS) & 1,
+            points=_gray_tables(order)[0],
+        )
 
     def encode(self, data: bytes, shift: int = 0) -> np.ndarray:
-        return self._code.encode(data, shift, _gray_tables(self._order)[0])
+        return self.code.encode(data, shift)
 
     def decode(self, received: np.ndarray, shift: int = 0) -> bytes:
-        return self._code.decode(soft_bits(received, self._order), shift)
+        return self.code.decode(soft_bits(received, self._order), shift)

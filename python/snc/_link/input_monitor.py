@@ -20,9 +20,9 @@ class InputMonitor:
         self._sighted = 0.0
         self._since_sighting = _SIGHTING_LASTS
 
-    def take(self, samples: np.ndarray) -> np.ndarray:
-        """Measures the samples, and returns a copy that is finite."""
-        clean, energy, clipped = native.take_in(samples)
+    def take(self, samples: np.ndarray, clean: np.ndarray) -> None:
+        """Measures the samples, and copies them into `clean` with zeros for any not finite."""
+        energy, clipped = native.take_in(samples, clean)
         count, energies, clips = self._sums
         self._sums = count + len(clean), energies + energy, clips + clipped
         if self._sums[0] >= _PERIOD:
@@ -30,7 +30,6 @@ class InputMonitor:
         self._since_sighting += len(clean)
         if self._since_sighting >= _SIGHTING_LASTS:
             self._latest = np.concatenate([self._latest, clean])[-_KEPT:]
-        return clean
 
     def sighted(self, frequency: float) -> None:
         self._sighted, self._since_sighting = frequency, 0

@@ -7,9 +7,11 @@ The preamble is sent on four beams in turn, so that no user sits in a null of th
 gives every antenna an orthogonal sequence. Arrays of what is sent are (antennas, symbols).
 """
 
+from typing import Any
+
 import numpy as np
 
-from .coding import RATES, Codec, to_symbols
+from .coding import RATES, Codec, plain_code
 from .header import Header
 from .sequences import chips, noise_bytes, shuffle
 
@@ -23,6 +25,12 @@ PREAMBLE_CHIPS = chips("preamble", BEAMS * SEGMENT).reshape(BEAMS, SEGMENT)
 
 class Layout:
     """What the two formats share. `parts` gives the length of each part after the opening."""
+
+    header_bytes: int
+    header_beams: np.ndarray
+    pilots = np.zeros(0, int)  # positions that repeat a slot of the payload, under `pilot_chips`
+    pilot_chips = np.zeros(0, np.complex64)
+    sounded_at: float  # the mean position of what a channel estimate is made from
 
     def __init__(self, beams: np.ndarray, sounding: np.ndarray, parts: dict[str, int]) -> None:
         count = sounding.shape[1]
@@ -47,9 +55,8 @@ class Layout:
         )
         self.template[:, self.opening] = self.template[:, self.closing] = self.sounding
 
-    header_bytes: int
-
-    def header_symbols(self, header: bytes) -> np.ndarray:
+    def header_code(self) -> Any:
+        """The `native.BlockCode` whose symbols multiply `header_beams`."""
         raise NotImplementedError
 
 
@@ -73,10 +80,11 @@ class UncodedLayout(Layout):
         )
         self.template[:, self.tracking] = self.sounding[:, np.arange(len(self.tracking)) % count]
         self.known = np.concatenate([self.preamble, self.opening, self.tracking, self.closing])
+        self.header_beams = np.repeat(self.beams, 4 * self.header_bytes, axis=1)
+        self.sounded_at = float(self.known.mean())
 
-    def header_symbols(self, header: bytes) -> np.ndarray:
-        symbols = to_symbols(header, 4, 4 * self.header_bytes)
-        return (self.beams[:, :, None] * symbols).reshape(len(self.beams), -1)
+    def header_code(self) -> Any:
+        return plain_code(self.header_bytes, 4, BEAMS)
 
 
 class CodedLayout(Layout):
@@ -108,11 +116,11 @@ class CodedLayout(Layout):
         )
         self.pilots = np.append(self.tracking, self.ends)
         self.pilot_chips = chips("pilots", len(self.pilots))
-        self._header_codec = self.header_codec()
+        self.sounded_at = float(self.header[0] + self.closing[-1]) / 2
 
     def header_codec(self) -> Codec:
         """A decoder has scratch space, so each receiver needs its own."""
         return Codec(len(self.header), 4, RATES[1], self.header_bytes)
 
-    def header_symbols(self, header: bytes) -> np.ndarray:
-        return self.header_beams * self._header_codec.encode(header)
+    def header_code(self) -> Any:
+        return self.header_codec().code

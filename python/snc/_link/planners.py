@@ -1,6 +1,7 @@
 """The transmitter's side of the link, without GNU Radio: reports in, payloads out."""
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -39,9 +40,11 @@ class Planner:
         self, burst: BurstFormat, senders: Sequence[Any], amplitude: float, run: int
     ) -> None:
         self._format, self._amplitude, self.run = burst, amplitude, run
-        self.senders = senders
+        self.senders, layout = senders, layout_of(burst)
         self.timeout = OLDEST_REPORT  # bursts
-        self.ages: deque[int] = deque(maxlen=_AGES_KEPT)  # of the reports lately used, in bursts
+        self._ages_used: deque[int] = deque(maxlen=_AGES_KEPT)
+        # In bursts, from the mean time of a burst's estimate to the middle of its payload.
+        self._payload_time = float(layout.payload.mean() - layout.sounded_at) / layout.length
         self._reports: list[Report | None] = [None] * burst.num_users
 
     def take_report(self, fields: Fields, burst: int) -> None:
@@ -67,6 +70,11 @@ class Planner:
         report = self._reports[user]
         return report if report and burst - report.burst <= self.timeout else None
 
+    def csi_age(self) -> float | None:
+        """In bursts, from an estimate to the payload that it serves: the median of late."""
+        ages = self._ages_used.copy()
+        return statistics.median(ages) + self._payload_time if ages else None
+
     def plan(self, burst: int) -> Payload:
         raise NotImplementedError
 
@@ -90,7 +98,7 @@ class Planner:
         for user, report in enumerate(self._reports):
             if report and user in served:
                 ages[user] = burst - report.burst
-                self.ages.append(ages[user])
+                self._ages_used.append(ages[user])
         return bytes(ages)
 
 
@@ -152,9 +160,6 @@ class AdaptivePlanner(Planner):
         self._risks: list[dict[int, float]] = [{} for _ in range(users)]  # by burst
         self._rates: list[float | None] = [None] * users
         self._errors_db: list[float | None] = [None] * users
-        # In bursts. A burst's estimate, made at its tail, bears the burst's number as its time.
-        sounded = (layout.header[0] + layout.closing[-1]) / 2
-        self._payload_time = float(layout.payload.mean() - sounded) / layout.length
         self._payload_span = float(np.ptp(layout.payload)) / layout.length
 
     def stats(self) -> dict[str, Any]:
@@ -184,6 +189,7 @@ class AdaptivePlanner(Planner):
         report = self.fresh_report(user, burst)
         if not report or abs(report.row).max() < 1e-40:
             return None
+        # An estimate bears its burst's number as its time.
         row, error = self._predictors[user].predict(
             burst + self._payload_time, self._payload_span, burst
         )

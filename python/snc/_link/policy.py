@@ -21,7 +21,6 @@ _FAIRNESS_MEMORY = 32  # bursts
 _TOLERATED = 0.01  # the share of packets lost at which caution neither grows nor fades
 _CAUTION_STEP_DB = 0.7
 _MOST_CAUTION_DB = 12.0
-_TILTS = np.arange(0.5, 12, 0.5)[:, None]  # over which Chernoff's bound is minimised
 
 # Takes a (U, N) channel, with zeros for users left out, and (U,) thresholds. Gives the radar's loss
 # in dB, whether all thresholds were met, and what (U, slots) users received of the symbol 1.
@@ -69,15 +68,6 @@ def risk(rate: Rate, size: int, depth: float) -> float:
 def depth_for(rate: Rate, size: int, chance: float) -> float:
     """The inverse of `risk`."""
     return (rate.log_errors - math.log(-math.log1p(-chance) / (8 * size))) / rate.decay
-
-
-def effective_depth(received: np.ndarray, order: int, disturbance: float) -> float:
-    """The one depth that would fare as well as these symbols do, by Chernoff's bound."""
-    along, across = received.real * math.sin(np.pi / order), received.imag * math.cos(np.pi / order)
-    distances = np.append(along + across, along - across) / math.sqrt(disturbance)
-    nearest = distances.min()
-    shares = np.exp(_TILTS * (nearest - distances)).sum(axis=1, keepdims=True) / len(distances)
-    return float((_TILTS * nearest - np.log(shares) - _TILTS**2 / 4).max())
 
 
 def _ladder(sizes: Sequence[int]) -> list[_Rung]:
@@ -158,7 +148,7 @@ class RatePolicy:
 
     def _hope(self, user: int, outlook: Outlook) -> float:
         """The most that this user could add to a plan's worth."""
-        return min(self._sizes[-1], outlook.waiting) / self._users[user].delivered
+        return min(self._rungs[-1].size, outlook.waiting) / self._users[user].delivered
 
     def _steps(self, outlooks: dict[int, Outlook]) -> list[int]:
         """Whose margin to raise next, again and again, from all at the lowest rung."""
@@ -220,7 +210,7 @@ class RatePolicy:
         worth, choices = 0.0, {}
         for user, outlook in outlooks.items():
             state, threshold = self._users[user], float(thresholds[user])
-            depth = effective_depth(received[user], self._order, outlook.disturbance)
+            depth = native.effective_depth(received[user], self._order, outlook.disturbance)
             gained = depth - threshold**2 / outlook.disturbance
             state.relief += 0.3 * (min(max(gained, 0), 3) - state.relief)
             risks = [risk(rate, size, depth) for rate, size in zip(RATES, self._sizes, strict=True)]

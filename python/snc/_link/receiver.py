@@ -63,7 +63,8 @@ class user_receiver(PythonBlock):
             open(self._path, "ab").close()
         super().__init__(1, 0)
         self._announce("report", "data", "datagram", "constellation")
-        self._held = np.zeros(0, np.complex64)
+        self._buffer = np.zeros(0, np.complex64)
+        self._held = self._buffer  # the part of it in use, from its start
         self._search_from = 0
         self._sighting: Sighting | None = None
         self._estimates: dict[tuple[int, int], np.ndarray] = {}  # by run and burst
@@ -85,8 +86,12 @@ class user_receiver(PythonBlock):
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         ends = self._tag_positions(BURST_OVER, len(inputs[0]))
-        fresh = self._monitor.take(inputs[0][: ends[0] + 1] if ends else inputs[0])
-        self._held = np.concatenate([self._held, fresh])
+        fresh = inputs[0][: ends[0] + 1] if ends else inputs[0]
+        old, total = len(self._held), len(self._held) + len(fresh)
+        if total > len(self._buffer):
+            self._buffer = np.resize(self._held, 2 * total)
+        self._held = self._buffer[:total]
+        self._monitor.take(fresh, self._held[old:])
         self.consume_each(len(fresh))
         self._scan()
         if ends:
@@ -109,7 +114,9 @@ class user_receiver(PythonBlock):
                 self._search_from = end - demodulator.margin
             self._sighting = None
         spent = max(0, self._search_from - 4 * demodulator.margin)
-        self._held = self._held[spent:]
+        kept = self._held[spent:]
+        self._held = self._buffer[: len(kept)]
+        self._held[:] = kept
         self._search_from -= spent
 
     def _receive(self, sighting: Sighting) -> bool:

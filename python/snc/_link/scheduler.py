@@ -1,7 +1,6 @@
 """The block that sends each burst's payload on its way, when its time has come."""
 
 import secrets
-import statistics
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -20,8 +19,6 @@ from .header import BURST_NUMBERS, OLDEST_REPORT
 from .outbox import Outbox
 from .planners import AdaptivePlanner, Payload, Planner, UncodedPlanner
 
-HEADER_TAG = "snc_header"
-TIME_TAG = "snc_time"
 _SENT = pmt.intern("sent")
 
 
@@ -109,7 +106,7 @@ class burst_scheduler(QueuedBlock):
     def stats(self) -> dict[str, Any]:
         """Counters and measures; the lists have a value per user."""
         planner, senders = self._planner, self._planner.senders
-        age = statistics.median(ages) if (ages := planner.ages.copy()) else None
+        age = planner.csi_age()
         return planner.stats() | {
             "bursts": self._bursts,
             "skipped_bursts": self._number - self._bursts,
@@ -187,8 +184,8 @@ class burst_scheduler(QueuedBlock):
         payload, start = self._planned.popleft()
         packed = list(payload.header.pack())
         self._queue_tag(0, "csi", payload.csi)
-        self._queue_tag(0, HEADER_TAG, pmt.init_u8vector(len(packed), packed))
+        self._queue_tag(0, "snc_header", pmt.init_u8vector(len(packed), packed))
         if start is not None:
-            self._queue_tag(0, TIME_TAG, time_tuple(start))
+            self._queue_tag(0, "snc_time", time_tuple(start))
         self._queue(payload.symbols)
         return True

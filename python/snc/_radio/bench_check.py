@@ -99,7 +99,7 @@ class BenchCheck:
     def _level(self, samples: np.ndarray, cure: str) -> float:
         """In dB of full scale. Clipping is an error."""
         monitor = InputMonitor(1)
-        monitor.take(samples)
+        monitor.take(samples, np.empty_like(samples))
         stats = monitor.stats()
         if stats["clipped_share"] > _MOST_CLIPPED:
             raise RuntimeError(f"{stats['clipped_share']:.1%} of the samples clip: {cure}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import pmt
 
-from .._runtime.messages import Fields, make_dict
+from .._runtime.messages import make_dict
 from .._runtime.python_block import PythonBlock
 from .radio import Radio
 
@@ -21,9 +21,11 @@ _TIMING_FAULTS = [
         "seq_error_in_burst",
     )
 ]
+_EVENT_CODE = pmt.intern("event_code")
+_ALL_WELL = pmt.list1(pmt.intern("burst_ack"))  # comes after every burst
 _READ_EVERY = 0.1  # seconds between readings of the radio's clock, each a round trip
 _LEAST_LEAD = 2e-3  # seconds
-# The lead grows at a late burst and shrinks at every other, to where one in a hundred is late.
+# The lead grows at a stall and shrinks at every burst, to where one in a hundred meets a stall.
 _GROWTH, _SHRINKAGE = 1.1, 0.999
 
 
@@ -37,7 +39,9 @@ class Timekeeper(PythonBlock):
     def __init__(self, radio: Radio, lead_seconds: float, period: float) -> None:
         super().__init__()
         self._radio, self._most_lead, self._period = radio, lead_seconds, period
-        self._lead = min(5e-3 + period / 4, lead_seconds)
+        # Much under a period, a shorter lead brings in no newer report.
+        self._least_lead = min(max(_LEAST_LEAD, period / 2), lead_seconds)
+        self._lead = min(self._least_lead + 4e-3, lead_seconds)
         self._resumes_at = 0.0
         self._grown_at = -math.inf
         self._counts = {"timing_faults": 0, "restarts": 0}
@@ -79,12 +83,12 @@ class Timekeeper(PythonBlock):
                 time.sleep(min(wait, _READ_EVERY))
                 continue
             self._publish("due", make_dict(time=start, period=self._period, deadline=start + ahead))
-            self._lead = max(self._lead * _SHRINKAGE, min(_LEAST_LEAD, self._most_lead))
+            self._lead = max(self._lead * _SHRINKAGE, self._least_lead)
             slot += 1
 
     def _take_event(self, message: Any) -> None:
-        event = Fields("a radio event", pmt.cdr(message))
-        if not any(pmt.list_has(event.raw("event_code"), fault) for fault in _TIMING_FAULTS):
+        codes = pmt.dict_ref(pmt.cdr(message), _EVENT_CODE, pmt.PMT_NIL)
+        if pmt.equal(codes, _ALL_WELL) or not any(pmt.list_has(codes, f) for f in _TIMING_FAULTS):
             return
         self._counts["timing_faults"] += 1
         now = self._radio_time()

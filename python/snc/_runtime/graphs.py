@@ -56,7 +56,7 @@ def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
     waiter.start()
     try:
         while waiter.is_alive() and not failures_to_start and not until():
-            waiter.join(0.02)
+            waiter.join(0.05)
     finally:
         graph.stop()
         waiter.join()

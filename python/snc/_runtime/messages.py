@@ -1,6 +1,5 @@
 """Building and reading PMT messages."""
 
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,7 @@ def make_dict(**fields: Any) -> Any:
     return native.make_dict(fields)
 
 
-def time_tuple(seconds: float | Fraction) -> Any:
+def time_tuple(seconds: float) -> Any:
     """A time as UHD's tags have it: whole seconds, and the rest."""
     whole, rest = divmod(seconds, 1)
     return pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(float(rest)))

@@ -1,0 +1,54 @@
+#pragma once
+
+#include "core/types.h"
+#include <cstdint>
+#include <memory>
+
+namespace gr::fec {
+class generic_encoder;
+class generic_decoder;
+} // namespace gr::fec
+
+namespace gr::snc {
+
+/*! Bytes to PSK symbols and back, through gr-fec's terminated convolutional code of rate 1/2 and
+ * constraint length 7, or through none.
+ *
+ * Bit i of the symbols is coded bit `sources[i]`, flipped by `flips[shift + i]`; that does the
+ * puncturing, repeating, interleaving and scrambling. `points[code]` is the symbol for each group
+ * of bits, the first of which counts least. Threads cannot share one, but a copy is independent.
+ */
+class BlockCode
+{
+public:
+    using Bits = std::vector<std::uint8_t>; // a byte each
+
+    BlockCode(int bytes,
+              bool coded,
+              std::vector<int> sources,
+              Bits flips,
+              std::vector<core::Sample> points);
+    BlockCode(const BlockCode& other);
+    BlockCode& operator=(const BlockCode&) = delete;
+
+    int bytes() const { return d_bytes; }
+    std::vector<core::Sample> encode(const std::string& data, std::size_t shift);
+
+    //! A soft value for each of the symbols' bits: positive for a 1, on any scale.
+    std::string decode(const float* soft, std::size_t count, std::size_t shift);
+
+private:
+    const std::uint8_t* flips_from(std::size_t shift) const;
+    float scale_for(const float* soft) const;
+
+    int d_bytes;
+    std::vector<int> d_sources;
+    Bits d_flips;
+    std::vector<core::Sample> d_points;
+    std::size_t d_coded_bits;
+    float d_repeats; // of a coded bit that is sent at all, on average
+    std::shared_ptr<fec::generic_encoder> d_encoder;
+    std::shared_ptr<fec::generic_decoder> d_decoder;
+};
+
+} // namespace gr::snc

@@ -1,0 +1,40 @@
+// The codes and the framer, whose tables Python makes.
+
+#include "arrays.h"
+#include "burst_framer.h"
+#include <pybind11/eigen.h>
+
+namespace gr::snc {
+
+void bind_framing(py::module_& module)
+{
+    py::class_<BlockCode>(module, "BlockCode")
+        .def(py::init([](int bytes, bool coded, const NumPy<int>& sources,
+                         const NumPy<std::uint8_t>& flips, const NumPy<core::Sample>& points) {
+                 return std::make_unique<BlockCode>(bytes, coded, to_vector(sources),
+                                                    to_vector(flips), to_vector(points));
+             }),
+             py::arg("size"), py::arg("coded"), py::arg("sources"), py::arg("flips"),
+             py::arg("points"))
+        .def("encode", [](BlockCode& code, const std::string& data,
+                          std::size_t shift) { return to_numpy(code.encode(data, shift)); })
+        .def("decode", [](BlockCode& code, const NumPy<float>& soft, std::size_t shift) {
+            return py::bytes(code.decode(soft.data(), soft.size(), shift));
+        });
+
+    using Parts = core::BurstAssembly::Parts;
+    py::class_<Parts>(module, "BurstParts")
+        .def(py::init<Eigen::MatrixXcf, std::vector<int>, int, Eigen::MatrixXcf, std::vector<int>,
+                      Eigen::VectorXcf>(),
+             py::arg("known"), py::arg("payload"), py::arg("header_start"), py::arg("header_beams"),
+             py::arg("pilots"), py::arg("pilot_chips"));
+    py::class_<BurstFramer, gr::block, gr::basic_block, std::shared_ptr<BurstFramer>>(module,
+                                                                                      "Framer")
+        .def(py::init([](const Parts& parts, const BlockCode& header_code, double period,
+                         std::optional<double> start_time, const std::string& length_tag_key) {
+            return gnuradio::make_block_sptr<BurstFramer>(parts, header_code, period, start_time,
+                                                          length_tag_key);
+        }));
+}
+
+} // namespace gr::snc
