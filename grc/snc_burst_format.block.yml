@@ -35,9 +35,15 @@ parameters:
     dtype: real
     default: '0.35'
     hide: part
+  - id: coding
+    label: Coding
+    dtype: raw
+    default: '''none'''
+    options: ['''auto''', '''none''']
+    option_labels: [Adaptive, None]
 
 value: ${ snc.BurstFormat(num_antennas, num_users, psk_order, payload_length, samples_per_symbol,
-  pulse, rolloff) }
+  pulse, rolloff, coding) }
 
 asserts:
   - ${ 2 <= num_antennas <= 128 }
@@ -47,14 +53,17 @@ asserts:
 templates:
   imports: from gnuradio import snc
   var_make: self.${id} = ${id} = snc.BurstFormat(${num_antennas}, ${num_users}, ${psk_order}, ${payload_length},
-    ${samples_per_symbol}, ${pulse}, ${rolloff})
+    ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding})
   callbacks:
     - self.set_${id}(snc.BurstFormat(${num_antennas}, ${num_users}, ${psk_order}, ${payload_length},
-      ${samples_per_symbol}, ${pulse}, ${rolloff}))
+      ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding}))
 
 documentation: |
   A variable with the settings that the transmitter and every receiver must share. The PSK
   order must be a power of two, and the payload a multiple of the scene's frame length. A
   constant envelope needs at least 4 samples per symbol.
+
+  Adaptive coding predicts each user's channel, and picks a code rate and a margin for every
+  burst. None sends plain PSK at a fixed threshold, which suits only a still channel.
 
 file_format: 1

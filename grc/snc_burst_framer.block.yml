@@ -66,6 +66,7 @@ templates:
 documentation: |
   Puts a preamble, pilots and a header around each precoded payload, and tags the burst tx_sob
   and tx_eob. With a symbol rate it also tags tx_time, and waits for a start time: from the
-  parameter, or from a USRP Array Sink on the start_time port.
+  parameter, or from a USRP Array Sink on the start_time port. Leave the symbol rate at 0
+  behind a paced Burst Scheduler, whose bursts bring their own times.
 
 file_format: 1

@@ -16,15 +16,31 @@ parameters:
     label: Threshold SNR (dB)
     dtype: raw
     default: '15'
+    hide: ${ 'all' if getattr(burst, 'coding', '') == 'auto' else 'none' }
+  - id: radar_loss_db
+    label: Radar loss (dB)
+    dtype: real
+    default: '3'
+    hide: ${ 'none' if getattr(burst, 'coding', '') == 'auto' else 'all' }
   - id: amplitude
     label: Amplitude
     dtype: real
     default: '0.5'
+  - id: paced
+    label: Paced by the radio
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if paced else 'part' }
+  - id: timeout_seconds
+    label: Time-out (s)
+    dtype: real
+    default: '0.5'
+    hide: ${ 'part' if paced else 'all' }
   - id: timeout_bursts
     label: Time-out (bursts)
     dtype: int
     default: '16'
-    hide: part
+    hide: ${ 'all' if paced else 'part' }
   - id: bursts_in_flight
     label: Bursts in flight
     dtype: int
@@ -48,6 +64,10 @@ inputs:
   - domain: message
     id: data
     optional: true
+  - domain: message
+    id: due
+    optional: ${ not paced }
+    hide: ${ not paced }
 
 outputs:
   - label: user
@@ -67,6 +87,9 @@ templates:
         files=${files},
         snr_db=${snr_db},
         amplitude=${amplitude},
+        radar_loss_db=${radar_loss_db},
+        paced=${paced},
+        timeout_seconds=${timeout_seconds},
         timeout_bursts=${timeout_bursts},
         bursts_in_flight=${bursts_in_flight},
         num_bursts=${num_bursts},
@@ -74,16 +97,21 @@ templates:
     )
   callbacks:
     - set_snr_db(${snr_db})
+    - set_radar_loss_db(${radar_loss_db})
 
 documentation: |
-  Makes each burst's payload symbols for the SNC Precoder, tagged with the CSI that the users
-  reported. Give it the precoder's threshold SNR and amplitude.
+  Makes each burst's payload symbols for the SNC Precoder, tagged with the CSI to use. Give it
+  the precoder's amplitude.
+
+  With adaptive coding it picks each user's rate and margin, so that no payload costs the radar
+  more than Radar loss. Without coding, give it the precoder's threshold SNR.
 
   feedback takes the users' reports, and the Pulse Shaper's sent messages, each of which
   allows one more burst. data takes PDUs of bytes with user in their metadata, after any
-  files.
+  files. When paced, due takes the USRP Array Sink's messages of that name, and each burst is
+  planned just before its time.
 
-  Packets are sent again until acknowledged. A user who is silent for the time-out, or cannot
-  be reached, is left out until that changes.
+  What is lost is sent again until acknowledged. A user who is silent for the time-out, or
+  cannot be reached, is left out until that changes.
 
 file_format: 1

@@ -46,6 +46,16 @@ parameters:
     label: Doppler
     dtype: real
     default: '0'
+  - id: delay_spread
+    label: Delay spread
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if delay_spread else 'part' }
+  - id: notch
+    label: DC notch
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if notch else 'part' }
   - id: seed
     label: Seed
     dtype: int
@@ -53,7 +63,7 @@ parameters:
     hide: part
 
 value: ${ snc.Impairments(chain_phase_deg, chain_gain_db, chain_delay, saturation, frequency_offset,
-  timing_offset, clock_ppm, phase_noise, doppler, seed) }
+  timing_offset, clock_ppm, phase_noise, doppler, seed, delay_spread, notch) }
 
 asserts:
   - ${ 0 <= chain_phase_deg <= 180 }
@@ -63,15 +73,15 @@ templates:
   imports: from gnuradio import snc
   var_make: self.${id} = ${id} = snc.Impairments(${chain_phase_deg}, ${chain_gain_db}, ${chain_delay},
     ${saturation}, ${frequency_offset}, ${timing_offset}, ${clock_ppm}, ${phase_noise}, ${doppler},
-    ${seed})
+    ${seed}, ${delay_spread}, ${notch})
   callbacks:
     - self.set_${id}(snc.Impairments(${chain_phase_deg}, ${chain_gain_db}, ${chain_delay}, ${saturation},
-      ${frequency_offset}, ${timing_offset}, ${clock_ppm}, ${phase_noise}, ${doppler}, ${seed}))
+      ${frequency_offset}, ${timing_offset}, ${clock_ppm}, ${phase_noise}, ${doppler}, ${seed}, ${delay_spread}, ${notch}))
 
 documentation: |
   A variable for the Simulated Array and Simulated Echo: the limits within which each transmit
-  chain's and each user's faults are drawn. Frequencies are in cycles per symbol, and phase
-  noise is per symbol. Zero turns a fault off. Blocks that share the variable simulate the
-  same transmitter.
+  chain's and each user's faults are drawn. Times are in symbols, frequencies in cycles per
+  symbol, and phase noise is per symbol. Zero turns a fault off. Blocks that share the variable
+  simulate the same transmitter.
 
 file_format: 1

@@ -17,6 +17,11 @@ parameters:
     dtype: file_save
     default: ''
     hide: ${ 'none' if output_file else 'part' }
+  - id: max_offset
+    label: Offset range (cycles/symbol)
+    dtype: real
+    default: '0.125'
+    hide: part
 
 inputs:
   - label: in
@@ -31,11 +36,15 @@ outputs:
     id: data
     optional: true
   - domain: message
+    id: datagram
+    optional: true
+  - domain: message
     id: constellation
     optional: true
 
 asserts:
   - ${ user is None or 0 <= user < burst.num_users }
+  - ${ 0.001 <= max_offset <= 0.45 }
 
 templates:
   imports: from gnuradio import snc
@@ -44,6 +53,7 @@ templates:
         burst=${burst},
         user=${user},
         output_file=${output_file},
+        max_offset=${max_offset},
     )
 
 documentation: |
@@ -51,7 +61,8 @@ documentation: |
   user's packet.
 
   report goes back to the Burst Scheduler, directly or over ZeroMQ. data gives the bytes as
-  PDUs, in order and once each. constellation suits a QT GUI Constellation Sink.
+  PDUs as they arrive, in order and once each. datagram joins them into the PDUs that were
+  sent, for a Socket PDU block. constellation suits a QT GUI Constellation Sink.
 
   With user None it is the reference receiver for an Array Calibrator.
 

@@ -19,9 +19,14 @@ parameters:
     label: Frequency (Hz)
     dtype: real
   - id: gain_db
-    label: Gain (dB)
-    dtype: real
+    label: 'Gain (dB; None: auto)'
+    dtype: raw
     default: '0'
+  - id: lo_offset
+    label: 'LO offset (Hz; None: auto)'
+    dtype: raw
+    default: None
+    hide: part
   - id: antenna
     label: Antenna port
     dtype: string
@@ -42,6 +47,10 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if time_source else 'part' }
+  - id: burst
+    label: Burst format, to pace
+    dtype: raw
+    default: None
   - id: lead_seconds
     label: Lead (s)
     dtype: real
@@ -63,6 +72,9 @@ outputs:
   - domain: message
     id: start_time
     optional: true
+  - domain: message
+    id: due
+    optional: true
 
 asserts:
   - ${ len(set(channels)) == len(channels) > 0 }
@@ -77,10 +89,12 @@ templates:
         sample_rate=${sample_rate},
         frequency=${frequency},
         gain_db=${gain_db},
+        lo_offset=${lo_offset},
         antenna=${antenna},
         subdevice=${subdevice},
         clock_source=${clock_source},
         time_source=${time_source},
+        burst=${burst},
         lead_seconds=${lead_seconds},
         length_tag_key=${length_tag_key},
     )
@@ -90,8 +104,12 @@ documentation: |
   all channels at one instant. The address is required. Several radios need clock and time
   source external.
 
-  Connect start_time to the Burst Framer. After an underflow or a late packet it moves the
-  next burst to the lead time ahead.
+  Give it the burst format, and connect due to a paced Burst Scheduler: bursts are then planned
+  just before their time. Otherwise connect start_time to the Burst Framer; bursts then queue up
+  in the radio, and their CSI grows old.
+
+  A gain of None is 30 dB under the radio's most. An LO offset of None puts the LO just outside
+  the signal's band.
 
   It has run on a simulated UHD device only. Transmitting needs a licensed band, or cables.
 

@@ -8,8 +8,8 @@ parameters:
     label: Device address
     dtype: string
   - id: channel
-    label: Channel
-    dtype: int
+    label: Channel, or a list
+    dtype: raw
     default: '0'
   - id: sample_rate
     label: Sample rate
@@ -19,9 +19,14 @@ parameters:
     label: Frequency (Hz)
     dtype: real
   - id: gain_db
-    label: Gain (dB)
-    dtype: real
+    label: 'Gain (dB; None: auto)'
+    dtype: raw
     default: '0'
+  - id: lo_offset
+    label: 'LO offset (Hz; None: auto)'
+    dtype: raw
+    default: None
+    hide: part
   - id: antenna
     label: Antenna port
     dtype: string
@@ -37,11 +42,17 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if clock_source else 'part' }
+  - id: time_source
+    label: Time source
+    dtype: string
+    default: ''
+    hide: ${ 'none' if time_source else 'part' }
 
 outputs:
   - label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ len(channel) if hasattr(channel, '__len__') else 1 }
 
 asserts:
   - ${ sample_rate > 0 }
@@ -55,13 +66,20 @@ templates:
         sample_rate=${sample_rate},
         frequency=${frequency},
         gain_db=${gain_db},
+        lo_offset=${lo_offset},
         antenna=${antenna},
         subdevice=${subdevice},
         clock_source=${clock_source},
+        time_source=${time_source},
     )
 
 documentation: |
-  One USRP receive channel for a User Receiver, with its lock, rate and frequency checked. The
-  address is required. It has run on a simulated UHD device only.
+  USRP receive channels for User Receivers, with their locks, rate, gain and frequency checked.
+  The address is required. A gain of None is half the radio's range.
+
+  It can share a radio with a USRP Array Sink. On a B210, list both channels then, and give a
+  spare one a Null Sink: that radio cannot send on two channels and receive on one.
+
+  It has run on a simulated UHD device only.
 
 file_format: 1

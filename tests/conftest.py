@@ -1,8 +1,10 @@
 import os
+from pathlib import Path
 
 import pytest
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["UHD_MODULE_PATH"] = str(Path(__file__).resolve().parents[1] / "build/uhd_modules")
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 

@@ -1,8 +1,11 @@
 """What the tests share: banks, problems, and ways to run blocks and commands."""
 
+import contextlib
 import functools
+import itertools
 import mmap
 import re
+import select
 import socket
 import subprocess
 import time
@@ -105,6 +108,52 @@ def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def free_udp_pair():
+    """A port that is free, as is the next."""
+    while True:
+        port = free_port(socket.SOCK_DGRAM)
+        with socket.socket(type=socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port + 1))
+            return port
+
+
+def exchange_datagrams(ports_in, ports_out):
+    """Checks that what goes to each port in comes out of its port, whole and in order."""
+    for seed, (port_in, port_out) in enumerate(zip(ports_in, ports_out, strict=True)):
+        rng, target = np.random.default_rng(seed), ("127.0.0.1", port_in)
+        with socket.socket(type=socket.SOCK_DGRAM) as end:
+            end.bind(("127.0.0.1", port_out))
+            # Nothing shows when the link begins to listen, so knock until it answers.
+            wait_until(
+                lambda end=end, to=target: end.sendto(b"?", to)
+                and select.select([end], [], [], 0.2)[0]
+            )
+            sent = [rng.bytes(size) for size in (2, 1472, 30, 31, 12000, 500, 3)]
+            for datagram in sent:
+                end.sendto(datagram, target)
+            end.settimeout(30)
+            arriving = (
+                datagram
+                for datagram in iter(lambda end=end: end.recv(65535), None)
+                if datagram != b"?"
+            )
+            assert list(itertools.islice(arriving, len(sent))) == sent
+
+
+def radio(profile, **more):
+    """The address of a test device. All those in one folder share their air."""
+    return ",".join(
+        f"{key}={value}"
+        for key, value in ({"type": "snc_test", "profile": profile, "air": "air"} | more).items()
+    )
+
+
+def radio_log(name=None):
+    """The calls that a device with log=log has seen; or the arguments of those of one name."""
+    entries = [line.split() for line in Path("log").read_text().splitlines()]
+    return [entry[1:] for entry in entries if entry[0] == name] if name else entries
 
 
 def resident_mib():

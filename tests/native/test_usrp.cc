@@ -21,6 +21,7 @@
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
 #include <uhd/utils/static.hpp>
+#include <filesystem>
 #include <set>
 
 namespace snc_test {
@@ -63,7 +64,9 @@ public:
 private:
     static std::string path_of(const uhd::device_addr_t& args)
     {
-        return args.has_key("air") ? args["air"] + ".claim" + args.get("serial", "0") : "";
+        return args.get("air", "").empty() ? ""
+                                           : std::filesystem::absolute(args["air"]).string() +
+                                                 ".claim" + args.get("serial", "0");
     }
     static std::set<std::string>& ours()
     {
@@ -226,6 +229,7 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
     }
     uhd::device_addr_t found("type=snc_test");
     found["serial"] = hint.get("serial", "0");
+    found["air"] = hint.has_key("air") ? std::filesystem::absolute(hint["air"]).string() : "";
     return { found };
 }
 

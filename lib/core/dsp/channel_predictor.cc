@@ -63,17 +63,27 @@ void ChannelPredictor::observe(double time, const std::vector<Complex>& row, dou
     choose_model();
 }
 
+//! A new calibration or gain moves the channel at a stroke, and the past then misleads.
+bool ChannelPredictor::is_jump(double time, const Eigen::VectorXcd& row, double variance) const
+{
+    if (d_times.empty()) {
+        return false;
+    }
+    if (const double growth = row.norm() / d_estimates.bottomRows(1).norm();
+        growth > 10 || growth < 0.1) {
+        return true;
+    }
+    const auto [expected, error] = extrapolate(time);
+    const double miss = distance(expected, row);
+    return d_times.size() > 3 && miss > 50 * (error + variance) &&
+           miss * double(row.size()) > 0.02 * row.squaredNorm();
+}
+
 void ChannelPredictor::learn_from(double time, const Eigen::VectorXcd& row, double variance)
 {
-    if (d_times.size() > 3) {
-        // A new calibration or gain moves the channel at a stroke, and the past then misleads.
-        const auto [expected, error] = extrapolate(time);
-        const double miss = distance(expected, row);
-        if (miss > 50 * (error + variance) &&
-            miss * double(row.size()) > 0.02 * row.squaredNorm()) {
-            d_times.clear();
-            d_checks.clear();
-        }
+    if (is_jump(time, row, variance)) {
+        d_times.clear();
+        d_checks.clear();
     }
     for (; !d_checks.empty() && d_checks.front().time < time + 1e-6; d_checks.pop_front()) {
         if (const Check& check = d_checks.front(); check.time > time - 1e-6) {
@@ -88,7 +98,6 @@ void ChannelPredictor::learn_from(double time, const Eigen::VectorXcd& row, doub
 void ChannelPredictor::remember(double time, const Eigen::VectorXcd& row)
 {
     auto kept = Eigen::Index(d_times.size());
-    const Complex turn = kept > 0 ? turn_onto(row, d_estimates.row(kept - 1).transpose()) : 1.0;
     if (kept > 3 && d_times[kept - 1] - d_times[kept - 2] < std::floor(d_horizon / 5) - 1e-6) {
         --kept;
     }
@@ -97,7 +106,7 @@ void ChannelPredictor::remember(double time, const Eigen::VectorXcd& row)
     if (kept > 0) {
         estimates.topRows(kept - dropped) = d_estimates.middleRows(dropped, kept - dropped);
     }
-    estimates.bottomRows(1) = turn * row.transpose();
+    estimates.bottomRows(1) = row.transpose();
     d_estimates = estimates;
     d_times.resize(kept);
     d_times.erase(d_times.begin(), d_times.begin() + dropped);
@@ -156,7 +165,8 @@ void ChannelPredictor::choose_model()
     Eigen::MatrixXd parts(d_estimates.rows(), 2 * d_estimates.cols());
     parts << d_estimates.real(), d_estimates.imag();
 
-    double best = -std::numeric_limits<double>::infinity();
+    constexpr double none = -std::numeric_limits<double>::infinity();
+    double best = none;
     const auto consider = [&](Model model) {
         model.width = std::clamp(model.width, 0, widths - 1);
         model.noise = std::clamp(model.noise, 0, noises - 1);
@@ -167,7 +177,7 @@ void ChannelPredictor::choose_model()
         const double likelihood = -values * std::log(power) -
                                   2 * antennas * factor.matrixLLT().diagonal().array().log().sum() -
                                   strangeness * strangeness / 2 - 1e-3 * model.width;
-        if (factor.info() == Eigen::Success && likelihood > best) {
+        if (best == none || likelihood > best) {
             best = likelihood;
             d_model = model;
             d_factor = factor;
@@ -178,7 +188,8 @@ void ChannelPredictor::choose_model()
     const bool young = d_times.size() < 5;
     if (young) {
         const double share = d_variance * values / parts.squaredNorm();
-        d_model = { 0, 0, int(std::lround(std::log2(share / noise_of(0)))) };
+        d_model = { 0, 0,
+                    std::clamp(int(std::lround(std::log2(share / noise_of(0)))), 0, noises - 1) };
     }
     const Model last = d_model;
     consider(last);

@@ -50,13 +50,14 @@ private:
 
     Eigen::MatrixXd covariance(const Model& model) const;
     std::pair<Eigen::VectorXcd, double> extrapolate(double time) const;
+    bool is_jump(double time, const Eigen::VectorXcd& row, double variance) const;
     void learn_from(double time, const Eigen::VectorXcd& row, double variance);
     void remember(double time, const Eigen::VectorXcd& row);
     void align();
     void choose_model();
 
     std::vector<double> d_times;
-    Eigen::MatrixXcd d_estimates; // (times, N), aligned
+    Eigen::MatrixXcd d_estimates; // (times, N), aligned to the latest as it came
     double d_variance = 0;        // of the latest estimate
     Model d_model;
     Eigen::LLT<Eigen::MatrixXd> d_factor; // of the chosen model's covariance

@@ -136,7 +136,9 @@ Equaliser::Channel Equaliser::train(const Eigen::VectorXcd& header)
         row = by_tap * weights;
     }
     // On the scale of the unfiltered channel, so that estimates compare from burst to burst.
-    const double scale = by_tap.col(quarters).norm() / (row.norm() + 1e-300);
+    // Its phase is fixed by its own entries, so that a recording gives the same from any start.
+    const Complex scale = std::polar(by_tap.col(quarters).norm() / (row.norm() + 1e-300),
+                                     -std::arg((row.array() * row.array().abs2()).sum()));
     weights *= scale;
     row *= scale;
     const double left = weights.dot(covariance * weights).real() - row.squaredNorm();

@@ -114,8 +114,13 @@ def main(options: Options) -> int:
     def delivered() -> bool:
         return bool(options.send) and all(chain.scheduler.stats()["delivered"])
 
+    def finished() -> bool:
+        if options.local_reference and calibrator and calibrator.result():
+            users.receivers[-1].set_report_every(0)  # Its work would only delay the users'.
+        return not options.udp_in and delivered()
+
     try:
-        run(graph, radio.watch(options.seconds, status, lambda: not options.udp_in and delivered()))
+        run(graph, radio.watch(options.seconds, status, finished))
     finally:
         print(status())
     if options.send and not options.udp_in and not delivered():

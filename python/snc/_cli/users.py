@@ -1,5 +1,6 @@
 """The receivers that a command hosts, and the UDP ports at either end of the link."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._runtime import arguments as args
 from .parsing import Options, add, number_list
 
 _LARGEST_DATAGRAM = 65535  # The stock block cuts off whatever exceeds its MTU.
+_REFERENCE_SECONDS = 0.05  # between a reference receiver's reports, each of which takes some ms
 _LEAST_SEARCH_HZ = 30e3  # two oscillators of 2.5 ppm, at 6 GHz
 
 
@@ -82,6 +84,9 @@ class Users:
         for user, file, port in zip(users, files, ports, strict=False):
             receiver = user_receiver(burst, user, file or "", max_offset=_max_offset(options))
             self.receivers.append(receiver)
+            if user is None:
+                period = burst.length / options.symbol_rate
+                receiver.set_report_every(math.ceil(_REFERENCE_SECONDS / period))
             if port:
                 socket = udp_socket("UDP_CLIENT", options.udp_host, port)
                 graph.msg_connect(receiver, "datagram", socket, "pdus")

@@ -69,6 +69,7 @@ class user_receiver(PythonBlock):
         self._sighting: Sighting | None = None
         self._estimates: dict[tuple[int, int], np.ndarray] = {}  # by run and burst
         self._files_begun = 0
+        self._report_every = 1
         self._begin_run(None)
         self._failure, self._failures = "", 0
         self._stats: dict[str, Any] = dict.fromkeys(
@@ -76,6 +77,12 @@ class user_receiver(PythonBlock):
         )
         self._stats |= dict.fromkeys(("snr_db", "frequency_offset", "clock_ppm"), 0.0)
         self._stats |= {"code_rate": None, "trouble": ""}
+
+    def set_report_every(self, bursts: int) -> None:
+        """For a reference receiver, whose reports are slow to make. 0 stops them."""
+        if self._user is not None:
+            raise ValueError("a user must report on every burst")
+        self._report_every = args.whole("bursts", bursts, 0)
 
     def stats(self) -> dict[str, Any]:
         """Counters, measures of the input and of the last burst, and any `trouble` in words."""
@@ -127,7 +134,8 @@ class user_receiver(PythonBlock):
         elif burst := self._demodulator.demodulate(self._held, sighting):
             self._failures, self._stats["trouble"] = 0, ""
             self._measure(burst, sighting)
-            self._publish("report", make_dict(**self._report_on(burst)))
+            if (every := self._report_every) and self._stats["bursts"] % every == 0:
+                self._publish("report", make_dict(**self._report_on(burst)))
             return True
         else:
             self._note_failure(self._why_unreadable(sighting))

@@ -7,7 +7,7 @@ from .burst import BurstFormat
 from .coding import to_bytes
 from .demodulator import Burst, Demodulator, Sighting
 from .header import Header
-from .layouts import BEAMS, PILOT_SPACING
+from .layouts import BEAMS, PILOT_SPACING, PREAMBLE_CHIPS, SEGMENT
 
 _SMOOTHING = np.hanning(19)[1:-1]  # over pilot intervals
 
@@ -42,7 +42,11 @@ class UncodedDemodulator(Demodulator):
         first = middle - step * self._middle_of_opening
         symbols = self.filter.read(samples, first, step, layout.length)
 
-        sounded = symbols[layout.opening]
+        # An estimate's phase is that of the burst's first symbol, traced back from the sounding at
+        # the preamble's frequency. Transmitters have precoded for just that, so recordings need it.
+        back = self._preamble_frequency(samples, start) * layout.opening
+        back -= 2 * np.pi * sighting.frequency * first / self._factor
+        sounded = symbols[layout.opening] * _phasors(-back)
         channel = np.einsum("nk,k->n", layout.sounding.conj(), sounded) / len(sounded)
         sums = self._per_interval(symbols[layout.known], channel)
         frequency = 2 * np.pi * native.tone_frequency(sums) / PILOT_SPACING
@@ -65,6 +69,14 @@ class UncodedDemodulator(Demodulator):
     def payload(self, used: np.ndarray) -> tuple[np.ndarray, float]:
         symbols, noise_power = self._last
         return self._track(symbols, used)[self._layout.payload], noise_power
+
+    def _preamble_frequency(self, samples: np.ndarray, start: float) -> float:
+        """In radians per symbol."""
+        first = start + self._layout.preamble[0] * self._factor
+        preamble = self.filter.read(samples, first, self._factor, BEAMS * SEGMENT)
+        tones = preamble.astype(complex).reshape(BEAMS, SEGMENT) * PREAMBLE_CHIPS.conj()
+        lag = SEGMENT // 2
+        return float(np.angle(np.sum(tones[:, lag:] * tones[:, :lag].conj()))) / lag
 
     def _track(self, symbols: np.ndarray, channel: np.ndarray) -> np.ndarray:
         """Turns the symbols so that their pilots match `channel` throughout the burst.

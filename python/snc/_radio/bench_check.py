@@ -14,12 +14,13 @@ from .._link.sequences import chips
 from .._runtime.graphs import run
 from .._runtime.messages import time_tuple
 from .radio import Radio, RadioSettings
-from .timekeeper import Timekeeper
+from .timekeeper import is_timing_fault
 
 _PROBE = np.repeat(chips("probe", 1024), 4)  # at a quarter of the sample rate, as the link is
 _ROUNDS = 4  # bursts from each antenna
 _LONGEST_DELAY = 2048  # samples
 _LEAD_SECONDS = 0.4
+_EVENT_SECONDS = 0.25  # gr-uhd sleeps for 0.1 s between looks at the radio's events
 _LEAST_SNR_DB = 10.0
 _MOST_CLIPPED = 1e-4
 _MOST_IMBALANCE_DB = 30.0
@@ -123,11 +124,14 @@ class BenchCheck:
             turns = np.arange(count) % antennas == antenna
             samples = np.outer(turns, _PROBE * self._amplitude * (1 - 1e-6)).ravel()
             graph.connect(blocks.vector_source_c(samples, False, 1, tags), (usrp, antenna))
-        # Not in the flowgraph's streams, so that it stays to hear of faults after the last sample.
-        timekeeper = Timekeeper(self._sender, _LEAD_SECONDS, 0)
-        graph.msg_connect(usrp, "async_msgs", timekeeper, "events")
+        events = blocks.message_debug()
+        graph.msg_connect(usrp, "async_msgs", events, "store")
         heard, began = self._record(graph, (count + 1) * spacing / self._rate + 0.01, first - 0.005)
-        if faults := timekeeper.stats()["timing_faults"]:
+        time.sleep(_EVENT_SECONDS)
+        reported = [events.get_message(i) for i in range(events.num_messages())]
+        while (waiting := events.delete_head_nowait(pmt.intern("store"))) is not None:
+            reported.append(waiting)
+        if faults := sum(map(is_timing_fault, reported)):
             raise RuntimeError(
                 f"the radio reported {faults} late or broken bursts: lower the symbol rate, or "
                 "check the USB or network link"

@@ -29,6 +29,12 @@ _LEAST_LEAD = 2e-3  # seconds
 _GROWTH, _SHRINKAGE = 1.1, 0.999
 
 
+def is_timing_fault(event: Any) -> bool:
+    """For a message from the stock sink's `async_msgs`."""
+    codes = pmt.dict_ref(pmt.cdr(event), _EVENT_CODE, pmt.PMT_NIL)
+    return not pmt.equal(codes, _ALL_WELL) and any(pmt.list_has(codes, f) for f in _TIMING_FAULTS)
+
+
 class Timekeeper(PythonBlock):
     """Port `start_time` names a time at start, and a later one after the radio has fallen behind.
 
@@ -87,8 +93,7 @@ class Timekeeper(PythonBlock):
             slot += 1
 
     def _take_event(self, message: Any) -> None:
-        codes = pmt.dict_ref(pmt.cdr(message), _EVENT_CODE, pmt.PMT_NIL)
-        if pmt.equal(codes, _ALL_WELL) or not any(pmt.list_has(codes, f) for f in _TIMING_FAULTS):
+        if not is_timing_fault(message):
             return
         self._counts["timing_faults"] += 1
         now = self._radio_time()

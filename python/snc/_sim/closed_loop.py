@@ -1,7 +1,7 @@
 """The whole link in one flowgraph, with no block told the true channel."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,18 @@ BENCH_FAULTS = Impairments(
     clock_ppm=20,
     phase_noise=0.001,
 )
+
+
+def _collect(graph: gr.top_block, sources: Sequence[Any], port: str) -> Callable[[], list[Fields]]:
+    """Call the result after the run. A shared store would end with the first of its sources."""
+    stores = [blocks.message_debug() for _ in sources]
+    for source, store in zip(sources, stores, strict=True):
+        graph.msg_connect(source, port, store, "store")
+    return lambda: [
+        Fields.of_pdu(port, store.get_message(index))
+        for store in stores
+        for index in range(store.num_messages())
+    ]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -151,10 +163,8 @@ class ClosedLoop:
         )
         sent = self._queue_data(chain, bursts, files)
         symbols, samples = record(graph, chain.scheduler, users), record(graph, chain.shaper, count)
-        payloads, deliveries = blocks.message_debug(), blocks.message_debug()
-        for receiver in receivers:
-            graph.msg_connect(receiver, "constellation", payloads, "store")
-            graph.msg_connect(receiver, "data", deliveries, "store")
+        payloads = _collect(graph, receivers, "constellation")
+        deliveries = _collect(graph, receivers, "data")
         radar = self._add_radar(graph, chain, calibration) if with_radar else None
         run(graph)
 
@@ -166,11 +176,11 @@ class ClosedLoop:
             "bursts": scheduled["bursts"],
             "packets_sent": scheduled["packets_sent"],
             "packets_arrived": [receiver.stats()["packets"] for receiver in receivers],
-            "packets_wrong": self._wrong_packets(deliveries, sent),
+            "packets_wrong": self._wrong_packets(deliveries(), sent),
             "bytes_delivered": delivered,
             "goodput": [size / offered for size in delivered],
             "code_rate": [receiver.stats()["code_rate"] for receiver in receivers],
-            **self._symbol_measures(payloads, symbols()),
+            **self._symbol_measures(payloads(), symbols()),
             "infeasible_slots": chain.precoder.stats()["infeasible"],
             **self._radiated_losses_db(samples(), chain.shaper.delay()),
             "targets_deg": list(self.scene.targets_deg),
@@ -212,21 +222,21 @@ class ClosedLoop:
         connect_streams(graph, echo, radar, count, first_input=count)
         return radar
 
-    def _wrong_packets(self, deliveries: Any, sent: list[bytes]) -> list[int]:
+    def _wrong_packets(self, deliveries: list[Fields], sent: list[bytes]) -> list[int]:
         wrong, firsts = [0] * len(sent), [0] * len(sent)
-        for index in range(deliveries.num_messages()):
-            packet = Fields.of_pdu("data", deliveries.get_message(index))
+        for packet in deliveries:
             user, data = packet.count("user"), bytes(pmt.u8vector_elements(packet.raw("data")))
             wrong[user] += not sent[user].startswith(data, firsts[user])
             firsts[user] += len(data)
         return wrong
 
-    def _symbol_measures(self, payloads: Any, symbols: np.ndarray) -> dict[str, list[float | None]]:
+    def _symbol_measures(
+        self, payloads: list[Fields], symbols: np.ndarray
+    ) -> dict[str, list[float | None]]:
         """Margins are as received, noise included, in standard deviations of that noise."""
         found: list[list[np.ndarray]] = [[] for _ in range(self.burst.num_users)]
         by_burst = symbols.reshape(-1, self.burst.payload_length, len(found))
-        for index in range(payloads.num_messages()):
-            payload = Fields.of_pdu("a payload", payloads.get_message(index))
+        for payload in payloads:
             user, meant = payload.count("user"), by_burst[payload.count("burst")]
             found[user].append(
                 psk.margins(payload.complexes("data"), meant[:, user], self.burst.psk_order)

@@ -58,7 +58,7 @@ public:
             tell(d_length == 0 ? Event::EVENT_CODE_TIME_ERROR : Event::EVENT_CODE_UNDERFLOW);
         }
         if (!d_dropping) {
-            pause(due + (double(count) - d_radio->profile.buffer) / rate - d_radio->now());
+            wait_for_room(count, due + double(count) / rate);
             radiate(buffers, count, rate);
         }
         d_length += std::int64_t(count);
@@ -95,6 +95,16 @@ private:
         if (d_dropping) {
             tell(Event::EVENT_CODE_TIME_ERROR);
         }
+    }
+
+    void wait_for_room(std::size_t count, double leaves)
+    {
+        for (d_held += count; double(d_held) > d_radio->profile.buffer && !d_pieces.empty();
+             d_pieces.pop_front()) {
+            pause(d_pieces.front().second - d_radio->now());
+            d_held -= d_pieces.front().first;
+        }
+        d_pieces.emplace_back(count, leaves);
     }
 
     void tell(Event::event_code_t code)
@@ -156,6 +166,9 @@ private:
     float d_least = 0; // of the burst's samples' powers
     float d_most = 0;
     bool d_dropping = false;
+    std::deque<std::pair<std::size_t, double>>
+        d_pieces; // in the buffer: samples, and when they leave
+    std::size_t d_held = 0;
     std::mutex d_mutex;
     std::condition_variable d_news;
     std::deque<Event> d_events;
