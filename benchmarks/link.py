@@ -147,7 +147,7 @@ def in_room(
 def table(name: str, values: tuple[float, ...], rows: dict[str, dict[str, Any]]) -> None:
     print(f"\n| {name} |", " | ".join(f"{value:g}" for value in values), "|")
     for label, fixed in rows.items():
-        cells = [in_room(**fixed, **{name: value}) for value in values]
+        cells = [in_room(**fixed | {name: value}) for value in values]
         print(f"| {label} |", " | ".join(f"{goodput:.2f}" for goodput, _ in cells), "|", end="")
         print(f" radar loss at most {max(loss for _, loss in cells):.1f} dB", flush=True)
 

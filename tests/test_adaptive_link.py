@@ -87,11 +87,12 @@ class Link:
         ({}, 0.88, 1),
         ({"doppler": 1.2e-5, "delay": 4, "bursts": 60}, 0.75, 0.2),
         ({"snr_db": 55, "doppler": 3e-6, "delay": 4}, 0.8, 0.7),
+        ({"doppler": 1e-6, "delay": 30, "bursts": 100}, 0.6, 0.01),
         ({"snr_db": 6}, 0.4, 0.1),
         ({"delay_spread": 0.25}, 0.55, 1),
         ({"frequency_offset": 0, "clock_ppm": 0, "phase_noise": 0, "notch": 2e-4}, 0.85, 1),
     ],
-    ids=["still", "walking", "strong", "weak", "multipath", "notch"],
+    ids=["still", "walking", "strong", "slow feedback", "weak", "multipath", "notch"],
 )
 def test_it_delivers_within_its_budget_where_the_uncoded_link_fails(
     conditions, least, uncoded_at_most

@@ -107,7 +107,8 @@ def add_conditions(parser: argparse.ArgumentParser) -> None:
 
 
 def _in_symbols(given: dict[str, float], scale: _Scale) -> dict[str, Any]:
-    values, origins = {}, {}
+    values: dict[str, float] = {}
+    origins: dict[str, str] = {}
     for name, value in given.items():
         converted = {name: value}
         if name in _PHYSICAL:

@@ -25,6 +25,7 @@ class Report(NamedTuple):
     row: np.ndarray  # for the precoder's samples
     noise_power: float
     csi_error: float
+    arrived: int  # the burst that was next to be planned
 
 
 class Payload(NamedTuple):
@@ -47,8 +48,8 @@ class Planner:
         self._payload_time = float(layout.payload.mean() - layout.sounded_at) / layout.length
         self._reports: list[Report | None] = [None] * burst.num_users
 
-    def take_report(self, fields: Fields, burst: int) -> None:
-        """Refuses a bad report whole."""
+    def take_report(self, fields: Fields, burst: int, now: int) -> None:
+        """A report on `burst`, when the next to be planned is `now`. A bad one is refused whole."""
         user = fields.count("user", len(self.senders) - 1)
         largest = native.limits["gain"]
         # Receivers see pilots of unit modulus.
@@ -57,6 +58,7 @@ class Planner:
             fields.complexes("channel", self._format.num_antennas) / self._amplitude,
             fields.real("noise_power", largest**-2, largest**2),
             fields.real("csi_error", 0, (largest * self._amplitude) ** 2) / self._amplitude**2,
+            now,
         )
         if abs(report.row).max() > largest:
             raise ValueError(f"channel must be at most {largest:g} in magnitude")
@@ -134,7 +136,7 @@ class UncodedPlanner(Planner):
             ):
                 data = packet.pack(self._format, self.run, user)
                 symbols[user] = to_symbols(data, self._format.psk_order, symbols.shape[1])
-                _, channel[user], noise_power[user], csi_error[user] = report
+                _, channel[user], noise_power[user], csi_error[user], _ = report
                 served.append(user)
         csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error)
         return Payload(symbols, csi, Header(self.run, burst, self._ages(burst, served)))
@@ -168,6 +170,12 @@ class AdaptivePlanner(Planner):
             "prediction_error_db": list(self._errors_db),
             "radar_loss_db": self.policy.expected_loss_db,
         }
+
+    def fresh_report(self, user: int, burst: int) -> Report | None:
+        """The margin allows for a report's age, so only silence counts towards the time-out."""
+        report = self._reports[user]
+        in_touch = report and burst - report.arrived < self.timeout
+        return report if report and in_touch and burst - report.burst <= OLDEST_REPORT else None
 
     def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
         decoded = fields.count("decoded", (1 << segments.REMEMBERED) - 1)

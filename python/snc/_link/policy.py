@@ -138,7 +138,8 @@ class RatePolicy:
         if len(hopes) == 1 or together.worth >= sum(hopes.values()) - min(hopes.values()):
             return together  # Leaving anyone out cannot do better.
         # Whoever has waited longest goes first, so those who exclude each other take turns.
-        best, chosen = _Plan(0, {}), {}
+        best = _Plan(0, {})
+        chosen: dict[int, Outlook] = {}
         for user in sorted(hopes, key=lambda u: (-self._users[u].passed_over, -hopes[u])):
             tried = chosen | {user: outlooks[user]}
             plan = together if len(tried) == len(outlooks) else self._plan_for(tried)

@@ -35,8 +35,9 @@ class burst_scheduler(QueuedBlock):
         to `feedback`, beside the users' reports: each `sent` allows one more burst.
     paced: also wait for the `usrp_array_sink`'s `due`, on the port of that name. A burst is then
         planned just before its time, on the freshest reports.
-    timeout_bursts, or timeout_seconds if paced: a user whose last report is older is dropped,
-        until it reports again. No report outlasts 255 bursts.
+    timeout_bursts, or timeout_seconds if paced: a user who is silent for longer is dropped, until
+        it reports again. Under coding "none", the time that a report took counts too. No report
+        outlasts 255 bursts.
     num_bursts, stop_when_delivered: end the flowgraph after so many, or once all data has arrived.
     run: the number that tells this start from others; random if not given.
 
@@ -151,7 +152,7 @@ class burst_scheduler(QueuedBlock):
         burst = self._number - 1 - (self._number - 1 - fields.count("burst")) % BURST_NUMBERS
         if burst < 0:
             raise ValueError("it is for a burst that has not been sent")
-        self._planner.take_report(fields, burst)
+        self._planner.take_report(fields, burst, self._number)
 
     def _take_due(self, message: Any) -> None:
         if not self._paced:

@@ -84,7 +84,7 @@ class Decoder:
         data = self._codecs[rate].decode(payload, _scrambling(header.burst, self._user))
         if (body := opened(data, header.run, self._user)) is None:
             return None
-        packet, at = Packet(*_OLDEST.unpack_from(body), []), _OLDEST.size
+        packet, at = Packet(_OLDEST.unpack_from(body)[0], []), _OLDEST.size
         while at + _SEGMENT.size <= len(body):
             start, length = _SEGMENT.unpack_from(body, at)
             if length == 0:

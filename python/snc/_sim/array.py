@@ -1,5 +1,6 @@
 """The block that stands in for the radios and the air between them."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,10 @@ from .propagation import Propagation
 _SILENCE = 48  # symbols after each burst, which also flush the resamplers
 _ITEMS_AHEAD = 16384
 _BLOCKS_AHEAD = 512  # more than the longest frame, and far less than the precoder's queue
+
+
+def _snapshot(model: ChannelModel, given: np.ndarray | None, index: int) -> np.ndarray:
+    return model.draw(index) if given is None else given[index % len(given)]
 
 
 class simulated_array(QueuedBlock):
@@ -53,7 +58,7 @@ class simulated_array(QueuedBlock):
     ) -> None:
         self._model = ChannelModel(num_antennas, num_users, seed=seed, **model)
         self._shape = (int(num_users), int(num_antennas))
-        given = self._checked(channel)
+        self._snapshots = self._checked(channel)
         self._lag = args.whole("csi_lag", csi_lag, 0)
         self._limit = args.whole("num_items", num_items, 0, 2**62) or 2**63
         self._faults = args.instance("impairments", impairments or Impairments(), Impairments)
@@ -61,8 +66,8 @@ class simulated_array(QueuedBlock):
         self._seed = int(seed)
         self.set_noise_power(noise_power)
         self._paths = Propagation(
-            self._model.draw if given is None else lambda index: given[index % len(given)],
-            self._model._line_of_sight() if given is None else np.zeros(self._shape),
+            functools.partial(_snapshot, self._model, self._snapshots),
+            self._model._line_of_sight() if self._snapshots is None else np.zeros(self._shape),
             args.whole("coherence", coherence, 0, 2**62),
             self._faults,
             self._factor,
