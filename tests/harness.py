@@ -72,9 +72,9 @@ def through(block, columns, outputs=6, tags=(), chunk=4096):
     return samples()
 
 
-def closed_loop(users, feedback, channel=None, saved="", **scheduling):
+def closed_loop(users, feedback, channel=None, saved="", coding="none", **scheduling):
     """The link over simulated air. `saved` is the file for user 0's data."""
-    graph, burst = gr.top_block(), snc.BurstFormat(payload_length=512)
+    graph, burst = gr.top_block(), snc.BurstFormat(payload_length=512, coding=coding)
     chain = TransmitChain(graph, burst, LINK_SCENE, bursts_in_flight=1, run=1, **scheduling)
     air = snc.simulated_array(
         4, len(users), 1e-3, channel=channel, impairments=BENCH_FAULTS, samples_per_symbol=4

@@ -159,6 +159,12 @@ def test_a_user_in_the_radars_null_is_found_and_served():
     assert Link(channel=2 * LINK_SCENE.steering([null, 40]).conj()).goodput().min() > 0.4
 
 
+def test_headers_are_read_in_deep_multipath():
+    link = Link(delay_spread=0.7, doppler=2e-5, bursts=60)
+    link.goodput()
+    assert min(receiver.stats()["bursts"] for receiver in link.receivers) > 52
+
+
 def test_headers_outlast_the_lowest_rate():
     """The recording's margins are fixed, so added noise shows which part fails first."""
     link = Link(dataclasses.replace(CODED, num_users=1), snr_db=40, bursts=60)

@@ -58,8 +58,9 @@ def nameless_link(**scheduling):
     return graph, [weakref.ref(block) for block in made]
 
 
-def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
-    graph, made = nameless_link(stop_when_delivered=True, num_bursts=100)
+@pytest.mark.parametrize("coding", ["auto", "none"])
+def test_blocks_live_as_long_as_their_flowgraph_and_no_longer(coding):
+    graph, made = nameless_link(coding=coding, stop_when_delivered=True, num_bursts=100)
     gc.collect()
     graph.start()
     gc.collect()
@@ -72,8 +73,9 @@ def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
 
 
 @pytest.mark.parametrize("restart", [False, True])
-def test_a_file_arrives_whole_across_pauses(restart):
-    graph, _ = nameless_link()
+@pytest.mark.parametrize("coding", ["auto", "none"])
+def test_a_file_arrives_whole_across_pauses(coding, restart):
+    graph, _ = nameless_link(coding=coding)
     graph.start()
     for size in (500, 1000, 2000):
         wait_until(lambda size=size: os.path.getsize("out") >= size)

@@ -126,9 +126,10 @@ def test_none_and_endless_messages_and_tags_are_refused():
     assert block.stats()["refused_messages"] == 3 * len(bad)
 
 
-def test_the_link_outlives_bad_messages_on_every_port(fuzz_scale):
+@pytest.mark.parametrize("coding", ["auto", "none"])
+def test_the_link_outlives_bad_messages_on_every_port(coding, fuzz_scale):
     feedback, reports = snc.simulated_feedback(2, 0), blocks.message_debug()
-    graph, chain, receivers = closed_loop([0, 1], feedback)
+    graph, chain, receivers = closed_loop([0, 1], feedback, coding=coding)
     calibrator, radar = snc.array_calibrator(LINK_SCENE, bursts=2), snc.radar_receiver(LINK_SCENE)
     for first in (0, 4):
         connect_streams(graph, chain.shaper, radar, 4, first)
@@ -149,6 +150,7 @@ def test_the_link_outlives_bad_messages_on_every_port(fuzz_scale):
     valid = [
         (chain.scheduler, "feedback", report),
         (chain.scheduler, "data", data),
+        (chain.scheduler, "due", pmt.to_pmt({"time": 1.0, "period": 0.01, "deadline": 1e9})),
         (chain.precoder, "csi", snc.csi_message(np.ones((2, 4)), noise_power=1, csi_error=0.1)),
         (chain.precoder, "bank", chain.source.bank().to_message()),
         (chain.source, "scene", LINK_SCENE.to_message()),

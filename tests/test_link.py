@@ -13,7 +13,12 @@ from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 
 @pytest.mark.parametrize(
-    "options", [[], ["--pulse", "rrc", "--antennas", 10, "--psk-order", 8, "--snr-db", 20]]
+    "options",
+    [
+        [],
+        ["--coding=none"],
+        ["--coding=none", "--pulse=rrc", "--antennas=10", "--psk-order=8", "--snr-db=20"],
+    ],
 )
 def test_files_arrive_and_targets_are_found(options):
     for user in range(2):
@@ -52,6 +57,32 @@ def test_the_shaper_bounds_any_input_and_moves_the_tags(pulse):
     graph.run()
     assert 0.45 < np.abs(sink.data()).max() <= 0.5
     assert [(t.offset, pmt.to_python(t.value)) for t in sink.tags()] == [(20, 40), (59, True)]
+
+
+def test_the_framer_stamps_bursts_and_drops_what_is_no_payload(capfd):
+    burst, graph, sink = (
+        snc.BurstFormat(2, 1, payload_length=256),
+        gr.top_block(),
+        blocks.vector_sink_c(),
+    )
+    framer = snc.burst_framer(burst, symbol_rate=3e5, gap=10, start_time=7.5, length_tag_key="len")
+    header = pmt.make_u8vector(7, 1)
+    tags = [
+        tag(2, "snc_header", pmt.make_u8vector(3, 1)),
+        tag(5, "snc_header", header),
+        tag(261, "snc_header", header),
+    ]
+    feed(graph, framer, np.full((517, 2), 0.5), tags=tags)
+    graph.connect(framer, blocks.null_sink(gr.sizeof_gr_complex))
+    graph.connect((framer, 1), sink)
+    graph.run(100)
+    found = {(t.offset, str(t.key)): pmt.to_python(t.value) for t in sink.tags()}
+    length = burst.length
+    assert len(sink.data()) == 2 * length and len(found) == 8
+    assert found[0, "tx_time"] == (7, 0.5) and found[length, "len"] == length
+    assert sum(found[length, "tx_time"]) == pytest.approx(7.5 + (length + 10) / 3e5, abs=1e-12)
+    assert found[length, "tx_sob"] and found[2 * length - 1, "tx_eob"]
+    assert "another BurstFormat" in "".join(capfd.readouterr())
 
 
 def test_a_silent_user_is_dropped_and_served_again():

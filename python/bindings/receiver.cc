@@ -77,8 +77,10 @@ void bind_equaliser(py::module_& module)
     py::class_<Equaliser>(module, "Equaliser")
         .def(py::init<CodedLayout, Resampler, bool>())
         .def("frequency", &Equaliser::frequency)
+        .def("header", &Equaliser::header)
+        .def("train_on_head", &Equaliser::train_on_head)
         .def("take", [](Equaliser& equaliser, const Samples& samples, double first,
-                        double step) { return equaliser.take(signal_of(samples), first, step); })
+                        double step) { equaliser.take(signal_of(samples), first, step); })
         .def("train",
              [](Equaliser& equaliser, const Eigen::VectorXcd& header) {
                  const auto channel = equaliser.train(header);

@@ -91,14 +91,24 @@ double Equaliser::find_frequency()
     return 2 * pi * d_tones.frequency() / spacing;
 }
 
-Eigen::VectorXcd Equaliser::take(Signal signal, double first, double step)
+void Equaliser::take(Signal signal, double first, double step)
 {
     d_filter.read(signal, first - step, step / quarters, d_fine.size(), d_fine.data());
     d_taps = d_smoothing;
     d_steadying.setOnes();
     d_frequency = find_frequency();
     rotate(d_steadying.data(), d_steadying.size(), -d_frequency, d_steadying.data());
+}
 
+void Equaliser::train_on_head()
+{
+    const Eigen::VectorXcd plain = Eigen::VectorXcd::Ones(d_layout.head.cols());
+    d_taps =
+        fit(d_layout.head_start, d_layout.head, plain, opening_channel()).weights.cast<Sample>();
+}
+
+Eigen::VectorXcd Equaliser::header() const
+{
     const int sounding = d_layout.sounding;
     const Eigen::Index count = d_layout.tail.cols() - sounding;
     const Eigen::VectorXcd tail = symbols(d_layout.tail_start, d_layout.tail.cols());
@@ -108,28 +118,29 @@ Eigen::VectorXcd Equaliser::take(Signal signal, double first, double step)
     return tail.head(count).cwiseProduct(gains.conjugate()).normalized();
 }
 
-//! Finds the taps and the channel row for which the tail comes nearest to what was sent.
-Equaliser::Channel Equaliser::train(const Eigen::VectorXcd& header)
+/*! Finds the taps, and the channel row, for which what was heard from `first` on comes nearest to
+ * that row times the `beams` and their `symbols`.
+ *
+ * It is a power iteration from `row`: in multipath two solutions can be nearly as good, and a jump
+ * between them would spoil the transmitter's predictions.
+ */
+Equaliser::Fit Equaliser::fit(int first,
+                              const Eigen::MatrixXcd& beams,
+                              const Eigen::VectorXcd& symbols,
+                              Eigen::VectorXcd row) const
 {
-    const Eigen::Index count = d_layout.tail.cols();
-    if (header.size() != count - d_layout.sounding) {
-        refuse("the header has the wrong number of symbols");
-    }
+    const Eigen::Index count = beams.cols();
     Eigen::MatrixXcd heard(count, taps);
     for (Eigen::Index k = 0; k < count; ++k) {
-        const Eigen::Index at = d_layout.tail_start + k;
-        const Complex undo =
-            Complex(d_steadying[at]) * (k < header.size() ? std::conj(header[k]) : 1);
-        heard.row(k) = d_fine.segment<taps>(quarters * at).cast<Complex>() * undo;
+        const Complex undo = Complex(d_steadying[first + k]) * std::conj(symbols[k]);
+        heard.row(k) = d_fine.segment<taps>(quarters * (first + k)).cast<Complex>() * undo;
     }
-    const Eigen::MatrixXcd by_tap = d_layout.tail.conjugate() * heard / count; // a row for each
+    const Eigen::MatrixXcd by_tap = beams.conjugate() * heard / count; // a row for each
     Eigen::MatrixXcd covariance = heard.adjoint() * heard / count;
     covariance.diagonal().array() += 1e-6 * covariance(quarters, quarters).real() + 1e-100;
     const Eigen::MatrixXcd wiener = covariance.llt().solve(by_tap.adjoint());
 
-    // Power iteration, from the last burst's result: in multipath two solutions can be nearly as
-    // good, and a jump between them would spoil the transmitter's predictions.
-    Eigen::VectorXcd row = d_channel.row.norm() > 0 ? d_channel.row : by_tap.col(quarters);
+    row = row.norm() > 0 ? row : by_tap.col(quarters);
     Eigen::VectorXcd weights;
     for (int round = 0; round < 4; ++round) {
         weights = wiener * row.normalized();
@@ -141,7 +152,19 @@ Equaliser::Channel Equaliser::train(const Eigen::VectorXcd& header)
                                      -std::arg((row.array() * row.array().abs2()).sum()));
     weights *= scale;
     row *= scale;
-    const double left = weights.dot(covariance * weights).real() - row.squaredNorm();
+    return { weights, row, weights.dot(covariance * weights).real() - row.squaredNorm() };
+}
+
+Equaliser::Channel Equaliser::train(const Eigen::VectorXcd& header)
+{
+    const Eigen::Index count = d_layout.tail.cols();
+    if (header.size() != count - d_layout.sounding) {
+        refuse("the header has the wrong number of symbols");
+    }
+    Eigen::VectorXcd symbols = Eigen::VectorXcd::Ones(count);
+    symbols.head(header.size()) = header;
+    const auto [weights, row, left] =
+        fit(d_layout.tail_start, d_layout.tail, symbols, d_channel.row);
     const auto freedom = double(count - row.size() - taps + 1);
     d_taps = weights.cast<Sample>();
     d_channel = { row,

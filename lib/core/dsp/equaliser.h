@@ -23,7 +23,8 @@ struct CodedLayout {
     Eigen::VectorXcd pilot_chips;
 };
 
-//! Call take(), then train() if the header is sound, and then payload() if it is wanted.
+//! Call take() and header(), then train() if the header is sound, and then payload() if it is
+//! wanted.
 class Equaliser
 {
 public:
@@ -39,9 +40,14 @@ public:
     //! `smooths` is for a pulse whose filter is not matched to it.
     Equaliser(CodedLayout layout, Resampler filter, bool smooths);
 
-    //! Takes a burst whose symbol k is at sample first + k * step. Returns its header's symbols,
-    //! each weighted by how well it was heard.
-    Eigen::VectorXcd take(Signal signal, double first, double step);
+    //! Takes a burst whose symbol k is at sample first + k * step.
+    void take(Signal signal, double first, double step);
+
+    //! The header's symbols, each weighted by how well it was heard.
+    Eigen::VectorXcd header() const;
+
+    //! For a second try at the header, in multipath.
+    void train_on_head();
 
     //! What was left of the frequency offset, in radians per symbol.
     double frequency() const { return d_frequency; }
@@ -56,6 +62,16 @@ private:
     static constexpr int taps = 2 * quarters + 1;
     using Taps = Eigen::Matrix<Sample, taps, 1>;
 
+    struct Fit {
+        Eigen::VectorXcd weights;
+        Eigen::VectorXcd row;
+        double left; // the power that they do not explain
+    };
+
+    Fit fit(int first,
+            const Eigen::MatrixXcd& beams,
+            const Eigen::VectorXcd& symbols,
+            Eigen::VectorXcd row) const;
     Complex symbol(int at) const;
     Eigen::VectorXcd symbols(int first, Eigen::Index count) const;
     Eigen::VectorXcd pilots() const;
