@@ -126,7 +126,7 @@ SPECTRA = {
 
 def prediction_errors_db(correlation, doppler, horizon, noise=1e-4, kept=1.0, seed=0):
     """Found, stated, and of holding the last estimate. Each estimate has a random common phase."""
-    rng, times = np.random.default_rng(seed), np.arange(40 * horizon + 100)
+    rng, times = np.random.default_rng(seed), np.arange(20 * horizon + 150)
     values, vectors = np.linalg.eigh(correlation(doppler * np.subtract.outer(times, times)))
     truth = vectors * np.sqrt(values.clip(0)) @ reference.rayleigh(rng, len(times), 4)
     predictor, errors = native.ChannelPredictor(), []

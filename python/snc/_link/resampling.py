@@ -1,5 +1,6 @@
 """Reading a signal between its samples."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ def kernel(response: Callable[[np.ndarray], np.ndarray], taps: int) -> Any:
     return native.Resampler(response(distance))
 
 
+@functools.lru_cache(maxsize=32)
 def lowpass(cutoff: float, taps: int) -> Any:
     """A Kaiser-windowed sinc; `cutoff` is a fraction of the Nyquist frequency."""
 

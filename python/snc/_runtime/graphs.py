@@ -1,6 +1,7 @@
 """Wiring and running flowgraphs, for the commands."""
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -28,37 +29,41 @@ def record(graph: gr.top_block, source: Any, count: int) -> Callable[[], np.ndar
     return lambda: np.array([sink.data() for sink in sinks], np.complex64).T
 
 
-def _start(graph: gr.top_block) -> None:
-    """If a block throws as it starts, GNU Radio logs that and waits for the block for ever."""
+def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
+    """Runs to the end, or until the condition holds.
+
+    Unlike `graph.run()`, it passes Ctrl-C on, and raises if a block cannot start. GNU Radio only
+    logs that, and waits for the block for ever.
+    """
+    started, ended = threading.Event(), threading.Event()
     errors: list[Exception] = []
 
-    def start() -> None:
+    def start_and_wait() -> None:
         try:
             graph.start()
+            started.set()
+            gr.top_block_wait_unlocked(graph._impl)  # top_block.wait() swallows Ctrl-C.
         except Exception as error:
             errors.append(error)
+        started.set()
+        ended.set()
 
     failures_to_start.clear()
-    starter = threading.Thread(target=start, daemon=True)
-    starter.start()
-    starter.join(START_SECONDS)
-    if starter.is_alive():
+    runner = threading.Thread(target=start_and_wait, daemon=True)
+    deadline = time.monotonic() + START_SECONDS
+    try:
+        runner.start()
+        while not started.is_set() and time.monotonic() < deadline:
+            time.sleep(0.001)
+        while started.is_set() and not ended.wait(0.05) and not failures_to_start and not until():
+            pass
+    finally:
+        if runner.ident and started.wait(max(0, deadline - time.monotonic())):
+            graph.stop()
+            runner.join()
+    if not started.is_set():
         raise RuntimeError("a block failed to start; GNU Radio's log gives the cause, above")
     if errors:
         raise errors[0]
-
-
-def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
-    """Runs to the end, or until the condition holds. Unlike `graph.run()`, it passes Ctrl-C on."""
-    _start(graph)
-    # top_block.wait() starts a thread of its own, and swallows KeyboardInterrupt.
-    waiter = threading.Thread(target=gr.top_block_wait_unlocked, args=(graph._impl,))
-    waiter.start()
-    try:
-        while waiter.is_alive() and not failures_to_start and not until():
-            waiter.join(0.05)
-    finally:
-        graph.stop()
-        waiter.join()
     if failures_to_start:
         raise RuntimeError(failures_to_start.popleft())
