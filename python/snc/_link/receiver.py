@@ -178,6 +178,10 @@ class user_receiver(PythonBlock):
         if age and used is not None:
             payload, report["noise_power"] = self._demodulator.payload(used)
             self._decode(payload, burst, self._user)
+        elif header.rates:  # Payloads meet more distortion than soundings, the first one too.
+            report["noise_power"] = max(
+                burst.noise_power, self._demodulator.payload(burst.channel)[1]
+            )
         self._estimates[header.run, header.burst] = burst.channel
         if len(self._estimates) > OLDEST_REPORT:
             del self._estimates[next(iter(self._estimates))]
