@@ -159,10 +159,10 @@ def breaking_points() -> None:
         "doppler_hz",
         (0.5, 2, 8, 16, 24, 32, 48),
         {
-            "uncoded, 1 M/s, 2048, 12 ms": none,
-            "1 M/s, 2048, 12 ms": auto,
-            "250 k/s, 1024, 17 ms": auto | slow,
-            "250 k/s, 4096, 38 ms": auto | slow | {"payload_length": 4096, "age_s": 0.038},
+            "uncoded, 1 M/s, 2048, 13 ms": none,
+            "1 M/s, 2048, 13 ms": auto,
+            "250 k/s, 1024, 19 ms": auto | slow,
+            "250 k/s, 4096, 39 ms": auto | slow | {"payload_length": 4096, "age_s": 0.038},
         },
     )
     table(

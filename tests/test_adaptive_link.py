@@ -219,11 +219,27 @@ def test_any_offset_in_range_is_acquired_and_one_beyond_it_is_named(coding):
     assert listen(burst, shifted(samples, -0.3), max_offset=0.35).stats()["bursts"] == 8
 
 
-def test_a_released_recording_still_decodes():
-    parts = np.fromfile(ROOT / "tests/fixtures/uncoded_bursts.sc16", "<i2") / 8192
-    stats = listen(snc.BurstFormat(payload_length=256), parts.view(complex)).stats()
-    assert (stats["bursts"], stats["bad_packets"]) == (5, 0)
+def stored(name):
+    """User 0 of 2, from 4 antennas with payloads of 256, as 16-bit samples."""
+    return (np.fromfile(ROOT / f"tests/fixtures/{name}_bursts.sc16", "<i2") / 8192).view(complex)
+
+
+def test_an_uncoded_recording_decodes_as_it_did_when_it_was_made():
+    graph, reports = gr.top_block(), blocks.message_debug()
+    receiver = snc.user_receiver(snc.BurstFormat(payload_length=256), 0, "heard")
+    graph.connect(blocks.vector_source_c(stored("uncoded")), receiver)
+    graph.msg_connect(receiver, "report", reports, "store")
+    graph.run()
     assert Path("heard").read_bytes() == bytes(range(196))
+    # Its payloads were precoded for the phases that the receiver of that day reported.
+    rows = [pmt.to_python(reports.get_message(i))["channel"] for i in range(5)]
+    phases = [2.804, 0.291, -2.27, 1.498, -0.912]
+    np.testing.assert_allclose(np.angle(rows)[:, 0], phases, atol=0.01)
+
+
+def test_a_stored_coded_recording_decodes():
+    stats = listen(snc.BurstFormat(payload_length=256, coding="auto"), stored("coded")).stats()
+    assert stats["code_rate"] < 1 and Path("heard").read_bytes()[:100] == bytes(range(100))
 
 
 def test_a_coded_recording_decodes_from_any_start():

@@ -27,10 +27,10 @@ void BurstAssembly::put_payload(int antenna, int first, int count, const Sample*
 
 void BurstAssembly::put_pilots(const std::vector<Complex>& channel)
 {
-    const std::vector<int> candidates(d_parts.payload.begin(),
-                                      d_parts.payload.begin() +
-                                          std::min(pilot_candidates, payload_length()));
-    const Eigen::MatrixXcf slots = d_burst(candidates, Eigen::all);
+    Eigen::MatrixXcf slots(std::min(pilot_candidates, payload_length()), antennas());
+    for (Eigen::Index slot = 0; slot < slots.rows(); ++slot) {
+        slots.row(slot) = d_burst.row(d_parts.payload[slot]);
+    }
     Eigen::ArrayXf least = Eigen::ArrayXf::Constant(slots.rows(), INFINITY); // of the users' powers
     for (std::size_t first = 0; first + antennas() <= channel.size(); first += antennas()) {
         if (const auto row = Eigen::VectorXcd::Map(&channel[first], antennas()); row.norm() > 0) {
@@ -38,7 +38,9 @@ void BurstAssembly::put_pilots(const std::vector<Complex>& channel)
         }
     }
     const auto loudest = std::max_element(least.begin(), least.end()) - least.begin();
-    d_burst(d_parts.pilots, Eigen::all) = d_parts.pilot_chips * slots.row(loudest);
+    for (Eigen::Index k = 0; k < d_parts.pilot_chips.size(); ++k) {
+        d_burst.row(d_parts.pilots[k]) = d_parts.pilot_chips[k] * slots.row(loudest);
+    }
 }
 
 } // namespace gr::snc::core

@@ -85,6 +85,23 @@ def _ladder(sizes: Sequence[int]) -> list[_Rung]:
     return rungs
 
 
+def _last_that_holds(holds: Callable[[int], bool], most: int, guess: int) -> int:
+    """The highest number up to `most` for which a test holds, or -1 if not even for 0.
+
+    It strides out from the guess, and halves the gap once it has passed the answer.
+    """
+    within, beyond, stride, trial = -1, most + 1, 1, min(guess, most)
+    while beyond - within > 1:
+        if holds(trial):
+            within, trial = trial, min(trial + stride, most)
+        else:
+            beyond, trial = trial, max(trial - stride, 0)
+        if within >= 0 and beyond <= most:
+            trial = (within + beyond) // 2
+        stride *= 2
+    return within
+
+
 class RatePolicy:
     """Delivers most, in proportional fairness, while no payload costs the radar more than
     `radar_loss_db`. `sizes` is the bytes in a packet at each rate.
@@ -180,25 +197,23 @@ class RatePolicy:
         for user, outlook in outlooks.items():
             channel[user] = outlook.row
         steps, users = self._steps(outlooks), frozenset(outlooks)
-        # Channels change little between bursts, so the search widens from the last answer.
-        within, beyond, reach = -1, len(steps) + 1, 1
-        count, found = min(self._last_steps.get(users, len(steps)), len(steps)), None
-        while beyond - within > 1:
+        found = {}
+
+        def affordable(count: int) -> bool:
             thresholds = self._thresholds(outlooks, steps[:count])
             outcome = self.rehearse(channel, thresholds)
-            if outcome and outcome[1] and outcome[0] <= self.radar_loss_db:
-                within, found = count, (thresholds, outcome[2], outcome[0])
-                count = min(
-                    count + reach, (count + beyond + 1) // 2 if beyond <= len(steps) else len(steps)
-                )
-            else:
-                beyond = count
-                count = max(count - reach, (within + count) // 2 if within >= 0 else 0)
-            reach *= 2
+            if outcome:
+                loss_db, feasible, received = outcome
+                if feasible and loss_db <= self.radar_loss_db:
+                    found[count] = thresholds, received, loss_db
+            return count in found
+
+        # Channels change little between bursts, so the search starts from the last answer.
+        count = _last_that_holds(affordable, len(steps), self._last_steps.get(users, len(steps)))
         if len(self._last_steps) > 1024:
             self._last_steps.clear()
-        self._last_steps[users] = max(within, 0)
-        return self._judged(outlooks, *found) if found else _Plan(0, {})
+        self._last_steps[users] = max(count, 0)
+        return self._judged(outlooks, *found[count]) if found else _Plan(0, {})
 
     def _judged(
         self,

@@ -72,6 +72,7 @@ class user_receiver(PythonBlock):
         self._report_every = 1
         self._begin_run(None)
         self._failure, self._failures = "", 0
+        self._said: set[str] = set()
         self._stats: dict[str, Any] = dict.fromkeys(
             ("preambles", "bursts", "packets", "bad_packets", "bytes", "files"), 0
         )
@@ -151,9 +152,11 @@ class user_receiver(PythonBlock):
     def _note_failure(self, reason: str) -> None:
         self._failures = self._failures + 1 if reason == self._failure else 1
         self._failure = reason
-        if self._failures == _PATIENCE and reason != self._stats["trouble"]:
+        if self._failures == _PATIENCE:
             self._stats["trouble"] = reason
-            self._warn(reason)
+            if reason not in self._said:
+                self._said.add(reason)
+                self._warn(reason)
 
     def _measure(self, burst: Burst, sighting: Sighting) -> None:
         strength = np.vdot(burst.channel, burst.channel).real

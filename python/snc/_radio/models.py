@@ -9,7 +9,7 @@ class Model(NamedTuple):
     clocks: tuple[float, ...] = ()
     # Two transmit channels need both receive channels, or none (b200_impl.cpp).
     pairs_channels: bool = False
-    # Timed tuning does not align its LOs, so phases change at each start (usrp_n3xx.dox, zbx.dox).
+    # Phases may change at each start. usrp_n3xx.dox says so; the X410's pages promise no alignment.
     random_phases: bool = False
 
 

@@ -155,7 +155,7 @@ class Radio:
             self._connect(settings.address + added)
         if self._transmits and self.model.random_phases:
             self.warnings.append(
-                f"the {self.model.name}'s channels get new phases at every start, so a saved "
+                f"the {self.model.name}'s channels can get new phases at every start, so a saved "
                 "calibration does not hold: calibrate in each run, as `transmit --reference` does"
             )
         boards = self.usrp.get_num_mboards()
