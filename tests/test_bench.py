@@ -36,7 +36,7 @@ def bench(monkeypatch):
     monkeypatch.setenv("X310S", radio("x310", boards=2, stall_burst=100, **MOVING))
     monkeypatch.setenv("USERS", radio("b210", serial="u", **MOVING))
     for user in range(2):
-        Path(f"file{user}").write_bytes(np.random.default_rng(user).bytes(50000))
+        Path(f"file{user}").write_bytes(np.random.default_rng(user).bytes(100000))
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from harness import BUILD, free_port, gr_snc, post, radio, radio_log, wait_until
 import pmt
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._link.transmit_chain import TransmitChain
-from gnuradio.snc._runtime.graphs import connect_streams
+from gnuradio.snc._runtime.graphs import connect_streams, run
 
 TUNED = ["--frequency", "2.4e9"]
 SHARED = ["--clock-source", "external", "--time-source", "external"]
@@ -35,9 +35,7 @@ class Bench:
         timing = {"paced": True} if paced else {"symbol_rate": rate}
         chain = TransmitChain(graph, burst, snc.Scene(2, [0]), files=["/dev/zero"], **timing)
         settings = 4 * rate, frequency, None
-        sink = snc.usrp_array_sink(
-            array, [0, 1], *settings, burst=burst if paced else None, **tuning
-        )
+        sink = snc.usrp_array_sink(array, [0, 1], *settings, burst=burst, **tuning)
         self.scheduler, self.sink_stats = chain.scheduler, sink._timekeeper.stats
         self.receiver = snc.user_receiver(burst, 0)
         connect_streams(graph, chain.shaper, sink, 2)
@@ -143,6 +141,16 @@ def test_a_paced_scheduler_times_out_in_seconds_and_skips_what_is_overdue():
     assert (
         stamps == pytest.approx([5, 5.08, 5.12]) and chain.scheduler.stats()["skipped_bursts"] == 58
     )
+
+
+def test_pacing_without_the_burst_format_is_named():
+    burst, graph = snc.BurstFormat(2, 1), gr.top_block()
+    chain = TransmitChain(graph, burst, snc.Scene(2, [0]), paced=True)
+    sink = snc.usrp_array_sink(radio("x310"), [0, 1], 1e6, 2.4e9)
+    connect_streams(graph, chain.shaper, sink, 2)
+    graph.msg_connect(sink, "due", chain.scheduler, "due")
+    with pytest.raises(RuntimeError, match="needs the `burst` format"):
+        run(graph)
 
 
 def test_a_radio_has_one_owner_and_the_error_says_what_to_do():

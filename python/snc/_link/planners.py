@@ -74,7 +74,7 @@ class Planner:
 
     def csi_age(self) -> float | None:
         """In bursts, from an estimate to the payload that it serves: the median of late."""
-        ages = self._ages_used.copy()
+        ages = self._ages_used
         return statistics.median(ages) + self._payload_time if ages else None
 
     def plan(self, burst: int) -> Payload:

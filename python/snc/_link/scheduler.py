@@ -1,6 +1,7 @@
 """The block that sends each burst's payload on its way, when its time has come."""
 
 import secrets
+import threading
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -79,6 +80,7 @@ class burst_scheduler(QueuedBlock):
         self.set_radar_loss_db(radar_loss_db)
         super().__init__(0, burst.num_users)
         self._planned: deque[tuple[Payload, float | None]] = deque()  # each with its radio time
+        self._planning = threading.Lock()  # so that stats() never finds data between two queues
         self._allowed = 0
         self._number = 0  # of the next burst; it counts skipped ones, and so keeps time
         self._bursts = 0
@@ -106,6 +108,10 @@ class burst_scheduler(QueuedBlock):
 
     def stats(self) -> dict[str, Any]:
         """Counters and measures; the lists have a value per user."""
+        with self._planning:
+            return self._measures()
+
+    def _measures(self) -> dict[str, Any]:
         planner, senders = self._planner, self._planner.senders
         age = planner.csi_age()
         return planner.stats() | {
@@ -152,7 +158,8 @@ class burst_scheduler(QueuedBlock):
         burst = self._number - 1 - (self._number - 1 - fields.count("burst")) % BURST_NUMBERS
         if burst < 0:
             raise ValueError("it is for a burst that has not been sent")
-        self._planner.take_report(fields, burst, self._number)
+        with self._planning:
+            self._planner.take_report(fields, burst, self._number)
 
     def _take_due(self, message: Any) -> None:
         if not self._paced:
@@ -174,7 +181,8 @@ class burst_scheduler(QueuedBlock):
         return delivered or self._bursts >= self._limit
 
     def _plan(self, start: float | None = None) -> None:
-        self._planned.append((self._planner.plan(self._number), start))
+        with self._planning:
+            self._planned.append((self._planner.plan(self._number), start))
         self._allowed -= 1
         self._number += 1
         self._bursts += 1

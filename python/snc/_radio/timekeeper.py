@@ -38,7 +38,7 @@ def is_timing_fault(event: Any) -> bool:
 class Timekeeper(PythonBlock):
     """Port `start_time` names a time at start, and a later one after the radio has fallen behind.
 
-    With a period, port `due` also announces each burst's time, as late as the host can manage:
+    If it is connected, port `due` announces each burst's time, as late as the host can manage:
     a burst that waits in the radio's buffer only lets its channel estimate grow old.
     """
 
@@ -48,6 +48,7 @@ class Timekeeper(PythonBlock):
         # Much under a period, a shorter lead brings in no newer report.
         self._least_lead = min(max(_LEAST_LEAD, period / 2), lead_seconds)
         self._lead = min(self._least_lead + 4e-3, lead_seconds)
+        self._paces = False
         self._resumes_at = 0.0
         self._grown_at = -math.inf
         self._counts = {"timing_faults": 0, "restarts": 0}
@@ -55,11 +56,14 @@ class Timekeeper(PythonBlock):
         self._announce("start_time", "due")
 
     def stats(self) -> dict[str, Any]:
-        return self._counts | {"lead_seconds": self._lead if self._period else self._most_lead}
+        return self._counts | {"lead_seconds": self._lead if self._paces else self._most_lead}
 
     def _prepare(self) -> None:
+        self._paces = self._has_listener("due")
+        if self._paces and not self._period:
+            raise ValueError("usrp_array_sink needs the `burst` format to send on port due")
         self._name_time(self._radio_time())
-        if self._period:
+        if self._paces:
             self._run_beside(self._tick)
 
     def _radio_time(self) -> float:
@@ -97,7 +101,7 @@ class Timekeeper(PythonBlock):
             return
         self._counts["timing_faults"] += 1
         now = self._radio_time()
-        if self._period:
+        if self._paces:
             # One stall makes every packet on every channel late, and counts once.
             if now > self._grown_at + self._lead + self._period:
                 self._grown_at = now
