@@ -9,7 +9,7 @@ from scipy.signal import welch
 
 from gnuradio import snc
 from gnuradio.snc._link.burst import pulse_of, receive_filter
-from gnuradio.snc._link.framer import GAP
+from gnuradio.snc._link.framer import period_seconds
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 
 SCENES = {(4, 2): snc.Scene(4, [-30, 30], beam_width_deg=30), (10, 3): snc.Scene(10)}
@@ -123,7 +123,7 @@ def in_room(
 ) -> tuple[float, float]:
     """The mean goodput and radar loss of 4 antennas and 2 users, on a perfect array."""
     burst = snc.BurstFormat(payload_length=payload_length, coding=coding)
-    delay = max(0, round(age_s * rate / (burst.length + GAP)) - 1)
+    delay = max(0, round(age_s / period_seconds(burst, rate)) - 1)
     runs = []
     for seed in range(6):
         faults = snc.Impairments(

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._link.burst import BurstFormat
-from .._link.framer import GAP
+from .._link.framer import period_seconds
 from .._runtime import arguments as args
 from .._sim.closed_loop import BENCH_FAULTS
 from .._sim.impairments import Impairments
@@ -123,7 +123,7 @@ def _in_symbols(given: dict[str, float], scale: _Scale) -> dict[str, Any]:
 def conditions_from(options: Options, burst: BurstFormat) -> Conditions:
     rate = args.real("--symbol-rate", options.symbol_rate, 1, 1e12)
     scale = _Scale(
-        args.real("--frequency", options.frequency, 0, 1e13), rate, (burst.length + GAP) / rate
+        args.real("--frequency", options.frequency, 0, 1e13), rate, period_seconds(burst, rate)
     )
     names = (*_FAULTS, *_DEFAULTS, *_PHYSICAL)
     given = {name: value for name in names if (value := getattr(options, name)) is not None}

@@ -15,7 +15,6 @@ from .._runtime.graphs import connect_streams
 from .._scene import Scene
 from .parsing import Options, add, number_list
 
-FEEDBACK = "tcp://127.0.0.1:5710"
 TRANSMIT_GAIN = "the transmit gain (default: 30 dB under the radio's most)"
 RECEIVE_GAIN = "the receive gain (default: half the radio's range)"
 

@@ -4,6 +4,7 @@ import argparse
 
 from gnuradio import gr
 
+from .._link.feedback_source import ENDPOINT
 from .._radio.usrp import usrp_user_source
 from .._runtime.graphs import run
 from . import radio
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="be the reference receiver for calibration, on the channel after any users'",
     )
     add_outputs(parser)
-    add(parser, "--feedback", radio.FEEDBACK, "where the transmitter listens", metavar="ENDPOINT")
+    add(parser, "--feedback", ENDPOINT, "where the transmitter listens", metavar="ENDPOINT")
     add(parser, "--seconds", 0.0, "stop after this long; 0 runs until Ctrl-C")
     group = radio.add_radio(parser, radio.RECEIVE_GAIN)
     add(group, "--radio-channel", None, "each receiver's channel (default: in order)", number_list)

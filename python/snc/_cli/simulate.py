@@ -16,7 +16,7 @@ from .._bank import load_bank
 from .._calibration import load_calibration
 from .._files.safety import replacing
 from .._link.coding import bits_per_symbol
-from .._link.framer import GAP
+from .._link.framer import period_seconds
 from .._runtime import arguments as args
 from .._sim.closed_loop import ClosedLoop
 from .conditions import add_conditions, conditions_from
@@ -140,7 +140,7 @@ def _simulate(options: Options) -> dict[str, Any]:
                 file=sys.stderr,
             )
     bits = burst.payload_length * bits_per_symbol(burst.psk_order)
-    most_bps = bits * options.symbol_rate / (burst.length + GAP)
+    most_bps = bits / period_seconds(burst, options.symbol_rate)
     return results | {
         "goodput_bps": [share * most_bps for share in results["goodput"]],
         "calibration": calibration and dataclasses.asdict(calibration),

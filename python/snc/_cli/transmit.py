@@ -11,7 +11,7 @@ from gnuradio import gr
 
 from .._calibration import as_calibration
 from .._link.calibrator import array_calibrator
-from .._link.feedback_source import feedback_source
+from .._link.feedback_source import ENDPOINT, feedback_source
 from .._radio.usrp import usrp_user_source
 from .._runtime.graphs import run
 from . import radio
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         parser,
         "--feedback",
-        radio.FEEDBACK,
+        ENDPOINT,
         "where to listen for reports; unauthenticated",
         metavar="ENDPOINT",
     )

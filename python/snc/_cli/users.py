@@ -8,7 +8,7 @@ import pmt
 from gnuradio import gr
 
 from .._link.burst import BurstFormat
-from .._link.receiver import MAX_OFFSET, user_receiver
+from .._link.receiver import OFFSET_LIMITS, offset_to_cover, user_receiver
 from .._runtime import arguments as args
 from .parsing import Options, add, number_list
 
@@ -63,8 +63,9 @@ def _max_offset(options: Options) -> float:
     """In cycles per symbol."""
     rate = args.real("--symbol-rate", options.symbol_rate, 1)
     if options.max_offset is None:
-        return min(max(_LEAST_SEARCH_HZ / rate, MAX_OFFSET), 0.45)
-    return args.real("--max-offset", options.max_offset, 0.001 * rate, 0.45 * rate) / rate
+        return offset_to_cover(_LEAST_SEARCH_HZ / rate)
+    least, most = OFFSET_LIMITS
+    return args.real("--max-offset", options.max_offset, least * rate, most * rate) / rate
 
 
 class Users:

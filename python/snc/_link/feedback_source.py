@@ -7,6 +7,7 @@ from .._runtime import arguments as args
 from .._runtime.python_block import PythonBlock
 from .._runtime.serialized import checked_dict
 
+ENDPOINT = "tcp://127.0.0.1:5710"
 _LONGEST_REPORT = 1 << 14  # bytes
 
 
@@ -17,7 +18,7 @@ class feedback_source(PythonBlock):
     counted and dropped. Reports are not authenticated, so keep the endpoint on a trusted network.
     """
 
-    def __init__(self, endpoint: str = "tcp://127.0.0.1:5710") -> None:
+    def __init__(self, endpoint: str = ENDPOINT) -> None:
         import zmq
 
         self._socket = zmq.Context.instance().socket(zmq.SUB)

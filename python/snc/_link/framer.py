@@ -7,6 +7,11 @@ from .burst import BurstFormat, layout_of
 GAP = 64  # symbols of silence between timed bursts
 
 
+def period_seconds(burst: BurstFormat, symbol_rate: float) -> float:
+    """From one timed burst's start to the next."""
+    return (burst.length + GAP) / symbol_rate
+
+
 class burst_framer(native.Framer):
     """N precoded streams in, whole bursts out, tagged tx_sob and tx_eob on every output.
 

@@ -22,8 +22,14 @@ from .outbox import Chunk
 from .uncoded_demodulator import UncodedDemodulator
 
 MAX_OFFSET = 0.125  # cycles per symbol: 31 kHz at 250 k symbols/s
+OFFSET_LIMITS = (0.001, 0.45)
 _LONGEST_DATAGRAM = 65507  # bytes, as in UDP
 _PATIENCE = 3  # bursts in a row that fail for one reason, before that is said
+
+
+def offset_to_cover(expected: float) -> float:
+    """A `max_offset` for this offset: the default, or as much wider as it needs and can be."""
+    return min(max(MAX_OFFSET, expected), OFFSET_LIMITS[1])
 
 
 class user_receiver(PythonBlock):
@@ -49,7 +55,7 @@ class user_receiver(PythonBlock):
     ) -> None:
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
         self._user = None if user is None else args.whole("user", user, 0, burst.num_users - 1)
-        self._max_offset = args.real("max_offset", max_offset, 0.001, 0.45)
+        self._max_offset = args.real("max_offset", max_offset, *OFFSET_LIMITS)
         coded = burst.coding == "auto"
         self._monitor = InputMonitor(burst.samples_per_symbol)
         self._demodulator = (CodedDemodulator if coded else UncodedDemodulator)(

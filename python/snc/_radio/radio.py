@@ -87,7 +87,6 @@ class Radio:
         self.channels = list(settings.channels)  # with any that the radio insists on
         self.model = Model()
         self.gain_db = 0.0
-        self.gain_range_db = (0.0, 0.0)
         self.warnings: list[str] = []
         self._is_ubx = False
         self._serial = ""
@@ -253,7 +252,7 @@ class Radio:
 
     def _set_gain(self) -> str:
         span = self.usrp.get_gain_range(0)
-        least, most = self.gain_range_db = span.start(), span.stop()
+        least, most = span.start(), span.stop()
         start = starting_gain_db(self._transmits, least, most)
         wanted = start if self.settings.gain_db is None else self.settings.gain_db
         way = "transmit" if self._transmits else "receive"

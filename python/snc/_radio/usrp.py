@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .._link.burst import BurstFormat
-from .._link.framer import GAP
+from .._link.framer import period_seconds
 from .._runtime import arguments as args
 from .radio import Radio, RadioSettings
 from .timekeeper import Timekeeper
@@ -54,8 +54,8 @@ class usrp_array_sink(gr.hier_block2):
         lead_seconds = args.real("lead_seconds", lead_seconds, 0.001, 60)
         period = 0.0
         if burst is not None:
-            symbols = args.instance("burst", burst, BurstFormat).length + GAP
-            period = symbols * burst.samples_per_symbol / sample_rate
+            factor = args.instance("burst", burst, BurstFormat).samples_per_symbol
+            period = period_seconds(burst, sample_rate / factor)
         radio = Radio(settings, transmits=True, length_tag_key=length_tag_key).bring_up()
         super().__init__("usrp_array_sink", _streams(len(channels)), _streams(0))
         self.usrp, self._gain_db = radio.usrp, radio.gain_db

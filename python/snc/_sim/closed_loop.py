@@ -15,7 +15,7 @@ from .._link import psk
 from .._link.burst import BurstFormat, layout_of, receive_filter
 from .._link.calibrator import array_calibrator
 from .._link.coding import bits_per_symbol
-from .._link.receiver import MAX_OFFSET, user_receiver
+from .._link.receiver import offset_to_cover, user_receiver
 from .._link.transmit_chain import TransmitChain
 from .._radar.blocks import radar_receiver
 from .._runtime.arguments import FilePath
@@ -71,7 +71,7 @@ class ClosedLoop:
     bank: Bank | None = None
 
     def _receiver(self, user: int | None, output: FilePath = "") -> user_receiver:
-        search = min(max(MAX_OFFSET, self.faults.frequency_offset), 0.45)
+        search = offset_to_cover(self.faults.frequency_offset)
         return user_receiver(self.burst, user, output, max_offset=search)
 
     def _uncoded_bytes(self) -> int:
