@@ -50,11 +50,14 @@ class Bench:
         scenes = [scene, scene.replace(metric="sinr"), scene.replace(metric="crlb", frame_length=2)]
         self.banks = [snc.design_bank(each, 8).to_message() for each in scenes]
         self.events = Counter()
+        # GNU Radio's _post() reads a block's detail with no lock, and start() replaces it.
+        self.starting = threading.Lock()
 
     def send(self, what, block, port, messages):
         post, port = block.to_basic_block()._post, pmt.intern(port)
-        for message in messages:
-            post(port, message)
+        with self.starting:
+            for message in messages:
+                post(port, message)
         self.events[what] += len(messages)
 
     def flood_csi(self, rng):
@@ -111,7 +114,8 @@ class Bench:
         before, part = self.precoder.stats(), -(-symbols // (LOCKS + 1))
         self.probe.reset()
         self.limit_streams(2**62)
-        self.graph.start()
+        with self.starting:
+            self.graph.start()
         self.events["starts"] += 1
         for lock in range(1, LOCKS + 1):
             self.await_symbols(part)
