@@ -4,7 +4,9 @@
 macro(snc_require package debian)
     find_package(${package} ${ARGN} QUIET)
     if(NOT ${package}_FOUND)
-        message(FATAL_ERROR "${package} was not found. On Debian or Ubuntu: apt install ${debian}")
+        message(FATAL_ERROR
+            "${package} was not found. Debian and Ubuntu call it ${debian}; elsewhere, "
+            "./run demo lists what to install.")
     endif()
 endmacro()
 
@@ -15,12 +17,26 @@ if(SKBUILD_STATE STREQUAL "editable")
 endif()
 
 find_package(Threads REQUIRED)
-snc_require(Eigen3 libeigen3-dev 3.4 NO_MODULE)
+# No version is asked for, since Eigen 5 turns down a request for 3.4.
+snc_require(Eigen3 libeigen3-dev NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+    message(FATAL_ERROR "Eigen 3.4 or newer is needed, but ${Eigen3_DIR} holds ${Eigen3_VERSION}.")
+endif()
+
 find_path(XSIMD_INCLUDE_DIR xsimd/xsimd.hpp)
-if(NOT XSIMD_INCLUDE_DIR OR NOT EXISTS ${XSIMD_INCLUDE_DIR}/xsimd/config/xsimd_arch.hpp)
-    message(FATAL_ERROR
-        "xsimd 8 or newer was not found. On Debian 12 or Ubuntu 24.04: apt install libxsimd-dev. "
-        "Elsewhere, unpack its headers and pass -DXSIMD_INCLUDE_DIR.")
+set(xsimd_version 0)
+set(xsimd_config ${XSIMD_INCLUDE_DIR}/xsimd/config/xsimd_config.hpp)
+if(EXISTS ${xsimd_config})
+    file(STRINGS ${xsimd_config} xsimd_version REGEX "^#define XSIMD_VERSION_(MAJOR|MINOR) ")
+    string(REGEX MATCHALL "[0-9]+" xsimd_version "${xsimd_version}")
+    list(JOIN xsimd_version . xsimd_version)
+endif()
+set(has_xsimd 1)
+if(xsimd_version VERSION_LESS 7.6)
+    set(has_xsimd 0)
+    message(NOTICE
+        "gr-snc: xsimd 7.6 or newer was not found, so this build has only the slower scalar back "
+        "end. Its output is the same. For full speed, install xsimd or pass -DXSIMD_INCLUDE_DIR.")
 endif()
 if(SNC_CORE_ONLY)
     return()

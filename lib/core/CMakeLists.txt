@@ -1,5 +1,8 @@
 add_library(snc-core-settings INTERFACE)
-target_include_directories(snc-core-settings SYSTEM INTERFACE ${XSIMD_INCLUDE_DIR})
+if(has_xsimd)
+    target_include_directories(snc-core-settings SYSTEM INTERFACE ${XSIMD_INCLUDE_DIR})
+endif()
+target_compile_definitions(snc-core-settings INTERFACE SNC_XSIMD=${has_xsimd})
 target_link_libraries(snc-core-settings INTERFACE Eigen3::Eigen Threads::Threads)
 # No fused multiply-add, so that every back end and every chunk size rounds alike. Inputs are
 # checked for range, so complex products need no recovery from overflow.
@@ -7,9 +10,9 @@ target_compile_options(snc-core-settings INTERFACE
     -ffp-contract=off -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
 set(backends SCALAR)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(has_xsimd AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     list(APPEND backends BASELINE AVX2)
-elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+elseif(has_xsimd AND CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     list(APPEND backends BASELINE)
 endif()
 foreach(backend IN LISTS backends)

@@ -269,6 +269,7 @@ void bind_core(py::module_& module)
         py::dict("antennas"_a = core::limits::antennas, "psk_order"_a = core::limits::psk_order,
                  "bank_samples"_a = core::limits::bank_samples, "snr_db"_a = core::limits::snr_db,
                  "gain"_a = core::limits::gain, "amplitude"_a = core::limits::amplitude);
+    module.attr("has_xsimd") = SNC_XSIMD != 0;
     module.attr("headroom") = core::headroom;
     bind_banks(module);
     bind_links(module);

@@ -8,13 +8,13 @@ const std::vector<const Backend*>& available_backends()
 {
     static const auto backends = [] {
         std::vector<const Backend*> found;
-#if defined(__x86_64__)
+#if SNC_XSIMD && defined(__x86_64__)
         // Unlike xsimd 8's own test, this one also asks whether the kernel saves AVX state.
         if (__builtin_cpu_supports("avx2")) {
             found.push_back(&avx2_backend);
         }
 #endif
-#if defined(__x86_64__) || defined(__aarch64__)
+#if SNC_XSIMD && (defined(__x86_64__) || defined(__aarch64__))
         found.push_back(&baseline_backend);
 #endif
         found.push_back(&scalar_backend);
@@ -35,7 +35,7 @@ const Backend& backend_named(std::string_view name)
         choices += std::string(", '") + backend->name + "'";
     }
     refuse(forced ? "SNC_BACKEND" : "backend", " must be one of ", choices,
-           " on this processor, not '", wanted, "'");
+           SNC_XSIMD ? " on this processor" : " in a build without xsimd", ", not '", wanted, "'");
 }
 
 } // namespace gr::snc::core

@@ -42,11 +42,11 @@ constexpr Backend backend_for(const char* name)
 #if defined(SNC_SCALAR)
 const Backend scalar_backend = backend_for<ScalarArch>("scalar");
 #elif defined(SNC_AVX2)
-const Backend avx2_backend = backend_for<xsimd::avx2>("avx2");
+const Backend avx2_backend = backend_for<Avx2>("avx2");
 #elif defined(__aarch64__)
-const Backend baseline_backend = backend_for<xsimd::neon64>("neon");
+const Backend baseline_backend = backend_for<Neon>("neon");
 #else
-const Backend baseline_backend = backend_for<xsimd::sse2>("sse2");
+const Backend baseline_backend = backend_for<Sse2>("sse2");
 #endif
 
 } // namespace gr::snc::core

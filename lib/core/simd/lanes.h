@@ -6,7 +6,7 @@
 // (no fused multiply-add, no estimates), so all back ends give the same bits.
 
 #include "phasor.h"
-#include <xsimd/xsimd.hpp>
+#include "registers.h"
 
 #include <array>
 #include <cstring>
@@ -14,69 +14,6 @@
 namespace gr::snc::core {
 
 constexpr int lane_count = 8;
-
-//! Plain C++ in place of an xsimd architecture.
-struct ScalarArch {
-};
-
-template <class T, class Arch>
-struct Register {
-    using Value = xsimd::batch<T, Arch>;
-    using Flag = xsimd::batch_bool<T, Arch>;
-    static constexpr int size = int(Value::size);
-    static Value load(const T* values) { return Value::load_unaligned(values); }
-    static void store(const Value& value, T* values) { value.store_unaligned(values); }
-    static bool any(const Flag& flag) { return xsimd::any(flag); }
-    static Value pick(const Flag& flag, const Value& yes, const Value& no)
-    {
-        return xsimd::select(flag, yes, no);
-    }
-#if !defined(__aarch64__)
-    static Value quotient(const Value& a, const Value& b) { return a / b; }
-    static Value root(const Value& value) { return xsimd::sqrt(value); }
-    // These instructions already treat NaN and zeros as the comparisons below do.
-    static Value larger(const Value& a, const Value& b) { return xsimd::max(a, b); }
-    static Value smaller(const Value& a, const Value& b) { return xsimd::min(a, b); }
-#else
-    // For floats, xsimd would refine NEON's estimates, which is not correctly rounded.
-    static Value quotient(const Value& a, const Value& b)
-    {
-        if constexpr (std::is_same_v<T, float>) {
-            return vdivq_f32(a, b);
-        } else {
-            return a / b;
-        }
-    }
-    static Value root(const Value& value)
-    {
-        if constexpr (std::is_same_v<T, float>) {
-            return vsqrtq_f32(value);
-        } else {
-            return xsimd::sqrt(value);
-        }
-    }
-    static Value larger(const Value& a, const Value& b) { return pick(a > b, a, b); }
-    static Value smaller(const Value& a, const Value& b) { return pick(a < b, a, b); }
-#endif
-};
-
-template <class T>
-struct Register<T, ScalarArch> {
-    using Value = T;
-    using Flag = bool;
-    static constexpr int size = 1;
-    static T load(const T* values) { return *values; }
-    static void store(T value, T* values) { *values = value; }
-    static bool any(bool flag) { return flag; }
-    static T pick(bool flag, T yes, T no) { return flag ? yes : no; }
-    static T quotient(T a, T b) { return a / b; }
-    static T root(T value) { return std::sqrt(value); }
-    static T larger(T a, T b) { return a > b ? a : b; }
-    static T smaller(T a, T b) { return a < b ? a : b; }
-};
-
-template <class Arch>
-using NarrowArch = std::conditional_t<std::is_same_v<Arch, xsimd::avx2>, xsimd::sse4_1, Arch>;
 
 #define SNC_EACH_PART(Result, expression)                                                          \
     Result result;                                                                                 \
@@ -92,7 +29,8 @@ struct Lanes {
     static constexpr int width = Width;
 
     //! The least register, for work on a single candidate: wide ones are slower on some processors.
-    using Narrow = Lanes<T, NarrowArch<Arch>, Register<T, NarrowArch<Arch>>::size>;
+    using NarrowArch = typename Narrowest<Arch>::Type;
+    using Narrow = Lanes<T, NarrowArch, Register<T, NarrowArch>::size>;
 
     struct Mask {
         std::array<typename Reg::Flag, parts> part;

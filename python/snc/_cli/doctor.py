@@ -2,11 +2,13 @@
 
 import argparse
 import importlib.util
+import inspect
 import os
 import site
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from .._runtime.extension import native
 from .parsing import Options
 
 _PACKAGE = Path(__file__).parents[1]
+_NEEDED = {name: name for name in ("scipy", "matplotlib", "tqdm", "h5py")} | {"zmq": "pyzmq"}
 _SAMPLE = "snc_snc_precoder.block.yml"
 
 
@@ -36,8 +39,20 @@ def _block_folder() -> Path | None:
     return next((place for place in places if (place / _SAMPLE).exists()), None)
 
 
-def _home_blocks() -> Path:
-    return Path.home() / ".grc_gnuradio" / "gr-snc"
+def _grc_config() -> Any:
+    from gnuradio.grc.core.Config import Config
+
+    known = inspect.signature(Config).parameters
+    prefix = {"install_prefix": gr.prefix()} if "install_prefix" in known else {}  # after 3.10
+    return Config(gr.version(), prefs=gr.prefs(), **prefix)
+
+
+def _home_blocks() -> list[Path]:
+    """Where GRC looks for a user's blocks, and then where it did before version 3.10.11."""
+    folder = getattr(_grc_config(), "hier_block_lib_dir", None)
+    if folder is None:  # after 3.10
+        folder = importlib.import_module("gnuradio.grc.paths").get_state_directory()
+    return [Path(folder, "gr-snc"), Path.home() / ".grc_gnuradio" / "gr-snc"]
 
 
 def _home_package() -> Path:
@@ -46,7 +61,8 @@ def _home_package() -> Path:
 
 
 def _unregister() -> None:
-    for link in (*_home_blocks().glob("snc*.yml"), _home_package()):
+    blocks = [link for folder in _home_blocks() for link in folder.glob("snc*.yml")]
+    for link in (*blocks, _home_package()):
         if link.is_symlink():
             link.unlink()
 
@@ -56,7 +72,8 @@ def _register() -> None:
     if folder is None:
         raise RuntimeError("this installation has no GRC block files; install it again")
     _unregister()
-    links = {_home_blocks() / path.name: path for path in folder.glob("snc*.yml")}
+    home = _home_blocks()[0]
+    links = {home / path.name: path for path in folder.glob("snc*.yml")}
     if not _home_package().exists():
         links[_home_package()] = package
     for link, target in links.items():
@@ -65,12 +82,9 @@ def _register() -> None:
 
 
 def _grc_sees_blocks() -> bool:
-    from gnuradio.grc.core.Config import Config
-
-    paths = Config(gr.version(), prefs=gr.prefs()).block_paths
     return any(
         _SAMPLE in names and os.path.exists(Path(folder, _SAMPLE))
-        for path in paths
+        for path in _grc_config().block_paths
         for folder, _, names in os.walk(path)
     )
 
@@ -106,17 +120,13 @@ def main(options: Options) -> int:
         "compiler": f"{native.compiler}; GNU Radio's is {_built_with('--cxx')}",
         "SIMD": f"{native.chosen_backend()}, of {', '.join(native.backends())}",
     }
+    if not native.has_xsimd:
+        lines["SIMD"] += "; slower, as it was built without xsimd"
     missing = [
-        name
-        for name in ("scipy", "matplotlib", "tqdm", "h5py")
-        if not importlib.util.find_spec(name)
+        package for module, package in _NEEDED.items() if not importlib.util.find_spec(module)
     ]
     cure = "NO: run `gr_snc doctor --register`"
-    lines["packages"] = (
-        f"NO: apt install {' '.join(f'python3-{name}' for name in missing)}"
-        if missing
-        else "all present"
-    )
+    lines["packages"] = f"NO: this Python lacks {', '.join(missing)}" if missing else "all present"
     lines["GRC blocks"] = "listed" if _grc_sees_blocks() else cure
     lines["GRC import"] = "works" if _grc_can_import() else cure
     for label, value in lines.items():

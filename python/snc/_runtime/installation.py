@@ -11,8 +11,8 @@ import re
 import sys
 
 _USE_SYSTEM_PYTHON = (
-    "Use the Python that GNU Radio was built for (/usr/bin/python3 on Debian and Ubuntu), or a "
-    "venv made by `/usr/bin/python3 -m venv --system-site-packages`."
+    "Use the Python that GNU Radio was built for (/usr/bin/python3 on Debian and Ubuntu, or the "
+    "conda environment's), or a venv made from it with `-m venv --system-site-packages`."
 )
 
 
