@@ -81,6 +81,12 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+  - id: length_tag_key
+    label: Length tag key
+    category: Tuning
+    dtype: string
+    default: ''
+    hide: part
 
 inputs:
   - label: user
@@ -127,6 +133,7 @@ templates:
         radar_while_waiting=${radar_while_waiting},
         tag_infeasible=${tag_infeasible},
         scramble_idle=${scramble_idle},
+        length_tag_key=${length_tag_key},
     )
   callbacks:
     - set_algorithm(${algorithm})
@@ -152,5 +159,11 @@ documentation: |
   CSI error variance raises it until the margin fails with at most the outage probability.
   Effort bounds the refined solver's work. Threads and cache size never change the output.
   Scramble idle slots turns each slot that serves nobody by a pseudo-random common phase.
+
+  A tx_eob tag or the end of a packet cuts a radar frame short. With no Length tag key, any tag
+  such as packet_len gives a packet's length.
+
+  The console warns once if the symbols are not the stated PSK, if most slots miss their margin,
+  if one user's stream stalls the array, or if users' length tags disagree.
 
 file_format: 1

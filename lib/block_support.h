@@ -29,6 +29,13 @@ inline gr::io_signature::sptr complex_streams(int count)
     return gr::io_signature::make(count, count, count > 0 ? sizeof(gr_complex) : 0);
 }
 
+inline void warn_unless_empty(gr::logger& logger, const std::string& text)
+{
+    if (!text.empty()) {
+        logger.warn("{}", text);
+    }
+}
+
 //! For work() with nothing to do: the scheduler would call it again at once. A message ends the
 //! wait.
 inline void wait_for_news(gr::block& block)

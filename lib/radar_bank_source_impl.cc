@@ -6,6 +6,7 @@
 #include "refusal_log.h"
 #include "stream_listeners.h"
 #include <gnuradio/snc/radar_bank_source.h>
+#include <set>
 
 namespace gr::snc {
 namespace {
@@ -30,7 +31,7 @@ public:
     {
         message_port_register_out(keys().bank);
         d_refusals.listen(*this, "scene", [this](const pmt::pmt_t& m) { update_scene(m); });
-        d_designer = std::thread([this] { serve(); });
+        say_ignored_fields();
     }
 
     ~radar_bank_source_impl() override
@@ -40,7 +41,9 @@ public:
             d_closing = true;
         }
         d_wake.notify_all();
-        d_designer.join();
+        if (d_designer.joinable()) {
+            d_designer.join();
+        }
     }
 
     void update_scene(const pmt::pmt_t& changes) override
@@ -52,8 +55,9 @@ public:
                          scene.num_antennas);
         }
         d_scene = std::move(scene);
+        say_ignored_fields();
         d_requested = true;
-        d_wake.notify_all();
+        wake_designer();
     }
 
     void set_amplitude(double amplitude) override
@@ -72,7 +76,9 @@ public:
     std::map<std::string, std::uint64_t> stats() const override
     {
         const std::lock_guard lock(d_mutex);
-        return { { "designs", d_designs }, { "refused_messages", d_refusals.count() } };
+        return { { "designs", d_designs },
+                 { "ignored_fields", d_ignored.size() },
+                 { "refused_messages", d_refusals.count() } };
     }
 
     bool start() override
@@ -84,19 +90,26 @@ public:
         }
         d_running = true;
         message_port_pub(keys().bank, encode_bank(*d_bank));
-        d_wake.notify_all();
+        if (!d_listeners.empty()) {
+            wake_designer();
+        }
         return true;
     }
 
     bool stop() override
     {
-        const std::lock_guard lock(d_mutex);
+        std::unique_lock lock(d_mutex);
         d_listeners.clear();
         if (std::exchange(d_asked_to_end, false) && !finished()) {
             delete_head_nowait(d_system_port); // It would end the next run at once.
         }
         // A block upstream that ends, ends this one too; its last request is still published.
         d_running = finished();
+        d_wake.notify_all();
+        d_wake.wait(lock, [this] { return !d_serving || d_requested || d_designing; });
+        if (!d_serving && d_designer.joinable()) {
+            d_designer.join();
+        }
         return true;
     }
 
@@ -138,19 +151,49 @@ public:
     }
 
 private:
+    void say_ignored_fields()
+    {
+        std::vector<std::string> fresh;
+        for (const std::string& field : core::ignored_fields(d_scene)) {
+            if (d_ignored.insert(field).second) {
+                fresh.push_back(field);
+            }
+        }
+        if (!fresh.empty()) {
+            d_logger->warn("{}", core::about_ignored(d_scene, fresh));
+        }
+    }
+
+    //! Needs the lock. The thread lives only while it has work: GNU Radio never frees a block in
+    //! a hierarchical one with message ports, so the destructor may never end it.
+    void wake_designer()
+    {
+        if (!d_serving) {
+            if (d_designer.joinable()) {
+                d_designer.join();
+            }
+            d_designer = std::thread([this] { serve(); });
+            d_serving = true;
+        }
+        d_wake.notify_all();
+    }
+
     void serve()
     {
         std::unique_lock lock(d_mutex);
-        while (!d_closing) {
+        while (!d_closing && (d_requested || !d_listeners.empty())) {
             if (std::exchange(d_requested, false)) {
+                d_designing = true;
+                d_wake.notify_all();
                 redesign(lock);
-            } else if (d_listeners.empty()) {
-                d_wake.wait(lock);
+                d_designing = false;
             } else {
                 d_wake.wait_for(lock, std::chrono::milliseconds(5));
             }
             end_with_listeners();
         }
+        d_serving = false;
+        d_wake.notify_all();
     }
 
     //! A design under way is finished, so that a stream of requests cannot starve the precoder;
@@ -202,6 +245,9 @@ private:
     double d_amplitude;
     std::vector<gr::block_detail_sptr> d_listeners;
     std::uint64_t d_designs = 0;
+    std::set<std::string> d_ignored; // fields of the scene that have been warned of
+    bool d_serving = false;
+    bool d_designing = false;
     bool d_requested = false;
     bool d_asked_to_end = false;
     bool d_running = false;

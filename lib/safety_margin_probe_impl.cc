@@ -2,7 +2,9 @@
 #include "core/engine/margin_meter.h"
 #include "messages/csi_codec.h"
 #include "messages/pmt_fields.h"
+#include "probe_review.h"
 #include "refusal_log.h"
+#include "stall_watch.h"
 #include <gnuradio/snc/safety_margin_probe.h>
 
 namespace gr::snc {
@@ -35,6 +37,7 @@ public:
           d_refusals(d_logger),
           d_schedule(antennas, users, link_settings(options)),
           d_meters(users),
+          d_review(users, options.psk_order),
           d_slot(antennas),
           d_margins(points_per_report),
           d_points(points_per_report)
@@ -69,6 +72,8 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         margin_stats result{ d_symbols, d_skipped, d_refusals.count(), {}, {} };
+        result.not_psk = d_review.psk.strays();
+        result.stalls = d_stall.stalls();
         for (int bin = 0; bin <= core::MarginMeter::bins; ++bin) {
             result.histogram_edges.push_back(core::MarginMeter::edge(bin, d_options.histogram_max));
         }
@@ -94,7 +99,29 @@ public:
         if (nitems_read(0) < d_position) {
             d_schedule.rewind();
         }
+        d_review.start();
+        d_stall.restart();
         return true;
+    }
+
+    bool stop() override
+    {
+        say_findings(true);
+        return true;
+    }
+
+    void forecast(int noutput_items, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), noutput_items);
+        if (!d_stall.is_waiting(*this)) {
+            return;
+        }
+        say_findings(false);
+        if (const auto port = d_stall.starved_input(*this, 1)) {
+            d_logger->warn("input {} has stalled the probe for {} s, and so all that feeds it: "
+                           "every input needs an item per slot",
+                           *port, StallWatch::patience.count());
+        }
     }
 
     int work(int noutput_items,
@@ -117,13 +144,21 @@ public:
             const std::uint64_t until = i + 1 < plan.size() ? plan[i + 1].offset : end;
             const bool measurable = plan[i].complete || d_received;
             (measurable ? d_symbols : d_skipped) += until - plan[i].offset;
+            if (!measurable) {
+                d_review.add_skipped();
+            }
             for (std::uint64_t item = plan[i].offset; measurable && item < until; ++item) {
                 measure(*plan[i].link, inputs, item - first);
             }
         }
+        for (int u = 0; u < d_users; ++u) {
+            const void* symbols = inputs[inputs.size() - d_users + u];
+            d_review.psk.observe(u, static_cast<const gr_complex*>(symbols), 1, end - first);
+        }
         d_schedule.commit(end);
         d_position = end;
         lock.unlock();
+        say_findings(false);
 
         d_unreported += end - first;
         if (d_options.report_every > 0 && d_unreported >= std::uint64_t(d_options.report_every) &&
@@ -134,6 +169,15 @@ public:
     }
 
 private:
+    void say_findings(bool stream_has_ended)
+    {
+        const std::lock_guard lock(d_mutex);
+        warn_unless_empty(*d_logger, d_review.psk.finding(stream_has_ended));
+        warn_unless_empty(*d_logger, d_review.about_coverage(stream_has_ended));
+        warn_unless_empty(*d_logger,
+                          d_review.about_margins(stream_has_ended, d_schedule.settings()));
+    }
+
     void schedule_tags(std::uint64_t first, std::uint64_t end)
     {
         std::vector<gr::tag_t> tags;
@@ -152,6 +196,7 @@ private:
         for (int n = 0; !d_received && n < d_antennas; ++n) {
             d_slot[n] = input(n);
         }
+        std::optional<double> least_ratio;
         for (int u = 0; u < d_users; ++u) {
             const gr_complex symbol = input(inputs.size() - d_users + u);
             if (core::is_idle(symbol)) {
@@ -162,10 +207,20 @@ private:
             const double threshold = link.users()[u].threshold;
             const double margin = link.margin(y, symbol);
             d_meters[u].add(margin, threshold, d_options.histogram_max);
+            const double ratio = std::isfinite(margin) ? margin / threshold : 0;
+            least_ratio = std::min(least_ratio.value_or(ratio), ratio);
             if (std::isfinite(margin)) {
-                d_margins[d_drawn % points_per_report] = float(margin / threshold);
+                d_margins[d_drawn % points_per_report] = float(ratio);
                 d_points[d_drawn++ % points_per_report] = gr_complex(y / threshold);
             }
+        }
+        if (!least_ratio) {
+            d_review.add_idle();
+            return;
+        }
+        d_review.add_judged();
+        if (!d_received) { // Noise takes many received symbols just below their threshold.
+            d_review.add_margin(link, *least_ratio);
         }
     }
 
@@ -184,6 +239,7 @@ private:
         using user = margin_stats::user;
         message_port_pub(d_stats_port,
                          make_fields({ { "symbols", pmt::from_uint64(now.symbols) },
+                                       { "skipped", pmt::from_uint64(now.skipped) },
                                        { "min_margin", column(&user::min_margin) },
                                        { "mean_margin", column(&user::mean_margin) },
                                        { "threshold", column(&user::threshold) },
@@ -212,10 +268,12 @@ private:
     core::ChannelSchedule d_schedule;
     bool d_own_channel = false;
     std::vector<core::MarginMeter> d_meters;
+    ProbeReview d_review;
     std::uint64_t d_symbols = 0;
     std::uint64_t d_skipped = 0;
 
     // The block's thread only.
+    StallWatch d_stall;
     std::uint64_t d_position = 0;
     std::vector<gr_complex> d_slot;
     std::vector<float> d_margins; // rings of the latest values, in thresholds

@@ -46,7 +46,9 @@ snc_precoder_impl::snc_precoder_impl(int num_antennas,
       d_refusals(d_logger),
       d_schedule(num_antennas, num_users, link_settings(options)),
       d_settings(engine_settings(options)),
-      d_pace(d_settings.thread_count(), work_period)
+      d_pace(d_settings.thread_count(), work_period),
+      d_tags(num_users, options.length_tag_key),
+      d_review(num_antennas, num_users, options.psk_order)
 {
     d_streams.symbols.resize(num_users);
     d_streams.samples.resize(num_antennas);
@@ -98,6 +100,9 @@ std::map<std::string, std::uint64_t> snc_precoder_impl::stats() const
              { "infeasible", d_counts.infeasible },
              { "without_channel", d_counts.without_channel },
              { "invalid_symbols", d_counts.invalid_symbols },
+             { "not_psk", d_counts.not_psk },
+             { "stalls", d_stall.stalls() },
+             { "length_conflicts", d_counts.length_conflicts },
              { "solved", d_counts.solved },
              { "cache_bytes", d_counts.cache_bytes },
              { "late_csi", d_schedule.late_updates() },
@@ -118,8 +123,19 @@ bool snc_precoder_impl::start()
         d_schedule.rewind();
         d_position = d_tags_scheduled = nitems_read(0);
         d_run = {};
+        d_tags.rewind();
     }
     d_tagged_link = 0;
+    d_stall.restart();
+    return true;
+}
+
+bool snc_precoder_impl::stop()
+{
+    if (d_engine) {
+        d_engine->rest();
+    }
+    say_findings(true);
     return true;
 }
 
@@ -129,7 +145,8 @@ std::uint64_t snc_precoder_impl::frame_end(std::uint64_t item) const
     return (item / slots + 1) * slots;
 }
 
-//! A frame is solved whole, so ask for all of it, unless the stream or a burst ends sooner.
+//! A frame is solved whole, so ask for all of it, unless the stream, a burst or a packet ends
+//! sooner.
 void snc_precoder_impl::forecast(int /*noutput_items*/, gr_vector_int& required)
 {
     std::uint64_t end = d_run.end > d_position ? d_position + 1 : frame_end(d_position);
@@ -143,37 +160,24 @@ void snc_precoder_impl::forecast(int /*noutput_items*/, gr_vector_int& required)
             }
         }
         end = std::min(end, std::max(d_stream_end, d_position + 1));
-        for (const gr::tag_t& tag : distinct_tags(d_position, end)) {
-            end = tag.key == keys().tx_eob ? std::min(end, tag.offset + 1) : end;
-        }
+        read_tags(d_position, end);
+        end = std::min(end, d_tags.next_end(d_position));
     }
     std::fill(required.begin(), required.end(), int(end - d_position));
-}
-
-//! The tags of all inputs in item order. One that several inputs carry is listed once.
-std::vector<gr::tag_t> snc_precoder_impl::distinct_tags(std::uint64_t first, std::uint64_t end)
-{
-    std::vector<gr::tag_t> all;
-    std::vector<gr::tag_t> tags;
-    for (int u = 0; u < d_users; ++u) {
-        get_tags_in_range(tags, u, first, end);
-        all.insert(all.end(), tags.begin(), tags.end());
-    }
-    std::stable_sort(all.begin(), all.end(), gr::tag_t::offset_compare);
-    tags.clear();
-    for (const gr::tag_t& tag : all) {
-        const auto same_item =
-            std::lower_bound(tags.begin(), tags.end(), tag, gr::tag_t::offset_compare);
-        const auto same = [&](const gr::tag_t& seen) {
-            return seen.key == tag.key &&
-                   (seen.value == tag.value ||
-                    (seen.value && tag.value && pmt::equal(seen.value, tag.value)));
-        };
-        if (std::none_of(same_item, tags.end(), same)) {
-            tags.push_back(tag);
+    if (d_stall.is_waiting(*this)) {
+        say_findings(false);
+        if (const auto user = d_stall.starved_input(*this, required[0])) {
+            d_logger->warn("user {}'s stream has stalled the whole array, radar too, for {} s: "
+                           "a slot needs a symbol from every input. Feed an idle user zeros, "
+                           "or lower num_users",
+                           *user, StallWatch::patience.count());
         }
     }
-    return tags;
+}
+
+void snc_precoder_impl::read_tags(std::uint64_t first, std::uint64_t end)
+{
+    d_tags.read([&](auto& tags, int user) { get_tags_in_range(tags, user, first, end); });
 }
 
 int snc_precoder_impl::general_work(int noutput_items,
@@ -199,7 +203,7 @@ int snc_precoder_impl::work(int noutput_items,
 {
     const auto deadline = core::Pace::Clock::now() + work_period;
     const std::uint64_t space_end = d_position + noutput_items;
-    d_tags = distinct_tags(d_position, d_offered_end);
+    read_tags(d_position, d_offered_end);
     std::uint64_t item = d_position;
     do {
         if (d_run.end <= item && !solve_run(item, space_end, inputs, outputs)) {
@@ -210,12 +214,14 @@ int snc_precoder_impl::work(int noutput_items,
         item = end;
     } while (item < space_end && core::Pace::Clock::now() < deadline);
 
-    for (const gr::tag_t& tag : d_tags) {
+    for (const gr::tag_t& tag : d_tags.offered()) {
         for (int n = 0; tag.offset < item && n < d_antennas; ++n) {
             add_item_tag(n, tag.offset - d_position + nitems_written(n), tag.key, tag.value,
                          tag.srcid);
         }
     }
+    warn_unless_empty(*d_logger, d_tags.pass(item));
+    say_findings(false);
     if (item == d_position) {
         wait_for_news(*this);
     }
@@ -241,7 +247,7 @@ void snc_precoder_impl::renew_engine()
 
 void snc_precoder_impl::schedule_tags(std::uint64_t end)
 {
-    for (const gr::tag_t& tag : d_tags) {
+    for (const gr::tag_t& tag : d_tags.offered()) {
         if (tag.key == keys().csi && tag.offset >= d_tags_scheduled && tag.offset < end) {
             d_refusals.guard("a csi tag",
                              [&] { d_schedule.add(decode_csi(tag, d_users, d_antennas), false); });
@@ -250,8 +256,8 @@ void snc_precoder_impl::schedule_tags(std::uint64_t end)
     d_tags_scheduled = std::max(d_tags_scheduled, end);
 }
 
-//! Where the run from `first` may end: after whole frames, a burst or the stream. `first` if
-//! nowhere.
+//! Where the run from `first` may end: after whole frames, a burst, a packet or the stream.
+//! `first` if nowhere.
 std::uint64_t snc_precoder_impl::choose_end(std::uint64_t first, std::uint64_t space_end)
 {
     const std::uint64_t slots = d_engine->slots();
@@ -261,13 +267,17 @@ std::uint64_t snc_precoder_impl::choose_end(std::uint64_t first, std::uint64_t s
         end = std::min(end, (first / d_frame_length + 1) * d_frame_length);
     }
     end = std::min(end, d_stream_end);
-    for (const gr::tag_t& tag : d_tags) {
-        if (slots > 1 && tag.key == keys().tx_eob && tag.offset >= first) {
-            end = std::min(end, tag.offset + 1);
-        }
+    if (slots > 1) {
+        end = std::min(end, d_tags.next_end(first));
     }
     const std::uint64_t known = std::min(d_offered_end, d_schedule.horizon());
     return end <= known ? end : std::max(first, known / slots * slots);
+}
+
+//! Where a link of the run's plan gives way to the next, or `end` if that comes first.
+std::uint64_t snc_precoder_impl::span_end(std::size_t span, std::uint64_t end) const
+{
+    return span + 1 < d_run.plan.size() ? std::min(end, d_run.plan[span + 1].offset) : end;
 }
 
 bool snc_precoder_impl::solve_run(std::uint64_t first,
@@ -296,9 +306,8 @@ bool snc_precoder_impl::solve_run(std::uint64_t first,
     d_run.feasible.resize(count);
     d_run.held.resize(end > space_end ? count * d_antennas : 0);
     for (std::size_t i = 0; i < d_run.plan.size(); ++i) {
-        const std::uint64_t until = i + 1 < d_run.plan.size() ? d_run.plan[i + 1].offset : end;
         std::fill(d_run.links.data() + (d_run.plan[i].offset - first),
-                  d_run.links.data() + (until - first), d_run.plan[i].link.get());
+                  d_run.links.data() + (span_end(i, end) - first), d_run.plan[i].link.get());
     }
     for (int u = 0; u < d_users; ++u) {
         d_streams.symbols[u] = static_cast<const gr_complex*>(inputs[u]) + (first - d_position);
@@ -314,6 +323,13 @@ bool snc_precoder_impl::solve_run(std::uint64_t first,
     const std::uint64_t invalid = d_engine->invalid_symbols();
     d_run.first = first;
     d_run.end = first + d_pace.process(*d_engine, d_streams, d_run.links.data(), 0, count);
+    for (std::size_t i = 0; i < d_run.plan.size(); ++i) {
+        const core::TimedLink& span = d_run.plan[i];
+        if (const std::uint64_t until = span_end(i, d_run.end);
+            span.complete && span.offset < until) {
+            d_review.observe(d_streams, *span.link, span.offset - first, until - first);
+        }
+    }
 
     lock.lock();
     d_schedule.commit(d_run.end);
@@ -338,8 +354,7 @@ void snc_precoder_impl::release(std::uint64_t first,
     for (std::size_t i = 0; i < d_run.plan.size(); ++i) {
         const core::TimedLink& span = d_run.plan[i];
         const std::uint64_t from = std::max(first, span.offset);
-        const std::uint64_t until =
-            i + 1 < d_run.plan.size() ? std::min(end, d_run.plan[i + 1].offset) : end;
+        const std::uint64_t until = span_end(i, end);
         if (from >= until) {
             continue;
         }
@@ -384,6 +399,16 @@ void snc_precoder_impl::say_waiting(bool has_channel)
                        : " (the csi port or set_channel), with a row for every user";
     }
     d_logger->warn("waiting for {}", what);
+}
+
+void snc_precoder_impl::say_findings(bool stream_has_ended)
+{
+    warn_unless_empty(*d_logger, d_review.about_symbols(stream_has_ended));
+    warn_unless_empty(*d_logger,
+                      d_review.about_margins(stream_has_ended, [this] { return setup().link; }));
+    const std::lock_guard lock(d_mutex);
+    d_counts.not_psk = d_review.not_psk();
+    d_counts.length_conflicts = d_tags.conflicts();
 }
 
 } // namespace gr::snc

@@ -2,7 +2,10 @@
 
 #include "core/engine/channel_schedule.h"
 #include "core/engine/pace.h"
+#include "core/engine/review.h"
+#include "input_tags.h"
 #include "refusal_log.h"
+#include "stall_watch.h"
 #include <gnuradio/snc/snc_precoder.h>
 
 namespace gr::snc {
@@ -48,6 +51,7 @@ public:
     Setup setup() const;
 
     bool start() override;
+    bool stop() override;
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items,
                      gr_vector_int& ninput_items,
@@ -65,17 +69,19 @@ private:
         d_schedule.change(field, value);
     }
 
-    std::vector<gr::tag_t> distinct_tags(std::uint64_t first, std::uint64_t end);
+    void read_tags(std::uint64_t first, std::uint64_t end);
     void renew_engine();
     std::uint64_t frame_end(std::uint64_t item) const;
     void schedule_tags(std::uint64_t end);
     std::uint64_t choose_end(std::uint64_t first, std::uint64_t space_end);
+    std::uint64_t span_end(std::size_t span, std::uint64_t end) const;
     bool solve_run(std::uint64_t first,
                    std::uint64_t space_end,
                    const gr_vector_const_void_star& inputs,
                    gr_vector_void_star& outputs);
     void release(std::uint64_t first, std::uint64_t end, gr_vector_void_star& outputs);
     void say_waiting(bool has_channel);
+    void say_findings(bool stream_has_ended);
 
     const int d_antennas;
     const int d_users;
@@ -94,6 +100,8 @@ private:
         std::uint64_t infeasible = 0;
         std::uint64_t without_channel = 0;
         std::uint64_t invalid_symbols = 0;
+        std::uint64_t not_psk = 0;
+        std::uint64_t length_conflicts = 0;
         std::uint64_t solved = 0;
         std::uint64_t cache_bytes = 0;
     } d_counts;
@@ -103,7 +111,9 @@ private:
     int d_frame_length = 1;
     core::Pace d_pace;
     core::Streams d_streams;
-    std::vector<gr::tag_t> d_tags; // of the items on offer
+    InputTags d_tags;
+    core::Review d_review;
+    StallWatch d_stall;
     std::uint64_t d_offered_end = 0;
     std::uint64_t d_stream_end = UINT64_MAX;
     std::uint64_t d_tags_scheduled = 0;

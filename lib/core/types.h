@@ -35,13 +35,26 @@ constexpr double amplitude = 1e12; // and its inverse at least
 //! Samples are this much of `amplitude`, so that no later rounding can lift one above it.
 constexpr double headroom = 1 - 4e-7;
 
+//! Zero, or not finite.
+inline bool is_idle(Sample symbol)
+{
+    const double power = std::norm(Complex(symbol));
+    return !(power > 0 && std::isfinite(power));
+}
+
 template <class... Parts>
-[[noreturn]] void refuse(const Parts&... parts)
+std::string joined(const Parts&... parts)
 {
     std::ostringstream text;
     text.precision(10);
     (text << ... << parts);
-    throw std::invalid_argument(text.str());
+    return text.str();
+}
+
+template <class... Parts>
+[[noreturn]] void refuse(const Parts&... parts)
+{
+    throw std::invalid_argument(joined(parts...));
 }
 
 //! Refuses NaN too.

@@ -34,7 +34,8 @@ void bind_precoder(py::module_& module)
         .def_readwrite("backend", &Options::backend)
         .def_readwrite("radar_while_waiting", &Options::radar_while_waiting)
         .def_readwrite("tag_infeasible", &Options::tag_infeasible)
-        .def_readwrite("scramble_idle", &Options::scramble_idle);
+        .def_readwrite("scramble_idle", &Options::scramble_idle)
+        .def_readwrite("length_tag_key", &Options::length_tag_key);
 
     BlockClass<snc_precoder>(module, "Precoder")
         .def(py::init(&snc_precoder::make), py::arg("num_antennas"), py::arg("num_users"),
@@ -64,10 +65,11 @@ py::dict stats_of(const safety_margin_probe& probe)
     using namespace py::literals;
     using user = margin_stats::user;
     return py::dict(
-        "symbols"_a = stats.symbols, "skipped"_a = stats.skipped,
-        "refused_messages"_a = stats.refused_messages, "user_symbols"_a = column(&user::symbols),
-        "min_margin"_a = column(&user::min_margin), "mean_margin"_a = column(&user::mean_margin),
-        "threshold"_a = column(&user::threshold), "violations"_a = column(&user::violations),
+        "symbols"_a = stats.symbols, "skipped"_a = stats.skipped, "not_psk"_a = stats.not_psk,
+        "stalls"_a = stats.stalls, "refused_messages"_a = stats.refused_messages,
+        "user_symbols"_a = column(&user::symbols), "min_margin"_a = column(&user::min_margin),
+        "mean_margin"_a = column(&user::mean_margin), "threshold"_a = column(&user::threshold),
+        "violations"_a = column(&user::violations),
         "symbol_errors"_a = column(&user::symbol_errors), "histogram"_a = column(&user::histogram),
         "histogram_edges"_a = stats.histogram_edges);
 }

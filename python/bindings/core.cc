@@ -89,7 +89,8 @@ py::tuple precode(const BankHandle& handle,
                   const NumPy<Sample>& symbols,
                   const precoder_options& options,
                   bool common_phase,
-                  std::uint64_t first_item)
+                  std::uint64_t first_item,
+                  core::Review* review)
 {
     const py::ssize_t slots = symbols.shape(0);
     const py::ssize_t users = symbols.shape(1);
@@ -104,7 +105,8 @@ py::tuple precode(const BankHandle& handle,
                              samples.mutable_data(),
                              margins.mutable_data(),
                              feasible.mutable_data(),
-                             first_item };
+                             first_item,
+                             review };
     core::EngineSettings settings = engine_settings(options);
     settings.solver.common_phase = common_phase;
     {
@@ -114,6 +116,14 @@ py::tuple precode(const BankHandle& handle,
                       [&] { interruptions.poll([] {}); });
     }
     return py::make_tuple(samples, margins, feasible);
+}
+
+std::string about_margins(core::Review& review, const precoder_options& options)
+{
+    const py::gil_scoped_release no_gil;
+    Interruptions interruptions;
+    return review.about_margins(
+        true, [&] { return link_settings(options); }, [&] { interruptions.poll([] {}); });
 }
 
 core::Link link_for(const NumPy<Complex>& channel, const precoder_options& options)
@@ -135,8 +145,12 @@ void bind_banks(py::module_& module)
              [](const Model& m) { return to_numpy(m.scene.unit_power_gains()); })
         .def("costs",
              [](const Model& m, const NumPy<Complex>& samples) {
-                 return to_numpy(
-                     core::frame_costs(m.model, m.scene.frame_length, to_vector(samples)));
+                 return to_numpy(core::costs_at_unit_power(m.scene, m.model, to_vector(samples)));
+             })
+        .def("ignored_fields", [](const Model& m) { return core::ignored_fields(m.scene); })
+        .def("about_ignored",
+             [](const Model& m, const std::vector<std::string>& fields) {
+                 return core::about_ignored(m.scene, fields);
              })
         .def("grid_deg",
              [](const Model& m) { return to_numpy(core::desired_pattern(m.scene).angles_deg); });
@@ -156,7 +170,15 @@ void bind_banks(py::module_& module)
 void bind_links(py::module_& module)
 {
     module.def("precode", precode, py::arg("bank"), py::arg("channel"), py::arg("symbols"),
-               py::arg("options"), py::arg("common_phase"), py::arg("first_item"));
+               py::arg("options"), py::arg("common_phase"), py::arg("first_item"),
+               py::arg("review"));
+    py::class_<core::Review>(module, "Review")
+        .def(py::init([](int antennas, int users, const precoder_options& options) {
+            link_settings(options).checked(antennas, users);
+            return core::Review(antennas, users, options.psk_order);
+        }))
+        .def("about_symbols", [](core::Review& review) { return review.about_symbols(true); })
+        .def("about_margins", about_margins);
     module.def("thresholds", [](const NumPy<Complex>& channel, const precoder_options& options) {
         const core::Link link = link_for(channel, options);
         std::vector<double> thresholds;

@@ -97,10 +97,21 @@ def design_bank(
     """Up to `size` distinct local optima of the scene's cost, from many seeded starts.
 
     `starts=0` chooses their number by the size of the scene. `progress` is told the steps done
-    and their total.
+    and their total. It warns of a field of the scene that has no effect under its metric.
     """
+    args.instance("scene", scene, Scene)._warn_of_ignored()
+    return design_quietly(scene, size, seed, starts, progress)
+
+
+def design_quietly(
+    scene: Scene,
+    size: int = 50,
+    seed: int = 0,
+    starts: int = 0,
+    progress: Callable[[int, int], None] | None = None,
+) -> Bank:
     found = native.design(
-        args.instance("scene", scene, Scene)._model,
+        scene._model,
         args.whole("size", size),
         args.whole("seed", seed, 0, 2**64 - 1),
         args.whole("starts", starts),

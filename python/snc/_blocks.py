@@ -1,12 +1,13 @@
 """The C++ blocks, with Python's arguments and types."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 import pmt
 
-from ._bank import Bank, as_bank, design_bank
+from ._bank import Bank, as_bank, design_quietly
 from ._calibration import Calibration, as_calibration
 from ._files.loaders import as_channel
 from ._runtime import arguments as args
@@ -47,7 +48,11 @@ class snc_precoder(native.Precoder, _LinkSetters):
     tag_infeasible: tag output 0 at each slot that misses a margin.
     scramble_idle: turn each slot that serves nobody by a pseudo-random common phase. The beam
         stays the same, and the signal is no longer a tone.
+    length_tag_key: the tag that gives a packet's length; by default any such as "packet_len".
+        A packet's end cuts a frame short, as `tx_eob` does.
 
+    It warns once of symbols that are not the stated PSK, of most slots missing their margin, of
+    a user who stalls the array, and of length tags that disagree.
     Setters are safe while the flowgraph runs.
     """
 
@@ -70,6 +75,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
         radar_while_waiting: bool = False,
         tag_infeasible: bool = True,
         scramble_idle: bool = False,
+        length_tag_key: str = "",
     ) -> None:
         options = args.filled(
             native.PrecoderOptions(),
@@ -87,6 +93,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
             radar_while_waiting=radar_while_waiting,
             tag_infeasible=tag_infeasible,
             scramble_idle=scramble_idle,
+            length_tag_key=length_tag_key,
         )
         sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
         native.Precoder.__init__(self, *sizes, options)
@@ -130,8 +137,9 @@ class radar_bank_source(native.BankSource):
         amplitude: float = 0.5,
         scramble_idle: bool = False,
     ) -> None:
-        # Designed here rather than in C++, where Ctrl-C could not reach it.
-        bank = design_bank(bank, size, seed) if isinstance(bank, Scene) else as_bank(bank)
+        # Designed here rather than in C++, where Ctrl-C could not reach it. The block itself
+        # logs the fields that have no effect.
+        bank = design_quietly(bank, size, seed) if isinstance(bank, Scene) else as_bank(bank)
         super().__init__(
             bank.to_message(),
             args.whole("size", size),
@@ -221,8 +229,9 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         return int(self._measured("violations", user)[0].sum())
 
     def symbol_error_rate(self, user: int | None = None) -> float:
+        """NaN until a symbol has been judged."""
         errors, counts = self._measured("symbol_errors", user)
-        return float(errors.sum() / max(counts.sum(), 1))
+        return float(errors.sum() / counts.sum()) if counts.size else math.nan
 
 
 class pulse_shaper(native.Shaper):

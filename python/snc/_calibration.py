@@ -7,6 +7,7 @@ from ._files import archive
 from ._runtime import arguments as args
 from ._runtime.extension import native
 from ._runtime.messages import make_dict
+from ._runtime.reprs import short_repr
 
 _FORMAT = archive.Format("calibration", version=1)
 _FIELDS = ("phases_deg", "gains", "delays")
@@ -30,6 +31,9 @@ class Calibration:
         for name, low, high in zip(_FIELDS, (-1e6, 1e-6, -1), (1e6, 1e6, 1), strict=True):
             values = args.one_or_each(name, getattr(self, name), count)
             object.__setattr__(self, name, tuple(args.real(name, v, low, high) for v in values))
+
+    def __repr__(self) -> str:
+        return short_repr(self, always=1)
 
     def to_message(self) -> Any:
         """A dict for a `calibration` port."""

@@ -7,6 +7,7 @@ import numpy as np
 from ._bank import Bank, as_bank
 from ._files.loaders import as_channel
 from ._runtime import arguments as args
+from ._runtime.advice import advise
 from ._runtime.extension import native
 
 
@@ -19,6 +20,12 @@ class Precoded(NamedTuple):
     margins: np.ndarray
     feasible: np.ndarray
     thresholds: np.ndarray
+
+    def __repr__(self) -> str:
+        return (
+            f"<snc.Precoded: samples {np.shape(self.samples)}, margins {np.shape(self.margins)}, "
+            f"{np.sum(self.feasible)} of {np.size(self.feasible)} slots feasible>"
+        )
 
 
 def precode(
@@ -45,6 +52,7 @@ def precode(
     Re(z) sin(pi/M) - |Im(z)| cos(pi/M) must reach sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
     `channel` is (U, N), (T, U, N) or a file. `symbols` is (T, U); zero marks an idle user.
     The other arguments, and the output bit for bit, are those of `snc_precoder`.
+    It warns if the symbols are not the stated PSK, or if most slots miss their margin.
     The GIL is released meanwhile.
     """
     options = args.filled(
@@ -62,18 +70,20 @@ def precode(
         backend=backend,
         scramble_idle=scramble_idle,
     )
-    return run_precoder(as_bank(bank), as_channel(channel), symbols, options)
+    bank, channel = as_bank(bank), as_channel(channel)
+    symbols = _checked_symbols(bank, channel, symbols)
+    review = native.Review(bank.scene.num_antennas, symbols.shape[1], options)
+    result = run_precoder(bank, channel, symbols, options, review=review)
+    warn_of_findings(review, options)
+    return result
 
 
-def run_precoder(
-    bank: Bank,
-    channel: np.ndarray,
-    symbols: Any,
-    options: Any,
-    common_phase: bool = True,
-    first_item: int = 0,
-) -> Precoded:
-    """`first_item` numbers the first slot, for symbols that continue a stream."""
+def warn_of_findings(review: Any, options: Any) -> None:
+    advise("symbols", review.about_symbols())
+    advise("margins", review.about_margins(options))
+
+
+def _checked_symbols(bank: Bank, channel: np.ndarray, symbols: Any) -> np.ndarray:
     symbols = args.array("symbols", symbols, np.complex64)
     if symbols.ndim != 2:
         raise ValueError(f"symbols must have shape (slots, users), not {symbols.shape}")
@@ -83,9 +93,24 @@ def run_precoder(
             f"channel has shape {channel.shape}, but these symbols and this bank need "
             f"{matrix} or {(len(symbols), *matrix)}: users by antennas"
         )
-    thresholds = native.thresholds(np.zeros(matrix), options)[0]
+    return symbols
+
+
+def run_precoder(
+    bank: Bank,
+    channel: np.ndarray,
+    symbols: Any,
+    options: Any,
+    common_phase: bool = True,
+    first_item: int = 0,
+    review: Any = None,
+) -> Precoded:
+    """`first_item` numbers the first slot, for symbols that continue a stream. A `native.Review`
+    is shown every slot."""
+    symbols = _checked_symbols(bank, channel, symbols)
+    thresholds = native.thresholds(np.zeros(channel.shape[-2:]), options)[0]
     samples, margins, feasible = native.precode(
-        bank._native, channel, symbols, options, common_phase, first_item
+        bank._native, channel, symbols, options, common_phase, first_item, review
     )
     return Precoded(samples, margins, feasible.view(bool), thresholds)
 

@@ -10,8 +10,10 @@ import pmt
 
 from ._files.loaders import GRID_DEG, load_pattern, load_steering_table
 from ._runtime import arguments as args
+from ._runtime.advice import advise
 from ._runtime.extension import native
 from ._runtime.messages import Fields, make_dict
+from ._runtime.reprs import short_repr
 
 
 def _as_tuples(values: np.ndarray) -> Any:
@@ -113,6 +115,19 @@ class Scene:
     def __getstate__(self) -> dict[str, Any]:
         return self._fields()
 
+    def __repr__(self) -> str:
+        return short_repr(self, always=3)
+
+    def _warn_of_ignored(self, used_elsewhere: tuple[str, ...] = ()) -> None:
+        if fields := [name for name in self._model.ignored_fields() if name not in used_elsewhere]:
+            advise(" ".join(fields), self._model.about_ignored(fields))
+
+    def _without_ignored(self) -> "Scene":
+        """The same waveforms, with nothing to warn of."""
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        defaults["targets_deg"] = ()
+        return self.replace(**{name: defaults[name] for name in self._model.ignored_fields()})
+
     def replace(self, **changes: Any) -> "Scene":
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
@@ -165,7 +180,8 @@ class Scene:
     def cost(self, samples: Any) -> np.ndarray:
         """The cost of each whole frame of (..., N) samples: MSE, 1/SINR, or CRLB in rad^2.
 
-        Lower is better. Only the samples' phases count: each slot has unit total power.
+        Lower is better. Each slot is scaled to unit total power, and keeps its antennas' relative
+        amplitudes. A frame with a silent slot has a cost of NaN.
         """
         return self._model.costs(self._slots(samples))
 
@@ -177,4 +193,5 @@ class Scene:
     def _pattern_of(self, covariance: np.ndarray, angles_deg: Any) -> np.ndarray:
         toward = self._transmit_steering(angles_deg)
         power = np.einsum("am,mn,an->a", toward, covariance, toward.conj()).real
-        return power / max(np.trace(covariance).real, 1e-300)
+        gains = self._model.unit_power_gains() ** 2 * self.num_antennas
+        return power / max(np.diagonal(covariance).real @ gains, 1e-300)

@@ -30,6 +30,8 @@ struct margin_stats {
     std::uint64_t refused_messages = 0;
     std::vector<double> histogram_edges;
     std::vector<user> users;
+    std::uint64_t not_psk = 0; //!< symbols that left the PSK of those before
+    std::uint64_t stalls = 0;  //!< times that one input held up the others
 };
 
 //! Measures how far inside its decision sector each user's symbol lands.

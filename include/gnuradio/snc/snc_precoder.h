@@ -21,6 +21,8 @@ struct precoder_options {
     bool radar_while_waiting = false;
     bool tag_infeasible = true;
     bool scramble_idle = false; //!< turn slots that serve nobody by a pseudo-random phase
+    //! The tag that gives a packet's length. If empty, any such as "packet_len" or "length".
+    std::string length_tag_key{};
 };
 
 /*! U streams of PSK symbols in, N constant-modulus antenna streams out.

@@ -54,6 +54,9 @@ public:
                         std::size_t end,
                         int max_solves);
 
+    //! Ends its other threads until process() needs them again.
+    void rest() { d_pool.rest(); }
+
     int slots() const { return d_slots; }
     int longest_run() const { return d_longest_run; }
     std::uint64_t solved() const { return d_solved; }

@@ -51,6 +51,12 @@ void precode(const BankPtr& bank,
                 between_runs();
             }
         }
+        for (std::size_t t = first, next = first; batch.review && t < end; t = next) {
+            while (next < end && links[next - first] == links[t - first]) {
+                ++next;
+            }
+            batch.review->observe(streams, *links[t - first], t, next);
+        }
         for (std::size_t t = first; t < end; ++t) {
             const Link& used = *links[t - first];
             for (int u = 0; u < batch.users; ++u) {

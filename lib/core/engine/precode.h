@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine.h"
+#include "review.h"
 
 namespace gr::snc::core {
 
@@ -15,6 +15,7 @@ struct Batch {
     double* margins = nullptr;        // (T, U)
     std::uint8_t* feasible = nullptr; // (T)
     std::uint64_t first_item = 0;     // for a batch that continues a stream
+    Review* review = nullptr;         // is shown every slot, unless null
 };
 
 //! What the precoder block does, on arrays. `between_runs` is called often, and may throw to stop.

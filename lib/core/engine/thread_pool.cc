@@ -4,14 +4,7 @@
 
 namespace gr::snc::core {
 
-ThreadPool::ThreadPool(int threads)
-{
-    for (int thread = 1; thread < threads; ++thread) {
-        d_helpers.emplace_back([this, thread] { serve(thread); });
-    }
-}
-
-ThreadPool::~ThreadPool()
+void ThreadPool::rest()
 {
     {
         const std::lock_guard lock(d_mutex);
@@ -21,15 +14,20 @@ ThreadPool::~ThreadPool()
     for (std::thread& helper : d_helpers) {
         helper.join();
     }
+    d_helpers.clear();
+    d_closing = false;
 }
 
 void ThreadPool::run(int count, const Job& job)
 {
-    if (d_helpers.empty() || count < 2) {
+    if (d_threads == 1 || count < 2) {
         for (int index = 0; index < count; ++index) {
             job(0, index);
         }
         return;
+    }
+    for (int thread = int(d_helpers.size()) + 1; thread < d_threads; ++thread) {
+        d_helpers.emplace_back([this, thread] { serve(thread); });
     }
     std::unique_lock lock(d_mutex);
     d_job = &job;

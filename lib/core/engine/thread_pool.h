@@ -15,18 +15,22 @@ class ThreadPool
 public:
     using Job = std::function<void(int thread, int index)>;
 
-    explicit ThreadPool(int threads);
-    ~ThreadPool();
+    explicit ThreadPool(int threads) : d_threads(threads) {}
+    ~ThreadPool() { rest(); }
     ThreadPool(const ThreadPool&) = delete;
     ThreadPool& operator=(const ThreadPool&) = delete;
 
     //! Returns when all `count` jobs are done. Rethrows if one of them threw.
     void run(int count, const Job& job);
 
+    //! Ends the other threads. run() starts them when it needs them.
+    void rest();
+
 private:
     void serve(int thread);
     void take_jobs(int thread);
 
+    int d_threads;
     std::mutex d_mutex;
     std::condition_variable d_wake;
     std::condition_variable d_finished;

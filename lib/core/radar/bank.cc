@@ -23,24 +23,50 @@ void sort_by_cost(std::vector<Complex>& rows, std::vector<double>& costs)
     std::sort(costs.begin(), costs.end());
 }
 
-} // namespace
-
+//! The mean cost of each frame, from samples of the size that the model expects.
 std::vector<double>
-frame_costs(const RadarModel& model, int frame_length, const std::vector<Complex>& samples)
+mean_costs(const RadarModel& model, int frame_length, const std::vector<Complex>& samples)
 {
     FrameCost cost(model);
     const int parts = frame_length / model.slots;
-    std::vector<Complex> part(model.slots * model.antennas);
-    std::vector<double> costs(samples.size() / (part.size() * parts));
+    const std::size_t length = std::size_t(model.slots) * model.antennas;
+    std::vector<double> costs(samples.size() / (length * parts));
     const Complex* next = samples.data();
     for (double& mean : costs) {
-        for (int i = 0; i < parts; ++i) {
-            for (Complex& x : part) {
-                x = *next / std::abs(*next);
-                ++next;
-            }
-            mean += cost(part.data()) / parts;
+        for (int i = 0; i < parts; ++i, next += length) {
+            mean += cost(next) / parts;
         }
+    }
+    return costs;
+}
+
+} // namespace
+
+std::vector<double>
+frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samples)
+{
+    for (Complex& x : samples) {
+        x /= std::abs(x);
+    }
+    return mean_costs(model, frame_length, samples);
+}
+
+std::vector<double>
+costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples)
+{
+    const auto unit_gains = scene.unit_power_gains();
+    const Eigen::Map<const Eigen::ArrayXd> gains(unit_gains.data(), model.antennas);
+    const std::size_t length = std::size_t(scene.frame_length) * model.antennas;
+    std::vector<bool> has_power(samples.size() / length + 1, true);
+    for (std::size_t at = 0; at < samples.size(); at += model.antennas) {
+        Eigen::Map<Eigen::ArrayXcd> slot(&samples[at], model.antennas);
+        const double size = (slot.abs() * gains).matrix().stableNorm();
+        slot *= 1 / size;
+        has_power[at / length] = has_power[at / length] && slot.allFinite();
+    }
+    auto costs = mean_costs(model, scene.frame_length, samples);
+    for (std::size_t frame = 0; frame < costs.size(); ++frame) {
+        costs[frame] = has_power[frame] ? costs[frame] : NAN;
     }
     return costs;
 }

@@ -53,6 +53,10 @@ using BankPtr = std::shared_ptr<const Bank>;
 
 //! The cost of each frame of (frames, frame_length, N) samples. Only their phases count.
 std::vector<double>
-frame_costs(const RadarModel& model, int frame_length, const std::vector<Complex>& samples);
+frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samples);
+
+//! The same with amplitudes, each slot scaled to radiate unit power. NaN if one radiates none.
+std::vector<double>
+costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples);
 
 } // namespace gr::snc::core

@@ -30,6 +30,12 @@ struct Scene {
     std::vector<double> unit_power_gains() const;
 };
 
+//! The fields that have left their defaults, yet have no effect on this scene's waveforms.
+std::vector<std::string> ignored_fields(const Scene& scene);
+
+//! A warning about some of those.
+std::string about_ignored(const Scene& scene, const std::vector<std::string>& fields);
+
 struct Steering {
     std::vector<Complex> vector; // a(theta)
     std::vector<Complex> slope;  // da/dtheta, per radian

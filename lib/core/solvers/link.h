@@ -39,13 +39,6 @@ struct Sector {
 double
 effective_depth(const Sector& sector, const std::vector<Complex>& received, double noise_power);
 
-//! Zero, or not finite.
-inline bool is_idle(Sample symbol)
-{
-    const double power = std::norm(Complex(symbol));
-    return !(power > 0 && std::isfinite(power));
-}
-
 void require_channel(const Complex* channel, std::size_t count);
 
 //! One channel with its thresholds: all that a slot's problem needs besides the symbols.

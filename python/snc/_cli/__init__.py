@@ -1,9 +1,11 @@
 """The gr_snc command. Each module gives `add_arguments` and `main`; its docstring is its help."""
 
 import argparse
+import functools
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 
 from .._runtime.extension import native
@@ -19,6 +21,7 @@ from . import (
     sweep,
     transmit,
 )
+from .output import show_warning
 from .parsing import join_number_lists
 
 _COMMANDS = (
@@ -58,6 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(
         join_number_lists(sys.argv[1:] if arguments is None else arguments)
     )
+    warnings.showwarning = functools.partial(show_warning, options)
     # Being told to end is handled as Ctrl-C is, so that it too leaves no half-written file.
     for told in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(told) == signal.SIG_DFL:

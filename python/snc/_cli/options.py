@@ -123,6 +123,8 @@ def scene_from(options: Options, antennas: int) -> Scene:
         table = _load(options, "steering_table", load_steering_table)
     if options.pattern:
         targets, pattern = [], _load(options, "pattern", load_pattern)
+    if options.pattern or options.metric != "beampattern":
+        width = 10  # the default, which is not warned of
     return Scene(
         num_antennas=antennas,
         targets_deg=targets if options.targets is None else options.targets,

@@ -1,10 +1,14 @@
-"""Where results go: checks on file names, a clean stdout, and the progress bar."""
+"""Where results go: checks on file names, warnings, a clean stdout, and the progress bar."""
 
 import contextlib
 import errno
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
+from typing import Any
+
+from .parsing import Options
 
 
 def require_folder_of(*paths: str | None) -> None:
@@ -12,6 +16,16 @@ def require_folder_of(*paths: str | None) -> None:
     for path in filter(None, paths):
         if not os.path.isdir(os.path.dirname(path) or "."):
             raise FileNotFoundError(errno.ENOENT, "its folder does not exist", path)
+
+
+def show_warning(options: Options, message: Any, *origin: Any, **more: Any) -> None:
+    """For `warnings.showwarning`: one line, with this command's flags for the arguments named."""
+    arguments = re.findall(r"\b(?:[a-z]+_[a-z_]+|metric|spacing)\b", str(message))
+    names = dict.fromkeys(name.removesuffix("_deg") for name in arguments)
+    flags = ", ".join(f"--{name.replace('_', '-')}" for name in names if name in options)
+    from tqdm import tqdm  # which keeps a progress bar out of the line
+
+    tqdm.write(f"gr_snc: warning: {message}" + (f" ({flags})" if flags else ""), sys.stderr)
 
 
 @contextlib.contextmanager

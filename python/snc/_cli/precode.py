@@ -1,13 +1,14 @@
 """Precode a file of symbols into a multi-channel SigMF recording."""
 
 import argparse
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._files.sigmf import write_recording
 from .._files.symbols import SymbolFile
-from .._precode import run_precoder
+from .._precode import run_precoder, warn_of_findings
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .options import add_algorithm, add_bank, bank_from, channel_from
@@ -79,6 +80,8 @@ def _slots_per_snapshot(snapshots: int, slots: int, coherence: int | None) -> in
 def main(options: Options) -> None:
     require_folder_of(options.output)
     args.real("--sample-rate", options.sample_rate, 1e-3, 1e12)
+    if options.sample_rate < 1:
+        warnings.warn("some SigMF readers refuse a sample_rate below 1", stacklevel=1)
     channel = channel_from(options)
     users, antennas = channel.shape[-2:]
     snapshots = channel.reshape(-1, users, antennas)
@@ -97,7 +100,7 @@ def main(options: Options) -> None:
     link = args.filled(native.PrecoderOptions(), **{name: getattr(options, name) for name in names})
     frame = bank.scene.frame_length
     length = max(1, _BLOCK_VALUES // (users * antennas * frame)) * frame
-    missed = 0
+    review, missed = native.Review(antennas, users, link), 0
 
     def blocks() -> Iterator[np.ndarray]:
         nonlocal missed
@@ -105,7 +108,9 @@ def main(options: Options) -> None:
             for index, block in enumerate(symbols.blocks(length)):
                 used = (index * length + np.arange(len(block))) // coherence
                 rows = snapshots[used[0] if used[0] == used[-1] else used]
-                result = run_precoder(bank, rows, block, link, first_item=index * length)
+                result = run_precoder(
+                    bank, rows, block, link, first_item=index * length, review=review
+                )
                 missed += int(np.sum(~result.feasible))
                 progress(index * length + len(block), symbols.slots)
                 yield result.samples
@@ -116,5 +121,4 @@ def main(options: Options) -> None:
     )
     path = write_recording(options.output, blocks(), antennas, options.sample_rate, about)
     print(f"{path}: {symbols.slots} slots on {antennas} antennas; {missed} slots miss a margin")
-    if missed == symbols.slots:
-        print("No slot was served. Is --noise-power in the units of the channel?")
+    warn_of_findings(review, link)

@@ -118,6 +118,7 @@ def _simulate(options: Options) -> dict[str, Any]:
     )
     if loop.scene.num_antennas != burst.num_antennas:
         raise ValueError(f"the bank is for --antennas {loop.scene.num_antennas}")
+    loop.scene._warn_of_ignored(used_elsewhere=("target_snr_db", "targets_deg"))  # by the echoes
     args.whole("--bursts, at this size,", options.bursts, 1, most)
     if options.calibration:
         calibration = (

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._runtime import arguments as args
 from .._runtime.extension import native
+from .._runtime.reprs import short_repr
 from .layouts import CodedLayout, Layout, UncodedLayout
 from .resampling import kernel, lowpass
 
@@ -50,6 +51,9 @@ class BurstFormat:
             )
         args.text("coding", self.coding, CODINGS)
         pulse_of(self)
+
+    def __repr__(self) -> str:
+        return short_repr(self, always=4)
 
     @property
     def length(self) -> int:

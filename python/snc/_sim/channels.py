@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import arguments as args
+from .._runtime.reprs import short_repr
 from .._scene import Scene
 
 PAPER_NOISE_POWER = 10 ** (-169 / 10) * 1e-3 * 1e6  # watts: -169 dBm/Hz over 1 MHz
@@ -68,6 +69,9 @@ class ChannelModel:
             _direct=np.sqrt(direct_share),
             _mixing=np.sqrt(1 - direct_share) * np.linalg.cholesky(correlation**lags).T,
         )
+
+    def __repr__(self) -> str:
+        return short_repr(self, always=3)
 
     def _line_of_sight(self) -> np.ndarray:
         return self.__dict__["_toward"] * self.__dict__["_direct"]

@@ -1,6 +1,7 @@
 """The whole link in one flowgraph, with no block told the true channel."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .._bank import Bank, design_bank
+from .._bank import Bank, design_quietly
 from .._calibration import Calibration
 from .._link import psk
 from .._link.burst import BurstFormat, layout_of, receive_filter
@@ -70,6 +71,12 @@ class ClosedLoop:
     radar_loss_db: float = 3
     bank: Bank | None = None
 
+    @functools.cached_property
+    def _radar_bank(self) -> Bank | Scene:
+        """Without the fields that shape only the echoes, which each transmitter would warn of."""
+        scene = self.scene._without_ignored()
+        return Bank(scene, self.bank.waveforms) if self.bank else scene
+
     def _receiver(self, user: int | None, output: FilePath = "") -> user_receiver:
         search = offset_to_cover(self.faults.frequency_offset)
         return user_receiver(self.burst, user, output, max_offset=search)
@@ -103,7 +110,7 @@ class ClosedLoop:
         chain = TransmitChain(
             graph,
             self.burst,
-            self.bank or self.scene,
+            self._radar_bank,
             snr_db=self.snr_db,
             radar_loss_db=self.radar_loss_db,
             amplitude=AMPLITUDE,
@@ -259,8 +266,8 @@ class ClosedLoop:
         symbols = np.array([kernel.read(row, delay * factor, factor, length) for row in radiated])
         bursts = symbols.T.reshape(-1, burst.length, burst.num_antennas)
         served = bursts[min(self.feedback_delay + 1, len(bursts) - 1) :]
-        true_scene = self.scene.replace(element_gains=self.faults.chains(burst.num_antennas).gains)
-        best = (self.bank or design_bank(self.scene)).costs[0]
+        true_scene = self.scene.replace(element_gains=None)  # The samples hold the chains' gains.
+        best = (self.bank or design_quietly(self.scene)).costs[0]
         sent = burst.length - delay - 1  # The shaper's delay cuts a burst's guard short.
         frames = sent - sent % self.scene.frame_length
         parts = {

@@ -7,6 +7,7 @@ import numpy as np
 from .._calibration import Calibration
 from .._link.resampling import StreamResampler
 from .._runtime import arguments as args
+from .._runtime.reprs import short_repr
 
 _LARGEST = {
     "chain_phase_deg": 180,
@@ -57,6 +58,9 @@ class Impairments:
         for name, largest in _LARGEST.items():
             args.real(name, getattr(self, name), 0, largest)
         args.whole("seed", self.seed, 0, 2**64 - 1)
+
+    def __repr__(self) -> str:
+        return short_repr(self)
 
     def chains(self, num_antennas: int) -> Calibration:
         """The truth that a calibration should find. Only differences between chains matter."""

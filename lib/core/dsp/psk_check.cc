@@ -1,0 +1,138 @@
+#include "psk_check.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+namespace gr::snc::core {
+namespace {
+
+// Wide enough for a constellation typed with two digits, and narrow enough to tell 64-PSK from
+// QPSK.
+constexpr double amplitude_tolerance = 0.05;
+constexpr double phase_tolerance = 0.05; // of the step between two points
+
+constexpr std::size_t most_evidence = 512; // symbols
+constexpr int strays_to_diagnose = 8;
+
+constexpr int index_bits = 9;
+constexpr std::uint64_t vacant = ~std::uint64_t(0); // a NaN
+
+int index_of(std::uint64_t bits)
+{
+    return int((bits ^ bits >> 29) * 0x9E3779B97F4A7C15U >> (64 - index_bits));
+}
+
+bool same_amplitude(Complex a, Complex b)
+{
+    return std::abs(std::sqrt(std::norm(a) / std::norm(b)) - 1) <= amplitude_tolerance;
+}
+
+bool on_one_grid(Complex a, Complex b, int order)
+{
+    const double steps = std::arg(a * std::conj(b)) * order / (2 * pi);
+    return std::abs(steps - std::round(steps)) <= phase_tolerance;
+}
+
+} // namespace
+
+PskCheck::PskCheck(int users, int psk_order) : d_order(psk_order), d_users(users)
+{
+    for (User& user : d_users) {
+        user.fitting.assign(1 << index_bits, vacant);
+    }
+}
+
+bool PskCheck::observe(int user_index, const Sample* symbols, std::size_t stride, std::size_t count)
+{
+    User& user = d_users[user_index];
+    const std::uint64_t* fitting = user.fitting.data();
+    bool saw_idle = false;
+    for (; count > 0; --count, symbols += stride) {
+        std::uint64_t bits = 0;
+        std::memcpy(&bits, symbols, sizeof(bits));
+        if (fitting[index_of(bits)] == bits) {
+            continue;
+        }
+        if (is_idle(*symbols)) {
+            saw_idle = true;
+        } else {
+            examine(user, *symbols, bits);
+        }
+    }
+    return saw_idle;
+}
+
+void PskCheck::examine(User& user, Sample symbol, std::uint64_t bits)
+{
+    const Complex point(symbol);
+    user.anchor = user.anchor == Complex(0) ? point : user.anchor;
+    if (!same_amplitude(point, user.anchor) || !on_one_grid(point, user.anchor, d_order)) {
+        for (const int index : user.filled) {
+            user.fitting[index] = vacant;
+        }
+        user.filled.clear();
+        if (user.evidence.empty()) {
+            user.evidence.push_back(user.anchor);
+        }
+        user.anchor = point;
+        user.strays += user.evidence.size() < most_evidence ? 1 : 0;
+        d_strays += user.convicted ? 1 : user.strays == 2 ? 2 : 0;
+        user.convicted = user.strays >= 2;
+    }
+    if (!user.evidence.empty() && user.evidence.size() < most_evidence) {
+        user.evidence.push_back(point);
+        if (user.evidence.size() == most_evidence && !user.convicted) {
+            user.evidence.clear();
+            user.strays = 0;
+        }
+        return; // Evidence needs every symbol, so none may pass as known.
+    }
+    if (const int index = index_of(bits); user.fitting[index] == vacant) {
+        user.fitting[index] = bits;
+        user.filled.push_back(index);
+    }
+}
+
+std::string PskCheck::finding(bool stream_has_ended)
+{
+    for (std::size_t u = 0; d_strays > 0 && !d_said && u < d_users.size(); ++u) {
+        const User& user = d_users[u];
+        if (user.convicted && (stream_has_ended || user.strays >= strays_to_diagnose ||
+                               user.evidence.size() == most_evidence)) {
+            d_said = true;
+            return joined("user ", u, "'s symbols are not the ", d_order,
+                          "-PSK that psk_order states: ", diagnose(user));
+        }
+    }
+    return {};
+}
+
+std::string PskCheck::diagnose(const User& user) const
+{
+    const auto all = [&](auto fits) {
+        return std::all_of(user.evidence.begin(), user.evidence.end(), fits);
+    };
+    const Complex first = user.evidence[0];
+    if (!all([&](Complex point) { return same_amplitude(point, first); })) {
+        return "their amplitude varies, as with QAM or pulse-shaped samples, and only the phase "
+               "is sent. Give one PSK symbol per item, and shape the pulses after the precoder";
+    }
+    for (int order = 2; order <= limits::psk_order; ++order) {
+        if (!all([&](Complex point) { return on_one_grid(point, first, order); })) {
+            continue;
+        }
+        const bool alternates = order == 2 * d_order && user.strays >= strays_to_diagnose &&
+                                std::size_t(user.strays) + 1 == user.evidence.size();
+        if (alternates) {
+            return joined("they turn by half a step in every slot, as pi/4-QPSK does. Precode "
+                          "plain PSK and turn the antenna streams afterwards, or set psk_order=",
+                          order);
+        }
+        return joined("they are ", order, "-PSK. Set psk_order=", order);
+    }
+    return "their phases lie on no PSK grid, as with noise, a frequency offset or pulse-shaped "
+           "samples. Give one clean PSK symbol per item";
+}
+
+} // namespace gr::snc::core

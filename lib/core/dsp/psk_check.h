@@ -1,0 +1,47 @@
+#pragma once
+
+#include "../types.h"
+#include <cstdint>
+#include <string>
+
+namespace gr::snc::core {
+
+/*! Notices symbols that are not the stated PSK.
+ *
+ * Each user may have any amplitude and offset, so a symbol is compared with an earlier one of
+ * that user's, the anchor. One that does not fit is a stray, and becomes the anchor. A lone stray
+ * is a user who changed amplitude or offset; strays close together are another modulation.
+ */
+class PskCheck
+{
+public:
+    PskCheck(int users, int psk_order);
+
+    //! Takes a user's next symbols. Returns whether any of them was idle.
+    bool observe(int user, const Sample* symbols, std::size_t stride, std::size_t count);
+
+    std::uint64_t strays() const { return d_strays; }
+
+    //! What is wrong and how to put it right, once. Otherwise empty.
+    std::string finding(bool stream_has_ended);
+
+private:
+    struct User {
+        Complex anchor = 0;
+        std::vector<std::uint64_t> fitting; // a hash table of the bits of symbols known to fit
+        std::vector<int> filled;            // its entries in use
+        std::vector<Complex> evidence;      // the last anchor and what followed, after a stray
+        int strays = 0;                     // in the evidence
+        bool convicted = false;
+    };
+
+    void examine(User& user, Sample symbol, std::uint64_t bits);
+    std::string diagnose(const User& user) const;
+
+    int d_order;
+    std::vector<User> d_users;
+    std::uint64_t d_strays = 0;
+    bool d_said = false;
+};
+
+} // namespace gr::snc::core

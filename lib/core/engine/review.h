@@ -1,0 +1,47 @@
+#pragma once
+
+#include "../dsp/psk_check.h"
+#include "engine.h"
+#include "miss_tally.h"
+
+namespace gr::snc::core {
+
+//! Watches precoded slots for the mistakes that would otherwise pass for a result.
+class Review
+{
+public:
+    Review(int antennas, int users, int psk_order);
+
+    //! Takes items that have been precoded under one link.
+    void observe(const Streams& streams, const Link& link, std::size_t first, std::size_t end);
+
+    std::uint64_t not_psk() const { return d_psk.strays(); }
+
+    // Each of these gives its warning once, and is otherwise empty.
+    std::string about_symbols(bool stream_has_ended) { return d_psk.finding(stream_has_ended); }
+    //! `settings` is called only if there is something to say.
+    std::string about_margins(bool stream_has_ended,
+                              const std::function<LinkSettings()>& settings,
+                              const std::function<void()>& between_runs = {});
+
+private:
+    struct Miss {
+        std::vector<Complex> channel;
+        std::vector<Sample> symbols;
+    };
+
+    double unreachable_by_db(const LinkSettings& settings) const;
+
+    int d_antennas;
+    int d_users;
+    PskCheck d_psk;
+    MissTally<Miss> d_misses;
+};
+
+//! "most slots miss their margin (...)"
+std::string most_slots_miss(std::uint64_t missed, std::uint64_t slots);
+
+//! "noise_power=..., or snr_db=...", for thresholds that are this much lower.
+std::string lowered_settings(const LinkSettings& settings, int lower_db);
+
+} // namespace gr::snc::core

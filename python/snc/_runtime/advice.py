@@ -1,0 +1,26 @@
+"""Warnings about a result that was computed, but is unlikely to be the one that was meant."""
+
+import warnings
+from typing import Any
+
+
+class _Text(str):
+    """Python shows a warning once for each line that causes it, but only if its text stays the
+    same. Ours hold figures, so they compare by their topic."""
+
+    topic = ""
+
+    def __hash__(self) -> int:
+        return hash(self.topic)
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, _Text) and other.topic == self.topic
+
+
+def advise(topic: str, text: str) -> None:
+    """Warns, unless `text` is empty. Call it from a helper of the public function, so that the
+    warning points at the user's line."""
+    if text:
+        message = _Text(text)
+        message.topic = topic
+        warnings.warn(message, stacklevel=4)
