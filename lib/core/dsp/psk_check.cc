@@ -1,8 +1,8 @@
 #include "psk_check.h"
 
+#include "symbol_hash.h"
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 namespace gr::snc::core {
 namespace {
@@ -15,13 +15,7 @@ constexpr double phase_tolerance = 0.05; // of the step between two points
 constexpr std::size_t most_evidence = 512; // symbols
 constexpr int strays_to_diagnose = 8;
 
-constexpr int index_bits = 9;
 constexpr std::uint64_t vacant = ~std::uint64_t(0); // a NaN
-
-int index_of(std::uint64_t bits)
-{
-    return int((bits ^ bits >> 29) * 0x9E3779B97F4A7C15U >> (64 - index_bits));
-}
 
 bool same_amplitude(Complex a, Complex b)
 {
@@ -39,7 +33,7 @@ bool on_one_grid(Complex a, Complex b, int order)
 PskCheck::PskCheck(int users, int psk_order) : d_order(psk_order), d_users(users)
 {
     for (User& user : d_users) {
-        user.fitting.assign(1 << index_bits, vacant);
+        user.fitting.assign(symbol_table_size, vacant);
     }
 }
 
@@ -48,10 +42,10 @@ bool PskCheck::observe(int user_index, const Sample* symbols, std::size_t stride
     User& user = d_users[user_index];
     const std::uint64_t* fitting = user.fitting.data();
     bool saw_idle = false;
-    for (; count > 0; --count, symbols += stride) {
-        std::uint64_t bits = 0;
-        std::memcpy(&bits, symbols, sizeof(bits));
-        if (fitting[index_of(bits)] == bits) {
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < count; ++i, symbols += stride) {
+        const std::uint64_t bits = bits_of(*symbols);
+        if (__builtin_expect(fitting[symbol_index(bits)] == bits, 1)) {
             continue;
         }
         if (is_idle(*symbols)) {
@@ -63,12 +57,12 @@ bool PskCheck::observe(int user_index, const Sample* symbols, std::size_t stride
     return saw_idle;
 }
 
-void PskCheck::examine(User& user, Sample symbol, std::uint64_t bits)
+[[gnu::noinline]] void PskCheck::examine(User& user, Sample symbol, std::uint64_t bits)
 {
     const Complex point(symbol);
     user.anchor = user.anchor == Complex(0) ? point : user.anchor;
     if (!same_amplitude(point, user.anchor) || !on_one_grid(point, user.anchor, d_order)) {
-        for (const int index : user.filled) {
+        for (const std::size_t index : user.filled) {
             user.fitting[index] = vacant;
         }
         user.filled.clear();
@@ -88,7 +82,7 @@ void PskCheck::examine(User& user, Sample symbol, std::uint64_t bits)
         }
         return; // Evidence needs every symbol, so none may pass as known.
     }
-    if (const int index = index_of(bits); user.fitting[index] == vacant) {
+    if (const std::size_t index = symbol_index(bits); user.fitting[index] == vacant) {
         user.fitting[index] = bits;
         user.filled.push_back(index);
     }

@@ -29,7 +29,7 @@ private:
     struct User {
         Complex anchor = 0;
         std::vector<std::uint64_t> fitting; // a hash table of the bits of symbols known to fit
-        std::vector<int> filled;            // its entries in use
+        std::vector<std::size_t> filled;    // its entries in use
         std::vector<Complex> evidence;      // the last anchor and what followed, after a stray
         int strays = 0;                     // in the evidence
         bool convicted = false;

@@ -63,19 +63,22 @@ Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& set
       d_slot_words(id_words + users),
       d_longest_run(512 / d_slots * d_slots),
       d_grid(psk_order),
-      d_memo(d_backend, d_grid),
       d_cache(
           d_slots * d_slot_words, d_slots, d_antennas, std::size_t(settings.cache_mib * (1 << 20))),
-      d_patterns(users, psk_order, d_grid.steps()),
+      d_patterns(users, psk_order),
       d_pool(settings.thread_count()),
       d_workers(settings.thread_count()),
       d_phases(users * d_longest_run),
+      d_numbers(d_longest_run),
       d_solutions(d_longest_run),
       d_verdicts(d_longest_run),
       d_turns(d_longest_run),
       d_key(d_slots * d_slot_words),
       d_order(d_slots)
 {
+    for (int u = 0; u < users; ++u) {
+        d_memos.emplace_back(d_backend, d_grid, psk_order, d_patterns.place(u));
+    }
     for (Worker& worker : d_workers) {
         worker.solver = d_backend.make_solver(*d_bank, settings.solver);
         worker.problems.resize(d_slots);
@@ -96,10 +99,7 @@ std::size_t Engine::process(const Streams& streams,
     d_last_link = links[0]->id();
     d_run_start = streams.first_item + first;
     const int offered = int(std::min<std::size_t>(end - first, d_longest_run));
-    for (int u = 0; u < d_users; ++u) {
-        d_memo.read(streams.symbols[u] + first * streams.symbol_stride, streams.symbol_stride,
-                    offered, &d_phases[u * d_longest_run], u == 0 ? d_turns.data() : nullptr);
-    }
+    read_symbols(streams, first, offered);
     const int known = d_cache.size();
     const int count = look_up(links, offered, max_solves);
     d_pool.run(d_cache.size() - known, [&](int thread, int job) {
@@ -108,6 +108,19 @@ std::size_t Engine::process(const Streams& streams,
     d_solved += d_cache.size() - known;
     emit(streams, links, first, count);
     return first + count;
+}
+
+void Engine::read_symbols(const Streams& streams, std::size_t first, int count)
+{
+    for (int u = 0; u < d_users; ++u) {
+        if (d_memos[u].renumber()) {
+            d_patterns.forget();
+        }
+        const auto read = u == 0 ? &SymbolMemo::read<true> : &SymbolMemo::read<false>;
+        (d_memos[u].*read)(streams.symbols[u] + first * streams.symbol_stride,
+                           streams.symbol_stride, count, &d_phases[u * d_longest_run],
+                           d_numbers.data(), d_turns.data());
+    }
 }
 
 inline void Engine::describe(int item, const Link& link, std::uint32_t* key)
@@ -152,8 +165,8 @@ void Engine::sort_slots()
     }
 }
 
-//! Points the frame's items at its cache entry, which it returns. A new one is queued for solving.
-int Engine::find_frame(const Link* const* links, int item, int present)
+//! Points the frame's items at its cache entry. A new one is queued for solving.
+void Engine::find_frame(const Link* const* links, int item, int present)
 {
     for (int slot = 0; slot < present; ++slot) {
         describe(item + slot, *links[item + slot], &d_key[slot * d_slot_words]);
@@ -176,17 +189,22 @@ int Engine::find_frame(const Link* const* links, int item, int present)
             d_new_links.push_back(links[item + std::min(d_order[slot], present - 1)]);
         }
     }
-    return entry;
 }
 
 //! Serves items from the pattern table, with user 0's turn, up to the first one that it does not
 //! know.
-int Engine::take_known(const std::int32_t* patterns, int item, int count)
+int Engine::take_known(int item, int count)
 {
-    for (; item < count && patterns[item] >= 0 && d_patterns.entry(patterns[item]) >= 0; ++item) {
-        const int entry = d_patterns.entry(patterns[item]);
-        d_solutions[item] = d_cache.samples(entry, 0);
-        d_verdicts[item] = &d_cache.verdict(entry, 0);
+    const std::int32_t* __restrict numbers = d_numbers.data();
+    const Sample** __restrict solutions = d_solutions.data();
+    const SolutionCache::Verdict** __restrict verdicts = d_verdicts.data();
+    for (; item < count && numbers[item] >= 0; ++item) {
+        const PatternTable::Known known = d_patterns.find(numbers[item]);
+        if (!known.solution) {
+            break;
+        }
+        solutions[item] = known.solution;
+        verdicts[item] = known.verdict;
     }
     return item;
 }
@@ -197,18 +215,17 @@ int Engine::look_up(const Link* const* links, int count, int max_solves)
     const bool usual = d_slots == 1 && d_patterns.exists() && links[0] == links[count - 1] &&
                        std::all_of(users.begin(), users.end(),
                                    [](const Link::User& user) { return user.reachable; });
-    const std::int32_t* patterns =
-        usual ? d_patterns.number(links[0]->id(), d_phases.data(), d_longest_run, count) : nullptr;
+    d_patterns.use_link(links[0]->id());
     const int most_entries = d_cache.size() + max_solves;
     d_new_links.clear();
     int item = 0;
     for (; item < count && d_cache.size() < most_entries && !d_cache.full(); item += d_slots) {
-        if (patterns && (item = take_known(patterns, item, count)) == count) {
+        if (usual && (item = take_known(item, count)) == count) {
             break;
         }
-        const int entry = find_frame(links, item, std::min(d_slots, count - item));
-        if (patterns && patterns[item] >= 0) {
-            d_patterns.entry(patterns[item]) = entry;
+        find_frame(links, item, std::min(d_slots, count - item));
+        if (usual && d_numbers[item] >= 0) {
+            d_patterns.add(d_numbers[item], { d_solutions[item], d_verdicts[item] });
         }
     }
     return std::min(item, count);

@@ -73,9 +73,10 @@ private:
         std::vector<Complex> frame;
     };
 
+    void read_symbols(const Streams& streams, std::size_t first, int count);
     void describe(int item, const Link& link, std::uint32_t* key);
-    int find_frame(const Link* const* links, int item, int present);
-    int take_known(const std::int32_t* patterns, int item, int count);
+    void find_frame(const Link* const* links, int item, int present);
+    int take_known(int item, int count);
     int look_up(const Link* const* links, int count, int max_solves);
     void sort_slots();
     void solve(Worker& worker, int entry, const Link* const* links);
@@ -93,13 +94,14 @@ private:
     int d_slot_words; // the link's id, then a phase per user
     int d_longest_run;
     PhaseGrid d_grid;
-    SymbolMemo d_memo;
+    std::vector<SymbolMemo> d_memos; // one per user
     SolutionCache d_cache;
     PatternTable d_patterns;
     ThreadPool d_pool;
     std::vector<Worker> d_workers;
     std::vector<std::int32_t> d_phases; // (users, longest_run)
     // Per item of a run:
+    std::vector<std::int32_t> d_numbers; // of the patterns
     std::vector<const Sample*> d_solutions;
     std::vector<const SolutionCache::Verdict*> d_verdicts;
     std::vector<Sample> d_turns;

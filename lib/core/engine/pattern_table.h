@@ -1,71 +1,69 @@
 #pragma once
 
-#include <algorithm>
-#include <cstdint>
-#include <vector>
+#include "solution_cache.h"
+#include <cmath>
 
 namespace gr::snc::core {
 
-/*! A short cut past the cache's hashing, for the usual case: one channel, every user served,
- * and all symbols from one constellation. It numbers the M^(U-1) patterns of symbols directly.
+/*! A short cut past the cache's hashing, for the usual case: one channel, every user served, and
+ * each user's symbols from one constellation. SymbolMemo numbers the M^U patterns of symbols.
  */
 class PatternTable
 {
 public:
-    PatternTable(int users, int psk_order, int steps)
-        : d_users(users), d_order(psk_order), d_steps(steps)
+    struct Known {
+        const Sample* solution = nullptr;
+        const SolutionCache::Verdict* verdict = nullptr;
+    };
+
+    PatternTable(int users, int psk_order)
+        : d_order(psk_order),
+          d_exists(std::pow(psk_order, users) <= most_patterns),
+          d_places(d_exists ? std::size_t(std::lround(std::pow(psk_order, users))) : 0),
+          d_known(1)
     {
-        while ((psk_order << d_shift) < steps) {
-            ++d_shift;
-        }
-        std::size_t patterns = 1;
-        for (int u = 1; u < users && patterns <= most_patterns; ++u) {
-            patterns *= psk_order;
-        }
-        d_entries.resize(patterns <= most_patterns ? patterns : 0);
     }
 
-    bool exists() const { return !d_entries.empty(); }
-    void forget() { d_link = 0; }
+    bool exists() const { return d_exists; }
 
-    //! Numbers `count` slots of phases, (users, stride); negative where a slot has no number.
-    const std::int32_t*
-    number(std::uint64_t link, const std::int32_t* phases, int stride, int count)
+    //! The value of a user's digit in a pattern's number; 0 without a table.
+    int place(int user) const { return d_exists ? int(std::lround(std::pow(d_order, user))) : 0; }
+
+    void forget()
+    {
+        for (const std::int32_t number : d_numbers) {
+            d_places[number] = 0;
+        }
+        d_numbers.clear();
+        d_known.resize(1);
+    }
+
+    void use_link(std::uint64_t link)
     {
         if (link != d_link) {
-            std::fill(d_entries.begin(), d_entries.end(), -1);
+            forget();
             d_link = link;
         }
-        d_numbers.assign(count, 0);
-        std::int32_t* __restrict numbers = d_numbers.data();
-        const std::int32_t order = d_order;
-        const std::int32_t steps = d_steps;
-        const std::int32_t shift = d_shift;
-        for (int u = 0; u < d_users; ++u) {
-            const std::int32_t* own = phases + u * stride;
-            for (int i = 0; i < count; ++i) {
-                const std::int32_t difference = own[i] - phases[i];
-                const std::int32_t relative = difference + (steps & (difference >> 31));
-                const std::int32_t off_grid = -(relative & ((1 << shift) - 1));
-                numbers[i] = (numbers[i] * order + (relative >> shift)) |
-                             ((numbers[i] | own[i] | off_grid) >> 31);
-            }
-        }
-        return numbers;
     }
 
-    //! The cache's entry for a pattern, or -1.
-    std::int32_t& entry(std::int32_t number) { return d_entries[number]; }
+    //! Its solution is null if the pattern is new.
+    const Known& find(std::int32_t number) const { return d_known[d_places[number]]; }
+
+    void add(std::int32_t number, Known known)
+    {
+        d_places[number] = int(d_known.size());
+        d_known.push_back(known);
+        d_numbers.push_back(number);
+    }
 
 private:
-    static constexpr std::size_t most_patterns = 1 << 14;
-    int d_users;
+    static constexpr double most_patterns = 1 << 16;
     int d_order;
-    int d_steps;
-    int d_shift = 0;
+    bool d_exists;
     std::uint64_t d_link = 0;
-    std::vector<std::int32_t> d_entries;
-    std::vector<std::int32_t> d_numbers;
+    std::vector<std::int32_t> d_places; // in d_known, by number
+    std::vector<Known> d_known;
+    std::vector<std::int32_t> d_numbers; // that are in use
 };
 
 } // namespace gr::snc::core
