@@ -9,7 +9,7 @@ import numpy as np
 
 import pmt
 
-from ._files import archive, matlab
+from ._files import archive
 from ._runtime import arguments as args
 from ._runtime.extension import native
 from ._runtime.messages import Fields
@@ -82,8 +82,8 @@ class Bank:
         arrays = {"waveforms": self._waveforms, "costs": self.costs}
         if (table := fields.pop("steering_table")) is not None:
             arrays["steering_table"] = np.array(table)
-        write = matlab.write if Path(path).suffix.lower() == ".mat" else archive.write
-        write(path, _FORMAT.stamped(scene=json.dumps(fields), **arrays))
+        for_matlab = Path(path).suffix.lower() == ".mat"
+        _FORMAT.write(path, {"scene": json.dumps(fields), **arrays}, for_matlab)
 
 
 def design_bank(

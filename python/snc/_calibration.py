@@ -41,7 +41,7 @@ class Calibration:
 
     def save(self, path: args.FilePath) -> None:
         """If the write fails, a file already there stays whole."""
-        archive.write(path, _FORMAT.stamped(**dataclasses.asdict(self)))
+        _FORMAT.write(path, dataclasses.asdict(self))
 
 
 def load_calibration(path: args.FilePath) -> Calibration:

@@ -1,7 +1,9 @@
 """Options that several commands share, and what they stand for."""
 
 import argparse
+import inspect
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -45,8 +47,7 @@ def link_from(options: Options) -> dict[str, Any]:
     """Arguments for a TransmitChain."""
     idle, needs = ("snr_db", "none") if options.coding == "auto" else ("radar_loss_db", "auto")
     if getattr(options, idle) is not None:
-        flag = "--" + idle.replace("_", "-")
-        print(f"gr_snc: {flag} has no effect without --coding {needs}", file=sys.stderr)
+        print(f"gr_snc: {_flag(idle)} has no effect without --coding {needs}", file=sys.stderr)
     names = ("algorithm", "snr_db", "radar_loss_db")
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
@@ -81,35 +82,58 @@ def add_scene(parser: argparse.ArgumentParser) -> None:
 
 def add_file_hints(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "reading an ambiguous file",
+        "the layout of an ambiguous file",
         "These apply to the first given of --channel, --steering-table and --pattern.",
     )
-    add(group, "--variable", None, "which array in the file")
+    add(group, "--variable", None, "which array in the file, or which column of a pattern")
     add(
         group,
         "--axes",
         None,
-        "its order of users, antennas and snapshots, such as NU or UNT; NA for a table",
+        "its order of users, antennas, snapshots and tones, such as NUT or TFUN; NA for a table",
     )
+    add(group, "--tone", None, "which one of axis F, from 0", whole_number(0, 2**31))
     add(group, "--shape", None, "of raw complex64 or flat data", number_list)
-    add(group, "--columns", None, "for text with only real numbers", choices=["real", "pairs"])
+    add(group, "--columns", None, "what real numbers are", choices=["real", "pairs", "polar"])
+    group = parser.add_argument_group(
+        "the units of an ambiguous file",
+        "These apply to the first given of --pattern, --steering-table and --channel.",
+    )
+    add(group, "--angle-unit", None, "of its angles or phases", choices=["deg", "rad"])
+    group.add_argument(
+        "--db", action=argparse.BooleanOptionalAction, help="whether its values are in dB"
+    )
+    add(group, "--broadside", None, "which of its angles is broadside", float, dest="broadside_deg")
 
 
 def _load(options: Options, file_option: str, load: Callable[..., Any]) -> Any:
-    """Reads a file option, with the hints if they are meant for it."""
-    given = (n for n in ("channel", "steering_table", "pattern") if getattr(options, n, None))
-    first = next(given, file_option)
-    names = ("variable", "shape", *(() if file_option == "pattern" else ("axes", "columns")))
-    hints = {name: value for name in names if (value := getattr(options, name)) is not None}
+    """Reads a file option, with the hints that are meant for it."""
+    files = [n for n in ("channel", "steering_table", "pattern") if getattr(options, n, None)]
+    files = files or [file_option]
+    owners = dict.fromkeys(("variable", "axes", "tone", "shape", "columns"), files[0])
+    owners |= dict.fromkeys(("angle_unit", "db", "broadside_deg"), files[-1])
+    hints = {
+        name: value
+        for name, owner in owners.items()
+        if owner == file_option and (value := getattr(options, name)) is not None
+    }
+    for name in [name for name in hints if name not in inspect.signature(load).parameters]:
+        warnings.warn(f"{_flag(name)} has no effect on {_flag(file_option)}", stacklevel=1)
+        del hints[name]
     try:
-        return load(getattr(options, file_option), **hints if first == file_option else {})
+        return load(getattr(options, file_option), **hints)
     except ValueError as error:
-        if first == file_option or "=, --" not in str(error):
+        others = [owner for name, owner in owners.items() if f"{name}=, --" in str(error)]
+        if not others or file_option in others:
             raise
         raise ValueError(
-            f"{error}. Here that option is for --{first.replace('_', '-')}, so first make a bank "
-            "from this file with `gr_snc bank`, or save it as .npy"
+            f"{error}. Here that option is for {_flag(others[0])}, so first make a bank with "
+            "`gr_snc bank`, or save this file as .npy"
         ) from None
+
+
+def _flag(name: str) -> str:
+    return "--" + name.removesuffix("_deg").replace("_", "-")
 
 
 def channel_from(options: Options) -> np.ndarray:

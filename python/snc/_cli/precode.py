@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         required=True,
     )
+    add(parser, "--symbols-variable", None, "which array in that file")
     parser.add_argument(
         "-o",
         "--output",
@@ -62,6 +63,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bank(parser)
 
 
+def _symbols_from(options: Options, users: int) -> SymbolFile:
+    try:
+        return SymbolFile(options.symbols, users, options.symbols_variable)
+    except ValueError as error:  # --variable is the channel's.
+        raise ValueError(
+            str(error).replace("variable=, --variable", "--symbols-variable")
+        ) from None
+
+
 def _slots_per_snapshot(snapshots: int, slots: int, coherence: int | None) -> int:
     if snapshots == 1:
         return slots
@@ -85,7 +95,7 @@ def main(options: Options) -> None:
     channel = channel_from(options)
     users, antennas = channel.shape[-2:]
     snapshots = channel.reshape(-1, users, antennas)
-    symbols = SymbolFile(options.symbols, users)
+    symbols = _symbols_from(options, users)
     coherence = _slots_per_snapshot(len(snapshots), symbols.slots, options.coherence)
     bank = bank_from(options, antennas)
     names = (

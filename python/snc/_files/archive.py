@@ -8,16 +8,14 @@ import numpy as np
 
 from .._runtime.arguments import FilePath
 from .containers import opener_for
-from .safety import reading, replacing, require_small_file
-from .variables import Variables
+from .safety import Variables, reading, replacing
 
 
 class Stored:
     """A file's arrays by name, each checked for size before it is read."""
 
     def __init__(self, variables: Variables, most_values: int) -> None:
-        self._variables = variables
-        self._most_values = most_values
+        self._variables, self._most_values = variables, most_values
 
     def __contains__(self, name: str) -> bool:
         return name in self._variables
@@ -34,14 +32,20 @@ class Format(NamedTuple):
     kind: str
     version: int
 
-    def stamped(self, **arrays: Any) -> dict[str, Any]:
-        return {"format": f"gr-snc {self.kind}", "version": self.version, **arrays}
+    def write(self, path: FilePath, arrays: dict[str, Any], for_matlab: bool = False) -> None:
+        arrays = {"format": f"gr-snc {self.kind}", "version": self.version, **arrays}
+        with replacing(path) as file:
+            if for_matlab:
+                from scipy.io import savemat  # slow to import, and seldom needed
+
+                savemat(file, arrays, do_compression=True)  # which brings a checksum
+            else:
+                np.savez(file, **arrays)
 
     @contextlib.contextmanager
     def opened(self, path: FilePath, most_values: int) -> Iterator[Stored]:
         """Errors, the caller's too, come out as ValueErrors that name the file."""
         with reading(path):
-            require_small_file(path)
             opener = opener_for(path)
             with opener(path) if opener else contextlib.nullcontext({}) as variables:
                 stored = Stored(variables, most_values)
@@ -53,8 +57,3 @@ class Format(NamedTuple):
                         f"reads up to version {self.version}; a newer file needs a newer gr-snc"
                     )
                 yield stored
-
-
-def write(path: FilePath, arrays: dict[str, Any]) -> None:
-    with replacing(path) as file:
-        np.savez(file, **arrays)

@@ -1,134 +1,92 @@
-"""The one array that a user's file holds, in whatever format.
-
-Where a file could mean two things, the error names the option that settles it.
-"""
+"""The one array that a user's file holds, in whatever format."""
 
 import math
 import os
-from collections.abc import Sequence
+import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime import arguments as args
 from . import matlab, octave
 from .containers import opener_for
-from .safety import require_small_array, require_small_file
+from .safety import NUMERIC, Variables, require_small_array
 from .text_table import read_table
-from .variables import Variables
+from .units import Hints, Loaded, as_complex, plain_name
 
 RAW_SUFFIXES = (".bin", ".c64", ".cf32", ".cfile", ".fc32", ".iq", ".raw")
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _ANGLE_NAMES = ("angles_deg", "steering_angles_deg")
-
-
-class Loaded(NamedTuple):
-    values: np.ndarray
-    angles_deg: np.ndarray | None = None
-    from_matlab: bool = False
-
-
-def _read_variable(variables: Variables, name: str) -> np.ndarray:
-    values = variables[name].values(name)
-    return args.array(name, values.view(np.uint8) if values.dtype == bool else values)
+_ANGLES = re.compile(r"(angles?|theta|az|azimuth|phi)(_?(deg|rad)[a-z]*)?")
 
 
 def _choose(variables: Variables, variable: str | None, usual: str) -> str:
-    def named(kind: str) -> list[str]:
-        return [
-            name
-            for name, found in variables.items()
-            if found.kind == kind and math.prod(found.shape) > 1 and name not in _ANGLE_NAMES
-        ]
-
-    arrays = named("numbers") or named("logical")
-    listed = ", ".join(f"{name} {variables[name].shape}" for name in arrays[:20])
-    if variable in variables:
-        return str(variable)
-    if variable is None and (len(arrays) == 1 or usual in arrays):
-        return usual if usual in arrays else arrays[0]
+    sized = {name: found for name, found in variables.items() if math.prod(found.shape) > 1}
+    by_kind = ([n for n in sized if sized[n].kind == k and n not in _ANGLE_NAMES] for k in NUMERIC)
+    arrays = next(filter(None, by_kind), [])
+    if variable in variables or (variable is None and usual in arrays):
+        return variable or usual
+    if variable is None and len(arrays) == 1:
+        return arrays[0]
+    held = ", ".join(f"{name} {sized[name].shape}" for name in arrays[:20])
     if variable is None and arrays:
-        raise ValueError(
-            f"it holds several variables: {listed}. Choose one (variable=, --variable)"
-        )
-    others = [f"{name} ({found.kind})" for name, found in variables.items()][:20]
-    problem = (
-        "it has no array of numbers" if variable is None else f"it has no variable {variable!r}"
-    )
-    problem += f"; it holds {listed or ', '.join(others) or 'nothing'}"
+        raise ValueError(f"it holds several variables: {held}. Choose one (variable=, --variable)")
+    held = held or ", ".join(f"{n} ({v.kind})" for n, v in [*variables.items()][:20]) or "nothing"
     if any(found.kind == "struct" for found in variables.values()):
-        problem += ". In MATLAB, save a struct's fields with save(file, '-struct', name)"
-    raise ValueError(problem)
+        held += ". In MATLAB, save a struct's fields with save(file, '-struct', name)"
+    lacked = "array of numbers" if variable is None else f"variable {variable!r}"
+    raise ValueError(f"it has no {lacked}; it holds {held}")
 
 
-def _read_raw(path: args.FilePath, shape: Sequence[int] | None) -> np.ndarray:
-    if shape is None:
-        raise ValueError("raw complex64 does not hold its shape; give it (shape=, --shape)")
-    if os.path.getsize(path) % 8:
-        raise ValueError("it is not a whole number of complex64 values")
-    require_small_array([os.path.getsize(path) // 8])
-    return args.array("the file", np.fromfile(path, "<c8"))
+def _is_usual_grid(angles: np.ndarray) -> bool:
+    return any(np.allclose(angles.flat, np.linspace(-e, e, angles.size)) for e in (90, np.pi / 2))
 
 
-def _paired(values: np.ndarray) -> np.ndarray:
-    if values.ndim == 0 or values.shape[-1] % 2 or values.imag.any():
-        raise ValueError("columns='pairs' needs real numbers in an even number of columns")
-    return np.ascontiguousarray(values.real).view(complex)
+def _read_variables(variables: Variables, usual_name: str, hints: Hints) -> Loaded:
+    def read(name: str) -> np.ndarray:
+        values = variables[name].values(name)
+        return args.array(name, values.view(np.uint8) if values.dtype == bool else values)
+
+    chosen = _choose(variables, hints.variable, usual_name)
+    values = read(chosen)
+    others = [name for name, found in variables.items() if name != chosen and found.kind in NUMERIC]
+    beside = [name for name in others if name in _ANGLE_NAMES]
+    for name in filter(lambda name: _ANGLES.fullmatch(plain_name(name)), others):
+        if 1 < math.prod(variables[name].shape) in values.shape and not _is_usual_grid(read(name)):
+            beside.append(name)
+    angles, label = (read(beside[0]).real.ravel(), beside[0]) if beside else (None, "")
+    return Loaded(as_complex(values, [chosen], hints), [chosen], angles, label)
 
 
-def _read_text(path: args.FilePath, columns: str | None) -> Loaded:
-    values, angles, may_be_pairs = read_table(path)
-    if may_be_pairs and columns is None:
-        raise ValueError(
-            "it holds real numbers under no header, which may be real values or pairs of real "
-            "and imaginary parts; say 'real' or 'pairs' (columns=, --columns)"
-        )
-    return Loaded(_paired(values) if columns == "pairs" else values, angles)
-
-
-def read_array(
-    path: args.FilePath,
-    usual_name: str,
-    variable: str | None = None,
-    shape: Sequence[int] | None = None,
-    columns: str | None = None,
-) -> Loaded:
+def read_array(path: args.FilePath, usual_name: str, hints: Hints) -> Loaded:
     """The file's one array, as complex numbers. Call it inside `reading(path)`."""
-    if columns is not None:
-        args.text("columns", columns, ("real", "pairs"))
-    require_small_file(path)
+    if hints.columns is not None:
+        args.text("columns", hints.columns, ("real", "pairs", "polar"))
     suffix = Path(path).suffix.lower()
+    with open(path, "rb") as file:
+        is_text = suffix in (".csv", ".tsv", ".txt") or re.fullmatch(rb"[\s -~]*", file.read(4096))
     if opener := opener_for(path):
         with opener(path) as variables:
-            name = next((name for name in _ANGLE_NAMES if name in variables), None)
-            loaded = Loaded(
-                _read_variable(variables, _choose(variables, variable, usual_name)),
-                _read_variable(variables, name).real.ravel() if name else None,
-                opener in (matlab.open_mat, matlab.open_mat73, octave.open_text),
-            )
-        if columns == "pairs" and not loaded.values.imag.any():
-            loaded = loaded._replace(values=_paired(loaded.values))
-    elif suffix in RAW_SUFFIXES or (shape is not None and suffix not in _TEXT_SUFFIXES):
-        loaded = Loaded(_read_raw(path, shape))
+            loaded = _read_variables(variables, usual_name, hints)
+        loaded = loaded._replace(from_matlab=opener in (matlab.open_mat, octave.open_text))
+    elif suffix not in RAW_SUFFIXES and (is_text or hints.shape is None):
+        loaded = read_table(path, hints)
+    elif hints.shape is None:
+        raise ValueError("raw complex64 does not hold its shape; give it (shape=, --shape)")
+    elif os.path.getsize(path) % 8:
+        raise ValueError("it is not a whole number of complex64 values")
     else:
-        loaded = _read_text(path, columns)
-    if loaded.angles_deg is not None and not np.isfinite(loaded.angles_deg).all():
-        raise ValueError("its angles hold NaN or infinity")
-    return loaded if shape is None else _in_shape(loaded, shape)
+        require_small_array([os.path.getsize(path) // 8])
+        loaded = Loaded(args.array("the file", np.fromfile(path, "<c8")), [""])
+    return loaded if hints.shape is None else _in_shape(loaded, args.reals("shape", hints.shape))
 
 
-def _in_shape(loaded: Loaded, shape: Sequence[int]) -> Loaded:
-    lengths = tuple(args.whole("shape", length, -1) for length in args.reals("shape", shape))
-    if np.squeeze(loaded.values).ndim > 1 and loaded.values.ndim == len(lengths):
-        if all(
-            wanted in (-1, has) for wanted, has in zip(lengths, loaded.values.shape, strict=True)
-        ):
+def _in_shape(loaded: Loaded, shape: list[float]) -> Loaded:
+    own, wanted = loaded.values.shape, tuple(args.whole("shape", length, -1) for length in shape)
+    if np.squeeze(loaded.values).ndim > 1 and len(own) == len(wanted):
+        if all(length in (-1, has) for length, has in zip(wanted, own, strict=True)):
             return loaded
-        raise ValueError(
-            f"it has shape {loaded.values.shape}, not {lengths}; to reorder it use axes=, --axes"
-        )
+        raise ValueError(f"it has shape {own}, not {wanted}; to reorder it use axes=, --axes")
     try:
-        return Loaded(loaded.values.reshape(lengths), loaded.angles_deg)
+        return loaded._replace(values=loaded.values.reshape(wanted), from_matlab=False)
     except ValueError:
-        raise ValueError(f"its {loaded.values.size} values do not fit shape {lengths}") from None
+        raise ValueError(f"its {loaded.values.size} values do not fit shape {wanted}") from None

@@ -1,39 +1,38 @@
-"""Tells a file of named arrays by its first bytes, whatever it is called."""
+"""Tells a file's format by its first bytes, whatever it is called."""
 
+import re
 from pathlib import Path
 
 from .._runtime.arguments import FilePath
 from . import matlab, numpy_files, octave
-from .variables import Opener
+from .safety import Opener
 
-_BY_SIGNATURE: dict[bytes, Opener] = {
-    b"\x93NUMPY": numpy_files.open_npy,
-    b"PK\x03\x04": numpy_files.open_npz,
-    b"PK\x05\x06": numpy_files.open_npz,
-    b"MATLAB 7.3 MAT": matlab.open_mat73,
-    b"MATLAB 5.0 MAT": matlab.open_mat,
+_READ: dict[bytes, Opener] = {
+    rb"\x93NUMPY": numpy_files.open_npy,
+    rb"PK(\x03\x04|\x05\x06)": numpy_files.open_npz,
+    rb"MATLAB( 5\.0 MAT| 7\.3 MAT|.{506}\x89HDF)": matlab.open_mat,
+    rb"(?=#)(?=.*\n# name: ).*\n# type: ": octave.open_text,
+}
+_NOT_READ = {
+    rb"CDF[\x01\x02\x05]": "NetCDF",
+    rb"\x89HDF": "HDF5 or NetCDF-4, which does not say which axis comes first,",
+    rb'(\xef\xbb\xbf)?(?=[\s -~]{8})\s*(\{\s*"|\[\s*([\[{"]|[-+\d.eE]+\s*,))': "JSON",
+    rb"(.*\n)?[ \t]*(?i:horizontal)[ \t]+\d+\s*\n": "MSI (Planet)",
+    rb"Octave-1-|\x1f\x8b\x08": "gzip, like Octave's -zip and -binary,",
 }
 
 
 def opener_for(path: FilePath) -> Opener | None:
     """None for text and raw samples."""
     with open(path, "rb") as file:
-        head = file.read(516)
-    if head.startswith(b"MATLAB") and head[512:] == b"\x89HDF":
-        return matlab.open_mat73
-    for signature, opener in _BY_SIGNATURE.items():
-        if head.startswith(signature):
+        head, suffix = file.read(2048), Path(path).suffix.lower()
+    for signature, opener in _READ.items():
+        if re.match(signature, head, re.DOTALL):
             return opener
-    if head.startswith(b"#") and b"\n# name: " in head and b"\n# type: " in head:
-        return octave.open_text
-    suffix = Path(path).suffix.lower()
-    if head.startswith((b"Octave-1-", b"\x1f\x8b\x08")) and suffix == ".mat":
-        raise ValueError("Octave's -binary and -zip forms are not read; save it with -v7")
+    for signature, name in _NOT_READ.items():
+        if re.match(signature, head, re.DOTALL) and (suffix, name[:4]) != (".mat", "HDF5"):
+            raise ValueError(f"{name} is not read; save the array as .npy, .mat (-v7) or CSV")
     if suffix in (".npy", ".npz"):
         raise ValueError("it is not a NumPy file, or is corrupt")
-    if head.startswith(b"\x89HDF"):
-        if suffix == ".mat":
-            return matlab.open_mat73
-        raise ValueError("plain HDF5 does not say which axis comes first; save it as .npy or .mat")
-    # Version 4 has no signature; a comment means text.
+    # Version 4 has no signature, nor has Octave's HDF5; a comment means text.
     return matlab.open_mat if suffix == ".mat" and not head.startswith(b"#") else None

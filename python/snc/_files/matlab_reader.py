@@ -1,107 +1,95 @@
-"""Reads one MATLAB file for matlab.py, as a program of its own: `matlab_reader.py PATH KIND`.
+"""Reads one MATLAB file for matlab.py, as a program of its own: `matlab_reader.py PATH`.
 
 SciPy's reader and HDF5 both crash on some corrupt files, which must not end the user's program.
-It prints the variables as a line of JSON. Then, for each name on its input, it prints a line
-with the type and shape, and the bytes. A line with an "error" ends it.
+It prints each variable's shape and class as a line of JSON. Then, for each name on its input, it
+prints a line with the type and shape, and the bytes. A line with an "error" ends it.
 """
 
+import contextlib
+import io
 import json
 import os
 import resource
 import sys
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import IO, Any
 
 import numpy as np
 
 Listing = dict[str, tuple[tuple[int, ...], str]]  # name: shape, MATLAB's class
 
 
-class Classic:
-    """Versions 4 to 7."""
+def _up_to_version_7(file: IO[bytes]) -> tuple[Listing, Callable[[str], Any]]:
+    from scipy.io import loadmat, whosmat
 
-    def __init__(self, path: str) -> None:
-        import scipy.io
+    try:
+        listed = whosmat(file)
+    except TypeError:  # SciPy cannot list an object, such as a string, so go one by one.
+        file.seek(0)
+        head, listed = file.read(128), []
+        while tag := file.read(8):
+            size = int.from_bytes(tag[4:], "little" if head.endswith(b"IM") else "big")
+            with contextlib.suppress(TypeError):
+                listed += whosmat(io.BytesIO(head + tag + file.read(size)))
+    listing = {name: (shape, kind) for name, shape, kind in listed if not name.startswith("__")}
+    return listing, lambda name: loadmat(file, variable_names=[name])[name]
 
-        self._io, self._path = scipy.io, path
 
-    def variables(self) -> Listing:
-        listed = self._io.whosmat(self._path, appendmat=False)
-        return {name: (shape, kind) for name, shape, kind in listed}
+def _version_7_3(path: str) -> tuple[Listing, Callable[[str], Any]]:
+    import h5py
 
-    def read(self, name: str) -> np.ndarray:
-        return self._io.loadmat(self._path, appendmat=False, variable_names=[name])[name]
+    file = h5py.File(path, "r")
+    listing: Listing = {}
+    for name in file:
+        if name.startswith("#") or not isinstance(file.get(name, getlink=True), h5py.HardLink):
+            continue
+        about = file[name].attrs
+        if "OCTAVE_NEW_FORMAT" in about:
+            listing[name] = (), "variable of Octave's -hdf5; save it with -v7"
+        elif not isinstance(file[name], h5py.Dataset):
+            listing[name] = (), "sparse" if "MATLAB_sparse" in about else "struct"
+        elif "MATLAB_empty" not in about:
+            kind = np.bytes_(about.get("MATLAB_class", b"double")).decode()
+            listing[name] = file[name].shape[::-1], kind
 
-
-class Hdf5:
-    """Version 7.3."""
-
-    def __init__(self, path: str) -> None:
-        import h5py
-
-        self._h5py, self._file = h5py, h5py.File(path, "r")
-
-    def _class(self, name: str) -> str:
-        return np.bytes_(self._file[name].attrs.get("MATLAB_class", b"double")).decode()
-
-    def variables(self) -> Listing:
-        found: Listing = {}
-        for name in self._file:
-            link = self._file.get(name, getlink=True)
-            if name.startswith("#") or not isinstance(link, self._h5py.HardLink):
-                continue
-            item = self._file[name]
-            if "OCTAVE_NEW_FORMAT" in item.attrs:
-                found[name] = (), "variable of Octave's -hdf5; save it with -v7"
-            elif not isinstance(item, self._h5py.Dataset):
-                found[name] = (), "sparse" if "MATLAB_sparse" in item.attrs else "struct"
-            elif "MATLAB_empty" not in item.attrs:
-                found[name] = item.shape[::-1], self._class(name)
-        return found
-
-    def read(self, name: str) -> np.ndarray:
-        dataset = self._file[name]
-        if dataset.is_virtual or dataset.external:
-            raise ValueError(f"{name} is stored in another file")
-        if dataset.dtype.itemsize > 16:
-            raise ValueError(f"{name} does not hold numbers")
-        values = np.asarray(dataset[()]).T  # MATLAB stores columns first.
-        if self._class(name) == "char":
+    def read(name: str) -> np.ndarray:
+        if file[name].is_virtual or file[name].external or file[name].dtype.itemsize > 16:
+            raise ValueError(f"{name} is stored in another file, or does not hold numbers")
+        values = np.asarray(file[name][()]).T  # MATLAB stores columns first.
+        if listing[name][1] == "char":
             return np.array(values.astype("<u2").tobytes().decode("utf-16-le"))
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
-
-def _say(**fields: Any) -> None:
-    sys.stdout.buffer.write(json.dumps(fields, default=int).encode() + b"\n")
+    return listing, read
 
 
-def _serve(path: str, kind: str) -> None:
-    reader = Hdf5(path) if kind == "hdf5" else Classic(path)
-    warnings.simplefilter("error", UserWarning)  # SciPy only warns of some damage.
-    _say(variables=reader.variables())
+def _say(data: bytes = b"", **fields: Any) -> None:
+    sys.stdout.buffer.writelines([json.dumps(fields, default=int).encode(), b"\n", data])
     sys.stdout.flush()
-    for line in sys.stdin:
-        name = json.loads(line)
-        values = reader.read(name)
-        if not isinstance(values, np.ndarray) or values.dtype.kind not in "biufcU":
-            raise ValueError(f"{name} does not hold numbers")
-        _say(dtype=values.dtype.str, shape=values.shape)
-        sys.stdout.buffer.write(values.tobytes())
-        sys.stdout.flush()
 
 
-def _limit(what: int, most: int) -> None:
-    allowed = resource.getrlimit(what)[1]
-    if allowed == resource.RLIM_INFINITY or most < allowed:
-        resource.setrlimit(what, (most, most))
+def _serve(path: str) -> None:
+    with open(path, "rb") as file:
+        is_hdf5 = b"\x89HDF" in ((head := file.read(516))[:4], head[512:])
+        listing, read = _version_7_3(path) if is_hdf5 else _up_to_version_7(file)
+        warnings.simplefilter("error", UserWarning)  # SciPy only warns of some damage.
+        _say(variables=listing)
+        for name in map(json.loads, sys.stdin):
+            values = read(name)
+            if not isinstance(values, np.ndarray) or values.dtype.kind not in "biufcU":
+                raise ValueError(f"{name} does not hold numbers")
+            _say(values.tobytes(), dtype=values.dtype.str, shape=values.shape)
 
 
 if __name__ == "__main__":
-    _limit(resource.RLIMIT_CORE, 0)
-    _limit(resource.RLIMIT_CPU, 15 + (os.path.getsize(sys.argv[1]) >> 22))  # seconds
+    seconds = 15 + (os.path.getsize(sys.argv[1]) >> 22)
+    for limit, most in ((resource.RLIMIT_CORE, 0), (resource.RLIMIT_CPU, seconds)):
+        with contextlib.suppress(ValueError):  # The limit is lower already.
+            resource.setrlimit(limit, (most, most))
     try:
-        _serve(*sys.argv[1:])
+        _serve(sys.argv[1])
     except ModuleNotFoundError as error:
-        _say(error=f"reading it needs {error.name}: apt install python3-{error.name}")
+        _say(error=f"reading it needs the Python package {error.name}")
     except Exception as error:
         _say(error=f"the file is truncated or corrupt ({type(error).__name__}: {error})")

@@ -1,47 +1,55 @@
 """The text that Octave's `save` writes by default: named arrays, each under a few comments."""
 
 import contextlib
-import functools
 import math
 import re
-from pathlib import Path
 
 import numpy as np
 
 from .._runtime.arguments import FilePath
-from .safety import MOST_TEXT_BYTES, require_small_file
-from .text_cells import decode
-from .variables import Opened, Variable
+from .safety import Opened, Variable, Variables
+from .text_cells import read_text
 
-_NUMERIC = re.compile(r"(global )?(float |u?int\d+ )?(complex )?(matrix|scalar)")
-
-
-def _values(body: list[str], shape: tuple[int, ...], order: str) -> np.ndarray:
-    cells = [cell.strip("()").split(",") for line in body for cell in line.split()]
-    if len(cells) != math.prod(shape):
-        raise ValueError(f"the file is truncated or corrupt: {len(cells)} values for shape {shape}")
-    values = np.array([complex(*map(float, parts)) for parts in cells])
-    return values.reshape(shape[::-1]).T if order == "columns" else values.reshape(shape)
+_NUMERIC = re.compile(r"(global )?(bool |float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)")
 
 
-def _variable(section: str) -> Variable:
-    about = dict(re.findall(r"^# (\w+): (.*)$", section, re.MULTILINE))
-    body = [line for line in section.splitlines() if line.strip() and line[0] != "#"]
-    kind = about.get("type", "broken variable").strip()
-    if "struct" in kind or kind == "cell":  # Its members would pass for variables.
-        raise ValueError(f"it holds a {kind}; save the array alone, or with -v7")
-    if not _NUMERIC.fullmatch(kind) and kind != "bool matrix":
-        return Variable((), kind, functools.partial(np.zeros, 0))
-    if "ndims" in about:
-        shape, body, order = tuple(map(int, body[0].split())), body[1:], "columns"
-    else:
-        shape, order = (int(about.get("rows", 1)), int(about.get("columns", 1))), "rows"
-    read = functools.partial(_values, body, shape, order)
-    return Variable(shape, "logical" if kind == "bool matrix" else "numbers", read)
+def _variable(about: dict[str, str], section: str) -> Variable:
+    kind = about["type"]
+    body = [line.split() for line in section.splitlines() if line.strip() and line[0] != "#"]
+    if kind.endswith("range") and "# base, limit" in section:
+        base, limit, step = map(float, body[0][:3])
+        count = int(np.clip((limit - base) / step + 1 + 1e-9, 0, 2**62))
+        return Variable((1, count), "range or diagonal", lambda: base + step * np.c_[:count].T)
+    if not _NUMERIC.fullmatch(kind):
+        return Variable((), kind.removeprefix("scalar "), lambda: np.zeros(0))
+    by_column, diagonal = "ndims" in about, "diagonal" in kind
+    sizes = body.pop(0) if by_column else (about.get("rows", "1"), about.get("columns", "1"))
+    shape = tuple(map(int, sizes))
+
+    def read() -> np.ndarray:
+        cells = [cell.strip("()").split(",") for line in body for cell in line]
+        if len(cells) != (min(shape) if diagonal else math.prod(shape)):
+            raise ValueError(f"the file is truncated or corrupt: {len(cells)} values for {shape}")
+        values = np.array([complex(*map(float, parts)) for parts in cells])
+        if diagonal:
+            return np.pad(np.diag(values), [(0, length - len(values)) for length in shape])
+        return values.reshape(shape, order="F" if by_column else "C")
+
+    held = "range or diagonal" if diagonal else "logical" if "bool" in kind else "numbers"
+    return Variable(shape, held, read)
 
 
 @contextlib.contextmanager
 def open_text(path: FilePath) -> Opened:
-    require_small_file(path, MOST_TEXT_BYTES)
-    parts = re.split(r"^# name: (\w+)", decode(Path(path).read_bytes()), flags=re.MULTILINE)
-    yield {name: _variable(text) for name, text in zip(parts[1::2], parts[2::2], strict=True)}
+    parts = re.split(r"(?m)^# name: (\S+)(?=\s+# type: )", read_text(path))
+    variables: Variables = {}
+    members = 0  # still to come, of a struct, object or function; they look like variables
+    for name, section in zip(parts[1::2], parts[2::2], strict=True):
+        about = dict(re.findall(r"(?m)^# (\w+): (.*?)\s*$", section))
+        if members:
+            members -= name != "<cell-element>"
+        elif name != "<cell-element>":
+            variables[name] = _variable(about, section)
+        if re.search("struct|class|handle", about["type"]):
+            members += int(about.get("length", 0))
+    yield variables

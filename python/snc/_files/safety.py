@@ -1,26 +1,28 @@
-"""Limits on what is read, errors that name the file, and writes that never leave half a file."""
+"""Sizes checked before values are read, errors that name the file, and writes that are whole."""
 
 import contextlib
 import math
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
 
 from .._runtime.arguments import FilePath
 
 MOST_BYTES = 1 << 30
 MOST_TEXT_BYTES = 64 << 20
 MOST_VALUES = 1 << 26
+NUMERIC = ("numbers", "range or diagonal", "logical")  # in the order in which they are chosen
 
 
-def require_small_file(path: FilePath, most: int = MOST_BYTES) -> None:
-    size = os.stat(path).st_size
+def require_small_file(path: FilePath, most: int) -> None:
     if not os.path.isfile(path):
         raise ValueError("it is not a regular file")
-    if size == 0:
+    if (size := os.path.getsize(path)) == 0:
         raise ValueError("the file is empty")
     if size > most:
         raise ValueError(f"the file has {size >> 20} MiB, and the limit is {most >> 20} MiB")
@@ -28,18 +30,37 @@ def require_small_file(path: FilePath, most: int = MOST_BYTES) -> None:
 
 def require_small_array(shape: Sequence[int], most: int = MOST_VALUES) -> None:
     if math.prod(int(length) for length in shape) > most or any(length < 0 for length in shape):
-        raise ValueError(
-            f"it declares an array of shape {tuple(shape)}; the limit is {most} values"
-        )
+        raise ValueError(f"it declares an array of shape {shape}; the limit is {most} values")
+
+
+class Variable(NamedTuple):
+    """A named array of a file: its shape first, and its values on demand."""
+
+    shape: tuple[int, ...]
+    kind: str  # one of NUMERIC, "char", or the name of something that cannot be read
+    read: Callable[[], np.ndarray]
+
+    def values(self, name: str, most: int = MOST_VALUES) -> np.ndarray:
+        if self.kind not in (*NUMERIC, "char"):
+            raise ValueError(f"{name} is a {self.kind}, not a plain array")
+        require_small_array(self.shape, most)
+        return self.read()
+
+
+Variables = dict[str, Variable]
+Opener = Callable[..., contextlib.AbstractContextManager[Variables]]
+Opened = Iterator[Variables]
 
 
 @contextlib.contextmanager
-def reading(path: FilePath) -> Iterator[None]:
+def reading(path: FilePath, most_bytes: int = MOST_BYTES) -> Iterator[None]:
     """Whatever a parser raises over the file's contents becomes a ValueError that names it."""
     # A missing or unreadable file keeps its own kind of error.
     os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
     try:
-        yield
+        require_small_file(path, most_bytes)
+        with np.errstate(all="ignore"):  # What is not finite is refused in the end.
+            yield
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
     except Exception as error:

@@ -14,11 +14,7 @@ from .safety import replacing
 
 
 def write_recording(
-    name: FilePath,
-    blocks: Iterable[np.ndarray],
-    channels: int,
-    sample_rate: float,
-    description: str,
+    name: FilePath, blocks: Iterable[np.ndarray], channels: int, sample_rate: float, about: str
 ) -> str:
     """Writes (samples, channels) blocks to NAME.sigmf-data and -meta, and returns the latter."""
     stem = re.sub(r"\.sigmf(-data|-meta)?$", "", os.fspath(name))
@@ -35,7 +31,7 @@ def write_recording(
             "core:sample_rate": sample_rate,
             "core:sha512": digest.hexdigest(),
             "core:recorder": f"gr-snc {native.version}",
-            "core:description": description,
+            "core:description": about,
         }
         document = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": []}
         meta.write(json.dumps(document, indent=2).encode())

@@ -1,8 +1,12 @@
 """Splits a text file into cells, and reads a cell as a number."""
 
-import codecs
 import csv
+import json
 import re
+from pathlib import Path
+
+from .._runtime.arguments import FilePath
+from .safety import MOST_TEXT_BYTES, require_small_file
 
 Row = tuple[int, list[str]]  # line number, cells
 
@@ -12,22 +16,14 @@ MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|(?i:n/?a|null|none)")
 _UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:j|[+-]{_UNSIGNED}?j)?|[+-]?j", re.ASCII)
 _OCTAVE_PAIR = re.compile(r"\(\s*([^\s(),;]+)\s*,\s*([^\s(),;ij]+)\s*\)")
-_LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\x1a": None, "\ufeff": None}
-)
+_LOOKALIKES = str.maketrans("\u2212\u00a0\u202f", "-  ", "\x1a\ufeff")
 
 
-def decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data[1:2] == b"\0" or data[:1] == b"\0":
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8"
-    # Numbers are ASCII, so an unknown code page can spoil only titles.
-    text = data.decode(encoding, errors="replace").translate(_LOOKALIKES)
+def read_text(path: FilePath) -> str:
+    require_small_file(path, MOST_TEXT_BYTES)
+    data = Path(path).read_bytes()
+    # UTF-8, -16 or -32. Numbers are ASCII, so an unknown code page can spoil only titles.
+    text = data.decode(json.detect_encoding(data), errors="replace").translate(_LOOKALIKES)
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise ValueError("it is not text; for raw complex64, give its shape (shape=, --shape)")
     return text
@@ -47,22 +43,20 @@ def number(cell: str) -> complex | None:
 
 def _delimiter(lines: list[str]) -> str:
     """By the last lines, since a title may hold any character. A space means any white space."""
-    for line in reversed(lines):
-        if re.match(r"sep=.$", line, re.IGNORECASE):
-            return line[-1]
+    if stated := re.findall(r"(?im)^sep=(.)$", "\n".join(lines)):
+        return stated[-1]
     tail = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)][-2:]
-    return next((d for d in ";\t|," if tail and all(d in line for line in tail)), None) or next(
-        (d for d in ";\t|," if tail and d in tail[-1]), " "
-    )
+    found = (d for some in (tail, tail[-1:]) for d in ";\t|," if {d in s for s in some} == {True})
+    return next(found, " ")
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = re.sub(r"(?<=[\d.])\s+([+-])\s+(?=[\d.])", r"\1", line.strip())
-    cells = [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    ]
+        if line[:1].isalpha() and not re.search(r"\s[(+-]*\.?\d", line):  # Abs(Phi  ) [dBi  ]
+            line = re.sub(r"\s+(?=[][()])", "", line)
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -70,9 +64,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def split(text: str) -> tuple[list[Row], list[list[str]]]:
     """The rows that hold anything, and apart from them the cells of each comment line."""
-    lines = [
-        _OCTAVE_PAIR.sub(r"\1+\2j", line) if "(" in line else line for line in text.splitlines()
-    ]
+    lines = [_OCTAVE_PAIR.sub(r"\1+\2j", line) for line in text.splitlines()]
     if sum(bool(re.match(r"# (name|ndims):", line)) for line in lines) > 1:
         raise ValueError("it looks like Octave's text with its first lines gone; save it again")
     commented = [line.lstrip().startswith(("#", "%")) and not MISSING.match(line) for line in lines]
