@@ -10,8 +10,8 @@ build_packages=(
     python3-scipy python3-matplotlib python3-tqdm python3-h5py python3-zmq
 )
 test_packages=(
-    python3-pytest python3-pytest-timeout python3-venv libuhd-dev make gir1.2-gtk-3.0
-    fonts-dejavu-core
+    python3-pytest python3-pytest-timeout python3-pytest-xdist python3-venv libuhd-dev make
+    gir1.2-gtk-3.0 fonts-dejavu-core
 )
 lint_packages=(python3-venv libuhd-dev clang-format clang-tidy shellcheck)
 

@@ -1,3 +1,4 @@
+import fcntl
 import os
 from pathlib import Path
 
@@ -15,6 +16,18 @@ def pytest_addoption(parser):
 @pytest.fixture
 def fuzz_scale(request):
     return request.config.getoption("--fuzz-scale")
+
+
+@pytest.fixture(autouse=True)
+def alone_if_real_time(request, tmp_path_factory):
+    """Tests run two at a time, but one that must keep up with a clock gets both cores."""
+    folder = tmp_path_factory.getbasetemp().parent
+    alone = request.node.get_closest_marker("real_time")
+    with open(folder / "cores", "w") as cores:
+        with open(folder / "queue", "w") as queue:  # so that no waiting test is overtaken
+            fcntl.flock(queue, fcntl.LOCK_EX)
+            fcntl.flock(cores, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        yield
 
 
 @pytest.fixture(autouse=True)

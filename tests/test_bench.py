@@ -21,6 +21,8 @@ from harness import (
     wait_until,
 )
 
+pytestmark = pytest.mark.real_time
+
 MOVING = {"doppler_hz": 2, "chain_deg": 50}
 SAMPLES = re.findall(
     r"```sh\n(.*?)```(?:[^`]*```text\n(.*?)```)?", (ROOT / "docs/bench.md").read_text(), re.DOTALL

@@ -11,6 +11,8 @@ from gnuradio.snc._link.coding import RATES
 from gnuradio.snc._link.policy import Outlook, RatePolicy, depth_for
 from gnuradio.snc._runtime.extension import native
 
+pytestmark = pytest.mark.filterwarnings("ignore:most slots miss")  # Some are meant to.
+
 SIZES = [155, 241, 326, 369, 433, 498]
 BANK = snc.design_bank(LINK_SCENE)
 PLENTY = 10**6

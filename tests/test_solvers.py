@@ -10,6 +10,8 @@ from harness import BUILD, LINK, ROOT, SCENES, bank, problem
 
 from gnuradio import snc
 
+pytestmark = pytest.mark.filterwarnings("ignore:most slots miss")  # Some are meant to.
+
 CASES = runpy.run_path(str(ROOT / "benchmarks/cases.py"))
 ALGORITHMS = ("refined", "snc", "asnc")
 

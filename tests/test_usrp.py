@@ -19,6 +19,8 @@ from gnuradio import blocks, gr, snc
 from gnuradio.snc._link.transmit_chain import TransmitChain
 from gnuradio.snc._runtime.graphs import connect_streams, run
 
+pytestmark = pytest.mark.real_time
+
 TUNED = ["--frequency", "2.4e9"]
 SHARED = ["--clock-source", "external", "--time-source", "external"]
 PAIR = ["--antennas", 2, "--users", 1, "--payload-length", 1024]
