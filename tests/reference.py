@@ -77,6 +77,11 @@ class Metric:
     def cost(self, frame):
         return self.pieces(np.angle(np.asarray(frame, complex)))[0].max()
 
+    def tapered_cost(self, frame):
+        x = frame * self.gains
+        x = x / np.linalg.norm(x, axis=1, keepdims=True)
+        return getattr(self, "_" + self.kind)(x)[0].max()
+
     def _beampattern(self, x):
         field = x @ self.grid
         power = abs(field) ** 2

@@ -29,6 +29,17 @@ def test_cost_and_gradient(fields):
     np.testing.assert_allclose(smooth(phases)[1], slopes, atol=1e-6)
 
 
+@pytest.mark.parametrize("fields", [*SCENES.values(), *MORE])
+def test_cost_keeps_amplitudes(fields):
+    scene, metric, rng = snc.Scene(**fields), reference.Metric(fields), np.random.default_rng(0)
+    frames = reference.rayleigh(rng, 3, *metric.shape) * 10 ** rng.uniform(-9, 9, (3, 1, 1))
+    frames[1, :, 2] = 0
+    expected = [metric.tapered_cost(frame) for frame in frames]
+    np.testing.assert_allclose(scene.cost(frames), expected, rtol=1e-8)
+    frames[1, 0] = 0
+    assert np.isnan(scene.cost(frames)).tolist() == [False, True, False]
+
+
 @pytest.mark.parametrize("name", SCENES)
 def test_best_entry_matches_slsqp(name):
     metric, rng = reference.Metric(SCENES[name]), np.random.default_rng(0)
@@ -85,6 +96,7 @@ def test_bad_scenes_name_the_field(fields):
         {"targets_deg": [0], "element_gains": [1e-6, 1e-6, 1e-6, 1e6]},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*no effect on the waveforms", "ignore:most slots miss")
 def test_a_degenerate_scene_is_refused_or_gives_finite_samples(fields, metric):
     try:
         scene = snc.Scene(4, metric=metric, **fields)

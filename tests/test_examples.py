@@ -24,9 +24,15 @@ def compile_example(name):
     subprocess.run(["grcc", "-o", ".", ROOT / f"examples/{name}.grc"], check=True)
 
 
+def printed_without_warning(*arguments):
+    printed = subprocess.check_output([sys.executable, *arguments], stderr=subprocess.STDOUT)
+    assert b":warning:" not in printed and b"UserWarning" not in printed
+    return printed.decode()
+
+
 def test_the_headless_example():
     compile_example("precoder_headless")
-    printed = subprocess.check_output([sys.executable, "precoder_headless.py"], text=True)
+    printed = printed_without_warning("precoder_headless.py")
     assert "symbols 100000" in printed and "violations [0, 0]" in printed
 
 
@@ -48,7 +54,4 @@ def test_the_headless_example():
 )
 def test_the_qt_examples_follow_their_sliders(name, change, condition):
     compile_example(name)
-    subprocess.run(
-        [sys.executable, "-c", DRIVE_QT.format(name=name, change=change, condition=condition)],
-        check=True,
-    )
+    printed_without_warning("-c", DRIVE_QT.format(name=name, change=change, condition=condition))

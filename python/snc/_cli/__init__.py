@@ -61,13 +61,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(
         join_number_lists(sys.argv[1:] if arguments is None else arguments)
     )
-    warnings.showwarning = functools.partial(show_warning, options)
     # Being told to end is handled as Ctrl-C is, so that it too leaves no half-written file.
     for told in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(told) == signal.SIG_DFL:
             signal.signal(told, signal.default_int_handler)
     try:
-        status = options.main(options) or 0
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = functools.partial(show_warning, options)
+            status = options.main(options) or 0
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:

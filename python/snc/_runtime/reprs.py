@@ -21,11 +21,11 @@ def _shown(value: Any, room: int) -> str:
 
 def short_repr(settings: Any, always: int = 0) -> str:
     """A dataclass as a call with its first `always` fields, and those not at their default."""
+    defaults: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(settings)}
     given = {
-        field.name: value
-        for place, field in enumerate(dataclasses.fields(settings))
-        for value in [getattr(settings, field.name)]
-        if place < always or not np.array_equal(value, field.default)
+        name: getattr(settings, name)
+        for place, (name, default) in enumerate(defaults.items())
+        if place < always or not np.array_equal(getattr(settings, name), default)
     }
     for room in (_WIDTH, 60, 30, 12):
         text = ", ".join(f"{name}={_shown(value, room)}" for name, value in given.items())
