@@ -102,6 +102,7 @@ def test_damaged_text_is_refused(text, cause):
         "Run A, hall, indoor\n,0,1\n0,(1+0j),(2+0j)\n",
         "Angle sweep, hall\nh0,h1\n1,2\n",
         "angle,h0,h1\n[deg],V,V\n30,1,2\n",
+        "ant10,ant2\nV,V\n2,1\n",
     ],
 )
 def test_a_title_or_units_as_wide_as_the_table_do_not_hide_its_header(text):

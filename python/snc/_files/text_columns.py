@@ -11,7 +11,9 @@ _ANGLE = re.compile(r"(angle|theta|azimuth|elevation|(phi|az)(?![a-z]))(?![a-z_ 
 _MAGNITUDE = re.compile(r"(?<![a-z])(mag|abs|amp|gain)")
 _PHASE = re.compile(r"(?<![a-z])(pha|phi|arg|ang|theta|mag)")
 _NUMBERED = re.compile(r"([^\d-]*)(\d{1,9})(\D*)")
-_ONE_EACH = re.compile(r"(ant(enna)?|el(em(ent)?)?|tx|port|user|ue|re(al)?|a|h)[ _]?\d+( ?\[.*)?")
+_ONE_EACH = re.compile(
+    r"(ant(enna)?|el(em(ent)?)?|[rt]x|port|user|ue|re(al)?|[ah])[ _]?\d+( ?\[.*)?$"
+)
 _AXES = {"snapshot": "T", "time": "T", "slot": "T", "user": "U", "users": "U", "ue": "U"}
 _AXES |= {"antenna": "N", "ant": "N", "element": "N"}
 
@@ -19,7 +21,7 @@ _AXES |= {"antenna": "N", "ant": "N", "element": "N"}
 def is_telling(cell: str) -> bool:
     """Whether a column of this name changes how the table is read."""
     name = plain_name(cell)
-    return bool(_PART.search(name) or _ANGLE.match(name) or name in _AXES)
+    return bool(_PART.search(name) or _ANGLE.match(name) or _ONE_EACH.match(name) or name in _AXES)
 
 
 def _join_parts(names: list[str], values: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -41,7 +43,7 @@ def _join_parts(names: list[str], values: np.ndarray) -> tuple[list[str], np.nda
 
 def _require_plainly_real(names: list[str]) -> None:
     """Real columns may be two to a number, unless they count antennas or cannot pair up."""
-    series = {(match := _ONE_EACH.fullmatch(name)) and match[1] for name in names}
+    series = {(match := _ONE_EACH.match(name)) and match[1] for name in names}
     if len(series) == 1 and None not in series and len(set(names)) == len(names):
         return
     if len(names) % 2 == 0 or any(map(_PHASE.search, names)):
@@ -58,7 +60,7 @@ def _in_numbered_order(names: list[str], values: np.ndarray) -> np.ndarray:
         return values
     for name, column in zip(names, values.T, strict=True):
         if not (column.imag.any() or re.search(r"\d", name)):
-            raise ValueError(f"column {name[:40]!r} is not numbered like the others; remove it")
+            raise ValueError(f"column {name[:40]!r} has no number; remove it, or number it too")
     order = np.argsort([int(match[2]) for match in numbered], kind="stable")
     return values[:, order] if len(numbered) == len(names) else values
 

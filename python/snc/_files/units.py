@@ -12,7 +12,7 @@ DB = re.compile(r"dB|(?i:(?<![a-z])db|db[a-z]?(?![a-z])|d[e\xe9][cz]ibel|\u0434\
 _DEGREES = re.compile(r"(?<![a-z])(deg(r[e\xe9]+s?)?|grad(os?|i)?)(?![a-z])|[\xb0\xba\ufffd]")
 _RADIANS = re.compile(r"(?<![a-z])rad(s|ian[a-z]*)?(?![a-z])")
 _POWER = r"[-1%]?|[kmun\xb5]?w(atts?)?(/.+)?|(lin|norm|rel|ratio|arb).*|a\.?u\.?"
-_NOT_POWER = re.compile(rf"(?i)\[(?!\s*({_POWER})\s*\])|(?<![a-z])(mag|ampl|volt|phase|log)")
+_NOT_POWER = re.compile(rf"(?i)\[(?!\s*({_POWER})\s*\])|(?<![a-z])(mag|ampl|volt|phase|log\b)")
 
 
 class Hints(NamedTuple):
@@ -46,7 +46,7 @@ def in_degrees(angles: np.ndarray, label: str, unit: str | None) -> np.ndarray:
         unit = "deg"
     elif unit is None and _RADIANS.search(name):
         unit = "rad" if largest < 6.3 else None
-    elif unit is None and not re.search(r"\[\s*[^\s\]]", label) and largest <= 360:
+    elif unit is None and not re.search(r"\[\s*[^-\s\]]", label) and largest <= 360:
         unit = "deg" if largest >= 6.3 or not (angles % 1).any() else None
     if unit is None:
         raise ValueError(
