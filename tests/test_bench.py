@@ -71,7 +71,8 @@ def test_a_recipe_prints_what_the_guide_shows(sample, shown, feedback):
     (command,) = commands(sample)
     sends = command[0] == "transmit"
     printed = wording(gr_snc(*command, *[feedback, "--seconds=60"] * sends))
-    printed = [line for line in printed if not line.startswith("usrp_")]  # gr-uhd logs late bursts.
+    # GNU Radio logs late bursts, and from 3.10.11 its first start in a new home folder.
+    printed = [line for line in printed if not line.startswith(("usrp_", "vmcircbuf_prefs"))]
     assert wording(shown)[0] in printed and printed[1 - len(wording(shown)) :] == wording(shown)[1:]
     for name in command[command.index("--save") + 1 :] if sends else ():
         assert Path(name).read_bytes() == Path(name.replace("got", "file")).read_bytes()
