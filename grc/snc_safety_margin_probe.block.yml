@@ -99,6 +99,6 @@ documentation: |
   Histogram Sink or Time Sink, and constellation for a QT GUI Constellation Sink.
 
   For a Function Probe: min_margin, mean_margin, violations and symbol_error_rate, each with
-  an optional user number.
+  an optional user number. The error rate is NaN until a symbol has been judged.
 
 file_format: 1

@@ -127,6 +127,7 @@ documentation: |
   a frame. Levels take one value, or one for each angle.
 
   Positions, (N,) or (N, 2), replace the spacing. A steering table replaces the geometry.
-  File options settle an ambiguous file, such as dict(variable='A', axes='NA').
+  File options settle an ambiguous file, such as dict(variable='A', axes='NA') or
+  dict(angle_unit='deg', db=True).
 
 file_format: 1
