@@ -40,6 +40,23 @@ def test_cost_keeps_amplitudes(fields):
     assert np.isnan(scene.cost(frames)).tolist() == [False, True, False]
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lines_short_sum_equals_the_whole_grid(seed):
+    """With more antennas than angles too, and with spacings at which angles alias or merge."""
+    rng = np.random.default_rng(seed)
+    for antennas in (2, 3, 10, 33, 91, 128):
+        fields = {
+            "num_antennas": antennas,
+            "spacing": rng.choice([0.01, 0.25, 0.5, 0.55, 1, 2.5]),
+            "desired_pattern": rng.uniform(size=rng.choice([3, 4, 19, 181, 362])) ** 3,
+            "element_gains": rng.uniform(0.3, 2, antennas),
+        }
+        x = np.exp(1j * rng.uniform(0, 7, (1, antennas)))
+        np.testing.assert_allclose(
+            snc.Scene(**fields).cost(x), reference.Metric(fields).cost(x), rtol=1e-7
+        )
+
+
 @pytest.mark.parametrize("name", SCENES)
 def test_best_entry_matches_slsqp(name):
     metric, rng = reference.Metric(SCENES[name]), np.random.default_rng(0)

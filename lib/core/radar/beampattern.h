@@ -2,7 +2,7 @@
 
 // Beampattern MSE: the mean over angles of (power - beta * desired)^2, at the best beta.
 
-#include "../simd/cholesky.h"
+#include "../simd/matrix.h"
 #include "slot_cost.h"
 
 namespace gr::snc::core {
@@ -52,25 +52,31 @@ private:
     std::vector<Phasor<V>> d_fields;
 };
 
-//! The same cost for a uniform line, from the N - 1 autocorrelation lags.
+//! The same cost for a uniform line; line_pattern.h has the formula.
 template <class V>
-class LagBeampattern final : public SlotCost<V>
+class LineBeampattern final : public SlotCost<V>
 {
     using T = ScalarOf<V>;
+    using P = Phasor<V>;
 
 public:
-    explicit LagBeampattern(const RadarModel& model)
+    explicit LineBeampattern(const RadarModel& model)
         : d_antennas(model.antennas),
-          d_gains(model.gains.begin(), model.gains.end()),
-          d_form(model.lag_form.begin(), model.lag_form.end()),
-          d_scaled(d_antennas),
-          d_products(triangle(d_antennas)),
-          d_lags(2 * d_antennas - 1, V(1)),
-          d_pull(2 * d_antennas - 1)
+          d_nodes(model.line.nodes),
+          d_gains(rounded(model.line.gains)),
+          d_cosines(rounded(model.line.cosines)),
+          d_sines(rounded(model.line.sines)),
+          d_desired_even(rounded(model.line.desired_even)),
+          d_desired_odd(rounded(model.line.desired_odd)),
+          d_beyond_reach(T(model.line.beyond_reach)),
+          d_scaled(d_gains.size()),
+          d_folded(d_antennas),
+          d_fields(2 * d_nodes),
+          d_powers(2 * d_nodes)
     {
     }
 
-    void evaluate(const Phasor<V>* x, V* values, V* gradients) override
+    void evaluate(const P* x, V* values, V* gradients) override
     {
         if (!d_gains.empty()) {
             for (int n = 0; n < d_antennas; ++n) {
@@ -78,75 +84,84 @@ public:
             }
             x = d_scaled.data();
         }
-        autocorrelate(x);
-        apply_form();
-        values[0] = max(dot(d_lags.data(), d_pull.data(), int(d_lags.size())), V(T(least_mse)));
-        if (gradients) {
-            differentiate(gradients);
+        const int pairs = d_antennas / 2;
+        const int last = d_antennas - 1;
+        P* sums = d_folded.data(); // The middle element of an odd line has no partner.
+        P* differences = sums + d_antennas - pairs;
+        sums[pairs] = x[pairs];
+        for (int n = 0; n < pairs; ++n) {
+            sums[n] = x[n] + x[last - n];
+            differences[n] = x[n] - x[last - n];
+        }
+        const MatrixView<T> cosines{ d_cosines.data(), d_nodes, d_antennas - pairs };
+        const MatrixView<T> sines{ d_sines.data(), d_nodes, pairs };
+        multiply(cosines, sums, &d_fields[0]);
+        multiply(sines, differences, &d_fields[d_nodes]);
+        values[0] = max(compare_with_desired(), V(T(least_mse)));
+        if (!gradients) {
+            return;
+        }
+        multiply(cosines.transposed(), &d_fields[0], sums);
+        multiply(sines.transposed(), &d_fields[d_nodes], differences);
+        gradients[pairs] = correlate(sums[pairs], x[pairs]).im;
+        for (int n = 0; n < pairs; ++n) {
+            gradients[n] = correlate(sums[n] + differences[n], x[n]).im;
+            gradients[last - n] = correlate(sums[n] - differences[n], x[last - n]).im;
         }
     }
 
 private:
-    void autocorrelate(const Phasor<V>* x)
+    static std::vector<T> rounded(const std::vector<double>& values)
     {
-        const int count = d_antennas;
-        Phasor<V>* product = d_products.data();
-        for (int lag = 1; lag < count; ++lag) {
-            auto sum = Phasor<V>::zero();
-            for (int n = lag; n < count; ++n) {
-                const auto term = correlate(x[n], x[n - lag]);
-                *product++ = term;
-                sum += term;
-            }
-            d_lags[2 * lag - 2] = sum.re;
-            d_lags[2 * lag - 1] = sum.im;
-        }
+        return { values.begin(), values.end() };
     }
 
-    //! pull = Q lags, three rows at a time to share the loads.
-    void apply_form()
+    //! Returns the cost, and replaces each field by the cost's gradient with respect to it.
+    V compare_with_desired()
     {
-        const int size = int(d_lags.size());
-        const V* lags = d_lags.data();
-        for (int next = 0; next < size; next += 3) {
-            const int i = std::min(next, size - 3);
-            const T* row = &d_form[i * size];
-            V first(0);
-            V second(0);
-            V third(0);
-            for (int j = 0; j < size; ++j) {
-                first += V(row[j]) * lags[j];
-                second += V(row[size + j]) * lags[j];
-                third += V(row[2 * size + j]) * lags[j];
-            }
-            d_pull[i] = first;
-            d_pull[i + 1] = second;
-            d_pull[i + 2] = third;
+        const int nodes = d_nodes;
+        P* c = d_fields.data();
+        P* s = c + nodes;
+        V* even = d_powers.data();
+        V* odd = even + nodes;
+        const T* desired_even = d_desired_even.data();
+        const T* desired_odd = d_desired_odd.data();
+        V beta(0);
+        for (int k = 0; k < nodes; ++k) {
+            const V even_power = norm(c[k]) + norm(s[k]);
+            const V odd_power = correlate(c[k], s[k]).im * V(2);
+            beta += even_power * V(desired_even[k]) + odd_power * V(desired_odd[k]);
+            even[k] = even_power;
+            odd[k] = odd_power;
         }
-    }
-
-    void differentiate(V* gradient) const
-    {
-        const int count = d_antennas;
-        std::fill(gradient, gradient + count, V(0));
-        const Phasor<V>* product = d_products.data();
-        for (int lag = 1; lag < count; ++lag) {
-            const Phasor<V> pull{ d_pull[2 * lag - 1] * V(2), d_pull[2 * lag - 2] * V(2) };
-            for (int n = lag; n < count; ++n) {
-                const V slope = real_product(pull, *product++);
-                gradient[n] += slope;
-                gradient[n - lag] -= slope;
-            }
+        V cost = beta * beta * V(d_beyond_reach);
+        for (int k = 0; k < nodes; ++k) {
+            const V even_error = even[k] - beta * V(desired_even[k]);
+            const V odd_error = odd[k] - beta * V(desired_odd[k]);
+            cost += even_error * even_error + odd_error * odd_error;
+            const P error{ even_error * V(4), odd_error * V(4) };
+            const P old_c = c[k];
+            const P old_s = s[k];
+            c[k] = { error.re * old_c.re - error.im * old_s.im,
+                     error.re * old_c.im + error.im * old_s.re };
+            s[k] = { error.re * old_s.re + error.im * old_c.im,
+                     error.re * old_s.im - error.im * old_c.re };
         }
+        return cost;
     }
 
     int d_antennas;
+    int d_nodes;
     std::vector<T> d_gains;
-    std::vector<T> d_form;
-    std::vector<Phasor<V>> d_scaled;
-    std::vector<Phasor<V>> d_products;
-    std::vector<V> d_lags;
-    std::vector<V> d_pull;
+    std::vector<T> d_cosines;
+    std::vector<T> d_sines;
+    std::vector<T> d_desired_even;
+    std::vector<T> d_desired_odd;
+    T d_beyond_reach;
+    std::vector<P> d_scaled;
+    std::vector<P> d_folded;
+    std::vector<P> d_fields; // C at each node, then S
+    std::vector<V> d_powers;
 };
 
 } // namespace gr::snc::core

@@ -15,8 +15,8 @@ std::unique_ptr<SlotCost<V>> make_cost(const RadarModel& model)
             return std::make_unique<EchoCost<V>>(model);
         }
     }
-    if (model.form == RadarModel::Form::lags) {
-        return std::make_unique<LagBeampattern<V>>(model);
+    if (model.form == RadarModel::Form::line) {
+        return std::make_unique<LineBeampattern<V>>(model);
     }
     return std::make_unique<GridBeampattern<V>>(model);
 }

@@ -27,36 +27,6 @@ void add_grid(RadarModel& model, const Scene& scene)
     }
 }
 
-//! On a uniform line, power(theta) is linear in the lags, so the grid can be summed in advance.
-void fold_grid_into_lags(RadarModel& model, const Scene& scene)
-{
-    const int count = model.antennas;
-    const int size = 2 * count - 1;
-    const auto gains = scene.unit_power_gains();
-    Eigen::MatrixXd power(model.probe_count, size);
-    for (int i = 0; i < model.probe_count; ++i) {
-        int column = 0;
-        for (int lag = 1; lag < count; ++lag) {
-            const Complex turn = model.probes[i * count + lag] / gains[lag] / std::sqrt(count);
-            power(i, column++) = 2 * turn.real() / count;
-            power(i, column++) = -2 * turn.imag() / count;
-        }
-        power(i, column) = 1.0 / count;
-    }
-    const Eigen::Map<const Eigen::VectorXd> desired(model.desired.data(), model.probe_count);
-    const Eigen::MatrixXd error = power - desired * (desired.transpose() * power);
-    const Eigen::MatrixXd form = error.transpose() * error / model.probe_count;
-
-    model = RadarModel();
-    model.antennas = count;
-    model.lag_form.assign(form.data(), form.data() + form.size());
-    if (!scene.element_gains.empty()) {
-        for (const double gain : gains) {
-            model.gains.push_back(gain * std::sqrt(count));
-        }
-    }
-}
-
 void add_echoes(RadarModel& model, const Scene& scene)
 {
     const int targets = model.targets = int(scene.targets_deg.size());
@@ -110,11 +80,10 @@ RadarModel make_model(const Scene& scene)
     model.antennas = scene.num_antennas;
     if (scene.metric != "beampattern") {
         add_echoes(model, scene);
-        return model;
-    }
-    add_grid(model, scene);
-    if (scene.is_uniform_line()) {
-        fold_grid_into_lags(model, scene);
+    } else if (scene.is_uniform_line()) {
+        model.line = line_pattern(scene);
+    } else {
+        add_grid(model, scene);
     }
     return model;
 }

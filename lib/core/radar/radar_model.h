@@ -1,21 +1,19 @@
 #pragma once
 
-#include "scene.h"
+#include "line_pattern.h"
 
 namespace gr::snc::core {
 
 //! A scene reduced to the tables that its cost needs, for waveforms x of unit modulus.
 struct RadarModel {
-    enum class Form { lags, grid, sinr, crlb };
+    enum class Form { line, grid, sinr, crlb };
 
-    Form form = Form::lags;
+    Form form = Form::line;
     int antennas = 0;
     int slots = 1; // slots that one cost couples: 1 for the beampattern
     int targets = 0;
 
-    // lags: cost = r' Q r, with r = (Re r1, Im r1, Re r2, ..., 1) the autocorrelation of gains * x.
-    std::vector<double> gains;    // empty when all are equal
-    std::vector<double> lag_form; // Q, (2N-1, 2N-1)
+    LinePattern line;
 
     // Other forms start from the fields: field i = sum over n of probes[i][n] * x[n].
     int probe_count = 0;

@@ -3,30 +3,12 @@
 // Small symmetric systems with no branches on the data, so that each lane can hold its own.
 // Eigen cannot do this: it pivots and tests on single numbers.
 
-#include "phasor.h"
-#include <array>
+#include "matrix.h"
 
 namespace gr::snc::core {
 
 //! Where row i starts in a lower triangle stored row by row.
 constexpr int triangle(int i) { return i * (i + 1) / 2; }
-
-//! Calls visit(first, size) on groups of four that cover [first, end), then on the remainder.
-//! Sizes are compile-time constants, so that a group's sums can stay in registers.
-template <class Visit>
-SNC_INLINE void in_groups(int first, int end, Visit visit)
-{
-    for (; first + 4 <= end; first += 4) {
-        visit(first, std::integral_constant<int, 4>());
-    }
-    if (end - first == 3) {
-        visit(first, std::integral_constant<int, 3>());
-    } else if (end - first == 2) {
-        visit(first, std::integral_constant<int, 2>());
-    } else if (end - first == 1) {
-        visit(first, std::integral_constant<int, 1>());
-    }
-}
 
 //! row[length] = (row[length] - dot(row, shared, length)) * scale, for each row of a group.
 template <class V, class Group, class RowOf>

@@ -28,9 +28,8 @@ struct Lanes {
     static constexpr int parts = Width / Reg::size;
     static constexpr int width = Width;
 
-    //! The least register, for work on a single candidate: wide ones are slower on some processors.
-    using NarrowArch = typename Narrowest<Arch>::Type;
-    using Narrow = Lanes<T, NarrowArch, Register<T, NarrowArch>::size>;
+    //! For work on a single candidate: wide registers are slower on some processors.
+    using Narrow = Lanes<T, typename Narrowest<Arch>::Type, 4>;
 
     struct Mask {
         std::array<typename Reg::Flag, parts> part;
@@ -66,6 +65,12 @@ struct Lanes {
     static SNC_INLINE Lanes load(const T* values)
     {
         SNC_EACH_PART(Lanes, Reg::load(values + i * (Width / parts)));
+    }
+    //! 0, 1, 2 and so on.
+    static SNC_INLINE Lanes numbered()
+    {
+        static constexpr std::array<T, lane_count> numbers{ 0, 1, 2, 3, 4, 5, 6, 7 };
+        return load(numbers.data());
     }
     SNC_INLINE void store(T* values) const
     {
@@ -137,5 +142,8 @@ template <class T, class Arch, int Width>
 struct ScalarType<Lanes<T, Arch, Width>> {
     using Type = T;
 };
+
+template <class T, class Arch, int Width>
+constexpr int register_count<Lanes<T, Arch, Width>> = Lanes<T, Arch, Width>::parts;
 
 } // namespace gr::snc::core

@@ -8,6 +8,7 @@
 #include <vector>
 
 #define SNC_INLINE inline __attribute__((always_inline))
+#define SNC_INLINE_LAMBDA __attribute__((always_inline))
 
 namespace gr::snc::core {
 
@@ -22,6 +23,9 @@ struct ScalarType {
 };
 template <class V>
 using ScalarOf = typename ScalarType<V>::Type;
+
+template <class V>
+constexpr int register_count = 1;
 
 template <class V>
 struct Phasor {
@@ -75,13 +79,19 @@ struct Phasor {
     }
 };
 
-//! x * exp(j * angle), to fifth order in the angle; the modulus is kept for any angle.
+//! x * exp(2j * atan(tangent)), which keeps the modulus.
+template <class V>
+SNC_INLINE Phasor<V> turned_by_half_tangent(const Phasor<V>& x, const V& tangent)
+{
+    const V scale = V(2) / (V(1) + tangent * tangent);
+    return x * Phasor<V>{ scale - V(1), scale * tangent };
+}
+
+//! x * exp(j * angle), to fifth order in the angle.
 template <class V>
 SNC_INLINE Phasor<V> turned(const Phasor<V>& x, const V& angle)
 {
-    const V tangent = angle * (V(0.5) + angle * angle * V(ScalarOf<V>(1.0 / 24)));
-    const V scale = V(2) / (V(1) + tangent * tangent);
-    return x * Phasor<V>{ scale - V(1), scale * tangent };
+    return turned_by_half_tangent(x, angle * (V(0.5) + angle * angle * V(ScalarOf<V>(1.0 / 24))));
 }
 
 template <class V>

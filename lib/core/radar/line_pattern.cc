@@ -1,0 +1,86 @@
+#include "line_pattern.h"
+
+#include <Eigen/Eigenvalues>
+
+namespace gr::snc::core {
+namespace {
+
+struct GaussRule {
+    Eigen::VectorXd nodes;
+    Eigen::VectorXd root_weights; // their squares sum to 1
+    //! (points, nodes), with orthonormal columns: takes a polynomial's values at the nodes, times
+    //! root_weights, to its values at the points over sqrt(number of points).
+    Eigen::MatrixXd interpolation;
+};
+
+//! For the mean over `points`, by Golub and Welsch's method. With fewer distinct points than
+//! `most` nodes, it ends at those.
+GaussRule gauss_rule(const Eigen::VectorXd& points, int most)
+{
+    Eigen::MatrixXd polynomials(points.size(), most);
+    Eigen::VectorXd next = Eigen::VectorXd::Ones(points.size());
+    const double least = 1e-9 * (points.maxCoeff() - points.minCoeff());
+    int count = 0;
+    for (; count < most && next.norm() > least + 1e-14; ++count) {
+        polynomials.col(count) = next.normalized();
+        const auto known = polynomials.leftCols(count + 1);
+        next = points.cwiseProduct(polynomials.col(count));
+        for (int pass = 0; pass < 2; ++pass) { // The second takes out the first one's rounding.
+            next -= known * (known.transpose() * next);
+        }
+    }
+    const Eigen::MatrixXd basis = polynomials.leftCols(count);
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> jacobi(basis.transpose() *
+                                                                points.asDiagonal() * basis);
+    const Eigen::VectorXd first = jacobi.eigenvectors().row(0);
+    const Eigen::VectorXd signs = first.unaryExpr([](double x) { return x < 0 ? -1.0 : 1.0; });
+    return { jacobi.eigenvalues(), first.cwiseAbs(),
+             basis * jacobi.eigenvectors() * signs.asDiagonal() };
+}
+
+} // namespace
+
+LinePattern line_pattern(const Scene& scene)
+{
+    const int antennas = scene.num_antennas;
+    const Pattern pattern = desired_pattern(scene);
+    const auto size = Eigen::Index(pattern.power.size());
+    const Eigen::VectorXd desired = Eigen::VectorXd::Map(pattern.power.data(), size).normalized();
+    // From one element to the next, in radians.
+    const Eigen::ArrayXd shifts =
+        2 * pi * scene.spacing *
+        (Eigen::ArrayXd::Map(pattern.angles_deg.data(), size) * pi / 180).sin();
+    // sin^2(shift / 2) stands for the cosine: it keeps its digits when the shifts are small.
+    const GaussRule rule = gauss_rule((shifts / 2).sin().square(), antennas);
+    const Eigen::VectorXd even = rule.interpolation.transpose() * desired;
+    const Eigen::VectorXd odd =
+        rule.interpolation.transpose() * (desired.array() * shifts.sin()).matrix();
+
+    LinePattern line;
+    line.nodes = int(rule.nodes.size());
+    line.beyond_reach = 1;
+    for (int k = 0; k < line.nodes; ++k) {
+        const double shift = 2 * std::asin(std::sqrt(std::clamp(rule.nodes[k], 0.0, 1.0)));
+        const double weight = std::sqrt(rule.root_weights[k]) / antennas;
+        for (int n = 0; n < antennas - antennas / 2; ++n) {
+            const double phase = shift * (n - (antennas - 1) / 2.0);
+            line.cosines.push_back(weight * std::cos(phase));
+            if (n < antennas / 2) {
+                line.sines.push_back(weight * std::sin(phase));
+            }
+        }
+        // Where the sine vanishes, so does the odd power.
+        const double sine = std::sin(shift);
+        line.desired_even.push_back(even[k]);
+        line.desired_odd.push_back(sine > 1e-6 * rule.nodes.maxCoeff() ? odd[k] / sine : 0);
+        line.beyond_reach -= std::pow(even[k], 2) + std::pow(line.desired_odd[k], 2);
+    }
+    if (!scene.element_gains.empty()) {
+        for (const double gain : scene.unit_power_gains()) {
+            line.gains.push_back(gain * std::sqrt(antennas));
+        }
+    }
+    return line;
+}
+
+} // namespace gr::snc::core
