@@ -1,11 +1,61 @@
 #pragma once
 
+// The per-symbol path: a cached solution, turned, goes out as one sample on each antenna's stream.
+
 #include "backend.h"
+#include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace gr::snc::core {
 
-//! Plain loops, which the compiler vectorises for each back end; `Arch` keeps the copies apart.
+// One register of interleaved samples, in the compiler's own vectors: Lanes cannot shuffle.
+#ifdef __AVX2__
+constexpr int vector_bytes = 32;
+#else
+constexpr int vector_bytes = 16;
+#endif
+using Floats = float __attribute__((vector_size(vector_bytes)));
+using Pairs = double __attribute__((vector_size(vector_bytes))); // a sample's bits in each
+
+//! `Arch` keeps the back ends' copies apart.
+template <class Arch>
+struct SampleVector {
+    static constexpr int items = vector_bytes / sizeof(Sample);
+
+    static double bits(const Sample& sample)
+    {
+        double pair = 0;
+        std::memcpy(&pair, &sample, sizeof(pair));
+        return pair;
+    }
+
+    //! Writes `items` samples to each of the antennas [first, end). The products round as
+    //! std::complex's do.
+    template <std::size_t... Item, std::size_t... Part>
+    static void write(const Sample* const* solutions,
+                      const Sample* turns,
+                      Sample* const* outputs,
+                      int first,
+                      int end,
+                      std::size_t at,
+                      std::index_sequence<Item...> /*items*/,
+                      std::index_sequence<Part...> /*floats*/)
+    {
+        Floats turn;
+        std::memcpy(&turn, turns, vector_bytes);
+        const Floats cosine{ turn[Part & ~1U]... };
+        const Floats sine =
+            Floats{ turn[Part | 1U]... } * Floats{ (Part % 2 == 0 ? -1.0F : 1.0F)... };
+        const std::array<const Sample*, items> rows{ solutions[Item]... };
+        for (int n = first; n < end; ++n) {
+            const auto x = reinterpret_cast<Floats>(Pairs{ bits(rows[Item][n])... });
+            const Floats turned = x * cosine + Floats{ x[Part ^ 1U]... } * sine;
+            std::memcpy(static_cast<void*>(outputs[n] + at), &turned, vector_bytes);
+        }
+    }
+};
+
 template <class Arch>
 void spread(const Sample* const* solutions,
             const Sample* turns,
@@ -15,24 +65,21 @@ void spread(const Sample* const* solutions,
             std::size_t first,
             std::size_t stride)
 {
-    for (int n = 0; n < antennas; ++n) {
-        Sample* __restrict out = outputs[n] + first * stride;
-        if (stride != 1) {
-            for (int i = 0; i < count; ++i) {
-                out[i * stride] = solutions[i][n] * turns[i];
-            }
-            continue;
+    using Vector = SampleVector<Arch>;
+    // Streams start on page boundaries, so more of them at once would evict each other's lines.
+    constexpr int streams_at_once = 5;
+    const int whole = stride == 1 ? count - count % Vector::items : 0;
+    for (int n = 0; n < antennas; n += streams_at_once) {
+        const int end = std::min(n + streams_at_once, antennas);
+        for (int i = 0; i < whole; i += Vector::items) {
+            Vector::write(solutions + i, turns + i, outputs, n, end, first + i,
+                          std::make_index_sequence<Vector::items>(),
+                          std::make_index_sequence<2 * Vector::items>());
         }
-#pragma GCC unroll 4
-        for (int i = 0; i < count; ++i) {
-            std::memcpy(&out[i], &solutions[i][n], sizeof(Sample));
-        }
-        auto* __restrict x = reinterpret_cast<float*>(out);
-        const auto* __restrict turn = reinterpret_cast<const float*>(turns);
-        for (int i = 0; i < 2 * count; i += 2) {
-            const float re = x[i] * turn[i] - x[i + 1] * turn[i + 1];
-            x[i + 1] = x[i + 1] * turn[i] + x[i] * turn[i + 1];
-            x[i] = re;
+    }
+    for (int i = whole; i < count; ++i) {
+        for (int n = 0; n < antennas; ++n) {
+            outputs[n][(first + i) * stride] = solutions[i][n] * turns[i];
         }
     }
 }

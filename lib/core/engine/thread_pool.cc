@@ -1,8 +1,22 @@
 #include "thread_pool.h"
 
+#include <chrono>
 #include <utility>
 
 namespace gr::snc::core {
+namespace {
+
+//! Waking a thread takes as long as a batch of problems, so a wait that may be short starts awake.
+template <class Condition>
+void linger_until(Condition is_met)
+{
+    const auto end = std::chrono::steady_clock::now() + std::chrono::microseconds(150);
+    while (!is_met() && std::chrono::steady_clock::now() < end) {
+        std::this_thread::yield();
+    }
+}
+
+} // namespace
 
 void ThreadPool::rest()
 {
@@ -33,9 +47,11 @@ void ThreadPool::run(int count, const Job& job)
     d_job = &job;
     d_count = count;
     d_next = 0;
+    ++d_round;
     lock.unlock();
     d_wake.notify_all();
     take_jobs(0);
+    linger_until([this] { return d_busy == 0; });
     lock.lock();
     d_finished.wait(lock, [this] { return d_busy == 0; });
     d_job = nullptr;
@@ -58,6 +74,10 @@ void ThreadPool::serve(int thread)
         lock.lock();
         --d_busy;
         d_finished.notify_one();
+        const unsigned round = d_round;
+        lock.unlock();
+        linger_until([&] { return d_round != round; });
+        lock.lock();
     }
 }
 

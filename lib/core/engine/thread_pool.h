@@ -37,7 +37,8 @@ private:
     const Job* d_job = nullptr; // null when helpers may not join
     int d_count = 0;
     std::atomic<int> d_next{ 0 };
-    int d_busy = 0;
+    std::atomic<int> d_busy{ 0 };
+    std::atomic<unsigned> d_round{ 0 }; // counts the calls of run()
     bool d_closing = false;
     std::exception_ptr d_failure;
     std::vector<std::thread> d_helpers;
