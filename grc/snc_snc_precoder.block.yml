@@ -16,8 +16,8 @@ parameters:
     label: Algorithm
     dtype: raw
     default: '''refined'''
-    options: ['''refined''', '''snc''', '''asnc''']
-    option_labels: [Refined, SNC, aSNC]
+    options: ['''auto''', '''refined''', '''fast''', '''snc''', '''asnc''']
+    option_labels: [Auto, Refined, Fast, SNC, aSNC]
   - id: psk_order
     label: PSK order
     dtype: int
@@ -157,7 +157,9 @@ documentation: |
 
   The threshold is sin(pi/M) sqrt(noise power * SNR); both take one value or one per user. A
   CSI error variance raises it until the margin fails with at most the outage probability.
-  Effort bounds the refined solver's work. Threads and cache size never change the output.
+  Refined costs the radar least, and Fast keeps up with many users. Auto picks one of them by
+  the sizes. More Effort takes longer and costs the radar less. Threads and cache size never
+  change the output.
   Scramble idle slots turns each slot that serves nobody by a pseudo-random common phase.
 
   A tx_eob tag or the end of a packet cuts a radar frame short. With no Length tag key, any tag

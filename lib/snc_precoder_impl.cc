@@ -9,8 +9,9 @@
 namespace gr::snc {
 namespace {
 
-//! Messages are handled between calls to work(), so this bounds their wait.
-constexpr auto work_period = std::chrono::microseconds(500);
+//! Messages are handled between calls to work(), so this bounds their wait. Each call also wakes
+//! every neighbouring block, which a shorter period would pay for in a tenth of the solver's time.
+constexpr auto work_period = std::chrono::milliseconds(2);
 
 } // namespace
 
@@ -46,7 +47,7 @@ snc_precoder_impl::snc_precoder_impl(int num_antennas,
       d_refusals(d_logger),
       d_schedule(num_antennas, num_users, link_settings(options)),
       d_settings(engine_settings(options)),
-      d_pace(d_settings.thread_count(), work_period),
+      d_pace(work_period),
       d_tags(num_users, options.length_tag_key),
       d_review(num_antennas, num_users, options.psk_order)
 {
@@ -133,7 +134,7 @@ bool snc_precoder_impl::start()
 bool snc_precoder_impl::stop()
 {
     if (d_engine) {
-        d_engine->rest();
+        d_engine->pool().rest();
     }
     say_findings(true);
     return true;
@@ -291,7 +292,8 @@ bool snc_precoder_impl::solve_run(std::uint64_t first,
     std::unique_lock lock(d_mutex);
     std::uint64_t end = d_engine ? choose_end(first, space_end) : first;
     schedule_tags(std::max(end, first + 1));
-    d_run.plan = d_schedule.plan(first, end, d_pace.solves(), d_engine ? d_engine->slots() : 1);
+    d_run.plan = d_engine ? d_schedule.plan(first, end, d_pace.solves(*d_engine), d_engine->slots())
+                          : d_schedule.plan(first, end, 1, 1);
     const bool has_channel = d_run.plan[0].complete;
     if (!d_engine || !has_channel) {
         say_waiting(has_channel);

@@ -88,7 +88,7 @@ class Bench:
             self.events["bank swaps"] += 1
         else:
             self.send("bank swaps", self.precoder, "bank", [self.banks[rng.integers(3)]])
-        self.precoder.set_algorithm(str(rng.choice(["refined", "snc", "asnc"])))
+        self.precoder.set_algorithm(str(rng.choice(["refined", "snc", "asnc", "fast", "auto"])))
 
     def limit_streams(self, length):
         for head in self.heads:

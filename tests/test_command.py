@@ -149,7 +149,7 @@ def test_a_sweep_keeps_under_the_error_bound():
     gr_snc("sweep", "beampattern", "--trials", 20, "-o", ".")
     table = csv.DictReader(Path("beampattern.csv").read_text().splitlines())
     rows = {row["method"]: row for row in table}
-    for method in ("refined", "snc", "asnc", "alm"):
+    for method in ("refined", "fast", "snc", "asnc", "alm"):
         assert 0 < float(rows[method]["ser_when_served"]) < float(rows[method]["ser_bound"])
     costs = [float(rows[m]["radar_db"]) for m in ("radar-only", "refined", "snc", "zero-forcing")]
     assert costs == sorted(costs)

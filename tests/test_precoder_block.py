@@ -112,7 +112,7 @@ def test_any_size_scale_and_chunk_keeps_the_modulus_and_tags_exactly_the_misses(
     link = {"psk_order": order, "snr_db": rng.uniform(-10, 10), "noise_power": scale**2}
     graph, block = (
         gr.top_block(),
-        snc.snc_precoder(antennas, users, rng.choice(["refined", "snc", "asnc"]), **link),
+        snc.snc_precoder(antennas, users, rng.choice(["refined", "snc", "asnc", "fast"]), **link),
     )
     block.set_bank(snc.design_bank(scene, 4, starts=5))
     block.set_channel(channel)

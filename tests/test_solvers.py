@@ -13,7 +13,7 @@ from gnuradio import snc
 pytestmark = pytest.mark.filterwarnings("ignore:most slots miss")  # Some are meant to.
 
 CASES = runpy.run_path(str(ROOT / "benchmarks/cases.py"))
-ALGORITHMS = ("refined", "snc", "asnc")
+ALGORITHMS = ("refined", "snc", "asnc", "fast")
 
 
 @pytest.mark.parametrize("program", ["core_check", "race_check"])
@@ -40,20 +40,20 @@ def test_refined_reaches_the_best_known_cost(name):
     assert np.nanmean(reference.db(costs / best)) < (0.05 if length == 1 else 0.1)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(72))
 def test_modulus_holds_and_feasible_is_exact(seed):
     rng = np.random.default_rng(seed)
     antennas, order = int(rng.integers(3, 12)), int(rng.choice([2, 3, 4, 8, 64]))
     users, scale = int(rng.integers(1, antennas + 1)), 10 ** rng.uniform(-12, 12)
     scene = snc.Scene(
-        antennas, [10], ["beampattern", "sinr", "crlb"][seed // 3 % 3], frame_length=1 + seed % 2
+        antennas, [10], ["beampattern", "sinr", "crlb"][seed % 3], frame_length=1 + seed // 4 % 2
     )
     channel = scale * reference.rayleigh(rng, users, antennas)
     channel[-1] = channel[0 if seed % 5 == 0 else -1]  # rank-deficient now and then
     symbols = reference.psk(rng, order, 15, users).astype(np.complex64)
     link = {"psk_order": order, "snr_db": rng.uniform(-20, 5, users), "noise_power": scale**2}
     out = snc.precode(
-        snc.design_bank(scene, 8, starts=10), channel, symbols, ALGORITHMS[seed % 3], **link
+        snc.design_bank(scene, 8, starts=10), channel, symbols, ALGORITHMS[seed % 4], **link
     )
     modulus = abs(out.samples.astype(complex))
     margins = reference.margins(channel, symbols, out.samples, order)

@@ -13,7 +13,9 @@ int main()
     scene = pmt::dict_add(scene, pmt::mp("num_antennas"), pmt::from_long(antennas));
     scene = pmt::dict_add(scene, pmt::mp("targets_deg"), pmt::from_double(20));
 
-    const auto precoder = gr::snc::snc_precoder::make(antennas, 1);
+    gr::snc::precoder_options options;
+    options.algorithm = "auto";
+    const auto precoder = gr::snc::snc_precoder::make(antennas, 1, options);
     precoder->set_bank(gr::snc::design_bank(scene));
     precoder->set_csi(gr::snc::csi_message({ { { 4, 0 }, { 0, 3 }, { -2, 2 }, { 1, -3 } } }));
 

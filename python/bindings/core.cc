@@ -179,6 +179,13 @@ void bind_links(py::module_& module)
         }))
         .def("about_symbols", [](core::Review& review) { return review.about_symbols(true); })
         .def("about_margins", about_margins);
+    module.def("chosen_algorithm", [](const BankHandle& handle, int users,
+                                      const precoder_options& options) {
+        const core::RadarModel& model = handle.bank->model();
+        return core::name_of(core::chosen_algorithm(core::algorithm_named(options.algorithm),
+                                                    model.antennas, users, options.psk_order,
+                                                    model.slots));
+    });
     module.def("thresholds", [](const NumPy<Complex>& channel, const precoder_options& options) {
         const core::Link link = link_for(channel, options);
         std::vector<double> thresholds;

@@ -37,11 +37,12 @@ class _LinkSetters:
 class snc_precoder(native.Precoder, _LinkSetters):
     """U streams of PSK symbols in, N constant-modulus antenna streams out. Ports: csi, bank.
 
-    algorithm: "refined", or the paper's "snc" or "asnc".
+    algorithm: "refined" costs the radar least. "fast" keeps up with many users. "auto" picks one
+        of those by the sizes. "snc" and "asnc" are the paper's.
     snr_db, noise_power: give each user's threshold, sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
     csi_error, outage: the variance of each channel entry's error raises the threshold, until
         that error spoils a margin with a probability of at most `outage`.
-    effort: bounds the refined solver's work per slot.
+    effort: the refined and fast solvers' work per slot; more costs the radar less.
     threads: solve new problems on this many threads, 0 for one per core. Output is the same.
     cache_mib: the most memory for solved problems.
     radar_while_waiting: until there is a channel, drop the symbols and send the radar waveform.

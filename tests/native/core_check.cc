@@ -66,24 +66,35 @@ void check_common_phase()
     double shortfall = 0;
     for (int trial = 0; trial < 300; ++trial) {
         const int order = 2 + trial % 7;
-        SlotProblem problem;
-        for (int u = 0; u <= trial % 6; ++u) {
-            problem.rows.push_back(gaussian());
-            problem.thresholds.push_back(std::abs(gaussian()) / 2);
+        const int users = 1 + trial % 11;
+        // Only the first antenna is heard, so the common phase is all that there is to choose.
+        LinkSettings settings{ order, 1, {}, { 1 } };
+        std::vector<Complex> channel(users * users + users);
+        const int antennas = users + 1;
+        for (int u = 0; u < users; ++u) {
+            channel[u * antennas] = gaussian();
+            settings.snr_db.push_back(20 * std::log10(std::abs(channel[u * antennas])) -
+                                      10 * std::abs(gaussian()));
         }
-        Constraints<V> constraints(1);
-        constraints.load(Sector(order), problem);
-        Phasor<V> x{ V(1), V(0) };
-        rotate_to_best(constraints, &x);
+        Link link(settings.checked(antennas, users), antennas);
+        link.set_channel(channel.data());
+        const std::vector<Complex> symbols(users, 1);
+        Constraints<V> constraints(antennas);
+        constraints.load({ &link, symbols.data() }, true);
+        const std::vector<Phasor<V>> x(antennas, { V(1), V(0) });
+        constraints.receive(x.data());
         const auto slack = [&](Complex turn) {
             double least = INFINITY;
-            for (std::size_t u = 0; u < problem.rows.size(); ++u) {
-                least =
-                    std::min(least, margin(problem.rows[u] * turn, order) - problem.thresholds[u]);
+            for (int u = 0; u < users; ++u) {
+                const Complex gain(constraints.gain(u, 0).re[0], constraints.gain(u, 0).im[0]);
+                least = std::min(least, margin(gain * turn, order) - constraints.threshold(u)[0]);
             }
             return least;
         };
-        const double found = slack({ x.re[0], x.im[0] });
+        const auto each = CommonPhase<V>::best(constraints, V(0) < V(1)).turn;
+        const auto shared = CommonPhase<V>::best_for_one(constraints).turn;
+        const double found =
+            std::min(slack({ each.re[0], each.im[0] }), slack({ shared.re[0], shared.im[0] }));
         for (int step = 0; step < 2000; ++step) {
             shortfall = std::max(shortfall, slack(std::polar(1.0, pi * step / 1000)) - found);
         }
@@ -103,7 +114,8 @@ void check_solvers(const Scene& scene, int users, int order)
         return Sample(std::polar(1.0, 2 * pi * double(random_bits() % order) / order));
     });
     const LinkSettings link{ order, 0.5, { 0 }, { 0.05 } };
-    for (const Algorithm algorithm : { Algorithm::snc, Algorithm::asnc, Algorithm::refined }) {
+    for (const Algorithm algorithm :
+         { Algorithm::snc, Algorithm::asnc, Algorithm::refined, Algorithm::fast }) {
         std::vector<Sample> first;
         for (const Backend* backend : available_backends()) {
             std::vector<Sample> samples(slots * antennas);

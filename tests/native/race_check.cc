@@ -120,7 +120,7 @@ int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
         [&](int i) {
             precoder->set_amplitude(i % 2 == 0 ? 0.25 : 0.5);
             precoder->set_snr_db({ double(i % 30) });
-            precoder->set_algorithm(i % 3 == 0 ? "refined" : i % 3 == 1 ? "snc" : "asnc");
+            precoder->set_algorithm(std::array{ "refined", "snc", "asnc", "fast", "auto" }[i % 5]);
             precoder->set_csi(csi_message(channel(i), precoder->stats().at("symbols") + i % 100));
         },
         [&](int i) {

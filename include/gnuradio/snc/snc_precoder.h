@@ -7,7 +7,7 @@ namespace gr::snc {
 
 //! Vectors hold one value, or one per user.
 struct precoder_options {
-    std::string algorithm = "refined"; //!< or "snc", "asnc"
+    std::string algorithm = "refined"; //!< or "fast", "auto", "snc", "asnc"
     int psk_order = 4;
     std::vector<double> snr_db{ 10 };
     std::vector<double> noise_power{ 1 };

@@ -8,11 +8,6 @@
 namespace gr::snc::core {
 namespace {
 
-// As fractions of a user's peak amplitude: how far the phase grid and float rounding can move
-// a margin, and how far inside the threshold the solvers aim on that account.
-constexpr double rounding = 8e-6;
-constexpr double guard = 1.2e-5;
-
 // Entries for past channels are dropped once there are this many.
 constexpr int stale_entries = 512;
 
@@ -63,11 +58,15 @@ Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& set
       d_slot_words(id_words + users),
       d_longest_run(512 / d_slots * d_slots),
       d_grid(psk_order),
-      d_cache(
-          d_slots * d_slot_words, d_slots, d_antennas, std::size_t(settings.cache_mib * (1 << 20))),
+      d_workers(make_workers(settings, psk_order)),
+      d_batch_size(d_workers[0].solver->batch_size()),
+      d_cache(d_slots * d_slot_words,
+              d_slots,
+              d_antennas,
+              std::size_t(settings.cache_mib * (1 << 20)),
+              least_solves()),
       d_patterns(users, psk_order),
       d_pool(settings.thread_count()),
-      d_workers(settings.thread_count()),
       d_phases(users * d_longest_run),
       d_numbers(d_longest_run),
       d_solutions(d_longest_run),
@@ -76,14 +75,24 @@ Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& set
       d_key(d_slots * d_slot_words),
       d_order(d_slots)
 {
+    d_memos.reserve(users);
     for (int u = 0; u < users; ++u) {
         d_memos.emplace_back(d_backend, d_grid, psk_order, d_patterns.place(u));
     }
-    for (Worker& worker : d_workers) {
-        worker.solver = d_backend.make_solver(*d_bank, settings.solver);
-        worker.problems.resize(d_slots);
-        worker.frame.resize(d_slots * d_antennas);
+}
+
+std::vector<Engine::Worker> Engine::make_workers(const EngineSettings& settings,
+                                                 int psk_order) const
+{
+    const SolverSettings solver =
+        settings_for(settings.solver, d_antennas, d_users, psk_order, d_slots);
+    std::vector<Worker> workers(settings.thread_count());
+    for (Worker& worker : workers) {
+        worker.solver = d_backend.make_solver(*d_bank, solver);
+        worker.symbols.resize(worker.solver->batch_size() * d_slots * d_users);
+        worker.frames.resize(worker.solver->batch_size() * d_slots * d_antennas);
     }
+    return workers;
 }
 
 std::size_t Engine::process(const Streams& streams,
@@ -102,10 +111,13 @@ std::size_t Engine::process(const Streams& streams,
     read_symbols(streams, first, offered);
     const int known = d_cache.size();
     const int count = look_up(links, offered, max_solves);
-    d_pool.run(d_cache.size() - known, [&](int thread, int job) {
-        solve(d_workers[thread], known + job, &d_new_links[job * d_slots]);
+    const int fresh = d_cache.size() - known;
+    d_pool.run((fresh + d_batch_size - 1) / d_batch_size, [&](int thread, int batch) {
+        const int done = batch * d_batch_size;
+        solve(d_workers[thread], known + done, std::min(d_batch_size, fresh - done),
+              &d_new_links[done * d_slots]);
     });
-    d_solved += d_cache.size() - known;
+    d_solved += fresh;
     emit(streams, links, first, count);
     return first + count;
 }
@@ -209,77 +221,84 @@ int Engine::take_known(int item, int count)
     return item;
 }
 
+bool Engine::can_use_patterns(const Link& link) const
+{
+    return d_slots == 1 && d_patterns.exists() &&
+           std::all_of(link.users().begin(), link.users().end(),
+                       [](const Link::User& user) { return user.reachable; });
+}
+
 int Engine::look_up(const Link* const* links, int count, int max_solves)
 {
-    const auto& users = links[0]->users();
-    const bool usual = d_slots == 1 && d_patterns.exists() && links[0] == links[count - 1] &&
-                       std::all_of(users.begin(), users.end(),
-                                   [](const Link::User& user) { return user.reachable; });
-    d_patterns.use_link(links[0]->id());
     const int most_entries = d_cache.size() + max_solves;
     d_new_links.clear();
     int item = 0;
-    for (; item < count && d_cache.size() < most_entries && !d_cache.full(); item += d_slots) {
-        if (usual && (item = take_known(item, count)) == count) {
-            break;
+    int patterns_end = 0; // of the items that the pattern table may serve
+    while (item < count && d_cache.size() < most_entries && !d_cache.full()) {
+        const Link* link = links[item];
+        // For a link that serves only a few items, the table would not repay its filling.
+        if (item >= patterns_end && links[std::min(item + 8, count - 1)] == link &&
+            can_use_patterns(*link)) {
+            d_patterns.use_link(link->id());
+            patterns_end =
+                int(std::partition_point(links + item, links + count,
+                                         [&](const Link* other) { return other == link; }) -
+                    links);
+        }
+        if (item < patterns_end && (item = take_known(item, patterns_end)) == patterns_end) {
+            continue;
         }
         find_frame(links, item, std::min(d_slots, count - item));
-        if (usual && d_numbers[item] >= 0) {
+        if (item < patterns_end && d_numbers[item] >= 0) {
             d_patterns.add(d_numbers[item], { d_solutions[item], d_verdicts[item] });
         }
+        item += d_slots;
     }
     return std::min(item, count);
 }
 
-void Engine::solve(Worker& worker, int entry, const Link* const* links)
+//! Solves `count` entries of the cache from `first_entry` on; `links` has one for each slot.
+void Engine::solve(Worker& worker, int first_entry, int count, const Link* const* links)
 {
-    const auto phases = [&](int slot) {
-        return d_cache.key(entry) + slot * d_slot_words + id_words;
-    };
-    for (int slot = 0; slot < d_slots; ++slot) {
-        pose(*links[slot], phases(slot), worker.problems[slot]);
-    }
-    worker.solver->solve(links[0]->sector(), worker.problems, worker.frame.data());
-    for (int slot = 0; slot < d_slots; ++slot) {
-        Sample* samples = d_cache.samples(entry, slot);
-        for (int n = 0; n < d_antennas; ++n) {
-            samples[n] =
-                at_amplitude(worker.frame[slot * d_antennas + n], links[slot]->amplitude());
+    worker.problems.clear();
+    Complex* symbols = worker.symbols.data();
+    for (int entry = first_entry; entry < first_entry + count; ++entry) {
+        for (int slot = 0; slot < d_slots; ++slot) {
+            worker.problems.push_back({ *links++, symbols });
+            const std::uint32_t* phases = d_cache.key(entry) + slot * d_slot_words + id_words;
+            for (int u = 0; u < d_users; ++u) {
+                *symbols++ = phases[u] == unserved ? 0 : d_grid.phasor(phases[u]);
+            }
         }
-        d_cache.verdict(entry, slot) = judge(*links[slot], phases(slot), samples);
     }
-}
-
-void Engine::pose(const Link& link, const std::uint32_t* phases, SlotProblem& problem) const
-{
-    problem.thresholds.clear();
-    problem.rows.resize((d_users - std::count(phases, phases + d_users, unserved)) * d_antennas);
-    auto row = problem.rows.begin();
-    for (int u = 0; u < d_users; ++u) {
-        if (phases[u] != unserved) {
-            const Link::User& user = link.users()[u];
-            const Complex scale = std::conj(d_grid.phasor(phases[u])) / user.norm;
-            row = std::transform(link.row(u), link.row(u) + d_antennas, row,
-                                 [&](Complex gain) { return gain * scale; });
-            problem.thresholds.push_back((user.threshold + guard * user.peak) /
-                                         (user.norm * link.amplitude()));
+    worker.solver->solve(worker.problems, worker.frames.data());
+    const Complex* solution = worker.frames.data();
+    const SlotProblem* problem = worker.problems.data();
+    for (int entry = first_entry; entry < first_entry + count; ++entry) {
+        for (int slot = 0; slot < d_slots; ++slot, ++problem) {
+            Sample* samples = d_cache.samples(entry, slot);
+            for (int n = 0; n < d_antennas; ++n) {
+                samples[n] = at_amplitude(*solution++, problem->link->amplitude());
+            }
+            d_cache.verdict(entry, slot) = judge(*problem, samples);
         }
     }
 }
 
-SolutionCache::Verdict
-Engine::judge(const Link& link, const std::uint32_t* phases, const Sample* samples) const
+SolutionCache::Verdict Engine::judge(const SlotProblem& problem, const Sample* samples) const
 {
+    const Link& link = *problem.link;
     auto verdict = SolutionCache::Verdict::met;
     for (int u = 0; u < d_users; ++u) {
-        if (phases[u] != unserved) {
+        if (problem.symbols[u] != 0.0) {
             const Link::User& user = link.users()[u];
-            const Complex z = link.receive(u, samples) * std::conj(d_grid.phasor(phases[u]));
+            const Complex z = link.receive(u, samples) * std::conj(problem.symbols[u]);
             const double slack = link.sector().margin(z) - user.threshold;
-            if (slack < -rounding * user.peak) {
+            const double doubt = margin_rounding * user.peak;
+            if (slack < -doubt) {
                 return SolutionCache::Verdict::missed;
             }
-            verdict = slack < rounding * user.peak ? SolutionCache::Verdict::borderline : verdict;
+            verdict = slack < doubt ? SolutionCache::Verdict::borderline : verdict;
         }
     }
     return verdict;

@@ -54,10 +54,12 @@ public:
                         std::size_t end,
                         int max_solves);
 
-    //! Ends its other threads until process() needs them again.
-    void rest() { d_pool.rest(); }
+    //! Its threads, which are free between calls of process().
+    ThreadPool& pool() { return d_pool; }
 
     int slots() const { return d_slots; }
+    //! The number of new problems that gives every thread a full batch.
+    int least_solves() const { return d_batch_size * int(d_workers.size()); }
     int longest_run() const { return d_longest_run; }
     std::uint64_t solved() const { return d_solved; }
     std::uint64_t invalid_symbols() const { return d_invalid_symbols; }
@@ -70,19 +72,20 @@ private:
     struct Worker {
         std::unique_ptr<Solver> solver;
         std::vector<SlotProblem> problems;
-        std::vector<Complex> frame;
+        std::vector<Complex> symbols; // (batch, slots, users)
+        std::vector<Complex> frames;  // (batch, slots, N)
     };
 
+    std::vector<Worker> make_workers(const EngineSettings& settings, int psk_order) const;
     void read_symbols(const Streams& streams, std::size_t first, int count);
     void describe(int item, const Link& link, std::uint32_t* key);
     void find_frame(const Link* const* links, int item, int present);
+    bool can_use_patterns(const Link& link) const;
     int take_known(int item, int count);
     int look_up(const Link* const* links, int count, int max_solves);
     void sort_slots();
-    void solve(Worker& worker, int entry, const Link* const* links);
-    void pose(const Link& link, const std::uint32_t* phases, SlotProblem& problem) const;
-    SolutionCache::Verdict
-    judge(const Link& link, const std::uint32_t* phases, const Sample* samples) const;
+    void solve(Worker& worker, int first_entry, int count, const Link* const* links);
+    SolutionCache::Verdict judge(const SlotProblem& problem, const Sample* samples) const;
     void emit(const Streams& streams, const Link* const* links, std::size_t first, int count);
     bool meets_margins(const Streams& streams, const Link& link, std::size_t item) const;
 
@@ -95,10 +98,11 @@ private:
     int d_longest_run;
     PhaseGrid d_grid;
     std::vector<SymbolMemo> d_memos; // one per user
+    std::vector<Worker> d_workers;
+    int d_batch_size;
     SolutionCache d_cache;
     PatternTable d_patterns;
     ThreadPool d_pool;
-    std::vector<Worker> d_workers;
     std::vector<std::int32_t> d_phases; // (users, longest_run)
     // Per item of a run:
     std::vector<std::int32_t> d_numbers; // of the patterns

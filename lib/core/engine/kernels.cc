@@ -1,6 +1,7 @@
 // Compiled once per back end, with SNC_SCALAR, SNC_BASELINE or SNC_AVX2 defined.
 
 #include "../dsp/quantize.h"
+#include "../solvers/fast.h"
 #include "../solvers/published.h"
 #include "../solvers/refined.h"
 #include "../solvers/refined_frames.h"
@@ -13,6 +14,9 @@ namespace {
 template <class V>
 std::unique_ptr<Solver> solver_in(const Bank& bank, const SolverSettings& settings)
 {
+    if (settings.algorithm == Algorithm::fast) {
+        return std::make_unique<FastSolver<V>>(bank, settings.effort);
+    }
     if (settings.algorithm != Algorithm::refined) {
         return std::make_unique<PublishedSolver<V>>(bank, settings);
     }

@@ -13,12 +13,13 @@ class Pace
 public:
     using Clock = std::chrono::steady_clock;
 
-    Pace(int threads, Clock::duration period)
-        : d_threads(threads), d_period(period), d_solves(threads)
-    {
-    }
+    explicit Pace(Clock::duration period) : d_period(period) {}
 
-    int solves() const { return d_solves; }
+    //! The most new problems that the engine's next run may solve: whole batches for all threads.
+    int solves(const Engine& engine) const
+    {
+        return std::max(d_solves / engine.least_solves(), 1) * engine.least_solves();
+    }
 
     std::size_t process(Engine& engine,
                         const Streams& streams,
@@ -28,21 +29,20 @@ public:
     {
         const auto began = Clock::now();
         const std::uint64_t before = engine.solved();
-        const std::size_t reached = engine.process(streams, links, first, end, d_solves);
+        const int allowed = solves(engine);
+        const std::size_t reached = engine.process(streams, links, first, end, allowed);
         if (engine.solved() > before) {
             const auto each = (Clock::now() - began) / std::int64_t(engine.solved() - before) +
                               Clock::duration(1);
-            const std::int64_t most =
-                std::max(d_threads, std::min(2 * d_solves, engine.longest_run()));
-            d_solves = int(std::clamp<std::int64_t>(d_period / each, d_threads, most));
+            d_solves =
+                int(std::min<std::int64_t>({ d_period / each, 2 * allowed, engine.longest_run() }));
         }
         return reached;
     }
 
 private:
-    int d_threads;
     Clock::duration d_period;
-    int d_solves;
+    int d_solves = 0;
 };
 
 } // namespace gr::snc::core

@@ -4,6 +4,21 @@
 #include <algorithm>
 
 namespace gr::snc::core {
+namespace {
+
+//! Calls a short job for each index below `count`, in pieces that are worth handing to a thread.
+template <class Job>
+void share_out(ThreadPool& pool, std::size_t count, const Job& job)
+{
+    constexpr std::size_t piece = 64;
+    pool.run(int((count + piece - 1) / piece), [&](int /*thread*/, int index) {
+        for (std::size_t i = index * piece; i < std::min(count, (index + 1) * piece); ++i) {
+            job(i);
+        }
+    });
+}
+
+} // namespace
 
 void precode(const BankPtr& bank,
              const LinkSettings& link,
@@ -28,23 +43,26 @@ void precode(const BankPtr& bank,
     std::vector<Link> ring;
     ring.reserve(run + 1);
     std::size_t made = 0;
-    const Link* current = nullptr;
+    Link* current = nullptr;
+    std::vector<std::pair<Link*, const Complex*>> fresh; // links, and the channels that they get
     std::vector<const Link*> links(run);
-    Pace pace(settings.thread_count(), std::chrono::milliseconds(50));
+    Pace pace(std::chrono::milliseconds(50));
 
     for (std::size_t first = 0; first < batch.slots; first += run) {
         const std::size_t end = std::min(batch.slots, first + run);
+        fresh.clear();
         for (std::size_t t = first; t < end; ++t) {
             const Complex* channel = batch.channel + (batch.channel_per_slot ? t * entries : 0);
             if (!current || (batch.channel_per_slot &&
                              !std::equal(channel, channel + entries, channel - entries))) {
-                Link& next = made <= run ? ring.emplace_back(blank) : ring[made % (run + 1)];
-                next.set_channel(channel);
-                current = &next;
+                current = made <= run ? &ring.emplace_back(blank) : &ring[made % (run + 1)];
+                fresh.emplace_back(current, channel);
                 ++made;
             }
             links[t - first] = current;
         }
+        share_out(engine.pool(), fresh.size(),
+                  [&](std::size_t i) { fresh[i].first->set_channel(fresh[i].second); });
         for (std::size_t t = first; t < end;) {
             t = pace.process(engine, streams, &links[t - first], t, end);
             if (between_runs) {
@@ -57,13 +75,14 @@ void precode(const BankPtr& bank,
             }
             batch.review->observe(streams, *links[t - first], t, next);
         }
-        for (std::size_t t = first; t < end; ++t) {
-            const Link& used = *links[t - first];
+        share_out(engine.pool(), end - first, [&](std::size_t i) {
+            const Link& used = *links[i];
+            const std::size_t t = first + i;
             for (int u = 0; u < batch.users; ++u) {
                 batch.margins[t * users + u] = used.margin(
                     used.receive(u, batch.samples + t * antennas), batch.symbols[t * users + u]);
             }
-        }
+        });
     }
 }
 

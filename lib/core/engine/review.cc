@@ -135,7 +135,7 @@ std::string Review::about_margins(bool stream_has_ended,
         std::vector<Sample> samples(slots * d_antennas);
         std::vector<double> margins(symbols.size());
         std::vector<std::uint8_t> met(slots);
-        precode(bank, with_less_noise(settings, lower_db), { { Algorithm::asnc }, 1, 1 },
+        precode(bank, with_less_noise(settings, lower_db), { { Algorithm::fast }, 1, 1 },
                 { slots, d_users, channels.data(), true, symbols.data(), samples.data(),
                   margins.data(), met.data() },
                 between_runs);

@@ -8,13 +8,14 @@ constexpr std::size_t buckets_per_entry = 8; // at most; the table is kept under
 constexpr std::size_t most_entries = 1 << 24;
 } // namespace
 
-SolutionCache::SolutionCache(int key_words, int slots, int antennas, std::size_t limit_bytes)
+SolutionCache::SolutionCache(
+    int key_words, int slots, int antennas, std::size_t limit_bytes, int least_entries)
     : d_key_words(key_words),
       d_slots(slots),
       d_antennas(antennas),
       d_capacity(int(std::clamp<std::size_t>(
           limit_bytes / (entry_bytes() + buckets_per_entry * sizeof(std::int32_t)),
-          1,
+          least_entries,
           most_entries)))
 {
     // Reserved pages cost nothing until they are used, and growth then never copies.

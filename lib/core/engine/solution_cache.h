@@ -12,8 +12,9 @@ public:
     //! Whether a stored slot meets its margins, however the output is rounded.
     enum class Verdict : std::uint8_t { met, missed, borderline };
 
-    //! Holds at least one entry, whatever the limit.
-    SolutionCache(int key_words, int slots, int antennas, std::size_t limit_bytes);
+    //! Has room for `least_entries`, whatever the limit.
+    SolutionCache(
+        int key_words, int slots, int antennas, std::size_t limit_bytes, int least_entries);
 
     //! The key's entry. A new one is made if need be, and is then numbered size() - 1. Not when
     //! full().

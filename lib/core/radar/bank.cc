@@ -150,4 +150,27 @@ const std::vector<float>& Bank::curvature(int start, int slot) const
     return stored.lower;
 }
 
+// By power iteration, on differences of the gradient.
+double Bank::stiffness() const
+{
+    std::call_once(d_stiffness_once, [&] {
+        constexpr double step = 1e-3; // radians
+        const int count = d_model.slots * d_model.antennas;
+        const Eigen::Map<const Eigen::ArrayXcd> best(column(0, 0), count);
+        FrameCost cost(d_model);
+        Eigen::ArrayXd here(count);
+        Eigen::ArrayXd there(count);
+        const double least = cost.smooth_log(best.data(), 1, here.data());
+        Eigen::ArrayXd direction = Eigen::ArrayXd::LinSpaced(count, 1, count).cube().sin();
+        for (int round = 0; round < 20; ++round) {
+            const Eigen::ArrayXcd frame =
+                best * (direction.matrix().normalized().array() * Complex(0, step)).exp();
+            const double growth = std::exp(cost.smooth_log(frame.data(), 1, there.data()) - least);
+            direction = (there * growth - here) / step;
+        }
+        d_stiffness = std::max(0.1 / count, direction.matrix().norm()); // A cost can be flat.
+    });
+    return d_stiffness;
+}
+
 } // namespace gr::snc::core

@@ -32,6 +32,9 @@ public:
     //! a lower triangle. It is computed at first use.
     const std::vector<float>& curvature(int start, int slot) const;
 
+    //! The largest curvature of cost / start_cost(0) in the best start's phases, at first use too.
+    double stiffness() const;
+
 private:
     void collect_starts();
 
@@ -47,6 +50,8 @@ private:
     std::vector<Complex> d_starts;
     std::vector<double> d_start_costs;
     mutable std::vector<Curvature> d_curvatures;
+    mutable std::once_flag d_stiffness_once;
+    mutable double d_stiffness = 0;
 };
 
 using BankPtr = std::shared_ptr<const Bank>;

@@ -25,39 +25,54 @@ public:
                             const typename V::Mask& wanted,
                             bool winner_only = false)
     {
-        CommonPhase search(constraints);
-        const int users = constraints.users();
-        V behind(-unbounded);
-        for (int u = 0; u < users; ++u) {
-            const P& z = constraints.received(u);
-            const V size = sqrt(norm(z));
-            search.consider(conj(z) * (V(1) / size), size > V(tiny));
-            behind = max(behind, -size * constraints.edge(0).re - constraints.threshold(u));
-        }
-        // A user's slack rises along edge 0 up to its peak, and falls along edge 1.
-        search.cross_all(0, 1);
-        // That reverses only where the user's symbol arrives backwards, with a slack of at
-        // most `behind`. Such phases can win only in lanes that have found nothing better.
-        const V& found = search.d_best.slack;
-        if (users > 1 &&
-            any(wanted & ((winner_only ? V(found[largest_lane(found)]) : found) < behind))) {
-            for (int u = 0; u < users; ++u) {
-                const V size = sqrt(norm(constraints.received(u)));
-                search.consider(conj(constraints.received(u)) * (V(-1) / size), size > V(tiny));
-            }
-            search.cross_all(0, 0);
-            search.cross_all(1, 1);
-            search.cross_all(1, 0);
-        }
-        return search.d_best;
+        return CommonPhase(constraints, false).run(wanted, winner_only);
+    }
+
+    //! The same when all lanes hold one waveform: they then share out the crossings.
+    static Rotation<V> best_for_one(const Constraints<V>& constraints)
+    {
+        const Rotation<V> found = CommonPhase(constraints, true).run(V(0) < V(1), true);
+        const int lane = largest_lane(found.slack);
+        return { { found.turn.re[lane], found.turn.im[lane] }, found.slack[lane] };
     }
 
 private:
     static constexpr float tiny = 1e-15F;
 
-    explicit CommonPhase(const Constraints<V>& constraints)
-        : d_constraints(constraints), d_best{ { V(1), V(0) }, constraints.slack({ V(1), V(0) }) }
+    CommonPhase(const Constraints<V>& constraints, bool lanes_are_alike)
+        : d_constraints(constraints),
+          d_lanes_are_alike(lanes_are_alike),
+          d_best{ { V(1), V(0) }, constraints.slack({ V(1), V(0) }) }
     {
+    }
+
+    SNC_INLINE Rotation<V> run(const typename V::Mask& wanted, bool winner_only)
+    {
+        const Constraints<V>& constraints = d_constraints;
+        const int users = constraints.users();
+        V behind(-unbounded);
+        for (int u = 0; u < users; ++u) {
+            const P& z = constraints.received(u);
+            const V size = sqrt(norm(z));
+            consider(conj(z) * (V(1) / size), size > V(tiny));
+            behind = max(behind, -size * constraints.edge(0).re - constraints.threshold(u));
+        }
+        // A user's slack rises along edge 0 up to its peak, and falls along edge 1.
+        cross_all(0, 1);
+        // That reverses only where the user's symbol arrives backwards, with a slack of at
+        // most `behind`. Such phases can win only in lanes that have found nothing better.
+        const V& found = d_best.slack;
+        if (users > 1 &&
+            any(wanted & ((winner_only ? V(found[largest_lane(found)]) : found) < behind))) {
+            for (int u = 0; u < users; ++u) {
+                const V size = sqrt(norm(constraints.received(u)));
+                consider(conj(constraints.received(u)) * (V(-1) / size), size > V(tiny));
+            }
+            cross_all(0, 0);
+            cross_all(1, 1);
+            cross_all(1, 0);
+        }
+        return d_best;
     }
 
     SNC_INLINE void consider(const P& turn, const typename V::Mask& exists)
@@ -73,15 +88,24 @@ private:
     {
         const auto& c = d_constraints;
         const bool many = c.users() > 4;
-        for (int u = 0; u < c.users(); ++u) {
-            const P rising = c.edge(rising_side) * c.received(u);
-            for (int v = 0; v < c.users(); ++v) {
-                if (v == u) {
+        for (int v = 0; v < c.users(); v += d_lanes_are_alike ? V::width : 1) {
+            P received = c.received(v);
+            V threshold = c.threshold(v);
+            for (int lane = 1; d_lanes_are_alike && lane < V::width && v + lane < c.users();
+                 ++lane) {
+                const auto here = V::numbered() >= V(ScalarOf<V>(lane));
+                received = choose(here, c.received(v + lane), received);
+                threshold = select(here, c.threshold(v + lane), threshold);
+            }
+            const P falling = c.edge(falling_side) * received;
+            for (int u = 0; u < c.users(); ++u) {
+                if (u == v && !d_lanes_are_alike) {
                     continue;
                 }
                 // Re(gap * turn) = offset, where the left side increases with the phase.
-                const P gap = rising - c.edge(falling_side) * c.received(v);
-                const V offset = c.threshold(u) - c.threshold(v);
+                const P rising = c.edge(rising_side) * c.received(u);
+                const P gap = rising - falling;
+                const V offset = c.threshold(u) - threshold;
                 const V power = norm(gap);
                 const V room = power - offset * offset;
                 const P turn = correlate(P{ offset, -sqrt(max(room, V(0))) }, gap) * (V(1) / power);
@@ -95,6 +119,7 @@ private:
     }
 
     const Constraints<V>& d_constraints;
+    bool d_lanes_are_alike;
     Rotation<V> d_best;
 };
 

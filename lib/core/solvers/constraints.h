@@ -9,8 +9,8 @@ namespace gr::snc::core {
 
 constexpr float unbounded = 1e30F;
 
-template <class V>
-void set_lane(Phasor<V>* x, int lane, const Complex* waveform, int antennas)
+template <class V, class T>
+void set_lane(Phasor<V>* x, int lane, const std::complex<T>* waveform, int antennas)
 {
     for (int n = 0; n < antennas; ++n) {
         x[n].re.set(lane, ScalarOf<V>(waveform[n].real()));
@@ -37,6 +37,28 @@ int largest_lane(const V& values)
     return best;
 }
 
+/*! How far z lies from a safe region: across the nearer edge, and along it to behind the tip.
+ *
+ * The region is the sector about the real axis with its tip at `tip`, and `normal` is
+ * sin(pi/M) - j cos(pi/M).
+ */
+template <class V>
+SNC_INLINE Phasor<V> shortfall(const Phasor<V>& z, const V& tip, const Phasor<V>& normal)
+{
+    const V back = tip - z.re;
+    const V aside = abs(z.im);
+    return { max(back * normal.re - aside * normal.im, V(0)),
+             min(back * normal.im + aside * normal.re, V(0)) };
+}
+
+//! From z to the nearest point of that region, or 0 inside it.
+template <class V>
+SNC_INLINE Phasor<V> way_in(const Phasor<V>& z, const V& tip, const Phasor<V>& normal)
+{
+    const Phasor<V> way = correlate(normal, shortfall(z, tip, normal));
+    return { way.re, select(z.im < V(0), -way.im, way.im) };
+}
+
 /*! One slot's margin constraints, for eight waveforms at once.
  *
  * Each user has a row per sector edge: slack = Re(edge * z) - threshold >= 0, where z is
@@ -51,20 +73,39 @@ class Constraints
 public:
     explicit Constraints(int antennas) : d_antennas(antennas) {}
 
-    void load(const Sector& sector, const SlotProblem& problem)
+    //! Every row gets unit norm, unless `keep_proportions`: then only the strongest user's does.
+    void load(const SlotProblem& problem, bool keep_proportions = false)
     {
-        d_sine = T(sector.sine);
-        d_cosine = T(sector.cosine);
-        d_edges = sector.order == 2 ? 1 : 2;
-        d_rows.assign(problem.rows.begin(), problem.rows.end());
-        d_thresholds.assign(problem.thresholds.begin(), problem.thresholds.end());
-        d_received.resize(std::max(d_received.size(), d_thresholds.size()));
+        const Link& link = *problem.link;
+        double strongest = 0;
+        for (std::size_t u = 0; keep_proportions && u < link.users().size(); ++u) {
+            strongest = std::max(strongest, problem.symbols[u] == 0.0 ? 0 : link.users()[u].norm);
+        }
+        d_sine = T(link.sector().sine);
+        d_cosine = T(link.sector().cosine);
+        d_edges = link.sector().order == 2 ? 1 : 2;
+        d_rows.resize(link.channel().size());
+        d_received.resize(link.users().size());
+        d_thresholds.clear();
+        d_row_norms.clear();
+        for (int u = 0; u < int(link.users().size()); ++u) {
+            if (problem.symbols[u] != 0.0) {
+                const Link::User& user = link.users()[u];
+                const double size = keep_proportions ? std::max(user.norm / strongest, 1e-3) : 1;
+                const Complex scale = std::conj(problem.symbols[u]) * size / user.norm;
+                std::transform(link.row(u), link.row(u) + d_antennas, &d_rows[users() * d_antennas],
+                               [&](Complex gain) { return std::complex<T>(gain * scale); });
+                d_thresholds.push_back(T(user.aim * size));
+                d_row_norms.push_back(T(size));
+            }
+        }
     }
 
     int antennas() const { return d_antennas; }
     int users() const { return int(d_thresholds.size()); }
     int row_count() const { return d_edges * users(); }
     V threshold(int user) const { return V(d_thresholds[user]); }
+    T row_norm(int user) const { return d_row_norms[user]; }
     P gain(int user, int n) const { return P::of(d_rows[user * d_antennas + n]); }
     P edge(int side) const { return { V(d_sine), V(side == 0 ? -d_cosine : d_cosine) }; }
     const P& received(int user) const { return d_received[user]; }
@@ -124,8 +165,9 @@ private:
     int d_edges = 2;
     T d_sine = 0;
     T d_cosine = 0;
-    std::vector<std::complex<T>> d_rows;
+    std::vector<std::complex<T>> d_rows; // conj(symbol) * channel row, scaled
     std::vector<T> d_thresholds;
+    std::vector<T> d_row_norms;
     std::vector<P> d_received;
 };
 

@@ -136,17 +136,23 @@ void Link::set_channel(const Complex* channel)
         user.norm = std::sqrt(energy);
         user.peak = d_amplitude * magnitudes;
         user.reachable = user.peak * d_sector.sine >= user.threshold;
+        user.aim = user.reachable
+                       ? (user.threshold + margin_guard * user.peak) / (user.norm * d_amplitude)
+                       : 0;
     }
 }
 
 Complex Link::receive(int user, const Sample* samples) const
 {
     const Complex* gains = row(user);
-    Complex sum = 0;
+    // Apart, the two sums take whole gains at a time, which suits the processor's vectors.
+    Complex by_real = 0;
+    Complex by_imaginary = 0;
     for (int n = 0; n < d_antennas; ++n) {
-        sum += gains[n] * Complex(samples[n]);
+        by_real += gains[n] * double(samples[n].real());
+        by_imaginary += gains[n] * double(samples[n].imag());
     }
-    return sum;
+    return { by_real.real() - by_imaginary.imag(), by_real.imag() + by_imaginary.real() };
 }
 
 double Link::margin(Complex received, Sample symbol) const

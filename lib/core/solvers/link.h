@@ -39,6 +39,11 @@ struct Sector {
 double
 effective_depth(const Sector& sector, const std::vector<Complex>& received, double noise_power);
 
+// As fractions of a user's peak amplitude: how far the phase grid and float rounding can move
+// a margin, and how far inside the threshold the solvers aim on that account.
+constexpr double margin_rounding = 8e-6;
+constexpr double margin_guard = 1.2e-5;
+
 void require_channel(const Complex* channel, std::size_t count);
 
 //! One channel with its thresholds: all that a slot's problem needs besides the symbols.
@@ -55,6 +60,7 @@ public:
         double threshold = 0;
         double norm = 0; // of the channel row
         double peak = 0; // the largest |y| that the array can give this user
+        double aim = 0;  // the solvers' threshold, for a row of unit norm and unit moduli
         bool reachable = false;
     };
 

@@ -9,6 +9,14 @@
 
 namespace gr::snc::core {
 
+struct SearchBudget {
+    int rounds = 2; // of eight starts
+    int extra_rounds = 0;
+    double near_miss = 0;  // the missing slack that earns those
+    double least_gain = 0; // the share of the missing slack that counts as progress in one step
+    int patience = 6;      // steps without progress
+};
+
 template <class V>
 class MaxMinSearch
 {
@@ -21,14 +29,16 @@ public:
     {
     }
 
-    //! Improves `waveform` until it is feasible or `rounds` of eight starts end. Returns its least
-    //! slack.
-    T run(Constraints<V>& constraints, Complex* waveform, int rounds)
+    //! Improves `waveform` until it is feasible or the budget ends. Returns its least slack.
+    T run(Constraints<V>& constraints, Complex* waveform, const SearchBudget& budget)
     {
         Scatter<V> scatter;
         T best = -unbounded;
         d_ceiling = unbounded;
-        for (int round = 0; round < rounds && best < 0 && d_ceiling >= 0; ++round) {
+        const auto allowed = [&] {
+            return budget.rounds + (best > T(-budget.near_miss) ? budget.extra_rounds : 0);
+        };
+        for (int round = 0; round < allowed() && best < 0 && d_ceiling >= 0; ++round) {
             for (int n = 0; n < d_antennas; ++n) {
                 // Lane 0 keeps the waveform, so the result is never worse than it.
                 V angle = scatter.next(round == 0 ? 0.3 : 1.5 + round % 2);
@@ -42,7 +52,7 @@ public:
                     break;
                 }
             }
-            const V slack = ascend(constraints);
+            const V slack = ascend(constraints, budget);
             const int lane = largest_lane(slack);
             if (slack[lane] > best) {
                 best = slack[lane];
@@ -53,7 +63,7 @@ public:
     }
 
 private:
-    V ascend(Constraints<V>& constraints)
+    V ascend(Constraints<V>& constraints, const SearchBudget& budget)
     {
         const int rows = constraints.row_count();
         const int count = d_antennas;
@@ -63,8 +73,8 @@ private:
         V slack = rotate_to_best(constraints, d_x.data());
         const T unit = 1 / std::sqrt(T(count)); // a typical entry of a unit row
         V damping(T(0.5) * unit);
-        for (int iteration = 0, quiet = 0; iteration < 60 && quiet < 6 && !any(slack >= V(0));
-             ++iteration) {
+        for (int iteration = 0, quiet = 0;
+             iteration < 60 && quiet < budget.patience && !any(slack >= V(0)); ++iteration) {
             constraints.linearize(d_x.data(), d_multipliers.data(), d_slacks.data(),
                                   d_gradients.data(), d_bend.data());
             lower_ceiling(slack);
@@ -90,9 +100,9 @@ private:
             const V reached = constraints.slack({ V(1), V(0) });
             const auto better = reached > slack;
             // Once infeasibility is proved, only the quality of the best effort is at stake.
-            quiet = any(reached > slack + V(d_ceiling < 0 ? T(1e-2) : T(1e-4)))
-                        ? 0
-                        : quiet + (d_ceiling < 0 ? 3 : 1);
+            const V progress =
+                max(-slack * V(T(budget.least_gain)), V(d_ceiling < 0 ? T(1e-2) : T(1e-4)));
+            quiet = any(reached > slack + progress) ? 0 : quiet + (d_ceiling < 0 ? 3 : 1);
             for (int n = 0; n < count; ++n) {
                 d_x[n] = choose(better, d_trial[n], d_x[n]);
             }

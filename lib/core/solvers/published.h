@@ -23,17 +23,11 @@ struct Workbench {
     {
     }
 
-    void load(const Sector& sector, const std::vector<SlotProblem>& slots)
+    void load(const std::vector<SlotProblem>& slots, bool keep_proportions)
     {
         for (std::size_t slot = 0; slot < slots.size(); ++slot) {
-            constraints[slot].load(sector, slots[slot]);
+            constraints[slot].load(slots[slot], keep_proportions);
         }
-    }
-
-    //! Returns the slack that the slot still lacks.
-    V repair_slot(int slot, const Rotation<V>& rotation, const typename V::Mask& wanted)
-    {
-        return -min(repair.run(constraints[slot], &x[slot * antennas], rotation, wanted), V(0));
     }
 
     V frame_cost()
@@ -74,18 +68,19 @@ public:
     {
     }
 
-    void solve(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* frame) override
+    void solve(const std::vector<SlotProblem>& slots, Complex* frame) override
     {
-        d_wide.load(sector, slots);
+        d_wide.load(slots, d_accelerated);
         d_best = {};
         if (d_accelerated) {
-            repair_nearest(sector, slots, frame);
+            repair_nearest(slots, frame);
         } else {
             repair_all(frame);
         }
         for (int slot = 0; d_common_phase && d_best.deficit > 0 && slot < d_slots; ++slot) {
+            d_wide.constraints[slot].load(slots[slot]);
             d_rescue.run(d_wide.constraints[slot], frame + slot * d_antennas,
-                         d_accelerated ? 2 : 8);
+                         { d_accelerated ? 2 : 8 });
         }
     }
 
@@ -124,41 +119,46 @@ private:
             V deficit = select(hope > V(0), V(0), V(unbounded));
             for (int slot = 0; slot < d_slots; ++slot) {
                 std::copy_n(d_lanes.column(batch, slot), d_antennas, &d_wide.x[slot * d_antennas]);
-                deficit +=
-                    d_wide.repair_slot(slot, d_rotations[batch * d_slots + slot], hope > V(0));
+                const V slack =
+                    d_wide.repair.run(d_wide.constraints[slot], &d_wide.x[slot * d_antennas],
+                                      d_rotations[batch * d_slots + slot], hope > V(0));
+                deficit -= min(slack, V(0));
             }
             keep_best(d_wide, deficit, d_wide.frame_cost(), frame);
         }
     }
 
-    void repair_nearest(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* frame)
+    void repair_nearest(const std::vector<SlotProblem>& slots, Complex* frame)
     {
         int nearest = -1;
         int ready = -1;
         T least = unbounded;
-        // The paper also ranks the entries after the first one that needs no repair; none can win.
-        for (int batch = 0; batch < d_lanes.batches() && ready < 0; ++batch) {
+        // Once a best entry needs no repair, the paper's ranking of the rest cannot matter.
+        const auto is_settled = [&] {
+            return ready >= 0 && d_lanes.cost(ready) <= d_lanes.cost(0) * (1 + 1e-6);
+        };
+        for (int batch = 0; batch < d_lanes.batches() && !is_settled(); ++batch) {
             const V deficit = align(batch);
-            for (int lane = 0; lane < d_lanes.used_lanes(batch) && ready < 0; ++lane) {
+            for (int lane = 0; lane < d_lanes.used_lanes(batch); ++lane) {
                 if (deficit[lane] <= 0) {
-                    ready = batch * lane_count + lane;
+                    ready = ready < 0 ? batch * lane_count + lane : ready;
                 } else if (deficit[lane] < least || nearest < 0) {
                     least = deficit[lane];
                     nearest = batch * lane_count + lane;
                 }
             }
         }
-        d_single.load(sector, slots);
+        d_single.load(slots, true);
         if (ready >= 0) {
-            keep_best(d_single, repair_one(ready), Narrow(T(d_lanes.cost(ready))), frame);
+            keep_best(d_single, repair_one(ready, slots), Narrow(T(d_lanes.cost(ready))), frame);
         }
         if (nearest >= 0 && (ready < 0 || d_lanes.cost(nearest) < d_best.cost * (1 - 1e-6))) {
-            const Narrow deficit = repair_one(nearest);
+            const Narrow deficit = repair_one(nearest, slots);
             keep_best(d_single, deficit, ready >= 0 ? d_single.frame_cost() : Narrow(0), frame);
         }
     }
 
-    Narrow repair_one(int start)
+    Narrow repair_one(int start, const std::vector<SlotProblem>& slots)
     {
         const int batch = start / lane_count;
         const int lane = start % lane_count;
@@ -169,9 +169,18 @@ private:
         for (int slot = 0; slot < d_slots; ++slot) {
             const Phasor<V>* column = d_lanes.column(batch, slot);
             const Rotation<V>& rotation = d_rotations[batch * d_slots + slot];
-            std::transform(column, column + d_antennas, &d_single.x[slot * d_antennas], take);
-            deficit += d_single.repair_slot(slot, { take(rotation.turn), rotation.slack[lane] },
-                                            Narrow(0) < Narrow(1));
+            Constraints<Narrow>& constraints = d_single.constraints[slot];
+            Repair<Narrow>& repair = d_single.repair;
+            Phasor<Narrow>* x = &d_single.x[slot * d_antennas];
+            std::transform(column, column + d_antennas, x, take);
+            Narrow slack = repair.run_as_printed(constraints, x,
+                                                 { take(rotation.turn), rotation.slack[lane] });
+            if (slack[0] < 0) { // The printed loop might never end; SNC's steps go on from there.
+                constraints.load(slots[slot]);
+                slack = repair.run(constraints, x, repair.align(constraints, x, false),
+                                   Narrow(0) < Narrow(1));
+            }
+            deficit -= min(slack, Narrow(0));
         }
         return deficit;
     }

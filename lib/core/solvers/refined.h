@@ -20,11 +20,10 @@ public:
     {
     }
 
-    void
-    solve(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* waveform) override
+    void solve(const std::vector<SlotProblem>& slots, Complex* waveform) override
     {
         auto& starts = d_search.starts;
-        d_constraints.load(sector, slots[0]);
+        d_constraints.load(slots[0]);
         d_search.restart();
         for (int batch = 0; batch < d_lanes.batches(); ++batch) {
             d_search.add_starts(d_constraints, d_lanes, batch, 0);
@@ -37,7 +36,7 @@ public:
             return;
         }
         // Narrow sectors and many antennas leave many more optima to be found.
-        const int care = sector.order > 4 || d_antennas > 12 ? 2 : 1;
+        const int care = slots[0].link->sector().order > 4 || d_antennas > 12 ? 2 : 1;
         const int effort = care * d_effort;
         const int entries = d_lanes.size();
         add_turned_starts(entries, lane_count / entries);

@@ -27,10 +27,10 @@ public:
     {
     }
 
-    void solve(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* frame) override
+    void solve(const std::vector<SlotProblem>& slots, Complex* frame) override
     {
         for (int slot = 0; slot < d_slots; ++slot) {
-            d_constraints[slot].load(sector, slots[slot]);
+            d_constraints[slot].load(slots[slot]);
         }
         const auto plans = rank_plans();
         Outcome best{ d_slots + 1, unbounded };

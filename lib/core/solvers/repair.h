@@ -15,11 +15,7 @@ class Repair
 
 public:
     Repair(int antennas, const SolverSettings& settings)
-        : d_common_phase(settings.common_phase),
-          d_stride(settings.algorithm == Algorithm::asnc ? tuning::asnc_stride
-                                                         : tuning::snc_stride),
-          d_row(antennas),
-          d_slope(antennas)
+        : d_common_phase(settings.common_phase), d_row(antennas), d_slope(antennas)
     {
     }
 
@@ -31,7 +27,38 @@ public:
                               : Rotation<V>{ still, constraints.slack(still) };
     }
 
-    //! Repairs the lanes of x that are `wanted`, given their alignment. Returns the least slacks.
+    /*! The printed steps, of one length, for a waveform that fills all lanes. Returns its slack.
+     *
+     * As printed, the worst user is the one with the least slack in the channel's own units, so
+     * the constraints must keep their proportions.
+     */
+    V run_as_printed(Constraints<V>& constraints, P* x, Rotation<V> rotation) const
+    {
+        const int count = constraints.antennas();
+        if (rotation.slack[0] < 0) {
+            constraints.receive(x);
+        }
+        for (int step = 0; step < tuning::printed_steps && rotation.slack[0] < 0; ++step) {
+            const auto [first, second] = worst_rows(constraints, rotation.turn);
+            for (int n = 0; n < count; ++n) {
+                const P pulled = first.direction * constraints.gain(first.user, n) +
+                                 second.direction * constraints.gain(second.user, n);
+                x[n] = turned(x[n], -imag_product(pulled, x[n]));
+            }
+            constraints.receive(x);
+            rotation.slack = constraints.slack(rotation.turn);
+            if (d_common_phase && rotation.slack[0] < 0) {
+                rotation = CommonPhase<V>::best_for_one(constraints);
+            }
+        }
+        for (int n = 0; n < count; ++n) {
+            x[n] = x[n] * rotation.turn;
+        }
+        return rotation.slack;
+    }
+
+    //! Repairs the lanes of x that are `wanted`, given their alignment, in steps that are as long
+    //! as the worst user needs. Returns the least slacks.
     V run(Constraints<V>& constraints, P* x, Rotation<V> rotation, const typename V::Mask& wanted)
     {
         const int users = constraints.users();
@@ -48,9 +75,7 @@ public:
             if (!any(moving)) {
                 break;
             }
-            // Users pull against each other; overshooting more and more ends the tug sooner.
-            climb(constraints, x, rotation, moving,
-                  T(std::min(1 + d_stride.overshoot_growth * (step - 1), tuning::most_overshoot)));
+            climb(constraints, x, rotation, moving);
             constraints.receive(x);
             rotation.slack = select(moving, constraints.slack(rotation.turn), rotation.slack);
             const auto short_of = moving & (rotation.slack < V(0));
@@ -69,32 +94,56 @@ public:
     }
 
 private:
-    /*! From z to the nearest point a little inside the user's safe region.
+    struct Pull {
+        int user;
+        P direction; // in which to move what the user receives, and by how much
+    };
+
+    /*! The printed step is along the worst row, but at the exact common phase two rows tie.
      *
-     * That is along the violated edge's normal, as printed, unless z lies behind the region's
-     * tip, where stepping edge by edge would zigzag for ever in a narrow sector.
+     * The paper's grid of phases lands to either side of the tie, and the more often on a row's
+     * side the less that row changes with the phase. This is the mean of those steps. Taking one
+     * of the two rows every time costs the radar 0.2 to 2 dB with many users.
      */
-    SNC_INLINE P way_in(const Constraints<V>& constraints, const P& z, int user) const
+    std::array<Pull, 2> worst_rows(const Constraints<V>& constraints, const P& turn) const
     {
-        const P normal = constraints.edge(0);
-        const V aim = constraints.threshold(user) + V(T(d_stride.depth)) * normal.re;
-        const P from_tip{ z.re - aim / normal.re, -abs(z.im) };
-        const P seen = normal * from_tip; // across the edge, and backwards along it
-        const P way = correlate(P{ max(-seen.re, V(0)), -max(seen.im, V(0)) }, normal);
-        return { way.re, select(z.im < V(0), way.im, -way.im) };
+        const V aside(T(d_common_phase ? tuning::beside_best_phase : 0));
+        const P tried = turned(turn, select(V::numbered() > V(0), -aside, aside));
+        V least(unbounded);
+        V worst(0);
+        P worst_point = P::zero();
+        for (int u = 0; u < constraints.users(); ++u) {
+            const P point = constraints.received(u) * tried;
+            const V slack = constraints.margin(point) - constraints.threshold(u);
+            worst = select(slack < least, V(T(u)), worst);
+            worst_point = choose(slack < least, point, worst_point);
+            least = min(least, slack);
+        }
+        const P edge = choose(worst_point.im < V(0), constraints.edge(0), constraints.edge(1));
+        const V change = abs(imag_product(edge, worst_point)) + V(T(1e-9));
+        const P direction = edge * turn;
+        const auto pull = [&](int lane) {
+            const int user = int(worst[lane]);
+            const T share = change[1 - lane] / (change[0] + change[1]);
+            const T length = T(tuning::printed_step) * share / constraints.row_norm(user);
+            return Pull{ user, { direction.re[lane] * length, direction.im[lane] * length } };
+        };
+        return { pull(0), pull(1) };
     }
 
     void climb(const Constraints<V>& constraints,
                P* x,
                const Rotation<V>& rotation,
-               const typename V::Mask& moving,
-               T overshoot)
+               const typename V::Mask& moving)
     {
         const int count = constraints.antennas();
         V farthest(-1);
         P heading{ V(1), V(0) };
         for (int u = 0; u < constraints.users(); ++u) {
-            const P way = way_in(constraints, constraints.received(u) * rotation.turn, u);
+            // From behind a narrow sector's tip, stepping edge by edge would zigzag for ever.
+            const P normal = constraints.edge(0);
+            const V tip = constraints.threshold(u) / normal.re + V(T(tuning::stride_depth));
+            const P way = way_in(constraints.received(u) * rotation.turn, tip, normal);
             const auto farther = norm(way) > farthest;
             farthest = max(norm(way), farthest);
             heading = choose(farther, way, heading);
@@ -110,7 +159,7 @@ private:
             steepness += d_slope[n] * d_slope[n];
         }
         // Long enough to get there, within a bound; rows have unit norm.
-        const V step = min(V(overshoot) * distance / steepness, V(T(d_stride.longest)));
+        const V step = min(distance / steepness, V(T(tuning::longest_stride)));
         const V taken = select(moving, step, V(0));
         for (int n = 0; n < count; ++n) {
             x[n] = turned(x[n], taken * d_slope[n]);
@@ -118,7 +167,6 @@ private:
     }
 
     bool d_common_phase;
-    tuning::Stride d_stride;
     std::vector<P> d_row;
     std::vector<V> d_slope;
 };

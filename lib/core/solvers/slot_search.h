@@ -86,7 +86,7 @@ public:
     //! If nothing feasible is known, searches for the largest margins, and races from there.
     bool ensure_feasible(Constraints<V>& constraints, Leader& leader)
     {
-        if (!leader.found() && d_rescue.run(constraints, leader.waveform, 2 * d_effort) >= 0) {
+        if (!leader.found() && d_rescue.run(constraints, leader.waveform, { 2 * d_effort }) >= 0) {
             shake(constraints, leader, 1);
             race(constraints, 10 * d_effort, leader);
         }

@@ -1,11 +1,14 @@
 #include "solver.h"
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 
 namespace gr::snc::core {
 namespace {
-constexpr std::array<const char*, 3> names{ "snc", "asnc", "refined" };
-}
+constexpr std::array<const char*, 5> names{ "snc", "asnc", "refined", "fast", "auto" };
+constexpr int most_antennas_to_factorise = 64;
+} // namespace
 
 Algorithm algorithm_named(const std::string& name)
 {
@@ -14,9 +17,40 @@ Algorithm algorithm_named(const std::string& name)
             return Algorithm(i);
         }
     }
-    refuse("algorithm must be 'refined', 'snc' or 'asnc', not '", name, "'");
+    refuse("algorithm must be 'auto', 'refined', 'fast', 'snc' or 'asnc', not '", name, "'");
 }
 
 std::string name_of(Algorithm algorithm) { return names[std::size_t(algorithm)]; }
+
+// The refined solver is better by tenths of a dB, and 6 to 1000 times as slow. It can be afforded
+// where a channel has few problems, and the fewer the larger the array.
+Algorithm chosen_algorithm(Algorithm algorithm, int antennas, int users, int psk_order, int slots)
+{
+    if (algorithm != Algorithm::automatic) {
+        return algorithm;
+    }
+    const double patterns = std::pow(psk_order, users - 1);
+    double problems = 1; // The order of a frame's slots does not count.
+    for (int slot = 0; slot < slots; ++slot) {
+        problems = problems * (patterns + slot) / (slot + 1);
+    }
+    const double few = std::min(64.0, 64 * std::pow(16.0 / antennas, 2));
+    return problems <= few ? Algorithm::refined : Algorithm::fast;
+}
+
+// One factorisation of 128 phases costs as much as 200 gradient steps, and the SQP needs more of
+// them too, as such an array all but matches its pattern and the cost's valleys grow long. There
+// a long descent comes as near the optimum, in time that grows with the square of the size.
+SolverSettings
+settings_for(SolverSettings settings, int antennas, int users, int psk_order, int slots)
+{
+    settings.algorithm = chosen_algorithm(settings.algorithm, antennas, users, psk_order, slots);
+    if (settings.algorithm == Algorithm::refined && antennas > most_antennas_to_factorise) {
+        settings.algorithm = Algorithm::fast; // with more steps, the more users there are
+        settings.effort =
+            std::min(settings.effort * std::clamp(4 * users - 7, 1, 8), limits::effort);
+    }
+    return settings;
+}
 
 } // namespace gr::snc::core

@@ -5,32 +5,43 @@
 
 namespace gr::snc::core {
 
-enum class Algorithm { snc, asnc, refined };
+enum class Algorithm { snc, asnc, refined, fast, automatic };
 
 Algorithm algorithm_named(const std::string& name);
 std::string name_of(Algorithm algorithm);
 
+//! What Algorithm::automatic stands for at these sizes; any other stands for itself. `slots` is
+//! the number that one cost couples.
+Algorithm chosen_algorithm(Algorithm algorithm, int antennas, int users, int psk_order, int slots);
+
 struct SolverSettings {
     Algorithm algorithm = Algorithm::refined;
-    int effort = 4;           // refined: the work allowed per slot grows in proportion
+    int effort = 4;           // refined, fast: the work allowed per slot grows in proportion
     bool common_phase = true; // snc, asnc: false gives the paper's variants without it
 };
 
-//! Find x of unit modulus with margin(rows[u] x) >= thresholds[u] for each served user.
+//! The solver to build for these settings and sizes.
+SolverSettings
+settings_for(SolverSettings settings, int antennas, int users, int psk_order, int slots);
+
+//! Find x of unit modulus that gives each served user of the link its margin.
 struct SlotProblem {
-    std::vector<Complex> rows; // (users, N): conj(symbol) * channel row, unit norm
-    std::vector<double> thresholds;
+    const Link* link = nullptr;
+    const Complex* symbols = nullptr; // one per user: of unit modulus, or 0 if it is not served
 };
 
-//! Holds scratch space, so each thread needs its own. It keeps nothing between problems.
+//! Holds scratch space, so each thread needs its own. No problem has a bearing on another.
 class Solver
 {
 public:
     virtual ~Solver() = default;
 
-    //! Writes (slots, N) values near unit modulus: feasible if it can, else its best effort.
-    virtual void
-    solve(const Sector& sector, const std::vector<SlotProblem>& slots, Complex* frame) = 0;
+    //! The most frames that one call takes.
+    virtual int batch_size() const { return 1; }
+
+    //! For (frames, slots) problems, writes (frames, slots, N) values near unit modulus: feasible
+    //! if it can, else its best effort.
+    virtual void solve(const std::vector<SlotProblem>& slots, Complex* frames) = 0;
 };
 
 } // namespace gr::snc::core

@@ -5,15 +5,14 @@
 
 namespace gr::snc::core::tuning {
 
-//! A repair step goes `overshoot` times the way to a point `depth` inside the safe region.
-struct Stride {
-    double depth;
-    double longest;
-    double overshoot_growth; // per step, from 1 up to most_overshoot
-};
-constexpr Stride snc_stride{ 0.008, 0.3, 0 };
-constexpr Stride asnc_stride{ 0.015, 0.5, 0.15 };
-constexpr double most_overshoot = 1.5;
+// aSNC's steps, as printed.
+constexpr double printed_step = 0.05;
+constexpr int printed_steps = 400;
+constexpr double beside_best_phase = 0.01; // where to look for the two rows that tie
+
+// SNC's steps go to a point this far inside the safe region, but are no longer than this.
+constexpr double stride_depth = 0.008;
+constexpr double longest_stride = 0.3;
 
 // One SQP step.
 constexpr double longest_step = 1.3;
@@ -43,5 +42,37 @@ constexpr double loss_per_shake_when_rugged = 1.07;
 constexpr double loss_for_second_plan = 1.01;
 constexpr double loss_per_plan = 1.02;
 constexpr double settled_sweep = 0.003;
+
+namespace fast {
+
+// A start's promise is its cost plus a price on its squared shortfall, times the bank's stiffness.
+constexpr double pattern_price = 1.4; // over the number of antennas
+constexpr double echo_price = 0.3;
+
+// The descent. Steps along the cost's gradient are over the bank's stiffness.
+constexpr double usual_pattern_stiffness = 5;
+constexpr double usual_echo_stiffness = 7; // over the number of phases
+constexpr double boldness = 1;             // a step times the curvature met, at most
+constexpr double weight_growth = 1.15;     // per step, at most
+constexpr double weight_fall = 0.25;
+constexpr double pattern_step = 1.1;
+constexpr double echo_step = 0.8;
+constexpr double early_weight = 0.8; // added at the first step, and gone by half-way
+constexpr double short_descent = 20; // steps
+constexpr double momentum = 0.47;
+constexpr double penalty = 1.75;
+constexpr double multiplier_step = 0.33;
+constexpr double multiplier_power = 0.1; // per antenna, at most
+constexpr double longest_step = 0.7;
+
+// The repair aims a little inside, and deeper with every step.
+constexpr int repair_steps = 40;
+constexpr double repair_depth = 0.002;
+constexpr double repair_deepening = 0.25;
+constexpr double repair_stride = 0.55;
+constexpr double repair_momentum = 0.42;
+constexpr double longest_repair = 2.5;
+
+} // namespace fast
 
 } // namespace gr::snc::core::tuning

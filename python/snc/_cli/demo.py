@@ -13,6 +13,8 @@ from gnuradio import blocks, gr
 
 from .._blocks import radar_bank_source, safety_margin_probe, snc_precoder
 from .._link import psk
+from .._runtime import arguments as args
+from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, record, run
 from .._scene import Scene
 from .._sim.array import simulated_array
@@ -85,9 +87,12 @@ def main(options: Options) -> None:
 
     samples, bank, stats = read_samples(), source.bank(), designed.stats()
     cost = scene.cost(samples).mean()
+    solver = native.chosen_algorithm(
+        bank._native, USERS, args.filled(native.PrecoderOptions(), **link)
+    )
     print(
         f"{ANTENNAS} antennas, {USERS} QPSK users, targets at -40, 0 and 40 degrees, "
-        f"solver {options.algorithm}"
+        f"solver {solver}"
     )
     print(
         f"{stats['symbols']} symbols each, a new channel every {COHERENCE}, threshold "
@@ -113,6 +118,6 @@ def main(options: Options) -> None:
         f"symbol rate  {alone / 1e6:.1f} M/s on one channel; "
         f"{len(symbols) / seconds / 1e6:.2f} M/s with this simulation"
     )
-    curves = {"radar-only": bank.waveforms[0], options.algorithm: samples}
+    curves = {"radar-only": bank.waveforms[0], solver: samples}
     plots.save_demo(options.output, scene, curves, read_received() / stats["threshold"], symbols)
     print(f"picture      {options.output}")

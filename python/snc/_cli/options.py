@@ -21,8 +21,9 @@ def add_seed(parser: Any) -> None:
     add(parser, "--seed", 0, "for everything random", whole_number(0, 2**32 - 1))
 
 
-def add_algorithm(parser: Any) -> None:
-    add(parser, "--algorithm", "refined", "the solver", choices=["refined", "snc", "asnc"])
+def add_algorithm(parser: Any, default: str = "auto") -> None:
+    choices = ["auto", "refined", "fast", "snc", "asnc"]
+    add(parser, "--algorithm", default, "the solver", choices=choices)
 
 
 def add_link(parser: Any) -> None:

@@ -51,7 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         whole_number(1, 2**53),
     )
     add(parser, "--sample-rate", 1e6, "for the metadata, in Hz")
-    add_algorithm(parser)
+    add_algorithm(parser, "refined")
+    add(parser, "--effort", 4, "more takes longer, and costs the radar less")
     add(parser, "--psk-order", 4, "M")
     add(parser, "--snr-db", [10], "one value, or one per user")
     add(parser, "--noise-power", [1], "one value, or one per user")
@@ -100,6 +101,7 @@ def main(options: Options) -> None:
     bank = bank_from(options, antennas)
     names = (
         "algorithm",
+        "effort",
         "psk_order",
         "snr_db",
         "noise_power",
@@ -127,7 +129,7 @@ def main(options: Options) -> None:
 
     about = (
         f"{users} users of {options.psk_order}-PSK on {antennas} antennas, one channel each, "
-        f"solver {options.algorithm}"
+        f"solver {native.chosen_algorithm(bank._native, users, link)}"
     )
     path = write_recording(options.output, blocks(), antennas, options.sample_rate, about)
     print(f"{path}: {symbols.slots} slots on {antennas} antennas; {missed} slots miss a margin")

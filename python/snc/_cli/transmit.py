@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--send", None, "a file for each user", nargs="+", metavar="FILE")
     add(parser, "--udp-in", None, "a UDP port to listen on for each user; 0 for none", number_list)
     add_link(parser)
+    add(parser, "--threads", 1, "for the solver; 0 for one per core")
     add(parser, "--calibration", None, "from gr_snc calibrate", metavar="FILE")
     add(
         parser,
@@ -84,6 +85,7 @@ def main(options: Options) -> int:
     users = Users(graph, options, burst, hosted)
     channels = users.channels("--receive-channels", options.receive_channels)
     link = link_from(options) | {"files": options.send or (), "timeout_seconds": options.timeout}
+    link["threads"] = options.threads
     radar = bank.scene if calibration else bank  # designed again, for the chains' gains
     chain, sink = radio.transmitter(graph, options, burst, radar, calibration=calibration, **link)
     connect_udp_in(graph, options, chain.scheduler, burst.num_users)

@@ -25,7 +25,8 @@ class TransmitChain:
         *,
         snr_db: float = 15,
         amplitude: float = 0.5,
-        algorithm: str = "refined",
+        algorithm: str = "auto",
+        threads: int = 1,
         calibration: Calibration | None = None,
         symbol_rate: float = 0,
         length_tag_key: str = "",
@@ -60,6 +61,7 @@ class TransmitChain:
             burst.psk_order,
             snr_db,
             amplitude=amplitude,
+            threads=threads,
             tag_infeasible=False,
             scramble_idle=True,
         )

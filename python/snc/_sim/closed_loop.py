@@ -65,7 +65,7 @@ class ClosedLoop:
     snr_db: float = 15
     link_snr_db: float = 30
     feedback_delay: int = 1
-    algorithm: str = "refined"
+    algorithm: str = "auto"
     channel: Any = None
     seed: int = 0
     radar_loss_db: float = 3

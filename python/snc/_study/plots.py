@@ -18,6 +18,7 @@ from .sweep import PSK_ORDER, Results
 _STYLES: dict[str, dict[str, Any]] = {
     "radar-only": {"label": "radar only", "color": "black", "linestyle": "--", "zorder": 5},
     "refined": {"label": "refined", "color": "#0072B2", "marker": "o", "zorder": 4},
+    "fast": {"label": "fast", "color": "#56B4E9", "marker": "v", "zorder": 3},
     "snc": {"label": "SNC", "color": "#009E73", "marker": "s"},
     "asnc": {"label": "aSNC", "color": "#E69F00", "marker": "^"},
     "alm": {"label": "augmented Lagrangian (ours)", "color": "#CC79A7", "marker": "d"},
@@ -123,7 +124,7 @@ def _draw_pattern_preset(figure: Figure, name: str, results: Results) -> None:
         left, PRESETS[name].point(value).scene, {m: o.samples for m, o in outcomes.items()}
     )
     _draw_safe_region(right, 1, PSK_ORDER, 30)
-    for method in ("alm", "asnc", "snc", "refined"):
+    for method in ("alm", "asnc", "snc", "fast", "refined"):
         points = outcomes[method].turned[:150].ravel()
         right.plot(points.real, points.imag, ".", markersize=3, color=_STYLES[method]["color"])
     right.set(
@@ -201,7 +202,7 @@ def save_sweep(path: FilePath, name: str, results: Results, rows: list[dict[str,
         lines.values(),
         lines.keys(),
         loc="lower center",
-        ncol=5 if len(lines) > 6 else 3,
+        ncol=5 if len(lines) > 8 else 4,
         frameon=False,
     )
     _save(figure, path)

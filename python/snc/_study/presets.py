@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._scene import Scene
 
-METHODS = ("radar-only", "refined", "snc", "asnc", "alm", "zero-forcing")
+METHODS = ("radar-only", "refined", "fast", "snc", "asnc", "alm", "zero-forcing")
 WITHOUT_COMMON_PHASE = ("snc-fixed-phase", "asnc-fixed-phase")
 
 

@@ -1,0 +1,228 @@
+#pragma once
+
+// Heavy-ball steps on a frame's phases, against the augmented Lagrangian
+//
+//     weight * cost(x) + penalty / 2 * sum over users of distance(z - multiplier, safe region)^2,
+//
+// where z is the user's aligned point. Each multiplier is a complex number, which keeps a narrow
+// sector as well conditioned as a wide one, and takes a part of its update at every step.
+
+#include "../radar/blended_cost.h"
+#include "batch_constraints.h"
+#include "fast_plan.h"
+
+namespace gr::snc::core {
+
+//! A frame in each lane, and the state of its descent.
+template <class V>
+struct Candidate {
+    using P = Phasor<V>;
+
+    std::vector<P> x;           // (slots, N)
+    std::vector<V> velocity;    // (slots, N), as tangents of half angles
+    std::vector<P> multipliers; // (slots, users)
+    std::vector<V> shares;      // see BlendedCost
+    V radar_share;              // of the cost's full weight
+    V merit;                    // a forecast of the cost at which it will end
+
+    //! Takes over the other's lanes that have the lower merit.
+    void keep_better(const Candidate& other)
+    {
+        const auto better = other.merit < merit;
+        for (std::size_t i = 0; i < x.size(); ++i) {
+            x[i] = choose(better, other.x[i], x[i]);
+            velocity[i] = select(better, other.velocity[i], velocity[i]);
+        }
+        for (std::size_t i = 0; i < multipliers.size(); ++i) {
+            multipliers[i] = choose(better, other.multipliers[i], multipliers[i]);
+        }
+        for (std::size_t k = 0; k < shares.size(); ++k) {
+            shares[k] = select(better, other.shares[k], shares[k]);
+        }
+        radar_share = select(better, other.radar_share, radar_share);
+        merit = select(better, other.merit, merit);
+    }
+};
+
+template <class V>
+class Descent
+{
+    using T = ScalarOf<V>;
+    using P = Phasor<V>;
+
+public:
+    Descent(const Bank& bank, const FastPlan& plan)
+        : d_antennas(bank.model().antennas),
+          d_slots(bank.model().slots),
+          d_pieces(bank.model().pieces()),
+          d_most_growth(T(plan.most_growth)),
+          d_cost(bank.model(), bank.start_cost(0)),
+          d_last_gradient(d_slots * d_antennas, V(0))
+    {
+        namespace fast = tuning::fast;
+        for (int step = 0; step < plan.steps; ++step) {
+            // While the radar weighs more, the waveform slides along the cost's valleys to the
+            // users.
+            const double early = std::max(1 - 2.0 * step / plan.steps, 0.0);
+            // A long descent gains momentum, as in Nesterov's method, and the multipliers must
+            // slow.
+            const double youth = std::clamp(fast::short_descent / (step + 1), 0.1, 1.0);
+            d_schedule.push_back({ T(plan.weight * (1 + fast::early_weight * early)),
+                                   T(1 - (1 - fast::momentum) * youth),
+                                   T(fast::multiplier_step * std::max(youth, 0.3)) });
+        }
+    }
+
+    //! Clears all but the waveform.
+    void restart(Candidate<V>& candidate, int users)
+    {
+        candidate.x.resize(d_slots * d_antennas);
+        candidate.velocity.assign(d_slots * d_antennas, V(0));
+        candidate.multipliers.assign(d_slots * users, P::zero());
+        candidate.shares.assign(d_pieces, V(T(1) / T(d_pieces)));
+        candidate.radar_share = V(1);
+        d_pulls.resize(users);
+    }
+
+    //! Takes the steps numbered from `first` up to `end`.
+    void run(FrameConstraints<V>& constraints, Candidate<V>& candidate, int first, int end)
+    {
+        const int users = int(d_pulls.size());
+        V agreement(0);
+        for (int step = first; step < end; ++step) {
+            const Step now = d_schedule[step];
+            const auto value = d_cost.evaluate(candidate.x.data(), candidate.shares.data());
+            const V flatness = follow_gradient(candidate.velocity.data(), value.unit);
+            if (step > first) {
+                adapt_weight(candidate.radar_share,
+                             flatness * V(T(tuning::fast::boldness) / now.weight));
+            }
+            const V weight = V(now.weight) * candidate.radar_share / value.unit;
+            // After a push against the motion, high momentum would only overshoot.
+            const V momentum =
+                select(agreement < V(0), V(T(tuning::fast::momentum)), V(now.momentum));
+            agreement = V(0);
+            Sizes sizes;
+            for (int slot = 0; slot < d_slots; ++slot) {
+                P* x = &candidate.x[slot * d_antennas];
+                constraints[slot].receive(x, d_pulls.data());
+                find_pulls(constraints[slot].regions(), &candidate.multipliers[slot * users],
+                           V(now.multiplier_step), sizes);
+                agreement += move(x, &candidate.velocity[slot * d_antennas], momentum,
+                                  constraints[slot].pull_back(d_pulls.data()),
+                                  d_cost.gradient() + slot * d_antennas, weight);
+            }
+            if (step + 1 == end) {
+                // The Lagrangian itself would take all of the multipliers' part off, but they have
+                // not settled yet.
+                const V penalty =
+                    (sizes.pulls - sizes.multipliers * V(T(0.5))) * V(T(tuning::fast::penalty / 2));
+                candidate.merit = value.cost + penalty / weight;
+            }
+            limit_multipliers(candidate, sizes.multipliers);
+        }
+    }
+
+private:
+    struct Step {
+        T weight; // of the cost
+        T momentum;
+        T multiplier_step;
+    };
+
+    //! Sums of squares.
+    struct Sizes {
+        V pulls{ 0 };
+        V multipliers{ 0 };
+    };
+
+    //! The length of the last step over the change in the cost's gradient.
+    SNC_INLINE V follow_gradient(const V* velocity, const V& unit)
+    {
+        const int phases = d_slots * d_antennas;
+        const V* gradient = d_cost.gradient();
+        V* last = d_last_gradient.data();
+        const V scale = V(1) / unit;
+        V change(T(1e-20));
+        V length(T(1e-20));
+        for (int i = 0; i < phases; ++i) {
+            const V slope = gradient[i] * scale;
+            change += (slope - last[i]) * (slope - last[i]);
+            length += velocity[i] * velocity[i];
+            last[i] = slope;
+        }
+        return V(2) * sqrt(length / change);
+    }
+
+    //! The bank's stiffness holds only near its entries, so the weight follows the curvature met.
+    SNC_INLINE void adapt_weight(V& share, const V& stable_share) const
+    {
+        const V grown = min(share * V(T(tuning::fast::weight_growth)), V(d_most_growth));
+        const V least = max(share * V(T(tuning::fast::weight_fall)), V(T(1e-6)));
+        share = max(min(stable_share, grown), least);
+    }
+
+    //! Replaces what the users receive by their pulls, toward which the multipliers then move.
+    SNC_INLINE void
+    find_pulls(const SafeRegions<V> regions, P* multipliers, const V& multiplier_step, Sizes& sizes)
+    {
+        P* pulls = d_pulls.data();
+        for (int u = 0; u < regions.users; ++u) {
+            const P multiplier = multipliers[u];
+            const P pull =
+                way_in(regions.aligned(pulls[u], u) - multiplier, regions.tips[u], regions.normal);
+            sizes.pulls += norm(pull);
+            sizes.multipliers += norm(multiplier);
+            multipliers[u] = multiplier + (pull - multiplier) * multiplier_step;
+            pulls[u] = pull * V(T(tuning::fast::penalty / 2));
+        }
+    }
+
+    //! Returns the inner product of the push and the old velocity.
+    SNC_INLINE V move(P* x,
+                      V* velocity,
+                      const V& momentum,
+                      const P* pulled,
+                      const V* gradient,
+                      const V& weight) const
+    {
+        const int antennas = d_antennas;
+        const V half_weight = weight * V(T(0.5));
+        const V longest(T(tuning::fast::longest_step / 2));
+        V agreement(0);
+        for (int n = 0; n < antennas; ++n) {
+            const V push = correlate(pulled[n], x[n]).im - gradient[n] * half_weight;
+            // In this order, a NaN from a singular cost becomes a bound.
+            const V step = min(max(velocity[n] * momentum + push, -longest), longest);
+            agreement += push * velocity[n];
+            velocity[n] = step;
+            x[n] = turned_by_half_tangent(x[n], step);
+        }
+        return agreement;
+    }
+
+    //! Large multipliers would make the steps unstable. Scaling them down with the cost's weight
+    //! keeps the solution, and leaves a slot that cannot be served to its users alone.
+    SNC_INLINE void limit_multipliers(Candidate<V>& candidate, const V& size) const
+    {
+        const V most(T(tuning::fast::multiplier_power * d_slots * d_antennas));
+        if (any(size > most)) {
+            const V scale = sqrt(most / max(size, most));
+            candidate.radar_share = candidate.radar_share * scale;
+            for (P& multiplier : candidate.multipliers) {
+                multiplier = multiplier * scale;
+            }
+        }
+    }
+
+    int d_antennas;
+    int d_slots;
+    int d_pieces;
+    T d_most_growth;
+    BlendedCost<V> d_cost;
+    std::vector<V> d_last_gradient;
+    std::vector<Step> d_schedule;
+    std::vector<P> d_pulls;
+};
+
+} // namespace gr::snc::core

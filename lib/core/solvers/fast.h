@@ -1,0 +1,104 @@
+#pragma once
+
+// The fast solver: minimise the true radar cost under the margins, by a fixed number of gradient
+// steps and with no factorisation. Each lane holds a problem of its own, and never sees another's.
+//
+// A few starts (batch_starts.h) take a few steps each (descent.h), the best one takes the rest,
+// and batch_repair.h brings it inside the margins. What is still short goes to max_min.h.
+
+#include "batch_repair.h"
+#include "batch_starts.h"
+#include "descent.h"
+
+namespace gr::snc::core {
+
+template <class V>
+class FastSolver final : public Solver
+{
+public:
+    FastSolver(const Bank& bank, int effort)
+        : d_antennas(bank.model().antennas),
+          d_slots(bank.model().slots),
+          d_plan(bank, effort),
+          d_constraints(d_slots, BatchConstraints<V>(d_antennas)),
+          d_starts(bank, d_plan),
+          d_descent(bank, d_plan),
+          d_repair(d_antennas),
+          d_one_slot(d_antennas),
+          d_rescue(d_antennas)
+    {
+    }
+
+    int batch_size() const override { return lane_count; }
+
+    void solve(const std::vector<SlotProblem>& slots, Complex* frames) override
+    {
+        const int count = int(slots.size()) / d_slots;
+        for (int slot = 0; slot < d_slots; ++slot) {
+            std::array<SlotProblem, lane_count> problems; // Spare lanes repeat the last one.
+            for (int lane = 0; lane < lane_count; ++lane) {
+                problems[lane] = slots[std::min(lane, count - 1) * d_slots + slot];
+            }
+            d_constraints[slot].load(problems);
+        }
+        d_starts.rank(d_constraints);
+        descend();
+        for (int slot = 0; slot < d_slots; ++slot) {
+            Phasor<V>* x = &d_best.x[slot * d_antennas];
+            const V is_short = select(d_repair.run(d_constraints[slot], x), V(1), V(0));
+            for (int lane = 0; lane < count; ++lane) {
+                const int at = lane * d_slots + slot;
+                get_lane(x, lane, frames + at * d_antennas, d_antennas);
+                if (is_short[lane] > 0) {
+                    d_one_slot.load(slots[at]);
+                    d_rescue.run(d_one_slot, frames + at * d_antennas,
+                                 d_plan.search_budget(d_antennas, d_one_slot.users()));
+                }
+            }
+        }
+    }
+
+private:
+    void begin(int place, Candidate<V>& candidate)
+    {
+        d_descent.restart(candidate, d_constraints[0].regions().users);
+        d_starts.write(place, candidate.x.data());
+    }
+
+    //! Leaves the result in d_best.
+    void descend()
+    {
+        const auto is_free = d_starts.is_free();
+        begin(0, d_best);
+        if (!any(select(is_free, V(0), V(1)) > V(0))) {
+            return;
+        }
+        d_descent.run(d_constraints, d_best, 0, d_plan.trial_steps);
+        for (int place = 1; place < d_plan.starts; ++place) {
+            begin(place, d_rival);
+            d_descent.run(d_constraints, d_rival, 0, d_plan.trial_steps);
+            d_best.keep_better(d_rival);
+        }
+        d_descent.run(d_constraints, d_best, d_plan.trial_steps, d_plan.steps);
+        if (any(is_free)) {
+            begin(0, d_rival);
+            for (std::size_t i = 0; i < d_best.x.size(); ++i) {
+                d_best.x[i] = choose(is_free, d_rival.x[i], d_best.x[i]);
+            }
+        }
+    }
+
+    int d_antennas;
+    int d_slots;
+    FastPlan d_plan;
+    FrameConstraints<V> d_constraints;
+    BatchStarts<V> d_starts;
+    Descent<V> d_descent;
+    BatchRepair<V> d_repair;
+    Candidate<V> d_best;
+    Candidate<V> d_rival;
+    Constraints<V> d_one_slot;
+    MaxMinSearch<V> d_rescue;
+};
+
+} // namespace gr::snc::core

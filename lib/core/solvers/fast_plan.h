@@ -1,0 +1,61 @@
+#pragma once
+
+// How much work the fast solver does for each problem. It depends on the bank and the effort alone.
+
+#include "../radar/bank.h"
+#include "max_min.h"
+
+namespace gr::snc::core {
+
+struct FastPlan {
+    FastPlan(const Bank& bank, int effort)
+    {
+        namespace fast = tuning::fast;
+        const RadarModel& model = bank.model();
+        const int phases = model.slots * model.antennas;
+        const double usual = model.has_echoes() ? fast::usual_echo_stiffness / phases
+                                                : fast::usual_pattern_stiffness;
+        // A cost that is far steeper in some directions than in others needs more steps.
+        const double excess = std::max(bank.stiffness() / usual, 1.0);
+        const double stretch = std::min(std::sqrt(std::sqrt(excess)), 3.0);
+        // Few antennas, or the echo metrics' few entries, leave it more to chance where a start
+        // leads. The smallest arrays have time to spare, and the roughest costs.
+        const bool smallest = model.antennas < 8;
+
+        entries = 16 * effort;
+        starts = model.antennas < 10 || model.has_echoes() ? effort : std::max(effort / 2, 1);
+        trial_steps = int((2 + 0.5 * effort) * stretch * (smallest ? 3 : 1));
+        steps = int((4 + 4 * effort) * stretch * (smallest ? 2 : 1));
+        weight = (model.has_echoes() ? fast::echo_step : fast::pattern_step) / bank.stiffness();
+        most_growth = model.has_echoes() ? excess : 1;
+        price = bank.stiffness() *
+                (model.has_echoes() ? fast::echo_price : fast::pattern_price / phases);
+        search_rounds = 1 + effort / 4;
+    }
+
+    //! For a slot that the descent fails. A step of that search is a factorisation, so it gives up
+    //! on slow progress soon, unless the array is small, or so crowded that progress is always
+    //! slow.
+    SearchBudget search_budget(int antennas, int users) const
+    {
+        const bool patient = antennas < 10 || 4 * users > 3 * antennas;
+        SearchBudget budget;
+        budget.rounds = search_rounds;
+        budget.extra_rounds = 2 * search_rounds;
+        budget.near_miss = patient ? 0.04 : 0.02;
+        budget.least_gain = patient ? 0.1 : 0.15;
+        budget.patience = patient ? 6 : 2;
+        return budget;
+    }
+
+    int entries = 0;  // of the bank, at most, to choose the starts from
+    double price = 0; // of a start's squared shortfall, in relative cost
+    int starts = 0;
+    int trial_steps = 0;    // that every start takes
+    int steps = 0;          // that the best one takes in all
+    double weight = 0;      // of the cost's gradient in a step
+    double most_growth = 1; // of that weight: an echo cost is far gentler away from its nulls
+    int search_rounds = 0;
+};
+
+} // namespace gr::snc::core
