@@ -233,23 +233,21 @@ int Engine::look_up(const Link* const* links, int count, int max_solves)
     const int most_entries = d_cache.size() + max_solves;
     d_new_links.clear();
     int item = 0;
-    int patterns_end = 0; // of the items that the pattern table may serve
+    int link_end = 0;
+    bool has_patterns = false;
     while (item < count && d_cache.size() < most_entries && !d_cache.full()) {
-        const Link* link = links[item];
-        // For a link that serves only a few items, the table would not repay its filling.
-        if (item >= patterns_end && links[std::min(item + 8, count - 1)] == link &&
-            can_use_patterns(*link)) {
-            d_patterns.use_link(link->id());
-            patterns_end =
-                int(std::partition_point(links + item, links + count,
-                                         [&](const Link* other) { return other == link; }) -
-                    links);
+        if (item >= link_end) {
+            const Link* link = links[item];
+            const auto is_same = [link](const Link* other) { return other == link; };
+            link_end = int(std::partition_point(links + item, links + count, is_same) - links);
+            has_patterns =
+                can_use_patterns(*link) && d_patterns.use_link(link->id(), link_end - item);
         }
-        if (item < patterns_end && (item = take_known(item, patterns_end)) == patterns_end) {
+        if (has_patterns && (item = take_known(item, link_end)) == link_end) {
             continue;
         }
         find_frame(links, item, std::min(d_slots, count - item));
-        if (item < patterns_end && d_numbers[item] >= 0) {
+        if (has_patterns && d_numbers[item] >= 0) {
             d_patterns.add(d_numbers[item], { d_solutions[item], d_verdicts[item] });
         }
         item += d_slots;

@@ -19,7 +19,7 @@ public:
     PatternTable(int users, int psk_order)
         : d_order(psk_order),
           d_exists(std::pow(psk_order, users) <= most_patterns),
-          d_places(d_exists ? std::size_t(std::lround(std::pow(psk_order, users))) : 0),
+          d_size(d_exists ? std::size_t(std::lround(std::pow(psk_order, users))) : 0),
           d_known(1)
     {
     }
@@ -38,12 +38,21 @@ public:
         d_known.resize(1);
     }
 
-    void use_link(std::uint64_t link)
+    //! Announces more items for this link. Returns whether it has had enough of them for the table
+    //! to repay its filling; find() and add() need that.
+    bool use_link(std::uint64_t link, int items)
     {
         if (link != d_link) {
             forget();
             d_link = link;
+            d_items = 0;
         }
+        d_items += items;
+        if (d_items < d_size) {
+            return false;
+        }
+        d_places.resize(d_size);
+        return true;
     }
 
     //! Its solution is null if the pattern is new.
@@ -60,7 +69,9 @@ private:
     static constexpr double most_patterns = 1 << 16;
     int d_order;
     bool d_exists;
+    std::size_t d_size;
     std::uint64_t d_link = 0;
+    std::uint64_t d_items = 0;
     std::vector<std::int32_t> d_places; // in d_known, by number
     std::vector<Known> d_known;
     std::vector<std::int32_t> d_numbers; // that are in use

@@ -118,12 +118,14 @@ private:
         }
     }
 
-    //! The common phase that puts the mean of the aligned points on the real axis.
+    //! The common phase that puts the mean of the aligned points on the real axis. Two users
+    //! can often be served by that alone, and most often with the axis half-way between them.
     static SNC_INLINE P centring_turn(const SafeRegions<V>& regions, const P* received)
     {
         P sum = P::zero();
         for (int u = 0; u < regions.users; ++u) {
-            sum += regions.aligned(received[u], u);
+            const P z = regions.aligned(received[u], u);
+            sum += regions.users == 2 ? z * (V(1) / sqrt(norm(z) + V(T(1e-20)))) : z;
         }
         const V power = norm(sum);
         return choose(power > V(T(1e-20)), conj(sum) * (V(1) / sqrt(power)), P{ V(1), V(0) });

@@ -22,7 +22,7 @@ struct FastPlan {
         // leads. The smallest arrays have time to spare, and the roughest costs.
         const bool smallest = model.antennas < 8;
 
-        entries = 16 * effort;
+        entries = std::min(16 * effort, 128);
         starts = model.antennas < 10 || model.has_echoes() ? effort : std::max(effort / 2, 1);
         trial_steps = int((2 + 0.5 * effort) * stretch * (smallest ? 3 : 1));
         steps = int((4 + 4 * effort) * stretch * (smallest ? 2 : 1));

@@ -122,10 +122,11 @@ private:
         const P edge = choose(worst_point.im < V(0), constraints.edge(0), constraints.edge(1));
         const V change = abs(imag_product(edge, worst_point)) + V(T(1e-9));
         const P direction = edge * turn;
+        const T step = T(tuning::printed_step * (constraints.users() <= tuning::few_users ? 2 : 1));
         const auto pull = [&](int lane) {
             const int user = int(worst[lane]);
             const T share = change[1 - lane] / (change[0] + change[1]);
-            const T length = T(tuning::printed_step) * share / constraints.row_norm(user);
+            const T length = step * share / constraints.row_norm(user);
             return Pull{ user, { direction.re[lane] * length, direction.im[lane] * length } };
         };
         return { pull(0), pull(1) };

@@ -5,9 +5,10 @@
 
 namespace gr::snc::core::tuning {
 
-// aSNC's steps, as printed.
+// aSNC's steps, as printed. Up to three users it takes two at a time, which costs 0.01 dB.
 constexpr double printed_step = 0.05;
 constexpr int printed_steps = 400;
+constexpr int few_users = 3;
 constexpr double beside_best_phase = 0.01; // where to look for the two rows that tie
 
 // SNC's steps go to a point this far inside the safe region, but are no longer than this.
