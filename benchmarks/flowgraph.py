@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
-from common import paper_problem, reference, resident_mib, seconds, target
+from common import paper_bank, paper_problem, reference, resident_mib, seconds, target
 
 import pmt
 from gnuradio import blocks, gr, snc
@@ -61,36 +61,58 @@ def csi_delays(
     return np.array(delays) * 1e6
 
 
+def csi_tags(channels: np.ndarray, coherence: int) -> list[Any]:
+    return [
+        gr.tag_utils.python_to_tag(
+            (coherence * i, pmt.intern("csi"), snc.csi_message(channel), pmt.PMT_F)
+        )
+        for i, channel in enumerate(channels)
+    ]
+
+
+def burst_rate(antennas: int, users: int, bursts: int, psk_order: int = 4, **options: Any) -> float:
+    """Symbols per second, with a new channel for every burst of 4096."""
+    channels, _, link = paper_problem(antennas, users, 9, 30, min(bursts, 32))
+    symbols = reference.psk(np.random.default_rng(0), psk_order, 4096 * len(channels), users)
+    block = precoder_for(
+        paper_bank(antennas), channels[0], link | options | {"psk_order": psk_order}
+    )
+    return rate(block, symbols, antennas, 4096 * bursts, csi_tags(channels, 4096))
+
+
 def main() -> None:
-    bank = snc.design_bank(snc.Scene())
+    bank = paper_bank(10)
     channels, symbols, link = paper_problem(10, 3, 9, 30, 1000)
     symbols = np.random.default_rng(1).permuted(np.tile(symbols, (100, 1)), axis=0)
-    tags = [
-        gr.tag_utils.python_to_tag(
-            (COHERENCE * i, pmt.intern("csi"), snc.csi_message(channels[i]), pmt.PMT_F)
-        )
-        for i in range(len(symbols) // COHERENCE)
-    ]
-    rounds = [
+    tags = csi_tags(channels[: len(symbols) // COHERENCE], COHERENCE)
+    fast_link = link | {"algorithm": "fast"}
+    rounds = np.array(
         [
-            rate(
-                blocks.multiply_matrix_cc(channels[0].T.tolist(), gr.TPP_DONT),
-                symbols,
-                10,
-                30_000_000,
-            ),
-            rate(precoder_for(bank, channels[0], link), symbols, 10, 30_000_000),
-            rate(precoder_for(bank, channels[0], link), symbols, 10, 5_000_000, tags),
+            [
+                rate(
+                    blocks.multiply_matrix_cc(channels[0].T.tolist(), gr.TPP_DONT),
+                    symbols,
+                    10,
+                    30_000_000,
+                ),
+                rate(precoder_for(bank, channels[0], link), symbols, 10, 30_000_000),
+                rate(precoder_for(bank, channels[0], fast_link), symbols, 10, 10_000_000, tags),
+                rate(precoder_for(bank, channels[0], link), symbols, 10, 3_000_000, tags),
+            ]
+            for _ in range(7)
         ]
-        for _ in range(5)
-    ]
-    stock, still, fading = np.median(rounds, axis=0) / 1e6
-    print(
-        f"M items/s: multiply_matrix_cc {stock:.1f}, one channel {still:.1f}, new channel "
-        f"every {COHERENCE} {fading:.2f}"
     )
-    target("one channel, times the stock rate", still / stock, 0.8)
-    target("new channels, times the stock rate", fading / stock, 0.06)
+    print(
+        "M items/s: multiply_matrix_cc {:.1f}; one channel {:.1f}; new channels, fast {:.1f} and "
+        "refined {:.1f}".format(*np.median(rounds, axis=0) / 1e6)
+    )
+    _, still, fast, refined = np.median(rounds / rounds[:, :1], axis=0)
+    target("one channel, times the stock rate", still, 0.95)
+    target(f"a new channel every {COHERENCE} with fast, times the stock rate", fast, 0.25)
+    target("the same with refined", refined, 0.06)
+    for threads in (1, 2):
+        rates = [burst_rate(16, 8, 64, algorithm="auto", threads=threads) for _ in range(3)]
+        target(f"16 x 8 with threads={threads}, k symbols/s", np.median(rates) / 1e3, 200)
     median, tail = np.percentile(csi_delays(bank, channels, symbols, link), [50, 99])
     print(
         f"CSI message to first sample, at full rate: median {median:.0f} us, 99th "

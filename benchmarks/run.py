@@ -1,6 +1,6 @@
 """Runs benchmarks by name, or all of them, and fails if one misses a target.
 
-./run python benchmarks/run.py [NAME ...]
+./run bench [NAME ...]
 """
 
 import os
@@ -12,6 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import common
 import flowgraph
 import link
+import many_users
 import quality
 import real_time
 import scaling
@@ -19,10 +20,14 @@ import solver_speed
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
     "quality": quality.main,
+    "fast_against_snc": quality.fast_against_snc,
+    "asnc_against_print": quality.asnc_against_print,
+    "many_users": many_users.main,
     "solver_speed": solver_speed.main,
     "flowgraph": flowgraph.main,
     "memory": flowgraph.memory,
     "scaling": scaling.main,
+    "doubling": scaling.doubling,
     "delivery": link.delivery,
     "throughput": real_time.throughput,
     "through_uhd": real_time.through_uhd,

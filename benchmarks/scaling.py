@@ -3,62 +3,85 @@
 from functools import partial
 
 import numpy as np
-from common import paper_problem, reference, seconds
-from flowgraph import precoder_for, rate
+from common import paper_bank, paper_problem, seconds, target
+from flowgraph import burst_rate
 
 from gnuradio import snc
 
+# antennas, users, PSK order
 SIZES = [
-    (4, 1),
-    (4, 2),
-    (4, 3),
-    (8, 3),
-    (10, 1),
-    (10, 3),
-    (10, 6),
-    (16, 3),
-    (16, 8),
-    (32, 3),
-    (32, 8),
-    (32, 16),
-    (64, 3),
-    (64, 16),
-    (128, 3),
-    (128, 16),
+    (4, 2, 4),
+    (4, 3, 4),
+    (8, 4, 4),
+    (8, 4, 8),
+    (10, 3, 4),
+    (10, 6, 4),
+    (16, 3, 4),
+    (16, 8, 4),
+    (32, 3, 4),
+    (32, 8, 4),
+    (32, 16, 4),
+    (64, 3, 4),
+    (64, 16, 4),
+    (128, 3, 4),
+    (128, 16, 4),
 ]
-CACHEABLE = 8  # users; beyond this the 4^(U-1) problems of one channel no longer fit
+
+
+def seconds_per_slot(antennas: int, users: int, order: int, algorithm: str) -> float:
+    """With a new channel for each."""
+    slots = 512 if algorithm == "fast" else int(np.clip(2e5 / (antennas * users**2), 16, 512))
+    channels, _, link = paper_problem(antennas, users, 9, 30, slots)
+    symbols = np.exp(
+        2j * np.pi * np.random.default_rng(0).integers(order, size=(slots, users)) / order
+    )
+    solve = partial(
+        snc.precode,
+        paper_bank(antennas),
+        channels,
+        symbols,
+        algorithm,
+        **link | {"psk_order": order},
+    )
+    solve()  # The bank prepares itself once.
+    return seconds(solve) / slots
+
+
+def sustained(antennas: int, users: int, order: int, algorithm: str, threads: int) -> str:
+    measure = partial(
+        burst_rate, antennas, users, psk_order=order, algorithm=algorithm, threads=threads
+    )
+    rate = measure(bursts=max(2, int(measure(bursts=1) / 4096 * 2)))
+    return f"{rate / 1e6:.1f} M" if rate > 1e6 else f"{rate / 1e3:.0f} k"
 
 
 def main() -> None:
-    print("| N | U | design, s | aSNC, µs | SNC, µs | refined, µs | one channel, symbols/s |")
-    print("|--:|--:|--:|--:|--:|--:|--:|")
-    banks: dict[int, tuple[snc.Bank, float]] = {}
-    for antennas, users in SIZES:
-        if antennas not in banks:
-            scene = snc.Scene(antennas)
-            design = partial(snc.design_bank, scene)
-            banks[antennas] = design(), seconds(design, 1)
-        bank, design_seconds = banks[antennas]
-        slots = int(np.clip(4e5 / (antennas * users) ** 2 * 10, 10, 2000))
-        channels, symbols, link = paper_problem(antennas, users, 9, 30, slots)
-        times = []
-        for algorithm in ("asnc", "snc", "refined"):
-            snc.precode(
-                bank, channels[:2], symbols[:2], algorithm, **link
-            )  # The bank prepares itself once.
-            solve = partial(snc.precode, bank, channels, symbols, algorithm, **link)
-            times.append(seconds(solve, 1) / slots)
-        if users < CACHEABLE:
-            stream = reference.psk(np.random.default_rng(0), 4, 100_000, users)
-            block = precoder_for(bank, channels[0], link)
-            sustained = f"{rate(block, stream, antennas, 200_000_000 // antennas) / 1e6:.1f} M"
-        else:
-            sustained = f"{1 / times[2]:.0f}" + (" at first" if users == CACHEABLE else "")
-        cells = [
-            antennas,
-            users,
-            f"{design_seconds:.2f}",
-            *(f"{t * 1e6:.{int(t < 1e-4)}f}" for t in times),
-            sustained,
-        ]
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print("| N x U | asnc, µs | snc | refined | fast | auto, symbols/s | fast | fast, 2 threads |")
+    print("|---|" + "--:|" * 7)
+    for size in SIZES:
+        times = [seconds_per_slot(*size, name) for name in ("asnc", "snc", "refined", "fast")]
+        rates = [sustained(*size, *choice) for choice in (("auto", 1), ("fast", 1), ("fast", 2))]
+        name = f"{size[0]} x {size[1]}" + ("" if size[2] == 4 else f", {size[2]}PSK")
+        print(
+            "|",
+            " | ".join([name, *(f"{t * 1e6:.{int(t < 1e-4)}f}" for t in times), *rates]),
+            "|",
+            flush=True,
+        )
+
+
+def doubling() -> None:
+    """The refined solver's time, over that with half the antennas."""
+    growth = []
+    for users in (2, 3, 4, 8, 16):
+        for antennas in (32, 48, 64, 96, 128):
+            if antennas >= 4 * users:
+                half, whole = (
+                    seconds_per_slot(n, users, 4, "refined") for n in (antennas // 2, antennas)
+                )
+                growth.append(whole / half)
+                print(
+                    f"  {antennas} x {users}: {whole * 1e6:.0f} us, {growth[-1]:.1f} times",
+                    flush=True,
+                )
+    target("refined's largest growth in a doubling", max(growth), at_most=8)
