@@ -30,7 +30,7 @@ SIZES = [
 
 def seconds_per_slot(antennas: int, users: int, order: int, algorithm: str) -> float:
     """With a new channel for each."""
-    slots = 512 if algorithm == "fast" else int(np.clip(2e5 / (antennas * users**2), 16, 512))
+    slots = 2048 if algorithm == "fast" else int(np.clip(2e5 / (antennas * users**2), 16, 2048))
     channels, _, link = paper_problem(antennas, users, 9, 30, slots)
     symbols = np.exp(
         2j * np.pi * np.random.default_rng(0).integers(order, size=(slots, users)) / order
@@ -47,20 +47,23 @@ def seconds_per_slot(antennas: int, users: int, order: int, algorithm: str) -> f
     return seconds(solve) / slots
 
 
-def sustained(antennas: int, users: int, order: int, algorithm: str, threads: int) -> str:
+def sustained(antennas: int, users: int, order: int, threads: int) -> str:
     measure = partial(
-        burst_rate, antennas, users, psk_order=order, algorithm=algorithm, threads=threads
+        burst_rate, antennas, users, psk_order=order, algorithm="auto", threads=threads
     )
-    rate = measure(bursts=max(2, int(measure(bursts=1) / 4096 * 2)))
+    bursts = 1
+    while (rate := measure(bursts=bursts)) * 0.2 > 4096 * bursts:  # until a run takes 0.2 s
+        bursts *= 4
+    rate = float(np.median([rate, measure(bursts=bursts), measure(bursts=bursts)]))
     return f"{rate / 1e6:.1f} M" if rate > 1e6 else f"{rate / 1e3:.0f} k"
 
 
 def main() -> None:
-    print("| N x U | asnc, µs | snc | refined | fast | auto, symbols/s | fast | fast, 2 threads |")
-    print("|---|" + "--:|" * 7)
+    print("| N x U | asnc, µs | snc | refined | fast | auto, symbols/s | on two threads |")
+    print("|---|" + "--:|" * 6)
     for size in SIZES:
         times = [seconds_per_slot(*size, name) for name in ("asnc", "snc", "refined", "fast")]
-        rates = [sustained(*size, *choice) for choice in (("auto", 1), ("fast", 1), ("fast", 2))]
+        rates = [sustained(*size, threads) for threads in (1, 2)]
         name = f"{size[0]} x {size[1]}" + ("" if size[2] == 4 else f", {size[2]}PSK")
         print(
             "|",

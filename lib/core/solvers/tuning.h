@@ -1,7 +1,7 @@
 #pragma once
 
-// The solvers' constants, chosen on benchmarks/cases.py. Rows have unit norm, angles are in
-// radians, and costs are relative to the bank's best entry.
+// The solvers' constants, chosen on cases like those in benchmarks/. Rows have unit norm, angles
+// are in radians, and costs are relative to the bank's best entry.
 
 namespace gr::snc::core::tuning {
 

@@ -203,6 +203,7 @@ def save_sweep(path: FilePath, name: str, results: Results, rows: list[dict[str,
         lines.keys(),
         loc="lower center",
         ncol=5 if len(lines) > 8 else 4,
+        columnspacing=1,
         frameon=False,
     )
     _save(figure, path)
