@@ -112,7 +112,7 @@ def main() -> None:
     target("the same with refined", refined, 0.06)
     for threads in (1, 2):
         rates = [burst_rate(16, 8, 64, algorithm="auto", threads=threads) for _ in range(3)]
-        target(f"16 x 8 with threads={threads}, k symbols/s", np.median(rates) / 1e3, 200)
+        target(f"16 x 8 with threads={threads}, k symbols/s", float(np.median(rates)) / 1e3, 200)
     median, tail = np.percentile(csi_delays(bank, channels, symbols, link), [50, 99])
     print(
         f"CSI message to first sample, at full rate: median {median:.0f} us, 99th "
