@@ -61,11 +61,9 @@ public:
     {
         namespace fast = tuning::fast;
         for (int step = 0; step < plan.steps; ++step) {
-            // While the radar weighs more, the waveform slides along the cost's valleys to the
-            // users.
+            // While the radar weighs more, the waveform slides along the cost's valleys.
             const double early = std::max(1 - 2.0 * step / plan.steps, 0.0);
-            // A long descent gains momentum, as in Nesterov's method, and the multipliers must
-            // slow.
+            // A long descent gains momentum, as in Nesterov's method, and its multipliers slow.
             const double youth = std::clamp(fast::short_descent / (step + 1), 0.1, 1.0);
             d_schedule.push_back({ T(plan.weight * (1 + fast::early_weight * early)),
                                    T(1 - (1 - fast::momentum) * youth),

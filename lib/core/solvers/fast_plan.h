@@ -34,8 +34,7 @@ struct FastPlan {
     }
 
     //! For a slot that the descent fails. A step of that search is a factorisation, so it gives up
-    //! on slow progress soon, unless the array is small, or so crowded that progress is always
-    //! slow.
+    //! on slow progress soon, unless the array is small, or too crowded for anything else.
     SearchBudget search_budget(int antennas, int users) const
     {
         const bool patient = antennas < 10 || 4 * users > 3 * antennas;
