@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from common import paper_bank, paper_problem, seconds, target
+from common import paper_bank, paper_problem, reference, seconds, target
 from flowgraph import burst_rate
 
 from gnuradio import snc
@@ -32,9 +32,7 @@ def seconds_per_slot(antennas: int, users: int, order: int, algorithm: str) -> f
     """With a new channel for each."""
     slots = 2048 if algorithm == "fast" else int(np.clip(2e5 / (antennas * users**2), 16, 2048))
     channels, _, link = paper_problem(antennas, users, 9, 30, slots)
-    symbols = np.exp(
-        2j * np.pi * np.random.default_rng(0).integers(order, size=(slots, users)) / order
-    )
+    symbols = reference.psk(np.random.default_rng(0), order, slots, users)
     solve = partial(
         snc.precode,
         paper_bank(antennas),

@@ -18,16 +18,17 @@ public:
 
     PatternTable(int users, int psk_order)
         : d_order(psk_order),
-          d_exists(std::pow(psk_order, users) <= most_patterns),
-          d_size(d_exists ? std::size_t(std::lround(std::pow(psk_order, users))) : 0),
+          d_size(std::pow(psk_order, users) <= most_patterns
+                     ? std::size_t(std::lround(std::pow(psk_order, users)))
+                     : 0),
           d_known(1)
     {
     }
 
-    bool exists() const { return d_exists; }
+    bool exists() const { return d_size > 0; }
 
     //! The value of a user's digit in a pattern's number; 0 without a table.
-    int place(int user) const { return d_exists ? int(std::lround(std::pow(d_order, user))) : 0; }
+    int place(int user) const { return exists() ? int(std::lround(std::pow(d_order, user))) : 0; }
 
     void forget()
     {
@@ -68,8 +69,7 @@ public:
 private:
     static constexpr double most_patterns = 1 << 16;
     int d_order;
-    bool d_exists;
-    std::size_t d_size;
+    std::size_t d_size; // 0 if there would be too many patterns
     std::uint64_t d_link = 0;
     std::uint64_t d_items = 0;
     std::vector<std::int32_t> d_places; // in d_known, by number
