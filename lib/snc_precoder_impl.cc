@@ -66,8 +66,31 @@ void snc_precoder_impl::set_bank(const pmt::pmt_t& bank)
                      " antennas, but num_antennas is ", d_antennas);
     }
     const std::lock_guard lock(d_mutex);
-    d_bank = std::move(decoded);
-    ++d_version;
+    if (d_is_planned && d_bank) {
+        d_unplanned_bank = std::move(decoded);
+    } else {
+        d_bank = std::move(decoded);
+        ++d_version;
+    }
+}
+
+void snc_precoder_impl::plan_from(std::uint64_t item)
+{
+    const std::lock_guard lock(d_mutex);
+    d_is_planned = true;
+    if (d_unplanned_bank) {
+        d_booked_banks.emplace_back(item, std::exchange(d_unplanned_bank, nullptr));
+    }
+}
+
+//! Needs the lock.
+void snc_precoder_impl::take_booked_banks(std::uint64_t item)
+{
+    for (; !d_booked_banks.empty() && d_booked_banks.front().first <= item;
+         d_booked_banks.pop_front()) {
+        d_bank = d_booked_banks.front().second;
+        ++d_version;
+    }
 }
 
 void snc_precoder_impl::set_csi(const pmt::pmt_t& csi)
@@ -113,7 +136,8 @@ std::map<std::string, std::uint64_t> snc_precoder_impl::stats() const
 snc_precoder_impl::Setup snc_precoder_impl::setup() const
 {
     const std::lock_guard lock(d_mutex);
-    return { d_bank, d_schedule.settings(), d_settings, d_version };
+    return { d_booked_banks.empty() ? d_bank : d_booked_banks.back().second, d_schedule.settings(),
+             d_settings, d_version + d_booked_banks.size() };
 }
 
 bool snc_precoder_impl::start()
@@ -135,6 +159,12 @@ bool snc_precoder_impl::stop()
 {
     if (d_engine) {
         d_engine->pool().rest();
+    }
+    plan_from(0); // The next run counts from 0, and may have no planner.
+    {
+        const std::lock_guard lock(d_mutex);
+        take_booked_banks(UINT64_MAX);
+        d_is_planned = false;
     }
     say_findings(true);
     return true;
@@ -231,9 +261,10 @@ int snc_precoder_impl::work(int noutput_items,
     return produced;
 }
 
-void snc_precoder_impl::renew_engine()
+void snc_precoder_impl::renew_engine(std::uint64_t first)
 {
     std::unique_lock lock(d_mutex);
+    take_booked_banks(first);
     if (d_engine_version == d_version || !d_bank) {
         return;
     }
@@ -267,6 +298,9 @@ std::uint64_t snc_precoder_impl::choose_end(std::uint64_t first, std::uint64_t s
     if (first % slots != 0 || d_engine_version != d_version) {
         end = std::min(end, (first / d_frame_length + 1) * d_frame_length);
     }
+    if (!d_booked_banks.empty()) {
+        end = std::min(end, frame_end(std::max(d_booked_banks.front().first, first + 1) - 1));
+    }
     end = std::min(end, d_stream_end);
     if (slots > 1) {
         end = std::min(end, d_tags.next_end(first));
@@ -287,7 +321,7 @@ bool snc_precoder_impl::solve_run(std::uint64_t first,
                                   gr_vector_void_star& outputs)
 {
     if (!d_engine || first % d_frame_length == 0) {
-        renew_engine();
+        renew_engine(first);
     }
     std::unique_lock lock(d_mutex);
     std::uint64_t end = d_engine ? choose_end(first, space_end) : first;

@@ -7,6 +7,7 @@
 #include "refusal_log.h"
 #include "stall_watch.h"
 #include <gnuradio/snc/snc_precoder.h>
+#include <deque>
 
 namespace gr::snc {
 
@@ -50,6 +51,10 @@ public:
     };
     Setup setup() const;
 
+    //! A planner is about to rehearse the items from this one on. From its first call, a new bank
+    //! waits for the next, so that items are precoded with the bank that they were planned on.
+    void plan_from(std::uint64_t item);
+
     bool start() override;
     bool stop() override;
     void forecast(int noutput_items, gr_vector_int& required) override;
@@ -70,7 +75,8 @@ private:
     }
 
     void read_tags(std::uint64_t first, std::uint64_t end);
-    void renew_engine();
+    void take_booked_banks(std::uint64_t item);
+    void renew_engine(std::uint64_t first);
     std::uint64_t frame_end(std::uint64_t item) const;
     void schedule_tags(std::uint64_t end);
     std::uint64_t choose_end(std::uint64_t first, std::uint64_t space_end);
@@ -93,6 +99,9 @@ private:
     core::ChannelSchedule d_schedule;
     core::EngineSettings d_settings;
     core::BankPtr d_bank;
+    bool d_is_planned = false;
+    core::BankPtr d_unplanned_bank;
+    std::deque<std::pair<std::uint64_t, core::BankPtr>> d_booked_banks; // by their first items
     std::uint64_t d_version = 0; // of the bank and the settings
     std::uint64_t d_engine_version = 0;
     struct {

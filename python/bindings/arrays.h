@@ -26,6 +26,7 @@ NumPy<T> to_numpy(const std::vector<T>& values)
 void bind_core(py::module_& module);
 void bind_framing(py::module_& module);
 void bind_planning(py::module_& module);
+void bind_radar(py::module_& module);
 void bind_receiver(py::module_& module);
 
 } // namespace gr::snc

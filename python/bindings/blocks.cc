@@ -158,6 +158,7 @@ PYBIND11_MODULE(_native, module)
     gr::snc::bind_shaper(module);
     gr::snc::bind_framing(module);
     gr::snc::bind_planning(module);
+    gr::snc::bind_radar(module);
     gr::snc::bind_receiver(module);
     gr::snc::bind_runtime(module);
 }

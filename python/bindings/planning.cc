@@ -33,6 +33,13 @@ public:
         }
     }
 
+    void plan_from(std::uint64_t item) const
+    {
+        if (const auto precoder = d_precoder.lock()) {
+            precoder->plan_from(item);
+        }
+    }
+
     //! (loss in dB, feasible, received), or None while the precoder has no bank.
     py::object run(const NumPy<Complex>& channel, const NumPy<double>& thresholds)
     {
@@ -98,6 +105,7 @@ void bind_planning(py::module_& module)
     py::class_<Rehearser>(module, "Rehearser")
         .def(py::init<const std::shared_ptr<snc_precoder>&>(), py::arg("precoder"))
         .def("require", &Rehearser::require)
+        .def("plan_from", &Rehearser::plan_from)
         .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"));
     module.def("rehearser_after", [](const gr::basic_block_sptr& source) {
         std::unique_ptr<Rehearser> found;

@@ -1,0 +1,77 @@
+// The radar's work on every sample. It runs without the interpreter's lock, beside the link.
+
+#include "arrays.h"
+#include "core/types.h"
+#include "spectra.h"
+
+namespace gr::snc {
+namespace {
+
+using Sample = SpectrumSum::Sample;
+using Strided = py::array_t<Sample, py::array::forcecast>;
+
+void require_rows(const Strided& array, py::ssize_t size)
+{
+    if (array.ndim() != 4 || array.shape(3) != size || array.strides(3) != sizeof(Sample)) {
+        core::refuse("spectra need four axes, with equal, contiguous rows along the last");
+    }
+}
+
+NumPy<Sample>
+products(const Strided& left, const Strided& right, bool conjugate, int first, int count)
+{
+    const py::ssize_t size = left.ndim() == 4 ? left.shape(3) : 0;
+    require_rows(left, size);
+    require_rows(right, size);
+    const py::ssize_t bursts = right.shape(0);
+    const py::ssize_t terms = right.shape(2);
+    if ((left.shape(0) != bursts && left.shape(0) != 1) || left.shape(2) != terms || terms == 0 ||
+        first > 0 || first + count < 0 || count > size) {
+        core::refuse("the spectra's shapes, or the lags, do not agree");
+    }
+    NumPy<Sample> result({ bursts, left.shape(1), right.shape(1), count > 0 ? count : size });
+    const auto lefts = left.unchecked<4>();
+    const auto rights = right.unchecked<4>();
+    auto out = result.mutable_unchecked<4>();
+    const py::gil_scoped_release unlocked;
+    SpectrumSum sum{ int(size) };
+    for (py::ssize_t b = 0; b < bursts; ++b) {
+        for (py::ssize_t i = 0; i < lefts.shape(1); ++i) {
+            for (py::ssize_t j = 0; j < rights.shape(1); ++j) {
+                for (py::ssize_t m = 0; m < terms; ++m) {
+                    sum.add(lefts.data(b % lefts.shape(0), i, m, 0), rights.data(b, j, m, 0),
+                            conjugate, m == 0);
+                }
+                if (count > 0) {
+                    sum.read_inverse(first, count, out.mutable_data(b, i, j, 0));
+                } else {
+                    sum.read(out.mutable_data(b, i, j, 0));
+                }
+            }
+        }
+    }
+    return result;
+}
+
+void transform(NumPy<Sample>& rows)
+{
+    const py::ssize_t size = rows.shape(rows.ndim() - 1);
+    Sample* first = rows.mutable_data();
+    const Sample* end = first + rows.size();
+    const py::gil_scoped_release unlocked;
+    SpectrumSum sum{ int(size) };
+    for (Sample* row = first; row < end; row += size) {
+        sum.set(row);
+        sum.read_forward(row);
+    }
+}
+
+} // namespace
+
+void bind_radar(py::module_& module)
+{
+    module.def("spectrum_products", products);
+    module.def("transform_rows", transform, py::arg("rows").noconvert());
+}
+
+} // namespace gr::snc
