@@ -1,4 +1,4 @@
-"""What is known about each transmit chain, and its file."""
+"""What is known about each transmit and receive chain, and its file."""
 
 import dataclasses
 from typing import Any
@@ -6,29 +6,41 @@ from typing import Any
 from ._files import archive
 from ._runtime import arguments as args
 from ._runtime.extension import native
-from ._runtime.messages import make_dict
+from ._runtime.messages import Fields, make_dict
 from ._runtime.reprs import short_repr
 
-_FORMAT = archive.Format("calibration", version=1)
-_FIELDS = ("phases_deg", "gains", "delays")
+_FORMAT = archive.Format("calibration", version=2)
+_TRANSMIT = ("phases_deg", "gains", "delays")
+_RECEIVE = ("receive_phases_deg", "receive_gains", "receive_delays")  # since version 2
 
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
     """Each chain's phase in degrees, amplitude gain, and delay in symbols (at most 1 either way).
 
-    `pulse_shaper` undoes the phases and delays. Gains cannot be undone at constant modulus,
-    so they belong in `Scene.element_gains`.
+    `pulse_shaper` undoes the transmit phases and delays. Gains cannot be undone at constant
+    modulus, so they belong in `Scene.element_gains`. The receive chains are the radar's; without
+    `receive_phases_deg` they have not been measured.
     """
 
     phases_deg: Any
     gains: Any = 1.0
     delays: Any = 0.0
+    receive_phases_deg: Any = None
+    receive_gains: Any = 1.0
+    receive_delays: Any = 0.0
 
     def __post_init__(self) -> None:
-        count = len(args.reals("phases_deg", self.phases_deg))
-        args.whole("the length of phases_deg", count, 1, native.limits["antennas"])
-        for name, low, high in zip(_FIELDS, (-1e6, 1e-6, -1), (1e6, 1e6, 1), strict=True):
+        self._normalize(_TRANSMIT)
+        if self.receive_phases_deg is not None:
+            self._normalize(_RECEIVE)
+        elif [args.reals(name, getattr(self, name)) for name in _RECEIVE[1:]] != [[1], [0]]:
+            raise ValueError("receive_gains and receive_delays need receive_phases_deg")
+
+    def _normalize(self, names: tuple[str, ...]) -> None:
+        count = len(args.reals(names[0], getattr(self, names[0])))
+        args.whole(f"the length of {names[0]}", count, 1, native.limits["antennas"])
+        for name, low, high in zip(names, (-1e6, 1e-6, -1), (1e6, 1e6, 1), strict=True):
             values = args.one_or_each(name, getattr(self, name), count)
             object.__setattr__(self, name, tuple(args.real(name, v, low, high) for v in values))
 
@@ -37,17 +49,31 @@ class Calibration:
 
     def to_message(self) -> Any:
         """A dict for a `calibration` port."""
-        return make_dict(**dataclasses.asdict(self))
+        return make_dict(**measured_fields(self))
 
     def save(self, path: args.FilePath) -> None:
         """If the write fails, a file already there stays whole."""
-        _FORMAT.write(path, dataclasses.asdict(self))
+        # Without receive chains, version 1 holds it all, and older installations can open that.
+        version = 1 if self.receive_phases_deg is None else _FORMAT.version
+        _FORMAT._replace(version=version).write(path, measured_fields(self))
+
+
+def measured_fields(calibration: Calibration) -> dict[str, Any]:
+    names = _TRANSMIT + (() if calibration.receive_phases_deg is None else _RECEIVE)
+    return {name: getattr(calibration, name) for name in names}
+
+
+def calibration_in(message: Any) -> Calibration:
+    fields = Fields("a calibration", message)
+    given = [name for name in _TRANSMIT + _RECEIVE if name in fields or name == "phases_deg"]
+    return Calibration(**{name: fields.reals(name) for name in given})
 
 
 def load_calibration(path: args.FilePath) -> Calibration:
     """Read a file that `Calibration.save` wrote. A damaged or newer one is a ValueError."""
     with _FORMAT.opened(path, native.limits["antennas"]) as stored:
-        return Calibration(*(stored[name] for name in _FIELDS))
+        names = _TRANSMIT + (_RECEIVE if stored["version"] >= 2 else ())
+        return Calibration(*(stored[name] for name in names))
 
 
 def as_calibration(calibration: Any) -> Calibration | None:

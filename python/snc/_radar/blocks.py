@@ -12,7 +12,8 @@ from .._runtime import arguments as args
 from .._runtime.messages import Fields, make_dict
 from .._runtime.python_block import PythonBlock, stacked
 from .._scene import Scene
-from .estimation import EchoModel, estimate
+from .echo_model import EchoModel
+from .estimation import estimate
 
 
 class _WindowBlock(PythonBlock):

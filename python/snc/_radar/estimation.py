@@ -5,28 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._files.loaders import GRID_DEG
-from .._runtime import arguments as args
-from .._scene import Scene
+from .echo_model import EchoModel
 
 _DETECTION = 20.0  # the echo energy, over the noise power, that counts as a target
-
-
-class EchoModel:
-    """A scatterer at an angle returns `gain * receive * (transmit @ x)`.
-
-    "paper": a a^H, a receive line numbered from the other end than the transmit line.
-    "monostatic": conj(a) a^H, the same elements used both ways.
-    """
-
-    def __init__(self, scene: Scene, name: str) -> None:
-        self.scene: Scene = args.instance("scene", scene, Scene)
-        self._conjugate = args.text("echo_model", name, ("paper", "monostatic")) == "monostatic"
-
-    def vectors(self, angles_deg: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Receive and transmit vectors, each (angles, N)."""
-        receive = self.scene.steering(angles_deg)
-        transmit = self.scene._transmit_steering(angles_deg)
-        return receive.conj() if self._conjugate else receive, transmit
 
 
 class Estimate(NamedTuple):
@@ -80,7 +61,7 @@ def estimate(
     if not np.isfinite(covariance).all() or not covariance[:count, count:].any():
         return Estimate(np.zeros(len(GRID_DEG)), expected_deg, False)
     fit = _Fit(model, covariance)
-    low, high = model.scene._grid_deg()[[0, -1]]
+    low, high = model.span_deg()
     covered = (low <= GRID_DEG) & (high >= GRID_DEG)
     grid = fit.responses(GRID_DEG) * covered
 

@@ -1,0 +1,76 @@
+"""What a look gives: its targets, its maps, and the limits of both."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+SKIP_CAUSES = {
+    "not_finite": "hold NaN or infinity",
+    "clipped": "are clipped, so lower the receive gain",
+    "lost": "are silent, or not in their echoes",
+    "disturbed": "met interference or were cut short",
+}
+
+
+class RadarLimits(NamedTuple):
+    """A cell is how far apart two like targets must be; one target is placed far more finely.
+
+    angle_cell_deg is at broadside, from the receive array alone, and NaN for one receiver.
+    Beyond the unambiguous range and speed, a target is taken for a nearer or a slower one.
+    """
+
+    range_cell_m: float
+    speed_cell_mps: float
+    angle_cell_deg: float
+    max_range_m: float
+    unambiguous_range_m: float
+    unambiguous_speed_mps: float
+    unambiguous_angle_deg: float
+
+
+class RadarMaps(NamedTuple):
+    """The matched filter's output in dB over the noise, after cancelling. Axes increase.
+
+    range_speed_db is (speeds, ranges), at the best angle. range_angle_db is (angles, ranges), at
+    the best speed.
+    """
+
+    range_m: np.ndarray
+    speed_mps: np.ndarray
+    angle_deg: np.ndarray
+    range_speed_db: np.ndarray
+    range_angle_db: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Detections:
+    """One entry per target in each array, strongest first.
+
+    speed_mps: away from the array. angle_deg: NaN where it cannot be told.
+    snr_db: the echo's energy over all bursts and receivers, over the noise power of one sample.
+    range_error_m, speed_error_mps, angle_error_deg: standard deviations, from the noise alone.
+    threshold_db: the least `snr_db` that is listed. delay: in samples, as given or as measured.
+    skipped: how many bursts were left out, by cause.
+    """
+
+    range_m: np.ndarray
+    speed_mps: np.ndarray
+    angle_deg: np.ndarray
+    snr_db: np.ndarray
+    range_error_m: np.ndarray
+    speed_error_mps: np.ndarray
+    angle_error_deg: np.ndarray
+    maps: RadarMaps
+    limits: RadarLimits
+    threshold_db: float
+    delay: float
+    skipped: dict[str, int]
+
+    def __len__(self) -> int:
+        return len(self.range_m)
+
+    def __repr__(self) -> str:
+        rows = zip(self.range_m, self.speed_mps, self.angle_deg, self.snr_db, strict=True)
+        lines = ["\n  {:.1f} m, {:+.2f} m/s, {:+.1f} deg, {:.1f} dB".format(*row) for row in rows]
+        return f"<snc.Detections of {len(self)} target{'s' * (len(self) != 1)}{''.join(lines)}>"

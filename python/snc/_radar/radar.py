@@ -1,0 +1,116 @@
+"""Range, speed and angle from known bursts and their echoes."""
+
+from typing import Any
+
+import numpy as np
+
+from .._calibration import Calibration, as_calibration
+from .._runtime import arguments as args
+from .._runtime.advice import advise
+from .._scene import Scene
+from .detections import Detections, RadarLimits
+from .echo_model import EchoModel
+
+
+class Radar:
+    """Finds moving targets in the echoes of any known bursts, such as those that carry data.
+
+    An echo is `gain * b * (a^H x)(t - 2 r / c) * exp(-4j pi f v t / c)`, with a the scene's
+    steering vector and b the receive array's.
+
+    scene: only its array counts. sample_rate, frequency: in Hz.
+    max_range_m: still objects beyond it are not cancelled, so let it cover the strong ones.
+    receive_positions: in wavelengths, as `Scene.positions`; by default the transmit array's.
+    false_alarms: the expected number in a look. The noise is measured, not told.
+    show_still: also list still objects, with a speed of 0, and show them on the maps.
+    calibration: of the radio's chains. Its delays need `samples_per_symbol`.
+    full_scale: bursts with an echo's real or imaginary part that large count as clipped.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        sample_rate: float,
+        frequency: float,
+        max_range_m: float = 300,
+        *,
+        receive_positions: Any = None,
+        false_alarms: float = 0.01,
+        show_still: bool = False,
+        calibration: Calibration | args.FilePath | None = None,
+        samples_per_symbol: int | None = None,
+        full_scale: float | None = None,
+    ) -> None:
+        from .detector import Detector  # SciPy is slow to import.
+
+        self._scene: Scene = args.instance("scene", scene, Scene)
+        self._calibration = as_calibration(calibration)
+        if self._calibration:  # It holds the chains' gains too.
+            scene = scene.replace(element_gains=None)
+        self._model = EchoModel(scene, "monostatic", receive_positions)
+        if samples_per_symbol is not None:
+            samples_per_symbol = args.whole("samples_per_symbol", samples_per_symbol, 1, 64)
+        self._settings: dict[str, Any] = {
+            "sample_rate": args.real("sample_rate", sample_rate, 1, 1e11),
+            "frequency": args.real("frequency", frequency, 1e6, 1e13),
+            "max_range_m": args.real("max_range_m", max_range_m, 1e-3, 1e7),
+            "receive_positions": np.array(receive_positions).tolist(),
+            "false_alarms": args.real("false_alarms", false_alarms, 1e-12, 10),
+            "show_still": bool(show_still),
+            "samples_per_symbol": samples_per_symbol,
+            "full_scale": None
+            if full_scale is None
+            else args.real("full_scale", full_scale, 1e-30),
+        }
+        self._detector = Detector(self._model, self._calibration, **self._settings)
+
+    def __repr__(self) -> str:
+        return f"<snc.Radar of {self._scene.num_antennas} x {self.num_receivers} channels>"
+
+    @property
+    def num_receivers(self) -> int:
+        return self._model.num_receivers
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make this radar."""
+        return {"scene": self._scene, "calibration": self._calibration, **self._settings}
+
+    def replace(self, **changes: Any) -> "Radar":
+        """A copy with some arguments changed."""
+        return Radar(**self.settings() | changes)
+
+    def limits(self, bursts: int, interval: float, bandwidth: float) -> RadarLimits:
+        """For so many bursts, `interval` seconds apart. `bandwidth` is about the symbol rate."""
+        return self._detector.limits(
+            args.whole("bursts", bursts, 1),
+            args.real("interval", interval, 1e-9, 1e3),
+            args.real("bandwidth", bandwidth, 1e-3),
+        )
+
+    def detect(
+        self,
+        sent: Any,
+        echoes: Any,
+        interval: float,
+        *,
+        slots: Any = None,
+        delay: float | None = 0,
+    ) -> Detections:
+        """One look. sent is (bursts, samples, N), and echoes (bursts, samples or more, R).
+
+        Each window of echoes starts when its burst does, and the array is silent between bursts.
+        interval: in seconds, from one burst's start to the next.
+        slots: if some bursts are missing, the time of each that is not, in whole intervals.
+        delay: the radio's, in samples from transmit to receive. None measures it on the leakage.
+
+        Bad bursts are left out and counted. If they are more than half, it is a ValueError.
+        """
+        found, crowded = self._detector.detect(sent, echoes, interval, slots, delay)
+        _say_if_crowded(crowded)
+        return found
+
+
+def _say_if_crowded(crowded: bool) -> None:
+    advise(
+        "crowded", "the look has more targets than it can list; these are the strongest" * crowded
+    )

@@ -1,0 +1,39 @@
+"""Transforms and their products, in single precision. Rows lie along the last axis."""
+
+import numpy as np
+
+from .._runtime.extension import native
+
+
+def fast_size(least: int) -> int:
+    """FFTW is quickest at a power of two times a small number."""
+    return min(odd << max((least - 1) // odd, 1).bit_length() for odd in (1, 3, 5, 9))
+
+
+def spectra_of(rows: np.ndarray, size: int) -> np.ndarray:
+    padded = np.zeros((*rows.shape[:-1], size), np.complex64)
+    padded[..., : rows.shape[-1]] = rows
+    return transformed(padded)
+
+
+def transformed(rows: np.ndarray) -> np.ndarray:
+    """In place."""
+    native.transform_rows(rows)
+    return rows
+
+
+def correlated(heard: np.ndarray, sent: np.ndarray, first: int, count: int) -> np.ndarray:
+    """(bursts, I, J, count) lags, from spectra (bursts, I, size) and (bursts, J, size)."""
+    return native.spectrum_products(heard[:, :, None], sent[:, :, None], True, first, count)
+
+
+def cross_spectra(heard: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    """(I, J, size): the spectrum of those correlations' sum over the bursts."""
+    by_channel = heard.transpose(1, 0, 2)[None], sent.transpose(1, 0, 2)[None]
+    return native.spectrum_products(*by_channel, True, 0, 0)[0]
+
+
+def filtered(filters: np.ndarray, signals: np.ndarray, count: int) -> np.ndarray:
+    """(bursts, I, J, count) samples, from spectra (bursts or 1, I, M, size) and (bursts, J, M,
+    size), summed over M."""
+    return native.spectrum_products(filters, signals, False, 0, count)
