@@ -7,11 +7,16 @@
 //   room=rayleigh|cable, seed=, doppler_hz=, loss_db=, place=P
 //                         what this radio's receivers hear: channel c is at place P + c
 //   chain_deg=D           antenna n arrives turned by n D
+//   echo_channels=K       the first K receive channels are a radar's array, and hear instead:
+//   isolation_db=         the leakage from each transmit antenna; or with room=cable, that alone
+//   reflectors=R:V:A:S/.. each at a range at time 0, with a speed, an angle and a cross-section
+//   chain_seed=, skew_ns= through chains with random phases, gains and delays
 //   ppm=                  the oscillator's error; by default the profile's tolerance
 //   log=PATH              calls and bursts are added to it
 //
 // Faults: stall_burst=K (the host stalls 0.6 s there), unlocked=SENSOR, unplugged=ANTENNA,
-// lo_misses=K (the LO fails to lock in the first K tunings), no_pps, no_stream and always_late.
+// lo_misses=K (the LO fails to lock in the first K tunings), no_pps, no_stream, always_late,
+// overflow_at=K (in the Kth read) and late_window=K (the Kth timed command comes late).
 
 #include "test_usrp/receiver.h"
 #include <uhd/device.hpp>

@@ -12,6 +12,17 @@ def period_seconds(burst: BurstFormat, symbol_rate: float) -> float:
     return (burst.length + GAP) / symbol_rate
 
 
+def gap_for(burst: BurstFormat, symbol_rate: float, interval: float) -> int:
+    """The symbols of silence that put bursts `interval` seconds apart; for 0, the fewest."""
+    gap = round(args.real("interval", interval, 0, 10) * symbol_rate) - burst.length
+    if interval and gap < GAP:
+        raise ValueError(
+            f"interval is {interval:g} s, but a burst takes {period_seconds(burst, symbol_rate):g} "
+            "s: lengthen it, or shorten payload_length"
+        )
+    return max(gap, GAP)
+
+
 class burst_framer(native.Framer):
     """N precoded streams in, whole bursts out, tagged tx_sob and tx_eob on every output.
 

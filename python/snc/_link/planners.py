@@ -43,6 +43,7 @@ class Planner:
         self._format, self._amplitude, self.run = burst, amplitude, run
         self.senders, layout = senders, layout_of(burst)
         self.timeout = OLDEST_REPORT  # bursts
+        self.duty = 1.0  # the share of the time from burst to burst that one fills
         self._ages_used: deque[int] = deque(maxlen=_AGES_KEPT)
         # In bursts, from the mean time of a burst's estimate to the middle of its payload.
         self._payload_time = float(layout.payload.mean() - layout.sounded_at) / layout.length
@@ -75,7 +76,7 @@ class Planner:
     def csi_age(self) -> float | None:
         """In bursts, from an estimate to the payload that it serves: the median of late."""
         ages = self._ages_used
-        return statistics.median(ages) + self._payload_time if ages else None
+        return statistics.median(ages) + self.duty * self._payload_time if ages else None
 
     def plan(self, burst: int) -> Payload:
         raise NotImplementedError
@@ -199,7 +200,7 @@ class AdaptivePlanner(Planner):
             return None
         # An estimate bears its burst's number as its time.
         row, error = self._predictors[user].predict(
-            burst + self._payload_time, self._payload_span, burst
+            burst + self.duty * self._payload_time, self.duty * self._payload_span, burst
         )
         row_error = error * len(row)
         strength = np.vdot(row, row).real + 1e-300

@@ -4,7 +4,7 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,8 @@ class burst_scheduler(QueuedBlock):
         self._allowed = 0
         self._number = 0  # of the next burst; it counts skipped ones, and so keeps time
         self._bursts = 0
+        self._items = 0  # planned in this run
+        self._plan_from: Callable[[int], None] = lambda item: None
         self._last_due: float | None = None
         self._period: float | None = None
         self._listen("feedback", self._take_feedback)
@@ -134,7 +136,8 @@ class burst_scheduler(QueuedBlock):
             rehearser.require(
                 self._format.num_antennas, self._format.num_users, self._format.psk_order
             )
-            self._planner.policy.rehearse = rehearser.run
+            self._planner.policy.rehearse, self._plan_from = rehearser.run, rehearser.plan_from
+        self._items = 0
         self._planned.clear()
         self._allowed = self._in_flight
         while self._allowed and not self._paced and not self._ended():
@@ -172,6 +175,7 @@ class burst_scheduler(QueuedBlock):
             elapsed = round((start - self._last_due) / period)
             self._number += min(max(elapsed - 1, 0), BURST_NUMBERS // 2)
         self._last_due, self._period = start, period
+        self._planner.duty = fields.real("duty", 0, 1) if "duty" in fields else 1.0
         self._planner.timeout = min(max(int(self._timeout_seconds / period), 4), OLDEST_REPORT)
         self._plan(start)
 
@@ -181,6 +185,8 @@ class burst_scheduler(QueuedBlock):
         return delivered or self._bursts >= self._limit
 
     def _plan(self, start: float | None = None) -> None:
+        self._plan_from(self._items)
+        self._items += self._format.payload_length
         with self._planning:
             self._planned.append((self._planner.plan(self._number), start))
         self._allowed -= 1

@@ -10,7 +10,7 @@ from .._calibration import Calibration
 from .._runtime.graphs import connect_streams
 from .._scene import Scene
 from .burst import BurstFormat
-from .framer import burst_framer
+from .framer import GAP, burst_framer
 from .scheduler import burst_scheduler
 
 
@@ -29,6 +29,8 @@ class TransmitChain:
         threads: int = 1,
         calibration: Calibration | None = None,
         symbol_rate: float = 0,
+        gap: int = GAP,
+        start_time: float | None = None,
         length_tag_key: str = "",
         **scheduling: Any,
     ) -> None:
@@ -66,9 +68,19 @@ class TransmitChain:
             scramble_idle=True,
         )
         self.framer = burst_framer(
-            burst, amplitude, symbol_rate=symbol_rate, length_tag_key=length_tag_key
+            burst,
+            amplitude,
+            symbol_rate=symbol_rate,
+            gap=gap,
+            start_time=start_time,
+            length_tag_key=length_tag_key,
         )
         graph.msg_connect(self.source, "bank", self.precoder, "bank")
         connect_streams(graph, self.scheduler, self.precoder, users)
         connect_streams(graph, self.precoder, self.framer, antennas)
         connect_streams(graph, self.framer, self.shaper, antennas)
+
+    def follow(self, graph: gr.top_block, block: Any) -> None:
+        """Takes calibrations and changes of scene from a block's ports of those names."""
+        graph.msg_connect(block, "calibration", self.shaper, "calibration")
+        graph.msg_connect(block, "scene", self.source, "scene")

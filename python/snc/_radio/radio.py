@@ -81,9 +81,11 @@ class Radio:
         settings: RadioSettings,
         transmits: bool,
         length_tag_key: str = "",
+        on_command: bool = False,
     ) -> None:
+        """A receiver `on_command` streams only what it is asked for."""
         self.settings, self._transmits = settings, transmits
-        self._length_tag_key = length_tag_key
+        self._length_tag_key, self._on_command = length_tag_key, on_command
         self.channels = list(settings.channels)  # with any that the radio insists on
         self.model = Model()
         self.gain_db = 0.0
@@ -121,7 +123,7 @@ class Radio:
             if self._transmits:
                 self.usrp = uhd.usrp_sink(address, stream, self._length_tag_key)
             else:
-                self.usrp = uhd.usrp_source(address, stream)
+                self.usrp = uhd.usrp_source(address, stream, not self._on_command)
         except (RuntimeError, LookupError) as error:
             if "No devices found" in str(error):
                 raise RuntimeError(

@@ -42,8 +42,9 @@ class Timekeeper(PythonBlock):
     a burst that waits in the radio's buffer only lets its channel estimate grow old.
     """
 
-    def __init__(self, radio: Radio, lead_seconds: float, period: float) -> None:
+    def __init__(self, radio: Radio, lead_seconds: float, period: float, duty: float) -> None:
         super().__init__()
+        self._duty = duty
         self._radio, self._most_lead, self._period = radio, lead_seconds, period
         # Much under a period, a shorter lead brings in no newer report.
         self._least_lead = min(max(_LEAST_LEAD, period / 2), lead_seconds)
@@ -70,7 +71,8 @@ class Timekeeper(PythonBlock):
         return self._radio.usrp.get_time_now().get_real_secs()
 
     def _name_time(self, now: float) -> None:
-        self._resumes_at = now + self._most_lead
+        rate = self._radio.settings.sample_rate  # On a whole sample, as a receiver's samples are.
+        self._resumes_at = round((now + self._most_lead) * rate) / rate
         self._publish("start_time", pmt.from_double(self._resumes_at))
 
     def _host_ahead(self) -> float:
@@ -92,7 +94,8 @@ class Timekeeper(PythonBlock):
             if (wait := start + ahead - self._lead - now) > 1e-4:
                 time.sleep(min(wait, _READ_EVERY))
                 continue
-            self._publish("due", make_dict(time=start, period=self._period, deadline=start + ahead))
+            timing = {"time": start, "period": self._period, "deadline": start + ahead}
+            self._publish("due", make_dict(**timing, duty=self._duty))
             self._lead = max(self._lead * _SHRINKAGE, self._least_lead)
             slot += 1
 

@@ -21,6 +21,11 @@ def connect_streams(
         graph.connect((source, port), (sink, first_input + port))
 
 
+def room_for(burst_items: int) -> int:
+    """A buffer of several bursts, in whole pages, or GNU Radio warns as it rounds up."""
+    return 1 << max(8 * burst_items - 1, 8191).bit_length()
+
+
 def record(graph: gr.top_block, source: Any, count: int) -> Callable[[], np.ndarray]:
     """Taps a block's outputs. Call the result after the run for (items, count) samples."""
     sinks = [blocks.vector_sink_c() for _ in range(count)]

@@ -1,5 +1,6 @@
 """Bases for the blocks written in Python, closing the traps of GNU Radio's gateway."""
 
+import contextlib
 import functools
 import threading
 from collections import deque
@@ -36,6 +37,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self._refused = 0
         self._failure_to_start = ""
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
+        self._on_stop = contextlib.ExitStack()  # closed once those threads have ended
         self._log_budget = native.LogBudget()
         self._keep_alive()
 
@@ -67,6 +69,10 @@ class PythonBlock(gr.basic_block, KeptAlive):
             thread, stopping = self._threads.pop()
             stopping.set()
             thread.join()
+        try:
+            self._on_stop.close()
+        except OSError as error:
+            gr.logger(self.alias()).error(f"cannot finish: {error}")
         return True
 
     def _run_beside(self, job: Callable[[threading.Event], None]) -> None:

@@ -16,16 +16,49 @@ namespace snc_test {
 using Sample = std::complex<float>;
 constexpr double pi = 3.14159265358979323846;
 
-//! Sample n leaves at host time n / rate, in square roots of milliwatts.
+//! Sample n leaves at host time n / rate, in square roots of milliwatts. Silence is not stored.
 struct Air {
     static constexpr std::int64_t length = 1 << 20;
+    static constexpr std::int64_t most_pieces = 1 << 12;
     static constexpr int most_antennas = 8;
+
+    struct Piece {
+        std::int64_t first; // the number of its first sample
+        std::int64_t count;
+        std::int64_t stored_at; // in the ring, before wrapping
+    };
 
     std::atomic<double> rate;      // by the host's clock, so with the oscillator's error
     std::atomic<double> frequency; // likewise
     std::atomic<int> antennas;
-    std::atomic<std::int64_t> written; // from here on is silence
+    std::atomic<std::int64_t> pieces_written;
+    std::int64_t samples_written;
+    std::array<Piece, most_pieces> pieces;
     std::array<std::array<Sample, length>, most_antennas> ring;
+
+    //! Adds an antenna's samples from `first` on, times a gain, to `out`. False if it was silent.
+    bool add_to(int antenna, std::int64_t first, std::int64_t count, Sample gain, Sample* out) const
+    {
+        bool heard = false;
+        const std::int64_t newest = pieces_written - 1;
+        for (auto p = newest; p >= 0 && p > newest - most_pieces / 2; --p) {
+            const Piece& piece = pieces[p % most_pieces];
+            if (piece.first + piece.count <= first) {
+                break;
+            }
+            const std::int64_t end = std::min(first + count, piece.first + piece.count);
+            for (auto n = std::max(first, piece.first); n < end;) {
+                const std::int64_t at = (piece.stored_at + n - piece.first) % length;
+                const std::int64_t run = std::min(end - n, length - at);
+                for (std::int64_t i = 0; i < run; ++i) {
+                    out[n - first + i] += gain * ring[antenna][at + i];
+                }
+                n += run;
+                heard = true;
+            }
+        }
+        return heard;
+    }
 
     //! Without a path, the air is this radio's alone.
     static std::shared_ptr<Air> open(const std::string& path)
@@ -40,6 +73,29 @@ struct Air {
         return { static_cast<Air*>(memory), [](Air* air) { munmap(air, sizeof(Air)); } };
     }
 };
+
+constexpr int interpolation_taps = 8;
+
+//! Reads `count` samples from a fractional position on, through a sinc under a Hann window.
+inline void interpolate(const Sample* samples, double position, std::size_t count, Sample* out)
+{
+    constexpr int taps = interpolation_taps;
+    const int whole = int(position);
+    std::array<float, taps> weights;
+    for (int tap = 0; tap < taps; ++tap) {
+        const double x = pi * (tap + 1 - taps / 2.0 - (position - whole)) + 1e-9;
+        weights[tap] = float(std::sin(x) / x * std::pow(std::cos(x / taps), 2));
+    }
+    const auto* __restrict in = reinterpret_cast<const float*>(&samples[whole + 1 - taps / 2]);
+    auto* __restrict parts = reinterpret_cast<float*>(out);
+    for (std::size_t i = 0; i < 2 * count; ++i) {
+        float sum = 0;
+        for (int tap = 0; tap < taps; ++tap) {
+            sum += weights[tap] * in[i + 2 * tap];
+        }
+        parts[i] = sum;
+    }
+}
 
 //! The gains from each antenna to one place.
 class Path

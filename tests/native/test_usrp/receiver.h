@@ -1,5 +1,6 @@
 #pragma once
 
+#include "echoes.h"
 #include "transmitter.h"
 
 namespace snc_test {
@@ -10,13 +11,23 @@ class Receiver : public uhd::rx_streamer
 public:
     Receiver(std::shared_ptr<Radio> radio, const std::vector<std::size_t>& channels)
         : d_radio(std::move(radio)),
-          d_random(d_radio->args.cast<int>("seed", 0) + 97 * d_radio->args.cast<int>("place", 0))
+          d_random(d_radio->args.cast<int>("seed", 0) + 97 * d_radio->args.cast<int>("place", 0)),
+          d_delays(d_radio->args.cast<int>("seed", 0)),
+          d_echoes(d_radio->args),
+          d_echo_channels(d_radio->args.cast<int>("echo_channels", 0)),
+          d_overflow_call(d_radio->args.cast<int>("overflow_at", -1))
     {
         d_radio->add_streamer(d_radio->rx, int(channels.size()));
         for (const std::size_t channel : channels) {
             const int place = d_radio->args.cast<int>("place", 0) + int(channel);
-            d_chains.push_back({ Path(d_radio->args, place) });
+            d_chains.push_back({ Path(d_radio->args, place), int(channel) });
             d_radio->log("rx_stream", channel);
+        }
+        for (int n = 0; d_echo_channels > 0 && n < Air::most_antennas; ++n) {
+            const auto& [sends, hears] =
+                std::pair(d_echoes.transmit_chain(n), d_echoes.receive_chain(n));
+            d_radio->log("chains", std::arg(sends.gain), sends.seconds, std::arg(hears.gain),
+                         hears.seconds);
         }
         std::normal_distribution<float> normal(0, std::sqrt(0.5F));
         std::generate(d_noise.begin(), d_noise.end(), [&] {
@@ -31,17 +42,29 @@ public:
 
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
-        d_running = command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS;
-        if (d_running) {
-            const double rate = d_radio->rate(d_radio->rx);
-            const double start =
-                command.stream_now ? d_radio->now() : command.time_spec.get_real_secs();
-            d_next = std::llround(start * rate);
-            // Users of a B210 report 46 to 165 samples from transmit to receive, by the rate and
-            // from start to start. The spread within that range is ours.
-            d_delay = 46 + std::min(115.0, std::round(115 * rate / 30e6)) + double(d_random() % 5);
-            d_radio->log("delay", d_delay);
+        const std::lock_guard lock(d_mutex);
+        if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS) {
+            d_requests.clear();
+            d_delay = 0;
+            return;
         }
+        if (d_delay == 0) {
+            choose_delay();
+        }
+        const double now = d_radio->now();
+        const double start = command.stream_now ? now : command.time_spec.get_real_secs();
+        const std::int64_t first = std::llround(start * d_radio->rate(d_radio->rx));
+        const bool endless = command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS;
+        const bool late = start < now || d_windows == d_radio->args.cast<int>("late_window", -1);
+        const auto to_come = std::count_if(d_requests.begin(), d_requests.end(),
+                                           [&](const Request& r) { return r.seconds > now; });
+        if (to_come < command_room) {
+            d_requests.push_back({ start, first,
+                                   endless ? INT64_MAX : first + std::int64_t(command.num_samps),
+                                   late && !endless });
+        }
+        d_windows += endless ? 0 : 1;
+        d_news.notify_one();
     }
 
     std::size_t recv(const buffs_type& buffers,
@@ -51,40 +74,121 @@ public:
                      bool one_packet) override
     {
         metadata.reset();
+        const auto count =
+            next_samples(std::min(most, one_packet ? packet : 8 * packet), timeout, metadata);
+        if (count == 0) {
+            return 0;
+        }
         const double rate = d_radio->rate(d_radio->rx);
-        const auto count = std::min(most, one_packet ? packet : 8 * packet);
-        const double wait = double(d_next + count) / rate - d_radio->now();
-        if (!d_running || wait > timeout) {
-            pause(timeout);
-            metadata.error_code = uhd::rx_metadata_t::ERROR_CODE_TIMEOUT;
-            return 0;
+        pause(double(d_next + count) / rate - d_radio->now());
+        if (d_echo_channels > 0) {
+            d_echoes.gather(*d_radio->air, std::llround(air_position(rate)), count,
+                            double(d_next) / rate);
         }
-        if (-wait * rate > 0.5 * Air::length) {
-            d_next = std::llround(d_radio->now() * rate);
-            metadata.error_code = uhd::rx_metadata_t::ERROR_CODE_OVERFLOW;
-            return 0;
-        }
-        pause(wait);
         for (std::size_t c = 0; c < d_chains.size(); ++c) {
             auto* out = static_cast<Sample*>(buffers[c]);
-            listen(d_chains[c], rate, count, out);
+            if (d_chains[c].channel < d_echo_channels) {
+                d_echoes.hear(d_chains[c].channel, count, out);
+            } else {
+                listen(d_chains[c], rate, count, out);
+            }
             convert(d_chains[c], rate, count, out);
         }
         metadata.has_time_spec = true;
         metadata.time_spec = uhd::time_spec_t::from_ticks(d_next, rate);
-        d_next += std::int64_t(count);
         return count;
     }
 
 private:
     static constexpr std::size_t packet = 2000;
-    static constexpr int taps = 8;
+    static constexpr int taps = interpolation_taps;
     static constexpr std::size_t stretch = 500; // samples for which the sampling phase is held
+    static constexpr int command_room = 32;     // rfnoc_block_radio_regs.vh, CMD_FIFO_SPACE_MAX
 
     struct Chain {
         Path path;
+        int channel = 0;
         Sample dc = 0;
     };
+
+    //! A stream command, in samples by the radio's clock.
+    struct Request {
+        double seconds;
+        std::int64_t next;
+        std::int64_t end;
+        bool late;
+    };
+
+    //! Users of a B210 report 46 to 165 samples from transmit to receive, by the rate and from
+    //! start to start. The spread within that range is ours.
+    void choose_delay()
+    {
+        const double rate = d_radio->rate(d_radio->rx);
+        d_spread = (d_spread + 1 + d_delays() % 4) % 5;
+        d_delay = 46 + std::min(115.0, std::round(115 * rate / 30e6)) + double(d_spread);
+        d_radio->log("delay", double(d_delay));
+    }
+
+    //! Sets d_next and returns how many samples follow it, or sets an error and returns 0.
+    //! A window ends a call, and a late command gives only an error (rx_streamer_impl.hpp;
+    //! radio_rx_core.v).
+    std::size_t next_samples(std::size_t most, double timeout, uhd::rx_metadata_t& metadata)
+    {
+        using Metadata = uhd::rx_metadata_t;
+        std::unique_lock lock(d_mutex);
+        d_news.wait_for(lock, std::chrono::duration<double>(timeout),
+                        [this] { return !d_requests.empty(); });
+        metadata.error_code = Metadata::ERROR_CODE_TIMEOUT;
+        if (d_requests.empty()) {
+            return 0;
+        }
+        Request& request = d_requests.front();
+        const double rate = d_radio->rate(d_radio->rx);
+        const auto count = std::min<std::int64_t>(std::int64_t(most), request.end - request.next);
+        const double wait = double(request.next + count) / rate - d_radio->now();
+        const bool endless = request.end == INT64_MAX;
+        const double backlog =
+            endless ? -wait * rate : double(d_requests.size()) * double(request.end - request.next);
+        if (request.late) {
+            metadata.error_code = Metadata::ERROR_CODE_LATE_COMMAND;
+            d_requests.pop_front();
+        } else if (wait > timeout) {
+            lock.unlock();
+            pause(timeout);
+        } else if (backlog > 0.5 * Air::length || d_calls++ == d_overflow_call) {
+            metadata.error_code = Metadata::ERROR_CODE_OVERFLOW;
+            overflow(endless, rate);
+        } else {
+            metadata.error_code = Metadata::ERROR_CODE_NONE;
+            d_next = request.next;
+            request.next += count;
+            metadata.end_of_burst = request.next == request.end;
+            if (metadata.end_of_burst) {
+                d_requests.pop_front();
+            }
+            return count;
+        }
+        return 0;
+    }
+
+    //! The stream stops and is flushed, and only an endless one starts again, 10 ms later
+    //! (b200_io_impl.cpp, handle_overflow). That is a start too, so the delay may change.
+    void overflow(bool endless, double rate)
+    {
+        d_radio->log("overflow");
+        if (endless) {
+            d_requests.front().next = std::llround((d_radio->now() + 0.01) * rate);
+        } else {
+            d_requests.clear();
+        }
+        choose_delay();
+    }
+
+    //! Where in the air the next sample is taken, if the transmitter runs at this rate.
+    double air_position(double rate) const
+    {
+        return double(std::llround(d_radio->epoch * rate * d_radio->pace()) + d_next) - d_delay;
+    }
 
     //! What reaches one antenna port, in the square roots of milliwatts.
     void listen(Chain& chain, double rate, std::size_t count, Sample* out)
@@ -97,13 +201,15 @@ private:
         if (std::abs(step - 1) > 1e-3 || std::abs(offset) > rate / 2) {
             return; // Another band, or a rate that this model cannot convert.
         }
-        const double start = double(std::llround(d_radio->epoch * rate * pace) + d_next) - d_delay;
+        const double start = air_position(rate);
         const double seconds = start / (rate * pace);
         const auto first = std::int64_t(start * step) - taps;
-        mix(chain, seconds, first, count + 3 * taps);
+        if (!mix(chain, seconds, first, count + 3 * taps)) {
+            return;
+        }
         for (std::size_t done = 0; done < count; done += stretch) {
             const double position = (start + double(done)) * step - double(first);
-            interpolate(position, std::min(stretch, count - done), out + done);
+            interpolate(d_mixed.data(), position, std::min(stretch, count - done), out + done);
         }
         const double turn = 2 * pi * offset / (rate * pace);
         std::array<Sample, stretch> within;
@@ -121,43 +227,17 @@ private:
     }
 
     //! Sums the antennas' samples from `first` on, with gains that move from packet to packet.
-    void mix(Chain& chain, double seconds, std::int64_t first, std::size_t count)
+    //! False if all were silent.
+    bool mix(Chain& chain, double seconds, std::int64_t first, std::size_t count)
     {
         const Air& air = *d_radio->air;
-        const auto sent = std::size_t(std::clamp<std::int64_t>(air.written - first, 0, count));
-        d_mixed.resize(count);
-        std::fill(d_mixed.begin(), d_mixed.end(), Sample());
+        d_mixed.assign(count, Sample());
+        bool heard = false;
         for (int n = 0; n < air.antennas; ++n) {
-            const Sample gain = chain.path.gain(n, seconds);
-            for (std::size_t done = 0; done < sent;) {
-                const std::size_t at = (first + done) % Air::length;
-                const std::size_t run = std::min<std::size_t>(sent - done, Air::length - at);
-                for (std::size_t i = 0; i < run; ++i) {
-                    d_mixed[done + i] += gain * air.ring[n][at + i];
-                }
-                done += run;
-            }
+            heard |= air.add_to(n, first, std::int64_t(count), chain.path.gain(n, seconds),
+                                d_mixed.data());
         }
-    }
-
-    //! A sinc under a Hann window.
-    void interpolate(double position, std::size_t count, Sample* out) const
-    {
-        const int whole = int(position);
-        std::array<float, taps> weights;
-        for (int tap = 0; tap < taps; ++tap) {
-            const double x = pi * (tap + 1 - taps / 2.0 - (position - whole)) + 1e-9;
-            weights[tap] = float(std::sin(x) / x * std::pow(std::cos(x / taps), 2));
-        }
-        const auto* __restrict in = reinterpret_cast<const float*>(&d_mixed[whole + 1 - taps / 2]);
-        auto* __restrict parts = reinterpret_cast<float*>(out);
-        for (std::size_t i = 0; i < 2 * count; ++i) {
-            float sum = 0;
-            for (int tap = 0; tap < taps; ++tap) {
-                sum += weights[tap] * in[i + 2 * tap];
-            }
-            parts[i] = sum;
-        }
+        return heard;
     }
 
     //! Gain, noise, the converter's full scale, and the DC filter at the oscillator's frequency.
@@ -189,11 +269,20 @@ private:
     std::shared_ptr<Radio> d_radio;
     std::vector<Chain> d_chains;
     std::mt19937 d_random;
+    std::mt19937 d_delays;
+    Echoes d_echoes;
+    int d_echo_channels;
+    int d_overflow_call;
+    std::size_t d_spread = 0;
+    int d_calls = 0;
+    int d_windows = 0;
     std::vector<Sample> d_noise = std::vector<Sample>(1 << 18);
     std::vector<Sample> d_mixed;
-    std::atomic<bool> d_running{ false };
-    std::int64_t d_next = 0; // the next sample's time, in samples
-    double d_delay = 0;      // samples
+    std::mutex d_mutex;
+    std::condition_variable d_news;
+    std::deque<Request> d_requests;
+    std::int64_t d_next = 0;          // the time of the samples being made
+    std::atomic<double> d_delay{ 0 }; // samples; 0 until the stream starts
 };
 
 } // namespace snc_test

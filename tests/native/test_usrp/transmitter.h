@@ -133,20 +133,18 @@ private:
             float(std::pow(10, (profile.full_power_dbm + side.gain - profile.most_tx_gain) / 20));
         // The oscillator leaks, typically 35 dB under full scale. Out of band, nobody hears it.
         const double leak_turns = -side.shift / rate;
+        const std::int64_t stored_at = air.samples_written;
         const bool logs = d_radio->calls.is_open();
         const bool leaks = std::abs(leak_turns) < 0.5;
         for (std::size_t n = 0; n < d_channels; ++n) {
             const auto* samples = static_cast<const Sample*>(buffers[n]);
-            for (auto at = std::max<std::int64_t>(air.written, first - Air::length); at < first;
-                 ++at) {
-                air.ring[n][at % Air::length] = 0;
-            }
             for (std::size_t i = 0; i < count; ++i) {
-                air.ring[n][(first + i) % Air::length] = gain * samples[i];
+                air.ring[n][(stored_at + i) % Air::length] = gain * samples[i];
             }
             for (std::size_t i = 0; leaks && i < count; ++i) {
                 const double phase = 2 * pi * leak_turns * double(d_length + i);
-                air.ring[n][(first + i) % Air::length] += gain * Sample(std::polar(0.018, phase));
+                air.ring[n][(stored_at + i) % Air::length] +=
+                    gain * Sample(std::polar(0.018, phase));
             }
             for (std::size_t i = 0; logs && i < count; ++i) {
                 const float power = std::norm(samples[i]);
@@ -154,7 +152,10 @@ private:
                 d_most = std::isnan(power) ? INFINITY : std::max(d_most, power);
             }
         }
-        air.written = first + std::int64_t(count);
+        air.pieces[air.pieces_written % Air::most_pieces] = { first, std::int64_t(count),
+                                                              stored_at };
+        air.samples_written += std::int64_t(count);
+        ++air.pieces_written;
     }
 
     std::shared_ptr<Radio> d_radio;

@@ -1,0 +1,122 @@
+"""Receives only around each burst, so that the host never sees the silence between them."""
+
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .._runtime.messages import Fields, time_tuple
+from .._runtime.python_block import QueuedBlock, stacked
+from .._runtime.time_tags import timed_pieces
+from .radio import Radio
+
+_MOST_AHEAD = 12  # commands; an X310 holds 32 (rfnoc_block_radio_regs.vh)
+_LEAST_NOTICE = 2e-4  # seconds, for a command to reach the radio
+_REMEMBERED = 4096  # windows
+
+
+class WindowLedger:
+    """Works out which samples belong to which of the windows that were asked for.
+
+    gr-uhd stamps only the first samples after a command or an overflow, and a command that comes
+    late gives nothing. So a window without a stamp counts only once a later stamp bears it out.
+    Times are in samples. Positions count the samples that have been asked for.
+    """
+
+    def __init__(self, length: int, channels: int) -> None:
+        self._length = length
+        self._starts: deque[int] = deque(maxlen=_REMEMBERED)
+        self.asked = self.received = 0
+        self._held = np.zeros((channels, 0), np.complex64)
+        self._position = 0  # of the first sample held, if nothing has gone missing
+        self._sure_until = 0
+
+    def ask(self, start: int) -> None:
+        self._starts.append(start)
+        self.asked += 1
+
+    def take(self, stamp: int | None, samples: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """Returns the windows that are now whole and sure, each with its time."""
+        if stamp is not None:
+            self._place(stamp)
+        self._held = np.hstack([self._held, samples]) if self._held.size else samples
+        self._skip(min(-self._position % self._length, self._held.shape[1]))
+        windows = []
+        while self._held.shape[1] >= self._length and self._position < self._sure_until:
+            if (age := self.asked - self._position // self._length) <= len(self._starts):
+                windows.append((self._starts[-age], self._held[:, : self._length]))
+            self._skip(self._length)
+        self._skip(max(self._held.shape[1] - 4 * _MOST_AHEAD * self._length, 0))
+        self.received += len(windows)
+        return windows
+
+    def _skip(self, count: int) -> None:
+        self._held, self._position = self._held[:, count:], self._position + count
+
+    def _place(self, stamp: int) -> None:
+        expected = self._position + self._held.shape[1]
+        for age, start in enumerate(reversed(self._starts), 1):
+            if -1 <= stamp - start < self._length:  # A time may be rounded the other way.
+                first = (self.asked - age) * self._length
+                position = first + (stamp - start if stamp - start > 1 else 0)
+                if abs(position - expected) > 1:
+                    self._held, self._position = self._held[:, :0], position
+                self._sure_until = first + self._length
+                return
+        self._held, self._sure_until = self._held[:, :0], 0
+
+
+class Windower(QueuedBlock):
+    """Asks for `length` samples at each time on port `due`, and stamps every whole window."""
+
+    def __init__(self, radio: Radio, length: int) -> None:
+        super().__init__(len(radio.channels), len(radio.channels))
+        self._radio, self._length, self._rate = radio, length, radio.settings.sample_rate
+        # Otherwise an idle block is asked for a forecast at every halving of its output space.
+        self.set_output_multiple(length)
+        self.set_max_noutput_items(length)
+        self._listen("due", self._take_due)
+        self._rewind()
+
+    def stats(self) -> dict[str, int]:
+        return {"windows_asked": self._ledger.asked, "windows_received": self._ledger.received}
+
+    def _rewind(self) -> None:
+        self._ledger = WindowLedger(self._length, len(self._radio.channels))
+        self._due: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
+
+    def _take_due(self, message: Any) -> None:
+        fields = Fields("due", message)
+        period = fields.real("period", 1e-6, 1e3)
+        if period * self._rate < self._length - 0.5:
+            raise ValueError(
+                f"window is longer than the {period * self._rate:.0f} samples between bursts"
+            )
+        self._due.append((fields.real("time", 0, 2.0**53), fields.real("deadline")))
+        while self._due and (notice := self._due[0][1] - time.monotonic()) < _MOST_AHEAD * period:
+            start, _ = self._due.popleft()
+            if notice > _LEAST_NOTICE:
+                self._ask(start)
+
+    def _ask(self, start: float) -> None:
+        from gnuradio import uhd
+
+        command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_NUM_SAMPS_AND_DONE)
+        command.num_samps, command.stream_now = self._length, False
+        command.time_spec = uhd.time_spec(start)
+        self._ledger.ask(round(start * self._rate))
+        self._radio.usrp.issue_stream_cmd(command)
+
+    def _refill(self, inputs: list[np.ndarray]) -> bool:
+        samples, first = stacked(inputs), self.nitems_read(0)
+        tags = self.get_tags_in_range(0, first, first + samples.shape[1])
+        self.consume_each(samples.shape[1])
+        for seconds, piece in timed_pieces(samples, first, tags, "rx_time"):
+            stamp = None if seconds is None else round(seconds * self._rate)
+            for start, window in self._ledger.take(stamp, piece):
+                value = time_tuple(start / self._rate)
+                for port in range(len(window)):
+                    self._queue_tag(port, "rx_time", value)
+                self._queue(window)
+        return True
