@@ -12,6 +12,10 @@ parameters:
     label: Amplitude
     dtype: real
     default: '0.5'
+  - id: ranging
+    label: Ranging
+    dtype: raw
+    default: None
   - id: degrees_per_item
     label: Speed (deg per item)
     dtype: raw
@@ -24,9 +28,9 @@ parameters:
   - id: echo_model
     label: Echo model
     dtype: enum
-    default: paper
-    options: [paper, monostatic]
-    option_labels: [Paper (a a^H), Monostatic (conj(a) a^H)]
+    default: auto
+    options: [auto, paper, monostatic]
+    option_labels: [By the ranging, Paper (a a^H), Monostatic (conj(a) a^H)]
     hide: part
   - id: impairments
     label: Impairments
@@ -54,7 +58,8 @@ outputs:
   - label: echo
     domain: stream
     dtype: complex
-    multiplicity: ${ scene.num_antennas }
+    multiplicity: ${ scene.num_antennas if ranging is None or ranging.receive_positions is None
+      else len(ranging.receive_positions) }
 
 asserts:
   - ${ amplitude > 0 }
@@ -71,6 +76,7 @@ templates:
         impairments=${impairments},
         samples_per_symbol=${samples_per_symbol},
         seed=${seed},
+        ranging=${ranging},
     )
   callbacks:
     - set_targets((${scene}).targets_deg)
@@ -80,5 +86,7 @@ documentation: |
   of unit power. They have the scene's levels when the transmit samples have modulus
   Amplitude. Speed takes one value or one per target. Fluctuating draws each echo's complex
   amplitude anew for every frame.
+
+  With a Ranging variable the echoes also have range, speed and leakage, for a Radar Tracker.
 
 file_format: 1

@@ -51,6 +51,11 @@ parameters:
     label: Burst format, to pace
     dtype: raw
     default: None
+  - id: interval
+    label: 'Burst interval (s; 0: no gap)'
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if interval else 'part' }
   - id: lead_seconds
     label: Lead (s)
     dtype: real
@@ -95,6 +100,7 @@ templates:
         clock_source=${clock_source},
         time_source=${time_source},
         burst=${burst},
+        interval=${interval},
         lead_seconds=${lead_seconds},
         length_tag_key=${length_tag_key},
     )
@@ -106,7 +112,8 @@ documentation: |
 
   Give it the burst format, and connect due to a paced Burst Scheduler: bursts are then planned
   just before their time. Otherwise connect start_time to the Burst Framer; bursts then queue up
-  in the radio, and their CSI grows old.
+  in the radio, and their CSI grows old. An interval leaves silence between paced bursts, so that
+  a slow host can use a high sample rate.
 
   A gain of None is 30 dB under the radio's most. An LO offset of None puts the LO just outside
   the signal's band.

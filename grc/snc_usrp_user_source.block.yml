@@ -47,6 +47,17 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if time_source else 'part' }
+  - id: window
+    label: 'Window (samples; 0: all)'
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if window else 'part' }
+
+inputs:
+  - domain: message
+    id: due
+    optional: true
+    hide: ${ not window }
 
 outputs:
   - label: out
@@ -71,14 +82,18 @@ templates:
         subdevice=${subdevice},
         clock_source=${clock_source},
         time_source=${time_source},
+        window=${window},
     )
 
 documentation: |
-  USRP receive channels for User Receivers, with their locks, rate, gain and frequency checked.
+  USRP receive channels for users or the radar, with their locks, rate, gain and tuning checked.
   The address is required. A gain of None is half the radio's range.
 
   It can share a radio with a USRP Array Sink. On a B210, list both channels then, and give a
   spare one a Null Sink: that radio cannot send on two channels and receive on one.
+
+  With a window, it receives only so many samples at each burst's time. Connect due to the sink's.
+  Make the window about 400 samples longer than a burst and its furthest echo.
 
   It has run on a simulated UHD device only.
 

@@ -18,6 +18,11 @@ from ._link.receiver import user_receiver
 from ._link.scheduler import burst_scheduler
 from ._precode import Precoded, backends, precode
 from ._radar.blocks import beampattern_monitor, radar_receiver
+from ._radar.detections import Detections
+from ._radar.display import radar_display
+from ._radar.radar import Radar
+from ._radar.tracker_block import radar_tracker
+from ._radar.tracking import Tracker
 from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._runtime.messages import csi_message
 from ._scene import Scene
@@ -26,6 +31,7 @@ from ._sim.channels import ChannelModel
 from ._sim.echo import simulated_echo
 from ._sim.feedback import simulated_feedback
 from ._sim.impairments import Impairments
+from ._sim.reflections import Ranging
 
 __version__: str = _compiled.version
 __all__ = [
@@ -33,9 +39,13 @@ __all__ = [
     "BurstFormat",
     "Calibration",
     "ChannelModel",
+    "Detections",
     "Impairments",
     "Precoded",
+    "Radar",
+    "Ranging",
     "Scene",
+    "Tracker",
     "array_calibrator",
     "backends",
     "beampattern_monitor",
@@ -52,7 +62,9 @@ __all__ = [
     "precode",
     "pulse_shaper",
     "radar_bank_source",
+    "radar_display",
     "radar_receiver",
+    "radar_tracker",
     "safety_margin_probe",
     "simulated_array",
     "simulated_echo",

@@ -146,6 +146,15 @@ class ClosedLoop:
             f"{reference.stats()['bursts']} of {bursts + 4} bursts"
         )
 
+    def wire(
+        self, graph: gr.top_block, outputs: Sequence[FilePath] = (), **transmitting: Any
+    ) -> tuple[TransmitChain, list[user_receiver]]:
+        """Puts the link into a flowgraph. `transmitting` is for the `TransmitChain`."""
+        users = self.burst.num_users
+        receivers = [self._receiver(u, outputs[u] if outputs else "") for u in range(users)]
+        air = self._air(users, self.seed, self.channel, self.faults)
+        return self._close(graph, air, receivers, self.feedback_delay, **transmitting), receivers
+
     def run(
         self,
         bursts: int,
@@ -157,12 +166,9 @@ class ClosedLoop:
         """Sends the files, or else random data in every burst, and measures what comes of it."""
         users, count = self.burst.num_users, self.burst.num_antennas
         graph = gr.top_block()
-        receivers = [self._receiver(u, outputs[u] if outputs else "") for u in range(users)]
-        chain = self._close(
+        chain, receivers = self.wire(
             graph,
-            self._air(users, self.seed, self.channel, self.faults),
-            receivers,
-            self.feedback_delay,
+            outputs,
             calibration=calibration,
             files=files,
             num_bursts=bursts,

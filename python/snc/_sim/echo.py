@@ -4,24 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from .._radar.estimation import EchoModel
+from .._radar.echo_model import EchoModel
 from .._runtime import arguments as args
+from .._runtime.messages import time_tuple
 from .._runtime.python_block import QueuedBlock, stacked
+from .._runtime.time_tags import timed_pieces
 from .._scene import Scene
 from .channels import complex_normal
 from .impairments import Impairments, TransmitChains
+from .reflections import Ranging, Reflections
 
 _MOTION_STEP = 256  # items for which a moving target is held still
+_TAIL_STEP = 256  # samples
 
 
 class simulated_echo(QueuedBlock):
-    """N transmit streams in, N echo streams out: the scene's targets and clutter, in unit noise.
+    """N transmit streams in, echo streams out: the scene's targets and clutter, in unit noise.
 
     amplitude: the transmit samples' modulus, at which echoes have the scene's levels.
     degrees_per_item: each target's angular speed.
     fluctuating: draw every echo's complex amplitude anew for each frame; else it is real and fixed.
-    echo_model: as for `radar_receiver`.
+    echo_model: as for `radar_receiver`. "auto" is "paper", or with `ranging` "monostatic".
     impairments, samples_per_symbol: the transmit chains' faults, as for `simulated_array`.
+    ranging: gives the echoes range, speed and leakage, and the receivers chains of their own, for
+        a `radar_tracker`. Time then follows the tx_time tags, which come out as rx_time. Each
+        tx_eob is followed by as much silence as the echoes take.
     """
 
     def __init__(
@@ -31,12 +38,18 @@ class simulated_echo(QueuedBlock):
         *,
         degrees_per_item: args.PerUser = 0.0,
         fluctuating: bool = False,
-        echo_model: str = "paper",
+        echo_model: str = "auto",
         impairments: Impairments | None = None,
         samples_per_symbol: int = 1,
         seed: int = 0,
+        ranging: Ranging | None = None,
     ) -> None:
-        self._model = EchoModel(scene, echo_model)
+        self._ranging: Any = ranging and args.instance("ranging", ranging, Ranging)
+        if ranging and fluctuating:
+            raise ValueError("echoes that are fluctuating have no speed, so take no ranging")
+        if echo_model == "auto":
+            echo_model = "monostatic" if ranging else "paper"
+        self._model = EchoModel(scene, echo_model, ranging.receive_positions if ranging else None)
         self._scene = scene
         self.set_targets(scene.targets_deg)
         targets, clutter = len(scene.targets_deg), len(scene.clutter_deg)
@@ -44,18 +57,24 @@ class simulated_echo(QueuedBlock):
         levels_db = np.append(
             np.resize(scene.target_snr_db, targets), np.resize(scene.clutter_snr_db, clutter)
         )
-        total = args.amplitude(amplitude) * np.sqrt(scene.num_antennas)
+        self._amplitude = args.amplitude(amplitude)
+        total = self._amplitude * np.sqrt(scene.num_antennas)
         self._levels = 10 ** (levels_db / 20) / total
         self._fluctuating = fluctuating
         self._faults = args.instance("impairments", impairments or Impairments(), Impairments)
         self._factor = args.whole("samples_per_symbol", samples_per_symbol, 1, 64)
         self._seed = args.whole("seed", seed, 0, 2**64 - 1)
-        super().__init__(scene.num_antennas, scene.num_antennas)
+        super().__init__(scene.num_antennas, self._model.num_receivers)
         self._rewind()
 
     def set_targets(self, targets_deg: Any) -> None:
         """Where the targets are at item 0."""
         self._targets = args.one_or_each("targets_deg", targets_deg, len(self._scene.targets_deg))
+
+    def set_speeds(self, speed_mps: Any) -> None:
+        """With `ranging`: the targets go on from where they are, at these speeds."""
+        if self._reflections:
+            self._reflections.set_speeds(speed_mps)
 
     def targets_at(self, item: int) -> np.ndarray:
         """Where they are at an item; they stop at 90 degrees."""
@@ -67,6 +86,16 @@ class simulated_echo(QueuedBlock):
         self._fading = np.random.default_rng([self._seed, 7])
         self._gains = np.zeros((0, len(self._levels)), complex)  # drawn ahead, to a frame's end
         self._item = 0
+        self._seconds, self._stamped, self._tail = 0.0, False, 0
+        self._reflections = self._ranging and Reflections(
+            self._model,
+            self._ranging,
+            self._levels,
+            self._amplitude,
+            self._faults,
+            self._factor,
+            self._seed,
+        )
 
     def _next_gains(self, count: int) -> np.ndarray:
         """(scatterers, count)"""
@@ -81,6 +110,8 @@ class simulated_echo(QueuedBlock):
         return gains.T
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
+        if self._reflections:
+            return self._refill_with_range(inputs, self._reflections)
         samples = stacked(inputs)
         self.consume_each(samples.shape[1])
         radiated = self._chains.push(samples)
@@ -95,4 +126,24 @@ class simulated_echo(QueuedBlock):
             echoes[:, first:end] += np.einsum("kn,kt->nt", receive, fields)
         self._item += count
         self._queue(echoes)
+        return True
+
+    def _refill_with_range(self, inputs: list[np.ndarray], reflections: Reflections) -> bool:
+        samples, first = stacked(inputs), self.nitems_read(0)
+        ends = self._tag_positions("tx_eob", samples.shape[1])
+        samples = samples[:, : ends[0] + 1] if ends else samples
+        tags = self.get_tags_in_range(0, first, first + samples.shape[1])
+        self.consume_each(samples.shape[1])
+        if ends:  # in steps, so that windows seldom change their length as the targets move
+            self._tail = max(self._tail, -(-reflections.tail() // _TAIL_STEP) * _TAIL_STEP)
+            samples = np.pad(samples, ((0, 0), (0, self._tail)))
+        for seconds, piece in timed_pieces(samples, first, tags, "tx_time"):
+            if seconds is not None or not self._stamped:
+                self._seconds, self._stamped = seconds or 0.0, True
+                for port in range(self._model.num_receivers):
+                    self._queue_tag(port, "rx_time", time_tuple(self._seconds))
+            angles = np.append(self.targets_at(self._item), self._scene.clutter_deg)
+            self._queue(reflections.push(piece, self._seconds, angles))
+            self._seconds += piece.shape[1] / self._ranging.sample_rate
+        self._item = self.nitems_read(0)
         return True

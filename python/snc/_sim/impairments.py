@@ -62,16 +62,25 @@ class Impairments:
     def __repr__(self) -> str:
         return short_repr(self)
 
-    def chains(self, num_antennas: int) -> Calibration:
+    def chains(self, num_antennas: int, num_receivers: int = 0) -> Calibration:
         """The truth that a calibration should find. Only differences between chains matter."""
-        phases, gains, delays = np.random.default_rng([int(self.seed), 2]).uniform(
-            -1, 1, (3, num_antennas)
-        )
-        return Calibration(
+        receive = self._drawn(num_receivers, 9) if num_receivers else ()
+        return Calibration(*self._drawn(num_antennas, 2), *receive)
+
+    def _drawn(self, count: int, stream: int) -> tuple[np.ndarray, ...]:
+        rng = np.random.default_rng([int(self.seed), stream])
+        phases, gains, delays = rng.uniform(-1, 1, (3, count))
+        return (
             phases * self.chain_phase_deg,
             10 ** (gains * self.chain_gain_db / 20),
             (delays - delays.mean()) * self.chain_delay,
         )
+
+
+def saturated(samples: np.ndarray, limit: float) -> np.ndarray:
+    if not limit:
+        return samples
+    return samples / np.sqrt(np.sqrt(1 + np.square(np.square(abs(samples) / limit))))
 
 
 class TransmitChains:
@@ -86,11 +95,7 @@ class TransmitChains:
         self._delay = StreamResampler(starts, np.ones(num_antennas)) if starts.any() else None
 
     def push(self, samples: np.ndarray) -> np.ndarray:
-        if self._saturation:
-            samples = samples / np.sqrt(
-                np.sqrt(1 + np.square(np.square(abs(samples) / self._saturation)))
-            )
-        samples = samples * self._gains
+        samples = saturated(samples, self._saturation) * self._gains
         return self._delay.push(samples) if self._delay else samples
 
 

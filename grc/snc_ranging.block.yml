@@ -1,0 +1,77 @@
+id: snc_ranging
+label: Ranging
+category: '[Radar and PSK (snc)]/Simulation'
+flags: [show_id, python]
+
+parameters:
+  - id: sample_rate
+    label: Sample rate
+    dtype: real
+    default: 20e6
+  - id: frequency
+    label: Frequency (Hz)
+    dtype: real
+    default: 2.4e9
+  - id: range_m
+    label: Ranges (m)
+    dtype: raw
+    default: '30'
+  - id: speed_mps
+    label: Speeds away (m/s)
+    dtype: raw
+    default: '1.2'
+  - id: rcs_m2
+    label: Cross-sections (m^2)
+    dtype: raw
+    default: '1'
+  - id: power_dbm
+    label: Power (dBm)
+    dtype: real
+    default: '0'
+    hide: part
+  - id: leakage_db
+    label: Leakage (dB over noise)
+    dtype: raw
+    default: '45'
+    hide: part
+  - id: phase_noise_deg
+    label: Phase noise (deg RMS)
+    dtype: real
+    default: '0'
+    hide: part
+  - id: turn_seconds
+    label: Turn round every (s)
+    dtype: real
+    default: '0'
+    hide: part
+  - id: delay
+    label: Radio's delay (samples)
+    dtype: real
+    default: '50'
+    hide: part
+  - id: receive_positions
+    label: Receive positions
+    dtype: raw
+    default: None
+    hide: part
+
+value: ${ snc.Ranging(sample_rate=sample_rate, frequency=frequency, range_m=range_m,
+  speed_mps=speed_mps, rcs_m2=rcs_m2, power_dbm=power_dbm, leakage_db=leakage_db,
+  phase_noise_deg=phase_noise_deg, turn_seconds=turn_seconds, delay=delay,
+  receive_positions=receive_positions) }
+
+templates:
+  imports: from gnuradio import snc
+  var_make: self.${id} = ${id} = snc.Ranging(sample_rate=${sample_rate}, frequency=${frequency},
+    range_m=${range_m}, speed_mps=${speed_mps}, rcs_m2=${rcs_m2}, power_dbm=${power_dbm},
+    leakage_db=${leakage_db}, phase_noise_deg=${phase_noise_deg}, turn_seconds=${turn_seconds},
+    delay=${delay}, receive_positions=${receive_positions})
+
+documentation: |
+  A variable that gives a Simulated Echo range, speed, leakage and phase noise.
+
+  Ranges and cross-sections take one value, or one for each of the scene's targets and then
+  for each clutter angle. Speeds take one value, or one for each target. With cross-sections
+  of None, echoes have the scene's levels at any range.
+
+file_format: 1

@@ -1,0 +1,123 @@
+"""A Qt view of a `radar_tracker`'s maps and tracks. Qt is imported when one is made."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.extension import native
+from .._runtime.messages import Fields
+from .._runtime.python_block import PythonBlock
+
+_FLOOR_DB = 5
+_REDRAW_MS = 100
+_TRAIL = 60  # looks
+
+
+class _Picture(NamedTuple):
+    ranges: np.ndarray
+    speeds: np.ndarray
+    levels_db: np.ndarray  # (speeds, ranges)
+    tracks: np.ndarray  # rows of number, range, speed and angle
+
+
+def _picture_in(message: Any) -> _Picture:
+    fields = Fields.of_pdu("maps", message)
+    ranges, speeds = fields.reals("range_axis"), fields.reals("speed_axis")
+    rows = len(speeds) + len(fields.reals("angle_axis"))
+    if min(len(ranges), len(speeds)) < 2:
+        raise ValueError("an axis needs two values or more")
+    levels_db = fields.reals("data", rows * len(ranges)).reshape(rows, -1)[: len(speeds)]
+    known = [fields.reals(name) for name in ("number", "range_m", "speed_mps")]
+    angles = native.read_reals("angle_deg", fields.raw("angle_deg"))  # which may be NaN
+    return _Picture(ranges, speeds, levels_db, np.column_stack([*known, angles]))
+
+
+class radar_display(PythonBlock):
+    """Shows the range-speed map, and the tracks from above. Connect a `radar_tracker`'s `maps`.
+
+    Make it after the QApplication, and put its `widget()` into a window.
+    """
+
+    def __init__(self) -> None:
+        import pyqtgraph
+        from PyQt5 import QtCore, QtWidgets
+
+        if QtWidgets.QApplication.instance() is None:
+            raise ValueError("radar_display needs a QApplication: set Generate Options to QT GUI")
+        super().__init__()
+        self._graphs, self._widget = pyqtgraph, pyqtgraph.GraphicsLayoutWidget()
+        self._widget.setBackground("w")
+        self._widget.setMinimumSize(900, 360)
+        self._map = self._add_plot("Range and speed", "Range (m)", "Speed away (m/s)")
+        self._image = pyqtgraph.ImageItem(axisOrder="row-major")
+        self._map.addItem(self._image)
+        self._scale = pyqtgraph.ColorBarItem(
+            colorMap="viridis", label="dB over the noise", interactive=False
+        )
+        self._scale.setImageItem(self._image, insert_in=self._map)
+        self._plan = self._add_plot("Tracks from above", "Along the array (m)", "Ahead (m)")
+        self._plan.setAspectLocked()
+        self._plan.showGrid(True, True, 0.2)
+        self._plan.plot([0], [0], symbol="t1", symbolBrush="k")
+        self._marks: list[tuple[Any, Any]] = []
+        self._trails: dict[int, list[tuple[float, float]]] = {}
+        self._reach, self._drawn = 10.0, 0
+        self._newest: _Picture | None = None
+        self._listen("maps", self._take)
+        # Only Qt's own thread may draw.
+        self._timer = QtCore.QTimer(self._widget)
+        self._timer.timeout.connect(self._draw)
+        self._timer.start(_REDRAW_MS)
+
+    def widget(self) -> Any:
+        return self._widget
+
+    def stats(self) -> dict[str, int]:
+        return {"drawn": self._drawn, "refused_messages": self._refused}
+
+    def _add_plot(self, title: str, across: str, up: str) -> Any:
+        plot = self._widget.addPlot()
+        plot.setTitle(title, color="k")
+        for side, label in ("bottom", across), ("left", up):
+            plot.getAxis(side).setTextPen("k")
+            plot.setLabel(side, label, color="k")
+        return plot
+
+    def _take(self, message: Any) -> None:
+        self._newest = _picture_in(message)
+
+    def _draw(self) -> None:
+        picture, self._newest = self._newest, None
+        if picture is None:
+            return
+        ranges, speeds, levels_db, tracks = picture
+        self._image.setImage(levels_db, autoLevels=False)
+        half = np.diff(ranges[:2])[0] / 2, np.diff(speeds[:2])[0] / 2
+        corner = ranges[0] - half[0], speeds[0] - half[1]
+        self._image.setRect(*corner, 2 * half[0] * len(ranges), 2 * half[1] * len(speeds))
+        self._scale.setLevels((_FLOOR_DB, max(levels_db.max(), 20)))
+        self._map.setRange(xRange=(0, ranges[-1]), yRange=speeds[[0, -1]], padding=0)
+        for plot, mark in self._marks:
+            plot.removeItem(mark)
+        self._marks, trails = [], {}
+        for number, range_m, speed, angle_deg in tracks:
+            trails[number] = self._trails.get(number, [])[-_TRAIL:]
+            self._mark(self._map, [(range_m, speed)], f"{number:.0f}", "w")
+            if np.isfinite(angle_deg):
+                angle = np.radians(angle_deg)
+                trails[number].append((range_m * np.sin(angle), range_m * np.cos(angle)))
+                label = f"{number:.0f}: {range_m:.0f} m, {speed:+.1f} m/s"
+                self._mark(self._plan, trails[number], label, "#0072B2")
+                self._reach = max(self._reach, 1.2 * range_m)
+        self._trails = trails
+        self._plan.setRange(xRange=(-self._reach / 2, self._reach / 2), yRange=(0, self._reach))
+        self._drawn += 1
+
+    def _mark(self, plot: Any, places: list[tuple[float, float]], label: str, colour: str) -> None:
+        graphs, points = self._graphs, np.array(places)
+        text = graphs.TextItem(label, colour, anchor=(-0.1, 1))
+        text.setPos(*points[-1])
+        ring = graphs.ScatterPlotItem(pos=points[-1:], size=11, brush=None, pen=graphs.mkPen("r"))
+        for mark in graphs.PlotCurveItem(*points.T, pen=graphs.mkPen(colour)), ring, text:
+            plot.addItem(mark)
+            self._marks.append((plot, mark))

@@ -1,0 +1,106 @@
+"""What is done with each look, live or from a recording: calibrate, detect and track."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._calibration import Calibration
+from .._runtime import arguments as args
+from .detections import SKIP_CAUSES, Detections
+from .pairing import LookSamples
+from .radar import Radar
+from .tracking import Track, Tracker
+
+
+class Report(NamedTuple):
+    seconds: float  # the look's middle, by the radio's clock
+    found: Detections
+    tracks: list[Track]
+    candidates: list[Track]
+
+
+def _without_angles(found: Detections) -> Detections:
+    """Unknown chains can also make two targets of one, so each cell keeps its strongest."""
+    limits = found.limits
+    cells = np.c_[found.range_m / limits.range_cell_m, found.speed_mps / limits.speed_cell_mps]
+    kept = ~np.tril(abs(cells[:, None] - cells).max(axis=2) < 1, -1).any(axis=1)
+    columns: dict[str, Any] = {
+        name: values[kept] * (np.nan if name.startswith("angle") else 1)
+        for name, values in vars(found).items()
+        if isinstance(values, np.ndarray)
+    }
+    return dataclasses.replace(found, **columns)
+
+
+class Pipeline:
+    """reference: an angle or "cable" to calibrate on first, as for `ChainMeter`.
+    equal_chains: give angles even if the chains have not been measured.
+    """
+
+    def __init__(self, radar: Radar, reference: float | str | None, equal_chains: bool) -> None:
+        from .chain_meter import ChainMeter  # SciPy is slow to import.
+
+        self.radar, self._equal_chains = radar, equal_chains
+        self._meter = None
+        if reference is not None:
+            angle = None if reference == "cable" else args.real("reference", reference, -90, 90)
+            self._meter = ChainMeter(radar, angle)
+        self._tracker = Tracker()
+        self.counts = dict.fromkeys(
+            ("looks", "refused_looks", *(f"{c}_bursts" for c in SKIP_CAUSES)), 0
+        )
+        self.delay: float | None = None
+        self.trouble = ""
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.radar.settings()["calibration"]
+
+    @property
+    def calibrating(self) -> bool:
+        return self._meter is not None
+
+    @property
+    def tells_angles(self) -> bool:
+        known = self.calibration
+        measured = known and (known.receive_phases_deg or self.radar.num_receivers == 1)
+        return bool(self._equal_chains or measured)
+
+    def stats(self) -> dict[str, Any]:
+        return self.counts | {"delay": self.delay, "trouble": self.trouble}
+
+    def with_calibration(self, calibration: Calibration) -> Radar:
+        """The radar as it would be. A calibration of the transmitter keeps the receive chains."""
+        old = self.calibration
+        if old and calibration.receive_phases_deg is None:
+            names = "phases_deg", "gains", "delays"
+            calibration = dataclasses.replace(old, **{n: getattr(calibration, n) for n in names})
+        return self.radar.replace(calibration=calibration)
+
+    def take(self, samples: LookSamples) -> Report | None:
+        """None while calibrating, and for a look that is refused; `trouble` then says why."""
+        try:
+            report = self._calibrate(samples) if self._meter else self._detect(samples)
+        except ValueError as error:
+            self.counts["refused_looks"] += 1
+            self.trouble = f"cannot calibrate: {error}" if self._meter else str(error)
+            return None
+        self.trouble = "calibrating, which takes longer on a weak reference" * self.calibrating
+        return report
+
+    def _calibrate(self, samples: LookSamples) -> Report | None:
+        if self._meter and (result := self._meter.add(samples)):
+            self.radar, self._meter = self.with_calibration(result), None
+        return None
+
+    def _detect(self, samples: LookSamples) -> Report:
+        _, interval, slots, sent, echoes = samples
+        found = self.radar.detect(sent, echoes, interval, slots=slots, delay=None)
+        found = found if self.tells_angles else _without_angles(found)
+        self.delay = found.delay
+        self.counts["looks"] += 1
+        for cause, count in found.skipped.items():
+            self.counts[f"{cause}_bursts"] += count
+        tracks = self._tracker.update(found, samples.middle)
+        return Report(samples.middle, found, tracks, self._tracker.candidates())

@@ -1,0 +1,197 @@
+"""The block around `Radar`: time-stamped streams in, tracks out."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._calibration import Calibration, calibration_in
+from .._files.sigmf import stem_of
+from .._runtime import arguments as args
+from .._runtime.python_block import PythonBlock, stacked
+from .._runtime.side_process import SideProcess
+from .._runtime.time_tags import BurstCutter, timed_pieces
+from .echo_model import LIGHT
+from .look_worker import LookWorker
+from .pairing import Gathered, Pairer
+from .pipeline import Pipeline, Report
+from .radar import Radar
+from .recording import Recorder
+from .steering import Steering
+
+_LONGEST_DELAY = 384  # samples from transmit to receive; users report up to 165 on a B210
+
+
+def echo_tail(radar: Radar) -> int:
+    """The samples by which a window of echoes should outlast its burst."""
+    settings = radar.settings()
+    return _LONGEST_DELAY + math.ceil(2 * settings["max_range_m"] / LIGHT * settings["sample_rate"])
+
+
+class radar_tracker(PythonBlock):
+    """N streams as they go to the radio, and then R streams of echoes, in; tracks out.
+
+    Bursts need tx_time and tx_eob tags, and echoes rx_time tags by the same clock. The radio's
+    own delay is measured on the leakage, in every look.
+
+    bursts: in a look.
+    steer: point the beams at the tracks. Connect port `scene` to the `radar_bank_source`.
+    wide_every: while steering, light all angles once in so many looks; 0 for never.
+    reference: calibrate first, on a target that moves at this angle, or on "cable". Connect
+        `calibration` to the `pulse_shaper`, and `scene` to the bank source.
+    equal_chains: give angles without a calibration, as in a simulation with no faults.
+    record: the name of a SigMF recording of every look that is worked on.
+    real_time: work in a process of its own, and drop whole looks if that falls behind.
+        Otherwise it works on every look, and holds up its inputs meanwhile.
+
+    Other ports: `targets` and `maps` out; `calibration` in.
+    """
+
+    def __init__(
+        self,
+        radar: Radar,
+        bursts: int = 64,
+        *,
+        steer: bool = False,
+        wide_every: int = 10,
+        reference: float | str | None = None,
+        equal_chains: bool = False,
+        record: args.FilePath = "",
+        real_time: bool = True,
+    ) -> None:
+        settings = args.instance("radar", radar, Radar).settings()
+        antennas = settings["scene"].num_antennas
+        self._sides = range(antennas), range(antennas, antennas + radar.num_receivers)
+        bursts = args.whole("bursts", bursts, 4, 4096)
+        self._pairer = Pairer(settings["sample_rate"], bursts, echo_tail(radar))
+        wide_every = args.whole("wide_every", wide_every, 0 if wide_every == 0 else 3)
+        pipeline = Pipeline(radar, reference, bool(equal_chains))
+        steering = Steering(settings["scene"], wide_every) if steer else None
+        self._worker = LookWorker(pipeline, steering, self._publish_if_heard, self._warn)
+        self._record, self._real_time, self._runs = record, bool(real_time), 0
+        self._reference, self._equal_chains = reference, bool(equal_chains)
+        super().__init__(antennas + radar.num_receivers)
+        self._waiting: deque[Gathered] = deque(maxlen=1)
+        self._has_news = threading.Event()
+        self._cutter, self._dropped = BurstCutter(), 0
+        self._listen("calibration", self._take_calibration)
+        self._announce("targets", "maps", "scene", "calibration")
+
+    def take_reports(self) -> list[Report]:
+        """Each look's `seconds`, `found`, `tracks` and `candidates` since the last call."""
+        reports = self._worker.reports
+        return [reports.popleft() for _ in range(len(reports))]
+
+    def calibration(self) -> Calibration | None:
+        """The one in use; None while it is being measured."""
+        pipeline = self._worker.pipeline
+        return None if pipeline.calibrating else pipeline.calibration
+
+    def stats(self) -> dict[str, Any]:
+        """Counters, the radio's `delay` in samples, and any `trouble` in words."""
+        return (self._worker.pipeline.stats() | self._pairer.counts) | {
+            "dropped_looks": self._dropped,
+            "unrecorded_looks": self._worker.unrecorded,
+            "untimed_bursts": self._cutter.untimed,
+            "refused_messages": self._refused,
+        }
+
+    def _take_calibration(self, message: Any) -> None:
+        calibration = calibration_in(message)
+        self._worker.pipeline.with_calibration(calibration)  # which refuses one that does not fit
+        self._worker.calibrations.append(calibration)
+
+    def _publish_if_heard(self, port: str, make: Callable[[], Any]) -> None:
+        if self._has_listener(port):
+            self._publish(port, make())
+
+    def _prepare(self) -> None:
+        pipeline = self._worker.pipeline
+        self._pairer.restart()
+        self._cutter.restart()
+        self._peeked = [0, 0]
+        if not (pipeline.tells_angles or pipeline.calibrating):
+            self._warn("the chains are not calibrated, so no angle is given")
+        if self._record:  # A later run does not overwrite the first.
+            name = stem_of(self._record) + (f".{self._runs}" if self._runs else "")
+            reference = self._reference if pipeline.calibrating else None
+            self._worker.recorder = Recorder(
+                name, pipeline.radar, reference=reference, equal_chains=self._equal_chains
+            )
+        self._runs += 1
+        self._on_stop.callback(self._close_recording)
+        if self._real_time:
+            side = SideProcess(f"{__package__}.detector", "scipy.optimize")
+            self._on_stop.callback(side.close)
+            self._worker.call = side.call
+            self._run_beside(self._work_beside)
+
+    def stop(self) -> bool:
+        self._pairer.finish()
+        self._hand_over()
+        return super().stop()
+
+    def _close_recording(self) -> None:
+        if recorder := self._worker.recorder:
+            self._worker.recorder = None
+            recorder.close()
+
+    def _work_beside(self, stopping: threading.Event) -> None:
+        while self._waiting or not stopping.is_set():
+            self._has_news.wait(0.05)
+            self._has_news.clear()
+            if self._waiting:
+                self._work_on(self._waiting.pop())
+
+    def _work_on(self, look: Gathered) -> None:
+        try:
+            self._worker.take(look)
+        except Exception as error:  # The radar must never take the link down with it.
+            self._worker.pipeline.counts["refused_looks"] += 1
+            self._warn(f"a look failed: {error}")
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        """Either side may come alone. With nothing new, it waits for the side that is behind."""
+        behind = self._sides[self._pairer.awaits_echoes]
+        return [2 * (noutput_items <= 1 and port in behind) for port in range(ninputs)]
+
+    def _fresh(self, inputs: list[np.ndarray], side: int) -> tuple[np.ndarray, int, Any]:
+        """A side's new samples, the first one's number, and their tags.
+
+        The last item stays in its buffer. Once an input had ended and was empty, GNU Radio would
+        end the block, with the other side still to come.
+        """
+        ports, seen = self._sides[side], self._peeked[side]
+        samples, first = stacked([inputs[port] for port in ports]), self.nitems_read(ports[0])
+        count = samples.shape[1]
+        if count <= seen:
+            return samples[:, :0], first, []
+        tags = self.get_tags_in_range(ports[0], first + seen, first + count)
+        for port in ports:
+            self.consume(port, count - 1)
+        self._peeked[side] = 1
+        return samples[:, seen:], first + seen, tags
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        untimed = self._cutter.untimed
+        for seconds, burst in self._cutter.cut(*self._fresh(inputs, 0)):
+            self._pairer.add_burst(seconds, burst)
+        if self._cutter.untimed and not untimed:
+            self._warn("bursts without a tx_time tag cannot be paired with their echoes")
+        for stamp, piece in timed_pieces(*self._fresh(inputs, 1), "rx_time"):
+            self._pairer.add_echoes(stamp, piece)
+        self._hand_over()
+        return 0
+
+    def _hand_over(self) -> None:
+        while self._pairer.looks:
+            look = self._pairer.looks.popleft()
+            if self._real_time:
+                self._dropped += len(self._waiting)
+                self._waiting.append(look)
+                self._has_news.set()
+            else:
+                self._work_on(look)

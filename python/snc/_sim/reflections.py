@@ -1,0 +1,182 @@
+"""Echoes with delay and motion, leakage and phase noise, in noise of unit power."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._radar.echo_model import LIGHT, EchoModel
+from .._radar.spectra import fast_size, filtered, spectra_of
+from .._runtime import arguments as args
+from .._runtime.reprs import short_repr
+from .channels import complex_normal
+from .impairments import Impairments, saturated
+
+_HALF_TAPS = 16
+_NOISE_DBM_HZ = -174 + 8  # a noise figure of 8 dB
+_LOOP_HZ = 100e3  # the corner of the phase noise's spectrum, as of a synthesiser's loop
+_NEAREST_M = 0.5
+_MOST_TAPS = 1 << 15
+
+
+@dataclasses.dataclass(frozen=True)
+class Ranging:
+    """What gives a `simulated_echo` range and speed.
+
+    range_m, rcs_m2: one value, or one for each target and then for each clutter angle. Without
+        cross-sections, echoes have the scene's levels at any range.
+    speed_mps: each target's, away from the array. turn_seconds: they turn round this often.
+    power_dbm: of all antennas together, which radiate evenly. The noise figure is 8 dB.
+    leakage_db: straight from the transmitters, over the noise; None for none.
+    phase_noise_deg: the RMS phase between the transmitter's and the receiver's oscillators,
+        with a spectrum that is flat to 100 kHz.
+    delay: the radio's own, in samples; at least 18.
+    receive_positions: as for `Radar`.
+    """
+
+    sample_rate: float
+    frequency: float
+    range_m: Any
+    speed_mps: Any = 0.0
+    rcs_m2: Any = None
+    power_dbm: float = 0
+    leakage_db: float | None = None
+    phase_noise_deg: float = 0
+    turn_seconds: float = 0
+    delay: float = 50
+    receive_positions: Any = None
+
+    def __post_init__(self) -> None:
+        args.real("sample_rate", self.sample_rate, 1, 1e11)
+        args.real("frequency", self.frequency, 1e6, 1e13)
+        args.real("power_dbm", self.power_dbm, -100, 100)
+        args.real("leakage_db", self.leakage_db or 0, -100, 200)
+        args.real("phase_noise_deg", self.phase_noise_deg, 0, 30)
+        args.real("turn_seconds", self.turn_seconds, 0)
+        args.real("delay", self.delay, _HALF_TAPS + 2, 1e4)
+        for name, low in ("range_m", _NEAREST_M), ("speed_mps", -1e4), ("rcs_m2", 0):
+            for value in args.reals(
+                name, 0 if getattr(self, name) is None else getattr(self, name)
+            ):
+                args.real(name, value, low, 1e7)
+
+    def __repr__(self) -> str:
+        return short_repr(self, always=3)
+
+
+class Reflections:
+    """levels: each scatterer's gain, for want of a cross-section."""
+
+    def __init__(
+        self,
+        model: EchoModel,
+        ranging: Ranging,
+        levels: np.ndarray,
+        amplitude: float,
+        faults: Impairments,
+        samples_per_symbol: int,
+        seed: int,
+    ) -> None:
+        self._model, self._ranging, self._levels = model, ranging, levels
+        self._saturation, self._amplitude = faults.saturation, amplitude
+        antennas, receivers = model.scene.num_antennas, model.num_receivers
+        self.ranges = args.one_or_each("range_m", ranging.range_m, len(levels))
+        self.set_speeds(ranging.speed_mps)
+        self._cross_sections = None
+        if ranging.rcs_m2 is not None:
+            self._cross_sections = args.one_or_each("rcs_m2", ranging.rcs_m2, len(levels))
+        truth = faults.chains(antennas, receivers)
+        self._chain_gains = np.outer(truth.receive_gains, truth.gains) * np.exp(
+            1j * np.radians(np.add.outer(truth.receive_phases_deg, truth.phases_deg))
+        )
+        skews = np.add.outer(truth.receive_delays, truth.delays) * samples_per_symbol
+        self._delays = ranging.delay + skews - min(ranging.delay + skews.min() - _HALF_TAPS, 0)
+        self._rng = np.random.default_rng([seed, 6])
+        self._coupling = np.exp(2j * np.pi * self._rng.random((receivers, antennas)))
+        level_db = -np.inf if ranging.leakage_db is None else ranging.leakage_db
+        self._coupling *= 10 ** (level_db / 20) / amplitude / math.sqrt(antennas)
+        self._history = np.zeros((antennas, 0), np.complex64)
+        self._still: tuple[Any, np.ndarray] = (None, np.zeros(0))
+        self._seconds: float | None = None
+        self._ended, self._phase = -math.inf, 0.0
+
+    def set_speeds(self, speed_mps: Any) -> None:
+        targets = len(self._model.scene.targets_deg)
+        speeds = args.one_or_each("speed_mps", speed_mps, targets)
+        self._speeds = np.pad(speeds, (0, len(self._levels) - targets))
+
+    def tail(self) -> int:
+        """The samples for which echoes outlast what was sent."""
+        furthest = 2 * self.ranges.max(initial=0) / LIGHT * self._ranging.sample_rate
+        return min(math.ceil(self._delays.max() + furthest) + _HALF_TAPS, _MOST_TAPS)
+
+    def push(self, samples: np.ndarray, seconds: float, angles_deg: np.ndarray) -> np.ndarray:
+        """(N, items) that start at a time; (R, items) as heard then."""
+        ranging, count = self._ranging, samples.shape[1]
+        speeds, taps = self._move_to(seconds), self.tail()
+        recent = np.pad(self._history, ((0, 0), (max(taps - self._history.shape[1], 0), 0)))
+        recent = np.hstack([recent[:, -taps:], saturated(samples, self._saturation)])
+        self._history, size = recent, fast_size(recent.shape[1])
+        sent = spectra_of(recent, size)[None, None]
+
+        def heard_through(spectra: np.ndarray) -> np.ndarray:
+            return filtered(spectra[None], sent, taps + count)[0, :, 0, taps:]
+
+        still = speeds == 0
+        key = size, taps, self.ranges[still].tobytes(), angles_deg[still].tobytes()
+        if self._still[0] != key:
+            paths = [self._path(k, angles_deg[k], taps) for k in np.flatnonzero(still)]
+            self._still = key, spectra_of(sum(paths, self._taps(self._coupling, 0, taps)), size)
+        heard = heard_through(self._still[1])
+        within = -4j * np.pi * ranging.frequency / LIGHT * np.arange(count) / ranging.sample_rate
+        for k in np.flatnonzero(~still):
+            echo = heard_through(spectra_of(self._path(k, angles_deg[k], taps), size))
+            heard += echo * np.exp(within * speeds[k]).astype(np.complex64)
+        if ranging.phase_noise_deg:
+            heard *= np.exp(1j * self._phase_noise(seconds, count)).astype(np.complex64)
+        return heard + complex_normal(self._rng, count, len(heard)).T
+
+    def _move_to(self, seconds: float) -> np.ndarray:
+        """Returns the speeds at that time."""
+        period = self._ranging.turn_seconds or math.inf
+        before = seconds if self._seconds is None else self._seconds
+        self._seconds = seconds
+
+        def outward(time: float) -> float:
+            return time if math.isinf(period) else period - abs(time % (2 * period) - period)
+
+        travelled = outward(seconds) - outward(before)
+        self.ranges = np.maximum(self.ranges + self._speeds * travelled, _NEAREST_M)
+        back = seconds % (2 * period) >= period
+        return self._speeds * (self.ranges > _NEAREST_M) * (-1 if back else 1)
+
+    def _path(self, index: int, angle_deg: float, taps: int) -> np.ndarray:
+        ranging, range_m = self._ranging, self.ranges[index]
+        wavelength, level = LIGHT / ranging.frequency, self._levels[index]
+        if self._cross_sections is not None:  # the radar equation
+            over_noise = 10 ** ((ranging.power_dbm - _NOISE_DBM_HZ) / 10) / ranging.sample_rate
+            loss = wavelength**2 * self._cross_sections[index] / (4 * np.pi) ** 3 / range_m**4
+            level = math.sqrt(over_noise * loss * self._model.num_receivers) / self._amplitude
+        gains = np.outer(*self._model.vectors(angle_deg)) * level
+        turn = np.exp(-4j * np.pi * range_m / wavelength)
+        return self._taps(gains * turn, 2 * range_m / LIGHT * ranging.sample_rate, taps)
+
+    def _taps(self, gains: np.ndarray, delay: float, taps: int) -> np.ndarray:
+        """(R, N, taps): a sinc under a Blackman window."""
+        offsets = np.arange(taps) - (self._delays + delay)[..., None]
+        edge = np.pi * np.clip(offsets / _HALF_TAPS, -1, 1)
+        window = 0.42 + 0.5 * np.cos(edge) + 0.08 * np.cos(2 * edge)
+        return (gains * self._chain_gains)[..., None] * np.sinc(offsets) * window
+
+    def _phase_noise(self, seconds: float, count: int) -> np.ndarray:
+        from scipy.signal import lfilter
+
+        rate, deviation = self._ranging.sample_rate, math.radians(self._ranging.phase_noise_deg)
+        kept = math.exp(-2 * math.pi * _LOOP_HZ * max(seconds - self._ended, 0))
+        before = kept * self._phase + deviation * math.sqrt(1 - kept**2) * self._rng.normal()
+        pole = math.exp(-2 * math.pi * _LOOP_HZ / rate)
+        steps = deviation * math.sqrt(1 - pole**2) * self._rng.standard_normal(count)
+        phases = lfilter([1], [1, -pole], steps, zi=[pole * before])[0]
+        self._phase, self._ended = phases[-1], seconds + count / rate
+        return phases
