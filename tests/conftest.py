@@ -1,5 +1,7 @@
 import fcntl
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -35,3 +37,17 @@ def in_own_folder(tmp_path, monkeypatch):
     """Also the home folder, where GRC keeps its cache of blocks."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
+
+
+@pytest.fixture
+def examples(in_own_folder, tmp_path_factory):
+    """Every example as a program, in the test's folder. GRC is slow to start, so it runs once."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = (shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "examples"
+    with open(f"{shared}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not shared.exists():
+            sources = sorted(Path(__file__).resolve().parents[1].glob("examples/*.grc"))
+            subprocess.run(["grcc", "-o", ".", *sources], check=True)
+            shutil.copytree(".", shared, ignore=shutil.ignore_patterns(".*"))
+    shutil.copytree(shared, ".", dirs_exist_ok=True)

@@ -322,8 +322,7 @@ def test_absurd_reports_do_no_lasting_harm():
 
 
 @pytest.mark.real_time
-def test_the_example_streams_datagrams_to_two_users():
-    subprocess.run(["grcc", "-o", ".", ROOT / "examples/udp_streaming.grc"], check=True)
+def test_the_example_streams_datagrams_to_two_users(examples):
     first_in, first_out = free_udp_pair(), free_udp_pair()
     command = [
         sys.executable,

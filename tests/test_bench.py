@@ -134,12 +134,8 @@ def test_bench_check_names_the_first_fault_and_its_cure(fault, options, step, cu
 
 
 @pytest.mark.parametrize(("example", "antennas"), [("one_radio", 2), ("shared_clock", 4)])
-def test_the_examples_carry_a_file(example, antennas, feedback, background):
+def test_the_examples_carry_a_file(example, antennas, feedback, background, examples):
     sender = f"usrp_transmit_{example}"
-    subprocess.run(
-        ["grcc", "-o", ".", *(ROOT / f"examples/{name}.grc" for name in (sender, "usrp_user"))],
-        check=True,
-    )
     array = os.environ["B210" if antennas == 2 else "X310S"]
     common = ["--payload-length=1024", feedback]
     background(sys.executable, f"{sender}.py", f"--address={array}", "--file0=file0", *common)

@@ -2,7 +2,8 @@ import subprocess
 import sys
 
 import pytest
-from harness import ROOT
+
+pytestmark = pytest.mark.usefixtures("examples")
 
 DRIVE_QT = """
 from PyQt5 import Qt
@@ -20,18 +21,16 @@ graph.wait()
 """
 
 
-def compile_example(name):
-    subprocess.run(["grcc", "-o", ".", ROOT / f"examples/{name}.grc"], check=True)
-
-
 def printed_without_warning(*arguments):
-    printed = subprocess.check_output([sys.executable, *arguments], stderr=subprocess.STDOUT)
-    assert b":warning:" not in printed and b"UserWarning" not in printed
-    return printed.decode()
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    printed = done.stdout + done.stderr
+    assert not done.returncode and ":warning:" not in printed and "UserWarning" not in printed, (
+        printed
+    )
+    return printed
 
 
 def test_the_headless_example():
-    compile_example("precoder_headless")
     printed = printed_without_warning("precoder_headless.py")
     assert "symbols 100000" in printed and "violations [0, 0]" in printed
 
@@ -50,8 +49,13 @@ def test_the_headless_example():
             "abs(graph.bank.bank().scene.targets_deg[0] + 20) < 1 and "
             "graph.user1.stats()['packets']",
         ),
+        (
+            "radar_simulation",
+            "set_walker_deg(-45)",
+            "graph.display.stats()['drawn'] > 1 and graph.user1.stats()['packets'] and "
+            "any(abs(angle + 45) < 3 for angle in graph.bank.bank().scene.targets_deg)",
+        ),
     ],
 )
 def test_the_qt_examples_follow_their_sliders(name, change, condition):
-    compile_example(name)
     printed_without_warning("-c", DRIVE_QT.format(name=name, change=change, condition=condition))

@@ -16,6 +16,7 @@ from . import (
     demo,
     doctor,
     precode,
+    radar,
     receive,
     simulate,
     sweep,
@@ -34,6 +35,7 @@ _COMMANDS = (
     calibrate,
     transmit,
     receive,
+    radar,
     doctor,
 )
 

@@ -1,18 +1,23 @@
-"""Measure each transmit chain's phase, gain and delay, and save them.
+"""Measure each chain's phase, gain and delay, and save them.
 
 The reference receiver stands at a known angle, or is on equal cables through a combiner. The
 file holds for as long as the radio's phases do; where they change at each start, use
 `gr_snc transmit --reference` instead.
+
+With --radar-channels it measures those receive chains too, and needs no reference receiver. The
+reference is then a target that moves along the angle, or cables to all of those channels.
 """
 
 import argparse
 import dataclasses
+from collections.abc import Sequence
 
 from gnuradio import gr
 
 from .._calibration import Calibration
 from .._link.calibrator import array_calibrator
 from .._link.receiver import user_receiver
+from .._radar.tracker_block import radar_tracker
 from .._radio.usrp import usrp_user_source
 from .._runtime.graphs import run
 from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
@@ -20,6 +25,8 @@ from . import radio
 from .options import add_bank, add_burst, add_seed, bank_from, burst_from
 from .output import require_folder_of
 from .parsing import Options, add, whole_number
+from .radar_listing import why_idle
+from .radar_options import add_radar, connect_radar, radar_from, window_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="measure the array that `gr_snc simulate` has for this --seed",
     )
     add_seed(parser)
+    add_radar(parser, "receive channels of the same radio, to calibrate too")
     radio.add_transmitter(parser, required=False)
     add_burst(parser)
     add_bank(parser)
@@ -92,12 +100,43 @@ def _measure(options: Options) -> Calibration:
     raise RuntimeError(f"no calibration: {status()}")
 
 
+def _measure_with_radar(options: Options) -> Calibration:
+    if options.simulate or not (options.address and options.frequency):
+        raise ValueError("--radar-channels needs --address and --frequency, and no --simulate")
+    if options.reference_address not in (None, options.address):
+        raise ValueError(
+            "--radar-channels are on the transmitter's radio: drop --reference-address"
+        )
+    burst, graph = burst_from(options), gr.top_block()
+    scene = bank_from(options, burst.num_antennas).scene
+    radar = radar_from(options, burst, scene, None, full_scale=1)
+    tracker = radar_tracker(radar, options.look, reference=options.reference)
+    chain, sink = radio.transmitter(graph, options, burst, scene, options.interval)
+    options.receive_gain_db = options.reference_gain_db
+    options.receive_antenna = options.reference_antenna
+    window = window_for(options, burst, radar)
+    source = radio.own_receiver(graph, options, burst, sink, options.radar_channels, window)
+    connect_radar(graph, burst, chain, source, tracker)
+
+    def status() -> str:
+        return why_idle(tracker.stats())
+
+    run(graph, radio.watch(options.seconds, status, lambda: tracker.calibration() is not None))
+    if result := tracker.calibration():
+        return result
+    raise RuntimeError(f"no calibration: {status()}")
+
+
+def _print(title: str, *columns: Sequence[float]) -> None:
+    print(f"{title}  phase (degrees)   gain  delay (symbols)")
+    for chain, (phase, gain, delay) in enumerate(zip(*columns, strict=True)):
+        print(f"{chain:{len(title)}}  {round(phase, 2) + 0:15.2f}  {gain:5.3f}  {delay:15.4f}")
+
+
 def main(options: Options) -> None:
     require_folder_of(options.output)
-    result = _measure(options)
+    result = _measure_with_radar(options) if options.radar_channels else _measure(options)
     result.save(options.output)
-    print("antenna  phase (degrees)   gain  delay (symbols)")
-    for antenna, (phase, gain, delay) in enumerate(
-        zip(result.phases_deg, result.gains, result.delays, strict=True)
-    ):
-        print(f"{antenna:7}  {round(phase, 2) + 0:15.2f}  {gain:5.3f}  {delay:15.4f}")
+    _print("antenna", result.phases_deg, result.gains, result.delays)
+    if result.receive_phases_deg:
+        _print("receiver", result.receive_phases_deg, result.receive_gains, result.receive_delays)

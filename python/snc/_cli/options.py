@@ -181,12 +181,12 @@ def bank_from(options: Options, antennas: int) -> Bank:
         return design_bank(scene, progress=progress)
 
 
-def add_burst(parser: argparse.ArgumentParser) -> None:
+def add_burst(parser: argparse.ArgumentParser, payload_length: int = 4096) -> None:
     group = parser.add_argument_group("burst format, the same at both ends")
     add(group, "--antennas", 4, "transmit antennas")
     add(group, "--users", 2, "users")
     add(group, "--psk-order", 4, "a power of two")
-    add(group, "--payload-length", 4096, "symbols per burst")
+    add(group, "--payload-length", payload_length, "symbols per burst")
     add(group, "--coding", "auto", "adaptive, or plain PSK", choices=CODINGS)
     add(group, "--samples-per-symbol", 4, "at the radio")
     add(

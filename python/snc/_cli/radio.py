@@ -10,7 +10,7 @@ from gnuradio import gr
 from .._bank import Bank
 from .._link.burst import BurstFormat
 from .._link.transmit_chain import TransmitChain
-from .._radio.usrp import usrp_array_sink
+from .._radio.usrp import usrp_array_sink, usrp_user_source
 from .._runtime.graphs import connect_streams
 from .._scene import Scene
 from .parsing import Options, add, number_list
@@ -19,7 +19,9 @@ TRANSMIT_GAIN = "the transmit gain (default: 30 dB under the radio's most)"
 RECEIVE_GAIN = "the receive gain (default: half the radio's range)"
 
 
-def add_radio(parser: argparse.ArgumentParser, gain: str, required: bool = True) -> Any:
+def add_radio(
+    parser: argparse.ArgumentParser, gain: str, required: bool = True, symbol_rate: float = 250e3
+) -> Any:
     group = parser.add_argument_group("radio")
     add(
         group,
@@ -29,7 +31,7 @@ def add_radio(parser: argparse.ArgumentParser, gain: str, required: bool = True)
         required=required,
     )
     add(group, "--frequency", None, "in Hz; you need the right to use it", float, required=required)
-    add(group, "--symbol-rate", 250e3, "per second")
+    add(group, "--symbol-rate", symbol_rate, "per second")
     add(group, "--gain-db", None, gain, float)
     add(group, "--lo-offset", None, "in Hz (default: just outside the signal's band)", float)
     add(group, "--antenna", None, "the radio's port, such as TX/RX")
@@ -39,8 +41,10 @@ def add_radio(parser: argparse.ArgumentParser, gain: str, required: bool = True)
     return group
 
 
-def add_transmitter(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    group = add_radio(parser, TRANSMIT_GAIN, required)
+def add_transmitter(
+    parser: argparse.ArgumentParser, required: bool = True, symbol_rate: float = 250e3
+) -> None:
+    group = add_radio(parser, TRANSMIT_GAIN, required, symbol_rate)
     add(
         group,
         "--channels",
@@ -85,18 +89,38 @@ def transmit_channels(options: Options) -> Sequence[int]:
 
 
 def transmitter(
-    graph: gr.top_block, options: Options, burst: BurstFormat, radar: Bank | Scene, **link: Any
+    graph: gr.top_block,
+    options: Options,
+    burst: BurstFormat,
+    radar: Bank | Scene,
+    interval: float = 0,
+    **link: Any,
 ) -> tuple[TransmitChain, usrp_array_sink]:
     channels = transmit_channels(options)
     chain = TransmitChain(
         graph, burst, radar, amplitude=options.amplitude, paced=True, bursts_in_flight=4, **link
     )
     settings = radio_settings(options, burst.samples_per_symbol)
-    sink = usrp_array_sink(channels=channels, burst=burst, **settings)
+    sink = usrp_array_sink(channels=channels, burst=burst, interval=interval, **settings)
     connect_streams(graph, chain.shaper, sink, burst.num_antennas)
     graph.msg_connect(sink, "due", chain.scheduler, "due")
     graph.msg_connect(chain.shaper, "sent", chain.scheduler, "feedback")
     return chain, sink
+
+
+def own_receiver(
+    graph: gr.top_block,
+    options: Options,
+    burst: BurstFormat,
+    sink: usrp_array_sink,
+    channels: Sequence[int],
+    window: int = 0,
+) -> usrp_user_source:
+    settings = own_receiver_settings(options, burst.samples_per_symbol)
+    source = usrp_user_source(channel=channels, window=window, **settings)
+    if window:
+        graph.msg_connect(sink, "due", source, "due")
+    return source
 
 
 def watch(

@@ -92,12 +92,18 @@ class Users:
                 socket = udp_socket("UDP_CLIENT", options.udp_host, port)
                 graph.msg_connect(receiver, "datagram", socket, "pdus")
 
-    def channels(self, flag: str, given: Sequence[float] | None) -> Sequence[Any]:
+    def channels(
+        self, flag: str, given: Sequence[float] | None, taken: Sequence[float] = ()
+    ) -> Sequence[Any]:
+        """By default, the first that are not `taken`."""
         count = len(self.receivers)
-        return one_each(flag, given, count, "receiver") if given else range(count)
+        free = [channel for channel in range(count + len(taken)) if channel not in taken]
+        return one_each(flag, given, count, "receiver") if given else free[:count]
 
-    def connect(self, graph: gr.top_block, source: Any, *listeners: tuple[Any, str]) -> None:
-        for port, receiver in enumerate(self.receivers):
+    def connect(
+        self, graph: gr.top_block, source: Any, *listeners: tuple[Any, str], first: int = 0
+    ) -> None:
+        for port, receiver in enumerate(self.receivers, first):
             graph.connect((source, port), receiver)
             for listener in listeners:
                 graph.msg_connect(receiver, "report", *listener)

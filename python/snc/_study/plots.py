@@ -37,7 +37,7 @@ def _line(method: str) -> dict[str, Any]:
     return _STYLES[method] | {"marker": ""}
 
 
-def _save(figure: Figure, path: FilePath) -> None:
+def save_figure(figure: Figure, path: FilePath) -> None:
     for axes in figure.axes:
         axes.grid(alpha=0.25)
     with replacing(path) as file:
@@ -80,7 +80,7 @@ def save_bank(path: FilePath, scene: Scene, waveform: np.ndarray) -> None:
     axes = figure.subplots()
     _draw_patterns(axes, scene, {"radar-only": waveform})
     axes.set_title("Beampattern of the best entry")
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def save_demo(
@@ -114,7 +114,7 @@ def save_demo(
         "meant. Shaded: safe regions."
     )
     figure.supxlabel(caption, fontsize="medium")
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def _draw_pattern_preset(figure: Figure, name: str, results: Results) -> None:
@@ -206,4 +206,4 @@ def save_sweep(path: FilePath, name: str, results: Results, rows: list[dict[str,
         columnspacing=1,
         frameon=False,
     )
-    _save(figure, path)
+    save_figure(figure, path)

@@ -1,0 +1,102 @@
+"""Serve the users, and list moving targets by range, speed and angle.
+
+With --address it runs on that radio, and with a recording it replays that. With neither it
+simulates. A live run ends after --seconds, or else when every file has arrived, or at Ctrl-C.
+"""
+
+import argparse
+import contextlib
+import sys
+
+from . import radar_runs, radio
+from .options import add_bank, add_burst, add_seed
+from .output import logs_on_stderr, require_folder_of
+from .parsing import Options, add, number_list, whole_number
+from .radar_listing import Listing, why_idle
+from .radar_options import add_radar
+from .station import add_traffic
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", nargs="?", help="one made with --record, to replay")
+    parser.add_argument("--json", action="store_true", help="print all looks as JSON, at the end")
+    add(
+        parser,
+        "--picture",
+        "snc_radar.png",
+        "the last maps and the tracks; '' for none",
+        metavar="FILE",
+    )
+    add(parser, "--record", None, "save what is sent and heard as SigMF", metavar="NAME")
+    add(parser, "--seconds", 0.0, "stop after this long; a simulation's default is 6 looks")
+    group = add_radar(parser, "its receive channels (default: one for each antenna)")
+    add(group, "--false-alarms", None, "expected in a look (default: 0.01)", float)
+    group.add_argument(
+        "--still", action=argparse.BooleanOptionalAction, help="list still objects too"
+    )
+    group.add_argument("--steer", action="store_true", help="point the beams at the tracks")
+    add(group, "--wide-every", 10, "looks, while steering; 0 for never", whole_number(0, 10000))
+    add(group, "--calibration", None, "from gr_snc calibrate --radar-channels", metavar="FILE")
+    add(
+        group,
+        "--reference",
+        None,
+        "calibrate at start, on the strongest target, which moves along this angle",
+        radio.reference_angle,
+        metavar="ANGLE",
+    )
+    group.add_argument(
+        "--equal-chains", action="store_true", help="give angles without a calibration"
+    )
+    group = parser.add_argument_group("simulation")
+    add(
+        group,
+        "--reflector",
+        None,
+        "range in m, speed away in m/s, angle, and cross-section in m^2; once for each",
+        number_list,
+        action="append",
+    )
+    add(group, "--power-dbm", 10.0, "of all antennas together")
+    add(group, "--leakage-db", 45.0, "over the noise")
+    add(group, "--phase-noise-deg", 0.1, "RMS, between the transmitter and the receiver")
+    add_seed(group)
+    radio.add_transmitter(parser, required=False, symbol_rate=5e6)
+    add_traffic(parser)
+    add_burst(parser, payload_length=1024)
+    add_bank(parser)
+
+
+def _require_one_source(options: Options) -> None:
+    if options.recording and (options.address or options.record or options.steer or options.send):
+        raise ValueError(
+            "a recording is only replayed: drop --address, --record, --steer and --send"
+        )
+    if options.reflector and (options.recording or options.address):
+        raise ValueError("--reflector is for a simulation")
+    if options.address is not None and not options.address.strip():
+        raise ValueError("--address is empty: name a radio, or leave it out to simulate")
+    if options.seconds < 0:
+        raise ValueError("--seconds cannot be negative")
+
+
+def main(options: Options) -> None:
+    from .._study import radar_plots  # Matplotlib is slow to import.
+
+    _require_one_source(options)
+    require_folder_of(options.picture, options.record, *options.save or ())
+    radar_plots.require_format_of(options.picture)
+    listing = Listing(options.json)
+    job = radar_runs.live if options.address else radar_runs.simulated
+    try:
+        with logs_on_stderr() if options.json else contextlib.nullcontext():
+            (radar_runs.replayed if options.recording else job)(options, listing)
+    finally:  # What was found is kept at Ctrl-C too.
+        if listing.stats:
+            listing.end()
+            sys.stdout.flush()
+        if listing.last and options.picture:
+            radar_plots.save_look(options.picture, listing.last, listing.trails)
+            listing.say(f"picture  {options.picture}")
+    if not listing.looks:
+        raise RuntimeError(f"no look was made: {why_idle(listing.stats)}")

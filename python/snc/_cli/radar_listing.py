@@ -1,0 +1,119 @@
+"""What `gr_snc radar` prints: a table that grows look by look, or one JSON document at the end."""
+
+import json
+import math
+import sys
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+from .._radar.detections import RadarLimits
+from .._radar.pipeline import Report
+from .._radar.tracking import Track
+
+_HEADING = "time (s)  track  range (m)  speed (m/s)  angle (deg)  SNR (dB)"
+_COLUMNS = ("range_m", "speed_mps", "angle_deg", "snr_db")
+_ERRORS = ("range_error_m", "speed_error_mps", "angle_error_deg")
+_TRAIL = 2000  # looks in the picture
+_IDLE_SECONDS = 3
+
+
+def _plain(fields: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no NaN."""
+    return {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
+    }
+
+
+def _row(seconds: float, track: Track) -> str:
+    angle = "unknown" if math.isnan(track.angle_deg) else f"{track.angle_deg:+.1f}"
+    level = "unseen" if track.missed else f"{track.snr_db:.1f}"
+    return (
+        f"{seconds:8.2f}  {track.number or 'new':>5}  {track.range_m:9.1f}  "
+        f"{round(track.speed_mps, 2) + 0:+11.2f}  {angle:>11}  {level:>8}"
+    )
+
+
+def _about(limits: RadarLimits) -> str:
+    angles = f"{limits.angle_cell_deg:.0f} degrees wide"
+    if math.isnan(limits.angle_cell_deg):
+        angles = "as wide as the transmit antennas make it"
+    return (
+        f"A cell is {limits.range_cell_m:.3g} m long, {limits.speed_cell_mps:.2g} m/s deep and "
+        f"{angles}. The limits are {limits.max_range_m:g} m, "
+        f"{limits.unambiguous_speed_mps:.3g} m/s and {limits.unambiguous_angle_deg:.0f} degrees."
+    )
+
+
+class Listing:
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._limits: RadarLimits | None = None
+        self._documents: list[dict[str, Any]] = []
+        self._last_news = time.monotonic()
+        self.looks = 0
+        self.last: Report | None = None
+        self.trails: deque[list[Track]] = deque(maxlen=_TRAIL)
+        self.stats: dict[str, Any] = {}
+        self.users: list[dict[str, Any]] = []
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr if self._as_json else sys.stdout, flush=True)
+
+    def begin(self, limits: RadarLimits) -> None:
+        self._limits, self._last_news = limits, time.monotonic()
+        if not self._as_json:
+            self.say(f"{_about(limits)}\n\n{_HEADING}")
+
+    def add(self, reports: Iterable[Report]) -> None:
+        for report in reports:
+            if self._limits is None:
+                self.begin(report.found.limits)
+            self.looks, self.last, self._last_news = self.looks + 1, report, time.monotonic()
+            self.trails.append(report.tracks)
+            if self._as_json:
+                self._documents.append(self._document(report))
+                continue
+            listed = report.tracks + [new for new in report.candidates if not new.missed]
+            rows = [_row(report.seconds, track) for track in listed]
+            self.say("\n".join(rows) or f"{report.seconds:8.2f}   none")
+
+    def say_if_idle(self, stats: dict[str, Any]) -> None:
+        if time.monotonic() > self._last_news + _IDLE_SECONDS:
+            self._last_news = time.monotonic()
+            self.say(f"waiting for a look: {why_idle(stats)}")
+
+    @staticmethod
+    def _document(report: Report) -> dict[str, Any]:
+        found = report.found
+        columns = {name: getattr(found, name).tolist() for name in _COLUMNS + _ERRORS}
+        return {
+            "seconds": report.seconds,
+            "targets": [_plain({k: v[i] for k, v in columns.items()}) for i in range(len(found))],
+            "tracks": [_plain(track._asdict()) for track in report.tracks],
+            "skipped_bursts": found.skipped,
+        }
+
+    def end(self) -> None:
+        if self._as_json:
+            limits = self._limits and _plain(self._limits._asdict())
+            about = {"stats": self.stats, "users": [_plain(user) for user in self.users]}
+            print(json.dumps({"limits": limits, "looks": self._documents} | about))
+            return
+        counts = [
+            f"{name.replace('_', ' ')} {count}"
+            for name, count in self.stats.items()
+            if name.endswith(("looks", "bursts")) and (count or name == "looks")
+        ]
+        if self.stats["delay"] is not None:
+            counts.append(f"the radio's delay {self.stats['delay']:.2f} samples")
+        self.say(", ".join(counts))
+
+
+def why_idle(stats: dict[str, Any]) -> str:
+    if stats["trouble"]:
+        return stats["trouble"]
+    if stats.get("incomplete_looks") or stats.get("unpaired_bursts"):
+        return "too many bursts were late or unheard; lengthen --interval"
+    return "too few bursts have been sent and heard"

@@ -1,0 +1,97 @@
+"""The options that make a radar, and its place in a flowgraph."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+from gnuradio import gr
+
+from .._calibration import Calibration
+from .._link.burst import BurstFormat
+from .._link.framer import gap_for
+from .._link.transmit_chain import TransmitChain
+from .._radar.radar import Radar
+from .._radar.tracker_block import echo_tail, radar_tracker
+from .._runtime import arguments as args
+from .._runtime.graphs import connect_streams, room_for
+from .._scene import Scene
+from .parsing import Options, add, number_list, whole_number
+
+
+def add_radar(parser: argparse.ArgumentParser, channels: str) -> Any:
+    group = parser.add_argument_group("the radar's receiver")
+    add(group, "--radar-channels", None, channels, number_list)
+    add(
+        group,
+        "--receive-positions",
+        None,
+        "of their antennas, in wavelengths (default: as the transmit antennas)",
+        number_list,
+    )
+    add(group, "--interval", 5e-3, "seconds from burst to burst; 0 for no gap")
+    add(group, "--look", 64, "bursts in a look", whole_number(4, 4096))
+    add(group, "--max-range", None, "in metres (default: 300)", float)
+    return group
+
+
+def radar_channels(options: Options) -> Sequence[Any]:
+    return options.radar_channels or range(len(options.receive_positions or ()) or options.antennas)
+
+
+def _receive_positions(options: Options, scene: Scene) -> Any:
+    count = len(radar_channels(options))
+    if options.receive_positions:
+        if len(options.receive_positions) != count:
+            raise ValueError(f"--receive-positions needs {count} numbers, one per radar channel")
+        return options.receive_positions
+    if count == scene.num_antennas:
+        return None
+    if count > 1 and (scene.positions or scene.steering_table):
+        raise ValueError(f"give --receive-positions for the {count} radar channels")
+    return [scene.spacing * k for k in range(count)]
+
+
+def radar_from(
+    options: Options, burst: BurstFormat, scene: Scene, calibration: Calibration | None, **more: Any
+) -> Radar:
+    return Radar(
+        scene,
+        args.real("--symbol-rate", options.symbol_rate, 1) * burst.samples_per_symbol,
+        options.frequency,
+        300 if options.max_range is None else options.max_range,
+        receive_positions=_receive_positions(options, scene),
+        calibration=calibration,
+        samples_per_symbol=burst.samples_per_symbol,
+        **more,
+    )
+
+
+def interval_of(options: Options, burst: BurstFormat) -> float:
+    """As it will be, in whole symbols."""
+    return (
+        burst.length + gap_for(burst, options.symbol_rate, options.interval)
+    ) / options.symbol_rate
+
+
+def window_for(options: Options, burst: BurstFormat, radar: Radar) -> int:
+    """0 where the gaps are too short to be worth leaving out."""
+    window = burst.length * burst.samples_per_symbol + echo_tail(radar)
+    between = interval_of(options, burst) * options.symbol_rate * burst.samples_per_symbol
+    return window if window < 0.8 * between else 0
+
+
+def connect_radar(
+    graph: gr.top_block,
+    burst: BurstFormat,
+    chain: TransmitChain,
+    echoes: Any,
+    tracker: radar_tracker,
+) -> None:
+    antennas = burst.num_antennas
+    # The block then holds up the transmitter only if it pauses for several bursts.
+    for port in range(antennas):
+        chain.shaper.set_min_output_buffer(port, room_for(burst.length * burst.samples_per_symbol))
+    connect_streams(graph, chain.shaper, tracker, antennas)
+    receivers = tracker.input_signature().min_streams() - antennas
+    connect_streams(graph, echoes, tracker, receivers, first_input=antennas)
+    chain.follow(graph, tracker)

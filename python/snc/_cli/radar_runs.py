@@ -1,0 +1,201 @@
+"""The three ways to run the radar. Each tells a `Listing` of every look, and of its counters."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gnuradio import gr
+
+from .._calibration import as_calibration
+from .._link.burst import BurstFormat
+from .._link.framer import gap_for
+from .._radar.pipeline import Pipeline
+from .._radar.radar import Radar
+from .._radar.recording import Recording
+from .._radar.tracker_block import radar_tracker
+from .._runtime.graphs import connect_streams, run
+from .._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
+from .._sim.echo import simulated_echo
+from .._sim.reflections import Ranging
+from .options import bank_from, burst_from, link_from
+from .parsing import Options
+from .radar_listing import Listing
+from .radar_options import connect_radar, interval_of, radar_channels, radar_from, window_for
+from .station import Station
+from .users import one_each
+
+# Range, speed, angle and cross-section: two people, a cyclist, and two walls.
+_REFLECTORS: list[list[float]] = [
+    [20, 1.2, -25, 1],
+    [45, -1.5, 30, 1],
+    [70, 4, 10, 2],
+    [30, 0, 5, 30],
+    [90, 0, -45, 300],
+]
+_SIMULATED_LOOKS = 6
+_USER_COUNTS = ("packets", "bad_packets", "bytes")
+
+
+def _detection(options: Options) -> dict[str, Any]:
+    """Those of the radar's arguments that were given."""
+    given = {"false_alarms": options.false_alarms, "show_still": options.still}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _tracker(options: Options, radar: Radar, real_time: bool) -> radar_tracker:
+    return radar_tracker(
+        radar,
+        options.look,
+        steer=options.steer,
+        wide_every=options.wide_every,
+        reference=options.reference,
+        equal_chains=options.equal_chains,
+        record=options.record or "",
+        real_time=real_time,
+    )
+
+
+def _follow(
+    graph: gr.top_block, tracker: radar_tracker, listing: Listing, until: Callable[[], bool]
+) -> None:
+    def over() -> bool:
+        listing.add(tracker.take_reports())
+        return until()
+
+    try:
+        run(graph, over)
+    finally:
+        listing.add(tracker.take_reports())
+        listing.stats = tracker.stats()
+
+
+def _announce(options: Options, burst: BurstFormat, radar: Radar, listing: Listing) -> None:
+    listing.begin(radar.limits(options.look, interval_of(options, burst), options.symbol_rate))
+
+
+def live(options: Options, listing: Listing) -> None:
+    if options.frequency is None:
+        raise ValueError("give --frequency, in a band that you have the right to use")
+    burst = burst_from(options)
+    bank, calibration = bank_from(options, burst.num_antennas), as_calibration(options.calibration)
+    radar = radar_from(options, burst, bank.scene, calibration, full_scale=1, **_detection(options))
+    tracker = _tracker(options, radar, real_time=True)
+    receiving = radar_channels(options), options.interval, window_for(options, burst, radar)
+    station = Station(options, burst, bank, calibration, options.local_users or (), *receiving)
+    connect_radar(station.graph, burst, station.chain, station.source, tracker)
+    listing.say(station.gains)
+    _announce(options, burst, radar, listing)
+    began = time.monotonic()
+
+    def finished() -> bool:
+        listing.say_if_idle(tracker.stats())
+        if options.seconds:
+            return time.monotonic() > began + options.seconds
+        return station.has_delivered() and listing.looks > 1
+
+    try:
+        _follow(station.graph, tracker, listing, finished)
+    finally:
+        listing.say(station.status(tracker.calibration() is not None))
+        listing.users = [receiver.stats() for receiver in station.users.receivers]
+    station.require_delivery()
+
+
+def _reflectors(options: Options) -> list[list[float]]:
+    rows = [[*row, 1][:4] for row in options.reflector or _REFLECTORS]
+    if any(len(row) not in (3, 4) for row in options.reflector or ()):
+        raise ValueError("--reflector takes a range, a speed, an angle and perhaps a cross-section")
+    return np.transpose(rows).tolist()
+
+
+def simulated(options: Options, listing: Listing) -> None:
+    options.frequency = options.frequency or 2.4e9
+    burst, graph = burst_from(options), gr.top_block()
+    bank = bank_from(options, burst.num_antennas)
+    faults = dataclasses.replace(BENCH_FAULTS, seed=options.seed)
+    calibration = as_calibration(options.calibration)
+    if not calibration and options.reference is None:
+        calibration = faults.chains(burst.num_antennas, len(radar_channels(options)))
+    if options.reference == "cable":
+        raise ValueError("a simulation has no cables: give --reference a reflector's angle")
+    radar = radar_from(options, burst, bank.scene, calibration, **_detection(options))
+    ranges, speeds, angles, cross_sections = _reflectors(options)
+    ranging = Ranging(
+        radar.settings()["sample_rate"],
+        options.frequency,
+        ranges,
+        speeds,
+        cross_sections,
+        power_dbm=options.power_dbm,
+        leakage_db=options.leakage_db,
+        phase_noise_deg=options.phase_noise_deg,
+        receive_positions=radar.settings()["receive_positions"],
+    )
+    room = bank.scene.replace(
+        metric="beampattern",
+        targets_deg=angles,
+        target_snr_db=0,
+        clutter_deg=(),
+        element_gains=None,
+    )
+    factor = burst.samples_per_symbol
+    echo = simulated_echo(
+        room,
+        AMPLITUDE,
+        impairments=faults,
+        samples_per_symbol=factor,
+        seed=options.seed,
+        ranging=ranging,
+    )
+    bursts = round(options.seconds / interval_of(options, burst)) or _SIMULATED_LOOKS * options.look
+    loop = ClosedLoop(bank.scene, burst, faults, seed=options.seed, bank=bank, **link_from(options))
+    files = one_each(
+        "--send", options.send or ["/dev/zero"] * burst.num_users, burst.num_users, "user"
+    )
+    chain, receivers = loop.wire(
+        graph,
+        options.save and one_each("--save", options.save, burst.num_users, "user"),
+        calibration=calibration,
+        files=files,
+        num_bursts=bursts,
+        symbol_rate=options.symbol_rate,
+        gap=gap_for(burst, options.symbol_rate, options.interval),
+        start_time=0,
+    )
+    tracker = _tracker(options, radar, real_time=False)
+    connect_streams(graph, chain.shaper, echo, burst.num_antennas)
+    connect_radar(graph, burst, chain, echo, tracker)
+    listing.say("Simulated; give --address for a radio.")
+    _announce(options, burst, radar, listing)
+    _follow(graph, tracker, listing, lambda: False)
+    listing.users = [receiver.stats() for receiver in receivers]
+    for user, stats in enumerate(listing.users):
+        counts = (f"{name.replace('_', ' ')} {stats[name]}" for name in _USER_COUNTS)
+        listing.say(f"user {user}: {', '.join(counts)}")
+    if options.send and not all(chain.scheduler.stats()["delivered"]):
+        raise RuntimeError("time ran out before every file had arrived: raise --seconds")
+
+
+def replayed(options: Options, listing: Listing) -> None:
+    """As it was recorded, but for the options that were given."""
+    recording = Recording(options.recording)
+    given = {"max_range_m": options.max_range, "receive_positions": options.receive_positions}
+    given["calibration"] = as_calibration(options.calibration)
+    changes = {name: value for name, value in given.items() if value is not None}
+    reference, equal_chains = recording.reference, recording.equal_chains or options.equal_chains
+    if options.calibration or options.reference is not None:
+        reference = options.reference
+    pipeline = Pipeline(
+        recording.radar.replace(**changes | _detection(options)), reference, equal_chains
+    )
+    try:
+        for samples, calibration in recording.looks():
+            if calibration and not options.calibration:
+                pipeline.radar = pipeline.with_calibration(calibration)
+            if report := pipeline.take(samples):
+                listing.add([report])
+    finally:
+        listing.stats = pipeline.stats()

@@ -1,0 +1,108 @@
+"""A transmitter on a radio, with its users' data, their reports, and any users on that radio."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+from gnuradio import gr
+
+from .._bank import Bank
+from .._calibration import Calibration
+from .._link.burst import BurstFormat
+from .._link.feedback_source import ENDPOINT, feedback_source
+from . import radio
+from .options import add_link, link_from
+from .parsing import Options, add, number_list
+from .users import Users, add_outputs, connect_udp_in
+
+
+def add_traffic(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group of options for the receivers on the same radio."""
+    group = parser.add_argument_group("the users' data")
+    add(group, "--send", None, "a file for each user", nargs="+", metavar="FILE")
+    add(group, "--udp-in", None, "a UDP port to listen on for each user; 0 for none", number_list)
+    add_link(group)
+    add(group, "--threads", 1, "for the solver; 0 for one per core")
+    add(
+        group,
+        "--feedback",
+        ENDPOINT,
+        "where to listen for reports; unauthenticated",
+        metavar="ENDPOINT",
+    )
+    add(group, "--timeout", 0.5, "seconds without a report, after which a user is dropped")
+    local = parser.add_argument_group("receivers on the same radio")
+    add(local, "--local-users", None, "which users to receive here", number_list)
+    radio.add_own_receiver(local, "each user's channel (default: the first that are free)")
+    add_outputs(local)
+    return local
+
+
+class Station:
+    """hosted: the users on this radio, and None for a reference receiver.
+    radar_channels: received too, as the first outputs of `source`.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        burst: BurstFormat,
+        bank: Bank,
+        calibration: Calibration | None,
+        hosted: Sequence[Any],
+        radar_channels: Sequence[Any] = (),
+        interval: float = 0,
+        window: int = 0,
+    ) -> None:
+        if (options.save or options.udp_out) and not options.local_users:
+            raise ValueError("--save and --udp-out are for --local-users")
+        self._options, self.graph = options, gr.top_block()
+        graph, self._feedback = self.graph, feedback_source(options.feedback)
+        self.users = Users(graph, options, burst, hosted)
+        given = options.receive_channels
+        channels = [
+            *radar_channels,
+            *self.users.channels("--receive-channels", given, radar_channels),
+        ]
+        link = link_from(options) | {"files": options.send or (), "threads": options.threads}
+        link |= {"timeout_seconds": options.timeout, "calibration": calibration}
+        radar = bank.scene if calibration else bank  # designed again, for the chains' gains
+        self.chain, self._sink = radio.transmitter(graph, options, burst, radar, interval, **link)
+        connect_udp_in(graph, options, self.chain.scheduler, burst.num_users)
+        self.gains = f"transmit gain {self._sink.stats()['gain_db']:g} dB"
+        if channels:
+            self.source = radio.own_receiver(graph, options, burst, self._sink, channels, window)
+            self.users.connect(graph, self.source, first=len(radar_channels))
+            self.gains += f", receive gain {self.source.stats()['gain_db']:g} dB"
+        self.send_reports_to(self.chain.scheduler, "feedback")
+
+    def send_reports_to(self, block: Any, port: str) -> None:
+        self.graph.msg_connect(self._feedback, "out", block, port)
+        for receiver in self.users.receivers:
+            self.graph.msg_connect(receiver, "report", block, port)
+
+    def has_delivered(self) -> bool:
+        """All files, with no more data to wait for."""
+        ends = self._options.send and not self._options.udp_in
+        return bool(ends and all(self.chain.scheduler.stats()["delivered"]))
+
+    def require_delivery(self) -> None:
+        if self._options.send and not self._options.udp_in and not self.has_delivered():
+            raise RuntimeError("time ran out before every file had arrived")
+
+    def status(self, calibrated: bool) -> str:
+        link, late = self.chain.scheduler.stats(), self._sink.stats()["timing_faults"]
+        age = link["csi_age_seconds"]
+        parts = [
+            f"bursts {link['bursts']}, skipped {link['skipped_bursts']}, late {late}",
+            f"users in touch {sum(link['in_touch'])}",
+            f"CSI age {f'{1e3 * age:.1f} ms' if age else '-'}",
+            f"packets {link['packets_sent']}, resent {link['packets_resent']}",
+        ]
+        if "code_rate" in link:
+            rates = ", ".join(f"{rate:.2f}" if rate else "-" for rate in link["code_rate"])
+            parts.append(f"rates [{rates}], radar loss {link['radar_loss_db']:.1f} dB")
+        else:
+            parts.append(f"infeasible slots {self.chain.precoder.stats()['infeasible']}")
+        parts.append("calibrated" if calibrated else "not calibrated")
+        return f"{', '.join(parts)}\n{self.users.status()}".rstrip()
