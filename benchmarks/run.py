@@ -14,6 +14,7 @@ import flowgraph
 import link
 import many_users
 import quality
+import radar
 import real_time
 import scaling
 import solver_speed
@@ -34,6 +35,11 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "burst_cost": link.burst_cost,
     "pulse_margins": link.pulse_margins,
     "breaking_points": link.breaking_points,
+    "radar_speed": radar.speed,
+    "radar_false_alarms": radar.false_alarms,
+    "radar_errors": radar.errors,
+    "radar_users": radar.users,
+    "radar_steps": radar.steps,
 }
 
 if __name__ == "__main__":
