@@ -37,6 +37,7 @@ is_present() {
     # The system's compiler would not match conda's GNU Radio. Conda's own sets CXX.
     compiler) if [ -n "$conda" ]; then [ -n "${CXX:-}" ]; else has_command "${CXX:-$2}"; fi ;;
     module) "$python" -c "import importlib.util as u; assert u.find_spec('$2')" 2>/dev/null ;;
+    none) true ;; # NumPy brings it there.
     header)
         compgen -G "${conda:-/usr}/include/$2" >/dev/null ||
             { [ -z "$conda" ] && compgen -G "/usr/local/include/$2" >/dev/null; }
