@@ -13,6 +13,7 @@ import common
 import flowgraph
 import link
 import many_users
+import own_problems
 import quality
 import radar
 import real_time
@@ -24,6 +25,8 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "fast_against_snc": quality.fast_against_snc,
     "asnc_against_print": quality.asnc_against_print,
     "many_users": many_users.main,
+    "nulls": own_problems.nulls,
+    "own_cost": own_problems.own_cost,
     "solver_speed": solver_speed.main,
     "flowgraph": flowgraph.main,
     "memory": flowgraph.memory,

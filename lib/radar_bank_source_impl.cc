@@ -54,6 +54,10 @@ public:
             core::refuse("num_antennas cannot change from ", d_scene.num_antennas, " to ",
                          scene.num_antennas);
         }
+        if (scene.is_custom()) {
+            core::refuse("this bank was designed for a cost of your own, which is not kept, so its "
+                         "scene cannot change: design another, or name a metric");
+        }
         d_scene = std::move(scene);
         say_ignored_fields();
         d_requested = true;

@@ -66,31 +66,13 @@ void snc_precoder_impl::set_bank(const pmt::pmt_t& bank)
                      " antennas, but num_antennas is ", d_antennas);
     }
     const std::lock_guard lock(d_mutex);
-    if (d_is_planned && d_bank) {
-        d_unplanned_bank = std::move(decoded);
-    } else {
-        d_bank = std::move(decoded);
-        ++d_version;
-    }
+    d_banks.offer(std::move(decoded));
 }
 
 void snc_precoder_impl::plan_from(std::uint64_t item)
 {
     const std::lock_guard lock(d_mutex);
-    d_is_planned = true;
-    if (d_unplanned_bank) {
-        d_booked_banks.emplace_back(item, std::exchange(d_unplanned_bank, nullptr));
-    }
-}
-
-//! Needs the lock.
-void snc_precoder_impl::take_booked_banks(std::uint64_t item)
-{
-    for (; !d_booked_banks.empty() && d_booked_banks.front().first <= item;
-         d_booked_banks.pop_front()) {
-        d_bank = d_booked_banks.front().second;
-        ++d_version;
-    }
+    d_banks.plan_from(item);
 }
 
 void snc_precoder_impl::set_csi(const pmt::pmt_t& csi)
@@ -125,6 +107,7 @@ std::map<std::string, std::uint64_t> snc_precoder_impl::stats() const
              { "without_channel", d_counts.without_channel },
              { "invalid_symbols", d_counts.invalid_symbols },
              { "not_psk", d_counts.not_psk },
+             { "null_misses", d_counts.null_misses },
              { "stalls", d_stall.stalls() },
              { "length_conflicts", d_counts.length_conflicts },
              { "solved", d_counts.solved },
@@ -136,8 +119,7 @@ std::map<std::string, std::uint64_t> snc_precoder_impl::stats() const
 snc_precoder_impl::Setup snc_precoder_impl::setup() const
 {
     const std::lock_guard lock(d_mutex);
-    return { d_booked_banks.empty() ? d_bank : d_booked_banks.back().second, d_schedule.settings(),
-             d_settings, d_version + d_booked_banks.size() };
+    return { d_banks.planned(), d_schedule.settings(), d_settings, d_version };
 }
 
 bool snc_precoder_impl::start()
@@ -160,11 +142,9 @@ bool snc_precoder_impl::stop()
     if (d_engine) {
         d_engine->pool().rest();
     }
-    plan_from(0); // The next run counts from 0, and may have no planner.
     {
         const std::lock_guard lock(d_mutex);
-        take_booked_banks(UINT64_MAX);
-        d_is_planned = false;
+        d_banks.end_run();
     }
     say_findings(true);
     return true;
@@ -180,7 +160,7 @@ std::uint64_t snc_precoder_impl::frame_end(std::uint64_t item) const
 //! sooner.
 void snc_precoder_impl::forecast(int /*noutput_items*/, gr_vector_int& required)
 {
-    std::uint64_t end = d_run.end > d_position ? d_position + 1 : frame_end(d_position);
+    std::uint64_t end = d_run.end() > d_position ? d_position + 1 : frame_end(d_position);
     d_stream_end = UINT64_MAX;
     if (end > d_position + 1) {
         for (int u = 0; u < d_users; ++u) {
@@ -237,10 +217,10 @@ int snc_precoder_impl::work(int noutput_items,
     read_tags(d_position, d_offered_end);
     std::uint64_t item = d_position;
     do {
-        if (d_run.end <= item && !solve_run(item, space_end, inputs, outputs)) {
+        if (d_run.end() <= item && !solve_run(item, space_end, inputs, outputs)) {
             break;
         }
-        const std::uint64_t end = std::min(d_run.end, space_end);
+        const std::uint64_t end = std::min(d_run.end(), space_end);
         release(item, end, outputs);
         item = end;
     } while (item < space_end && core::Pace::Clock::now() < deadline);
@@ -264,11 +244,10 @@ int snc_precoder_impl::work(int noutput_items,
 void snc_precoder_impl::renew_engine(std::uint64_t first)
 {
     std::unique_lock lock(d_mutex);
-    take_booked_banks(first);
-    if (d_engine_version == d_version || !d_bank) {
+    const core::BankPtr bank = d_banks.bank_at(first);
+    if (!bank || (d_engine && &d_engine->bank() == bank.get() && d_engine_version == d_version)) {
         return;
     }
-    const core::BankPtr bank = d_bank;
     const core::EngineSettings settings = d_settings;
     d_engine_version = d_version;
     lock.unlock();
@@ -295,11 +274,13 @@ std::uint64_t snc_precoder_impl::choose_end(std::uint64_t first, std::uint64_t s
     const std::uint64_t slots = d_engine->slots();
     std::uint64_t end = std::max(
         frame_end(first), std::min(space_end, first + d_engine->longest_run()) / slots * slots);
-    if (first % slots != 0 || d_engine_version != d_version) {
+    const bool is_outdated =
+        d_engine_version != d_version || &d_engine->bank() != d_banks.bank_at(first).get();
+    if (first % slots != 0 || is_outdated) {
         end = std::min(end, (first / d_frame_length + 1) * d_frame_length);
     }
-    if (!d_booked_banks.empty()) {
-        end = std::min(end, frame_end(std::max(d_booked_banks.front().first, first + 1) - 1));
+    if (d_banks.next_change() < end) {
+        end = frame_end(d_banks.next_change() - 1);
     }
     end = std::min(end, d_stream_end);
     if (slots > 1) {
@@ -307,12 +288,6 @@ std::uint64_t snc_precoder_impl::choose_end(std::uint64_t first, std::uint64_t s
     }
     const std::uint64_t known = std::min(d_offered_end, d_schedule.horizon());
     return end <= known ? end : std::max(first, known / slots * slots);
-}
-
-//! Where a link of the run's plan gives way to the next, or `end` if that comes first.
-std::uint64_t snc_precoder_impl::span_end(std::size_t span, std::uint64_t end) const
-{
-    return span + 1 < d_run.plan.size() ? std::min(end, d_run.plan[span + 1].offset) : end;
 }
 
 bool snc_precoder_impl::solve_run(std::uint64_t first,
@@ -326,9 +301,9 @@ bool snc_precoder_impl::solve_run(std::uint64_t first,
     std::unique_lock lock(d_mutex);
     std::uint64_t end = d_engine ? choose_end(first, space_end) : first;
     schedule_tags(std::max(end, first + 1));
-    d_run.plan = d_engine ? d_schedule.plan(first, end, d_pace.solves(*d_engine), d_engine->slots())
-                          : d_schedule.plan(first, end, 1, 1);
-    const bool has_channel = d_run.plan[0].complete;
+    auto plan = d_engine ? d_schedule.plan(first, end, d_pace.solves(*d_engine), d_engine->slots())
+                         : d_schedule.plan(first, end, 1, 1);
+    const bool has_channel = plan[0].complete;
     if (!d_engine || !has_channel) {
         say_waiting(has_channel);
     }
@@ -337,38 +312,18 @@ bool snc_precoder_impl::solve_run(std::uint64_t first,
         return false;
     }
 
-    const std::size_t count = end - first;
-    d_run.links.resize(count);
-    d_run.feasible.resize(count);
-    d_run.held.resize(end > space_end ? count * d_antennas : 0);
-    for (std::size_t i = 0; i < d_run.plan.size(); ++i) {
-        std::fill(d_run.links.data() + (d_run.plan[i].offset - first),
-                  d_run.links.data() + (span_end(i, end) - first), d_run.plan[i].link.get());
-    }
     for (int u = 0; u < d_users; ++u) {
         d_streams.symbols[u] = static_cast<const gr_complex*>(inputs[u]) + (first - d_position);
     }
     for (int n = 0; n < d_antennas; ++n) {
-        d_streams.samples[n] = d_run.held.empty()
-                                   ? static_cast<gr_complex*>(outputs[n]) + (first - d_position)
-                                   : &d_run.held[n * count];
+        d_streams.samples[n] = static_cast<gr_complex*>(outputs[n]) + (first - d_position);
     }
-    d_streams.feasible = d_run.feasible.data();
-    d_streams.first_item = first;
     const std::uint64_t solved = d_engine->solved();
     const std::uint64_t invalid = d_engine->invalid_symbols();
-    d_run.first = first;
-    d_run.end = first + d_pace.process(*d_engine, d_streams, d_run.links.data(), 0, count);
-    for (std::size_t i = 0; i < d_run.plan.size(); ++i) {
-        const core::TimedLink& span = d_run.plan[i];
-        if (const std::uint64_t until = span_end(i, d_run.end);
-            span.complete && span.offset < until) {
-            d_review.observe(d_streams, *span.link, span.offset - first, until - first);
-        }
-    }
+    d_run.solve(*d_engine, d_pace, d_review, std::move(plan), d_streams, first, end, space_end);
 
     lock.lock();
-    d_schedule.commit(d_run.end);
+    d_schedule.commit(d_run.end());
     d_counts.solved += d_engine->solved() - solved;
     d_counts.invalid_symbols += d_engine->invalid_symbols() - invalid;
     d_counts.cache_bytes = d_engine->cache_bytes();
@@ -380,46 +335,35 @@ void snc_precoder_impl::release(std::uint64_t first,
                                 std::uint64_t end,
                                 gr_vector_void_star& outputs)
 {
-    for (int n = 0; !d_run.held.empty() && n < d_antennas; ++n) {
-        const gr_complex* held = &d_run.held[n * (d_run.end - d_run.first) + (first - d_run.first)];
-        std::copy_n(held, end - first, static_cast<gr_complex*>(outputs[n]) + (first - d_position));
+    for (int n = 0; n < d_antennas; ++n) {
+        d_run.copy_held(n, first, end, static_cast<gr_complex*>(outputs[n]) + (first - d_position));
     }
+    d_run.for_each_span(first, end, [this](const auto& span) { mark(span); });
+}
+
+void snc_precoder_impl::mark(const core::SolvedRun::Span& span)
+{
+    const auto& [timed, first, end] = span;
     const std::uint64_t to_output = nitems_written(0) - d_position;
     std::uint64_t infeasible = 0;
-    std::uint64_t without_channel = 0;
-    for (std::size_t i = 0; i < d_run.plan.size(); ++i) {
-        const core::TimedLink& span = d_run.plan[i];
-        const std::uint64_t from = std::max(first, span.offset);
-        const std::uint64_t until = span_end(i, end);
-        if (from >= until) {
-            continue;
-        }
-        if (!span.complete) {
-            without_channel += until - from;
-            continue;
-        }
-        if (std::exchange(d_tagged_link, span.link->id()) != span.link->id()) {
-            core::CsiUpdate used;
-            used.rows = span.link->channel();
-            used.noise_power = span.noise_power;
-            used.snr_db = span.snr_db;
-            add_item_tag(0, from + to_output, keys().channel_used, encode_csi(used, d_users),
-                         alias_pmt());
-        }
-        const std::uint8_t* flags = d_run.feasible.data();
-        const std::uint8_t* last = flags + (until - d_run.first);
-        for (const auto* at = flags + (from - d_run.first); (at = std::find(at, last, 0)) != last;
-             ++at, ++infeasible) {
-            if (d_options.tag_infeasible) {
-                add_item_tag(0, d_run.first + (at - flags) + to_output, keys().infeasible,
-                             pmt::PMT_T);
-            }
+    if (timed->complete && std::exchange(d_tagged_link, timed->link->id()) != timed->link->id()) {
+        core::CsiUpdate used;
+        used.rows = timed->link->channel();
+        used.noise_power = timed->noise_power;
+        used.snr_db = timed->snr_db;
+        add_item_tag(0, first + to_output, keys().channel_used, encode_csi(used, d_users),
+                     alias_pmt());
+    }
+    for (std::uint64_t item = d_run.next_miss(first, end); timed->complete && item < end;
+         item = d_run.next_miss(item + 1, end), ++infeasible) {
+        if (d_options.tag_infeasible) {
+            add_item_tag(0, item + to_output, keys().infeasible, pmt::PMT_T);
         }
     }
     const std::lock_guard lock(d_mutex);
     d_counts.symbols += end - first;
     d_counts.infeasible += infeasible;
-    d_counts.without_channel += without_channel;
+    d_counts.without_channel += timed->complete ? 0 : end - first;
 }
 
 void snc_precoder_impl::say_waiting(bool has_channel)
@@ -439,10 +383,12 @@ void snc_precoder_impl::say_waiting(bool has_channel)
 
 void snc_precoder_impl::say_findings(bool stream_has_ended)
 {
+    warn_unless_empty(*d_logger, d_review.about_nulls());
     warn_unless_empty(*d_logger, d_review.about_symbols(stream_has_ended));
     warn_unless_empty(*d_logger,
                       d_review.about_margins(stream_has_ended, [this] { return setup().link; }));
     const std::lock_guard lock(d_mutex);
+    d_counts.null_misses = d_review.null_misses();
     d_counts.not_psk = d_review.not_psk();
     d_counts.length_conflicts = d_tags.conflicts();
 }

@@ -1,13 +1,14 @@
 #pragma once
 
+#include "core/engine/bank_bookings.h"
 #include "core/engine/channel_schedule.h"
 #include "core/engine/pace.h"
 #include "core/engine/review.h"
+#include "core/engine/solved_run.h"
 #include "input_tags.h"
 #include "refusal_log.h"
 #include "stall_watch.h"
 #include <gnuradio/snc/snc_precoder.h>
-#include <deque>
 
 namespace gr::snc {
 
@@ -47,12 +48,11 @@ public:
         core::BankPtr bank;
         core::LinkSettings link;
         core::EngineSettings engine;
-        std::uint64_t version = 0; // changes with the bank and the engine's settings
+        std::uint64_t version = 0; // changes with the engine's settings
     };
     Setup setup() const;
 
-    //! A planner is about to rehearse the items from this one on. From its first call, a new bank
-    //! waits for the next, so that items are precoded with the bank that they were planned on.
+    //! A planner is about to rehearse the items from this one on; see core::BankBookings.
     void plan_from(std::uint64_t item);
 
     bool start() override;
@@ -75,12 +75,11 @@ private:
     }
 
     void read_tags(std::uint64_t first, std::uint64_t end);
-    void take_booked_banks(std::uint64_t item);
     void renew_engine(std::uint64_t first);
     std::uint64_t frame_end(std::uint64_t item) const;
     void schedule_tags(std::uint64_t end);
     std::uint64_t choose_end(std::uint64_t first, std::uint64_t space_end);
-    std::uint64_t span_end(std::size_t span, std::uint64_t end) const;
+    void mark(const core::SolvedRun::Span& span);
     bool solve_run(std::uint64_t first,
                    std::uint64_t space_end,
                    const gr_vector_const_void_star& inputs,
@@ -98,11 +97,8 @@ private:
     mutable std::mutex d_mutex;
     core::ChannelSchedule d_schedule;
     core::EngineSettings d_settings;
-    core::BankPtr d_bank;
-    bool d_is_planned = false;
-    core::BankPtr d_unplanned_bank;
-    std::deque<std::pair<std::uint64_t, core::BankPtr>> d_booked_banks; // by their first items
-    std::uint64_t d_version = 0; // of the bank and the settings
+    core::BankBookings d_banks;
+    std::uint64_t d_version = 0; // of the settings
     std::uint64_t d_engine_version = 0;
     struct {
         std::uint64_t symbols = 0;
@@ -110,6 +106,7 @@ private:
         std::uint64_t without_channel = 0;
         std::uint64_t invalid_symbols = 0;
         std::uint64_t not_psk = 0;
+        std::uint64_t null_misses = 0;
         std::uint64_t length_conflicts = 0;
         std::uint64_t solved = 0;
         std::uint64_t cache_bytes = 0;
@@ -130,15 +127,7 @@ private:
     std::uint64_t d_tagged_link = 0;
     bool d_said_waiting = false;
 
-    //! The items last solved. A frame longer than the output space waits in `held`.
-    struct {
-        std::uint64_t first = 0;
-        std::uint64_t end = 0;
-        std::vector<core::TimedLink> plan;
-        std::vector<const core::Link*> links;
-        std::vector<std::uint8_t> feasible;
-        std::vector<core::Sample> held; // (N, end - first), or empty if already in the outputs
-    } d_run;
+    core::SolvedRun d_run;
 };
 
 } // namespace gr::snc

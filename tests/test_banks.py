@@ -4,6 +4,7 @@ import reference
 from harness import LINK, ROOT, SCENES, bank, problem
 
 from gnuradio import snc
+from gnuradio.snc._scene import model_of
 
 MORE = [
     SCENES["beam"] | {"spacing": 0.7, "element_gains": [1, 2, 1, 0.5, 1, 1], "frame_length": 2},
@@ -21,7 +22,7 @@ def test_cost_and_gradient(fields):
     phases = np.angle(frame[:1] if scene.metric == "beampattern" else frame).ravel()
 
     def smooth(at):
-        return scene._model.smooth_log(np.exp(1j * at), 8)
+        return model_of(scene).smooth_log(np.exp(1j * at), 8)
 
     slopes = [
         (smooth(phases + h)[0] - smooth(phases - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(phases))

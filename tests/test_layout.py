@@ -60,6 +60,18 @@ def test_the_cores_includes_point_down():
     assert upward(pairs, CORE_LAYERS) == []
 
 
+def test_no_module_uses_the_private_members_of_anothers_class():
+    of_libraries = {"_replace", "_asdict", "_fields", "_impl"}  # named tuples and GNU Radio
+    found = []
+    for path in PACKAGE.rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text()))
+        private = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr)]
+        own = {n.attr for n in private if getattr(n.value, "id", "") in ("self", "cls")}
+        own |= {n.attr for n in private if ast.unparse(n.value) == "super()"}
+        found += [(path.name, n.attr) for n in private if n.attr not in own | of_libraries]
+    assert found == []
+
+
 def test_the_core_knows_nothing_of_gnu_radio():
     sources = [path for path in (ROOT / "lib/core").rglob("*") if path.suffix in (".h", ".cc")]
     assert sources

@@ -53,6 +53,8 @@ void for_each_field(Scene& scene, Visit visit)
     visit("element_gains", scene.element_gains);
     visit("steering_angles_deg", scene.steering_angles_deg);
     visit("steering_table", scene.steering_table);
+    visit("null_deg", scene.null_deg);
+    visit("null_db", scene.null_db);
 }
 
 Fields changes_in(const pmt::pmt_t& message)
@@ -98,8 +100,13 @@ core::Scene decode_scene(const pmt::pmt_t& message, core::Scene base)
 
 pmt::pmt_t encode_bank(const core::Bank& bank)
 {
-    return pmt::cons(make_fields({ { "scene", encode_scene(bank.scene()) } }),
-                     make_complexes(bank.waveforms()));
+    Fields about{ { "scene", encode_scene(bank.scene()) } };
+    if (bank.scene().is_custom()) {
+        about["costs"] = write(bank.stand_in().costs);
+        about["cost_offset"] = write(bank.stand_in().offset);
+        about["curvatures"] = write(bank.stand_in().curvatures);
+    }
+    return pmt::cons(make_fields(about), make_complexes(bank.waveforms()));
 }
 
 bool looks_like_bank(const pmt::pmt_t& message)
@@ -114,9 +121,19 @@ core::BankPtr decode_bank(const pmt::pmt_t& message)
     if (!looks_like_bank(message)) {
         refuse("bank must be a PDU with a scene in its metadata, as radar_bank_source sends");
     }
-    return std::make_shared<const core::Bank>(
-        decode_scene(read_fields("bank", pmt::car(message)).at("scene")),
-        read_array("waveforms", pmt::cdr(message)).values);
+    const Fields about = read_fields("bank", pmt::car(message));
+    core::StandIn stand_in;
+    const auto read_if_given = [&](const char* key, auto& field) {
+        if (about.count(key) > 0) {
+            read(key, about.at(key), field);
+        }
+    };
+    read_if_given("costs", stand_in.costs);
+    read_if_given("cost_offset", stand_in.offset);
+    read_if_given("curvatures", stand_in.curvatures);
+    return std::make_shared<const core::Bank>(decode_scene(about.at("scene")),
+                                              read_array("waveforms", pmt::cdr(message)).values,
+                                              std::move(stand_in));
 }
 
 pmt::pmt_t design_bank(const pmt::pmt_t& scene, int size, std::uint64_t seed)

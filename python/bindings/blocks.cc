@@ -1,6 +1,7 @@
 // The private extension. The public classes in python/snc/_blocks.py derive from these.
 
 #include "arrays.h"
+#include "vector_ports.h"
 #include <gnuradio/snc/pulse_shaper.h>
 #include <gnuradio/snc/radar_bank_source.h>
 #include <gnuradio/snc/safety_margin_probe.h>
@@ -128,6 +129,11 @@ void bind_shaper(py::module_& module)
 //! What GNU Radio's Python gateway lacks, or does slowly.
 void bind_runtime(py::module_& module)
 {
+    py::class_<VectorPorts, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<VectorPorts>>(module, "VectorPorts")
+        .def(py::init([](int count, bool joins) {
+            return gnuradio::make_block_sptr<VectorPorts>(count, joins);
+        }));
     module.def("port_buffers", [](const std::vector<py::capsule>& addresses,
                                   const std::vector<py::ssize_t>& items, const py::dtype& type) {
         py::list buffers;

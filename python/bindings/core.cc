@@ -72,15 +72,34 @@ struct BankHandle {
     core::BankPtr bank;
 };
 
-BankHandle
-design(const Model& model, int size, std::uint64_t seed, int starts, const py::object& progress)
+//! `own` is None, or takes a flat frame and returns a value and its gradient by phase.
+NumPy<Complex> design(const Model& model,
+                      int size,
+                      std::uint64_t seed,
+                      int starts,
+                      const py::object& progress,
+                      const py::object& own)
 {
-    const py::gil_scoped_release no_gil;
-    Interruptions interruptions;
-    return { core::design_bank(model.scene, { size, seed, starts }, [&](int done, int total) {
-        interruptions.poll([&] { progress(done, total); }, done == 0 || done == total);
-        return true;
-    }) };
+    const py::ssize_t phases = py::ssize_t(model.model.slots) * model.model.antennas;
+    const auto call_own = [&](const Complex* frame, double* gradient) {
+        const py::gil_scoped_acquire gil;
+        const auto [value, slope] =
+            own(NumPy<Complex>(phases, frame)).cast<std::pair<double, NumPy<double>>>();
+        std::copy_n(slope.data(), std::min(slope.size(), phases), gradient);
+        return value;
+    };
+    const core::Objective objective = own.is_none() ? core::Objective() : call_own;
+    std::vector<Complex> waveforms;
+    {
+        const py::gil_scoped_release no_gil;
+        Interruptions interruptions;
+        const auto report = [&](int done, int total) {
+            interruptions.poll([&] { progress(done, total); }, done == 0 || done == total);
+            return true;
+        };
+        waveforms = core::design_waveforms(model.scene, { size, seed, starts }, report, objective);
+    }
+    return to_numpy(waveforms);
 }
 
 //! Shapes are checked by the caller.
@@ -90,7 +109,8 @@ py::tuple precode(const BankHandle& handle,
                   const precoder_options& options,
                   bool common_phase,
                   std::uint64_t first_item,
-                  core::Review* review)
+                  core::Review* review,
+                  std::size_t coherence)
 {
     const py::ssize_t slots = symbols.shape(0);
     const py::ssize_t users = symbols.shape(1);
@@ -106,7 +126,8 @@ py::tuple precode(const BankHandle& handle,
                              margins.mutable_data(),
                              feasible.mutable_data(),
                              first_item,
-                             review };
+                             review,
+                             coherence };
     core::EngineSettings settings = engine_settings(options);
     settings.solver.common_phase = common_phase;
     {
@@ -156,28 +177,33 @@ void bind_banks(py::module_& module)
              [](const Model& m) { return to_numpy(core::desired_pattern(m.scene).angles_deg); });
 
     py::class_<BankHandle>(module, "Bank")
-        .def(py::init([](const Model& m, const NumPy<Complex>& waveforms) {
-            return BankHandle{ std::make_shared<const core::Bank>(m.scene, to_vector(waveforms)) };
-        }))
+        .def(
+            py::init([](const Model& m, const NumPy<Complex>& waveforms, const NumPy<double>& costs,
+                        double offset, const NumPy<double>& curvatures) {
+                core::StandIn stand_in{ to_vector(costs), offset, to_vector(curvatures) };
+                return BankHandle{ std::make_shared<const core::Bank>(m.scene, to_vector(waveforms),
+                                                                      std::move(stand_in)) };
+            }))
         .def("waveforms", [](const BankHandle& h) { return to_numpy(h.bank->waveforms()); })
         .def("costs", [](const BankHandle& h) { return to_numpy(h.bank->costs()); })
         .def("message", [](const BankHandle& h) { return encode_bank(*h.bank); });
 
     module.def("design", design, py::arg("model"), py::arg("size"), py::arg("seed"),
-               py::arg("starts"), py::arg("progress"));
+               py::arg("starts"), py::arg("progress"), py::arg("own"));
 }
 
 void bind_links(py::module_& module)
 {
     module.def("precode", precode, py::arg("bank"), py::arg("channel"), py::arg("symbols"),
                py::arg("options"), py::arg("common_phase"), py::arg("first_item"),
-               py::arg("review"));
+               py::arg("review"), py::arg("coherence"));
     py::class_<core::Review>(module, "Review")
         .def(py::init([](int antennas, int users, const precoder_options& options) {
             link_settings(options).checked(antennas, users);
             return core::Review(antennas, users, options.psk_order);
         }))
         .def("about_symbols", [](core::Review& review) { return review.about_symbols(true); })
+        .def("about_nulls", &core::Review::about_nulls)
         .def("about_margins", about_margins);
     module.def("chosen_algorithm", [](const BankHandle& handle, int users,
                                       const precoder_options& options) {

@@ -52,9 +52,10 @@ public:
         if (thresholds.size() != users || channel.size() != users * setup.bank->model().antennas) {
             core::refuse("a rehearsal needs a row and a threshold for each user");
         }
-        if (!d_rehearsal || setup.version != d_version) {
+        if (!d_rehearsal || setup.version != d_version || setup.bank != d_bank) {
             d_rehearsal.emplace(setup.bank, int(users), setup.link.psk_order, setup.engine);
             d_version = setup.version;
+            d_bank = setup.bank;
         }
         const double sine = core::Sector(setup.link.psk_order).sine;
         setup.link.snr_db = setup.link.csi_error = { 0 };
@@ -69,6 +70,7 @@ public:
 private:
     std::weak_ptr<snc_precoder_impl> d_precoder;
     std::optional<core::Rehearsal> d_rehearsal;
+    core::BankPtr d_bank;
     std::uint64_t d_version = 0;
 };
 
@@ -95,12 +97,10 @@ void bind_planning(py::module_& module)
         .def(py::init())
         .def("observe", [](Predictor& predictor, double time, const NumPy<Complex>& row,
                            double variance) { predictor.observe(time, to_vector(row), variance); })
-        .def("predict",
-             [](Predictor& predictor, double time, double span, double checked_at) {
-                 const auto forecast = predictor.predict(time, span, checked_at);
-                 return py::make_tuple(to_numpy(forecast.row), forecast.error);
-             })
-        .def("doppler", &Predictor::doppler);
+        .def("predict", [](Predictor& predictor, double time, double span, double checked_at) {
+            const auto forecast = predictor.predict(time, span, checked_at);
+            return py::make_tuple(to_numpy(forecast.row), forecast.error);
+        });
 
     py::class_<Rehearser>(module, "Rehearser")
         .def(py::init<const std::shared_ptr<snc_precoder>&>(), py::arg("precoder"))

@@ -10,22 +10,26 @@ import numpy as np
 import pmt
 
 from ._files import archive
+from ._own_cost import Cost, OwnCost, StandIn
 from ._runtime import arguments as args
 from ._runtime.extension import native
 from ._runtime.messages import Fields
-from ._scene import Scene
+from ._scene import Scene, fields_of, model_of, scene_in, warn_of_ignored
 
-_FORMAT = archive.Format("bank", version=1)
+_FORMAT = archive.Format("bank", version=2)
+_MOST_OWN_ENTRIES = 32  # as many as the solvers weigh in each step
+_NO_NULLS = {"null_deg": Scene.null_deg, "null_db": Scene.null_db}
 
 
 class Bank:
     """Waveforms that are optimal for a scene's radar.
 
     waveforms: (entries, frame_length, N), unit modulus, best first.
-    costs: (entries,), as `Scene.cost` gives them.
+    costs: (entries,), as `Scene.cost` gives them, or as your own cost did.
+    stand_in: the numbers that `design_bank` kept of your own cost; otherwise None.
     """
 
-    def __init__(self, scene: Scene, waveforms: Any) -> None:
+    def __init__(self, scene: Scene, waveforms: Any, stand_in: StandIn | None = None) -> None:
         self._scene: Scene = args.instance("scene", scene, Scene)
         given = args.array("waveforms", waveforms)
         shape = (scene.frame_length, scene.num_antennas)
@@ -33,8 +37,9 @@ class Bank:
             raise ValueError(
                 f"waveforms must have shape (entries, {shape[0]}, {shape[1]}), not {given.shape}"
             )
-        self._native = native.Bank(scene._model, given)
-        self._waveforms = self._native.waveforms().reshape(given.shape)
+        self._stand_in = stand_in if scene.metric == "custom" else None
+        self._compiled = native.Bank(model_of(scene), given, *(self._stand_in or ((), 0, ())))
+        self._waveforms = self._compiled.waveforms().reshape(given.shape)
         self._waveforms.flags.writeable = False
 
     @property
@@ -47,43 +52,74 @@ class Bank:
 
     @property
     def costs(self) -> np.ndarray:
-        return self._native.costs()
+        return self._stand_in.costs.copy() if self._stand_in else self._compiled.costs()
+
+    @property
+    def stand_in(self) -> StandIn | None:
+        return self._stand_in
 
     def __len__(self) -> int:
         return len(self._waveforms)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bank, (self._scene, self._waveforms)
+        return Bank, (self._scene, self._waveforms, self._stand_in)
 
     def __repr__(self) -> str:
         return f"<snc.Bank of {len(self)} {self._scene.metric} waveforms>"
 
     def to_message(self) -> Any:
         """The bank as a PDU, for a `bank` port."""
-        return self._native.message()
+        return self._compiled.message()
 
     @classmethod
     def from_message(cls, message: Any) -> "Bank":
         """The bank in a message from `radar_bank_source`."""
         native.require_well_formed(message)
-        scene = Scene._from_message(Fields.of_pdu("a bank", message).raw("scene"))
-        return cls._from_flat(scene, native.read_complexes("waveforms", pmt.cdr(message)))
-
-    @classmethod
-    def _from_flat(cls, scene: Scene, values: np.ndarray) -> "Bank":
-        return cls(scene, values.reshape(-1, scene.frame_length, scene.num_antennas))
+        about = Fields.of_pdu("a bank", message)
+        scene = scene_in(about.raw("scene"))
+        waveforms = _frames(scene, native.read_complexes("waveforms", pmt.cdr(message)))
+        return cls(scene, waveforms, _stand_in(scene, about.reals))
 
     def save(self, path: args.FilePath) -> None:
         """Write a NumPy archive, or a MATLAB file if the name ends in .mat.
 
         If that fails, a file already there stays whole.
         """
-        fields = self._scene._fields()
-        arrays = {"waveforms": self._waveforms, "costs": self.costs}
+        fields = fields_of(self._scene)
+        arrays: dict[str, Any] = {"waveforms": self._waveforms, "costs": self.costs}
         if (table := fields.pop("steering_table")) is not None:
             arrays["steering_table"] = np.array(table)
+        if self._stand_in:
+            arrays |= {
+                "cost_offset": self._stand_in.offset,
+                "curvatures": self._stand_in.curvatures,
+            }
+        form = _FORMAT
+        if not self._stand_in and all(fields[name] == _NO_NULLS[name] for name in _NO_NULLS):
+            form = _FORMAT._replace(version=1)  # which older releases read too
+            fields = {name: value for name, value in fields.items() if name not in _NO_NULLS}
         for_matlab = Path(path).suffix.lower() == ".mat"
-        _FORMAT.write(path, {"scene": json.dumps(fields), **arrays}, for_matlab)
+        form.write(path, {"scene": json.dumps(fields), **arrays}, for_matlab)
+
+
+def compiled(bank: Bank) -> Any:
+    """The bank as the solvers hold it."""
+    return bank._compiled
+
+
+def _frames(scene: Scene, flat: np.ndarray) -> np.ndarray:
+    return flat.reshape(-1, scene.frame_length, scene.num_antennas)
+
+
+def _stand_in(scene: Scene, read: Callable[[str], Any]) -> StandIn | None:
+    if scene.metric != "custom":
+        return None
+    costs, offset, curvatures = (
+        args.array(name, read(name), float).ravel()
+        for name in ("costs", "cost_offset", "curvatures")
+    )
+    shape = (len(costs), scene.frame_length, scene.num_antennas, scene.num_antennas)
+    return StandIn(costs, offset.item(), curvatures.reshape(shape))
 
 
 def design_bank(
@@ -93,14 +129,32 @@ def design_bank(
     *,
     starts: int = 0,
     progress: Callable[[int, int], None] | None = None,
+    cost: Cost | None = None,
+    gradient: Cost | None = None,
 ) -> Bank:
     """Up to `size` distinct local optima of the scene's cost, from many seeded starts.
 
     `starts=0` chooses their number by the size of the scene. `progress` is told the steps done
     and their total. It warns of a field of the scene that has no effect under its metric.
+
+    cost: your own, in place of the metric. It takes a (frame_length, N) frame of unit modulus and
+        returns a number; lower is better. It must ignore each slot's common phase and the slots'
+        order, which is checked. The bank keeps numbers that stand in for it, and none of its code.
+    gradient: of `cost`, in the frame's shape: real derivatives by each phase, or complex
+        d/dRe + j d/dIm. It is checked too. Without it, differences are taken, which is slower.
     """
-    args.instance("scene", scene, Scene)._warn_of_ignored()
-    return design_quietly(scene, size, seed, starts, progress)
+    args.instance("scene", scene, Scene)
+    if cost is None:
+        if gradient is not None:
+            raise ValueError("gradient needs cost")
+        warn_of_ignored(scene)
+        return design_quietly(scene, size, seed, starts, progress)
+    own = OwnCost(cost, gradient, (scene.frame_length, scene.num_antennas))
+    storable = native.limits["bank_samples"] // (scene.frame_length * scene.num_antennas**2)
+    if not storable:
+        raise ValueError("frame_length is too long for a cost of your own on so many antennas")
+    size = min(args.whole("size", size), _MOST_OWN_ENTRIES, storable)
+    return design_quietly(scene.replace(metric="custom"), size, seed, starts, progress, own)
 
 
 def design_quietly(
@@ -109,15 +163,18 @@ def design_quietly(
     seed: int = 0,
     starts: int = 0,
     progress: Callable[[int, int], None] | None = None,
+    own: OwnCost | None = None,
 ) -> Bank:
     found = native.design(
-        scene._model,
+        model_of(scene),
         args.whole("size", size),
         args.whole("seed", seed, 0, 2**64 - 1),
         args.whole("starts", starts),
         progress or (lambda done, total: None),
+        own and own.for_search,
     )
-    return Bank._from_flat(scene, found.waveforms())
+    frames = _frames(scene, found)
+    return Bank(scene, *own.stand_in(frames)) if own else Bank(scene, frames)
 
 
 def load_bank(path: args.FilePath) -> Bank:
@@ -132,7 +189,8 @@ def load_bank(path: args.FilePath) -> Bank:
             if "steering_table" in stored
             else None
         )
-        return Bank(Scene(**fields, steering_table=table), stored["waveforms"])
+        scene = Scene(**fields, steering_table=table)
+        return Bank(scene, stored["waveforms"], _stand_in(scene, stored.__getitem__))
 
 
 def as_bank(bank: Any) -> Bank:

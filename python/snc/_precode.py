@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._bank import Bank, as_bank
+from ._bank import Bank, as_bank, compiled
 from ._files.loaders import as_channel
 from ._runtime import arguments as args
 from ._runtime.advice import advise
@@ -20,6 +20,11 @@ class Precoded(NamedTuple):
     margins: np.ndarray
     feasible: np.ndarray
     thresholds: np.ndarray
+
+    @property
+    def margins_in_thresholds(self) -> np.ndarray:
+        """The unit in which margins are shown everywhere: 1 or more is served."""
+        return self.margins / self.thresholds
 
     def __repr__(self) -> str:
         return (
@@ -45,35 +50,24 @@ def precode(
     cache_mib: float = 64,
     backend: str = "auto",
     scramble_idle: bool = False,
+    coherence: int | None = None,
 ) -> Precoded:
     """Samples x of modulus `amplitude` that serve every user at the least cost to the radar.
 
     Users receive y = H x. With z = y conj(s) / |s|, each margin
     Re(z) sin(pi/M) - |Im(z)| cos(pi/M) must reach sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
-    `channel` is (U, N), (T, U, N) or a file. `symbols` is (T, U); zero marks an idle user.
+    `symbols` is (T, U); zero marks an idle user. `channel` is (U, N), (snapshots, U, N) or a
+    file. Each snapshot lasts `coherence` slots; leave that out if there is one for each slot.
     The other arguments, and the output bit for bit, are those of `snc_precoder`.
-    It warns if the symbols are not the stated PSK, or if most slots miss their margin.
+    It warns if the symbols are not the stated PSK, if most slots miss their margin, or if the
+    margins leave no room for a null.
     The GIL is released meanwhile.
     """
-    options = args.filled(
-        native.PrecoderOptions(),
-        algorithm=algorithm,
-        psk_order=psk_order,
-        snr_db=snr_db,
-        noise_power=noise_power,
-        amplitude=amplitude,
-        csi_error=csi_error,
-        outage=outage,
-        effort=effort,
-        threads=threads,
-        cache_mib=cache_mib,
-        backend=backend,
-        scramble_idle=scramble_idle,
-    )
+    options = args.options_among(native.PrecoderOptions(), locals())
     bank, channel = as_bank(bank), as_channel(channel)
-    symbols = _checked_symbols(bank, channel, symbols)
+    symbols, coherence = matched(bank.scene.num_antennas, channel, symbols, coherence)
     review = native.Review(bank.scene.num_antennas, symbols.shape[1], options)
-    result = run_precoder(bank, channel, symbols, options, review=review)
+    result = run_precoder(bank, channel, symbols, options, review=review, coherence=coherence)
     warn_of_findings(review, options)
     return result
 
@@ -81,19 +75,45 @@ def precode(
 def warn_of_findings(review: Any, options: Any) -> None:
     advise("symbols", review.about_symbols())
     advise("margins", review.about_margins(options))
+    advise("nulls", review.about_nulls())
 
 
-def _checked_symbols(bank: Bank, channel: np.ndarray, symbols: Any) -> np.ndarray:
+def slots_per_snapshot(snapshots: int, slots: int, coherence: int | None) -> int:
+    if coherence is not None:
+        coherence = args.whole("coherence", coherence, 1, 2**53)
+    if snapshots == 1:
+        return max(slots, 1)
+    if coherence is None and snapshots != slots:
+        raise ValueError(
+            f"there are {snapshots} channel snapshots for {slots} slots; say how long "
+            "each lasts (coherence=, --coherence)"
+        )
+    if snapshots * (coherence or 1) < slots:
+        raise ValueError(
+            f"{snapshots} snapshots of coherence {coherence} do not cover {slots} slots"
+        )
+    return coherence or 1
+
+
+def matched(
+    antennas: int, channel: np.ndarray, symbols: Any, coherence: int | None
+) -> tuple[np.ndarray, int]:
+    """(T, U) symbols that fit the channel, and the slots that each of its snapshots lasts."""
     symbols = args.array("symbols", symbols, np.complex64)
     if symbols.ndim != 2:
         raise ValueError(f"symbols must have shape (slots, users), not {symbols.shape}")
-    matrix = (symbols.shape[1], bank.scene.num_antennas)
-    if channel.shape not in (matrix, (len(symbols), *matrix)):
+    users = symbols.shape[1]
+    if channel.shape[-2:] != (users, antennas) or channel.ndim > 3:
         raise ValueError(
-            f"channel has shape {channel.shape}, but these symbols and this bank need "
-            f"{matrix} or {(len(symbols), *matrix)}: users by antennas"
+            f"channel has shape {channel.shape}, but these symbols and this array need "
+            f"({users}, {antennas}) or (snapshots, {users}, {antennas}): users by antennas"
         )
-    return symbols
+    snapshots = len(channel) if channel.ndim == 3 else 1
+    return symbols, slots_per_snapshot(snapshots, len(symbols), coherence)
+
+
+def thresholds_of(options: Any, users: int, antennas: int) -> np.ndarray:
+    return native.thresholds(np.zeros((users, antennas)), options)[0]
 
 
 def run_precoder(
@@ -101,16 +121,18 @@ def run_precoder(
     channel: np.ndarray,
     symbols: Any,
     options: Any,
+    *,
+    coherence: int | None = None,
     common_phase: bool = True,
     first_item: int = 0,
     review: Any = None,
 ) -> Precoded:
     """`first_item` numbers the first slot, for symbols that continue a stream. A `native.Review`
     is shown every slot."""
-    symbols = _checked_symbols(bank, channel, symbols)
-    thresholds = native.thresholds(np.zeros(channel.shape[-2:]), options)[0]
+    symbols, coherence = matched(bank.scene.num_antennas, channel, symbols, coherence)
+    thresholds = thresholds_of(options, *channel.shape[-2:])
     samples, margins, feasible = native.precode(
-        bank._native, channel, symbols, options, common_phase, first_item, review
+        compiled(bank), channel, symbols, options, common_phase, first_item, review, coherence
     )
     return Precoded(samples, margins, feasible.view(bool), thresholds)
 

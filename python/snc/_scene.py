@@ -1,7 +1,6 @@
 """The array, and what the radar wants from it."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,8 @@ from ._runtime.advice import advise
 from ._runtime.extension import native
 from ._runtime.messages import Fields, make_dict
 from ._runtime.reprs import short_repr
+
+_LISTS = ("targets_deg", "clutter_deg", "null_deg", "target_snr_db", "clutter_snr_db", "null_db")
 
 
 def _as_tuples(values: np.ndarray) -> Any:
@@ -36,6 +37,8 @@ class Scene:
         what `load_steering_table` returns. The field is `a.conj() @ x`, so a row is the
         conjugate of a channel measured there.
     steering_angles_deg: the table's angles; a table of 181 rows may leave them out.
+    null_deg, null_db: directions in which `beampattern` must stay below a level, in every slot;
+        one level or one for each. The users' margins come first, and a broken null is reported.
     """
 
     num_antennas: int = 10
@@ -52,11 +55,13 @@ class Scene:
     element_gains: Any = None
     steering_table: Any = None
     steering_angles_deg: Any = None
+    null_deg: Any = ()
+    null_db: Any = -30
 
     def __post_init__(self) -> None:
         for name, value in self._normalized().items():
             object.__setattr__(self, name, value)
-        self._model  # noqa: B018 - building it validates the scene
+        model_of(self)  # Building it validates the scene.
 
     def _normalized(self) -> dict[str, Any]:
         """Every field as a plain number, text or tuple, so that scenes compare by value."""
@@ -68,7 +73,7 @@ class Scene:
             "beam_width_deg": args.real("beam_width_deg", self.beam_width_deg),
             "spacing": args.real("spacing", self.spacing),
         }
-        for name in ("targets_deg", "clutter_deg", "target_snr_db", "clutter_snr_db"):
+        for name in _LISTS:
             numbers = tuple(args.reals(name, getattr(self, name)))
             values[name] = numbers[0] if name.endswith("_db") and len(numbers) == 1 else numbers
 
@@ -105,28 +110,11 @@ class Scene:
             raise ValueError(f"{name} must have shape {wanted}, not {given.shape}")
         return _as_tuples(given)
 
-    @functools.cached_property
-    def _model(self) -> Any:
-        return native.Model(self.to_message())
-
-    def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-
     def __getstate__(self) -> dict[str, Any]:
-        return self._fields()
+        return fields_of(self)
 
     def __repr__(self) -> str:
         return short_repr(self, always=3)
-
-    def _warn_of_ignored(self, used_elsewhere: tuple[str, ...] = ()) -> None:
-        if fields := [name for name in self._model.ignored_fields() if name not in used_elsewhere]:
-            advise(" ".join(fields), self._model.about_ignored(fields))
-
-    def _without_ignored(self) -> "Scene":
-        """The same waveforms, with nothing to warn of."""
-        defaults = {field.name: field.default for field in dataclasses.fields(self)}
-        defaults["targets_deg"] = ()
-        return self.replace(**{name: defaults[name] for name in self._model.ignored_fields()})
 
     def replace(self, **changes: Any) -> "Scene":
         """A copy with some fields changed."""
@@ -134,40 +122,14 @@ class Scene:
 
     def to_message(self) -> Any:
         """The whole scene as a PMT dict, for a `scene` port."""
-        return make_dict(**{name: () if v is None else v for name, v in self._fields().items()})
-
-    @classmethod
-    def _from_message(cls, message: Any) -> "Scene":
-        fields = Fields("scene", message)
-        count = fields.count("num_antennas")
-        values: dict[str, Any] = {"metric": pmt.symbol_to_string(fields.raw("metric"))}
-        for field in dataclasses.fields(cls):
-            if field.name == "steering_table":
-                table = fields.complexes(field.name)
-                values[field.name] = table.reshape(-1, count) if table.size else None
-            elif field.name != "metric":
-                numbers = fields.reals(field.name)
-                if field.name == "positions" and numbers.size > count:
-                    numbers = numbers.reshape(count, 2)
-                if field.default is not None or numbers.size:
-                    values[field.name] = numbers[0] if field.type in (int, float) else numbers
-        return cls(**values)
+        return make_dict(**{name: () if v is None else v for name, v in fields_of(self).items()})
 
     def steering(self, angles_deg: Any) -> np.ndarray:
         """(angles, N) steering vectors; on a line, a_n = exp(-2j pi d n sin(angle)) / sqrt(N)."""
         angles = np.array(
             [args.real("angles_deg", a) for a in args.reals("angles_deg", angles_deg)]
         )
-        return self._model.steering(angles).reshape(-1, self.num_antennas)
-
-    def _transmit_steering(self, angles_deg: Any) -> np.ndarray:
-        """(angles, N): the field of samples x is `this @ x`, the chains' gains included."""
-        gains = self._model.unit_power_gains() * np.sqrt(self.num_antennas)
-        return self.steering(angles_deg).conj() * gains
-
-    def _grid_deg(self) -> np.ndarray:
-        """The angles of the pattern, as far as a steering table covers them."""
-        return self._model.grid_deg()
+        return model_of(self).steering(angles).reshape(-1, self.num_antennas)
 
     def _slots(self, samples: Any) -> np.ndarray:
         slots = args.array("samples", samples)
@@ -183,15 +145,69 @@ class Scene:
         Lower is better. Each slot is scaled to unit total power, and keeps its antennas' relative
         amplitudes. A frame with a silent slot has a cost of NaN.
         """
-        return self._model.costs(self._slots(samples))
+        return model_of(self).costs(self._slots(samples))
 
     def beampattern(self, samples: Any, angles_deg: Any = GRID_DEG) -> np.ndarray:
         """|a^H x|^2 at each angle, averaged over (..., N) samples, at unit mean total power."""
         slots = self._slots(samples)
-        return self._pattern_of(np.einsum("tm,tn->mn", slots, slots.conj()), angles_deg)
+        return pattern_of(self, np.einsum("tm,tn->mn", slots, slots.conj()), angles_deg)
 
-    def _pattern_of(self, covariance: np.ndarray, angles_deg: Any) -> np.ndarray:
-        toward = self._transmit_steering(angles_deg)
-        power = np.einsum("am,mn,an->a", toward, covariance, toward.conj()).real
-        gains = self._model.unit_power_gains() ** 2 * self.num_antennas
-        return power / max(np.diagonal(covariance).real @ gains, 1e-300)
+
+def model_of(scene: Scene) -> Any:
+    """The scene as the compiled code holds it."""
+    if "model" not in vars(scene):  # not a field, and not pickled
+        vars(scene)["model"] = native.Model(scene.to_message())
+    return vars(scene)["model"]
+
+
+def fields_of(scene: Scene) -> dict[str, Any]:
+    return {field.name: getattr(scene, field.name) for field in dataclasses.fields(scene)}
+
+
+def scene_in(message: Any) -> Scene:
+    """The inverse of `Scene.to_message`."""
+    fields = Fields("scene", message)
+    count = fields.count("num_antennas")
+    values: dict[str, Any] = {"metric": pmt.symbol_to_string(fields.raw("metric"))}
+    for field in dataclasses.fields(Scene):
+        if field.name == "steering_table":
+            table = fields.complexes(field.name)
+            values[field.name] = table.reshape(-1, count) if table.size else None
+        elif field.name != "metric" and field.name in fields:
+            numbers = fields.reals(field.name)
+            if field.name == "positions" and numbers.size > count:
+                numbers = numbers.reshape(count, 2)
+            if field.default is not None or numbers.size:
+                values[field.name] = numbers[0] if field.type in (int, float) else numbers
+    return Scene(**values)
+
+
+def warn_of_ignored(scene: Scene, used_elsewhere: tuple[str, ...] = ()) -> None:
+    model = model_of(scene)
+    if fields := [name for name in model.ignored_fields() if name not in used_elsewhere]:
+        advise(" ".join(fields), model.about_ignored(fields))
+
+
+def without_ignored(scene: Scene) -> Scene:
+    """A scene with the same waveforms, and nothing to warn of."""
+    defaults = {field.name: field.default for field in dataclasses.fields(scene)}
+    defaults["targets_deg"] = ()
+    return scene.replace(**{name: defaults[name] for name in model_of(scene).ignored_fields()})
+
+
+def angle_range_deg(scene: Scene) -> np.ndarray:
+    """The pattern's first and last angle, as far as a steering table covers them."""
+    return model_of(scene).grid_deg()[[0, -1]]
+
+
+def transmit_steering(scene: Scene, angles_deg: Any) -> np.ndarray:
+    """(angles, N): the field of samples x is `this @ x`, the chains' gains included."""
+    gains = model_of(scene).unit_power_gains() * np.sqrt(scene.num_antennas)
+    return scene.steering(angles_deg).conj() * gains
+
+
+def pattern_of(scene: Scene, covariance: np.ndarray, angles_deg: Any) -> np.ndarray:
+    toward = transmit_steering(scene, angles_deg)
+    power = np.einsum("am,mn,an->a", toward, covariance, toward.conj()).real
+    gains = model_of(scene).unit_power_gains() ** 2 * scene.num_antennas
+    return power / max(np.diagonal(covariance).real @ gains, 1e-300)

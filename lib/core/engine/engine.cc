@@ -292,11 +292,11 @@ SolutionCache::Verdict Engine::judge(const SlotProblem& problem, const Sample* s
             const Link::User& user = link.users()[u];
             const Complex z = link.receive(u, samples) * std::conj(problem.symbols[u]);
             const double slack = link.sector().margin(z) - user.threshold;
-            const double doubt = margin_rounding * user.peak;
-            if (slack < -doubt) {
+            const double rounding = margin_rounding * user.peak;
+            if (slack < -rounding) {
                 return SolutionCache::Verdict::missed;
             }
-            verdict = slack < doubt ? SolutionCache::Verdict::borderline : verdict;
+            verdict = slack < rounding ? SolutionCache::Verdict::borderline : verdict;
         }
     }
     return verdict;

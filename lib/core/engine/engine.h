@@ -57,6 +57,7 @@ public:
     //! Its threads, which are free between calls of process().
     ThreadPool& pool() { return d_pool; }
 
+    const Bank& bank() const { return *d_bank; }
     int slots() const { return d_slots; }
     //! The number of new problems that gives every thread a full batch.
     int least_solves() const { return d_batch_size * int(d_workers.size()); }

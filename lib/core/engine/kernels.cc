@@ -1,7 +1,9 @@
 // Compiled once per back end, with SNC_SCALAR, SNC_BASELINE or SNC_AVX2 defined.
 
 #include "../dsp/quantize.h"
+#include "../solvers/by_columns.h"
 #include "../solvers/fast.h"
+#include "../solvers/null_keeper.h"
 #include "../solvers/published.h"
 #include "../solvers/refined.h"
 #include "../solvers/refined_frames.h"
@@ -12,8 +14,13 @@ namespace gr::snc::core {
 namespace {
 
 template <class V>
-std::unique_ptr<Solver> solver_in(const Bank& bank, const SolverSettings& settings)
+std::unique_ptr<Solver> without_nulls(const Bank& bank, const SolverSettings& settings)
 {
+    if (bank.scene().is_custom() && bank.model().slots > 1) {
+        return std::make_unique<ByColumns>(bank, settings.effort, [&](const Bank& column) {
+            return without_nulls<V>(column, settings);
+        });
+    }
     if (settings.algorithm == Algorithm::fast) {
         return std::make_unique<FastSolver<V>>(bank, settings.effort);
     }
@@ -26,6 +33,17 @@ std::unique_ptr<Solver> solver_in(const Bank& bank, const SolverSettings& settin
         }
     }
     return std::make_unique<RefinedSolver<V>>(bank, settings.effort);
+}
+
+template <class V>
+std::unique_ptr<Solver> solver_in(const Bank& bank, const SolverSettings& settings)
+{
+    auto solver = without_nulls<V>(bank, settings);
+    if (bank.model().nulls.empty()) {
+        return solver;
+    }
+    return std::make_unique<NullKeeper<V>>(std::move(solver), bank, settings.effort,
+                                           settings.algorithm == Algorithm::refined);
 }
 
 template <class Arch>

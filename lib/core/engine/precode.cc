@@ -31,7 +31,9 @@ void precode(const BankPtr& bank,
     const std::size_t entries = users * antennas;
     const Link blank(link.checked(antennas, batch.users), antennas);
     settings.validate();
-    require_channel(batch.channel, batch.channel_per_slot ? batch.slots * entries : entries);
+    require_channel(batch.channel, batch.channel_per_slot ? (batch.slots + batch.coherence - 1) /
+                                                                batch.coherence * entries
+                                                          : entries);
 
     Engine engine(bank, batch.users, link.psk_order, settings);
     Streams streams =
@@ -52,8 +54,9 @@ void precode(const BankPtr& bank,
         const std::size_t end = std::min(batch.slots, first + run);
         fresh.clear();
         for (std::size_t t = first; t < end; ++t) {
-            const Complex* channel = batch.channel + (batch.channel_per_slot ? t * entries : 0);
-            if (!current || (batch.channel_per_slot &&
+            const Complex* channel =
+                batch.channel + (batch.channel_per_slot ? t / batch.coherence * entries : 0);
+            if (!current || (batch.channel_per_slot && t % batch.coherence == 0 &&
                              !std::equal(channel, channel + entries, channel - entries))) {
                 current = made <= run ? &ring.emplace_back(blank) : &ring[made % (run + 1)];
                 fresh.emplace_back(current, channel);
@@ -74,6 +77,7 @@ void precode(const BankPtr& bank,
                 ++next;
             }
             batch.review->observe(streams, *links[t - first], t, next);
+            batch.review->observe_nulls(streams, *links[t - first], bank->model().nulls, t, next);
         }
         share_out(engine.pool(), end - first, [&](std::size_t i) {
             const Link& used = *links[i];

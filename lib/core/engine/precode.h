@@ -16,6 +16,7 @@ struct Batch {
     std::uint8_t* feasible = nullptr; // (T)
     std::uint64_t first_item = 0;     // for a batch that continues a stream
     Review* review = nullptr;         // is shown every slot, unless null
+    std::size_t coherence = 1;        // with channel_per_slot, the slots that each channel lasts
 };
 
 //! What the precoder block does, on arrays. `between_runs` is called often, and may throw to stop.

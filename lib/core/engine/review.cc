@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
 namespace gr::snc::core {
 namespace {
@@ -95,6 +96,35 @@ void Review::observe(const Streams& streams, const Link& link, std::size_t first
             });
         }
     }
+}
+
+void Review::observe_nulls(const Streams& streams,
+                           const Link& link,
+                           const std::vector<Null>& nulls,
+                           std::size_t first,
+                           std::size_t end)
+{
+    std::array<Sample, limits::antennas> slot;
+    for (std::size_t item = first; !nulls.empty() && item < end; ++item, ++d_null_slots) {
+        for (int n = 0; n < d_antennas; ++n) {
+            slot[n] = streams.samples[n][item * streams.sample_stride];
+        }
+        const double excess =
+            null_excess(nulls, slot.data()) / (link.amplitude() * link.amplitude());
+        d_null_misses += excess > null_tolerance ? 1 : 0;
+        d_worst_null = std::max(d_worst_null, excess);
+    }
+}
+
+std::string Review::about_nulls()
+{
+    if (d_null_misses == 0 || std::exchange(d_said_nulls, true)) {
+        return {};
+    }
+    return joined(d_null_misses, " of ", d_null_slots, " slots break a null, by up to ",
+                  std::ceil(10 * std::log10(d_worst_null)),
+                  " dB, as the margins come first and leave no room for it. Raise null_db, lower "
+                  "snr_db, or check that no user stands in a null");
 }
 
 //! How far the highest threshold of the sample lies above what its user could get alone.

@@ -15,10 +15,19 @@ public:
     //! Takes items that have been precoded under one link.
     void observe(const Streams& streams, const Link& link, std::size_t first, std::size_t end);
 
+    //! Takes the same items, if the bank has nulls.
+    void observe_nulls(const Streams& streams,
+                       const Link& link,
+                       const std::vector<Null>& nulls,
+                       std::size_t first,
+                       std::size_t end);
+
+    std::uint64_t null_misses() const { return d_null_misses; }
     std::uint64_t not_psk() const { return d_psk.strays(); }
 
     // Each of these gives its warning once, and is otherwise empty.
     std::string about_symbols(bool stream_has_ended) { return d_psk.finding(stream_has_ended); }
+    std::string about_nulls();
     //! `settings` is called only if there is something to say.
     std::string about_margins(bool stream_has_ended,
                               const std::function<LinkSettings()>& settings,
@@ -36,6 +45,10 @@ private:
     int d_users;
     PskCheck d_psk;
     MissTally<Miss> d_misses;
+    std::uint64_t d_null_slots = 0;
+    std::uint64_t d_null_misses = 0;
+    double d_worst_null = 0; // over its level
+    bool d_said_nulls = false;
 };
 
 //! "most slots miss their margin (...)"

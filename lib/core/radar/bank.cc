@@ -54,6 +54,9 @@ frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samp
 std::vector<double>
 costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples)
 {
+    if (scene.is_custom()) {
+        refuse("this scene's cost was your own code, which is not kept: call that on the samples");
+    }
     const auto unit_gains = scene.unit_power_gains();
     const Eigen::Map<const Eigen::ArrayXd> gains(unit_gains.data(), model.antennas);
     const std::size_t length = std::size_t(scene.frame_length) * model.antennas;
@@ -71,8 +74,11 @@ costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Com
     return costs;
 }
 
-Bank::Bank(Scene scene, const std::vector<Complex>& waveforms)
-    : d_scene(std::move(scene)), d_model(make_model(d_scene)), d_waveforms(waveforms)
+Bank::Bank(Scene scene, const std::vector<Complex>& waveforms, StandIn stand_in)
+    : d_scene(std::move(scene)),
+      d_model(make_model(d_scene)),
+      d_stand_in(std::move(stand_in)),
+      d_waveforms(waveforms)
 {
     const std::size_t length = std::size_t(d_scene.frame_length) * d_scene.num_antennas;
     if (waveforms.empty() || waveforms.size() % length != 0) {
@@ -86,7 +92,12 @@ Bank::Bank(Scene scene, const std::vector<Complex>& waveforms)
     for (const Complex x : waveforms) {
         require_range("the modulus of waveforms", std::abs(x), 0.9999, 1.0001);
     }
-    d_costs = frame_costs(d_model, d_scene.frame_length, waveforms);
+    if (d_scene.is_custom()) {
+        adopt_stand_in();
+    } else {
+        d_stand_in = {};
+        d_costs = frame_costs(d_model, d_scene.frame_length, waveforms);
+    }
     if (!std::all_of(d_costs.begin(), d_costs.end(),
                      [](double c) { return c > 0 && std::isfinite(c); })) {
         refuse("waveforms holds an entry whose radar cost is not finite in this scene");
@@ -94,6 +105,32 @@ Bank::Bank(Scene scene, const std::vector<Complex>& waveforms)
     sort_by_cost(d_waveforms, d_costs);
     collect_starts();
     d_curvatures = std::vector<Curvature>(start_count() * d_model.slots);
+}
+
+void Bank::adopt_stand_in()
+{
+    constexpr std::size_t most_entries = 32; // that every evaluation visits
+    const std::size_t length = std::size_t(d_model.slots) * d_model.antennas;
+    const std::size_t entries = d_waveforms.size() / length;
+    const auto& [costs, offset, curvatures] = d_stand_in;
+    if (costs.size() != entries || curvatures.size() != d_waveforms.size() * d_model.antennas ||
+        !std::is_sorted(costs.begin(), costs.end()) || !(costs[0] + offset > 0)) {
+        refuse("a bank whose metric is 'custom' needs each entry's cost and curvature, as "
+               "design_bank gives them for a cost of your own");
+    }
+    const double best = costs[0] + offset;
+    for (const double cost : costs) {
+        d_costs.push_back((cost + offset) / best);
+        require_range("an entry's cost over the best", d_costs.back(), 1, 1e20);
+    }
+    const std::size_t used = std::min(entries, most_entries);
+    d_model.entry_costs.assign(d_costs.data(), d_costs.data() + used);
+    d_model.entry_columns.assign(d_waveforms.data(), d_waveforms.data() + used * length);
+    for (std::size_t i = 0; i < used * length * d_model.antennas; ++i) {
+        d_model.entry_curvatures.push_back(curvatures[i] / best);
+        require_range("a curvature over the best cost", d_model.entry_curvatures.back(), -1e20,
+                      1e20);
+    }
 }
 
 void Bank::collect_starts()
@@ -110,7 +147,7 @@ void Bank::collect_starts()
         previous = start;
     }
     d_start_costs = frame_costs(d_model, d_model.slots, d_starts);
-    if (d_model.slots != d_scene.frame_length) {
+    if (d_model.slots != d_scene.frame_length || d_scene.is_custom()) {
         sort_by_cost(d_starts, d_start_costs);
     }
 }

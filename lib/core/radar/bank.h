@@ -6,15 +6,23 @@
 
 namespace gr::snc::core {
 
+//! What is kept of a user's own cost, for each entry of a bank whose scene is custom.
+struct StandIn {
+    std::vector<double> costs;      // rising
+    double offset = 0;              // added to them, so that all are well above 0
+    std::vector<double> curvatures; // (entries, frame_length, N, N), by phase; rows sum to 0
+};
+
 //! Radar-only waveforms for a scene, best first. It never changes, so threads can share it.
 class Bank
 {
 public:
-    //! `waveforms` is (entries, frame_length, N), of unit modulus, in any order.
-    Bank(Scene scene, const std::vector<Complex>& waveforms);
+    //! `waveforms` is (entries, frame_length, N), of unit modulus, in any order but the stand-in's.
+    Bank(Scene scene, const std::vector<Complex>& waveforms, StandIn stand_in = {});
 
     const Scene& scene() const { return d_scene; }
     const RadarModel& model() const { return d_model; }
+    const StandIn& stand_in() const { return d_stand_in; }
     int size() const { return int(d_costs.size()); }
     const std::vector<Complex>& waveforms() const { return d_waveforms; }
     const std::vector<double>& costs() const { return d_costs; }
@@ -36,6 +44,7 @@ public:
     double stiffness() const;
 
 private:
+    void adopt_stand_in();
     void collect_starts();
 
     struct Curvature {
@@ -45,6 +54,7 @@ private:
 
     Scene d_scene;
     RadarModel d_model;
+    StandIn d_stand_in;
     std::vector<Complex> d_waveforms;
     std::vector<double> d_costs;
     std::vector<Complex> d_starts;

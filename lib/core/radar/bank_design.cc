@@ -2,6 +2,7 @@
 
 #include "frame_cost.h"
 #include "lbfgs.h"
+#include "null_penalty.h"
 #include <random>
 #include <utility>
 
@@ -22,8 +23,8 @@ Eigen::VectorXcd on_circle(const Eigen::VectorXd& phases)
 class Search
 {
 public:
-    Search(const RadarModel& model, std::uint64_t seed)
-        : d_model(model), d_cost(model), d_random(seed)
+    Search(const RadarModel& model, std::uint64_t seed, Objective own = {})
+        : d_model(model), d_cost(model), d_own(std::move(own)), d_random(seed)
     {
     }
 
@@ -38,7 +39,7 @@ public:
         return phases;
     }
 
-    //! A shaken copy of one of the best so far: good optima lie near other good ones.
+    //! A perturbed copy of one of the best so far: good optima lie near other good ones.
     Eigen::VectorXd neighbour()
     {
         const Optimum& near = d_found[d_random() % std::min<std::size_t>(d_found.size(), 12)];
@@ -52,14 +53,27 @@ public:
         if (d_model.pieces() > 1) {
             sharpness = thorough ? std::vector<double>{ 200, 3000 } : std::vector<double>{ 8, 200 };
         }
+        NullPenalty penalty(d_model);
         for (const double power : sharpness) {
             const auto objective = [&](const Eigen::VectorXd& at, Eigen::VectorXd& gradient) {
-                return d_cost.smooth_log(on_circle(at).data(), power, gradient.data());
+                const Eigen::VectorXcd frame = on_circle(at);
+                const double value = d_own
+                                         ? d_own(frame.data(), gradient.data())
+                                         : d_cost.smooth_log(frame.data(), power, gradient.data());
+                return value + penalty.add(frame.data(), gradient.data());
             };
-            minimize(objective, phases, thorough ? 1000 : 250, thorough ? 1e-11 : 1e-6);
+            int rounds = thorough ? 30 : 4;
+            do {
+                minimize(objective, phases, thorough ? 1000 : 250, thorough ? 1e-11 : 1e-6);
+            } while (penalty.tighten(on_circle(phases).data()) && --rounds > 0);
         }
         Optimum optimum{ phases, on_circle(phases) };
-        optimum.cost = d_cost(optimum.frame.data());
+        Eigen::VectorXd unused(phases.size());
+        optimum.cost = d_own ? std::exp(d_own(optimum.frame.data(), unused.data()))
+                             : d_cost(optimum.frame.data());
+        if (!penalty.is_met(optimum.frame.data(), thorough)) {
+            optimum.cost = INFINITY;
+        }
         return optimum;
     }
 
@@ -119,6 +133,7 @@ private:
 
     const RadarModel& d_model;
     FrameCost d_cost;
+    Objective d_own; // in place of d_cost, unless empty
     std::mt19937_64 d_random;
     std::vector<Optimum> d_found;
 };
@@ -166,8 +181,21 @@ void require_designable(const Scene& scene)
 
 BankPtr design_bank(const Scene& scene, const DesignSettings& settings, const Progress& progress)
 {
+    const std::vector<Complex> waveforms = design_waveforms(scene, settings, progress);
+    return waveforms.empty() ? nullptr : std::make_shared<const Bank>(scene, waveforms);
+}
+
+std::vector<Complex> design_waveforms(const Scene& scene,
+                                      const DesignSettings& settings,
+                                      const Progress& progress,
+                                      const Objective& objective)
+{
     settings.validate();
     require_designable(scene);
+    if (scene.is_custom() && !objective) {
+        refuse("this scene's cost was your own code, which is not kept, so only "
+               "snc.design_bank(scene, cost=...) can design for it");
+    }
     const RadarModel model = make_model(scene);
     const int size =
         std::min(settings.size, limits::bank_samples / (scene.frame_length * scene.num_antennas));
@@ -175,10 +203,10 @@ BankPtr design_bank(const Scene& scene, const DesignSettings& settings, const Pr
     const int shortlist = std::min(starts, size + 10);
     const auto wanted = [&](int done) { return !progress || progress(done, starts + shortlist); };
 
-    Search search(model, settings.seed);
+    Search search(model, settings.seed, objective);
     for (int start = 0; start < starts; ++start) {
         if (!wanted(start)) {
-            return nullptr;
+            return {};
         }
         const bool explore = search.empty() || start < starts / 2;
         search.keep(search.descend(explore ? search.random_phases(pi) : search.neighbour(), false),
@@ -187,7 +215,7 @@ BankPtr design_bank(const Scene& scene, const DesignSettings& settings, const Pr
     int done = starts;
     for (const Optimum& rough : search.take()) {
         if (!wanted(done++)) {
-            return nullptr;
+            return {};
         }
         const Optimum polished = search.descend(rough.phases, true);
         search.keep(polished, size);
@@ -203,7 +231,13 @@ BankPtr design_bank(const Scene& scene, const DesignSettings& settings, const Pr
             waveforms.insert(waveforms.end(), optimum.frame.begin(), optimum.frame.end());
         }
     }
-    return std::make_shared<const Bank>(scene, waveforms);
+    if (waveforms.empty()) {
+        refuse(scene.null_deg.empty()
+                   ? "no waveform was found whose cost is finite"
+                   : "no waveform of constant modulus was found that keeps these nulls: raise "
+                     "null_db, or put fewer angles in null_deg");
+    }
+    return waveforms;
 }
 
 } // namespace gr::snc::core

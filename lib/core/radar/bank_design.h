@@ -21,6 +21,16 @@ using Progress = std::function<bool(int, int)>;
 BankPtr
 design_bank(const Scene& scene, const DesignSettings& settings, const Progress& progress = {});
 
+//! For a frame of unit modulus, a smooth value that spans about 1, and its gradient by phase.
+using Objective = std::function<double(const Complex* frame, double* gradient)>;
+
+//! The waveforms of design_bank(), best first; for a custom scene, those of an objective. Empty if
+//! abandoned.
+std::vector<Complex> design_waveforms(const Scene& scene,
+                                      const DesignSettings& settings,
+                                      const Progress& progress,
+                                      const Objective& objective = {});
+
 //! Refuses a scene that is invalid, or whose CRLB no waveform makes finite.
 void require_designable(const Scene& scene);
 

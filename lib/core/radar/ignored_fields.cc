@@ -13,6 +13,9 @@ struct Rule {
 
 std::vector<Rule> rules_for(const Scene& scene)
 {
+    if (scene.is_custom()) {
+        return {}; // The user's cost may have read any of them.
+    }
     const Scene usual;
     const auto differs = [](const std::vector<double>& levels, double level) {
         return std::any_of(levels.begin(), levels.end(), [=](double own) { return own != level; });
@@ -34,6 +37,8 @@ std::vector<Rule> rules_for(const Scene& scene)
           (!sinr || scene.clutter_deg.empty()) &&
               differs(scene.clutter_snr_db, usual.clutter_snr_db[0]),
           sinr ? "needs clutter_deg" : "needs metric 'sinr'" },
+        { "null_db", scene.null_deg.empty() && differs(scene.null_db, usual.null_db[0]),
+          "needs null_deg" },
         { "spacing", !scene.is_uniform_line() && scene.spacing != usual.spacing,
           scene.positions.empty() ? "gives way to steering_table" : "gives way to positions" },
     };

@@ -2,6 +2,7 @@
 
 #include "beampattern.h"
 #include "echo_cost.h"
+#include "stand_in.h"
 #include <memory>
 
 namespace gr::snc::core {
@@ -14,6 +15,9 @@ std::unique_ptr<SlotCost<V>> make_cost(const RadarModel& model)
         if (model.has_echoes()) {
             return std::make_unique<EchoCost<V>>(model);
         }
+    }
+    if (model.form == RadarModel::Form::stand_in) {
+        return std::make_unique<StandInCost<V>>(model);
     }
     if (model.form == RadarModel::Form::line) {
         return std::make_unique<LineBeampattern<V>>(model);

@@ -6,12 +6,28 @@
 namespace gr::snc::core {
 namespace {
 
-void add_probe(RadarModel& model, const Scene& scene, const std::vector<Complex>& direction)
+std::vector<Complex> probe_toward(const Scene& scene, std::vector<Complex> direction)
 {
     const auto gains = scene.unit_power_gains();
-    for (int n = 0; n < model.antennas; ++n) {
-        model.probes.push_back(std::conj(direction[n]) * gains[n]);
+    for (std::size_t n = 0; n < gains.size(); ++n) {
+        direction[n] = std::conj(direction[n]) * gains[n];
     }
+    return direction;
+}
+
+void add_nulls(RadarModel& model, const Scene& scene)
+{
+    const auto levels_db = one_or_each("null_db", scene.null_db, scene.null_deg.size());
+    for (std::size_t k = 0; k < scene.null_deg.size(); ++k) {
+        model.nulls.push_back({ probe_toward(scene, steering(scene, scene.null_deg[k]).vector),
+                                std::pow(10, levels_db[k] / 20) });
+    }
+}
+
+void add_probe(RadarModel& model, const Scene& scene, const std::vector<Complex>& direction)
+{
+    const auto probe = probe_toward(scene, direction);
+    model.probes.insert(model.probes.end(), probe.begin(), probe.end());
     ++model.probe_count;
 }
 
@@ -78,7 +94,11 @@ RadarModel make_model(const Scene& scene)
     scene.validate();
     RadarModel model;
     model.antennas = scene.num_antennas;
-    if (scene.metric != "beampattern") {
+    add_nulls(model, scene);
+    if (scene.is_custom()) {
+        model.form = RadarModel::Form::stand_in;
+        model.slots = scene.frame_length;
+    } else if (scene.metric != "beampattern") {
         add_echoes(model, scene);
     } else if (scene.is_uniform_line()) {
         model.line = line_pattern(scene);

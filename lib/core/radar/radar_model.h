@@ -1,12 +1,13 @@
 #pragma once
 
 #include "line_pattern.h"
+#include "nulls.h"
 
 namespace gr::snc::core {
 
 //! A scene reduced to the tables that its cost needs, for waveforms x of unit modulus.
 struct RadarModel {
-    enum class Form { line, grid, sinr, crlb };
+    enum class Form { line, grid, sinr, crlb, stand_in };
 
     Form form = Form::line;
     int antennas = 0;
@@ -24,6 +25,13 @@ struct RadarModel {
     std::vector<int> term_probe;
     std::vector<int> term_owner;   // sinr: the scatterer; crlb: K angles, then K amplitudes
     std::vector<Complex> coupling; // inner products of the terms' receive vectors
+
+    // stand_in: filled in by the bank; stand_in.h has the formula.
+    std::vector<double> entry_costs;      // over the best one
+    std::vector<Complex> entry_columns;   // (entries, slots, N)
+    std::vector<double> entry_curvatures; // (entries, slots, N, N), on the same scale
+
+    std::vector<Null> nulls; // constraints, and no part of the cost
 
     //! The cost is the largest of this many smooth functions.
     int pieces() const { return form == Form::sinr ? targets : 1; }

@@ -103,6 +103,21 @@ void validate_echoes(const Scene& scene)
     }
 }
 
+void validate_nulls(const Scene& scene)
+{
+    require_range("the length of null_deg", double(scene.null_deg.size()), 0, limits::nulls);
+    validate_angles(scene, "null_deg", scene.null_deg);
+    one_or_each("null_db", scene.null_db, scene.null_deg.size());
+    require_each("null_db", scene.null_db, limits::deepest_null_db, 0);
+    for (const double angle : scene.null_deg) {
+        const bool aimed_at =
+            std::count(scene.targets_deg.begin(), scene.targets_deg.end(), angle) > 0;
+        if (aimed_at && scene.desired_pattern.empty() && !scene.is_custom()) {
+            refuse("null_deg holds ", angle, ", which is also in targets_deg");
+        }
+    }
+}
+
 //! Cubic Hermite interpolation, scaled so that the rows have unit norm on average.
 Steering from_table(const Scene& scene, double angle_deg)
 {
@@ -170,9 +185,10 @@ void Scene::validate() const
         validate_pattern(*this);
     } else if (metric == "sinr" || metric == "crlb") {
         validate_echoes(*this);
-    } else {
+    } else if (!is_custom()) {
         refuse("metric must be 'beampattern', 'sinr' or 'crlb', not '", metric, "'");
     }
+    validate_nulls(*this);
 }
 
 bool Scene::covers(double angle_deg) const

@@ -21,9 +21,13 @@ struct Scene {
     std::vector<double> element_gains;   // transmit amplitudes, (N)
     std::vector<double> steering_angles_deg;
     std::vector<Complex> steering_table; // (angles, N)
+    std::vector<double> null_deg;
+    std::vector<double> null_db{ -30 };
 
     void validate() const;
     bool is_uniform_line() const { return positions.empty() && steering_table.empty(); }
+    //! The cost was the user's own code, so only a bank knows anything of it.
+    bool is_custom() const { return metric == "custom"; }
     bool covers(double angle_deg) const;
 
     //! Transmit amplitudes whose squares sum to 1.

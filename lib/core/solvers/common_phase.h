@@ -1,7 +1,8 @@
 #pragma once
 
-// The common phase that maximises the least slack, exactly. Each row's slack is a sinusoid
-// in that phase, so the optimum is a user's peak or a crossing of two users' rows.
+// The paper's (13), solved exactly: the common phase that maximises the least slack, which is a
+// margin less its threshold. Each row's slack is a sinusoid in that phase,
+// so the optimum is a user's peak or a crossing of two users' rows.
 
 #include "constraints.h"
 

@@ -88,6 +88,8 @@ public:
         d_received.resize(link.users().size());
         d_thresholds.clear();
         d_row_norms.clear();
+        d_null_rows.clear();
+        d_null_radii.clear();
         for (int u = 0; u < int(link.users().size()); ++u) {
             if (problem.symbols[u] != 0.0) {
                 const Link::User& user = link.users()[u];
@@ -101,9 +103,35 @@ public:
         }
     }
 
+    //! After load(), adds four rows for each null, at `widening` times its radius. Only
+    //! linearize() has them.
+    void add_nulls(const std::vector<Null>& nulls, double widening)
+    {
+        for (const Null& null : nulls) {
+            double power = 1e-30;
+            for (const Complex gain : null.probe) {
+                power += std::norm(gain);
+            }
+            // Unit norm; or more, where the radius would be lost in the solver's tolerances.
+            const double radius = null.radius * widening * tuning::null_aim;
+            const double scale = std::max(1 / std::sqrt(power), tuning::least_null_radius / radius);
+            for (const Complex gain : null.probe) {
+                d_null_rows.emplace_back(gain * scale);
+            }
+            d_null_radii.push_back(T(radius * scale));
+        }
+    }
+
+    //! How far below 0 a row's slack may lie in a feasible point.
+    V allowance(int row) const
+    {
+        const int among_nulls = row - d_edges * users();
+        return V(among_nulls < 0 ? 0 : d_null_radii[among_nulls / 4] * T(tuning::null_allowance));
+    }
+
     int antennas() const { return d_antennas; }
     int users() const { return int(d_thresholds.size()); }
-    int row_count() const { return d_edges * users(); }
+    int row_count() const { return d_edges * users() + 4 * int(d_null_radii.size()); }
     V threshold(int user) const { return V(d_thresholds[user]); }
     T row_norm(int user) const { return d_row_norms[user]; }
     P gain(int user, int n) const { return P::of(d_rows[user * d_antennas + n]); }
@@ -158,9 +186,36 @@ public:
             slacks[first] = real_product(edge(0), z) - threshold(u);
             slacks[last] = real_product(edge(1), z) - threshold(u);
         }
+        for (int k = 0, row = d_edges * users(); k < int(d_null_radii.size()); ++k, row += 4) {
+            linearize_null(k, x, multipliers + row, slacks + row, gradients + row * count, bend);
+        }
     }
 
 private:
+    //! The field must stay in a disc. A narrow box stands for that, turned to point along it.
+    void
+    linearize_null(int k, const P* x, const V* multipliers, V* slacks, V* gradients, V* bend) const
+    {
+        const int count = d_antennas;
+        const std::complex<T>* row = &d_null_rows[k * count];
+        const P toward = field(row, x, count) + P{ V(T(1e-12)), V(0) };
+        const V size = sqrt(norm(toward) + V(T(1e-30)));
+        const P back = conj(toward) * (V(1) / size);
+        const V radius(d_null_radii[k]);
+        slacks[0] = radius - size;
+        slacks[1] = radius + size;
+        slacks[2] = slacks[3] = radius * V(T(tuning::null_box_width));
+        for (int n = 0; n < count; ++n) {
+            const P term = P::of(row[n]) * x[n] * back;
+            gradients[n] = term.im;
+            gradients[count + n] = -term.im;
+            gradients[2 * count + n] = -term.re;
+            gradients[3 * count + n] = term.re;
+            bend[n] += (multipliers[1] - multipliers[0]) * term.re +
+                       (multipliers[3] - multipliers[2]) * term.im;
+        }
+    }
+
     int d_antennas;
     int d_edges = 2;
     T d_sine = 0;
@@ -169,6 +224,8 @@ private:
     std::vector<T> d_thresholds;
     std::vector<T> d_row_norms;
     std::vector<P> d_received;
+    std::vector<std::complex<T>> d_null_rows; // (nulls, N), scaled
+    std::vector<T> d_null_radii;
 };
 
 } // namespace gr::snc::core

@@ -1,7 +1,11 @@
 #pragma once
 
-// The fast solver: minimise the true radar cost under the margins, by a fixed number of gradient
-// steps and with no factorisation. Each lane holds a problem of its own, and never sees another's.
+// The fast solver, which is ours. Like the refined one it solves the paper's (3),
+//
+//     minimise cost(X)  subject to  margin_u(x) >= threshold_u and |x_n| = 1 in every slot x of X,
+//
+// but by a fixed number of gradient steps, with no factorisation. Each SIMD lane holds a problem of
+// its own, and never sees another's.
 //
 // A few starts (batch_starts.h) take a few steps each (descent.h), the best one takes the rest,
 // and batch_repair.h brings it inside the margins. What is still short goes to max_min.h.

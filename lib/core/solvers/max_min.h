@@ -1,6 +1,9 @@
 #pragma once
 
-// The last resort before a slot is called infeasible: maximise the least slack itself,
+// The last resort before a slot is called infeasible. The paper's (13) over all N phases,
+//
+//     maximise  min over u of (margin_u(x) - threshold_u)   subject to  |x_n| = 1,
+//
 // by sequential quadratic programming from many starts, with no thought for the radar.
 
 #include "common_phase.h"

@@ -1,7 +1,13 @@
 #pragma once
 
-// Our versions of the paper's SNC (Algorithm 1: repair every entry, keep the cheapest) and
-// aSNC (Algorithm 2: repair only the entry that the common phase brings nearest).
+// Our versions of the paper's SNC and aSNC. They do not minimise the cost in (3). They write a slot
+// as x = exp(j phi) diag(entry) p, (10) and (11), and look for a small p that meets the margins:
+//
+//     phi = argmax over phi of  min over u of (margin_u - threshold_u)     (13), common_phase.h
+//     p  += a step up the worst user's margin                              (19), repair.h
+//
+// SNC (Algorithm 1) repairs every entry, and keeps the cheapest. aSNC repairs only the entry that
+// phi brings nearest, (45), and keeps that or the best that needs no repair, (46) and (47).
 
 #include "../radar/make_cost.h"
 #include "bank_lanes.h"

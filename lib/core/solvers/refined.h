@@ -1,7 +1,11 @@
 #pragma once
 
-// The refined solver for frames of one slot: minimise the true radar cost under the margins.
-// This file chooses the starts; race.h and sqp.h follow them.
+// The refined solver, which is ours, for frames of one slot. It solves the paper's (8) itself:
+//
+//     minimise cost(x)  subject to  margin_u(x) >= threshold_u,  |x_n| = 1.
+//
+// That has many local optima. This file chooses starts among the bank's entries, each at its best
+// common phase (13); multi_start.h follows them, and sqp.h takes the steps.
 
 #include "slot_search.h"
 
@@ -36,12 +40,12 @@ public:
             return;
         }
         // Narrow sectors and many antennas leave many more optima to be found.
-        const int care = slots[0].link->sector().order > 4 || d_antennas > 12 ? 2 : 1;
-        const int effort = care * d_effort;
+        const int thoroughness = slots[0].link->sector().order > 4 || d_antennas > 12 ? 2 : 1;
+        const int effort = thoroughness * d_effort;
         const int entries = d_lanes.size();
         add_turned_starts(entries, lane_count / entries);
         Leader leader{ unbounded, waveform, starts[0].origin };
-        d_search.race(d_constraints, 12 * effort * care, leader, care);
+        d_search.follow_starts(d_constraints, 12 * effort * thoroughness, leader, thoroughness);
 
         // The farther the margins push the waveform from the bank, the less the bank says
         // about where the optimum lies, so the search widens with the loss.
@@ -49,18 +53,18 @@ public:
             starts.resize(entries);
             add_turned_starts(std::min(entries, 4 * effort), 3);
             starts.erase(starts.begin(), starts.begin() + entries);
-            d_search.race(d_constraints, 10 * effort * care, leader, care);
+            d_search.follow_starts(d_constraints, 10 * effort * thoroughness, leader, thoroughness);
         }
         if (!d_search.ensure_feasible(d_constraints, leader)) {
             return;
         }
-        const bool rugged = care > 1 || entries < lane_count;
+        const bool rugged = thoroughness > 1 || entries < lane_count;
         const double loss_step =
-            rugged ? tuning::loss_per_shake_when_rugged : tuning::loss_per_shake;
+            rugged ? tuning::loss_per_perturbation_when_rugged : tuning::loss_per_perturbation;
         double loss = 1;
         for (int round = 0; round < effort && leader.cost > (loss *= loss_step); ++round) {
-            d_search.shake(d_constraints, leader, 2 * lane_count);
-            d_search.race(d_constraints, 30, leader, care);
+            d_search.perturb(d_constraints, leader, 2 * lane_count);
+            d_search.follow_starts(d_constraints, 30, leader, thoroughness);
         }
     }
 

@@ -1,7 +1,11 @@
 #pragma once
 
-// The refined solver for longer frames. It ranks entries and column orders, then for the best
-// few solves one slot after another against the rest of the frame, until the cost settles.
+// The refined solver for longer frames: the paper's (27) for the SINR, and (40) for the CRLB,
+//
+//     minimise cost(X)  subject to  margin_u(x) >= threshold_u and |x_n| = 1 in every slot x of X.
+//
+// It ranks entries and column orders. For the best few it solves one slot after another against
+// the rest of the frame, until the cost settles.
 
 #include "../radar/softened.h"
 #include "slot_search.h"
@@ -21,7 +25,7 @@ public:
           d_constraints(d_slots, Constraints<V>(d_antennas)),
           d_search(bank, effort),
           d_soft_cost(*d_search.cost, bank.model()),
-          d_soft_race(bank, 1),
+          d_soft_search(bank, 1),
           d_x(d_antennas),
           d_frame(d_slots * d_antennas)
     {
@@ -118,12 +122,12 @@ private:
         Constraints<V>& constraints = d_constraints[slot];
         hold(slot, -1);
         Leader leader{ unbounded, &d_frame[slot * d_antennas], origin };
-        d_search.shake(constraints, leader, lane_count);
+        d_search.perturb(constraints, leader, lane_count);
         if (squarings > 0) {
             d_soft_cost.set_squarings(squarings);
-            d_soft_race.run(d_soft_cost, constraints, d_search.starts, 20, leader);
+            d_soft_search.run(d_soft_cost, constraints, d_search.starts, 20, leader);
         } else {
-            d_search.race(constraints, 20, leader);
+            d_search.follow_starts(constraints, 20, leader);
         }
         d_search.ensure_feasible(constraints, leader);
         hold(slot, 1);
@@ -146,7 +150,7 @@ private:
     std::vector<Constraints<V>> d_constraints;
     SlotSearch<V> d_search;
     Softened<V> d_soft_cost;
-    Race<V> d_soft_race;
+    MultiStart<V> d_soft_search;
     std::vector<Phasor<V>> d_x;
     std::vector<Complex> d_frame;
 };

@@ -5,7 +5,7 @@
 #include "../radar/make_cost.h"
 #include "bank_lanes.h"
 #include "max_min.h"
-#include "race.h"
+#include "multi_start.h"
 
 namespace gr::snc::core {
 
@@ -20,10 +20,10 @@ public:
           d_bank(bank),
           d_effort(effort),
           d_antennas(bank.model().antennas),
-          d_race(bank, bank.model().pieces()),
+          d_multi_start(bank, bank.model().pieces()),
           d_rescue(d_antennas),
           d_x(d_antennas),
-          d_shaken(2 * lane_count * d_antennas)
+          d_perturbed(2 * lane_count * d_antennas)
     {
     }
 
@@ -58,37 +58,40 @@ public:
         }
     }
 
-    //! Replaces the starts by the leader and shaken copies of it, which reach optima that no
+    //! Replaces the starts by the leader and perturbed copies of it, which reach optima that no
     //! entry leads to. `count` is at most 16.
-    void shake(Constraints<V>& constraints, const Leader& leader, int count)
+    void perturb(Constraints<V>& constraints, const Leader& leader, int count)
     {
         starts.clear();
         for (int first = 0; count > 1 && first < count; first += lane_count) {
             for (int n = 0; n < d_antennas; ++n) {
-                d_x[n] = turned(P::of(leader.waveform[n]), d_scatter.next(tuning::shake_spread));
+                d_x[n] = turned(P::of(leader.waveform[n]), d_scatter.next(tuning::perturbation));
             }
             rotate_to_best(constraints, d_x.data());
             for (int lane = 0; lane < lane_count; ++lane) {
-                get_lane(d_x.data(), lane, &d_shaken[(first + lane) * d_antennas], d_antennas);
+                get_lane(d_x.data(), lane, &d_perturbed[(first + lane) * d_antennas], d_antennas);
             }
         }
-        std::copy_n(leader.waveform, d_antennas, d_shaken.begin());
+        std::copy_n(leader.waveform, d_antennas, d_perturbed.begin());
         for (int i = 0; i < count; ++i) {
-            starts.push_back({ 0, 0, &d_shaken[i * d_antennas], 1, leader.origin });
+            starts.push_back({ 0, 0, &d_perturbed[i * d_antennas], 1, leader.origin });
         }
     }
 
-    void race(const Constraints<V>& constraints, int steps, Leader& leader, int caution = 1)
+    void follow_starts(const Constraints<V>& constraints,
+                       int steps,
+                       Leader& leader,
+                       int thoroughness = 1)
     {
-        d_race.run(*cost, constraints, starts, steps, leader, caution);
+        d_multi_start.run(*cost, constraints, starts, steps, leader, thoroughness);
     }
 
-    //! If nothing feasible is known, searches for the largest margins, and races from there.
+    //! If nothing feasible is known, searches for the largest margins, and goes on from there.
     bool ensure_feasible(Constraints<V>& constraints, Leader& leader)
     {
         if (!leader.found() && d_rescue.run(constraints, leader.waveform, { 2 * d_effort }) >= 0) {
-            shake(constraints, leader, 1);
-            race(constraints, 10 * d_effort, leader);
+            perturb(constraints, leader, 1);
+            follow_starts(constraints, 10 * d_effort, leader);
         }
         return leader.found();
     }
@@ -100,11 +103,11 @@ private:
     const Bank& d_bank;
     int d_effort;
     int d_antennas;
-    Race<V> d_race;
+    MultiStart<V> d_multi_start;
     MaxMinSearch<V> d_rescue;
     Scatter<V> d_scatter;
     std::vector<P> d_x;
-    std::vector<Complex> d_shaken;
+    std::vector<Complex> d_perturbed;
 };
 
 } // namespace gr::snc::core

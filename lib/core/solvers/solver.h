@@ -1,5 +1,14 @@
 #pragma once
 
+// Every solver takes the paper's problem (3): for each frame X of N antennas,
+//
+//     minimise    cost(X)                       the radar's: (7), (25) or (39)
+//     subject to  margin_u(x) >= threshold_u    for each user u and slot x; the margin is (1)
+//                 |x_n| = 1                     for each antenna n.
+//
+// Equation numbers are those of arXiv:2504.14281. Turning a whole slot by one phase keeps the cost,
+// so all start from a bank of the optima without margins, problem (9). docs/method.md has more.
+
 #include "link.h"
 #include <string>
 

@@ -1,8 +1,12 @@
 #pragma once
 
-// Sequential quadratic programming over one slot's N phases, eight candidates at a time.
-// The Lagrangian's Hessian is the cost's curvature (from the bank, then updated by BFGS)
-// plus the constraints' exact diagonal.
+// Sequential quadratic programming for the paper's (8), over one slot's N phases, for eight
+// candidates at a time. With g the cost's gradient, each step d solves
+//
+//     minimise  g'd + d'Bd / 2   subject to   slack_i + normal_i'd >= 0  for every row i,
+//
+// where a row is one edge of a user's safe region, (16) or (17), or a side of a null. B is the
+// cost's curvature (from the bank, then updated by BFGS) plus the rows' exact diagonal.
 
 #include "constraints.h"
 #include "dual_qp.h"
@@ -76,11 +80,11 @@ public:
                               d_bend.data());
         slack = V(unbounded);
         for (int i = 0; i < d_rows; ++i) {
-            slack = min(slack, d_slacks[i]);
+            slack = min(slack, d_slacks[i] + constraints.allowance(i));
         }
     }
 
-    //! Takes one step from the measured point, and sets `forecast` and `doubt`.
+    //! Takes one step from the measured point, and sets `forecast` and `model_error`.
     void advance(const typename V::Mask& wanted)
     {
         const auto fresh = age < V(T(0.5));
@@ -102,11 +106,11 @@ public:
         age += V(1);
     }
 
-    V age{ 0 };      // steps taken since load()
-    V cost{ 0 };     // at the measured point
-    V slack{ 0 };    // its least slack
-    V forecast{ 0 }; // the cost at which the quadratic model expects to end
-    V doubt{ 0 };    // the size of the model's correction, a measure of its error
+    V age{ 0 };         // steps taken since load()
+    V cost{ 0 };        // at the measured point
+    V slack{ 0 };       // its least slack
+    V forecast{ 0 };    // the cost at which the quadratic model expects to end
+    V model_error{ 0 }; // of the forecast, taken as the size of the model's correction
 
 private:
     //! Steps are never taken back; one that made things worse makes the next ones shorter.
@@ -216,8 +220,8 @@ private:
                 d_step[n] += multiplier * d_normals[i * count + n];
             }
         }
-        doubt = dot(d_step.data(), d_step.data(), count) * V(T(0.5));
-        forecast = cost - price - doubt;
+        model_error = dot(d_step.data(), d_step.data(), count) * V(T(0.5));
+        forecast = cost - price - model_error;
         solve_upper(d_factor.data(), count, d_step.data());
     }
 

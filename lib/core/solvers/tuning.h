@@ -27,7 +27,8 @@ constexpr double corner_stiffness = 10;
 constexpr double proximal_weight = 1e-4;
 constexpr int active_set_rounds = 6;
 
-// The race. A forecast is trusted to within some multiple of the model's own correction.
+// Following many starts. A forecast is trusted to within some multiple of the model's own
+// correction.
 constexpr double first_distrust = 0.8;
 constexpr double later_distrust = 3.5;
 constexpr double nearly_feasible = -0.03;
@@ -36,13 +37,19 @@ constexpr int oldest_candidate = 25;    // steps
 
 // Where to start, and when to search wider.
 constexpr double shortfall_price = 5;
-constexpr double shake_spread = 2.2;
+constexpr double perturbation = 2.2;
 constexpr double loss_for_other_phases = 1.08;
-constexpr double loss_per_shake = 1.25;
-constexpr double loss_per_shake_when_rugged = 1.07;
+constexpr double loss_per_perturbation = 1.25;
+constexpr double loss_per_perturbation_when_rugged = 1.07;
 constexpr double loss_for_second_plan = 1.01;
 constexpr double loss_per_plan = 1.02;
 constexpr double settled_sweep = 0.003;
+
+// Nulls, in their radii. A point is taken up to aim * (1 + allowance), which is 0.25 dB over.
+constexpr double null_aim = 0.96;
+constexpr double null_allowance = 0.07;
+constexpr double null_box_width = 0.3;
+constexpr double least_null_radius = 0.02; // of a scaled row
 
 namespace fast {
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .._scene import Scene
+from .._scene import Scene, angle_range_deg, transmit_steering
 
 LIGHT = 299_792_458.0  # m/s
 
@@ -39,11 +39,11 @@ class EchoModel:
 
     def span_deg(self) -> np.ndarray:
         """The least and the greatest angle; a steering table may cover less than all."""
-        return self.scene._grid_deg()[[0, -1]]
+        return angle_range_deg(self.scene)
 
     def vectors(self, angles_deg: Any) -> tuple[np.ndarray, np.ndarray]:
         """Receive and transmit vectors: (angles, R) and (angles, N)."""
-        transmit = self.scene._transmit_steering(angles_deg)
+        transmit = transmit_steering(self.scene, angles_deg)
         if self._positions is None:
             receive = self.scene.steering(angles_deg)
             return receive.conj() if self._conjugate else receive, transmit

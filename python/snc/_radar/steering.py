@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._files.loaders import GRID_DEG
-from .._scene import Scene
+from .._scene import Scene, angle_range_deg, without_ignored
 from .tracking import Track
 
 _WIDE_LOOKS = 2  # A new bank comes in mid-look, so it takes two to make one look wholly wide.
@@ -38,12 +38,12 @@ class Steering:
         if not changed:
             return None
         self._lit = wanted
-        return self._scene_for(wanted)._without_ignored()
+        return without_ignored(self._scene_for(wanted))
 
     def _angles_of(self, tracks: Sequence[Track]) -> list[float]:
         """Oldest first, as many as the array can light; those within half a beam share one."""
         scene = self._scene
-        low, high = np.clip(scene._grid_deg()[[0, -1]], -_EDGE_DEG, _EDGE_DEG)
+        low, high = np.clip(angle_range_deg(scene), -_EDGE_DEG, _EDGE_DEG)
         apart = scene.beam_width_deg / 2
         angles: list[float] = []
         for track in tracks:

@@ -89,3 +89,8 @@ def filled(options: Any, **values: Any) -> Any:
         convert = converters.get(type(getattr(options, name)))
         setattr(options, name, convert(name, value) if convert else bool(value))
     return options
+
+
+def options_among(options: Any, arguments: dict[str, Any]) -> Any:
+    """As `filled`, from those of a function's `locals()` that the struct has a field for."""
+    return filled(options, **{name: v for name, v in arguments.items() if hasattr(options, name)})

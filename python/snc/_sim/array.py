@@ -67,7 +67,7 @@ class simulated_array(QueuedBlock):
         self.set_noise_power(noise_power)
         self._paths = Propagation(
             functools.partial(_snapshot, self._model, self._snapshots),
-            self._model._line_of_sight() if self._snapshots is None else np.zeros(self._shape),
+            self._model.line_of_sight() if self._snapshots is None else np.zeros(self._shape),
             args.whole("coherence", coherence, 0, 2**62),
             self._faults,
             self._factor,

@@ -73,7 +73,8 @@ class ChannelModel:
     def __repr__(self) -> str:
         return short_repr(self, always=3)
 
-    def _line_of_sight(self) -> np.ndarray:
+    def line_of_sight(self) -> np.ndarray:
+        """The (U, N) part that every snapshot shares."""
         return self.__dict__["_toward"] * self.__dict__["_direct"]
 
     def draw(self, index: int = 0) -> np.ndarray:

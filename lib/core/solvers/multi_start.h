@@ -36,12 +36,12 @@ struct Leader {
 };
 
 template <class V>
-class Race
+class MultiStart
 {
     using T = ScalarOf<V>;
 
 public:
-    Race(const Bank& bank, int pieces)
+    MultiStart(const Bank& bank, int pieces)
         : d_bank(bank),
           d_antennas(bank.model().antennas),
           d_sqp(bank.model(), pieces, bank.start_cost(0)),
@@ -49,14 +49,14 @@ public:
     {
     }
 
-    //! Improves `leader` from the starts, in order, using up at most `steps`. `caution`
-    //! multiplies the benefit of the doubt that a candidate gets.
+    //! Improves `leader` from the starts, in order, using up at most `steps`. `thoroughness`
+    //! widens the error allowed for in a candidate's forecast, so that fewer are dropped.
     void run(SlotCost<V>& radar,
              const Constraints<V>& constraints,
              const std::vector<Start>& starts,
              int steps,
              Leader& leader,
-             int caution = 1)
+             int thoroughness = 1)
     {
         d_sqp.reset(constraints);
         std::array<const Start*, lane_count> running{};
@@ -93,7 +93,7 @@ public:
                 get_lane(d_sqp.waveforms(), best, leader.waveform, d_antennas);
             }
             d_sqp.advance(busy > V(0));
-            bound = retire(running, leader.cost, caution);
+            bound = retire(running, leader.cost, thoroughness);
         }
     }
 
@@ -108,13 +108,15 @@ private:
     }
 
     //! Frees the lanes that have nothing more to give. Returns a cost that some lane will reach.
-    double
-    retire(std::array<const Start*, lane_count>& running, double leading_cost, int caution) const
+    double retire(std::array<const Start*, lane_count>& running,
+                  double leading_cost,
+                  int thoroughness) const
     {
-        const V spread = d_sqp.doubt * select(d_sqp.age < V(T(1.5)), V(T(tuning::first_distrust)),
-                                              V(T(tuning::later_distrust)));
-        const V low = d_sqp.forecast - spread * V(T(caution));
-        const V high = d_sqp.forecast + d_sqp.doubt;
+        const V spread =
+            d_sqp.model_error * select(d_sqp.age < V(T(1.5)), V(T(tuning::first_distrust)),
+                                       V(T(tuning::later_distrust)));
+        const V low = d_sqp.forecast - spread * V(T(thoroughness));
+        const V high = d_sqp.forecast + d_sqp.model_error;
         double bound = leading_cost;
         int favourite = -1;
         for (int lane = 0; lane < lane_count; ++lane) {

@@ -1,0 +1,136 @@
+#pragma once
+
+// Adds the scene's nulls to any solver's problem. The paper has none. In every slot x,
+//
+//     |a(angle)^H x|^2 <= level   for each null,   as well as the margins.
+//
+// The solver first ignores them. A slot that then breaks one is solved again by sqp.h, with both
+// kinds of row. The margins come first: where they leave no room, the nulls are made shallower.
+
+#include "slot_search.h"
+
+namespace gr::snc::core {
+
+template <class V>
+class NullKeeper final : public Solver
+{
+public:
+    //! Unless it `uses_bank`, it tries the entries only if the solver's own result leads nowhere.
+    NullKeeper(std::unique_ptr<Solver> solver, const Bank& bank, int effort, bool uses_bank)
+        : d_solver(std::move(solver)),
+          d_nulls(bank.model().nulls),
+          d_effort(effort),
+          d_uses_bank(uses_bank),
+          d_antennas(bank.model().antennas),
+          d_slots(bank.model().slots),
+          d_lanes(bank),
+          d_constraints(d_antennas),
+          d_search(bank, effort),
+          d_x(d_antennas)
+    {
+    }
+
+    int batch_size() const override { return d_solver->batch_size(); }
+
+    void solve(const std::vector<SlotProblem>& slots, Complex* frames) override
+    {
+        d_solver->solve(slots, frames);
+        for (std::size_t first = 0; first < slots.size(); first += d_slots) {
+            Complex* frame = frames + first * d_antennas;
+            d_search.cost->clear_frame();
+            for (int slot = 0; slot < d_slots; ++slot) {
+                hold(frame + slot * d_antennas, 1);
+            }
+            for (int slot = 0; slot < d_slots; ++slot) {
+                Complex* waveform = frame + slot * d_antennas;
+                if (null_excess(d_nulls, waveform) > 1.01 &&
+                    meets_margins(slots[first + slot], waveform)) {
+                    hold(waveform, -1);
+                    keep_nulls(slots[first + slot], waveform);
+                    hold(waveform, 1);
+                }
+            }
+        }
+    }
+
+private:
+    void load(const Complex* waveform)
+    {
+        std::transform(waveform, waveform + d_antennas, d_x.begin(),
+                       [](Complex x) { return Phasor<V>::of(x); });
+    }
+
+    void hold(const Complex* waveform, int weight)
+    {
+        if (d_slots > 1) {
+            load(waveform);
+            d_search.cost->hold(d_x.data(), ScalarOf<V>(weight));
+        }
+    }
+
+    bool meets_margins(const SlotProblem& problem, const Complex* waveform)
+    {
+        load(waveform);
+        d_constraints.load(problem);
+        d_constraints.receive(d_x.data());
+        return d_constraints.slack({ V(1), V(0) })[0] > ScalarOf<V>(-1e-5);
+    }
+
+    //! A search writes to the waveform only what meets every row.
+    void keep_nulls(const SlotProblem& problem, Complex* waveform)
+    {
+        const double needed = std::sqrt(null_excess(d_nulls, waveform));
+        // First the nulls as asked, then nearly 1 dB over, which still counts, then ever wider.
+        double widening = 1;
+        for (int attempt = 0; widening < needed; ++attempt) {
+            d_constraints.load(problem);
+            d_constraints.add_nulls(d_nulls, widening);
+            if (search(waveform, attempt == 1 ? 2 * d_effort : 1)) {
+                return;
+            }
+            widening *= attempt == 0 ? 1.11 : widening < 2 ? 1.5 : 2.5;
+        }
+    }
+
+    bool search(Complex* waveform, int rounds)
+    {
+        Leader leader{ unbounded, waveform, {} };
+        const int steps = 10 * d_effort + 10;
+        d_search.restart();
+        d_search.perturb(d_constraints, leader, d_uses_bank ? lane_count : 1);
+        d_search.follow_starts(d_constraints, steps, leader);
+        if (d_uses_bank || !leader.found()) {
+            rank_entries();
+            d_search.follow_starts(d_constraints, steps, leader);
+        }
+        for (int round = 1; round < rounds && !leader.found(); ++round) {
+            d_search.perturb(d_constraints, leader, 2 * lane_count);
+            d_search.follow_starts(d_constraints, steps, leader);
+        }
+        return leader.found();
+    }
+
+    void rank_entries()
+    {
+        auto& starts = d_search.starts;
+        starts.clear();
+        for (int batch = 0; batch < d_lanes.batches(); ++batch) {
+            d_search.add_starts(d_constraints, d_lanes, batch, 0);
+        }
+        std::stable_sort(starts.begin(), starts.end(),
+                         [](const Start& a, const Start& b) { return a.promise < b.promise; });
+    }
+
+    std::unique_ptr<Solver> d_solver;
+    const std::vector<Null>& d_nulls;
+    int d_effort;
+    bool d_uses_bank;
+    int d_antennas;
+    int d_slots;
+    BankLanes<V> d_lanes;
+    Constraints<V> d_constraints;
+    SlotSearch<V> d_search;
+    std::vector<Phasor<V>> d_x;
+};
+
+} // namespace gr::snc::core
