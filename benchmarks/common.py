@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gnuradio import snc
-from gnuradio.snc._study.sweep import paper_link
+from gnuradio.snc._study.presets import paper_link
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import reference

@@ -11,6 +11,7 @@ import numpy as np
 
 from gnuradio import blocks, gr
 
+from .._bank import compiled
 from .._blocks import radar_bank_source, safety_margin_probe, snc_precoder
 from .._link import psk
 from .._runtime import arguments as args
@@ -18,6 +19,9 @@ from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, record, run
 from .._scene import Scene
 from .._sim.array import simulated_array
+from .._study import figures
+from .._study.presets import paper_link
+from .._study.scoring import error_rate_bound
 from .options import add_algorithm, add_seed
 from .output import require_folder_of
 from .parsing import Options, add, whole_number
@@ -53,10 +57,8 @@ def _precoder_rate(
 
 
 def main(options: Options) -> None:
-    from .._study import plots, sweep
-
     require_folder_of(options.output)
-    scene, link = Scene(ANTENNAS), sweep.paper_link(ANTENNAS, options.snr_db, POWER_DBM)
+    scene, link = Scene(ANTENNAS), paper_link(ANTENNAS, options.snr_db, POWER_DBM)
     margin = {name: link[name] for name in ("psk_order", "snr_db", "noise_power")}
     link["algorithm"] = options.algorithm
     symbols = psk.random_symbols(
@@ -88,7 +90,7 @@ def main(options: Options) -> None:
     samples, bank, stats = read_samples(), source.bank(), designed.stats()
     cost = scene.cost(samples).mean()
     solver = native.chosen_algorithm(
-        bank._native, USERS, args.filled(native.PrecoderOptions(), **link)
+        compiled(bank), USERS, args.filled(native.PrecoderOptions(), **link)
     )
     print(
         f"{ANTENNAS} antennas, {USERS} QPSK users, targets at -40, 0 and 40 degrees, "
@@ -99,15 +101,16 @@ def main(options: Options) -> None:
         f"{options.snr_db:g} dB\n"
     )
     print("user  least margin  mean margin  violations  symbol error rate")
-    for user, threshold in enumerate(stats["threshold"]):
-        least, mean = designed.min_margin(user) / threshold, designed.mean_margin(user) / threshold
+    for user in range(USERS):
+        least = designed.min_margin(user, in_thresholds=True)
+        mean = designed.mean_margin(user, in_thresholds=True)
         print(
             f"{user:4}  {least:12.4f}  {mean:11.2f}  {designed.violations(user):10}  "
             f"{heard.symbol_error_rate(user):17.1e}"
         )
     print(
         "Margins are in thresholds; they bound the error rate by "
-        f"{sweep.error_rate_bound(options.snr_db):.1e}.\n"
+        f"{error_rate_bound(options.snr_db, link['psk_order']):.1e}.\n"
     )
     print(
         f"radar cost   MSE {cost:.5f}, {10 * np.log10(cost / bank.costs[0]):.2f} dB above "
@@ -119,5 +122,6 @@ def main(options: Options) -> None:
         f"{len(symbols) / seconds / 1e6:.2f} M/s with this simulation"
     )
     curves = {"radar-only": bank.waveforms[0], solver: samples}
-    plots.save_demo(options.output, scene, curves, read_received() / stats["threshold"], symbols)
+    picture = figures.demo(scene, curves, read_received() / stats["threshold"], symbols)
+    figures.save_figure(picture, options.output)
     print(f"picture      {options.output}")

@@ -12,8 +12,9 @@ import numpy as np
 from .._bank import Bank, design_bank, load_bank
 from .._files.loaders import load_channel, load_pattern, load_steering_table
 from .._link.burst import CODINGS, BurstFormat
+from .._own_cost import Cost
+from .._runtime.progress import progress_bar
 from .._scene import Scene
-from .output import progress_bar
 from .parsing import Options, add, number_list, whole_number
 
 
@@ -24,6 +25,12 @@ def add_seed(parser: Any) -> None:
 def add_algorithm(parser: Any, default: str = "auto") -> None:
     choices = ["auto", "refined", "fast", "snc", "asnc"]
     add(parser, "--algorithm", default, "the solver", choices=choices)
+
+
+def add_thresholds(parser: Any) -> None:
+    add(parser, "--psk-order", 4, "M")
+    add(parser, "--snr-db", [10], "sets the threshold; one value, or one per user")
+    add(parser, "--noise-power", [1], "one value, or one per user")
 
 
 def add_link(parser: Any) -> None:
@@ -73,6 +80,8 @@ def add_scene(parser: argparse.ArgumentParser) -> None:
     add(group, "--target-snr-db", [10], "one value, or one per target")
     add(group, "--clutter", None, "angles in degrees", number_list)
     add(group, "--clutter-snr-db", [30], "one value, or one per clutter angle")
+    add(group, "--nulls", None, "angles in degrees that must stay dark", number_list)
+    add(group, "--null-db", [-30], "the most gain there; one value, or one per null")
     add(group, "--frame-length", 1, "slots per radar frame")
     add(group, "--spacing", 0.5, "between antennas, in wavelengths")
     add(group, "--positions", None, "along the array, in wavelengths", number_list)
@@ -164,6 +173,8 @@ def scene_from(options: Options, antennas: int) -> Scene:
         positions=options.positions,
         steering_table=table,
         steering_angles_deg=options.steering_angles or None,
+        null_deg=options.nulls or (),
+        null_db=options.null_db,
     )
 
 
@@ -173,12 +184,12 @@ def add_bank(parser: argparse.ArgumentParser) -> None:
     add_file_hints(parser)
 
 
-def bank_from(options: Options, antennas: int) -> Bank:
+def bank_from(options: Options, antennas: int, cost: Cost | None = None) -> Bank:
     if options.bank:
         return load_bank(options.bank)
     scene = scene_from(options, antennas)
     with progress_bar("designing") as progress:
-        return design_bank(scene, progress=progress)
+        return design_bank(scene, progress=progress, cost=cost)
 
 
 def add_burst(parser: argparse.ArgumentParser, payload_length: int = 4096) -> None:

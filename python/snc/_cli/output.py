@@ -1,11 +1,11 @@
-"""Where results go: checks on file names, warnings, a clean stdout, and the progress bar."""
+"""Where results go: checks on file names, warnings, and a clean stdout."""
 
 import contextlib
 import errno
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from .parsing import Options
@@ -39,17 +39,3 @@ def logs_on_stderr() -> Iterator[None]:
     finally:
         os.dup2(stdout, 1)
         os.close(stdout)
-
-
-@contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    from tqdm import tqdm
-
-    with tqdm(
-        desc=label, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}", total=1
-    ) as bar:
-
-        def show(done: int, total: int) -> None:
-            bar.update(done / total - bar.n)
-
-        yield show

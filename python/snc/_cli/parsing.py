@@ -13,6 +13,10 @@ _NUMBERS = re.compile(r"[\[(]?[-+\d.,;\s]*(e[-+]?\d[-+\d.,;\s]*)*[\])]?")
 _LIST_OPTIONS = {
     "--targets",
     "--clutter",
+    "--nulls",
+    "--null-db",
+    "--values",
+    "--gain-db",
     "--target-snr-db",
     "--clutter-snr-db",
     "--positions",

@@ -81,11 +81,11 @@ def _require_one_source(options: Options) -> None:
 
 
 def main(options: Options) -> None:
-    from .._study import radar_plots  # Matplotlib is slow to import.
+    from .._study import figures, radar_plots  # Matplotlib is slow to import.
 
     _require_one_source(options)
     require_folder_of(options.picture, options.record, *options.save or ())
-    radar_plots.require_format_of(options.picture)
+    figures.require_format_of(options.picture)
     listing = Listing(options.json)
     job = radar_runs.live if options.address else radar_runs.simulated
     try:

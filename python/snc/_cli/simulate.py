@@ -18,6 +18,7 @@ from .._files.safety import replacing
 from .._link.coding import bits_per_symbol
 from .._link.framer import period_seconds
 from .._runtime import arguments as args
+from .._scene import warn_of_ignored
 from .._sim.closed_loop import ClosedLoop
 from .conditions import add_conditions, conditions_from
 from .options import (
@@ -66,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _print(results: dict[str, Any]) -> None:
     print(
         f"{results['bursts']} bursts. Goodput is a share of what uncoded payloads could carry.\n"
-        "Symbol errors are before decoding; margins are in standard deviations of the noise.\n"
+        "Symbol errors are before decoding; margins are in thresholds, and include the noise.\n"
     )
     columns = {
         "packets_sent": ("packets", "d"),
@@ -76,8 +77,8 @@ def _print(results: dict[str, Any]) -> None:
         "goodput_bps": ("   bit/s", ".0f"),
         "code_rate": ("last rate", ".2f"),
         "symbol_error_rate": ("symbol errors", ".1e"),
-        "min_margin": ("least margin", ".2f"),
-        "mean_margin": ("mean margin", ".2f"),
+        "least_margin_thresholds": ("least margin", ".2f"),
+        "mean_margin_thresholds": ("mean margin", ".2f"),
     }
     print("user", *(title for title, _ in columns.values()), sep="  ")
     for user in range(len(results["packets_sent"])):
@@ -90,10 +91,12 @@ def _print(results: dict[str, Any]) -> None:
             ),
             sep="  ",
         )
-    print(
-        f"\nradiated radar cost  {results['radar_loss_db']:.2f} dB above radar-only in the "
-        f"payloads, {results['burst_radar_loss_db']:.2f} dB in whole bursts"
-    )
+    print()
+    if results["radar_loss_db"] is not None:
+        print(
+            f"radiated radar cost  {results['radar_loss_db']:.2f} dB above radar-only in the "
+            f"payloads, {results['burst_radar_loss_db']:.2f} dB in whole bursts"
+        )
     print(f"infeasible slots     {results['infeasible_slots']}")
     for label, key in (("targets", "targets_deg"), ("estimated", "estimated_targets_deg")):
         print(f"{label:20}", ", ".join(f"{angle:.2f}" for angle in results[key] or ()) or "none")
@@ -118,7 +121,7 @@ def _simulate(options: Options) -> dict[str, Any]:
     )
     if loop.scene.num_antennas != burst.num_antennas:
         raise ValueError(f"the bank is for --antennas {loop.scene.num_antennas}")
-    loop.scene._warn_of_ignored(used_elsewhere=("target_snr_db", "targets_deg"))  # by the echoes
+    warn_of_ignored(loop.scene, used_elsewhere=("target_snr_db", "targets_deg"))  # by the echoes
     args.whole("--bursts, at this size,", options.bursts, 1, most)
     if options.calibration:
         calibration = (

@@ -1,24 +1,59 @@
-"""Repeat the paper's experiments, and write a CSV file and a plot for each."""
+"""Compare precoders over a range of one setting, and write a CSV file and a plot.
+
+Name presets to repeat the paper's experiments. Name none to sweep your own scene and channel.
+"""
 
 import argparse
-import csv
-import io
+import functools
 from pathlib import Path
+from typing import Any
 
-from .._files.safety import replacing
-from .._study.presets import PRESETS
-from .options import add_seed
-from .output import progress_bar
-from .parsing import Options, add, whole_number
+from .._bank import load_bank
+from .._runtime import arguments as args
+from .._runtime.progress import progress_bar
+from .._sim.channels import ChannelModel
+from .._study import figures
+from .._study.methods import NAMES
+from .._study.presets import PRESETS, with_short_names
+from .._study.results import write_csv
+from .._study.sweeping import USUAL_PRECODERS, sweep
+from .options import add_bank, add_seed, add_thresholds, channel_from, scene_from
+from .own_code import add_cost, imported, imported_if_given
+from .parsing import Options, add, number_list, whole_number
+
+_MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_loss": "path_loss"}
+
+
+def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("your own sweep")
+    about = "snr_db, noise_power, amplitude, psk_order, num_users, or a field of the scene"
+    add(group, "--over", "snr_db", about)
+    add(group, "--values", [0, 3, 6, 9, 12, 15], "its values")
+    about = f"any of {', '.join(NAMES[1:])}, and your own as MODULE:FUNCTION"
+    group.add_argument(
+        "--precoders",
+        nargs="+",
+        default=USUAL_PRECODERS,
+        metavar="NAME",
+        help=f"{about} (default: {' '.join(USUAL_PRECODERS)})",
+    )
+    add_cost(group)
+    add_thresholds(group)
+    add(group, "--amplitude", 0.5, "of every sample")
+    add(group, "--name", "sweep", "of the two files")
+    group = parser.add_argument_group("its channel: a file, or else a model")
+    add(group, "--channel", None, "(snapshots, users, antennas), used in turn", metavar="FILE")
+    add(group, "--antennas", None, "antennas (default: 10)", int)
+    add(group, "--users", None, "users (default: 3)", int)
+    add(group, "--fading", None, "(default: rayleigh)", choices=["rayleigh", "rician", "los"])
+    add(group, "--gain-db", None, "one value, or one per user (default: 0)", number_list)
+    group.add_argument("--path-loss", action="store_true", default=None, help="apply the paper's")
+    add_bank(parser)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "presets",
-        nargs="+",
-        choices=[*PRESETS, "all"],
-        metavar="PRESET",
-        help=f"{', '.join(PRESETS)}, or all",
+        "presets", nargs="*", metavar="PRESET", help=f"{', '.join(PRESETS)}, or all"
     )
     parser.add_argument(
         "-o", "--output", default="sweeps", metavar="FOLDER", help="(default: sweeps)"
@@ -26,23 +61,69 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--trials", 200, "channels per point", whole_number(1, 1_000_000))
     add(parser, "--jobs", 0, "processes; 0 for one per core", whole_number(0, 1024))
     add_seed(parser)
+    _add_own_sweep(parser)
+
+
+@functools.cache
+def _own_defaults() -> dict[str, Any]:
+    parser = argparse.ArgumentParser()
+    _add_own_sweep(parser)
+    return vars(parser.parse_args([]))
+
+
+def _refuse_given(options: Options, names: Any, reason: str) -> None:
+    if given := [name for name in names if getattr(options, name) != _own_defaults()[name]]:
+        raise ValueError(f"--{given[0].replace('_', '-')} has no effect {reason}")
+
+
+def _run_presets(options: Options, folder: Path) -> None:
+    for name in PRESETS if "all" in options.presets else options.presets:
+        with progress_bar(name) as progress:
+            result = PRESETS[name].run(options.trials, options.seed, options.jobs, progress)
+        write_csv(folder / f"{name}.csv", with_short_names(result))
+        figures.save_figure(PRESETS[name].figure(result), folder / f"{name}.png")
+        print(f"{folder / name}.csv and .png")
+
+
+def _run_own(options: Options, folder: Path) -> None:
+    bank = load_bank(options.bank) if options.bank else None
+    channel: Any
+    if options.channel:
+        _refuse_given(options, ["antennas", *_MODEL], "with --channel")
+        channel = channel_from(options)
+        antennas = channel.shape[-1]
+    else:
+        usual = bank.scene.num_antennas if bank else 10
+        antennas = usual if options.antennas is None else options.antennas
+        given = {
+            key: v for name, key in _MODEL.items() if (v := getattr(options, name)) is not None
+        }
+        channel = ChannelModel(antennas, **{"num_users": min(3, antennas), **given})
+    result = sweep(
+        bank or scene_from(options, antennas),
+        channel,
+        options.over.replace("-", "_"),
+        options.values,
+        [imported(name) if ":" in name else name for name in options.precoders],
+        psk_order=options.psk_order,
+        snr_db=options.snr_db,
+        noise_power=options.noise_power,
+        amplitude=options.amplitude,
+        trials=options.trials,
+        seed=options.seed,
+        cost=imported_if_given(options.cost),
+        processes=options.jobs,
+    )
+    result.save_csv(folder / f"{options.name}.csv")
+    result.save_plot(folder / f"{options.name}.png")
+    print(f"{folder / options.name}.csv and .png")
 
 
 def main(options: Options) -> None:
-    from .._study import plots, sweep
-
+    for name in options.presets:
+        args.text("a preset", name, [*PRESETS, "all"])
+    if options.presets:
+        _refuse_given(options, _own_defaults(), "on a preset; name no preset to sweep your own")
     folder = Path(options.output)
     folder.mkdir(parents=True, exist_ok=True)
-    for name in PRESETS if "all" in options.presets else options.presets:
-        with progress_bar(name) as progress:
-            results = sweep.run_preset(name, options.trials, options.seed, options.jobs, progress)
-        rows, text = sweep.summarize(name, results), io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(rows[0])
-        writer.writerows(
-            [f"{v:.5g}" if isinstance(v, float) else v for v in row.values()] for row in rows
-        )
-        with replacing(folder / f"{name}.csv") as file:
-            file.write(text.getvalue().encode())
-        plots.save_sweep(folder / f"{name}.png", name, results, rows)
-        print(f"{folder / name}.csv and .png")
+    (_run_presets if options.presets else _run_own)(options, folder)

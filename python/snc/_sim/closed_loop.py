@@ -22,7 +22,7 @@ from .._radar.blocks import radar_receiver
 from .._runtime.arguments import FilePath
 from .._runtime.graphs import connect_streams, record, run
 from .._runtime.messages import Fields
-from .._scene import Scene
+from .._scene import Scene, without_ignored
 from .array import simulated_array
 from .echo import simulated_echo
 from .feedback import simulated_feedback
@@ -74,8 +74,8 @@ class ClosedLoop:
     @functools.cached_property
     def _radar_bank(self) -> Bank | Scene:
         """Without the fields that shape only the echoes, which each transmitter would warn of."""
-        scene = self.scene._without_ignored()
-        return Bank(scene, self.bank.waveforms) if self.bank else scene
+        scene = without_ignored(self.scene)
+        return Bank(scene, self.bank.waveforms, self.bank.stand_in) if self.bank else scene
 
     def _receiver(self, user: int | None, output: FilePath = "") -> user_receiver:
         search = offset_to_cover(self.faults.frequency_offset)
@@ -176,6 +176,8 @@ class ClosedLoop:
         )
         sent = self._queue_data(chain, bursts, files)
         symbols, samples = record(graph, chain.scheduler, users), record(graph, chain.shaper, count)
+        plans = blocks.vector_sink_c()  # for its tags
+        graph.connect(chain.scheduler, plans)
         payloads = _collect(graph, receivers, "constellation")
         deliveries = _collect(graph, receivers, "data")
         radar = self._add_radar(graph, chain, calibration) if with_radar else None
@@ -193,7 +195,7 @@ class ClosedLoop:
             "bytes_delivered": delivered,
             "goodput": [size / offered for size in delivered],
             "code_rate": [receiver.stats()["code_rate"] for receiver in receivers],
-            **self._symbol_measures(payloads(), symbols()),
+            **self._symbol_measures(payloads(), symbols(), self._thresholds(plans.tags())),
             "infeasible_slots": chain.precoder.stats()["infeasible"],
             **self._radiated_losses_db(samples(), chain.shaper.delay()),
             "targets_deg": list(self.scene.targets_deg),
@@ -243,29 +245,45 @@ class ClosedLoop:
             firsts[user] += len(data)
         return wrong
 
+    def _thresholds(self, tags: Sequence[Any]) -> np.ndarray:
+        """(bursts, users), in standard deviations of the noise."""
+        plans = [Fields.of_pdu("csi", tag.value) for tag in tags if str(tag.key) == "csi"]
+        usual = np.full(self.burst.num_users, self.snr_db)
+        levels_db = [
+            p.reals("threshold_snr_db") if "threshold_snr_db" in p else usual for p in plans
+        ]
+        return np.sin(np.pi / self.burst.psk_order) * 10 ** (np.array(levels_db) / 20)
+
     def _symbol_measures(
-        self, payloads: list[Fields], symbols: np.ndarray
+        self, payloads: list[Fields], symbols: np.ndarray, thresholds: np.ndarray
     ) -> dict[str, list[float | None]]:
-        """Margins are as received, noise included, in standard deviations of that noise."""
-        found: list[list[np.ndarray]] = [[] for _ in range(self.burst.num_users)]
-        by_burst = symbols.reshape(-1, self.burst.payload_length, len(found))
+        """Margins are as received, with noise: in its standard deviations, and in thresholds."""
+        users = range(self.burst.num_users)
+        in_noise: list[list[np.ndarray]] = [[] for _ in users]
+        in_thresholds: list[list[np.ndarray]] = [[] for _ in users]
+        by_burst = symbols.reshape(-1, self.burst.payload_length, len(users))
         for payload in payloads:
-            user, meant = payload.count("user"), by_burst[payload.count("burst")]
-            found[user].append(
-                psk.margins(payload.complexes("data"), meant[:, user], self.burst.psk_order)
-            )
+            user, burst = payload.count("user"), payload.count("burst")
+            meant = by_burst[burst, :, user]
+            margins = psk.margins(payload.complexes("data"), meant, self.burst.psk_order)
+            in_noise[user].append(margins)
+            in_thresholds[user].append(margins / thresholds[burst, user])
         measures: dict[str, Any] = {
-            "symbol_error_rate": lambda m: np.mean(m <= 0),
-            "min_margin": np.min,
-            "mean_margin": np.mean,
+            "symbol_error_rate": (lambda m: np.mean(m <= 0), in_noise),
+            "min_margin": (np.min, in_noise),
+            "mean_margin": (np.mean, in_noise),
+            "least_margin_thresholds": (np.min, in_thresholds),
+            "mean_margin_thresholds": (np.mean, in_thresholds),
         }
         return {
             name: [float(measure(np.array(m))) if m else None for m in found]
-            for name, measure in measures.items()
+            for name, (measure, found) in measures.items()
         }
 
-    def _radiated_losses_db(self, samples: np.ndarray, delay: int) -> dict[str, float]:
+    def _radiated_losses_db(self, samples: np.ndarray, delay: int) -> dict[str, float | None]:
         """Radar costs behind the faulty chains, over a perfect array's best."""
+        if self.scene.metric == "custom":  # whose code is not at hand
+            return {"radar_loss_db": None, "burst_radar_loss_db": None}
         burst, factor = self.burst, self.burst.samples_per_symbol
         radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
         kernel, length = receive_filter(burst), len(samples) // factor

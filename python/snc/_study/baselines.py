@@ -1,30 +1,93 @@
-"""Our own versions of two other designs, for comparison only. Both give unit-modulus frames."""
+"""Our own versions of two other designs, for comparison only. Both keep a constant modulus."""
+
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
-from .._scene import Scene
+from .._files.loaders import as_channel
+from .._precode import matched, thresholds_of
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._scene import Scene, model_of
 
 
-def phase_only_zero_forcing(channel: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-    """The phases of the zero-forcing solution. It knows nothing of the radar."""
-    return np.exp(1j * np.angle(symbols @ np.linalg.pinv(channel).T))
+def _per_slot(channel: Any, symbols: Any, coherence: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """(T, U, N) channels, and (T, U) symbols of unit modulus. An idle user has zeros in both."""
+    channel = np.atleast_2d(as_channel(channel))
+    symbols, coherence = matched(channel.shape[-1], channel, symbols, coherence)
+    if not (np.isfinite(channel).all() and np.isfinite(symbols).all()):
+        raise ValueError("channel or symbols holds NaN or infinity")
+    snapshots, active = channel.reshape(-1, *channel.shape[-2:]), symbols != 0
+    channels = snapshots[np.arange(len(symbols)) // coherence] * active[..., None]
+    return channels, np.exp(1j * np.angle(symbols)) * active
+
+
+def _zero_forcing_phases(channels: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+    return np.angle(np.einsum("tnu,tu->tn", np.linalg.pinv(channels), symbols))
+
+
+def phase_only_zero_forcing(
+    channel: Any, symbols: Any, amplitude: float = 0.5, *, coherence: int | None = None
+) -> np.ndarray:
+    """(T, N) samples with the phases of pinv(H) s. It knows nothing of the radar or the margins.
+
+    The arguments are those of `precode`.
+    """
+    phases = _zero_forcing_phases(*_per_slot(channel, symbols, coherence))
+    return args.amplitude(amplitude) * np.exp(1j * phases)
 
 
 def augmented_lagrangian(
-    scene: Scene, channel: np.ndarray, symbols: np.ndarray, thresholds: np.ndarray, psk_order: int
+    channel: Any,
+    symbols: Any,
+    scene: Scene,
+    psk_order: int = 4,
+    snr_db: args.PerUser = 10,
+    noise_power: args.PerUser = 1.0,
+    amplitude: float = 0.5,
+    *,
+    coherence: int | None = None,
 ) -> np.ndarray:
-    """A Riemannian augmented-Lagrangian design, of the family that the paper compares with.
+    """(T, N) samples by a Riemannian augmented Lagrangian, the family that the paper compares with.
 
-    Each round minimises log(cost) plus a penalty on the margins by L-BFGS over the phases, which
+    It solves `precode`'s problem frame by frame, without a bank, and ignores the scene's nulls.
+    The other arguments are those of `precode`.
+    """
+    options = args.options_among(native.PrecoderOptions(), locals())
+    channels, symbols = _per_slot(channel, symbols, coherence)
+    if args.instance("scene", scene, Scene).metric == "custom":
+        raise ValueError("augmented_lagrangian needs a scene with a built-in metric")
+    if channels.shape[2] != scene.num_antennas or len(symbols) % scene.frame_length:
+        raise ValueError(
+            f"this scene needs {scene.num_antennas} antennas and whole frames of "
+            f"{scene.frame_length} slots, not {channels.shape[2]} and {len(symbols)} slots"
+        )
+    thresholds = thresholds_of(options, *channels.shape[1:]) / options.amplitude
+    samples = np.empty((len(symbols), scene.num_antennas), complex)
+    for first in range(0, len(symbols), scene.frame_length):
+        span = slice(first, first + scene.frame_length)
+        samples[span] = _solve_frame(
+            scene, channels[span], symbols[span], thresholds, options.psk_order
+        )
+    return options.amplitude * samples
+
+
+def _solve_frame(
+    scene: Scene, channels: np.ndarray, symbols: np.ndarray, thresholds: np.ndarray, psk_order: int
+) -> np.ndarray:
+    """Each round minimises log(cost) plus a penalty on the margins by L-BFGS over the phases, which
     are flat coordinates on the manifold of constant-modulus frames. It starts from zero forcing.
     `thresholds` are for samples of unit modulus.
     """
-    shape = (scene.frame_length, scene.num_antennas)
-    norms = np.linalg.norm(channel, axis=1)
+    from scipy.optimize import minimize  # slow to import
+
+    shape, model = (scene.frame_length, scene.num_antennas), model_of(scene)
+    norms = np.linalg.norm(channels, axis=2)
+    norms[norms == 0] = np.inf  # an idle user, who then needs nothing
     edges = np.sin(np.pi / psk_order) + np.array([1j, -1j]) * np.cos(np.pi / psk_order)
-    rows = np.einsum("e,tu,un->teun", edges, symbols.conj(), channel / norms[:, None])
-    needed = thresholds / norms + 1e-4  # The method reaches the boundary from outside.
+    rows = np.einsum("e,tu,tun->teun", edges, symbols.conj(), channels / norms[..., None])
+    # The method reaches the boundary from outside.
+    needed = (thresholds / norms + 1e-4 * np.isfinite(norms))[:, None]
     multipliers, penalty = np.zeros(rows.shape[:3]), 2.0
 
     def pressures(frame: np.ndarray) -> np.ndarray:
@@ -33,12 +96,12 @@ def augmented_lagrangian(
 
     def lagrangian(phases: np.ndarray) -> tuple[float, np.ndarray]:
         frame = np.exp(1j * phases).reshape(shape)
-        value, gradient = scene._model.smooth_log(frame, 200)
+        value, gradient = model.smooth_log(frame, 200)
         pressure = pressures(frame)
         push = (np.einsum("teu,teun->tn", pressure, rows) * frame).imag
         return value + np.sum(pressure**2) / (2 * penalty), gradient + push.ravel()
 
-    phases = np.angle(phase_only_zero_forcing(channel, symbols)).ravel()
+    phases = _zero_forcing_phases(channels, symbols).ravel()
     for _ in range(12):
         phases = minimize(
             lagrangian, phases, jac=True, method="L-BFGS-B", options={"maxiter": 150}

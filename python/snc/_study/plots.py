@@ -1,209 +1,138 @@
-"""The pictures that the commands save. They need no display."""
+"""Plots on a Matplotlib axis of the caller's choice."""
 
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from .._files.safety import replacing
-from .._link import psk
-from .._runtime.arguments import FilePath
-from .._scene import Scene
-from .presets import PRESETS
-from .sweep import PSK_ORDER, Results
+from .._bank import Bank
+from .._runtime import arguments as args
+from .._scene import Scene, angle_range_deg
+from .._sim.channels import complex_normal
+from .scoring import Score
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_STYLES: dict[str, dict[str, Any]] = {
-    "radar-only": {"label": "radar only", "color": "black", "linestyle": "--", "zorder": 5},
-    "refined": {"label": "refined", "color": "#0072B2", "marker": "o", "zorder": 4},
-    "fast": {"label": "fast", "color": "#56B4E9", "marker": "v", "zorder": 3},
-    "snc": {"label": "SNC", "color": "#009E73", "marker": "s"},
-    "asnc": {"label": "aSNC", "color": "#E69F00", "marker": "^"},
-    "alm": {"label": "augmented Lagrangian (ours)", "color": "#CC79A7", "marker": "d"},
-    "zero-forcing": {"label": "phase-only zero forcing (ours)", "color": "#777777", "marker": "x"},
-    "snc-fixed-phase": {"label": "SNC, no common phase", "color": "#009E73", "linestyle": ":"},
-    "asnc-fixed-phase": {"label": "aSNC, no common phase", "color": "#E69F00", "linestyle": ":"},
-}
-_RADAR_LABELS = {
-    "beampattern": "Beampattern MSE (dB)",
-    "sinr": "Worst target's SINR (dB)",
-    "crlb": "Angle CRLB (dB rad²)",
-}
+_SYMBOL_COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#CC79A7")
+_SAFE_COLOUR = "#009E73"
+_MOST_POINTS = 4000
 
 
-def _line(method: str) -> dict[str, Any]:
-    return _STYLES[method] | {"marker": ""}
+def _axis(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # slow to import
+
+    return pyplot.gca()
 
 
-def save_figure(figure: Figure, path: FilePath) -> None:
-    for axes in figure.axes:
-        axes.grid(alpha=0.25)
-    with replacing(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:] or "png", dpi=100)
+def _is_first(ax: Any, mark: str) -> bool:
+    """So that several curves on one axis share one set of marks."""
+    return not any(artist.get_gid() == mark for artist in ax.get_children())
 
 
-def _draw_patterns(axes: Any, scene: Scene, samples: Mapping[str, np.ndarray]) -> None:
-    angles = np.linspace(scene._grid_deg()[0], scene._grid_deg()[-1], 361)
-    for method, slots in samples.items():
-        axes.plot(angles, 10 * np.log10(scene.beampattern(slots, angles) + 1e-9), **_line(method))
-    for target in scene.targets_deg:
-        axes.axvspan(
-            target - scene.beam_width_deg / 2,
-            target + scene.beam_width_deg / 2,
-            color="0.9",
-            zorder=0,
-        )
-    axes.set(
-        xlabel="Angle (degrees); targets shaded",
+def _mark_scene(ax: Any, scene: Scene) -> None:
+    half = scene.beam_width_deg / 2 if scene.metric == "beampattern" else 1
+    for place, angle in enumerate(scene.targets_deg):
+        label = "_" * place + "targets"  # A leading underscore keeps it out of the legend.
+        ax.axvspan(angle - half, angle + half, color="0.88", zorder=0, label=label, gid="scene")
+    for place, angle in enumerate(scene.clutter_deg):
+        label = "_" * place + "clutter"
+        ax.axvline(angle, color="#8B4513", linestyle="-.", linewidth=1, label=label, gid="scene")
+    if scene.null_deg:
+        levels = np.broadcast_to(scene.null_db, len(scene.null_deg))
+        style = {"color": "#D55E00", "markersize": 9, "zorder": 6, "gid": "scene"}
+        ax.plot(scene.null_deg, levels, "v", label="nulls", **style)
+
+
+def plot_beampattern(scene: Scene | Bank, samples: Any = None, ax: Any = None, **line: Any) -> Any:
+    """The mean beampattern of (..., N) samples, with the targets, clutter and nulls marked.
+
+    Given a bank and no samples, it draws the best entry. `line` is for Matplotlib's `plot`, such
+    as `label=`. Like the other plots, it returns its axis, which is the current one by default.
+    """
+    if isinstance(scene, Bank):
+        samples = scene.waveforms[0] if samples is None else samples
+        scene = scene.scene
+    first, last = angle_range_deg(args.instance("scene", scene, Scene))
+    angles = np.union1d(np.linspace(first, last, 721), scene.null_deg)
+    gains_db = 10 * np.log10(scene.beampattern(samples, angles) + 1e-12)
+    ax = _axis(ax)
+    ax.plot(angles, gains_db, **line)
+    if _is_first(ax, "scene"):
+        _mark_scene(ax, scene)
+    floor = min(-30, np.min(scene.null_db) - 10) if scene.null_deg else -30
+    ax.set(
+        xlabel="Angle (degrees)",
         ylabel="Gain (dB)",
         xlim=(-90, 90),
-        ylim=(-30, 1),
+        ylim=(floor, max(1, gains_db.max() + 1)),
         xticks=range(-90, 91, 30),
     )
+    return ax
 
 
-def _draw_safe_region(axes: Any, centre: complex, order: int, reach: float) -> None:
+def draw_safe_region(ax: Any, centre: complex, order: int, reach: float) -> None:
     """The sector's edges, and inside them the region one threshold away."""
     edges = centre * np.exp(np.array([1j, -1j]) * np.pi / order) * 3 * reach
     corners = centre / np.sin(np.pi / order) + np.array(
         [edges[0], 0, edges[1], edges[1] + 3 * reach * centre, edges[0] + 3 * reach * centre]
     )
-    axes.fill(corners.real, corners.imag, color="#009E73", alpha=0.13, linewidth=0)
+    ax.fill(corners.real, corners.imag, color=_SAFE_COLOUR, alpha=0.13, linewidth=0, gid="safe")
     for edge in edges:
-        axes.plot([0, edge.real], [0, edge.imag], color="0.4", linewidth=0.8)
+        ax.plot([0, edge.real], [0, edge.imag], color="0.4", linewidth=0.8)
 
 
-def save_bank(path: FilePath, scene: Scene, waveform: np.ndarray) -> None:
-    figure = Figure((7, 3.5), layout="constrained")
-    axes = figure.subplots()
-    _draw_patterns(axes, scene, {"radar-only": waveform})
-    axes.set_title("Beampattern of the best entry")
-    save_figure(figure, path)
-
-
-def save_demo(
-    path: FilePath,
-    scene: Scene,
-    samples: Mapping[str, np.ndarray],
-    received: np.ndarray,
-    symbols: np.ndarray,
+def draw_symbols(
+    ax: Any, received: np.ndarray, symbols: np.ndarray, order: int, reach: float
 ) -> None:
-    """`received` is (items, U), in thresholds, for the (items, U) `symbols`."""
-    users, reach = received.shape[1], 6
-    figure = Figure((9, 6), layout="constrained")
-    grid = figure.add_gridspec(2, users)
-    pattern = figure.add_subplot(grid[0, :])
-    _draw_patterns(pattern, scene, samples)
-    pattern.set_title("Beampattern while serving the users")
-    pattern.legend(loc="upper right")
-    for user in range(users):
-        axes = figure.add_subplot(grid[1, user])
-        for centre, colour in zip(
-            psk.alphabet(PSK_ORDER), ("#0072B2", "#E69F00", "#D55E00", "#CC79A7"), strict=True
-        ):
-            _draw_safe_region(axes, centre, PSK_ORDER, reach)
-            points = received[symbols[:, user] == centre, user]
-            points = points[abs(points) < 1.5 * reach]
-            points = points[:: len(points) // 1000 + 1]
-            axes.plot(points.real, points.imag, ".", markersize=1.5, color=colour)
-        axes.set(title=f"User {user}", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    caption = (
-        "Received symbols near the origin, with noise, in thresholds. Colour: the symbol "
-        "meant. Shaded: safe regions."
-    )
-    figure.supxlabel(caption, fontsize="medium")
-    save_figure(figure, path)
+    """`received` is in thresholds. Each point has the colour of the symbol that was meant."""
+    offset = np.angle(symbols[0]) % (2 * np.pi / order)
+    sectors = np.rint((np.angle(symbols) - offset) * order / (2 * np.pi)) % order
+    shown = abs(received) < 1.5 * reach
+    step, bare = shown.sum() // _MOST_POINTS + 1, _is_first(ax, "safe")
+    for sector in range(order):
+        if bare:
+            draw_safe_region(ax, np.exp(1j * (offset + 2 * np.pi * sector / order)), order, reach)
+        points = received[shown & (sectors == sector)][::step]
+        size = 1.5 if shown.sum() > _MOST_POINTS / 2 else 3
+        ax.plot(points.real, points.imag, ".", markersize=size, color=_SYMBOL_COLOURS[sector % 4])
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
 
 
-def _draw_pattern_preset(figure: Figure, name: str, results: Results) -> None:
-    ((value, outcomes),) = results.items()
-    left, right = figure.subplots(1, 2, width_ratios=[1.7, 1])
-    _draw_patterns(
-        left, PRESETS[name].point(value).scene, {m: o.samples for m, o in outcomes.items()}
-    )
-    _draw_safe_region(right, 1, PSK_ORDER, 30)
-    for method in ("alm", "asnc", "snc", "fast", "refined"):
-        points = outcomes[method].turned[:150].ravel()
-        right.plot(points.real, points.imag, ".", markersize=3, color=_STYLES[method]["color"])
-    right.set(
-        xlim=(-1, 23),
-        ylim=(-12, 12),
-        aspect="equal",
-        xlabel="Re z / threshold",
-        ylabel="Im z / threshold",
-        title="Rotated noiseless symbols",
-    )
+def _of_user(values: np.ndarray, score: Score, user: int | None) -> np.ndarray:
+    chosen = score.symbols != 0
+    if user is not None:
+        users = np.arange(chosen.shape[1])
+        chosen = chosen & (users == args.whole("user", user, 0, users[-1]))
+    if not chosen.any():
+        raise ValueError("there is nothing to plot, as the user is idle in every slot")
+    return values[chosen]
 
 
-def _draw_cdf(figure: Figure, name: str, results: Results) -> None:
-    (outcomes,) = results.values()
-    axes = figure.subplots()
-    for method, outcome in outcomes.items():
-        margins = np.sort(outcome.margins, axis=None)
-        axes.plot(margins, np.arange(1, len(margins) + 1) / len(margins), **_line(method))
-    axes.set(
-        xlim=(0, 15), ylim=(0, 1), xlabel="Margin / threshold", ylabel="Share of symbols below"
-    )
+def plot_constellation(
+    score: Score, user: int = 0, ax: Any = None, *, snr_db: float | None = None
+) -> Any:
+    """What a user receives, in thresholds, over the shaded safe regions.
+
+    With the `snr_db` that set the threshold, it adds a seeded draw of that much noise.
+    """
+    received = _of_user(args.instance("score", score, Score).received, score, user)
+    if snr_db is not None:
+        threshold = np.sin(np.pi / score.psk_order) * 10 ** (args.real("snr_db", snr_db) / 20)
+        received = received + complex_normal(np.random.default_rng(0), len(received)) / threshold
+    largest = max(abs(received.real).max(), abs(received.imag).max())
+    reach = 1.1 * max(largest, 2 / np.sin(np.pi / score.psk_order))
+    ax = _axis(ax)
+    draw_symbols(ax, received, _of_user(score.symbols, score, user), score.psk_order, reach)
+    ax.set(xlabel="In phase (thresholds)", ylabel="Quadrature (thresholds)")
+    return ax
 
 
-def _draw_curves(figure: Figure, name: str, rows: list[dict[str, Any]]) -> None:
-    preset = PRESETS[name]
-    metric = preset.point(preset.values[0]).scene.metric
-    panels = figure.subplots(1, 3 if preset.plot == "cost_and_ser" else 2)
-
-    def column(method: str, key: str) -> np.ndarray:
-        return np.array([row[key] for row in rows if row["method"] == method])
-
-    for method in preset.methods:
-        style = _STYLES[method] | {"markersize": 4}
-        panels[0].plot(preset.values, column(method, "radar_db"), **style)
-        if method not in ("radar-only", "zero-forcing"):
-            panels[1].plot(
-                preset.values,
-                abs(column(method, "radar_db") - column("radar-only", "radar_db")),
-                **style,
-            )
-        if len(panels) > 2 and method != "radar-only":
-            rates = column(method, "ser")
-            panels[2].semilogy(preset.values, np.where(rates > 0, rates, np.nan), **style)
-    panels[0].set_ylabel(_RADAR_LABELS[metric])
-    panels[1].set(ylabel="Loss against radar only (dB)", ylim=(0, None))
-    if len(panels) > 2:
-        panels[2].semilogy(
-            preset.values,
-            column("snc", "ser_bound"),
-            "-.",
-            color="#D55E00",
-            label="bound from the margin",
-        )
-        panels[2].set(ylabel="Symbol error rate", ylim=(1e-6, 1))
-    for panel in panels:
-        panel.set(xlabel=preset.x_label, xticks=preset.values)
-
-
-def save_sweep(path: FilePath, name: str, results: Results, rows: list[dict[str, Any]]) -> None:
-    figure = Figure((10, 4.4), layout="constrained")
-    if PRESETS[name].plot == "pattern":
-        _draw_pattern_preset(figure, name, results)
-    elif PRESETS[name].plot == "cdf":
-        _draw_cdf(figure, name, results)
-    else:
-        _draw_curves(figure, name, rows)
-    lines = {
-        line.get_label(): line
-        for axes in figure.axes
-        for line in axes.lines
-        if line.get_label()[0] != "_"
-    }
-    figure.get_layout_engine().set(rect=(0, 0.15, 1, 0.85))  # type: ignore[union-attr, call-arg]
-    figure.legend(
-        lines.values(),
-        lines.keys(),
-        loc="lower center",
-        ncol=5 if len(lines) > 8 else 4,
-        columnspacing=1,
-        frameon=False,
-    )
-    save_figure(figure, path)
+def plot_margins(score: Score, user: int | None = None, ax: Any = None, **line: Any) -> Any:
+    """The share of symbols below each margin, for one user or all. The threshold is marked."""
+    margins = np.sort(_of_user(args.instance("score", score, Score).margins, score, user))
+    ax = _axis(ax)
+    ax.plot(margins, np.arange(1, len(margins) + 1) / len(margins), **line)
+    if _is_first(ax, "threshold"):
+        ax.axvline(1, color="0.3", linestyle=":", label="threshold", gid="threshold")
+    ax.set(xlabel="Margin (thresholds)", ylabel="Share of symbols below", ylim=(0, 1))
+    return ax

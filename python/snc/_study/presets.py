@@ -1,53 +1,93 @@
 """The paper's experiments. Where it gives no value, the choice here is ours."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._scene import Scene
+from .._sim.channels import PAPER_NOISE_POWER, ChannelModel
+from . import figures
+from .results import Sweep, radar_figure
+from .scoring import as_radar_bank
+from .sweeping import Progress, run_sweep
+from .trials import Point, Trials
 
 METHODS = ("radar-only", "refined", "fast", "snc", "asnc", "alm", "zero-forcing")
 WITHOUT_COMMON_PHASE = ("snc-fixed-phase", "asnc-fixed-phase")
+# A preset's file also has these columns under their short names, which programs may rely on.
+_SHORT_NAMES = {
+    "median_margin": "median_margin_thresholds",
+    "ser": "symbol_error_rate",
+    "ser_when_served": "symbol_error_rate_when_served",
+    "ser_bound": "symbol_error_rate_bound",
+}
 
 
-class Point(NamedTuple):
-    scene: Scene
-    users: int = 3
-    snr_db: float = 15
-    power_dbm: float = 20
+def paper_link(num_antennas: int, snr_db: float, power_dbm: float) -> dict[str, Any]:
+    amplitude = math.sqrt(10 ** (power_dbm / 10) * 1e-3 / num_antennas)
+    return {
+        "psk_order": 4,
+        "snr_db": snr_db,
+        "noise_power": PAPER_NOISE_POWER,
+        "amplitude": amplitude,
+    }
+
+
+def _point(scene: Scene, users: int = 3, snr_db: float = 15, power_dbm: float = 20) -> Point:
+    model = ChannelModel(scene.num_antennas, users, path_loss=True)
+    return Point(as_radar_bank(scene), model, paper_link(scene.num_antennas, snr_db, power_dbm))
 
 
 class Preset(NamedTuple):
-    plot: str  # "pattern", "cdf", "cost", or "cost_and_ser"
-    x_label: str
-    values: Sequence[float]
-    point: Callable[[float], Point]
+    over: str
+    values: Sequence[int]
+    point: Callable[[int], Point]
     methods: Sequence[str] = METHODS
+    draw: Callable[..., Any] | None = None  # one value's scores, in place of the usual figure
+
+    def run(self, trials: int, seed: int, processes: int, progress: Progress) -> Sweep:
+        points = {value: self.point(value) for value in self.values}
+        plan = Trials(points, {name: name for name in self.methods}, trials, seed)
+        return run_sweep(self.over, plan, processes, progress)
+
+    def figure(self, result: Sweep) -> Any:
+        return self.draw(*result.scores.values()) if self.draw else result.figure()
 
 
-def _sinr(antennas: float = 10) -> Scene:
-    return Scene(int(antennas), metric="sinr")
+def with_short_names(result: Sweep) -> list[dict[str, Any]]:
+    return [
+        {
+            "x": row[result.over],
+            "method": row["method"],
+            "trials": row["trials"],
+            "radar_db": radar_figure(result.scores[row[result.over]][row["method"]], False)[1],
+            "served_share": row["served_share"],
+            **{short: row[full] for short, full in _SHORT_NAMES.items()},
+            **row,
+        }
+        for row in result.rows
+    ]
 
 
-def _crlb(separation_deg: float = 6) -> Scene:
-    return Scene(targets_deg=[-separation_deg, 0, separation_deg], metric="crlb", frame_length=4)
+def _beam(snr_db: int) -> Point:
+    return _point(Scene(), snr_db=snr_db, power_dbm=30)
 
 
-_SNR = "SNR constraint (dB)"
+def _sinr(antennas: int = 10, **link: Any) -> Point:
+    return _point(Scene(antennas, metric="sinr"), **link)
+
+
+def _crlb(gap_deg: int = 6, **link: Any) -> Point:
+    return _point(Scene(targets_deg=[-gap_deg, 0, gap_deg], metric="crlb", frame_length=4), **link)
+
+
 PRESETS = {
-    "beampattern": Preset("pattern", _SNR, [9], lambda snr: Point(Scene(), 3, snr, 30)),
-    "beam_snr": Preset(
-        "cost_and_ser",
-        _SNR,
-        range(0, 15, 2),
-        lambda snr: Point(Scene(), 3, snr, 30),
-        METHODS + WITHOUT_COMMON_PHASE,
-    ),
-    "margin_cdf": Preset("cdf", _SNR, [12], lambda snr: Point(Scene(), 3, snr, 30)),
-    "sinr_snr": Preset("cost_and_ser", _SNR, range(0, 25, 3), lambda snr: Point(_sinr(), 3, snr)),
-    "sinr_antennas": Preset("cost", "Antennas", range(6, 21, 2), lambda count: Point(_sinr(count))),
-    "sinr_users": Preset("cost", "Users", range(1, 8), lambda users: Point(_sinr(), int(users))),
-    "crlb_snr": Preset("cost", _SNR, range(0, 25, 4), lambda snr: Point(_crlb(), 3, snr)),
-    "crlb_separation": Preset(
-        "cost", "Target separation (degrees)", range(4, 17, 2), lambda gap: Point(_crlb(gap))
-    ),
+    "beampattern": Preset("snr_db", [9], _beam, draw=figures.patterns_and_symbols),
+    "beam_snr": Preset("snr_db", range(0, 15, 2), _beam, METHODS + WITHOUT_COMMON_PHASE),
+    "margin_cdf": Preset("snr_db", [12], _beam, draw=figures.margins),
+    "sinr_snr": Preset("snr_db", range(0, 25, 3), lambda snr: _sinr(snr_db=snr)),
+    "sinr_antennas": Preset("num_antennas", range(6, 21, 2), _sinr),
+    "sinr_users": Preset("num_users", range(1, 8), lambda users: _sinr(users=users)),
+    "crlb_snr": Preset("snr_db", range(0, 25, 4), lambda snr: _crlb(snr_db=snr)),
+    "crlb_separation": Preset("separation_deg", range(4, 17, 2), _crlb),
 }

@@ -1,25 +1,17 @@
 """The radar's picture: a look's two maps, and the tracks as seen from above."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from .._radar.pipeline import Report
 from .._radar.tracking import Track
 from .._runtime import arguments as args
-from .plots import save_figure
+from .figures import save_figure
 
 _FLOOR_DB = 5  # about the highest that noise reaches in most cells
-
-
-def require_format_of(path: str) -> None:
-    """Finds a name that cannot be saved before the run, not after it."""
-    known = sorted(FigureCanvasBase.get_supported_filetypes())
-    args.text("the picture's format", Path(path).suffix[1:].lower() or "png", known)
 
 
 def draw_map(axes: Any, report: Report, against: str, top_db: float) -> Any:

@@ -1,0 +1,124 @@
+"""Score samples from any precoder: margins, error rates and radar cost."""
+
+import argparse
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from .._files import sigmf
+from .._files.arrays import RAW_SUFFIXES, read_array
+from .._files.safety import reading
+from .._files.units import Hints
+from .._study import figures
+from .._study.scoring import Score, score
+from .options import add_bank, add_thresholds, bank_from, channel_from
+from .output import require_folder_of
+from .own_code import add_cost, imported_if_given
+from .parsing import Options, add
+from .problem_files import add_problem_files, symbols_from
+
+_COLUMNS = {
+    "least_margin_thresholds": ("least margin", ".4f"),
+    "mean_margin_thresholds": ("mean margin", ".2f"),
+    "symbol_error_rate": ("symbol error rate", ".1e"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    about = "(slots, antennas): SigMF, raw complex64, or any channel format"
+    add(parser, "--samples", None, about, metavar="FILE", required=True)
+    add(parser, "--samples-variable", None, "which array in that file")
+    add_problem_files(parser)
+    add_thresholds(parser)
+    add_cost(parser)
+    add(parser, "--plot", None, "save the beampattern, symbols and margins", metavar="FILE")
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    add_bank(parser)
+
+
+def _samples_from(options: Options, antennas: int) -> np.ndarray:
+    path = options.samples
+    if sigmf.stem_of(path) != path:
+        return sigmf.read_samples(path, sigmf.read_metadata(path)["global"])
+    shape = (-1, antennas) if path.lower().endswith(RAW_SUFFIXES) else None
+    try:
+        with reading(path):
+            return read_array(path, "samples", Hints(options.samples_variable, shape)).values
+    except ValueError as error:  # --variable is the channel's.
+        raise ValueError(
+            str(error).replace("variable=, --variable", "--samples-variable")
+        ) from None
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _summary(result: Score) -> dict[str, Any]:
+    users: dict[str, list[float | None]] = {name: [] for name in _COLUMNS}
+    for margins, errors in zip(result.margins.T, result.error_rates.T, strict=True):
+        active = ~np.isnan(margins)
+        found = [None] * len(_COLUMNS)
+        if active.any():
+            found = [margins[active].min(), margins[active].mean(), errors[active].mean()]
+        for name, value in zip(_COLUMNS, found, strict=True):
+            users[name].append(value)
+    return {
+        "slots": len(result.samples),
+        "slots_served": int(result.served.sum()),
+        **users,
+        "radar_cost": _known(result.radar_cost),
+        "radar_loss_db": _known(result.radar_loss_db),
+        "null_deg": result.scene.null_deg,
+        "worst_null_db": result.null_levels_db.max(axis=0).tolist(),
+        "amplitudes": result.amplitudes,
+    }
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _print(summary: dict[str, Any]) -> None:
+    print(
+        f"{summary['slots_served']} of {summary['slots']} slots served. Margins are in thresholds."
+    )
+    print("\nuser", *(title for title, _ in _COLUMNS.values()), sep="  ")
+    for user in range(len(summary["symbol_error_rate"])):
+        cells = (
+            _shown(summary[k][user], f).rjust(len(title)) for k, (title, f) in _COLUMNS.items()
+        )
+        print(f"{user:4}", *cells, sep="  ")
+    cost, loss = _shown(summary["radar_cost"], ".5g"), _shown(summary["radar_loss_db"], ".2f")
+    print(f"\nradar cost  {cost}, {loss} dB above radar-only")
+    for angle, level in zip(summary["null_deg"], summary["worst_null_db"], strict=True):
+        print(f"null        at {angle:g} degrees: {level:.1f} dB in the worst slot")
+    print("modulus     {:.4g} to {:.4g}".format(*summary["amplitudes"]))
+
+
+def main(options: Options) -> None:
+    require_folder_of(options.plot)
+    channel = channel_from(options)
+    users, antennas = channel.shape[-2:]
+    symbols, samples = symbols_from(options, users), _samples_from(options, antennas)
+    cost = imported_if_given(options.cost)
+    bank = bank_from(options, antennas, cost)
+    result = score(
+        bank,
+        channel,
+        next(symbols.blocks(symbols.slots)),
+        samples,
+        options.psk_order,
+        options.snr_db,
+        options.noise_power,
+        coherence=options.coherence,
+        cost=cost,
+    )
+    if options.json:
+        print(json.dumps(_summary(result)))
+    else:
+        _print(_summary(result))
+    if options.plot:
+        figures.save_figure(figures.scored(result, bank.waveforms[0]), options.plot)

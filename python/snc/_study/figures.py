@@ -1,0 +1,220 @@
+"""The whole figures that the commands and sweeps save. They need no display."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._bank import Bank
+from .._files.safety import replacing
+from .._runtime import arguments as args
+from .._scene import Scene
+from .methods import BASELINES, RADAR_ONLY
+from .plots import (
+    draw_safe_region,
+    draw_symbols,
+    plot_beampattern,
+    plot_constellation,
+    plot_margins,
+)
+from .scoring import Score
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers. Baselines are dashed.
+_STYLES: dict[str, dict[str, Any]] = {
+    RADAR_ONLY: {"label": "radar only (no users)", "color": "black", "linestyle": ":", "zorder": 5},
+    "auto": {"label": "auto", "color": "#004466", "marker": "p"},
+    "refined": {"label": "refined", "color": "#0072B2", "marker": "o", "zorder": 4},
+    "fast": {"label": "fast", "color": "#56B4E9", "marker": "v", "zorder": 3},
+    "snc": {"label": "SNC", "color": "#009E73", "marker": "s"},
+    "asnc": {"label": "aSNC", "color": "#E69F00", "marker": "^"},
+    "alm": {"label": "baseline: our augmented Lagrangian", "color": "#CC79A7", "marker": "d"},
+    "zero-forcing": {"label": "baseline: our zero forcing", "color": "#777777", "marker": "x"},
+    "snc-fixed-phase": {"label": "SNC, no common phase", "color": "#009E73", "linestyle": "-."},
+    "asnc-fixed-phase": {"label": "aSNC, no common phase", "color": "#E69F00", "linestyle": "-."},
+}
+_OWN_COLOURS = ("#D55E00", "#882255", "#332288", "#999933")
+_LABELS = {
+    "snr_db": "SNR that sets the threshold (dB)",
+    "num_antennas": "Antennas",
+    "num_users": "Users",
+    "separation_deg": "Target separation (degrees)",
+    "beampattern_mse_db": "Beampattern MSE (dB)",
+    "sinr_db": "Worst target's SINR (dB)",
+    "crlb_db": "Angle CRLB (dB rad²)",
+    "radar_cost": "Radar cost",
+    "radar_loss": "Cost above radar only",
+    "radar_loss_db": "Loss against radar only (dB)",
+}
+Scores = Mapping[str, Score]
+
+
+def _styles(methods: Any, **changes: Any) -> dict[str, dict[str, Any]]:
+    styles = {name: _STYLES[name] for name in methods if name in _STYLES}
+    for place, name in enumerate(name for name in methods if name not in _STYLES):
+        # Matplotlib reads $ as mathematics, and hides a label that starts with an underscore.
+        label = name.replace("$", r"\$").lstrip("_")
+        styles[name] = {
+            "label": label,
+            "color": _OWN_COLOURS[place % 4],
+            "marker": "*",
+            "zorder": 6,
+        }
+    for name in styles.keys() & BASELINES.keys():
+        styles[name] = styles[name] | {"linestyle": "--"}
+    return {name: style | changes for name, style in styles.items()}
+
+
+def _figure(width: float, height: float) -> Any:
+    from matplotlib.figure import Figure  # slow to import
+
+    return Figure((width, height), layout="constrained")
+
+
+def _with_legend(figure: Any) -> Any:
+    """One legend, below all the panels."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    room = 0.02 + 0.22 * -(-len(entries) // 4) / figure.get_figheight()
+    figure.get_layout_engine().set(rect=(0, room, 1, 1 - room))
+    figure.legend(entries.values(), entries, loc="lower center", ncol=4, frameon=False)
+    return figure
+
+
+def require_format_of(path: args.FilePath) -> None:
+    """Finds a name that cannot be saved before the run, not after it."""
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    known = sorted(FigureCanvasBase.get_supported_filetypes())
+    args.text("the picture's format", Path(path).suffix[1:].lower() or "png", known)
+
+
+def save_figure(figure: Any, path: args.FilePath) -> None:
+    for axes in figure.axes:
+        axes.grid(alpha=0.25)
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:] or "png", dpi=100)
+
+
+def _draw_patterns(ax: Any, scene: Scene, samples: Mapping[str, np.ndarray]) -> None:
+    for method, style in _styles(samples, marker="").items():
+        plot_beampattern(scene, samples[method], ax, **style)
+
+
+def _draw_scored_patterns(ax: Any, scores: Scores) -> None:
+    _draw_patterns(ax, scores[RADAR_ONLY].scene, {name: s.samples for name, s in scores.items()})
+
+
+def _draw_margins(ax: Any, scores: Scores) -> None:
+    serving = {name: result for name, result in scores.items() if name != RADAR_ONLY} or scores
+    for method, style in _styles(serving, marker="").items():
+        plot_margins(serving[method], ax=ax, **style)
+    typical = np.median([np.nanpercentile(result.margins, 85) for result in serving.values()])
+    least = min(np.nanpercentile(result.margins, 5) for result in serving.values())
+    ax.set_xlim(min(0, least), max(2, 1.5 * typical))
+
+
+def best_entry(bank: Bank) -> Any:
+    figure = _figure(7, 3.8)
+    plot_beampattern(bank, ax=figure.subplots(), color="black", label="best entry")
+    return _with_legend(figure)
+
+
+def scored(result: Score, radar_only: np.ndarray) -> Any:
+    figure = _figure(12, 4.2)
+    left, middle, right = figure.subplots(1, 3, width_ratios=[1.6, 1, 1])
+    _draw_patterns(left, result.scene, {RADAR_ONLY: radar_only, "these samples": result.samples})
+    if active := np.flatnonzero((result.symbols != 0).any(axis=0)).tolist():
+        plot_constellation(result, active[0], middle).set_title(f"User {active[0]}, without noise")
+        plot_margins(result, ax=right, color=_OWN_COLOURS[0]).set_title("All users")
+    return _with_legend(figure)
+
+
+def demo(
+    scene: Scene, samples: Mapping[str, np.ndarray], received: np.ndarray, symbols: np.ndarray
+) -> Any:
+    """`received` is (items, U), in thresholds, for the (items, U) QPSK `symbols`."""
+    users, figure = received.shape[1], _figure(9, 6)
+    grid = figure.add_gridspec(2, users)
+    pattern = figure.add_subplot(grid[0, :])
+    _draw_patterns(pattern, scene, samples)
+    pattern.set_title("Beampattern while serving the users")
+    pattern.legend(loc="upper right")
+    for user in range(users):
+        ax = figure.add_subplot(grid[1, user], title=f"User {user}")
+        draw_symbols(ax, received[:, user], symbols[:, user], order=4, reach=6)
+    caption = (
+        "Received symbols near the origin, with noise, in thresholds. Colour: the symbol "
+        "meant. Shaded: safe regions."
+    )
+    figure.supxlabel(caption, fontsize="medium")
+    return figure
+
+
+def patterns_and_symbols(scores: Scores) -> Any:
+    figure = _figure(11, 4.6)
+    left, right = figure.subplots(1, 2, width_ratios=[1.7, 1])
+    _draw_scored_patterns(left, scores)
+    draw_safe_region(right, 1, scores[RADAR_ONLY].psk_order, 30)
+    for method in ("alm", "asnc", "snc", "fast", "refined"):
+        points = (scores[method].received * scores[method].symbols.conj())[:150].ravel()
+        right.plot(points.real, points.imag, ".", markersize=3, color=_STYLES[method]["color"])
+    right.set(
+        xlim=(-1, 23),
+        ylim=(-12, 12),
+        aspect="equal",
+        xlabel="Along the symbol (thresholds)",
+        ylabel="Across it (thresholds)",
+        title="Received symbols, without noise",
+    )
+    return _with_legend(figure)
+
+
+def margins(scores: Scores) -> Any:
+    figure = _figure(11, 4.4)
+    _draw_margins(figure.subplots(), scores)
+    return _with_legend(figure)
+
+
+def patterns_and_margins(scores: Scores) -> Any:
+    figure = _figure(11, 4.6)
+    left, right = figure.subplots(1, 2, width_ratios=[1.5, 1])
+    _draw_scored_patterns(left, scores)
+    _draw_margins(right, scores)
+    return _with_legend(figure)
+
+
+def curves(over: str, rows: list[dict[str, Any]]) -> Any:
+    """The radar's figure, its loss and the users' error rate, against what was swept."""
+    figure = _figure(11, 4.6)
+    panels = radar, loss, errors = figure.subplots(1, 3)
+    radar_column, loss_column = (name for name in rows[0] if name in _LABELS and name != over)
+    values = sorted({row[over] for row in rows})
+
+    def column(method: str, name: str) -> np.ndarray:
+        found = {row[over]: row[name] for row in rows if row["method"] == method}
+        return np.array([found[value] for value in values])
+
+    methods = dict.fromkeys(row["method"] for row in rows)
+    for method, style in _styles(methods, markersize=5).items():
+        radar.plot(values, column(method, radar_column), **style)
+        if method != RADAR_ONLY:
+            errors.semilogy(values, np.maximum(column(method, "symbol_error_rate"), 1e-30), **style)
+        if method not in (RADAR_ONLY, "zero-forcing"):  # which would flatten the other curves
+            loss.plot(values, column(method, loss_column), **style)
+    bound = np.maximum(column(RADAR_ONLY, "symbol_error_rate_bound"), 1e-30)
+    errors.semilogy(
+        values, bound, color="0.8", linewidth=5, zorder=1, label="error bound if served"
+    )
+    radar.set_ylabel(_LABELS[radar_column])
+    loss.set(ylabel=_LABELS[loss_column], ylim=(min(0, loss.dataLim.ymin), None))
+    floor = np.clip(errors.dataLim.ymin / 3, 1e-8, 1e-2)
+    errors.set(ylabel="Symbol error rate", ylim=(floor, 1))
+    for panel in panels:
+        panel.set_xlabel(_LABELS.get(over, over))
+        if len(values) <= 10 and np.allclose(np.diff(values, 2), 0):
+            panel.set_xticks(values)
+    return _with_legend(figure)

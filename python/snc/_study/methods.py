@@ -1,0 +1,80 @@
+"""The precoders that a sweep compares: ours by name, the baselines, and a user's functions."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._bank import Bank
+from .._precode import run_precoder, thresholds_of
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .baselines import augmented_lagrangian, phase_only_zero_forcing
+
+Method = str | Callable[..., Any]
+
+RADAR_ONLY = "radar-only"
+SOLVERS = ("auto", "refined", "fast", "snc", "asnc", "snc-fixed-phase", "asnc-fixed-phase")
+BASELINES: dict[str, Callable[..., Any]] = {
+    "alm": augmented_lagrangian,
+    "zero-forcing": phase_only_zero_forcing,
+}
+NAMES = (RADAR_ONLY, *SOLVERS, *BASELINES)
+
+
+def _wanted_by(function: Callable[..., Any], offered: dict[str, Any]) -> dict[str, Any]:
+    """Those of the offered arguments that a function names after its first two."""
+    parameters = list(inspect.signature(function).parameters.values())
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return offered
+    for parameter in parameters[2:]:
+        if parameter.default is parameter.empty and parameter.name not in offered:
+            raise ValueError(
+                f"a precoder takes (channel, symbols) and any of {', '.join(offered)}, but this "
+                f"one needs {parameter.name!r}"
+            )
+    return {p.name: offered[p.name] for p in parameters[2:] if p.name in offered}
+
+
+def _checked_frame(name: str, result: Any, shape: tuple[int, int]) -> np.ndarray:
+    samples = args.array(f"the result of {name}", getattr(result, "samples", result))
+    if np.atleast_2d(samples).shape != shape:
+        raise ValueError(f"{name} must return (slots, antennas) = {shape}, not {samples.shape}")
+    if not np.isfinite(samples).all():
+        raise ValueError(f"{name} returned NaN or infinity")
+    return samples.reshape(shape)
+
+
+def samples_by(
+    name: str,
+    method: Method,
+    bank: Bank,
+    channels: np.ndarray,
+    symbols: np.ndarray,
+    link: dict[str, Any],
+) -> np.ndarray:
+    """(slots, N) samples for (frames, U, N) channels and (frames, frame_length, U) symbols."""
+    options, scene = args.filled(native.PrecoderOptions(), **link), bank.scene
+    if method == RADAR_ONLY:
+        return np.concatenate([bank.waveforms[0]] * len(channels)) * options.amplitude
+    if isinstance(method, str) and method in SOLVERS:
+        options.algorithm, _, fixed = method.partition("-")
+        return run_precoder(
+            bank,
+            channels,
+            np.concatenate(symbols),
+            options,
+            coherence=scene.frame_length,
+            common_phase=not fixed,
+        ).samples
+    function = BASELINES[method] if isinstance(method, str) else method
+    thresholds = thresholds_of(options, *channels.shape[1:])
+    given = _wanted_by(function, {"scene": scene, "bank": bank, "thresholds": thresholds, **link})
+    shape = (scene.frame_length, scene.num_antennas)
+    return np.concatenate(
+        [
+            _checked_frame(name, function(channel.copy(), frame.copy(), **given), shape)
+            for channel, frame in zip(channels, symbols, strict=True)
+        ]
+    )

@@ -1,0 +1,90 @@
+"""What a sweep found, as a table and as a figure."""
+
+import csv
+import dataclasses
+import io
+import math
+from typing import Any
+
+import numpy as np
+
+from .._files.safety import replacing
+from .._runtime.arguments import FilePath
+from . import figures
+from .scoring import Score
+
+
+def radar_figure(result: Score, own_cost: bool) -> tuple[str, float]:
+    """A column's name and value. For the SINR higher is better; for the others, lower."""
+    if own_cost or result.scene.metric == "custom":
+        return "radar_cost", result.radar_cost
+    if result.scene.metric == "sinr":
+        return "sinr_db", 10 * math.log10(np.mean(1 / result.radar_costs))
+    name = "crlb_db" if result.scene.metric == "crlb" else "beampattern_mse_db"
+    return name, 10 * math.log10(result.radar_cost)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.5g}"
+    # A spreadsheet would take such a name for a formula.
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+
+
+def write_csv(path: FilePath, rows: list[dict[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    with replacing(path) as file:
+        file.write(text.getvalue().encode())
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Sweep:
+    """over: the name of what was varied.
+    scores: a `Score` by value, and then by precoder.
+    rows: a dict for each value and precoder, with the columns of the CSV file.
+    """
+
+    over: str
+    scores: dict[Any, dict[str, Score]]
+    rows: list[dict[str, Any]]
+
+    def __repr__(self) -> str:
+        names = ", ".join(next(iter(self.scores.values())))
+        return f"<snc.Sweep over {len(self.scores)} values of {self.over}: {names}>"
+
+    def save_csv(self, path: FilePath) -> None:
+        write_csv(path, self.rows)
+
+    def figure(self) -> Any:
+        """A Matplotlib figure of the curves; or, of one value, the beampatterns and margins."""
+        if len(self.scores) == 1:
+            return figures.patterns_and_margins(*self.scores.values())
+        return figures.curves(self.over, self.rows)
+
+    def save_plot(self, path: FilePath) -> None:
+        figures.save_figure(self.figure(), path)
+
+
+def row_for(result: Score, radar_only: Score, own_cost: bool) -> dict[str, Any]:
+    """Means include the trials that were not served, unless named otherwise."""
+    column, value = radar_figure(result, own_cost)
+    above = value - radar_figure(radar_only, own_cost)[1]
+    served_errors = result.error_rates[result.served]
+    row = {
+        "trials": len(result.radar_costs),
+        column: value,
+        "radar_loss" if column == "radar_cost" else "radar_loss_db": (
+            0 - above if column == "sinr_db" else above
+        ),
+        "served_share": result.served.mean(),
+        "median_margin_thresholds": np.median(result.margins),
+        "symbol_error_rate": result.symbol_error_rate,
+        "symbol_error_rate_when_served": served_errors.mean() if served_errors.size else math.nan,
+        "peak_amplitude": result.amplitudes[1],
+    }
+    if result.scene.null_deg:
+        row["worst_null_db"] = result.null_levels_db.max()
+    return row

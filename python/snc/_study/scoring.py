@@ -1,0 +1,184 @@
+"""Scores samples from any precoder: the users' margins and error rates, and the radar's cost."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from .._bank import Bank, as_bank, design_quietly
+from .._files.loaders import as_channel
+from .._link import psk
+from .._own_cost import Cost, cost_of_frame
+from .._precode import matched, thresholds_of
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._scene import Scene, model_of, transmit_steering
+
+_bank_for = functools.lru_cache(design_quietly)
+_ROUNDING = 1e-6  # of a threshold: what complex64 samples can lose
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Score:
+    """samples: (T, N), and symbols: (T, U), as they were given.
+    received: (T, U), without noise, in thresholds.
+    margins: (T, U), in thresholds, so that 1 or more is served. NaN where a user is idle.
+    error_rates: (T, U), the exact chance that Gaussian noise turns each symbol into another.
+    radar_costs: one for each whole frame, as `Scene.cost` gives them.
+    radar_only_cost: that of the best waveform that serves nobody.
+    """
+
+    scene: Scene
+    psk_order: int
+    samples: np.ndarray
+    symbols: np.ndarray
+    received: np.ndarray
+    margins: np.ndarray
+    error_rates: np.ndarray
+    radar_costs: np.ndarray
+    radar_only_cost: float
+
+    @property
+    def served(self) -> np.ndarray:
+        """(T,): true where every margin reaches its threshold."""
+        return ~(self.margins < 1 - _ROUNDING).any(axis=1)
+
+    @property
+    def symbol_error_rate(self) -> float:
+        """Over all users; NaN if all were idle."""
+        return _mean(self.error_rates[self.symbols != 0])
+
+    @property
+    def radar_cost(self) -> float:
+        return _mean(self.radar_costs)
+
+    @property
+    def radar_loss_db(self) -> float:
+        """The mean cost over the radar-only one; NaN unless both are positive."""
+        if not (self.radar_cost > 0 and self.radar_only_cost > 0):
+            return math.nan
+        return 10 * math.log10(self.radar_cost / self.radar_only_cost)
+
+    @property
+    def null_levels_db(self) -> np.ndarray:
+        """(T, nulls): each slot's beampattern at each of the scene's nulls."""
+        scene = self.scene
+        fields = np.einsum("tn,kn->tk", self.samples, transmit_steering(scene, scene.null_deg))
+        gains = model_of(scene).unit_power_gains() ** 2 * scene.num_antennas
+        powers = np.einsum("tn,n->t", abs(self.samples) ** 2, gains)
+        return 10 * np.log10(abs(fields) ** 2 / np.maximum(powers, 1e-300)[:, None] + 1e-30)
+
+    @property
+    def amplitudes(self) -> tuple[float, float]:
+        """The least and the largest modulus. They are equal at constant modulus."""
+        return float(abs(self.samples).min()), float(abs(self.samples).max())
+
+    def __repr__(self) -> str:
+        return (
+            f"<snc.Score: {self.served.sum()} of {len(self.served)} slots served, symbol error "
+            f"rate {self.symbol_error_rate:.1e}, radar loss {self.radar_loss_db:.2f} dB>"
+        )
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if values.size else math.nan
+
+
+def error_rate_bound(snr_db: float, psk_order: int) -> float:
+    """At the threshold, noise crosses each edge with a probability of Q(gamma sqrt(2) / sigma)."""
+    edges = 1 if psk_order == 2 else 2
+    return edges / 2 * math.erfc(math.sin(math.pi / psk_order) * 10 ** (snr_db / 20))
+
+
+def _chance_to_leave(turned: np.ndarray, psk_order: int) -> np.ndarray:
+    """Of the sector around the real axis, under complex noise of unit power."""
+    from scipy.special import ndtr, owens_t  # slow to import
+
+    if psk_order == 2:
+        return ndtr(-math.sqrt(2) * turned.real)
+    half = math.pi / psk_order
+    # The distances to the two edges, in standard deviations, and Owen's form of their joint law.
+    left, right = (
+        math.sqrt(2) * (turned.real * math.sin(half) + sign * turned.imag * math.cos(half)) + 1e-100
+        for sign in (-1, 1)
+    )
+    chance = 0.5 * (left * right < 0)
+    for near, far in ((left, right), (right, left)):
+        slope = (far / near + math.cos(2 * half)) / math.sin(2 * half)
+        chance = chance + ndtr(-near) / 2 + owens_t(near, slope)
+    return chance
+
+
+def _radar_costs(scene: Scene, samples: np.ndarray, cost: Cost | None) -> np.ndarray:
+    length = scene.frame_length
+    slots = samples[: len(samples) // length * length]
+    if cost is None:
+        return (
+            np.full(len(slots) // length, np.nan) if scene.metric == "custom" else scene.cost(slots)
+        )
+    with np.errstate(invalid="ignore"):
+        scaled = slots / np.sqrt(np.mean(abs(slots) ** 2, axis=1, keepdims=True))
+    frames = scaled.reshape(-1, length, scene.num_antennas)
+    return np.array([cost_of_frame(cost, f) if np.isfinite(f).all() else np.nan for f in frames])
+
+
+def as_radar_bank(radar: Any) -> Bank:
+    return _bank_for(radar) if isinstance(radar, Scene) else as_bank(radar)
+
+
+def score(
+    radar: Bank | Scene | args.FilePath,
+    channel: Any,
+    symbols: Any,
+    samples: Any,
+    psk_order: int = 4,
+    snr_db: args.PerUser = 10,
+    noise_power: args.PerUser = 1.0,
+    *,
+    coherence: int | None = None,
+    cost: Cost | None = None,
+) -> Score:
+    """How well (T, N) samples serve the users and the radar. They need not have constant modulus.
+
+    `radar` is a bank, a bank file, or a scene, for which a bank is then designed.
+    `cost` is needed to score the radar under a cost of your own, and is given each frame with its
+    slots at unit mean power. The other arguments are those of `precode`.
+    """
+    options = args.options_among(native.PrecoderOptions(), locals())
+    bank, channel = as_radar_bank(radar), as_channel(channel)
+    antennas = bank.scene.num_antennas
+    symbols, coherence = matched(antennas, channel, symbols, coherence)
+    samples = args.array("samples", samples)
+    if samples.shape != (len(symbols), antennas) or not len(symbols):
+        raise ValueError(
+            f"samples must have shape (slots, {antennas}), with a row for each of the "
+            f"{len(symbols)} rows of symbols, not {samples.shape}"
+        )
+    for name, values in (("channel", channel), ("symbols", symbols), ("samples", samples)):
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} holds NaN or infinity")
+
+    snapshots = channel.reshape(-1, *channel.shape[-2:])
+    received = np.empty(symbols.shape, complex)
+    for snapshot, first in zip(snapshots, range(0, len(samples), coherence), strict=False):
+        span = slice(first, first + coherence)
+        received[span] = np.einsum("un,tn->tu", snapshot, samples[span])
+    thresholds = thresholds_of(options, *channel.shape[-2:])
+    turned = received * np.exp(-1j * np.angle(symbols.astype(complex)))
+    margins = psk.margins(turned, np.ones(turned.shape), options.psk_order) / thresholds
+    errors = _chance_to_leave(turned / np.sqrt(options.noise_power), options.psk_order)
+    margins[symbols == 0] = errors[symbols == 0] = np.nan
+    best = _radar_costs(bank.scene, np.concatenate(bank.waveforms), cost) if cost else bank.costs
+    return Score(
+        bank.scene,
+        options.psk_order,
+        samples,
+        symbols,
+        received / thresholds,
+        margins,
+        errors,
+        _radar_costs(bank.scene, samples, cost),
+        float(best.min()),
+    )

@@ -1,0 +1,154 @@
+"""Compares precoders over a range of one setting."""
+
+import contextlib
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._bank import Bank, as_bank, design_bank
+from .._files.loaders import as_channel
+from .._own_cost import Cost
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._runtime.progress import progress_bar
+from .._scene import Scene, fields_of
+from .._sim.channels import ChannelModel
+from .methods import NAMES, RADAR_ONLY, Method
+from .results import Sweep, row_for
+from .scoring import error_rate_bound
+from .trials import Point, Trials
+
+_LINK = ("psk_order", "snr_db", "noise_power", "amplitude")
+USUAL_PRECODERS = ("refined", "fast", "snc", "asnc", "zero-forcing")
+Progress = Callable[[int, int], None]
+
+
+def _named(precoders: Any) -> dict[str, Method]:
+    if isinstance(precoders, str) or callable(precoders):
+        precoders = [precoders]
+    if isinstance(precoders, Mapping):
+        pairs = [(args.text("a precoder's name", name), m) for name, m in precoders.items()]
+    else:
+        pairs = [(m if isinstance(m, str) else getattr(m, "__name__", "own"), m) for m in precoders]
+    methods: dict[str, Method] = {RADAR_ONLY: RADAR_ONLY}
+    for name, method in pairs:
+        if not callable(method):
+            args.text("a precoder that is not a function", method, NAMES)
+        if methods.setdefault(name, method) != method or (name in NAMES and name != method):
+            raise ValueError(f"the name {name!r} is taken; give precoders as a dict of names")
+    return methods
+
+
+def _channels_at(given: Any, antennas: int, users: int | None) -> ChannelModel | np.ndarray:
+    """`users` is given while it is swept."""
+    if isinstance(given, ChannelModel):
+        users = given.num_users if users is None else users
+        return dataclasses.replace(given, num_antennas=antennas, num_users=users)
+    if given.ndim not in (2, 3) or given.shape[-1] != antennas or not given.size:
+        raise ValueError(
+            f"channel has shape {given.shape}, but this scene needs (users, {antennas}) or "
+            f"(snapshots, users, {antennas})"
+        )
+    if users is not None:
+        users = args.whole("num_users, with this channel,", users, 1, given.shape[-2])
+    return given.reshape(-1, *given.shape[-2:])[:, :users]
+
+
+def _warn_of_more_power(over: str, trials: Trials, rows: list[dict[str, Any]]) -> None:
+    loud = dict.fromkeys(
+        row["method"]
+        for row in rows
+        if row["peak_amplitude"] > 1.001 * trials.points[row[over]].link["amplitude"]
+    )
+    if loud:
+        warnings.warn(
+            f"samples from {', '.join(loud)} exceed `amplitude`, which the other precoders keep "
+            "to, so the comparison is not like for like; see the column peak_amplitude",
+            stacklevel=4,
+        )
+
+
+def run_sweep(over: str, trials: Trials, processes: int, progress: Progress) -> Sweep:
+    scores, rows = trials.run(processes, progress), []
+    for value, by_method in scores.items():
+        link = trials.points[value].link
+        bound = np.mean([error_rate_bound(s, link["psk_order"]) for s in np.ravel(link["snr_db"])])
+        rows += [
+            {over: value, "method": name}
+            | row_for(result, by_method[RADAR_ONLY], trials.cost is not None)
+            | {"symbol_error_rate_bound": bound}
+            for name, result in by_method.items()
+        ]
+    _warn_of_more_power(over, trials, rows)
+    return Sweep(over, scores, rows)
+
+
+def sweep(
+    radar: Scene | Bank | args.FilePath,
+    channel: Any = None,
+    over: str = "snr_db",
+    values: Iterable[float] = range(0, 16, 3),
+    precoders: Iterable[Method] | Mapping[str, Method] = USUAL_PRECODERS,
+    *,
+    psk_order: int = 4,
+    snr_db: args.PerUser = 10,
+    noise_power: args.PerUser = 1.0,
+    amplitude: float = 0.5,
+    trials: int = 200,
+    seed: int = 0,
+    cost: Cost | None = None,
+    processes: int = 1,
+    progress: bool | Progress = True,
+) -> Sweep:
+    """Scores each precoder at each value of one setting, on the same channels and symbols.
+
+    radar: a scene, a bank or a bank file.
+    channel: a `ChannelModel`, whose users are drawn anew for each trial; or (snapshots, U, N)
+        channels or their file, used in turn. By default three users in Rayleigh fading.
+    over: "snr_db", "noise_power", "amplitude", "psk_order", "num_users", or a field of the scene
+        such as "num_antennas" or "null_db". Of given channels, "num_users" takes the first rows.
+    precoders: names of ours, or of the baselines "zero-forcing" and "alm", and your own functions;
+        or a dict of those by label. A function takes a (U, N) channel and one frame's (T, U)
+        symbols, and returns (T, N) samples. It is also given whichever it names of scene, bank,
+        thresholds, psk_order, snr_db, noise_power and amplitude.
+    trials: frames at each value. cost: your own radar cost, as for `design_bank`.
+    processes: 0 for one per core. More than one forks this process.
+    progress: whether to show a bar; or a function that is told the steps done and their total.
+    """
+    link = {name: value for name, value in locals().items() if name in _LINK}
+    radar = radar if isinstance(radar, Scene) else as_bank(radar)
+    scene = radar if isinstance(radar, Scene) else radar.scene
+    args.text("over", over, [*_LINK, "num_users", *fields_of(scene)])
+    if over in fields_of(scene) and isinstance(radar, Bank):
+        raise ValueError(f"to sweep {over}, give a scene: a bank is designed already")
+    if scene.metric == "custom" and cost is None:
+        raise ValueError("this bank was designed for a cost of your own; give it (cost=, --cost)")
+    if channel is None:
+        channel = ChannelModel(scene.num_antennas, min(3, scene.num_antennas))
+    if isinstance(channel, ChannelModel) and over != "num_antennas":
+        args.whole("the model's num_antennas", channel.num_antennas, *[scene.num_antennas] * 2)
+    channel = channel if isinstance(channel, ChannelModel) else as_channel(channel)
+    methods = _named(precoders)
+    numbers = [args.real("values", value) for value in args.reals("values", list(values))]
+    if not numbers:
+        raise ValueError("values is empty")
+
+    points: dict[Any, Point] = {}
+    banks = {scene: radar} if isinstance(radar, Bank) else {}
+    for value in (int(number) if number % 1 == 0 else number for number in numbers):
+        here = scene.replace(**{over: value}) if over in fields_of(scene) else scene
+        if here not in banks:
+            banks[here] = design_bank(here, cost=cost)
+        users = args.whole("num_users", value) if over == "num_users" else None
+        changed = link | ({over: value} if over in link else {})
+        changed["psk_order"] = args.filled(native.PrecoderOptions(), **changed).psk_order
+        points[value] = Point(banks[here], _channels_at(channel, here.num_antennas, users), changed)
+    count, seed = args.whole("trials", trials, 1), args.whole("seed", seed, 0, 2**32 - 1)
+    with contextlib.ExitStack() as stack:
+        if not callable(progress):
+            progress = stack.enter_context(progress_bar("sweeping", shown=bool(progress)))
+        plan = Trials(points, methods, count, seed, cost)
+        return run_sweep(over, plan, args.whole("processes", processes, 0, 1024), progress)
