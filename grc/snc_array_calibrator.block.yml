@@ -7,7 +7,8 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: scene
+    default: >-
+      snc.first_of(lambda: scene, lambda: snc_scene_0)
   - id: angle_deg
     label: 'Reference angle (None: cable)'
     dtype: raw
@@ -69,11 +70,12 @@ templates:
         settling_bursts=${settling_bursts},
     )
 
-documentation: |
-  Measures each transmit chain's phase, gain and delay from a reference User Receiver's
-  reports, at start and on any message to recalibrate.
+documentation: >
+  Measures each transmit chain's phase, gain and delay from a reference User Receiver's reports,
+  at start and on any message to recalibrate.
 
-  Connect calibration to the Pulse Shaper, which undoes phases and delays, and scene to the
-  Radar Bank Source, which designs for the gains.
+
+  Connect calibration to the Pulse Shaper, which undoes phases and delays, and scene to the Radar
+  Bank Source, which designs for the gains.
 
 file_format: 1

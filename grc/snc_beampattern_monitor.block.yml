@@ -7,17 +7,34 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: scene
+    default: >-
+      snc.first_of(lambda: scene, lambda: snc_scene_0)
   - id: window
     label: Window (items)
     dtype: int
     default: '1024'
+  - id: calibration
+    label: Calibration file
+    dtype: file_open
+    default: ''
+    hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ scene.num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else scene.num_antennas }
+    vlen: ${ scene.num_antennas if antenna_ports == 'vector' else 1 }
+  - domain: message
+    id: calibration
+    optional: true
 
 outputs:
   - label: dB
@@ -31,14 +48,22 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.beampattern_monitor(
         scene=${scene},
         window=${window},
+        calibration=${calibration},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [(${scene}).num_antennas])
+    % endif
 
-documentation: |
-  The mean beampattern of the antenna streams over each window, in dB, as a vector of 181
-  angles from -90 to 90 degrees. Show it with a QT GUI Vector Sink.
+documentation: >
+  The mean beampattern of the antenna streams over each window, in dB, as a vector of 181 angles
+  from -90 to 90 degrees. Show it with a QT GUI Vector Sink.
+
+
+  Behind a Transmitter or a Pulse Shaper, give this block the same calibration, so that it shows
+  the beam that is radiated.
 
 file_format: 1

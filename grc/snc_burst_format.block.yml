@@ -7,7 +7,8 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: '4'
+    default: >-
+      snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 4)
   - id: num_users
     label: Users
     dtype: int
@@ -34,7 +35,7 @@ parameters:
     label: Roll-off
     dtype: real
     default: '0.35'
-    hide: part
+    hide: ${ 'all' if pulse != 'rrc' else 'part' }
   - id: coding
     label: Coding
     dtype: raw
@@ -58,10 +59,11 @@ templates:
     - self.set_${id}(snc.BurstFormat(${num_antennas}, ${num_users}, ${psk_order}, ${payload_length},
       ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding}))
 
-documentation: |
-  A variable with the settings that the transmitter and every receiver must share. The PSK
-  order must be a power of two, and the payload a multiple of the scene's frame length. A
-  constant envelope needs at least 4 samples per symbol.
+documentation: >
+  A variable with the settings that the transmitter and every receiver must share. The PSK order
+  must be a power of two, and the payload a multiple of the scene's frame length. A constant
+  envelope needs at least 4 samples per symbol.
+
 
   Adaptive coding predicts each user's channel, and picks a code rate and a margin for every
   burst. None sends plain PSK at a fixed threshold, which suits only a still channel.

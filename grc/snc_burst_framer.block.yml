@@ -7,7 +7,9 @@ parameters:
   - id: burst
     label: Burst format
     dtype: raw
-    default: burst
+    default: >-
+      snc.first_of(lambda: burst, lambda: snc_burst_format_0, lambda:
+      snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2))
   - id: amplitude
     label: Amplitude
     dtype: real
@@ -20,23 +22,31 @@ parameters:
     label: Gap (symbols)
     dtype: int
     default: '64'
-    hide: part
+    hide: ${ 'all' if not symbol_rate else 'part' }
   - id: start_time
     label: Start time (s)
     dtype: raw
     default: None
-    hide: part
+    hide: ${ 'all' if not symbol_rate else 'part' }
   - id: length_tag_key
     label: Length tag
     dtype: string
     default: ''
+    hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
     hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ burst.num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else burst.num_antennas }
+    vlen: ${ burst.num_antennas if antenna_ports == 'vector' else 1 }
   - domain: message
     id: start_time
     optional: true
@@ -45,7 +55,8 @@ outputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ burst.num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else burst.num_antennas }
+    vlen: ${ burst.num_antennas if antenna_ports == 'vector' else 1 }
 
 asserts:
   - ${ amplitude > 0 }
@@ -53,7 +64,7 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.burst_framer(
         burst=${burst},
         amplitude=${amplitude},
@@ -62,11 +73,14 @@ templates:
         start_time=${start_time},
         length_tag_key=${length_tag_key},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [(${burst}).num_antennas], [(${burst}).num_antennas])
+    % endif
 
-documentation: |
-  Puts a preamble, pilots and a header around each precoded payload, and tags the burst tx_sob
-  and tx_eob. With a symbol rate it also tags tx_time, and waits for a start time: from the
-  parameter, or from a USRP Array Sink on the start_time port. Leave the symbol rate at 0
-  behind a paced Burst Scheduler, whose bursts bring their own times.
+documentation: >
+  Puts a preamble, pilots and a header around each precoded payload, and tags the burst tx_sob and
+  tx_eob. With a symbol rate it also tags tx_time, and waits for a start time: from the parameter,
+  or from a USRP Array Sink on the start_time port. Leave the symbol rate at 0 behind a paced
+  Burst Scheduler, whose bursts bring their own times.
 
 file_format: 1

@@ -7,7 +7,9 @@ parameters:
   - id: burst
     label: Burst format
     dtype: raw
-    default: burst
+    default: >-
+      snc.first_of(lambda: burst, lambda: snc_burst_format_0, lambda:
+      snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2))
   - id: files
     label: Files, one per user
     dtype: raw
@@ -99,19 +101,22 @@ templates:
     - set_snr_db(${snr_db})
     - set_radar_loss_db(${radar_loss_db})
 
-documentation: |
-  Makes each burst's payload symbols for the SNC Precoder, tagged with the CSI to use. Give it
-  the precoder's amplitude.
+documentation: >
+  Makes each burst's payload symbols for the SNC Precoder, tagged with the CSI to use. Give it the
+  precoder's amplitude.
+
 
   With adaptive coding it picks each user's rate and margin, so that no payload costs the radar
   more than Radar loss. Without coding, give it the precoder's threshold SNR.
 
-  feedback takes the users' reports, and the Pulse Shaper's sent messages, each of which
-  allows one more burst. data takes PDUs of bytes with user in their metadata, after any
-  files. When paced, due takes the USRP Array Sink's messages of that name, and each burst is
-  planned just before its time.
 
-  What is lost is sent again until acknowledged. A user who is silent for the time-out, or
-  cannot be reached, is left out until that changes.
+  feedback takes the users' reports, and the Pulse Shaper's sent messages, each of which allows
+  one more burst. data takes PDUs of bytes with user in their metadata, after any files. When
+  paced, due takes the USRP Array Sink's messages of that name, and each burst is planned just
+  before its time.
+
+
+  What is lost is sent again until acknowledged. A user who is silent for the time-out, or cannot
+  be reached, is left out until that changes.
 
 file_format: 1

@@ -18,9 +18,10 @@ templates:
   imports: from gnuradio import snc
   make: snc.feedback_source(${endpoint})
 
-documentation: |
+documentation: >
   Listens for the users' reports, for the Burst Scheduler's feedback port. Each user sends them
   through a stock ZMQ PUB Message Sink that connects to this endpoint.
+
 
   Unlike the stock SUB Message Source, it survives any bytes. Reports are not authenticated, so
   keep the endpoint on a trusted network.

@@ -78,7 +78,7 @@ templates:
     - self.set_${id}(snc.Impairments(${chain_phase_deg}, ${chain_gain_db}, ${chain_delay}, ${saturation},
       ${frequency_offset}, ${timing_offset}, ${clock_ppm}, ${phase_noise}, ${doppler}, ${seed}, ${delay_spread}, ${notch}))
 
-documentation: |
+documentation: >
   A variable for the Simulated Array and Simulated Echo: the limits within which each transmit
   chain's and each user's faults are drawn. Times are in symbols, frequencies in cycles per
   symbol, and phase noise is per symbol. Zero turns a fault off. Blocks that share the variable

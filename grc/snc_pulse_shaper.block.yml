@@ -7,7 +7,8 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: '4'
+    default: >-
+      snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 4)
   - id: samples_per_symbol
     label: Samples per symbol
     dtype: int
@@ -26,7 +27,7 @@ parameters:
     label: Roll-off
     dtype: real
     default: '0.35'
-    hide: part
+    hide: ${ 'all' if pulse != 'rrc' else 'part' }
   - id: length_tag_key
     label: Length tag
     dtype: string
@@ -37,12 +38,20 @@ parameters:
     dtype: file_open
     default: ''
     hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else num_antennas }
+    vlen: ${ num_antennas if antenna_ports == 'vector' else 1 }
   - domain: message
     id: calibration
     optional: true
@@ -51,7 +60,8 @@ outputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else num_antennas }
+    vlen: ${ num_antennas if antenna_ports == 'vector' else 1 }
   - domain: message
     id: sent
     optional: true
@@ -63,7 +73,7 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.pulse_shaper(
         num_antennas=${num_antennas},
         samples_per_symbol=${samples_per_symbol},
@@ -73,13 +83,17 @@ templates:
         length_tag_key=${length_tag_key},
         calibration=${calibration},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [${num_antennas}], [${num_antennas}])
+    % endif
   callbacks:
     - set_calibration(${calibration})
 
-documentation: |
-  Interpolates the antenna streams to the radio's rate and undoes each chain's phase and
-  delay. Constant envelope keeps the modulus on every sample. Root raised cosine is narrower,
-  and backed off. No sample exceeds Amplitude.
+documentation: >
+  Interpolates the antenna streams to the radio's rate and undoes each chain's phase and delay.
+  Constant envelope keeps the modulus on every sample. Root raised cosine is narrower, and backed
+  off. No sample exceeds Amplitude.
+
 
   Burst tags move to the output rate. A calibration message applies from the next burst. sent
   fires after each burst; connect it to the Burst Scheduler's feedback.

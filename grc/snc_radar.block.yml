@@ -7,7 +7,8 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: scene
+    default: >-
+      snc.first_of(lambda: scene, lambda: snc_scene_0)
   - id: sample_rate
     label: Sample rate
     dtype: real
@@ -62,12 +63,13 @@ templates:
     false_alarms=${false_alarms}, show_still=${show_still}, calibration=${calibration},
     samples_per_symbol=${samples_per_symbol}, full_scale=${full_scale})
 
-documentation: |
+documentation: >
   A variable with the radar's settings, for a Radar Tracker. It is read once, at start.
 
+
   Receive positions are in wavelengths, one for each receive channel; None means the transmit
-  array's. Let the range cover the strong still objects, since those beyond it are not
-  cancelled. The calibration is a file's name in quotes, or None. Set the full scale to 1 on a
-  USRP, so that clipped bursts are left out.
+  array's. Let the range cover the strong still objects, since those beyond it are not cancelled.
+  The calibration is a file's name in quotes, or None. Set the full scale to 1 on a USRP, so that
+  clipped bursts are left out.
 
 file_format: 1

@@ -13,7 +13,8 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: None
+    default: >-
+      snc.first_of(lambda: scene, lambda: snc_scene_0, lambda: None)
     hide: ${ 'none' if origin == 'scene' else 'all' }
   - id: file
     label: File
@@ -43,7 +44,8 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: '10'
+    default: >-
+      snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
     hide: ${ 'none' if stream else 'all' }
   - id: amplitude
     label: Amplitude
@@ -55,6 +57,13 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'part' if stream else 'all' }
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: ${ 'all' if not stream else 'part' }
 
 inputs:
   - domain: message
@@ -65,7 +74,8 @@ outputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else num_antennas }
+    vlen: ${ num_antennas if antenna_ports == 'vector' else 1 }
     hide: ${ not stream }
   - domain: message
     id: bank
@@ -86,7 +96,7 @@ templates:
     % elif targets_deg == 'None':
         ${scene},
     % else:
-        ${scene}.replace(targets_deg=${targets_deg}),
+        (${scene}).replace(targets_deg=${targets_deg}),
     % endif
         size=${size},
         seed=${seed},
@@ -97,19 +107,27 @@ templates:
     % if origin == 'file' and targets_deg != 'None':
     self.${id}.set_targets(${targets_deg})
     % endif
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, outputs=[${num_antennas}] if ${stream} else [])
+    % endif
   callbacks:
-    - set_scene(${scene})
+    - |-
+      set_scene(${ (None if origin == 'file' else scene if targets_deg == 'None'
+                   else f'({scene}).replace(targets_deg={targets_deg})') }, keep_live=True)
     - set_targets(${targets_deg}, strict=False)
     - set_amplitude(${amplitude})
 
-documentation: |
+documentation: >
   Publishes a bank of radar-optimal waveforms at start, for the SNC Precoder's bank port.
 
-  When the targets change, by a slider in Live targets or by a message to the scene port, it
-  designs a new bank on a thread of its own; the newest request wins. A scene message is a
-  dict of Radar Scene fields, or a vector of target angles.
 
-  With Stream the waveform, it also repeats the best radar-only waveform on an output per
-  antenna. Scramble idle slots turns it by a pseudo-random common phase, so that it is no tone.
+  When the targets change, by a slider in Live targets or by a message to the scene port, it
+  designs a new bank on a thread of its own; the newest request wins. A scene message is a dict of
+  Radar Scene fields, or a vector of target angles. Changing the Scene while running keeps the
+  targets that were set in these ways.
+
+
+  With Stream the waveform, it also repeats the best radar-only waveform on an output per antenna.
+  Scramble idle slots turns it by a pseudo-random common phase, so that it is no tone.
 
 file_format: 1

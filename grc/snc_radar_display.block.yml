@@ -19,8 +19,7 @@ templates:
     snc.radar_display()
     ${ gui_hint() % ('self.%s.widget()' % id) }
 
-documentation: |
-  Shows a Radar Tracker's range-speed map, and its tracks from above. It needs a QT GUI
-  flowgraph.
+documentation: >
+  Shows a Radar Tracker's range-speed map, and its tracks from above. It needs a QT GUI flowgraph.
 
 file_format: 1

@@ -7,7 +7,8 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: scene
+    default: >-
+      snc.first_of(lambda: scene, lambda: snc_scene_0)
   - id: window
     label: Window (slots)
     dtype: int
@@ -29,16 +30,25 @@ parameters:
     dtype: file_open
     default: ''
     hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ scene.num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else scene.num_antennas }
+    vlen: ${ scene.num_antennas if antenna_ports == 'vector' else 1 }
   - label: echo
     domain: stream
     dtype: complex
-    multiplicity: ${ scene.num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else scene.num_antennas }
+    vlen: ${ scene.num_antennas if antenna_ports == 'vector' else 1 }
   - domain: message
     id: calibration
     optional: true
@@ -59,7 +69,7 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.radar_receiver(
         scene=${scene},
         window=${window},
@@ -67,14 +77,19 @@ templates:
         echo_model='${echo_model}',
         calibration=${calibration},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [(${scene}).num_antennas] * 2)
+    % endif
 
-documentation: |
-  Finds the targets' angles by maximum likelihood, from the transmit streams and their echoes.
-  It looks for as many targets as the scene has, beside the scene's clutter.
+documentation: >
+  Finds the targets' angles by maximum likelihood, from the transmit streams and their echoes. It
+  looks for as many targets as the scene has, beside the scene's clutter.
+
 
   The output is the angle spectrum in dB over the noise, from -90 to 90 degrees, for a QT GUI
   Vector Sink. Connect targets to a Radar Bank Source's scene port, and the beams follow the
   targets.
+
 
   If the transmit streams come from a Pulse Shaper, give this block the same calibration. The
   receive chains must be calibrated already.

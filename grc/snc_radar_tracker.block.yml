@@ -7,7 +7,9 @@ parameters:
   - id: radar
     label: Radar
     dtype: raw
-    default: radar
+    default: >-
+      snc.first_of(lambda: radar, lambda: snc_radar_0, lambda: snc.Radar(snc.first_of(lambda:
+      scene, lambda: snc_scene_0), 20e6, 2.4e9))
   - id: bursts
     label: Bursts in a look
     dtype: int
@@ -41,16 +43,25 @@ parameters:
     dtype: bool
     default: 'True'
     hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ radar.settings()['scene'].num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else radar.settings()['scene'].num_antennas }
+    vlen: ${ radar.settings()['scene'].num_antennas if antenna_ports == 'vector' else 1 }
   - label: echo
     domain: stream
     dtype: complex
-    multiplicity: ${ radar.num_receivers }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else radar.num_receivers }
+    vlen: ${ radar.num_receivers if antenna_ports == 'vector' else 1 }
   - domain: message
     id: calibration
     optional: true
@@ -74,7 +85,7 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.radar_tracker(
         radar=${radar},
         bursts=${bursts},
@@ -85,14 +96,19 @@ templates:
         record=${record},
         real_time=${real_time},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [(${radar}).settings()['scene'].num_antennas, (${radar}).num_receivers])
+    % endif
 
-documentation: |
-  Finds and follows moving targets by range, speed and angle. Its inputs are the Pulse
-  Shaper's streams, whose bursts must be timed, and their echoes from a USRP User Source or a
-  Simulated Echo.
+documentation: >
+  Finds and follows moving targets by range, speed and angle. Its inputs are the Pulse Shaper's
+  streams, whose bursts must be timed, and their echoes from a USRP User Source or a Simulated
+  Echo.
 
-  It gives angles only once it knows the chains: from the Radar's calibration, from a target
-  that moves along the angle to calibrate on, or because they are equal.
+
+  It gives angles only once it knows the chains: from the Radar's calibration, from a target that
+  moves along the angle to calibrate on, or because they are equal.
+
 
   Connect scene to the Radar Bank Source, calibration to the Pulse Shaper, and maps to a Radar
   Display. In a simulation, do not drop looks.

@@ -67,11 +67,12 @@ templates:
     leakage_db=${leakage_db}, phase_noise_deg=${phase_noise_deg}, turn_seconds=${turn_seconds},
     delay=${delay}, receive_positions=${receive_positions})
 
-documentation: |
+documentation: >
   A variable that gives a Simulated Echo range, speed, leakage and phase noise.
 
-  Ranges and cross-sections take one value, or one for each of the scene's targets and then
-  for each clutter angle. Speeds take one value, or one for each target. With cross-sections
-  of None, echoes have the scene's levels at any range.
+
+  Ranges and cross-sections take one value, or one for each of the scene's targets and then for
+  each clutter angle. Speeds take one value, or one for each target. With cross-sections of None,
+  echoes have the scene's levels at any range.
 
 file_format: 1

@@ -13,7 +13,9 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: '10'
+    default: >-
+      snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
+    hide: ${ 'part' if mode == 'received' else 'none' }
   - id: num_users
     label: Users
     dtype: int
@@ -40,12 +42,22 @@ parameters:
     dtype: real
     default: '8.0'
     hide: part
+  - id: antenna_ports
+    label: Measured ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ num_users if mode == 'received' else num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else (num_users if mode == 'received' else
+      num_antennas) }
+    vlen: ${ (num_users if mode == 'received' else num_antennas) if antenna_ports == 'vector' else 1
+      }
   - label: symbol
     domain: stream
     dtype: complex
@@ -66,6 +78,7 @@ outputs:
     optional: true
 
 asserts:
+  - ${ snc._editor.mark_sizes_that_disagree() }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
   - ${ 2 <= psk_order <= 64 }
@@ -73,7 +86,7 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.safety_margin_probe(
         mode='${mode}',
         num_antennas=${num_antennas},
@@ -84,21 +97,28 @@ templates:
         report_every=${report_every},
         histogram_max=${histogram_max},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, inputs=[${ num_users if mode == 'received' else num_antennas }])
+    % endif
   callbacks:
     - set_snr_db(${snr_db})
     - set_noise_power(${noise_power})
 
-documentation: |
+documentation: >
   Measures how far inside its decision sector each user's symbol lands.
 
+
   Inputs: the antenna streams, or what each user received; then the symbols meant. On antenna
-  streams it uses the channel that the precoder used, from its tags. Give it the true channel
-  on csi to see what stale CSI costs.
+  streams it uses the channel that the precoder used, from its tags. Give it the true channel on
+  csi to see what stale CSI costs.
+
 
   Messages: stats is a dict with a value per user. margins, in thresholds, is for a QT GUI
   Histogram Sink or Time Sink, and constellation for a QT GUI Constellation Sink.
 
-  For a Function Probe: min_margin, mean_margin, violations and symbol_error_rate, each with
-  an optional user number. The error rate is NaN until a symbol has been judged.
+
+  For a Function Probe: min_margin, mean_margin, violations and symbol_error_rate, each with an
+  optional user number. Add in_thresholds=True to have a margin in thresholds. The error rate is
+  NaN until a symbol has been judged.
 
 file_format: 1

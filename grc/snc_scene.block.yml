@@ -22,32 +22,42 @@ parameters:
     label: Beam width (deg)
     dtype: real
     default: '10'
-    hide: part
+    hide: ${ 'all' if (metric != 'beampattern' or desired_pattern) and beam_width_deg == 10 else 'part' }
   - id: target_snr_db
     label: Target SNR (dB)
     dtype: raw
     default: '10'
-    hide: part
+    hide: ${ 'all' if metric == 'beampattern' and str(target_snr_db) == '10' else 'part' }
   - id: clutter_deg
     label: Clutter (deg)
     dtype: raw
     default: '[]'
-    hide: part
+    hide: ${ 'all' if metric != 'sinr' and str(clutter_deg) == '[]' else 'part' }
   - id: clutter_snr_db
     label: Clutter SNR (dB)
     dtype: raw
     default: '30'
-    hide: part
+    hide: ${ 'all' if str(clutter_deg) == '[]' else 'part' }
+  - id: null_deg
+    label: Nulls (deg)
+    dtype: raw
+    default: '[]'
+    hide: ${ 'part' if str(null_deg) == '[]' else 'none' }
+  - id: null_db
+    label: Null level (dB)
+    dtype: raw
+    default: '-30'
+    hide: ${ 'all' if str(null_deg) == '[]' and str(null_db) == '-30' else 'none' }
   - id: frame_length
     label: Frame length
     dtype: int
     default: '1'
-    hide: part
+    hide: ${ 'all' if metric == 'beampattern' and frame_length == 1 else 'part' }
   - id: desired_pattern
     label: Pattern file
     dtype: file_open
     default: ''
-    hide: part
+    hide: ${ 'all' if metric != 'beampattern' and not desired_pattern else 'part' }
   - id: pattern_options
     label: Pattern file options
     dtype: raw
@@ -58,13 +68,13 @@ parameters:
     category: Array
     dtype: real
     default: '0.5'
-    hide: part
+    hide: ${ 'all' if (positions is not None or steering_table) and spacing == 0.5 else 'part' }
   - id: positions
     label: Positions (wavelengths)
     category: Array
     dtype: raw
     default: None
-    hide: part
+    hide: ${ 'all' if steering_table and positions is None else 'part' }
   - id: element_gains
     label: Element gains
     category: Array
@@ -88,14 +98,14 @@ parameters:
     category: Array
     dtype: raw
     default: None
-    hide: part
+    hide: ${ 'all' if not steering_table and steering_angles_deg is None else 'part' }
 
 value: ${ snc.Scene(num_antennas, targets_deg, metric, beam_width_deg,
   target_snr_db, clutter_deg, clutter_snr_db, frame_length,
   snc.load_pattern(desired_pattern, **pattern_options) if desired_pattern else None,
   spacing, positions, element_gains,
   snc.load_steering_table(steering_table, **table_options) if steering_table else None,
-  steering_angles_deg) }
+  steering_angles_deg, null_deg, null_db) }
 
 asserts:
   - ${ 2 <= num_antennas <= 128 }
@@ -108,26 +118,31 @@ templates:
       snc.load_pattern(${desired_pattern}, **${pattern_options}) if ${desired_pattern} else None,
       ${spacing}, ${positions}, ${element_gains},
       snc.load_steering_table(${steering_table}, **${table_options}) if ${steering_table} else None,
-      ${steering_angles_deg})
+      ${steering_angles_deg}, ${null_deg}, ${null_db})
   callbacks:
     - self.set_${id}(snc.Scene(${num_antennas}, ${targets_deg}, '${metric}', ${beam_width_deg},
       ${target_snr_db}, ${clutter_deg}, ${clutter_snr_db}, ${frame_length},
       snc.load_pattern(${desired_pattern}, **${pattern_options}) if ${desired_pattern} else None,
       ${spacing}, ${positions}, ${element_gains},
       snc.load_steering_table(${steering_table}, **${table_options}) if ${steering_table} else None,
-      ${steering_angles_deg}))
+      ${steering_angles_deg}, ${null_deg}, ${null_db}))
 
-documentation: |
-  A variable that describes the array and what the radar wants. Angles are degrees from
-  broadside.
+documentation: >
+  A variable that describes the array and what the radar wants. Angles are degrees from broadside.
 
-  Beampattern: match a pattern that is 1 within half the beam width of each target, or the one
-  in the pattern file. Worst SINR: maximise the weakest target's SINR against the others and
-  the clutter. Angle CRLB: minimise the bound on the angle errors. The last two are taken over
-  a frame. Levels take one value, or one for each angle.
 
-  Positions, (N,) or (N, 2), replace the spacing. A steering table replaces the geometry.
-  File options settle an ambiguous file, such as dict(variable='A', axes='NA') or
+  Beampattern: match a pattern that is 1 within half the beam width of each target, or the one in
+  the pattern file. Worst SINR: maximise the weakest target's SINR against the others and the
+  clutter. Angle CRLB: minimise the bound on the angle errors. The last two are taken over a
+  frame. Levels take one value, or one for each angle.
+
+
+  Toward each null, the gain stays below the null level in every slot, also after precoding,
+  unless the users' margins leave no room.
+
+
+  Positions, (N,) or (N, 2), replace the spacing. A steering table replaces the geometry. File
+  options settle an ambiguous file, such as dict(variable='A', axes='NA') or
   dict(angle_unit='deg', db=True).
 
 file_format: 1

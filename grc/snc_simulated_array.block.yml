@@ -7,7 +7,8 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: '10'
+    default: >-
+      snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
   - id: num_users
     label: Users
     dtype: int
@@ -24,7 +25,7 @@ parameters:
     label: CSI lag (changes)
     dtype: int
     default: '0'
-    hide: part
+    hide: ${ 'all' if not coherence and impairments is None else 'part' }
   - id: num_items
     label: Stop after (items)
     dtype: int
@@ -64,55 +65,63 @@ parameters:
     default: rayleigh
     options: [rayleigh, rician, los]
     option_labels: [Rayleigh, Rician, Line of sight]
-    hide: part
+    hide: ${ 'all' if channel else 'part' }
   - id: gain_db
     label: Gain (dB)
     category: Channel
     dtype: raw
     default: '0.0'
-    hide: part
+    hide: ${ 'all' if channel else 'part' }
   - id: path_loss
     label: Paper's path loss
     category: Channel
     dtype: bool
     default: 'False'
-    hide: part
+    hide: ${ 'all' if channel else 'part' }
   - id: distances_m
     label: Distances (m)
     category: Channel
     dtype: raw
     default: None
-    hide: part
+    hide: ${ 'all' if channel else 'part' }
   - id: angles_deg
     label: User angles (deg)
     category: Channel
     dtype: raw
     default: None
-    hide: part
+    hide: ${ 'all' if channel or fading == 'rayleigh' else 'part' }
   - id: rician_k_db
     label: Rician K (dB)
     category: Channel
     dtype: real
     default: '10'
-    hide: part
+    hide: ${ 'all' if channel or fading != 'rician' else 'part' }
   - id: correlation
     label: Antenna correlation
     category: Channel
     dtype: real
     default: '0.0'
-    hide: part
+    hide: ${ 'all' if channel or fading == 'los' else 'part' }
   - id: scene
     label: Scene
     dtype: raw
     default: None
     category: Channel
+    hide: ${ 'all' if channel or fading == 'rayleigh' else 'part' }
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
     hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else num_antennas }
+    vlen: ${ num_antennas if antenna_ports == 'vector' else 1 }
 
 outputs:
   - label: user
@@ -134,7 +143,7 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.simulated_array(
         num_antennas=${num_antennas},
         num_users=${num_users},
@@ -155,16 +164,21 @@ templates:
         correlation=${correlation},
         scene=${scene},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [${num_antennas}])
+    % endif
   callbacks:
     - set_noise_power(${noise_power})
 
-documentation: |
+documentation: >
   Carries the antenna streams to the users: y = H x + noise. The channel comes from the fading
-  model or from a file, and changes after each coherence interval; 0 keeps it.
-  File options settle an ambiguous file, such as dict(variable='H', axes='UNT').
+  model or from a file, and changes after each coherence interval; 0 keeps it. File options settle
+  an ambiguous file, such as dict(variable='H', axes='UNT').
+
 
   Connect csi to the SNC Precoder. It gives exact item numbers, so a run depends on the seed
   alone. With a CSI lag it runs behind; true_csi never does, and suits a Safety Margin Probe.
+
 
   An Impairments variable adds the faults of real radios, of which the CSI knows nothing. Stop
   after 0 items means never.

@@ -7,7 +7,8 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: scene
+    default: >-
+      snc.first_of(lambda: scene, lambda: snc_scene_0)
   - id: amplitude
     label: Amplitude
     dtype: real
@@ -20,6 +21,7 @@ parameters:
     label: Speed (deg per item)
     dtype: raw
     default: '0.0'
+    hide: ${ 'none' if str(degrees_per_item) != '0.0' else 'part' }
   - id: fluctuating
     label: Fluctuating
     dtype: bool
@@ -47,26 +49,36 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ scene.num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else scene.num_antennas }
+    vlen: ${ scene.num_antennas if antenna_ports == 'vector' else 1 }
 
 outputs:
   - label: echo
     domain: stream
     dtype: complex
-    multiplicity: ${ scene.num_antennas if ranging is None or ranging.receive_positions is None
-      else len(ranging.receive_positions) }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else (scene.num_antennas if ranging is None or
+      ranging.receive_positions is None else len(ranging.receive_positions)) }
+    vlen: ${ (scene.num_antennas if ranging is None or ranging.receive_positions is None else
+      len(ranging.receive_positions)) if antenna_ports == 'vector' else 1 }
 
 asserts:
   - ${ amplitude > 0 }
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.simulated_echo(
         scene=${scene},
         amplitude=${amplitude},
@@ -78,14 +90,18 @@ templates:
         seed=${seed},
         ranging=${ranging},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [(${scene}).num_antennas], [self.${id}.output_signature().max_streams()])
+    % endif
   callbacks:
     - set_targets((${scene}).targets_deg)
 
-documentation: |
-  The echoes of the scene's targets and clutter on an array like the transmitter's, in noise
-  of unit power. They have the scene's levels when the transmit samples have modulus
-  Amplitude. Speed takes one value or one per target. Fluctuating draws each echo's complex
-  amplitude anew for every frame.
+documentation: >
+  The echoes of the scene's targets and clutter on an array like the transmitter's, in noise of
+  unit power. They have the scene's levels when the transmit samples have modulus Amplitude. Speed
+  takes one value or one per target. Fluctuating draws each echo's complex amplitude anew for
+  every frame.
+
 
   With a Ranging variable the echoes also have range, speed and leakage, for a Radar Tracker.
 

@@ -35,9 +35,10 @@ templates:
         delay=${delay},
     )
 
-documentation: |
-  Carries the reports of User Receivers behind a Simulated Array to the Burst Scheduler, a
-  fixed number of bursts late. It also paces the scheduler, so leave the Pulse Shaper's sent
-  port open and set Bursts in flight to 1. Count a reference receiver too.
+documentation: >
+  Carries the reports of User Receivers behind a Simulated Array to the Burst Scheduler, a fixed
+  number of bursts late. It also paces the bursts: choose that in the Transmitter, or with
+  separate blocks leave the Pulse Shaper's sent port open and set Bursts in flight to 1. Count a
+  reference receiver too.
 
 file_format: 1

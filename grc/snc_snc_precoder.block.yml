@@ -7,7 +7,8 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: '10'
+    default: >-
+      snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
   - id: num_users
     label: Users
     dtype: int
@@ -34,6 +35,28 @@ parameters:
     label: Amplitude
     dtype: real
     default: '0.5'
+  - id: channel_from
+    label: Channel from
+    dtype: enum
+    default: port
+    options: [port, value, file]
+    option_labels: [The csi port, A matrix, A file]
+    hide: part
+  - id: channel
+    label: Channel
+    dtype: raw
+    default: None
+    hide: ${ 'none' if channel_from == 'value' else 'all' }
+  - id: channel_file
+    label: Channel file
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if channel_from == 'file' else 'all' }
+  - id: channel_options
+    label: Channel file options
+    dtype: raw
+    default: '{}'
+    hide: ${ 'part' if channel_from == 'file' else 'all' }
   - id: csi_error
     label: CSI error variance
     category: Tuning
@@ -45,13 +68,13 @@ parameters:
     category: Tuning
     dtype: real
     default: '0.01'
-    hide: part
+    hide: ${ 'all' if str(csi_error) in ('0', '0.0') else 'part' }
   - id: effort
     label: Effort
     category: Tuning
     dtype: int
     default: '4'
-    hide: part
+    hide: ${ 'all' if algorithm in ('snc', 'asnc') else 'part' }
   - id: threads
     label: 'Threads (0: all)'
     category: Tuning
@@ -87,6 +110,13 @@ parameters:
     dtype: string
     default: ''
     hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: user
@@ -104,9 +134,13 @@ outputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ num_antennas }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else num_antennas }
+    vlen: ${ num_antennas if antenna_ports == 'vector' else 1 }
 
 asserts:
+  - ${ snc._editor.mark_sizes_that_disagree() }
+  - ${ channel_from != 'value' or channel is not None }
+  - ${ channel_from != 'file' or channel_file != '' }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
   - ${ 2 <= psk_order <= 64 }
@@ -116,7 +150,7 @@ asserts:
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.snc_precoder(
         num_antennas=${num_antennas},
         num_users=${num_users},
@@ -134,7 +168,15 @@ templates:
         tag_infeasible=${tag_infeasible},
         scramble_idle=${scramble_idle},
         length_tag_key=${length_tag_key},
+    % if channel_from == 'value':
+        channel=${channel},
+    % elif channel_from == 'file':
+        channel=snc.load_channel(${channel_file}, **${channel_options}),
+    % endif
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, outputs=[${num_antennas}])
+    % endif
   callbacks:
     - set_algorithm(${algorithm})
     - set_snr_db(${snr_db})
@@ -143,29 +185,35 @@ templates:
     - set_csi_error(${csi_error})
     - set_outage(${outage})
     - set_effort(${effort})
+    - set_channel(${ channel if channel_from == 'value' else None })
 
-documentation: |
-  Turns one PSK symbol per user into one constant-modulus sample per antenna, so that every
-  user's symbol lands a safe margin inside its sector at the least cost to the radar.
+documentation: >
+  Turns one PSK symbol per user into one constant-modulus sample per antenna, so that every user's
+  symbol lands a safe margin inside its sector at the least cost to the radar.
 
-  Inputs: a symbol stream per user, of any amplitude or offset; zero means idle. csi: the
-  (users, antennas) channel, as snc.csi_message, pmt.to_pmt(H) or a PDU; a csi stream tag
-  works too. bank: from a Radar Bank Source. The block waits until it has both.
 
-  Outputs: a stream per antenna, of modulus Amplitude. Output 0 is tagged snc_channel where
-  the channel changes and snc_infeasible where a margin is missed.
+  Inputs: a symbol stream per user, of any amplitude or offset; zero means idle. csi: the (users,
+  antennas) channel, as snc.csi_message, pmt.to_pmt(H) or a PDU; a csi stream tag works too, and
+  so does a matrix or a file under Channel from. bank: from a Radar Bank Source. The block waits
+  until it has both.
 
-  The threshold is sin(pi/M) sqrt(noise power * SNR); both take one value or one per user. A
-  CSI error variance raises it until the margin fails with at most the outage probability.
-  Refined costs the radar least, and Fast keeps up with many users. Auto picks one of them by
-  the sizes. More Effort takes longer and costs the radar less. Threads and cache size never
-  change the output.
-  Scramble idle slots turns each slot that serves nobody by a pseudo-random common phase.
+
+  Outputs: a stream per antenna, of modulus Amplitude. Output 0 is tagged snc_channel where the
+  channel changes and snc_infeasible where a margin is missed.
+
+
+  The threshold is sin(pi/M) sqrt(noise power * SNR); both take one value or one per user. A CSI
+  error variance raises it until the margin fails with at most the outage probability. Refined
+  costs the radar least, and Fast keeps up with many users. Auto picks one of them by the sizes.
+  More Effort takes longer and costs the radar less. Threads and cache size never change the
+  output. Scramble idle slots turns each slot that serves nobody by a pseudo-random common phase.
+
 
   A tx_eob tag or the end of a packet cuts a radar frame short. With no Length tag key, any tag
   such as packet_len gives a packet's length.
 
+
   The console warns once if the symbols are not the stated PSK, if most slots miss their margin,
-  if one user's stream stalls the array, or if users' length tags disagree.
+  if a null is broken, if one user's stream stalls the array, or if users' length tags disagree.
 
 file_format: 1

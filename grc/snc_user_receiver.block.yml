@@ -7,7 +7,9 @@ parameters:
   - id: burst
     label: Burst format
     dtype: raw
-    default: burst
+    default: >-
+      snc.first_of(lambda: burst, lambda: snc_burst_format_0, lambda:
+      snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2))
   - id: user
     label: 'User (None: reference)'
     dtype: raw
@@ -56,13 +58,15 @@ templates:
         max_offset=${max_offset},
     )
 
-documentation: |
-  Finds each burst, corrects timing, frequency and phase on the pilots, and decodes this
-  user's packet.
+documentation: >
+  Finds each burst, corrects timing, frequency and phase on the pilots, and decodes this user's
+  packet.
 
-  report goes back to the Burst Scheduler, directly or over ZeroMQ. data gives the bytes as
-  PDUs as they arrive, in order and once each. datagram joins them into the PDUs that were
-  sent, for a Socket PDU block. constellation suits a QT GUI Constellation Sink.
+
+  report goes back to the Burst Scheduler, directly or over ZeroMQ. data gives the bytes as PDUs
+  as they arrive, in order and once each. datagram joins them into the PDUs that were sent, for a
+  Socket PDU block. constellation suits a QT GUI Constellation Sink.
+
 
   With user None it is the reference receiver for an Array Calibrator.
 

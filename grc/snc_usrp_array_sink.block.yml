@@ -14,10 +14,12 @@ parameters:
   - id: sample_rate
     label: Sample rate
     dtype: real
-    default: samp_rate
+    default: >-
+      snc.first_of(lambda: samp_rate, lambda: 1e6)
   - id: frequency
     label: Frequency (Hz)
     dtype: real
+    default: 2.45e9
   - id: gain_db
     label: 'Gain (dB; None: auto)'
     dtype: raw
@@ -55,7 +57,7 @@ parameters:
     label: 'Burst interval (s; 0: no gap)'
     dtype: real
     default: '0'
-    hide: ${ 'none' if interval else 'part' }
+    hide: ${ 'none' if interval else 'all' if burst is None else 'part' }
   - id: lead_seconds
     label: Lead (s)
     dtype: real
@@ -66,12 +68,20 @@ parameters:
     dtype: string
     default: ''
     hide: part
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: ant
     domain: stream
     dtype: complex
-    multiplicity: ${ len(channels) }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else len(channels) }
+    vlen: ${ len(channels) if antenna_ports == 'vector' else 1 }
 
 outputs:
   - domain: message
@@ -82,12 +92,13 @@ outputs:
     optional: true
 
 asserts:
+  - ${ burst is None or burst.num_antennas == len(channels) }
   - ${ len(set(channels)) == len(channels) > 0 }
   - ${ sample_rate > 0 }
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.usrp_array_sink(
         address=${address},
         channels=${channels},
@@ -104,19 +115,25 @@ templates:
         lead_seconds=${lead_seconds},
         length_tag_key=${length_tag_key},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, [len(${channels})])
+    % endif
 
-documentation: |
-  One coherent transmitter on one USRP or several. It checks the locks and the rate, and tunes
-  all channels at one instant. The address is required. Several radios need clock and time
-  source external.
+documentation: >
+  One coherent transmitter on one USRP or several. It checks the locks and the rate, and tunes all
+  channels at one instant. The address is required. Several radios need clock and time source
+  external.
+
 
   Give it the burst format, and connect due to a paced Burst Scheduler: bursts are then planned
   just before their time. Otherwise connect start_time to the Burst Framer; bursts then queue up
   in the radio, and their CSI grows old. An interval leaves silence between paced bursts, so that
   a slow host can use a high sample rate.
 
+
   A gain of None is 30 dB under the radio's most. An LO offset of None puts the LO just outside
   the signal's band.
+
 
   It has run on a simulated UHD device only. Transmitting needs a licensed band, or cables.
 

@@ -14,10 +14,12 @@ parameters:
   - id: sample_rate
     label: Sample rate
     dtype: real
-    default: samp_rate
+    default: >-
+      snc.first_of(lambda: samp_rate, lambda: 1e6)
   - id: frequency
     label: Frequency (Hz)
     dtype: real
+    default: 2.45e9
   - id: gain_db
     label: 'Gain (dB; None: auto)'
     dtype: raw
@@ -52,6 +54,13 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if window else 'part' }
+  - id: antenna_ports
+    label: Antenna ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - domain: message
@@ -63,14 +72,17 @@ outputs:
   - label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ len(channel) if hasattr(channel, '__len__') else 1 }
+    multiplicity: ${ 1 if antenna_ports == 'vector' else (len(channel) if hasattr(channel,
+      '__len__') else 1) }
+    vlen: ${ (len(channel) if hasattr(channel, '__len__') else 1) if antenna_ports == 'vector' else
+      1 }
 
 asserts:
   - ${ sample_rate > 0 }
 
 templates:
   imports: from gnuradio import snc
-  make: |-
+  make: |
     snc.usrp_user_source(
         address=${address},
         channel=${channel},
@@ -84,16 +96,22 @@ templates:
         time_source=${time_source},
         window=${window},
     )
+    % if antenna_ports == 'vector':
+    self.${id} = snc.with_vector_ports(self.${id}, outputs=[self.${id}.output_signature().max_streams()])
+    % endif
 
-documentation: |
+documentation: >
   USRP receive channels for users or the radar, with their locks, rate, gain and tuning checked.
   The address is required. A gain of None is half the radio's range.
+
 
   It can share a radio with a USRP Array Sink. On a B210, list both channels then, and give a
   spare one a Null Sink: that radio cannot send on two channels and receive on one.
 
+
   With a window, it receives only so many samples at each burst's time. Connect due to the sink's.
   Make the window about 400 samples longer than a burst and its furthest echo.
+
 
   It has run on a simulated UHD device only.
 

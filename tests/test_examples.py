@@ -40,20 +40,21 @@ def test_the_headless_example():
     [
         (
             "precoder_qt",
-            "set_left_deg(-50)",
-            "graph.bank.bank().scene.targets_deg == (-50, 30) and graph.probe.mean_margin() > 0",
+            "set_left_deg(-50); graph.set_scene(graph.scene.replace(beam_width_deg=20))",
+            "graph.bank.bank().scene == graph.scene.replace(targets_deg=(-50, 30)) and "
+            "graph.probe.mean_margin() > 0",
         ),
         (
             "link_simulation",
             "set_target_deg(-20)",
-            "abs(graph.bank.bank().scene.targets_deg[0] + 20) < 1 and "
+            "abs(graph.transmitter.source.bank().scene.targets_deg[0] + 20) < 1 and "
             "graph.user1.stats()['packets']",
         ),
         (
             "radar_simulation",
             "set_walker_deg(-45)",
             "graph.display.stats()['drawn'] > 1 and graph.user1.stats()['packets'] and "
-            "any(abs(angle + 45) < 3 for angle in graph.bank.bank().scene.targets_deg)",
+            "any(abs(a + 45) < 3 for a in graph.transmitter.source.bank().scene.targets_deg)",
         ),
     ],
 )

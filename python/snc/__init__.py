@@ -9,6 +9,8 @@ from ._runtime.extension import native as _compiled  # first: it explains a brok
 from ._bank import Bank, design_bank, load_bank
 from ._blocks import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
 from ._calibration import Calibration, load_calibration
+from ._editor import first_of
+from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
 from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._link.burst import BurstFormat
 from ._link.calibrator import array_calibrator
@@ -16,6 +18,7 @@ from ._link.feedback_source import feedback_source
 from ._link.framer import burst_framer
 from ._link.receiver import user_receiver
 from ._link.scheduler import burst_scheduler
+from ._link.transmitter import transmitter
 from ._precode import Precoded, backends, precode
 from ._radar.blocks import beampattern_monitor, radar_receiver
 from ._radar.detections import Detections
@@ -24,6 +27,7 @@ from ._radar.radar import Radar
 from ._radar.tracker_block import radar_tracker
 from ._radar.tracking import Tracker
 from ._radio.usrp import usrp_array_sink, usrp_user_source
+from ._runtime.hierarchy import with_vector_ports
 from ._runtime.messages import csi_message
 from ._scene import Scene
 from ._sim.array import simulated_array
@@ -32,6 +36,11 @@ from ._sim.echo import simulated_echo
 from ._sim.feedback import simulated_feedback
 from ._sim.impairments import Impairments
 from ._sim.reflections import Ranging
+from ._study.baselines import augmented_lagrangian, phase_only_zero_forcing
+from ._study.plots import plot_beampattern, plot_constellation, plot_margins
+from ._study.results import Sweep
+from ._study.scoring import Score, score
+from ._study.sweeping import sweep
 
 __version__: str = _compiled.version
 __all__ = [
@@ -45,8 +54,11 @@ __all__ = [
     "Radar",
     "Ranging",
     "Scene",
+    "Score",
+    "Sweep",
     "Tracker",
     "array_calibrator",
+    "augmented_lagrangian",
     "backends",
     "beampattern_monitor",
     "burst_framer",
@@ -54,11 +66,16 @@ __all__ = [
     "csi_message",
     "design_bank",
     "feedback_source",
+    "first_of",
     "load_bank",
     "load_calibration",
     "load_channel",
     "load_pattern",
     "load_steering_table",
+    "phase_only_zero_forcing",
+    "plot_beampattern",
+    "plot_constellation",
+    "plot_margins",
     "precode",
     "pulse_shaper",
     "radar_bank_source",
@@ -66,11 +83,16 @@ __all__ = [
     "radar_receiver",
     "radar_tracker",
     "safety_margin_probe",
+    "score",
     "simulated_array",
     "simulated_echo",
     "simulated_feedback",
     "snc_precoder",
+    "sweep",
+    "transmitter",
     "user_receiver",
     "usrp_array_sink",
     "usrp_user_source",
+    "with_vector_ports",
 ]
+_unwrap_docs_if_in_grc(map(globals().get, __all__))

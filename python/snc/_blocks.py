@@ -13,7 +13,7 @@ from ._files.loaders import as_channel
 from ._runtime import arguments as args
 from ._runtime.extension import native
 from ._runtime.messages import csi_message, make_dict
-from ._scene import Scene
+from ._scene import Scene, fields_of
 
 
 class _LinkSetters:
@@ -51,9 +51,10 @@ class snc_precoder(native.Precoder, _LinkSetters):
         stays the same, and the signal is no longer a tone.
     length_tag_key: the tag that gives a packet's length; by default any such as "packet_len".
         A packet's end cuts a frame short, as `tx_eob` does.
+    channel: a (U, N) array or file to start with. The `csi` port can replace it.
 
     It warns once of symbols that are not the stated PSK, of most slots missing their margin, of
-    a user who stalls the array, and of length tags that disagree.
+    a broken null, of a user who stalls the array, and of length tags that disagree.
     Setters are safe while the flowgraph runs.
     """
 
@@ -77,27 +78,13 @@ class snc_precoder(native.Precoder, _LinkSetters):
         tag_infeasible: bool = True,
         scramble_idle: bool = False,
         length_tag_key: str = "",
+        channel: Any = None,
     ) -> None:
-        options = args.filled(
-            native.PrecoderOptions(),
-            algorithm=algorithm,
-            psk_order=psk_order,
-            snr_db=snr_db,
-            noise_power=noise_power,
-            amplitude=amplitude,
-            csi_error=csi_error,
-            outage=outage,
-            effort=effort,
-            threads=threads,
-            cache_mib=cache_mib,
-            backend=backend,
-            radar_while_waiting=radar_while_waiting,
-            tag_infeasible=tag_infeasible,
-            scramble_idle=scramble_idle,
-            length_tag_key=length_tag_key,
-        )
+        options = args.options_among(native.PrecoderOptions(), locals())
         sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
         native.Precoder.__init__(self, *sizes, options)
+        if channel is not None:
+            self.set_channel(channel)
 
     def set_bank(self, bank: Bank | args.FilePath) -> None:
         """As the `bank` port: it takes over at the next frame."""
@@ -149,14 +136,27 @@ class radar_bank_source(native.BankSource):
             args.real("amplitude", amplitude),
             bool(scramble_idle),
         )
+        self._given = bank.scene
 
     def bank(self) -> Bank:
         """The latest bank."""
         return Bank.from_message(self._bank_message())
 
-    def set_scene(self, scene: Scene) -> None:
-        """Ask for a new design, and return at once. The newest request wins."""
-        self._update_scene(args.instance("scene", scene, Scene).to_message())
+    def set_scene(self, scene: Scene, *, keep_live: bool = False) -> None:
+        """Ask for a new design, and return at once. The newest request wins.
+
+        With `keep_live`, only the fields that differ from the last scene given are changed. Targets
+        that a slider or a radar has moved since then stay, and a refusal is logged, not raised.
+        """
+        fields = fields_of(args.instance("scene", scene, Scene))
+        changes = {
+            k: () if v is None else v for k, v in fields.items() if v != getattr(self._given, k)
+        }
+        if not keep_live:
+            self._update_scene(scene.to_message())
+        elif changes:
+            self._post(pmt.intern("scene"), make_dict(**changes))
+        self._given = scene
 
     def set_targets(self, targets_deg: Any, *, strict: bool = True) -> None:
         """As `set_scene`, changing only the targets.
@@ -184,6 +184,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
     histogram_max: the histogram's upper edge, in thresholds.
 
     The methods that take a `user` suit a Function Probe; None means all users together.
+    Margins are in the channel's units, or with `in_thresholds` over the present threshold.
     """
 
     def __init__(
@@ -198,32 +199,27 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         report_every: int = 1024,
         histogram_max: float = 8.0,
     ) -> None:
-        options = args.filled(
-            native.ProbeOptions(),
-            psk_order=psk_order,
-            snr_db=snr_db,
-            noise_power=noise_power,
-            mode=mode,
-            report_every=report_every,
-            histogram_max=histogram_max,
-        )
+        options = args.options_among(native.ProbeOptions(), locals())
         sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
         native.Probe.__init__(self, *sizes, options)
 
-    def _measured(self, key: str, user: int | None) -> tuple[np.ndarray, np.ndarray]:
+    def _measured(
+        self, key: str, user: int | None, in_thresholds: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A measure and the symbol counts, for the chosen users that have had symbols."""
         stats = self.stats()
         counts = np.array(stats["user_symbols"])
         chosen = counts > 0
         if user is not None:
             chosen &= np.arange(len(counts)) == args.whole("user", user, 0, len(counts) - 1)
-        return np.array(stats[key])[chosen], counts[chosen]
+        values = np.divide(stats[key], stats["threshold"] if in_thresholds else 1)
+        return values[chosen], counts[chosen]
 
-    def min_margin(self, user: int | None = None) -> float:
-        return float(min(self._measured("min_margin", user)[0], default=0))
+    def min_margin(self, user: int | None = None, in_thresholds: bool = False) -> float:
+        return float(min(self._measured("min_margin", user, in_thresholds)[0], default=0))
 
-    def mean_margin(self, user: int | None = None) -> float:
-        means, counts = self._measured("mean_margin", user)
+    def mean_margin(self, user: int | None = None, in_thresholds: bool = False) -> float:
+        means, counts = self._measured("mean_margin", user, in_thresholds)
         return float(means @ counts / max(counts.sum(), 1))
 
     def violations(self, user: int | None = None) -> int:
@@ -256,15 +252,8 @@ class pulse_shaper(native.Shaper):
         length_tag_key: str = "",
         calibration: Calibration | args.FilePath | None = None,
     ) -> None:
-        options = args.filled(
-            native.ShaperOptions(),
-            samples_per_symbol=samples_per_symbol,
-            pulse=pulse,
-            amplitude=amplitude,
-            rolloff=rolloff,
-            length_tag_key=length_tag_key,
-        )
-        super().__init__(args.whole("num_antennas", num_antennas), options)
+        options = args.options_among(native.ShaperOptions(), locals())
+        native.Shaper.__init__(self, args.whole("num_antennas", num_antennas), options)
         self.set_calibration(calibration)
 
     def set_calibration(self, calibration: Calibration | args.FilePath | None) -> None:

@@ -1,4 +1,4 @@
-"""The transmitter's blocks, wired together for the commands and benchmarks."""
+"""The transmitter's blocks, wired together in a flowgraph or in `snc.transmitter`."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ class TransmitChain:
 
     def __init__(
         self,
-        graph: gr.top_block,
+        graph: gr.top_block | gr.hier_block2,
         burst: BurstFormat,
         radar: Bank | Scene,
         *,
@@ -53,7 +53,9 @@ class TransmitChain:
         )
         if calibration:  # A scene is designed for the chains' gains; a bank keeps its waveforms.
             scene = scene.replace(element_gains=calibration.gains)
-            radar = Bank(scene, radar.waveforms) if isinstance(radar, Bank) else scene
+            radar = (
+                Bank(scene, radar.waveforms, radar.stand_in) if isinstance(radar, Bank) else scene
+            )
         self.source = radar_bank_source(radar)
         self.scheduler = burst_scheduler(burst, snr_db=snr_db, amplitude=amplitude, **scheduling)
         self.precoder = snc_precoder(

@@ -11,20 +11,33 @@ from .._files.loaders import GRID_DEG
 from .._runtime import arguments as args
 from .._runtime.messages import Fields, make_dict
 from .._runtime.python_block import PythonBlock, stacked
-from .._scene import Scene
+from .._scene import Scene, pattern_of
 from .echo_model import EchoModel
 from .estimation import estimate
 
 
 class _WindowBlock(PythonBlock):
-    """Sums v v^H over every `stride`th item of each window. The output is optional."""
+    """Sums v v^H over every `stride`th item of each window. The output is optional.
 
-    def __init__(self, inputs: int, window: int, stride: int) -> None:
+    The first `antennas` inputs are turned by the chains' phases, as they are on their way out.
+    """
+
+    def __init__(
+        self, antennas: int, inputs: int, window: int, stride: int, calibration: Any
+    ) -> None:
+        self._antennas, self._chain_turns = antennas, np.ones(inputs, complex)
+        if known := as_calibration(calibration):
+            self._calibrate(known.to_message())
         self._stride = args.whole("stride", stride, 1, 1024)
         self._window = args.whole("window", window, 1)
         super().__init__(inputs, gr.py_io_signature(0, 1, [(np.float32, len(GRID_DEG))]))
         self.set_min_output_buffer(0, 1024)  # whole pages, or GNU Radio warns as it rounds up
         self._covariance = np.zeros((inputs, inputs), complex)
+        self._listen("calibration", self._calibrate)
+
+    def _calibrate(self, message: Any) -> None:
+        phases_deg = Fields("a calibration", message).reals("phases_deg", self._antennas)
+        self._chain_turns[: self._antennas] = np.exp(1j * np.radians(phases_deg))
 
     def _curve(self, covariance: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -43,7 +56,8 @@ class _WindowBlock(PythonBlock):
         self._covariance += np.einsum("mt,nt->mn", taken, taken.conj())
         if (first + samples.shape[1]) % span:
             return 0
-        curve = np.nan_to_num(self._curve(self._covariance))
+        radiated = self._covariance * np.outer(self._chain_turns, self._chain_turns.conj())
+        curve = np.nan_to_num(self._curve(radiated))
         self._covariance[:] = 0
         for output in outputs:
             # Only one item is produced, but GNU Radio 3.10.5's Qt vector sink draws the next.
@@ -52,14 +66,23 @@ class _WindowBlock(PythonBlock):
 
 
 class beampattern_monitor(_WindowBlock):
-    """N antenna streams in; for each `window` of items, their beampattern in dB at 181 angles."""
+    """N antenna streams in; for each `window` of items, their beampattern in dB at 181 angles.
 
-    def __init__(self, scene: Scene, window: int = 1024) -> None:
+    calibration: behind a `pulse_shaper`, the one it applies; also by the port of that name.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        window: int = 1024,
+        *,
+        calibration: Calibration | args.FilePath | None = None,
+    ) -> None:
         self._scene = args.instance("scene", scene, Scene)
-        super().__init__(scene.num_antennas, window, 1)
+        super().__init__(scene.num_antennas, scene.num_antennas, window, 1, calibration)
 
     def _curve(self, covariance: np.ndarray) -> np.ndarray:
-        return self._scene._pattern_of(covariance, GRID_DEG)
+        return pattern_of(self._scene, covariance, GRID_DEG)
 
 
 class radar_receiver(_WindowBlock):
@@ -90,10 +113,7 @@ class radar_receiver(_WindowBlock):
         self._angles = np.array(scene.targets_deg, float)
         self._detections = 0
         self._ranks = np.argsort(np.argsort(self._angles))
-        known = as_calibration(calibration) or Calibration(np.zeros(scene.num_antennas))
-        self._calibrate(known.to_message())
-        super().__init__(2 * scene.num_antennas, window, stride)
-        self._listen("calibration", self._calibrate)
+        super().__init__(scene.num_antennas, 2 * scene.num_antennas, window, stride, calibration)
         self._announce("targets")
 
     def targets_deg(self) -> list[float]:
@@ -103,14 +123,8 @@ class radar_receiver(_WindowBlock):
     def stats(self) -> dict[str, int]:
         return {"detections": self._detections, "refused_messages": self._refused}
 
-    def _calibrate(self, message: Any) -> None:
-        count = self._model.scene.num_antennas
-        phases_deg = Fields("a calibration", message).reals("phases_deg", count)
-        self._chain_turns = np.append(np.exp(1j * np.radians(phases_deg)), np.ones(count))
-
     def _curve(self, covariance: np.ndarray) -> np.ndarray:
-        radiated = covariance * np.outer(self._chain_turns, self._chain_turns.conj())
-        found = estimate(self._model, radiated, self._window, self._angles)
+        found = estimate(self._model, covariance, self._window, self._angles)
         if found.detected:
             self._detections += 1
             # In the scene's order, so that per-target levels stay with their targets.

@@ -9,16 +9,13 @@ from .._link.burst import BurstFormat
 from .._link.framer import gap_for, period_seconds
 from .._runtime import arguments as args
 from .._runtime.graphs import room_for
+from .._runtime.hierarchy import HierBlock, complex_streams
 from .radio import Radio, RadioSettings
 from .timekeeper import Timekeeper
 from .windows import Windower
 
 
-def _streams(count: int) -> Any:
-    return gr.io_signature(count, count, gr.sizeof_gr_complex if count else 0)
-
-
-class usrp_array_sink(gr.hier_block2):
+class usrp_array_sink(HierBlock):
     """One coherent USRP transmitter for all antennas, on one radio or several.
 
     address: required, such as "serial=..." or "addr0=...,addr1=...".
@@ -65,22 +62,21 @@ class usrp_array_sink(gr.hier_block2):
         elif interval:
             raise ValueError("interval needs the `burst` format")
         radio = Radio(settings, transmits=True, length_tag_key=length_tag_key).bring_up()
-        super().__init__("usrp_array_sink", _streams(len(channels)), _streams(0))
+        super().__init__("usrp_array_sink", complex_streams(len(channels)), [])
         self.usrp, self._gain_db = radio.usrp, radio.gain_db
         self._timekeeper = Timekeeper(radio, lead_seconds, period, duty)
         for port in range(len(channels)):
             self.connect((self, port), (self.usrp, port))
         self.msg_connect(self.usrp, "async_msgs", self._timekeeper, "events")
         for name in ("start_time", "due"):
-            self.message_port_register_hier_out(name)
-            self.msg_connect(self._timekeeper, name, self, name)
+            self._expose_output(self._timekeeper, name)
 
     def stats(self) -> dict[str, Any]:
         """Underflows and late packets, the restarts that they caused, the lead, and the gain."""
         return self._timekeeper.stats() | {"gain_db": self._gain_db}
 
 
-class usrp_user_source(gr.hier_block2):
+class usrp_user_source(HierBlock):
     """USRP receive channels for users or the radar, set up as `usrp_array_sink` is.
 
     channel: one, or a list for an output each.
@@ -113,7 +109,7 @@ class usrp_user_source(gr.hier_block2):
         settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
         radio = Radio(settings, transmits=False, on_command=window > 0).bring_up()
         outputs = len(settings.channels)
-        super().__init__("usrp_user_source", _streams(0), _streams(outputs))
+        super().__init__("usrp_user_source", [], complex_streams(outputs))
         self.usrp, self._gain_db = radio.usrp, radio.gain_db
         # A millisecond at a time: waking the receivers for every packet costs more than their work.
         self.usrp.set_recv_timeout(0.1, False)
@@ -125,8 +121,7 @@ class usrp_user_source(gr.hier_block2):
                 self.connect((self.usrp, port), (self._windower, port))
                 self.usrp.set_min_output_buffer(port, room)
                 self._windower.set_min_output_buffer(port, room)
-            self.message_port_register_hier_in("due")
-            self.msg_connect(self, "due", self._windower, "due")
+            self._expose_input(self._windower, "due")
         for port in range(len(radio.channels)):
             sink = (self, port) if port < outputs else blocks.null_sink(gr.sizeof_gr_complex)
             self.connect((self._windower or self.usrp, port), sink)
