@@ -1,17 +1,18 @@
 """Nulls and a user's own cost, against SciPy's SLSQP on the problem as stated."""
 
+import functools
 import time
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from common import reference, target
+from common import reference, seconds, target
 from scipy.optimize import minimize
 
 from gnuradio import snc
 
-SLOTS, USERS, STARTS = 60, 3, 12
+SLOTS, USERS, STARTS = 40, 3, 12
 Function = Callable[[np.ndarray], Any]
 
 
@@ -59,6 +60,21 @@ def _costs(scene: snc.Scene) -> dict[str, Function]:
     }
 
 
+def _time_over(bank: snc.Bank, usual: snc.Bank, label: str) -> None:
+    """Against a bank with no nulls and a built-in cost."""
+    channels, symbols = _problem(bank.scene.num_antennas, 1000)
+    for what, algorithm, given in (
+        ("one channel", "refined", (channels[0], np.tile(symbols, (2000, 1)))),
+        ("new problems, refined", "refined", (channels, symbols)),
+        ("new problems, fast", "fast", (channels, symbols)),
+    ):
+        ours, plain = (
+            seconds(functools.partial(snc.precode, each, *given, algorithm, snr_db=-3))
+            for each in (bank, usual)
+        )
+        print(f"  {label}, {what}: {ours / plain:.2f} times as long", flush=True)
+
+
 def own_cost() -> None:
     """Mean dB above radar-only, by the function itself, for the stand-in and for SLSQP."""
     scene = snc.Scene(10, [-30, 20])
@@ -67,6 +83,7 @@ def own_cost() -> None:
         began = time.perf_counter()
         bank = snc.design_bank(scene, cost=cost)
         print(f"{name}: {len(bank)} entries in {time.perf_counter() - began:.0f} s")
+        _time_over(bank, snc.design_bank(scene), "stand-in")
         for snr_db in (-3, 3):
             ours = snc.precode(bank, channels, symbols, snr_db=snr_db)
             losses = []
@@ -85,6 +102,7 @@ def own_cost() -> None:
 
 def nulls() -> None:
     """Of the slots that serve the users and break a null, how many could have kept it."""
+    warnings.filterwarnings("ignore", ".*break a null")
     for scene, snr_db in (
         (snc.Scene(12, [-35, 15], null_deg=[-8, 55], null_db=-30), 3),
         (snc.Scene(12, [-35, 15], null_deg=[-8, 55], null_db=-60), 6),
@@ -93,9 +111,7 @@ def nulls() -> None:
         bank, (channels, symbols) = snc.design_bank(scene), _problem(scene.num_antennas, 400)
         toward = scene.steering(scene.null_deg).conj() / np.sqrt(scene.num_antennas)
         radius = 10 ** (scene.null_db / 20)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            ours = snc.precode(bank, channels, symbols, snr_db=snr_db)
+        ours = snc.precode(bank, channels, symbols, snr_db=snr_db)
         result = snc.score(bank, channels, symbols, ours.samples, snr_db=snr_db)
         broken = ours.feasible & (result.null_levels_db.max(axis=1) > scene.null_db + 1)
         avoidable = 0
@@ -108,4 +124,5 @@ def nulls() -> None:
             starts = _random_slots(scene.num_antennas, STARTS)
             avoidable += _least(lambda x: 0.0, slack, starts) == 0
         print(f"{scene}: {broken.sum()} of {ours.feasible.sum()} served slots break a null")
+        _time_over(bank, snc.design_bank(scene.replace(null_deg=(), null_db=-30)), "with nulls")
         target("  share in which SLSQP keeps them", avoidable / ours.feasible.sum(), at_most=0.005)

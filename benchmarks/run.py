@@ -18,6 +18,7 @@ import quality
 import radar
 import real_time
 import scaling
+import sector_diagram
 import solver_speed
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
@@ -43,6 +44,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "radar_errors": radar.errors,
     "radar_users": radar.users,
     "radar_steps": radar.steps,
+    "sector_diagram": sector_diagram.main,
 }
 
 if __name__ == "__main__":

@@ -22,6 +22,13 @@ public:
         }
     }
 
+    //! GNU Radio takes a buffer's size for its cap, and would warn of that at the next start.
+    bool stop() override
+    {
+        set_max_output_buffer(0, -1);
+        return true;
+    }
+
     int work(int noutput_items,
              gr_vector_const_void_star& inputs,
              gr_vector_void_star& outputs) override

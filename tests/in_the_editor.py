@@ -1,6 +1,7 @@
 """Run by test_editor.py in a process of its own: tries things on GRC's model of a flowgraph."""
 
 import json
+import types
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,27 @@ def dropped_beside_a_scene(key, scene_name):
     for block, name in (("snc_scene", scene_name), (key, "block")):
         graph.new_block(block).params["id"].set_value(name)
     graph.get_block(scene_name).params["num_antennas"].set_value("16")
-    return errors(graph)
+    if scene_name == "scene" and "antenna_ports" in graph.get_block("block").params:
+        graph.get_block("block").params["antenna_ports"].set_value("vector")
+    return errors(graph) or ports_unlike_the_built_blocks(graph, scene_name)
+
+
+def ports_unlike_the_built_blocks(graph, scene_name):
+    """Builds the block from its template, unless that would need a radio or a window."""
+    block = graph.get_block("block")
+    if block.is_variable or "usrp" in block.key or "display" in block.key:
+        return []
+    names = {"snc": snc, "self": types.SimpleNamespace(), scene_name: snc.Scene(16, [0])}
+    exec("self.block = " + block.templates.render("make").replace("size=50", "size=1"), names)
+    built, unlike = names["self"].block.to_basic_block(), []
+    for ports, signature in (
+        (block.active_sinks, built.input_signature()),
+        (block.active_sources, built.output_signature()),
+    ):
+        drawn = [port.item_size for port in ports if port.domain == "stream"]
+        if drawn != [signature.sizeof_stream_item(k) for k in range(signature.max_streams())]:
+            unlike.append(drawn)
+    return unlike
 
 
 def generated(graph):

@@ -81,3 +81,8 @@ def test_nulls_survive_files_messages_and_the_command():
 def test_impossible_nulls_are_refused(fields, cause):
     with pytest.raises(ValueError, match=cause):
         snc.design_bank(SCENE.replace(**fields), starts=10)
+
+
+def test_a_transmitter_says_that_bursts_fill_its_nulls():
+    with pytest.warns(UserWarning, match="pilots fill a null"):
+        snc.transmitter(snc.BurstFormat(12, 2), SCENE)

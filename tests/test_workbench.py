@@ -43,6 +43,8 @@ def test_a_score_agrees_with_the_precoder_and_leaves_idle_users_out():
         np.testing.assert_array_equal(found.served, out.feasible)
         np.testing.assert_allclose(found.margins, out.margins_in_thresholds, atol=1e-5)
         assert 0 <= found.symbol_error_rate < 0.5
+    with pytest.warns(UserWarning, match="not the 2-PSK"):
+        snc.score(bank(), channel, symbols, out, psk_order=2)
     for samples, cause in ((out.samples.T, "shape"), (out.samples * np.nan, "NaN")):
         with pytest.raises(ValueError, match=cause):
             snc.score(bank(), channel, symbols, samples)
@@ -129,6 +131,12 @@ def test_a_mistaken_sweep_is_refused(arguments, cause):
 def test_a_precoder_that_spends_more_power_is_warned_of():
     with pytest.warns(UserWarning, match="loud exceed `amplitude`"):
         snc.sweep(bank(), values=[0], precoders={"loud": lambda h, s: np.ones((1, 6))}, **QUIET)
+
+
+def test_a_silent_precoder_is_scored_and_drawn():
+    result = snc.sweep(bank(), precoders=[lambda h, s: np.zeros((1, 6))], **QUIET)
+    assert result.rows[1]["symbol_error_rate"] == pytest.approx(0.75)
+    result.save_plot("silent.png")
 
 
 def test_the_plots_draw_the_data_on_the_given_axis():

@@ -79,16 +79,24 @@ private:
     //! A search writes to the waveform only what meets every row.
     void keep_nulls(const SlotProblem& problem, Complex* waveform)
     {
-        const double needed = std::sqrt(null_excess(d_nulls, waveform));
-        // First the nulls as asked, then nearly 1 dB over, which still counts, then ever wider.
-        double widening = 1;
-        for (int attempt = 0; widening < needed; ++attempt) {
+        constexpr double still_kept = 1.08; // under 1 dB, with the allowance of a null's rows
+        const auto solve_within = [&](double widening, int rounds) {
             d_constraints.load(problem);
             d_constraints.add_nulls(d_nulls, widening);
-            if (search(waveform, attempt == 1 ? 2 * d_effort : 1)) {
-                return;
+            return search(waveform, rounds);
+        };
+        if (solve_within(1, 1) || solve_within(still_kept, 2 * d_effort)) {
+            return;
+        }
+        // Narrowing step by step from a slot that works gets further than one leap.
+        double widening = std::sqrt(null_excess(d_nulls, waveform));
+        for (double step = 4; step > 1.3 && widening > still_kept;) {
+            const double next = std::max(widening / step, still_kept);
+            if (solve_within(next, 1)) {
+                widening = next;
+            } else {
+                step = std::sqrt(widening / next);
             }
-            widening *= attempt == 0 ? 1.11 : widening < 2 ? 1.5 : 2.5;
         }
     }
 

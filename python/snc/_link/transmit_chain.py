@@ -7,6 +7,7 @@ from gnuradio import gr
 from .._bank import Bank
 from .._blocks import pulse_shaper, radar_bank_source, snc_precoder
 from .._calibration import Calibration
+from .._runtime.advice import advise
 from .._runtime.graphs import connect_streams
 from .._scene import Scene
 from .burst import BurstFormat
@@ -41,6 +42,12 @@ class TransmitChain:
         if burst.payload_length % scene.frame_length:
             raise ValueError(
                 f"payload_length must be a multiple of frame_length, {scene.frame_length}"
+            )
+        if scene.null_deg:
+            also = "" if burst.pulse == "rrc" else ", and so does a constant-envelope pulse"
+            advise(
+                "nulls in bursts",
+                f"null_deg holds for a payload's symbols only: a burst's pilots fill a null{also}",
             )
         self.shaper = pulse_shaper(
             antennas,

@@ -142,7 +142,7 @@ def demo(
     pattern = figure.add_subplot(grid[0, :])
     _draw_patterns(pattern, scene, samples)
     pattern.set_title("Beampattern while serving the users")
-    pattern.legend(loc="upper right")
+    pattern.legend(loc="lower center", ncol=3)
     for user in range(users):
         ax = figure.add_subplot(grid[1, user], title=f"User {user}")
         draw_symbols(ax, received[:, user], symbols[:, user], order=4, reach=6)
@@ -210,8 +210,9 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
         values, bound, color="0.8", linewidth=5, zorder=1, label="error bound if served"
     )
     radar.set_ylabel(_LABELS[radar_column])
-    loss.set(ylabel=_LABELS[loss_column], ylim=(min(0, loss.dataLim.ymin), None))
-    floor = np.clip(errors.dataLim.ymin / 3, 1e-8, 1e-2)
+    loss.set_ylabel(_LABELS[loss_column])
+    loss.axhline(0, color="black", linewidth=0.8)  # so that the axis starts there
+    floor = np.clip(errors.dataLim.ymin / 3, min(1e-8, bound.max() / 1e3), 1e-2)
     errors.set(ylabel="Symbol error rate", ylim=(floor, 1))
     for panel in panels:
         panel.set_xlabel(_LABELS.get(over, over))

@@ -13,6 +13,7 @@ from .._link import psk
 from .._own_cost import Cost, cost_of_frame
 from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
+from .._runtime.advice import advise
 from .._runtime.extension import native
 from .._scene import Scene, model_of, transmit_steering
 
@@ -124,6 +125,19 @@ def _radar_costs(scene: Scene, samples: np.ndarray, cost: Cost | None) -> np.nda
     return np.array([cost_of_frame(cost, f) if np.isfinite(f).all() else np.nan for f in frames])
 
 
+def _warn_unless_psk(symbols: np.ndarray, psk_order: int) -> None:
+    for user, column in enumerate(symbols.T):
+        phases = np.angle(column[column != 0])
+        steps = (phases - phases[:1]) * psk_order / (2 * np.pi)
+        if (abs(steps - np.rint(steps)) > 0.05).any():
+            advise(
+                "symbols",
+                f"user {user}'s symbols are not the {psk_order}-PSK that psk_order states, so "
+                "they are scored against the wrong sectors",
+            )
+            return
+
+
 def as_radar_bank(radar: Any) -> Bank:
     return _bank_for(radar) if isinstance(radar, Scene) else as_bank(radar)
 
@@ -150,7 +164,7 @@ def score(
     bank, channel = as_radar_bank(radar), as_channel(channel)
     antennas = bank.scene.num_antennas
     symbols, coherence = matched(antennas, channel, symbols, coherence)
-    samples = args.array("samples", samples)
+    samples = args.array("samples", getattr(samples, "samples", samples))  # perhaps a Precoded
     if samples.shape != (len(symbols), antennas) or not len(symbols):
         raise ValueError(
             f"samples must have shape (slots, {antennas}), with a row for each of the "
@@ -159,6 +173,8 @@ def score(
     for name, values in (("channel", channel), ("symbols", symbols), ("samples", samples)):
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity")
+
+    _warn_unless_psk(symbols, options.psk_order)
 
     snapshots = channel.reshape(-1, *channel.shape[-2:])
     received = np.empty(symbols.shape, complex)
