@@ -70,10 +70,9 @@ def _disagreements(block: Any) -> Iterator[str]:
         if port.domain == "message"
         for sender in _senders(port)
     }
+    channel = values["channel"] if values.get("channel_from") == "value" else None
     if values.get("channel_from") == "file":
         channel = load_channel(values["channel_file"], **values["channel_options"])
-    else:
-        channel = values["channel"] if values.get("channel_from") == "value" else None
     if channel is not None:
         *snapshots, users, antennas = np.atleast_2d(channel).shape
         given["the channel"] = {"antennas": antennas, "users": users}

@@ -102,11 +102,26 @@ void check_common_phase()
     check(shortfall < 1e-9, "no phase of a fine grid beats the exact common phase");
 }
 
-void check_solvers(const Scene& scene, int users, int order)
+//! The same waveforms, as if for a user's own cost that rises evenly around each of them.
+BankPtr with_stand_in(const Bank& bank)
+{
+    Scene scene = bank.scene();
+    scene.metric = "custom";
+    const std::size_t count = scene.num_antennas;
+    StandIn stand_in{ bank.costs(), 0, std::vector<double>(bank.waveforms().size() * count) };
+    for (std::size_t i = 0; i < stand_in.curvatures.size(); ++i) {
+        const double diagonal = i / count % count == i % count ? 1 : 0;
+        stand_in.curvatures[i] = bank.costs()[0] * (diagonal - 1 / double(count));
+    }
+    return std::make_shared<const Bank>(scene, bank.waveforms(), stand_in);
+}
+
+void check_solvers(const Scene& scene, int users, int order, bool own_cost = false)
 {
     constexpr int slots = 25;
     const int antennas = scene.num_antennas;
-    const BankPtr bank = design_bank(scene, { 12, 0, 20 });
+    const BankPtr designed = design_bank(scene, { 12, 0, 20 });
+    const BankPtr bank = own_cost ? with_stand_in(*designed) : designed;
     std::vector<Complex> channel(slots * users * antennas);
     std::vector<Sample> symbols(slots * users);
     std::generate(channel.begin(), channel.end(), gaussian);
@@ -170,6 +185,12 @@ int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
     check_solvers(scene, 2, 4);
     scene.metric = "crlb";
     check_solvers(scene, 3, 3);
+    check_solvers(scene, 2, 4, true);
+    scene.null_deg = { -55, 65 };
+    check_solvers(scene, 2, 4);
+    scene.metric = "sinr";
+    scene.frame_length = 1;
+    check_solvers(scene, 3, 4, true);
     std::printf("%d passed, %d failed\n", passed, failed);
     return failed > 0 ? 1 : 0;
 }

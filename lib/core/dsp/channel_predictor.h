@@ -33,10 +33,10 @@ public:
     //! the estimate that will show how good it was. There must have been an estimate.
     Forecast predict(double time, double span, double checked_at);
 
+private:
     //! The width of the chosen spectrum, in cycles per unit of time.
     double doppler() const;
 
-private:
     struct Model {
         int spectrum = 0;
         int width = 0; // steps on a logarithmic scale, as is the noise
