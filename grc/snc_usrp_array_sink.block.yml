@@ -92,7 +92,7 @@ outputs:
     optional: true
 
 asserts:
-  - ${ burst is None or burst.num_antennas == len(channels) }
+  - ${ burst is None or burst.num_antennas <= len(channels) }
   - ${ len(set(channels)) == len(channels) > 0 }
   - ${ sample_rate > 0 }
 
