@@ -37,7 +37,7 @@ def dropped_beside_a_scene(key, scene_name):
     graph.options_block.params["id"].set_value("dropped")
     for block, name in (("snc_scene", scene_name), (key, "block")):
         graph.new_block(block).params["id"].set_value(name)
-    graph.get_block(scene_name).params["num_antennas"].set_value("16")
+    graph.get_block(scene_name).params["num_antennas"].set_value("5")
     if scene_name == "scene" and "antenna_ports" in graph.get_block("block").params:
         graph.get_block("block").params["antenna_ports"].set_value("vector")
     return errors(graph) or ports_unlike_the_built_blocks(graph, scene_name)
@@ -48,8 +48,8 @@ def ports_unlike_the_built_blocks(graph, scene_name):
     block = graph.get_block("block")
     if block.is_variable or "usrp" in block.key or "display" in block.key:
         return []
-    names = {"snc": snc, "self": types.SimpleNamespace(), scene_name: snc.Scene(16, [0])}
-    exec("self.block = " + block.templates.render("make").replace("size=50", "size=1"), names)
+    names = {"snc": snc, "self": types.SimpleNamespace(), scene_name: snc.Scene(5, [0])}
+    exec("self.block = " + block.templates.render("make"), names)
     built, unlike = names["self"].block.to_basic_block(), []
     for ports, signature in (
         (block.active_sinks, built.input_signature()),
