@@ -59,6 +59,15 @@ def test_the_stand_in_serves_the_users_at_little_cost(algorithm, frame_length):
     assert np.isnan(snc.score(bank, channel, symbols, out.samples).radar_cost)
 
 
+def test_a_scene_is_scored_against_the_best_waveform_for_the_cost_given():
+    def darkness(frame):  # least at broadside, which the scene's own metric avoids
+        return 1 / abs(frame.sum()) ** 2
+
+    found = snc.score(snc.Scene(2, [40]), [[1, 1]], [[1]], [[1, 1j]], cost=darkness)
+    assert found.radar_only_cost == pytest.approx(1 / 4)
+    assert found.radar_loss_db == pytest.approx(reference.db(2), abs=1e-4)
+
+
 def test_it_keeps_nulls_too():
     scene = SCENE.replace(null_deg=[50], null_db=-40)
     bank = snc.design_bank(scene, cost=contrast, gradient=contrast_gradient, starts=10)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._bank import Bank, as_bank, design_quietly
+from .._bank import Bank, as_bank, design_bank, design_quietly
 from .._files.loaders import as_channel
 from .._link import psk
 from .._own_cost import Cost, cost_of_frame
@@ -161,6 +161,8 @@ def score(
     slots at unit mean power. The other arguments are those of `precode`.
     """
     options = args.options_among(native.PrecoderOptions(), locals())
+    if cost is not None and isinstance(radar, Scene):
+        radar = design_bank(radar, cost=cost)
     bank, channel = as_radar_bank(radar), as_channel(channel)
     antennas = bank.scene.num_antennas
     symbols, coherence = matched(antennas, channel, symbols, coherence)
