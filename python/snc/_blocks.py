@@ -13,7 +13,7 @@ from ._files.loaders import as_channel
 from ._runtime import arguments as args
 from ._runtime.extension import native
 from ._runtime.messages import csi_message, make_dict
-from ._scene import Scene, fields_of
+from ._scene import Scene, fields_of, message_of
 
 
 class _LinkSetters:
@@ -149,13 +149,10 @@ class radar_bank_source(native.BankSource):
         that a slider or a radar has moved since then stay, and a refusal is logged, not raised.
         """
         fields = fields_of(args.instance("scene", scene, Scene))
-        changes = {
-            k: () if v is None else v for k, v in fields.items() if v != getattr(self._given, k)
-        }
         if not keep_live:
-            self._update_scene(scene.to_message())
-        elif changes:
-            self._post(pmt.intern("scene"), make_dict(**changes))
+            self._update_scene(message_of(fields))
+        elif changes := {k: v for k, v in fields.items() if v != getattr(self._given, k)}:
+            self._post(pmt.intern("scene"), message_of(changes))
         self._given = scene
 
     def set_targets(self, targets_deg: Any, *, strict: bool = True) -> None:

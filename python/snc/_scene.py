@@ -122,7 +122,7 @@ class Scene:
 
     def to_message(self) -> Any:
         """The whole scene as a PMT dict, for a `scene` port."""
-        return make_dict(**{name: () if v is None else v for name, v in fields_of(self).items()})
+        return message_of(fields_of(self))
 
     def steering(self, angles_deg: Any) -> np.ndarray:
         """(angles, N) steering vectors; on a line, a_n = exp(-2j pi d n sin(angle)) / sqrt(N)."""
@@ -162,6 +162,11 @@ def model_of(scene: Scene) -> Any:
 
 def fields_of(scene: Scene) -> dict[str, Any]:
     return {field.name: getattr(scene, field.name) for field in dataclasses.fields(scene)}
+
+
+def message_of(fields: dict[str, Any]) -> Any:
+    """Some of a scene's fields, for a `scene` port. An empty list clears a field."""
+    return make_dict(**{name: () if value is None else value for name, value in fields.items()})
 
 
 def scene_in(message: Any) -> Scene:

@@ -1,4 +1,4 @@
-"""Where results go: checks on file names, warnings, and a clean stdout."""
+"""Where results go: checks on file names, tables, warnings, and a clean stdout."""
 
 import contextlib
 import errno
@@ -16,6 +16,20 @@ def require_folder_of(*paths: str | None) -> None:
     for path in filter(None, paths):
         if not os.path.isdir(os.path.dirname(path) or "."):
             raise FileNotFoundError(errno.ENOENT, "its folder does not exist", path)
+
+
+def shown(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def print_by_user(results: dict[str, Any], columns: dict[str, tuple[str, str]]) -> None:
+    """`columns` gives a title and a format for each key. Its result has a value per user."""
+    print("user", *(title for title, _ in columns.values()), sep="  ")
+    for user, values in enumerate(zip(*(results[key] for key in columns), strict=True)):
+        cells = zip(values, columns.values(), strict=True)
+        print(
+            f"{user:4}", *(shown(v, form).rjust(len(title)) for v, (title, form) in cells), sep="  "
+        )
 
 
 def show_warning(options: Options, message: Any, *origin: Any, **more: Any) -> None:

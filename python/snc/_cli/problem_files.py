@@ -1,6 +1,8 @@
 """The channel and symbol files that `precode` and `score` share."""
 
 import argparse
+import contextlib
+from collections.abc import Iterator
 
 from .._files.symbols import SymbolFile
 from .parsing import Options, add, whole_number
@@ -33,10 +35,15 @@ def add_problem_files(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def symbols_from(options: Options, users: int) -> SymbolFile:
+@contextlib.contextmanager
+def variable_chosen_by(flag: str) -> Iterator[None]:
+    """Makes a reader's advice name this flag, as --variable is the channel's."""
     try:
+        yield
+    except ValueError as error:
+        raise ValueError(str(error).replace("variable=, --variable", flag)) from None
+
+
+def symbols_from(options: Options, users: int) -> SymbolFile:
+    with variable_chosen_by("--symbols-variable"):
         return SymbolFile(options.symbols, users, options.symbols_variable)
-    except ValueError as error:  # --variable is the channel's.
-        raise ValueError(
-            str(error).replace("variable=, --variable", "--symbols-variable")
-        ) from None

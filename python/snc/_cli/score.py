@@ -14,10 +14,10 @@ from .._files.units import Hints
 from .._study import figures
 from .._study.scoring import Score, score
 from .options import add_bank, add_thresholds, bank_from, channel_from
-from .output import require_folder_of
+from .output import print_by_user, require_folder_of, shown
 from .own_code import add_cost, imported_if_given
 from .parsing import Options, add
-from .problem_files import add_problem_files, symbols_from
+from .problem_files import add_problem_files, symbols_from, variable_chosen_by
 
 _COLUMNS = {
     "least_margin_thresholds": ("least margin", ".4f"),
@@ -43,13 +43,8 @@ def _samples_from(options: Options, antennas: int) -> np.ndarray:
     if sigmf.stem_of(path) != path:
         return sigmf.read_samples(path, sigmf.read_metadata(path)["global"])
     shape = (-1, antennas) if path.lower().endswith(RAW_SUFFIXES) else None
-    try:
-        with reading(path):
-            return read_array(path, "samples", Hints(options.samples_variable, shape)).values
-    except ValueError as error:  # --variable is the channel's.
-        raise ValueError(
-            str(error).replace("variable=, --variable", "--samples-variable")
-        ) from None
+    with variable_chosen_by("--samples-variable"), reading(path):
+        return read_array(path, "samples", Hints(options.samples_variable, shape)).values
 
 
 def _known(value: float) -> float | None:
@@ -77,21 +72,13 @@ def _summary(result: Score) -> dict[str, Any]:
     }
 
 
-def _shown(value: float | None, form: str) -> str:
-    return "-" if value is None else format(value, form)
-
-
 def _print(summary: dict[str, Any]) -> None:
     print(
         f"{summary['slots_served']} of {summary['slots']} slots served. Margins are in thresholds."
     )
-    print("\nuser", *(title for title, _ in _COLUMNS.values()), sep="  ")
-    for user in range(len(summary["symbol_error_rate"])):
-        cells = (
-            _shown(summary[k][user], f).rjust(len(title)) for k, (title, f) in _COLUMNS.items()
-        )
-        print(f"{user:4}", *cells, sep="  ")
-    cost, loss = _shown(summary["radar_cost"], ".5g"), _shown(summary["radar_loss_db"], ".2f")
+    print()
+    print_by_user(summary, _COLUMNS)
+    cost, loss = shown(summary["radar_cost"], ".5g"), shown(summary["radar_loss_db"], ".2f")
     print(f"\nradar cost  {cost}, {loss} dB above radar-only")
     for angle, level in zip(summary["null_deg"], summary["worst_null_db"], strict=True):
         print(f"null        at {angle:g} degrees: {level:.1f} dB in the worst slot")

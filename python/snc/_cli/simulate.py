@@ -31,7 +31,7 @@ from .options import (
     link_from,
     scene_from,
 )
-from .output import logs_on_stderr, require_folder_of
+from .output import logs_on_stderr, print_by_user, require_folder_of
 from .parsing import Options, add, whole_number
 
 _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
@@ -80,17 +80,7 @@ def _print(results: dict[str, Any]) -> None:
         "least_margin_thresholds": ("least margin", ".2f"),
         "mean_margin_thresholds": ("mean margin", ".2f"),
     }
-    print("user", *(title for title, _ in columns.values()), sep="  ")
-    for user in range(len(results["packets_sent"])):
-        cells = [(results[key][user], title, form) for key, (title, form) in columns.items()]
-        print(
-            f"{user:4}",
-            *(
-                ("-" if v is None else format(v, form)).rjust(len(title))
-                for v, title, form in cells
-            ),
-            sep="  ",
-        )
+    print_by_user(results, columns)
     print()
     if results["radar_loss_db"] is not None:
         print(

@@ -16,7 +16,7 @@ from .scoring import Score
 
 def radar_figure(result: Score, own_cost: bool) -> tuple[str, float]:
     """A column's name and value. For the SINR higher is better; for the others, lower."""
-    if own_cost or result.scene.metric == "custom":
+    if own_cost:
         return "radar_cost", result.radar_cost
     if result.scene.metric == "sinr":
         return "sinr_db", 10 * math.log10(np.mean(1 / result.radar_costs))

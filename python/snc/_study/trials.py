@@ -29,6 +29,16 @@ class Point(NamedTuple):
     link: dict[str, Any]
 
 
+class Part(NamedTuple):
+    """Some trials of one point. channels: (frames, U, N). symbols: (slots, U).
+    samples: (slots, N), by method.
+    """
+
+    channels: np.ndarray
+    symbols: np.ndarray
+    samples: dict[str, np.ndarray]
+
+
 @dataclasses.dataclass(frozen=True)
 class Trials:
     """A trial is one frame. Every point and method meets the same users and symbols."""
@@ -46,27 +56,28 @@ class Trials:
         first = (self.seed + int(source.seed)) % 2**32 << 32
         return np.array([dataclasses.replace(source, seed=first | t).draw() for t in trials])
 
-    def run_part(self, value: Any, trials: range) -> dict[str, np.ndarray]:
-        """The channels, the symbols, and each method's samples under its name in brackets."""
+    def run_part(self, value: Any, trials: range) -> Part:
         bank, source, link = self.points[value]
         channels = self._channels(source, trials)
         rng = np.random.default_rng([self.seed, trials[0]])
         shape = (len(trials), bank.scene.frame_length, channels.shape[1])
         symbols = psk.random_symbols(rng, link["psk_order"], *shape)
-        return {"channels": channels, "symbols": np.concatenate(symbols)} | {
-            f"[{name}]": samples_by(name, method, bank, channels, symbols, link)
+        samples = {
+            name: samples_by(name, method, bank, channels, symbols, link)
             for name, method in self.methods.items()
         }
+        return Part(channels, np.concatenate(symbols), samples)
 
-    def _scores(self, point: Point, parts: list[dict[str, np.ndarray]]) -> dict[str, Score]:
-        joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    def _scores(self, point: Point, parts: list[Part]) -> dict[str, Score]:
+        channels = np.concatenate([part.channels for part in parts])
+        symbols = np.concatenate([part.symbols for part in parts])
         margin = {name: value for name, value in point.link.items() if name != "amplitude"}
         return {
             name: score(
                 point.bank,
-                joined["channels"],
-                joined["symbols"],
-                joined[f"[{name}]"],
+                channels,
+                symbols,
+                np.concatenate([part.samples[name] for part in parts]),
                 coherence=point.bank.scene.frame_length,
                 cost=self.cost,
                 **margin,
@@ -83,9 +94,9 @@ class Trials:
             for value in self.points
             for first in range(0, self.count, _TRIALS_PER_JOB)
         ]
-        finished: dict[Any, list[dict[str, np.ndarray]]] = {value: [] for value in self.points}
+        finished: dict[Any, list[Part]] = {value: [] for value in self.points}
         with contextlib.ExitStack() as stack:
-            parts: Iterable[dict[str, np.ndarray]] = (self.run_part(*job) for job in jobs)
+            parts: Iterable[Part] = (self.run_part(*job) for job in jobs)
             if processes != 1:  # Forked workers inherit functions that could not be pickled.
                 pool = multiprocessing.get_context("fork").Pool(processes or None, _adopt, [self])
                 parts = stack.enter_context(pool).imap(_run_adopted, jobs)
@@ -106,5 +117,5 @@ def _adopt(trials: Trials) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _run_adopted(job: tuple[Any, range]) -> dict[str, np.ndarray]:
+def _run_adopted(job: tuple[Any, range]) -> Part:
     return _adopted[0].run_part(*job)
