@@ -1,11 +1,21 @@
 #include "block_code.h"
 
-#include <gnuradio/fec/cc_decoder.h>
+#include "core/dsp/viterbi.h"
 #include <gnuradio/fec/cc_encoder.h>
 #include <algorithm>
 #include <cmath>
 
 namespace gr::snc {
+namespace {
+
+//! No value is rounded to 0, so that each keeps at least its sign.
+core::Level level_of(double value)
+{
+    const double size = std::min<double>(std::abs(value) + 1, core::surest_level);
+    return core::Level(value > 0 ? size : value < 0 ? -size : 0);
+}
+
+} // namespace
 
 BlockCode::BlockCode(
     int bytes, bool coded, std::vector<int> sources, Bits flips, std::vector<core::Sample> points)
@@ -18,9 +28,9 @@ BlockCode::BlockCode(
         core::refuse("a code needs two points or more, and more flips than bits");
     }
     if (coded) {
-        const std::vector<int> polynomials{ 79, 109 }; // 171 and 133 in octal, mirrored
-        d_encoder = fec::code::cc_encoder::make(8 * bytes, 7, 2, polynomials, 0, CC_TERMINATED);
-        d_decoder = fec::code::cc_decoder::make(8 * bytes, 7, 2, polynomials, 0, 0, CC_TERMINATED);
+        const auto& taps = core::code_polynomials;
+        d_encoder = fec::code::cc_encoder::make(8 * bytes, core::code_memory + 1, 2,
+                                                { taps.begin(), taps.end() }, 0, CC_TERMINATED);
     }
     d_coded_bits = coded ? d_encoder->get_output_size() : 8 * bytes;
     std::vector<bool> sent(d_coded_bits);
@@ -67,19 +77,19 @@ std::vector<core::Sample> BlockCode::encode(const std::string& data, std::size_t
     return symbols;
 }
 
-//! The decoder resolves about four bits. They must go to the values near the edges, where errors
-//! happen, and not to precoded symbols that lie ten times as far out.
-float BlockCode::scale_for(const float* soft) const
+//! The decoder's levels must resolve the values near the edges, where errors happen. Precoded
+//! symbols may lie ten times as far out, and can be clipped.
+double BlockCode::scale_for(const float* soft) const
 {
     std::vector<float> sizes(std::min<std::size_t>(d_sources.size(), 512));
     std::transform(soft, soft + sizes.size(), sizes.begin(),
                    [](float value) { return std::isfinite(value) ? std::abs(value) : 0; });
     const auto near = sizes.begin() + std::ptrdiff_t(sizes.size() / 4);
     std::nth_element(sizes.begin(), near, sizes.end());
-    return 32 / std::max(*near * d_repeats, 1e-30F);
+    return core::surest_level / 8.0 / std::max(double(*near) * d_repeats, 1e-60);
 }
 
-std::string BlockCode::decode(const float* soft, std::size_t count, std::size_t shift)
+std::string BlockCode::decode(const float* soft, std::size_t count, std::size_t shift) const
 {
     const auto places = double(d_sources.size());
     core::require_range("the number of soft values", double(count), places, places);
@@ -89,13 +99,11 @@ std::string BlockCode::decode(const float* soft, std::size_t count, std::size_t 
         sums[d_sources[place]] += soft[place] * float(1 - 2 * flips[place]);
     }
     Bits bits(8 * std::size_t(d_bytes));
-    if (d_decoder) {
-        Bits levels(sums.size()); // from 0, for surely 0, to 255
+    if (d_encoder) {
+        std::vector<core::Level> levels(sums.size());
         std::transform(sums.begin(), sums.end(), levels.begin(),
-                       [scale = scale_for(soft)](float sum) {
-                           return std::uint8_t(std::min(255.0F, std::max(0.0F, 128 + scale * sum)));
-                       });
-        d_decoder->generic_work(levels.data(), bits.data());
+                       [scale = scale_for(soft)](float sum) { return level_of(scale * sum); });
+        bits = core::viterbi_decode(levels);
     } else {
         std::transform(sums.begin(), sums.end(), bits.begin(), [](float sum) { return sum > 0; });
     }

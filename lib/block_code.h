@@ -6,13 +6,11 @@
 
 namespace gr::fec {
 class generic_encoder;
-class generic_decoder;
 } // namespace gr::fec
 
 namespace gr::snc {
 
-/*! Bytes to PSK symbols and back, through gr-fec's terminated convolutional code of rate 1/2 and
- * constraint length 7, or through none.
+/*! Bytes to PSK symbols and back, through the convolutional code of viterbi.h or through none.
  *
  * Bit i of the symbols is coded bit `sources[i]`, flipped by `flips[shift + i]`; that does the
  * puncturing, repeating, interleaving and scrambling. `points[code]` is the symbol for each group
@@ -34,12 +32,13 @@ public:
     int bytes() const { return d_bytes; }
     std::vector<core::Sample> encode(const std::string& data, std::size_t shift);
 
-    //! A soft value for each of the symbols' bits: positive for a 1, on any scale.
-    std::string decode(const float* soft, std::size_t count, std::size_t shift);
+    //! A soft value for each of the symbols' bits: positive for a 1, on any scale. If all have the
+    //! right sign, the result is right.
+    std::string decode(const float* soft, std::size_t count, std::size_t shift) const;
 
 private:
     const std::uint8_t* flips_from(std::size_t shift) const;
-    float scale_for(const float* soft) const;
+    double scale_for(const float* soft) const;
 
     int d_bytes;
     std::vector<int> d_sources;
@@ -48,7 +47,6 @@ private:
     std::size_t d_coded_bits;
     float d_repeats; // of a coded bit that is sent at all, on average
     std::shared_ptr<fec::generic_encoder> d_encoder;
-    std::shared_ptr<fec::generic_decoder> d_decoder;
 };
 
 } // namespace gr::snc

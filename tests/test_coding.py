@@ -1,4 +1,9 @@
-"""The codes, and the packets that ride on them."""
+"""The codes."""
+
+import itertools
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -6,9 +11,8 @@ import reference
 from harness import LINK_SCENE
 
 from gnuradio import snc
-from gnuradio.snc._link import coding, segments
+from gnuradio.snc._link import coding
 from gnuradio.snc._link.header import Header
-from gnuradio.snc._link.outbox import Outbox
 from gnuradio.snc._link.policy import depth_for
 from gnuradio.snc._runtime.extension import native
 
@@ -28,18 +32,45 @@ def test_the_mother_code_is_the_standard_one():
     np.testing.assert_array_equal(code.encode(np.packbits(bits).tobytes(), 0), wanted)
 
 
-@pytest.mark.parametrize("order", [2, 4, 8, 64])
-def test_any_size_comes_back_from_anywhere_in_its_sectors(order):
-    rng = np.random.default_rng(order)
-    for rate in coding.RATES:
+@pytest.mark.parametrize("order", [2, 4, 8, 16, 32, 64])
+def test_any_rate_decodes_what_a_slicer_would_on_any_scale_and_nearly_all_in_noise(order):
+    rng, lost_in_noise = np.random.default_rng(order), 0
+    for rate, scale in itertools.product(coding.RATES, (1e-20, 1e-3, 1, 1e20)):
         count = int(rng.integers(256, 1200))
         codec = coding.Codec(count, order, rate)
         assert 0 <= count * np.log2(order) * rate.share - 8 * codec.size < 15
-        scatter = rng.uniform(1, 8, count) * np.exp(
-            0.8j * np.pi / order * rng.uniform(-1, 1, count)
-        )
-        for scale in (1e-9, 1e9):
-            assert share_lost(codec, lambda s, by=scatter * scale: s * by, rng, 2) == 0
+        turns = np.exp(1j * np.pi / order * rng.uniform(-0.999, 0.999, count))
+        clusters = rng.choice([1, 1, 4], count)  # as a precoder leaves them
+        for spread in (1, clusters, clusters * turns, 10 ** rng.uniform(-3, 3, count) * turns):
+            assert share_lost(codec, lambda s, by=spread * scale: s * by, rng, 2) == 0
+        # The noise of a depth at which the policy expects to lose a packet in ten thousand.
+        noise = np.sin(np.pi / order) / np.sqrt(depth_for(rate, codec.size, 1e-4))
+        noise = noise * reference.rayleigh(rng, count)
+        for spread in (1, clusters):
+            noisy = lambda s, by=spread, n=noise, scale=scale: (s * by + n) * scale  # noqa: E731
+            lost_in_noise += share_lost(codec, noisy, rng, 1)
+    assert lost_in_noise <= 1
+
+
+def test_decoding_is_the_same_on_volks_generic_kernels():
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "any_rate", "--basetemp=own/t"]
+    os.mkdir("own")
+    done = subprocess.run(command, env=os.environ | {"VOLK_GENERIC": "1"}, capture_output=True)
+    assert done.returncode == 0 and b"6 passed" in done.stdout
+
+
+def test_the_decoder_finds_the_likeliest_of_all_bytes():
+    rng, code = (
+        np.random.default_rng(0),
+        native.BlockCode(1, True, np.arange(28), np.zeros(29), [-1, 1]),
+    )
+    words = np.array([code.encode(bytes([byte]), 0).real for byte in range(256)])
+    for _ in range(300):
+        soft = rng.choice([-1, 1], 28) * rng.uniform(1, 5, 28) * (rng.random(28) < 0.9)
+        fits = words @ soft
+        assert fits[code.decode(soft, 0)[0]] > fits.max() - 0.3  # for the rounding to levels
+    for junk in (0, np.nan, np.inf, 3e38):
+        assert len(code.decode(np.full(28, junk), 0)) == 1
 
 
 @pytest.mark.parametrize("rate", coding.RATES, ids=lambda rate: str(rate.share))
@@ -94,41 +125,3 @@ def test_a_header_holds_a_rate_for_any_number_of_users():
         header = Header(7, 65535, bytes(range(users)), bytes([5, 0, 3, 1, 4][:users]))
         assert Header.unpack(header.pack(), users) == header
         assert Header.unpack(b"\1" + header.pack()[1:], users) is None
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_messages_arrive_whole_whatever_is_lost_and_however_the_rate_changes(seed):
-    rng, burst = np.random.default_rng(seed), snc.BurstFormat(payload_length=256, coding="auto")
-    messages = [rng.bytes(int(size)) for size in rng.geometric(rng.choice([0.2, 0.01]), 60)]
-    sender, reassembler, sizes = (
-        segments.Sender(Outbox()),
-        segments.Reassembler(),
-        segments.capacities(burst),
-    )
-    encoder, decoder = segments.Encoder(burst, 3), segments.Decoder(burst, 1)
-    sender._position = reassembler._next_wanted = 2**32 - 200  # Positions and bursts both wrap.
-    for message in messages:
-        sender.outbox.queue(message)
-    arrived, reports, number = [b""], [], 65500
-    while not sender.finished:
-        number, rate = number + 1, int(rng.integers(len(sizes)))
-        if sender.waiting:
-            symbols = encoder.encode(sender.packet_for(number, sizes[rate]), number, 1, rate)
-            header = Header(3, number % 65536, b"\1\1", bytes([0, rate]))
-            if rng.random() < 0.7:
-                for chunk in reassembler.take(decoder.decode(symbols, header), header.burst):
-                    arrived[-1:] = [arrived[-1] + chunk.data, *[b""] * chunk.last]
-        reports.append((number, reassembler.acknowledgement(number % 65536)["decoded"]))
-        deaf = seed % 2 and number % 200 < 60  # for longer than a report remembers
-        if len(reports) > 4 and (report := reports.pop(0)) and rng.random() < 0.8 and not deaf:
-            sender.acknowledge(*report)
-    assert arrived == [*messages, b""] and sender.resent > 0
-
-
-def test_a_receiver_that_joins_late_is_told_of_the_gap():
-    sender = segments.Sender(Outbox())
-    sender.outbox.queue(bytes(range(30)))
-    sender.packet_for(0, 10)
-    sender.acknowledge(0, 1)
-    gap, chunk = segments.Reassembler().take(sender.packet_for(1, 100), 1)
-    assert gap is None and chunk.data == bytes(range(10, 30)) and chunk.last

@@ -31,6 +31,7 @@ endif()
 add_library(snc-core-objects OBJECT
     dsp/acquisition.cc dsp/burst_assembly.cc dsp/channel_predictor.cc dsp/equaliser.cc
     dsp/phase_wander.cc dsp/psk_check.cc dsp/pulse.cc dsp/resample.cc dsp/samples.cc
+    dsp/viterbi.cc
     engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
     engine/rehearsal.cc engine/review.cc engine/solution_cache.cc engine/solved_run.cc
     engine/thread_pool.cc

@@ -1,9 +1,11 @@
 // Every back end against plain double-precision formulas. It needs no GNU Radio and no Python,
 // so it also runs cross-compiled and under the sanitizers.
 
+#include "core/dsp/viterbi.h"
 #include "core/engine/precode.h"
 #include "core/radar/bank_design.h"
 #include "core/solvers/common_phase.h"
+#include <bitset>
 #include <cstdio>
 #include <random>
 
@@ -163,6 +165,28 @@ void check_solvers(const Scene& scene, int users, int order, bool own_cost = fal
     }
 }
 
+//! Every length of the last word of decisions, at the smallest and the largest levels.
+void check_viterbi()
+{
+    for (std::size_t length = 0; length < 1000; length += 37) {
+        std::vector<std::uint8_t> bits(length);
+        std::generate(bits.begin(), bits.end(), [] { return random_bits() % 2; });
+        for (const int size : { 1, int(surest_level) }) {
+            std::vector<Level> levels;
+            unsigned recent = 0;
+            for (std::size_t i = 0; i < length + code_memory; ++i) {
+                recent = 2 * recent + (i < length ? bits[i] : 0);
+                for (const int taps : code_polynomials) {
+                    const bool is_one = std::bitset<7>(recent & taps).count() % 2 == 1;
+                    const bool is_wrong = levels.size() % 23 == 5;
+                    levels.push_back(Level(is_one != is_wrong ? size : -size));
+                }
+            }
+            check(viterbi_decode(levels) == bits, "the decoder corrects scattered errors");
+        }
+    }
+}
+
 } // namespace
 
 int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
@@ -172,6 +196,7 @@ int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
         check_quantize(*backend);
     }
     check_common_phase();
+    check_viterbi();
     Scene scene;
     scene.num_antennas = 9;
     scene.targets_deg = { -30, 5, 40 };

@@ -32,9 +32,9 @@ class Rate(NamedTuple):
 RATES = (
     Rate(Fraction(1, 3), (2, 1, 1, 2), 1.1, 16.0),
     Rate(Fraction(1, 2), (1, 1), 1.3, 10.8),
-    Rate(Fraction(2, 3), (1, 1, 0, 1), 1.3, 7.4),
-    Rate(Fraction(3, 4), (1, 1, 0, 1, 1, 0), 1.0, 5.8),
-    Rate(Fraction(7, 8), (1, 1, 0, 1, 0, 1, 0, 1, 1, 0, 0, 1, 1, 0), -0.6, 3.5),
+    Rate(Fraction(2, 3), (1, 1, 0, 1), 2.0, 7.9),
+    Rate(Fraction(3, 4), (1, 1, 0, 1, 1, 0), 1.5, 6.15),
+    Rate(Fraction(7, 8), (1, 1, 0, 1, 0, 1, 0, 1, 1, 0, 0, 1, 1, 0), 1.05, 4.2),
     Rate(Fraction(1), (), -1.85, 1.05),
 )
 

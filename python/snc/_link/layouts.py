@@ -119,7 +119,6 @@ class CodedLayout(Layout):
         self.sounded_at = float(self.header[0] + self.closing[-1]) / 2
 
     def header_codec(self) -> Codec:
-        """A decoder has scratch space, so each receiver needs its own."""
         return Codec(len(self.header), 4, RATES[1], self.header_bytes)
 
     def header_code(self) -> Any:

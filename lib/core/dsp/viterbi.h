@@ -1,0 +1,29 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+namespace gr::snc::core {
+
+//! The link's convolutional code, of rate 1/2 and constraint length 7. These are 171 and 133 in
+//! octal, mirrored, so that the newest bit counts least.
+constexpr std::array<int, 2> code_polynomials{ 79, 109 };
+constexpr int code_memory = 6;
+
+//! Evidence for a coded bit: positive for a 1, negative for a 0, and 0 if it was not sent.
+using Level = std::int16_t;
+constexpr Level surest_level = 511;
+
+/*! Finds the data bits whose coded bits c maximise sum_i (2 c_i - 1) levels_i.
+ *
+ * The encoder starts and ends at rest, so there are 2 (bits + code_memory) levels. The result has
+ * a byte for each bit.
+ *
+ * gr-fec's decoder cannot serve. Its VOLK kernels keep path metrics in 8 bits, which the vector
+ * ones let saturate, and round each branch, so that a bit that was not sent still votes. Both lose
+ * punctured packets that have no error at all. Here the metrics have 16 bits and are exact.
+ */
+std::vector<std::uint8_t> viterbi_decode(const std::vector<Level>& levels);
+
+} // namespace gr::snc::core
