@@ -1,7 +1,7 @@
 // A simulated radio that UHD loads as a plugin, so that the real gr-uhd can be tested.
 //
 //   type=snc_test         required
-//   profile=NAME          b210, x310, n320 or n310; without it, a radio with no quirks
+//   profile=NAME          b210, x310, n320, n310 or n210; without it, a radio with no quirks
 //   serial=S, boards=B    which radio this is, and of how many boards of two channels
 //   air=PATH              radios that name one file hear each other
 //   room=rayleigh|cable, seed=, doppler_hz=, loss_db=, place=P
@@ -16,7 +16,8 @@
 //
 // Faults: stall_burst=K (the host stalls 0.6 s there), unlocked=SENSOR, unplugged=ANTENNA,
 // lo_misses=K (the LO fails to lock in the first K tunings), no_pps, no_stream, always_late,
-// overflow_at=K (in the Kth read) and late_window=K (the Kth timed command comes late).
+// overflow_at=K and broken_at=K (in the Kth read) and late_window=K (the Kth timed command comes
+// late).
 
 #include "test_usrp/receiver.h"
 #include <uhd/device.hpp>
@@ -155,7 +156,8 @@ private:
         logged<std::string>(root / "clock_source/value", "internal", "clock_source", board)
             .add_coerced_subscriber(
                 [this](const std::string& source) { d_radio->external = source != "internal"; });
-        logged<std::string>(root / "time_source/value", "internal", "time_source", board);
+        logged<std::string>(root / "time_source/value", d_radio->profile.time_source, "time_source",
+                            board);
         add_lock(root / "sensors", "ref_locked", board);
         _tree->create<double>(root / "tick_rate").set_publisher([this] {
             return double(d_radio->clock);
@@ -167,8 +169,11 @@ private:
                 d_radio->log("time_now", board);
             });
         _tree->create<Time>(root / "time/pps")
-            .set_publisher([this] {
-                return Time(d_radio->args.has_key("no_pps") ? 0 : std::floor(d_radio->now()));
+            .set_publisher([this, root] {
+                const bool is_off =
+                    _tree->access<std::string>(root / "time_source/value").get() == "none";
+                return Time(is_off || d_radio->args.has_key("no_pps") ? 0
+                                                                      : std::floor(d_radio->now()));
             })
             .add_coerced_subscriber(
                 [this, board](const Time&) { d_radio->log("time_pps", board); });
@@ -205,6 +210,9 @@ private:
         _tree->create<std::string>(front / "name")
             .set(profile.front_end + (way == "tx" ? "TX" : "RX"));
         logged<double>(front / "freq/value", 1e9, way + "_tune", index)
+            .set_coercer([step = profile.lo_step](double hertz) {
+                return step > 0 ? step * std::round(hertz / step) : hertz;
+            })
             .add_coerced_subscriber([this, way, index](double hertz) {
                 side(way).oscillator = hertz;
                 d_tunings += index == 0 ? 1 : 0;

@@ -24,6 +24,12 @@ struct Profile {
     double buffer = 131072;      // samples a channel, on their way out
     double full_power_dbm = 20;  // typical, at full gain and full scale
     double floor_dbfs_hz = -152; // typical: the converter's own noise
+    int cut_samples = 0;         // at a burst's end, which never leave the radio
+    double ramp_seconds = 0;     // that the amplifier takes to come on, at a burst's start
+    double lo_step = 0;          // in Hz; the digital mixer makes up the rest
+    int late_ticks = 0;          // from a receive command's time to its first sample
+    int unmixed_ticks = 0;       // at a window's end, which the receiver's mixer passes over
+    std::string time_source = "internal";
 };
 
 inline Profile profile_named(const std::string& name)
@@ -44,6 +50,11 @@ inline Profile profile_named(const std::string& name)
         profile.buffer = 16 * 2040; // b200_impl.cpp: 16 USB frames of 8176 bytes
         profile.full_power_dbm = 10;
         profile.floor_dbfs_hz = -140;
+        // radio_legacy.v mutes the output when run_tx falls, with duc_chain.v's filters still full.
+        profile.cut_samples = 32;
+        // b200_regs.hpp sets TX_ENABLE only while sending. The time is a guess.
+        profile.ramp_seconds = 1e-6;
+        profile.late_ticks = 7; // ddc_chain.v starts with the command, and has a pipeline to fill
     } else if (name == "x310") {
         profile.name = "X310";
         profile.front_end = "UBX ";
@@ -55,6 +66,12 @@ inline Profile profile_named(const std::string& name)
         // x300_radio_control.cpp turns it on, and rx_dcoffset.v averages 2^20 ticks.
         profile.notch_seconds = (1 << 20) / 200e6;
         profile.buffer = 2 * 65536; // x310_rfnoc_image_core.yml: buff_size, in words of 2 samples
+        // axi_rate_change.v clears duc.v after a burst. Its three half-bands of 47 taps hold
+        // 23 (1/2 + 1/4 + 1/8) samples.
+        profile.cut_samples = 20;
+        profile.lo_step = 50e6 / 4095; // db_ubx.cpp's comparison rate, over max287x.hpp's MOD
+        // rfnoc_block_ddc.v marks all of the last packet as the end, and ddc.v then holds phase 0.
+        profile.unmixed_ticks = 2000;
     } else if (name == "n320") {
         profile.name = "n320";
         profile.front_end = "Rhodium ";
@@ -66,6 +83,9 @@ inline Profile profile_named(const std::string& name)
         profile.notch_seconds = (1 << 20) / 245.76e6; // rhodium_radio_control_init.cpp
     } else if (name == "n310") {
         profile.name = "n310"; // only its name, for the warning about its phases
+    } else if (name == "n210") {
+        profile.name = "N210r4";
+        profile.time_source = "none"; // usrp2_impl.cpp
     } else if (!name.empty()) {
         throw uhd::value_error("no test profile is named " + name);
     }

@@ -30,6 +30,13 @@ struct Side {
     std::atomic<double> oscillator{ 1e9 };
     std::atomic<double> shift{ 0 };  // from the oscillator to the stream's centre, in Hz
     std::atomic<int> streaming{ 0 }; // channels that have a streamer
+
+    //! A digital mixer starts each burst, window or stream at phase 0 (duc_chain.v, ddc_chain.v;
+    //! dds_timed.v, ddc.v). This is how far one that never stopped would have turned by then.
+    Sample mixer_turn(double seconds) const
+    {
+        return Sample(std::polar(1.0, 2 * pi * std::fmod(shift * seconds, 1)));
+    }
 };
 
 struct Radio {
@@ -63,17 +70,17 @@ struct Radio {
         return clock / std::max(1.0, std::round(clock / wanted));
     }
 
-    //! A B200 picks the highest power of two times the sample rate that its channels allow
-    //! (ad936x_manager.cpp, get_auto_tick_rate), at each new rate and each new streamer
-    //! (b200_io_impl.cpp). Its counters and mixers count ticks, so time and tuning then jump.
+    //! A B200 picks the highest power of two times the sample rate that its channels allow,
+    //! but 1 in place of 2 (ad936x_manager.cpp, get_auto_tick_rate), at each new rate and each new
+    //! streamer (b200_io_impl.cpp). Its counters and mixers count ticks, so time and tuning jump.
     void choose_clock(int channels)
     {
         const double wanted = std::max<double>(tx.wanted_rate, rx.wanted_rate);
         if (!profile.is_b200 || args.has_key("master_clock_rate") || wanted == 0) {
             return;
         }
-        const double chosen =
-            wanted * std::exp2(std::floor(std::log2(61.44e6 / channels / wanted)));
+        const double multiplier = std::exp2(std::floor(std::log2(61.44e6 / channels / wanted)));
+        const double chosen = wanted * (multiplier == 2 ? 1 : multiplier);
         if (const double change = chosen / clock.exchange(chosen); change != 1) {
             set_time(now() / change);
             tx.shift = tx.shift * change;

@@ -15,7 +15,8 @@ public:
           d_delays(d_radio->args.cast<int>("seed", 0)),
           d_echoes(d_radio->args),
           d_echo_channels(d_radio->args.cast<int>("echo_channels", 0)),
-          d_overflow_call(d_radio->args.cast<int>("overflow_at", -1))
+          d_overflow_call(d_radio->args.cast<int>("overflow_at", -1)),
+          d_broken_read(d_radio->args.cast<int>("broken_at", -1))
     {
         d_radio->add_streamer(d_radio->rx, int(channels.size()));
         for (const std::size_t channel : channels) {
@@ -44,8 +45,7 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS) {
-            d_requests.clear();
-            d_delay = 0;
+            stop();
             return;
         }
         if (d_delay == 0) {
@@ -53,7 +53,10 @@ public:
         }
         const double now = d_radio->now();
         const double start = command.stream_now ? now : command.time_spec.get_real_secs();
-        const std::int64_t first = std::llround(start * d_radio->rate(d_radio->rx));
+        const double rate = d_radio->rate(d_radio->rx);
+        const auto first =
+            std::llround(start * rate) +
+            std::int64_t(std::ceil(d_radio->profile.late_ticks * rate / d_radio->clock));
         const bool endless = command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS;
         const bool late = start < now || d_windows == d_radio->args.cast<int>("late_window", -1);
         const auto to_come = std::count_if(d_requests.begin(), d_requests.end(),
@@ -74,6 +77,9 @@ public:
                      bool one_packet) override
     {
         metadata.reset();
+        if (d_reads++ == d_broken_read) {
+            throw uhd::io_error("the cable to the radio was pulled");
+        }
         const auto count =
             next_samples(std::min(most, one_packet ? packet : 8 * packet), timeout, metadata);
         if (count == 0) {
@@ -92,6 +98,9 @@ public:
             } else {
                 listen(d_chains[c], rate, count, out);
             }
+            std::fill(out +
+                          std::clamp<std::int64_t>(d_mixed_until - d_next, 0, std::int64_t(count)),
+                      out + count, Sample()); // What is not mixed down misses the filter's band.
             convert(d_chains[c], rate, count, out);
         }
         metadata.has_time_spec = true;
@@ -104,6 +113,8 @@ private:
     static constexpr int taps = interpolation_taps;
     static constexpr std::size_t stretch = 500; // samples for which the sampling phase is held
     static constexpr int command_room = 32;     // rfnoc_block_radio_regs.vh, CMD_FIFO_SPACE_MAX
+
+    static constexpr double usb_seconds = 1e-3; // typical
 
     struct Chain {
         Path path;
@@ -118,6 +129,23 @@ private:
         std::int64_t end;
         bool late;
     };
+
+    //! A B200's stop waits in the queue of commands (new_rx_control.v). So a timed start ahead of
+    //! it still gives one sample, and a running stream a last packet, a moment later.
+    void stop()
+    {
+        d_delay = 0;
+        if (!d_radio->profile.is_b200) {
+            d_requests.clear();
+        }
+        const double soon = d_radio->now() + usb_seconds;
+        for (Request& request : d_requests) {
+            if (request.end == INT64_MAX) {
+                request.end = std::max<std::int64_t>(
+                    request.next + 1, std::llround(soon * d_radio->rate(d_radio->rx)));
+            }
+        }
+    }
 
     //! Users of a B210 report 46 to 165 samples from transmit to receive, by the rate and from
     //! start to start. The spread within that range is ours.
@@ -161,6 +189,9 @@ private:
         } else {
             metadata.error_code = Metadata::ERROR_CODE_NONE;
             d_next = request.next;
+            d_mixer_turn = d_radio->rx.mixer_turn(request.seconds);
+            const double unmixed = d_radio->profile.unmixed_ticks * rate / d_radio->clock;
+            d_mixed_until = request.end - (d_radio->rx.shift != 0 ? std::llround(unmixed) : 0);
             request.next += count;
             metadata.end_of_burst = request.next == request.end;
             if (metadata.end_of_burst) {
@@ -177,7 +208,9 @@ private:
     {
         d_radio->log("overflow");
         if (endless) {
-            d_requests.front().next = std::llround((d_radio->now() + 0.01) * rate);
+            Request& stream = d_requests.front();
+            stream.next = std::llround((d_radio->now() + 0.01) * rate);
+            stream.seconds = double(stream.next) / rate;
         } else {
             d_requests.clear();
         }
@@ -245,7 +278,7 @@ private:
     {
         const Profile& profile = d_radio->profile;
         const double gain_db = d_radio->rx.gain; // At 0 dB, 0 dBm is taken as full scale.
-        const auto gain = float(std::pow(10, gain_db / 20));
+        const Sample gain = float(std::pow(10, gain_db / 20)) * d_mixer_turn;
         const double thermal = std::pow(10, (-174 + 8 + gain_db) / 10); // a noise figure of 8 dB
         const auto noise =
             float(std::sqrt(rate * (thermal + std::pow(10, profile.floor_dbfs_hz / 10))));
@@ -273,6 +306,8 @@ private:
     Echoes d_echoes;
     int d_echo_channels;
     int d_overflow_call;
+    int d_broken_read;
+    int d_reads = 0;
     std::size_t d_spread = 0;
     int d_calls = 0;
     int d_windows = 0;
@@ -281,7 +316,9 @@ private:
     std::mutex d_mutex;
     std::condition_variable d_news;
     std::deque<Request> d_requests;
-    std::int64_t d_next = 0;          // the time of the samples being made
+    std::int64_t d_next = 0; // the time of the samples being made
+    std::int64_t d_mixed_until = 0;
+    Sample d_mixer_turn = 1;
     std::atomic<double> d_delay{ 0 }; // samples; 0 until the stream starts
 };
 

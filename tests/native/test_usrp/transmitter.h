@@ -63,7 +63,9 @@ public:
         }
         d_length += std::int64_t(count);
         if (metadata.end_of_burst) {
-            d_radio->log(d_dropping ? "dropped" : "burst", d_time, d_length, d_least, d_most);
+            cut_end();
+            d_radio->log(d_dropping ? "dropped" : "burst", d_time, d_length, d_least, d_most,
+                         d_zeros_before, d_length - d_sounded_until);
             tell(Event::EVENT_CODE_BURST_ACK);
         }
         return count;
@@ -92,6 +94,7 @@ private:
         d_dropping = d_radio->args.has_key("always_late");
         d_least = 1e9;
         d_most = 0;
+        d_zeros_before = d_sounded_until = 0;
         if (d_dropping) {
             tell(Event::EVENT_CODE_TIME_ERROR);
         }
@@ -105,6 +108,33 @@ private:
             d_held -= d_pieces.front().first;
         }
         d_pieces.emplace_back(count, leaves);
+    }
+
+    void cut_end()
+    {
+        Air& air = *d_radio->air;
+        const auto cut = std::min<std::int64_t>(d_radio->profile.cut_samples, d_length);
+        for (std::size_t n = 0; !d_dropping && n < d_channels; ++n) {
+            for (auto at = air.samples_written - cut; at < air.samples_written; ++at) {
+                air.ring[n][at % Air::length] = 0;
+            }
+        }
+    }
+
+    //! For the log: the powers of the samples between any zeros at a burst's ends.
+    void examine(const Sample* samples, std::size_t count)
+    {
+        for (std::size_t i = 0; i < count; ++i) {
+            const float power = std::norm(samples[i]);
+            if (power != 0) {
+                const std::int64_t at = d_length + std::int64_t(i);
+                d_zeros_before = d_sounded_until == 0 ? at : d_zeros_before;
+                d_least =
+                    d_sounded_until > 0 && at > d_sounded_until ? 0 : std::min(d_least, power);
+                d_most = std::isnan(power) ? INFINITY : std::max(d_most, power);
+                d_sounded_until = std::max(d_sounded_until, at + 1);
+            }
+        }
     }
 
     void tell(Event::event_code_t code)
@@ -129,8 +159,10 @@ private:
         const std::int64_t first =
             std::llround(d_radio->epoch * rate * pace) + std::llround(d_time * rate) + d_length;
         const Profile& profile = d_radio->profile;
-        const auto gain =
-            float(std::pow(10, (profile.full_power_dbm + side.gain - profile.most_tx_gain) / 20));
+        const Sample gain =
+            float(std::pow(10, (profile.full_power_dbm + side.gain - profile.most_tx_gain) / 20)) *
+            std::conj(side.mixer_turn(d_time));
+        const double ramp = profile.ramp_seconds * rate; // samples
         // The oscillator leaks, typically 35 dB under full scale. Out of band, nobody hears it.
         const double leak_turns = -side.shift / rate;
         const std::int64_t stored_at = air.samples_written;
@@ -146,10 +178,12 @@ private:
                 air.ring[n][(stored_at + i) % Air::length] +=
                     gain * Sample(std::polar(0.018, phase));
             }
-            for (std::size_t i = 0; logs && i < count; ++i) {
-                const float power = std::norm(samples[i]);
-                d_least = std::min(d_least, power);
-                d_most = std::isnan(power) ? INFINITY : std::max(d_most, power);
+            for (std::size_t i = 0; i < count && double(d_length + i + 1) < ramp; ++i) {
+                air.ring[n][(stored_at + i) % Air::length] *=
+                    float(double(d_length + i + 1) / ramp);
+            }
+            if (logs) {
+                examine(samples, count);
             }
         }
         air.pieces[air.pieces_written % Air::most_pieces] = { first, std::int64_t(count),
@@ -166,6 +200,8 @@ private:
     std::int64_t d_length = 0;
     float d_least = 0; // of the burst's samples' powers
     float d_most = 0;
+    std::int64_t d_zeros_before = 0;
+    std::int64_t d_sounded_until = 0;
     bool d_dropping = false;
     std::deque<std::pair<std::size_t, double>>
         d_pieces; // in the buffer: samples, and when they leave
