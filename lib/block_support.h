@@ -29,6 +29,13 @@ inline gr::io_signature::sptr complex_streams(int count)
     return gr::io_signature::make(count, count, count > 0 ? sizeof(gr_complex) : 0);
 }
 
+//! A time as UHD's tags have it: whole seconds, and the rest.
+inline pmt::pmt_t time_tuple(long double seconds)
+{
+    const auto whole = std::uint64_t(seconds);
+    return pmt::make_tuple(pmt::from_uint64(whole), pmt::from_double(double(seconds - whole)));
+}
+
 inline void warn_unless_empty(gr::logger& logger, const std::string& text)
 {
     if (!text.empty()) {

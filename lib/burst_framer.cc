@@ -124,9 +124,7 @@ pmt::pmt_t BurstFramer::next_time()
     if (d_own_time || d_period == 0 || !d_start) {
         return d_own_time;
     }
-    const long double time = *d_start + d_since_start++ * static_cast<long double>(d_period);
-    const auto seconds = std::uint64_t(time);
-    return pmt::make_tuple(pmt::from_uint64(seconds), pmt::from_double(double(time - seconds)));
+    return time_tuple(*d_start + d_since_start++ * static_cast<long double>(d_period));
 }
 
 void BurstFramer::tag_outputs(int position, const pmt::pmt_t& key, const pmt::pmt_t& value)

@@ -107,7 +107,7 @@ def test_pacing_keeps_the_csi_fresh_where_the_radios_buffer_would_age_it():
 def test_the_link_outlives_a_stall(paced):
     bench = Bench(radio("b210", stall_burst=20, log="log"), radio("b210"), paced=paced)
     bench.until("packets", 60)
-    times, lengths, least, most = np.array(radio_log("burst"), float).T
+    times, lengths, least, most, _, _ = np.array(radio_log("burst"), float).T
     period = (snc.BurstFormat(2, 1, payload_length=1024, coding="auto").length + 64) / 250e3
     assert (
         radio_log("dropped") and bench.sink_stats()["timing_faults"] and np.diff(times).max() > 0.5
@@ -272,7 +272,7 @@ class Broken(gr.basic_block):
     def start(self):
         raise RuntimeError("no power")
 
-graphs.START_SECONDS, graph, broken = 0.5, gr.top_block(), Broken("broken", ["complex64"], [])
+graph, broken = gr.top_block(), Broken("broken", ["complex64"], [])
 graph.connect(blocks.null_source(8), broken)
 graphs.run(graph)
 """
@@ -280,8 +280,7 @@ graphs.run(graph)
 
 def test_any_block_that_throws_at_start_ends_the_run():
     done = subprocess.run([sys.executable, "-c", FAILS_TO_START], capture_output=True, timeout=30)
-    assert done.returncode == 1 and b"failed to start" in done.stderr
-    assert b"no power" in done.stdout + done.stderr
+    assert done.returncode == 1 and b"no power" in done.stderr.splitlines()[-1]
 
 
 def test_junk_on_the_feedback_port_never_ends_the_transmitter():

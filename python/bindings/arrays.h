@@ -28,5 +28,6 @@ void bind_framing(py::module_& module);
 void bind_planning(py::module_& module);
 void bind_radar(py::module_& module);
 void bind_receiver(py::module_& module);
+void bind_runtime(py::module_& module);
 
 } // namespace gr::snc

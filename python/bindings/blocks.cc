@@ -1,7 +1,6 @@
 // The private extension. The public classes in python/snc/_blocks.py derive from these.
 
 #include "arrays.h"
-#include "vector_ports.h"
 #include <gnuradio/snc/pulse_shaper.h>
 #include <gnuradio/snc/radar_bank_source.h>
 #include <gnuradio/snc/safety_margin_probe.h>
@@ -124,28 +123,6 @@ void bind_shaper(py::module_& module)
         .def("_set_correction", &pulse_shaper::set_correction, py::arg("calibration"), NoGil())
         .def("delay", &pulse_shaper::delay, "Symbols from input to output.")
         .def("gain", &pulse_shaper::gain, "1, or the back-off of the root raised cosine.");
-}
-
-//! What GNU Radio's Python gateway lacks, or does slowly.
-void bind_runtime(py::module_& module)
-{
-    py::class_<VectorPorts, gr::sync_block, gr::block, gr::basic_block,
-               std::shared_ptr<VectorPorts>>(module, "VectorPorts")
-        .def(py::init([](int count, bool joins) {
-            return gnuradio::make_block_sptr<VectorPorts>(count, joins);
-        }));
-    module.def("port_buffers", [](const std::vector<py::capsule>& addresses,
-                                  const std::vector<py::ssize_t>& items, const py::dtype& type) {
-        py::list buffers;
-        for (std::size_t port = 0; port < addresses.size(); ++port) {
-            buffers.append(
-                py::array(type, items.at(port), addresses[port].get_pointer(), addresses[port]));
-        }
-        return buffers;
-    });
-    module.def("is_in_flowgraph", [](const gr::basic_block_sptr& block) {
-        return block.use_count() > 2; // Python's reference, and this argument
-    });
 }
 
 } // namespace

@@ -202,9 +202,18 @@ void bind_links(py::module_& module)
             link_settings(options).checked(antennas, users);
             return core::Review(antennas, users, options.psk_order);
         }))
+        .def("observe_symbols",
+             [](core::Review& review, const NumPy<Sample>& symbols) {
+                 review.observe_symbols(symbols.data(), symbols.shape(0));
+             })
         .def("about_symbols", [](core::Review& review) { return review.about_symbols(true); })
         .def("about_nulls", &core::Review::about_nulls)
         .def("about_margins", about_margins);
+    module.attr("null_tolerance") = core::null_tolerance;
+    module.def("most_slots_miss", core::most_slots_miss);
+    module.def("lowered_settings", [](const precoder_options& options, int lower_db) {
+        return core::lowered_settings(link_settings(options), lower_db);
+    });
     module.def("chosen_algorithm", [](const BankHandle& handle, int users,
                                       const precoder_options& options) {
         const core::RadarModel& model = handle.bank->model();

@@ -1,7 +1,8 @@
-// The codes and the framer, whose tables Python makes.
+// The codes and the framer, whose tables Python makes, and the padder.
 
 #include "arrays.h"
 #include "burst_framer.h"
+#include "burst_padder.h"
 #include <pybind11/eigen.h>
 
 namespace gr::snc {
@@ -34,6 +35,18 @@ void bind_framing(py::module_& module)
                          std::optional<double> start_time, const std::string& length_tag_key) {
             return gnuradio::make_block_sptr<BurstFramer>(parts, header_code, period, start_time,
                                                           length_tag_key);
+        }));
+
+    using Settings = BurstPadder::Settings;
+    py::class_<Settings>(module, "PadderSettings")
+        .def(py::init<double, double, double, int, int, std::optional<std::int64_t>, std::string>(),
+             py::arg("sample_rate"), py::arg("clock_rate"), py::arg("mixer_frequency"),
+             py::arg("zeros_before"), py::arg("zeros_after"), py::arg("gap"),
+             py::arg("length_tag_key"));
+    py::class_<BurstPadder, gr::block, gr::basic_block, std::shared_ptr<BurstPadder>>(module,
+                                                                                      "Padder")
+        .def(py::init([](int channels, const Settings& settings) {
+            return gnuradio::make_block_sptr<BurstPadder>(channels, settings);
         }));
 }
 

@@ -98,6 +98,13 @@ void Review::observe(const Streams& streams, const Link& link, std::size_t first
     }
 }
 
+void Review::observe_symbols(const Sample* symbols, std::size_t slots)
+{
+    for (int u = 0; u < d_users; ++u) {
+        d_psk.observe(u, symbols + u, d_users, slots);
+    }
+}
+
 void Review::observe_nulls(const Streams& streams,
                            const Link& link,
                            const std::vector<Null>& nulls,

@@ -15,7 +15,10 @@ public:
     //! Takes items that have been precoded under one link.
     void observe(const Streams& streams, const Link& link, std::size_t first, std::size_t end);
 
-    //! Takes the same items, if the bank has nulls.
+    //! Takes (slots, users) symbols that something else has precoded.
+    void observe_symbols(const Sample* symbols, std::size_t slots);
+
+    //! Takes the same items as observe(), if the bank has nulls.
     void observe_nulls(const Streams& streams,
                        const Link& link,
                        const std::vector<Null>& nulls,

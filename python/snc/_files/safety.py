@@ -14,6 +14,7 @@ import numpy as np
 from .._runtime.arguments import FilePath
 
 MOST_BYTES = 1 << 30
+ANY_SIZE = 1 << 62  # for files that are streamed
 MOST_TEXT_BYTES = 64 << 20
 MOST_VALUES = 1 << 26
 NUMERIC = ("numbers", "range or diagonal", "logical")  # in the order in which they are chosen
@@ -62,10 +63,36 @@ def reading(path: FilePath, most_bytes: int = MOST_BYTES) -> Iterator[None]:
         with np.errstate(all="ignore"):  # What is not finite is refused in the end.
             yield
     except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
+        named = f"{os.fspath(path)}: "  # Readers may nest.
+        raise ValueError(named + str(error).removeprefix(named)) from None
+    except FileNotFoundError:  # of a file that this one refers to
+        raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise ValueError(f"{os.fspath(path)}: the file is truncated or corrupt ({cause})") from None
+        problem = f"{os.fspath(path)}: the file is truncated or corrupt ({cause})"
+        raise ValueError(problem) from None
+
+
+@contextlib.contextmanager
+def naming(path: FilePath, draft: FilePath = "") -> Iterator[None]:
+    """An OSError names this file, where it would name its draft or, as from a write, none."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename in (None, os.fspath(draft)):
+            error.filename = os.fspath(path)
+        raise
+
+
+def draft_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+
+
+def move_into_place(draft: Path, target: Path) -> None:
+    with naming(target, draft):
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
 
 
 @contextlib.contextmanager
@@ -73,21 +100,15 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is whole."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():  # A device or a pipe cannot be replaced.
-        with open(path, "wb") as file:
+        with naming(path), open(path, "wb") as file:
             yield file
         return
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = draft_beside(target)
     try:
-        with open(draft, "xb") as file:
+        with naming(path, draft), open(draft, "xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        if error.filename == str(draft):
-            error.filename = os.fspath(path)
-        raise
+        move_into_place(draft, target)
     finally:
         draft.unlink(missing_ok=True)

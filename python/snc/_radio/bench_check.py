@@ -85,6 +85,7 @@ class BenchCheck:
             graph.connect((usrp, port), blocks.head(size, count), blocks.null_sink(size))
         deadline = time.monotonic() + wait + seconds + 2
         run(graph, lambda: time.monotonic() > deadline)
+        self._hearer.drain()
         samples = np.array(sink.data(), np.complex64)
         stamps = [pmt.to_python(t.value) for t in sink.tags() if str(t.key) == "rx_time"]
         if len(samples) < count or len(stamps) != 1:

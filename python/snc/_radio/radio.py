@@ -15,13 +15,14 @@ from typing import Any
 from gnuradio import gr
 
 from .._runtime import arguments as args
-from .models import Model, makes_rate, model_named, starting_gain_db
+from .models import Model, forgoes_double_clock, makes_rate, model_named, starting_gain_db
 
 _LOCK_SECONDS = 2.0
 _TUNE_SECONDS = 0.1
 _TUNE_TRIES = 3
-_START_SECONDS = 0.2  # gr-uhd starts a stream up to 0.15 s ahead
-_OWN = ("", "internal")
+START_SECONDS = 0.2  # gr-uhd starts a stream up to 0.15 s ahead
+_LAST_PACKET_SECONDS = 0.02
+_OWN = ("", "internal", "none")  # The last is an N210's time source.
 _transmitters: "weakref.WeakSet[Radio]" = weakref.WeakSet()  # those open in this process
 
 
@@ -71,6 +72,10 @@ def _locks(read: Callable[[], Any], seconds: float) -> bool:
     return True
 
 
+def _exact(number: float) -> str:
+    return short if float(short := f"{number:g}") == number else repr(float(number))
+
+
 class Radio:
     """Each step returns what it found, in words, or raises an error that names the cure."""
 
@@ -89,6 +94,7 @@ class Radio:
         self.channels = list(settings.channels)  # with any that the radio insists on
         self.model = Model()
         self.gain_db = 0.0
+        self.mixer_frequency = 0.0  # Hz from the LO to the signal, which the digital mixer makes up
         self.warnings: list[str] = []
         self._is_ubx = False
         self._serial = ""
@@ -146,7 +152,7 @@ class Radio:
         self.model = model_named(about.get("mboard_id", ""))
         self._is_ubx = any("UBX" in about.get(f"{way}_subdev_name", "") for way in ("tx", "rx"))
         extras = {k: v for k, v in self._wanted_arguments().items() if k not in settings.address}
-        added = "".join(f",{key}={value:g}" for key, value in extras.items())
+        added = "".join(f",{key}={_exact(value)}" for key, value in extras.items())
         self._serial = about.get("mboard_serial", "")
         if self._transmits:
             _transmitters.add(self)
@@ -171,6 +177,8 @@ class Radio:
         suitable = [clock for clock in self.model.clocks if makes_rate(clock, rate)]
         if suitable and not makes_rate(self.usrp.get_clock_rate(0), rate):
             wanted["master_clock_rate"] = suitable[0]
+        if forgoes_double_clock(self.model, rate, len(self.channels)):
+            wanted["master_clock_rate"] = 2 * rate
         if self._is_ubx and self.model.name in ("X300", "X310") and self.settings.frequency < 1e9:
             wanted["dboard_clock_rate"] = 20e6  # or its phases do not repeat (dboards.dox)
         return wanted
@@ -229,8 +237,18 @@ class Radio:
         except RuntimeError as error:
             cure = " Make the sink first, or receive on both channels." * ("2 TX" in str(error))
             raise RuntimeError(f"the radio cannot stream: {error}.{cure}") from None
-        time.sleep(_START_SECONDS)  # That timed start must be over before the time is set.
+        self.drain(START_SECONDS)  # That timed start must also be over before the time is set.
         return f"open, at {self._set_rate()}"
+
+    def drain(self, starts_in: float = 0) -> None:
+        """After a stop, lets the last samples come, and drops them.
+
+        A B210's stop waits behind any timed start (new_rx_control.v), and gr-uhd flushes at once.
+        What came later would take the next run's only time stamp.
+        """
+        time.sleep(max(starts_in, _LAST_PACKET_SECONDS))
+        if not self._transmits:
+            self.usrp.stop()
 
     def _set_time(self) -> str:
         from gnuradio import uhd
@@ -302,7 +320,7 @@ class Radio:
         for board in boards:
             self.usrp.set_command_time(when, board)
         for port in ports:
-            self.usrp.set_center_freq(uhd.tune_request(frequency, offset), port)
+            tuned = self.usrp.set_center_freq(uhd.tune_request(frequency, offset), port)
         self.usrp.clear_command_time(uhd.ALL_MBOARDS)
         time.sleep(1.1 * _TUNE_SECONDS)
         for port in ports:
@@ -311,6 +329,7 @@ class Radio:
                     f"the radio cannot tune to a frequency of {frequency:.9g} with its LO "
                     f"{offset:.9g} Hz aside; its nearest is {actual:.9g}"
                 )
+        self.mixer_frequency = actual - tuned.actual_rf_freq
 
     def _unlocked(self) -> list[int]:
         return [

@@ -1,18 +1,42 @@
 """The blocks that stand for a USRP's transmit and receive channels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
+import pmt
 from gnuradio import blocks, gr
 
 from .._link.burst import BurstFormat
 from .._link.framer import gap_for, period_seconds
 from .._runtime import arguments as args
-from .._runtime.graphs import room_for
+from .._runtime.extension import native
+from .._runtime.graphs import connect_streams, room_for
 from .._runtime.hierarchy import HierBlock, complex_streams
+from .drainer import Drainer
 from .radio import Radio, RadioSettings
 from .timekeeper import Timekeeper
 from .windows import Windower
+
+# Longer than a stream takes to start: after a time-out GNU Radio lets a source sleep for 0.25 s.
+_RECEIVE_TIMEOUT = 0.4  # seconds
+_ZEROS_AFTER = 128  # samples, to flush the radio's interpolating filters
+_AMPLIFIER_SECONDS = 5e-6  # of zeros before a burst, in which an amplifier can come on
+
+
+def _padder(radio: Radio, gap: int | None, length_tag_key: str) -> Any:
+    """gap: the samples between bursts, if that is known."""
+    rate = radio.settings.sample_rate
+    settings = native.PadderSettings(
+        sample_rate=rate,
+        clock_rate=radio.usrp.get_clock_rate(0),
+        mixer_frequency=radio.mixer_frequency,
+        zeros_before=math.ceil(_AMPLIFIER_SECONDS * rate),
+        zeros_after=_ZEROS_AFTER,
+        gap=gap,
+        length_tag_key=length_tag_key,
+    )
+    return native.Padder(len(radio.channels), settings)
 
 
 class usrp_array_sink(HierBlock):
@@ -29,7 +53,8 @@ class usrp_array_sink(HierBlock):
 
     Without `burst`, connect port `start_time` to the `burst_framer`. Bursts then queue up in the
     radio, and their CSI grows old. A missing lock, or a rate, frequency or gain that the radio
-    cannot give, is an error. `usrp` is the stock sink inside.
+    cannot give, is an error. `usrp` is the stock sink inside. Zeros are added around each tagged
+    burst, since a radio cuts its ends; no sample's time changes.
     """
 
     def __init__(
@@ -53,11 +78,12 @@ class usrp_array_sink(HierBlock):
         tuning = address, channels, sample_rate, frequency, gain_db
         settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
         lead_seconds = args.real("lead_seconds", lead_seconds, 0.001, 60)
-        period, duty = 0.0, 1.0
+        period, duty, gap = 0.0, 1.0, None
         if burst is not None:
             factor = args.instance("burst", burst, BurstFormat).samples_per_symbol
             symbol_rate = sample_rate / factor
-            period = (burst.length + gap_for(burst, symbol_rate, interval)) / symbol_rate
+            gap = gap_for(burst, symbol_rate, interval) * factor
+            period = (burst.length * factor + gap) / sample_rate
             duty = period_seconds(burst, symbol_rate) / period
         elif interval:
             raise ValueError("interval needs the `burst` format")
@@ -65,8 +91,9 @@ class usrp_array_sink(HierBlock):
         super().__init__("usrp_array_sink", complex_streams(len(channels)), [])
         self.usrp, self._gain_db = radio.usrp, radio.gain_db
         self._timekeeper = Timekeeper(radio, lead_seconds, period, duty)
-        for port in range(len(channels)):
-            self.connect((self, port), (self.usrp, port))
+        padder = _padder(radio, gap, length_tag_key)
+        connect_streams(self, self, padder, len(channels))
+        connect_streams(self, padder, self.usrp, len(channels))
         self.msg_connect(self.usrp, "async_msgs", self._timekeeper, "events")
         for name in ("start_time", "due"):
             self._expose_output(self._timekeeper, name)
@@ -112,7 +139,7 @@ class usrp_user_source(HierBlock):
         super().__init__("usrp_user_source", [], complex_streams(outputs))
         self.usrp, self._gain_db = radio.usrp, radio.gain_db
         # A millisecond at a time: waking the receivers for every packet costs more than their work.
-        self.usrp.set_recv_timeout(0.1, False)
+        self.usrp.set_recv_timeout(_RECEIVE_TIMEOUT, False)
         self.usrp.set_max_noutput_items(max(256, int(sample_rate * 1e-3)))
         self._windower = Windower(radio, window) if window else None
         if self._windower:
@@ -122,6 +149,9 @@ class usrp_user_source(HierBlock):
                 self.usrp.set_min_output_buffer(port, room)
                 self._windower.set_min_output_buffer(port, room)
             self._expose_input(self._windower, "due")
+        elif "async_msgs" in pmt.to_python(self.usrp.message_ports_out()):  # Early 3.10 lacks it.
+            self._drainer = Drainer(radio)
+            self.msg_connect(self.usrp, "async_msgs", self._drainer, "events")
         for port in range(len(radio.channels)):
             sink = (self, port) if port < outputs else blocks.null_sink(gr.sizeof_gr_complex)
             self.connect((self._windower or self.usrp, port), sink)

@@ -1,7 +1,9 @@
 """Receives only around each burst, so that the host never sees the silence between them."""
 
+import math
 import time
 from collections import deque
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ from .radio import Radio
 _MOST_AHEAD = 12  # commands; an X310 holds 32 (rfnoc_block_radio_regs.vh)
 _LEAST_NOTICE = 2e-4  # seconds, for a command to reach the radio
 _REMEMBERED = 4096  # windows
+_MOST_LATE = 64  # samples, from a window's time to its stamp; a B210 takes 7 ticks or more
+_REST = 8  # samples between windows, for the radio to take up the next command
+_FILTER_SAMPLES = 32  # over which the radio's decimators spread a spoilt sample
 
 
 class WindowLedger:
@@ -25,12 +30,13 @@ class WindowLedger:
     """
 
     def __init__(self, length: int, channels: int) -> None:
-        self._length = length
+        self.length = length
         self._starts: deque[int] = deque(maxlen=_REMEMBERED)
         self.asked = self.received = 0
         self._held = np.zeros((channels, 0), np.complex64)
         self._position = 0  # of the first sample held, if nothing has gone missing
         self._sure_until = 0
+        self._lateness = _MOST_LATE  # the least so far, as the first stamp is at a window's start
 
     def ask(self, start: int) -> None:
         self._starts.append(start)
@@ -41,13 +47,13 @@ class WindowLedger:
         if stamp is not None:
             self._place(stamp)
         self._held = np.hstack([self._held, samples]) if self._held.size else samples
-        self._skip(min(-self._position % self._length, self._held.shape[1]))
+        self._skip(min(-self._position % self.length, self._held.shape[1]))
         windows = []
-        while self._held.shape[1] >= self._length and self._position < self._sure_until:
-            if (age := self.asked - self._position // self._length) <= len(self._starts):
-                windows.append((self._starts[-age], self._held[:, : self._length]))
-            self._skip(self._length)
-        self._skip(max(self._held.shape[1] - 4 * _MOST_AHEAD * self._length, 0))
+        while self._held.shape[1] >= self.length and self._position < self._sure_until:
+            if (age := self.asked - self._position // self.length) <= len(self._starts):
+                windows.append((self._starts[-age], self._held[:, : self.length]))
+            self._skip(self.length)
+        self._skip(max(self._held.shape[1] - 4 * _MOST_AHEAD * self.length, 0))
         self.received += len(windows)
         return windows
 
@@ -57,22 +63,30 @@ class WindowLedger:
     def _place(self, stamp: int) -> None:
         expected = self._position + self._held.shape[1]
         for age, start in enumerate(reversed(self._starts), 1):
-            if -1 <= stamp - start < self._length:  # A time may be rounded the other way.
-                first = (self.asked - age) * self._length
-                position = first + (stamp - start if stamp - start > 1 else 0)
+            if -1 <= stamp - start < self.length + self._lateness:  # Times are rounded.
+                self._lateness = min(self._lateness, max(stamp - start, 0))
+                first, into = (self.asked - age) * self.length, stamp - start - self._lateness
+                position = first + (into if into > 1 else 0)
                 if abs(position - expected) > 1:
                     self._held, self._position = self._held[:, :0], position
-                self._sure_until = first + self._length
+                self._sure_until = first + self.length
                 return
         self._held, self._sure_until = self._held[:, :0], 0
 
 
 class Windower(QueuedBlock):
-    """Asks for `length` samples at each time on port `due`, and stamps every whole window."""
+    """Asks for `length` samples at each time on port `due`, and stamps every whole window.
+
+    The radio's mixer starts each window at phase 0. So each is turned back to the phase that a
+    mixer would have reached if it had run since time 0, as the sink's bursts are.
+    """
 
     def __init__(self, radio: Radio, length: int) -> None:
         super().__init__(len(radio.channels), len(radio.channels))
         self._radio, self._length, self._rate = radio, length, radio.settings.sample_rate
+        self._clock_rate = radio.usrp.get_clock_rate(0)
+        unmixed = radio.model.unmixed_ticks * self._rate / self._clock_rate
+        self._spoilt = math.ceil(unmixed) + _FILTER_SAMPLES if unmixed else 0
         # Otherwise an idle block is asked for a forecast at every halving of its output space.
         self.set_output_multiple(length)
         self.set_max_noutput_items(length)
@@ -93,6 +107,9 @@ class Windower(QueuedBlock):
             raise ValueError(
                 f"window is longer than the {period * self._rate:.0f} samples between bursts"
             )
+        if not self._ledger.asked:  # What the radio spoils is asked for too, where there is room.
+            length = min(self._length + self._spoilt, round(period * self._rate) - _REST)
+            self._ledger = WindowLedger(max(length, self._length), len(self._radio.channels))
         self._due.append((fields.real("time", 0, 2.0**53), fields.real("deadline")))
         while self._due and (notice := self._due[0][1] - time.monotonic()) < _MOST_AHEAD * period:
             start, _ = self._due.popleft()
@@ -103,7 +120,7 @@ class Windower(QueuedBlock):
         from gnuradio import uhd
 
         command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_NUM_SAMPS_AND_DONE)
-        command.num_samps, command.stream_now = self._length, False
+        command.num_samps, command.stream_now = self._ledger.length, False
         command.time_spec = uhd.time_spec(start)
         self._ledger.ask(round(start * self._rate))
         self._radio.usrp.issue_stream_cmd(command)
@@ -118,5 +135,10 @@ class Windower(QueuedBlock):
                 value = time_tuple(start / self._rate)
                 for port in range(len(window)):
                     self._queue_tag(port, "rx_time", value)
-                self._queue(window)
+                self._queue(window[:, : self._length] * self._turn_back(start))
         return True
+
+    def _turn_back(self, start: int) -> np.complex64:
+        ticks = round(start / self._rate * self._clock_rate)
+        turns = ticks * Fraction(self._radio.mixer_frequency) / Fraction(self._clock_rate)
+        return np.complex64(np.exp(-2j * np.pi * float(turns % 1)))

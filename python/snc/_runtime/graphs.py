@@ -9,9 +9,11 @@ import numpy as np
 
 from gnuradio import blocks, gr
 
-from .python_block import failures_to_start
+from . import failures
 
 START_SECONDS = 10.0
+_STOP_SECONDS = 3.0  # that a run which has gone wrong waits for its blocks
+_RUNNER = "flowgraph runner"
 
 
 def connect_streams(
@@ -37,8 +39,8 @@ def record(graph: gr.top_block, source: Any, count: int) -> Callable[[], np.ndar
 def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
     """Runs to the end, or until the condition holds.
 
-    Unlike `graph.run()`, it passes Ctrl-C on, and raises if a block cannot start. GNU Radio only
-    logs that, and waits for the block for ever.
+    Unlike `graph.run()`, it passes Ctrl-C on, and raises the cause if a block fails. GNU Radio
+    only logs that, and may wait for the block for ever.
     """
     started, ended = threading.Event(), threading.Event()
     errors: list[Exception] = []
@@ -50,25 +52,32 @@ def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
             gr.top_block_wait_unlocked(graph._impl)  # top_block.wait() swallows Ctrl-C.
         except Exception as error:
             errors.append(error)
-        started.set()
         ended.set()
+        started.set()
 
-    failures_to_start.clear()
-    runner = threading.Thread(target=start_and_wait, daemon=True)
+    failures.forget()
+    runner = threading.Thread(target=start_and_wait, name=_RUNNER, daemon=True)
     deadline = time.monotonic() + START_SECONDS
     try:
         runner.start()
-        while not started.is_set() and time.monotonic() < deadline:
-            time.sleep(0.001)
-        while started.is_set() and not ended.wait(0.05) and not failures_to_start and not until():
+        while not started.wait(0.05) and not failures.first():
+            if time.monotonic() > deadline:
+                failures.report("a block failed to start; GNU Radio's log may say why, above")
+        while not failures.first() and not ended.wait(0.05) and not until():
             pass
-    finally:
-        if runner.ident and started.wait(max(0, deadline - time.monotonic())):
+        if not failures.first():
             graph.stop()
-            runner.join()
-    if not started.is_set():
-        raise RuntimeError("a block failed to start; GNU Radio's log gives the cause, above")
+            ended.wait()
+    finally:
+        if runner.ident and started.wait(_STOP_SECONDS):
+            graph.stop()
+            runner.join(_STOP_SECONDS)
     if errors:
         raise errors[0]
-    if failures_to_start:
-        raise RuntimeError(failures_to_start.popleft())
+    if cause := failures.first():
+        raise RuntimeError(cause)
+
+
+def is_any_stuck() -> bool:
+    """Whether `run` has had to leave a flowgraph behind. Python may then hang as it exits."""
+    return any(thread.name == _RUNNER for thread in threading.enumerate())

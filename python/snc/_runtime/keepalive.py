@@ -3,6 +3,7 @@
 A flowgraph does not own its Python blocks, and crashes if one is collected.
 """
 
+import functools
 import gc
 import weakref
 from typing import Any
@@ -12,15 +13,8 @@ from .extension import native
 _known: set[weakref.ref[Any]] = set()
 _held: set[Any] = set()
 
-
-def _review(phase: str, info: dict[str, int]) -> None:
-    """Before each collection, which would otherwise close a block's files before `__del__` ran."""
-    if phase == "start":
-        for block in filter(None, [known() for known in list(_known)]):
-            (_held.add if native.is_in_flowgraph(block.gateway) else _held.discard)(block)
-
-
-gc.callbacks.append(_review)
+# Before each collection, which would otherwise close a block's files before `__del__` ran.
+gc.callbacks.append(functools.partial(native.hold_blocks_in_use, _known, _held))
 
 
 class KeptAlive:

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import threading
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -12,13 +11,13 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from . import failures
 from .extension import native
 from .keepalive import KeptAlive
 
 WORK_DONE = -1
 _WORK_CALLED_PRODUCE = -2
 
-failures_to_start: deque[str] = deque(maxlen=16)  # for whoever runs the flowgraph
 _symbol = functools.cache(pmt.intern)
 _COMPLEX = np.dtype(np.complex64)
 
@@ -35,7 +34,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
             setattr(self, name, getattr(self.gateway, name))  # past the gateway's slow __getattr__
         self._output_type = (*self.out_sig().port_types(1), _COMPLEX)[0]  # the same for all
         self._refused = 0
-        self._failure_to_start = ""
+        self._has_failed = False
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
         self._on_stop = contextlib.ExitStack()  # closed once those threads have ended
         self._log_budget = native.LogBudget()
@@ -43,7 +42,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
 
     def handle_general_work(self, space: int, counts: list[int], inputs: Any, outputs: Any) -> int:
         """GNU Radio's own version defines a class for each port in each call."""
-        if self._failure_to_start:
+        if self._has_failed:
             return WORK_DONE
         try:
             return self.general_work(
@@ -51,17 +50,15 @@ class PythonBlock(gr.basic_block, KeptAlive):
                 native.port_buffers(outputs, [space] * len(outputs), self._output_type),
             )
         except Exception as error:  # such as a full disk; left alone, it would hang the flowgraph
-            gr.logger(self.alias()).error(f"stopping: {type(error).__name__}: {error}")
+            self._fail(error)
             return WORK_DONE
 
     def start(self) -> bool:
-        self._failure_to_start = ""
+        self._has_failed = False
         try:
             self._prepare()
         except Exception as error:  # The other blocks would wait for this one for ever.
-            self._failure_to_start = f"{type(self).__name__} cannot start: {error}"
-            gr.logger(self.alias()).error(self._failure_to_start)
-            failures_to_start.append(self._failure_to_start)
+            self._fail(error, "cannot start")
         return True
 
     def stop(self) -> bool:
@@ -71,14 +68,32 @@ class PythonBlock(gr.basic_block, KeptAlive):
             thread.join()
         try:
             self._on_stop.close()
-        except OSError as error:
-            gr.logger(self.alias()).error(f"cannot finish: {error}")
+        except Exception as error:  # It would abort the process.
+            self._fail(error, "cannot finish")
         return True
+
+    def _fail(self, error: Exception, what: str = "failed") -> None:
+        """Ends this block's stream, and any command that runs it."""
+        self._has_failed = True
+        self._report_failure(error, what)
+
+    def _report_failure(self, error: Exception, what: str) -> None:
+        """Ends any command that runs this block. A flowgraph of the user's own carries on."""
+        cause = f"{type(self).__name__} {what}: {failures.described(error)}"
+        gr.logger(self.alias()).error(cause)
+        failures.report(cause)
 
     def _run_beside(self, job: Callable[[threading.Event], None]) -> None:
         """Runs a job on a thread of its own. Its event is set when the block stops."""
         stopping = threading.Event()
-        self._threads.append((threading.Thread(target=job, args=[stopping], daemon=True), stopping))
+
+        def guarded() -> None:
+            try:
+                job(stopping)
+            except Exception as error:
+                self._fail(error)
+
+        self._threads.append((threading.Thread(target=guarded, daemon=True), stopping))
         self._threads[-1][0].start()
 
     def _prepare(self) -> None:

@@ -1,0 +1,55 @@
+// What GNU Radio's Python gateway lacks, or does slowly.
+
+#include "arrays.h"
+#include "thread_failures.h"
+#include "vector_ports.h"
+
+namespace gr::snc {
+namespace {
+
+bool is_in_flowgraph(const gr::basic_block_sptr& block)
+{
+    return block.use_count() > 2; // Python's reference, and this argument
+}
+
+//! For gc.callbacks. In Python it would be where a pending Ctrl-C is raised, and then be ignored.
+void hold_blocks_in_use(const py::set& known,
+                        const py::set& held,
+                        const std::string& phase,
+                        const py::dict& /*info*/)
+{
+    for (const py::handle weak : phase == "start" ? py::list(known) : py::list()) {
+        if (const py::object block = weak(); !block.is_none()) {
+            const bool in_use = is_in_flowgraph(block.attr("gateway").cast<gr::basic_block_sptr>());
+            held.attr(in_use ? "add" : "discard")(block);
+        }
+    }
+}
+
+} // namespace
+
+void bind_runtime(py::module_& module)
+{
+    py::class_<VectorPorts, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<VectorPorts>>(module, "VectorPorts")
+        .def(py::init([](int count, bool joins) {
+            return gnuradio::make_block_sptr<VectorPorts>(count, joins);
+        }));
+    module.def("port_buffers", [](const std::vector<py::capsule>& addresses,
+                                  const std::vector<py::ssize_t>& items, const py::dtype& type) {
+        py::list buffers;
+        for (std::size_t port = 0; port < addresses.size(); ++port) {
+            buffers.append(
+                py::array(type, items.at(port), addresses[port].get_pointer(), addresses[port]));
+        }
+        return buffers;
+    });
+    module.def("is_in_flowgraph", is_in_flowgraph);
+    module.def("hold_blocks_in_use", hold_blocks_in_use);
+    module.def("take_thread_failures", [] {
+        const auto lines = ThreadFailures::take();
+        return std::vector<py::bytes>(lines.begin(), lines.end()); // They need not be UTF-8.
+    });
+}
+
+} // namespace gr::snc

@@ -1,0 +1,22 @@
+"""Empties a receiver as its flowgraph stops, so that the next run begins with its own samples."""
+
+import time
+
+from .._runtime.python_block import PythonBlock
+from .radio import START_SECONDS, Radio
+
+
+class Drainer(PythonBlock):
+    """The stock source's messages go to port `events` only so that this block stops with it."""
+
+    def __init__(self, radio: Radio) -> None:
+        super().__init__()
+        self._radio = radio
+        self._listen("events", lambda message: None)
+
+    def _prepare(self) -> None:
+        self._on_stop.callback(self._drain, time.monotonic() + START_SECONDS)
+
+    def _drain(self, streams_by: float) -> None:
+        self._radio.usrp.stop()  # Its own thread may not have come to that yet.
+        self._radio.drain(streams_by - time.monotonic())

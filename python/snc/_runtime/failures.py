@@ -1,0 +1,32 @@
+"""Why blocks have failed, for whoever runs their flowgraph. GNU Radio itself only logs that."""
+
+import re
+from collections import deque
+
+from .extension import native
+
+_causes: deque[str] = deque(maxlen=16)
+_THROWN = re.compile(r"ERROR thread\[.*?<block (\w+).*?\]: ")  # thread_body_wrapper.h
+
+
+def described(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return f"{error.filename or 'error'}: {error.strerror or error}"
+    is_ours = isinstance(error, ValueError | RuntimeError | ImportError)
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"
+
+
+def report(cause: str) -> None:
+    _causes.append(cause)
+
+
+def first() -> str | None:
+    """The first cause since `forget`, in a Python block or a compiled one."""
+    for line in native.take_thread_failures():
+        report(_THROWN.sub(r"\1 failed: ", line.decode(errors="replace")).partition("\n")[0])
+    return _causes[0] if _causes else None
+
+
+def forget() -> None:
+    first()
+    _causes.clear()

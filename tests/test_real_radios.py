@@ -1,0 +1,137 @@
+"""Where UHD's source shows a real USRP to be harsher than an ideal one. Each goes through gr-uhd.
+
+native/test_usrp names the source of each behaviour.
+"""
+
+import time
+
+import numpy as np
+import pytest
+from harness import gr_snc, radio, radio_log, tag, wait_until
+
+import pmt
+from gnuradio import blocks, gr, snc
+from gnuradio.snc._runtime.graphs import connect_streams
+from gnuradio.snc._runtime.messages import time_tuple
+
+pytestmark = pytest.mark.real_time
+
+BURST = snc.BurstFormat(2, 1, payload_length=256)
+LENGTH, SPARE = 4 * BURST.length, 100  # samples in a burst, and that a window has beyond that
+
+
+def stamps_in(sink):
+    return [(t.offset, sum(pmt.to_python(t.value))) for t in sink.tags() if str(t.key) == "rx_time"]
+
+
+def test_a_b210s_last_samples_never_take_the_next_runs_time_stamp():
+    source = snc.usrp_user_source(radio("b210"), [0, 1], 1e6, 2.4e9, None)
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(source, sink)
+    graph.connect((source, 1), blocks.null_sink(gr.sizeof_gr_complex))
+    for samples in 1000, 0, 1000, 1000:  # The second run stops before its timed start.
+        sink.reset()
+        began = source.usrp.get_time_now().get_real_secs()
+        graph.start()
+        wait_until(lambda samples=samples: len(sink.data()) >= samples)
+        graph.stop()
+        graph.wait()
+        assert not samples or stamps_in(sink)[0][1] > began + 0.09
+
+
+class Loop:
+    """One antenna sends a steady level, over a cable to the same radio's receiver."""
+
+    def __init__(self, profile, rate, windows, count=20):
+        address = radio(profile, room="cable", echo_channels=1, isolation_db=20, log="log")
+        self.rate, settings = rate, (rate, 2.4e9, None)
+        sink = snc.usrp_array_sink(address, [0, 1], *settings, burst=BURST, interval=5e-3)
+        window = windows * (LENGTH + 200 + SPARE)
+        source = snc.usrp_user_source(address, [0, 1], *settings, window=window)
+        graph, self.heard = gr.top_block(), blocks.vector_sink_c()
+        first = round(sink.usrp.get_time_now().get_real_secs() + 0.25, 2)
+        self.times = first + np.arange(count) * round(5.1e-3 * rate + 1) / rate
+        tags = []
+        for k, start in enumerate(self.times):
+            tags += [
+                tag(k * LENGTH, "tx_sob", pmt.PMT_T),
+                tag(k * LENGTH, "tx_time", time_tuple(start)),
+            ]
+            tags.append(tag((k + 1) * LENGTH - 1, "tx_eob", pmt.PMT_T))
+        for port, level in enumerate((0.5, 0)):
+            steady = blocks.vector_source_c(np.full(count * LENGTH, level), False, 1, tags)
+            graph.connect(steady, (sink, port))
+        graph.connect(source, self.heard)
+        graph.connect((source, 1), blocks.null_sink(gr.sizeof_gr_complex))
+        graph.start()
+        for start in self.times if windows else ():
+            time.sleep(max(0, start - 0.03 - sink.usrp.get_time_now().get_real_secs()))
+            due = {"time": start, "period": 5e-3, "deadline": time.monotonic() + 0.05}
+            source._windower.to_basic_block()._post(pmt.intern("due"), pmt.to_pmt(due))
+        wait_until(lambda: sink.usrp.get_time_now().get_real_secs() > self.times[-1] + 0.1)
+        graph.stop()
+        graph.wait()
+
+    def bursts(self):
+        """(bursts, samples) as heard, from each one's own time on."""
+        samples, stamps = np.array(self.heard.data()), stamps_in(self.heard)
+        if len(stamps) > 1:
+            return samples.reshape(len(stamps), -1)
+        firsts = np.rint((self.times - stamps[0][1]) * self.rate).astype(int)
+        return np.array([samples[first : first + LENGTH + 200 + SPARE] for first in firsts])
+
+
+@pytest.mark.parametrize(
+    ("profile", "rate", "windows"),
+    [("b210", 10e6, True), ("x310", 4e6, False), ("x310", 4e6, True), ("x310", 100e6, True)],
+)
+def test_a_burst_is_heard_whole_on_time_and_in_one_phase(profile, rate, windows):
+    """Its ends are not cut or ramped, no mixer turns it, and its window is all there."""
+    bursts = Loop(profile, rate, windows).bursts()
+    level = bursts[:, LENGTH // 2 : LENGTH // 2 + 500].mean(axis=1)
+    assert len(bursts) >= 6 and abs(np.angle(level / level[0])).max() < 0.01
+    sounding = abs(bursts / level[:, None] - 1) < 0.2
+    assert (sounding.sum(axis=1) == LENGTH).all()
+    late = {"b210": 4 * windows, "x310": 0}[profile]  # 7 ticks, of two to a sample
+    assert (sounding.argmax(axis=1) == float(radio_log("delay")[-1][0]) - late).all()
+
+
+@pytest.mark.parametrize("rate", [7e6, 10e6, 15.36e6])
+def test_a_b210_keeps_its_lo_out_of_the_band_up_to_half_its_fastest_clock(rate, capfd):
+    address = radio("b210", log="log")
+    sink = snc.usrp_array_sink(address, [0, 1], rate, 2.4e9, None)
+    snc.usrp_user_source(address, 0, rate, 2.4e9, None)
+    for way in "tx", "rx":
+        assert float(radio_log(f"{way}_tune")[-1][1]) >= 2.4e9 + rate / 2
+    assert sink.usrp.get_center_freq(0) == 2.4e9 and "LO" not in "".join(capfd.readouterr())
+
+
+def test_an_n210_without_a_pps_keeps_its_own_time():
+    snc.usrp_array_sink(radio("n210", log="log"), [0, 1], 1e6, 2.4e9, None)
+    assert radio_log("time_now") and not radio_log("time_pps")
+
+
+@pytest.mark.parametrize(("gap", "zeros"), [(0, 0), (4, 8), (64, 133)])
+@pytest.mark.parametrize("key", ["", "length"])
+def test_zeros_never_run_into_the_next_burst(gap, zeros, key):
+    graph, timing = gr.top_block(), {"symbol_rate": 250e3, "gap": gap, "length_tag_key": key}
+    sender = snc.transmitter(BURST, snc.Scene(2, [0]), num_bursts=20, **timing)
+    sink = snc.usrp_array_sink(radio("x310", log="log"), [0, 1], 1e6, 2.4e9, length_tag_key=key)
+    connect_streams(graph, sender, sink, 2)
+    graph.msg_connect(sink, "start_time", sender, "start_time")
+    graph.start()
+    wait_until(lambda: len(radio_log("burst")) == 20)
+    graph.stop()
+    graph.wait()
+    times, lengths, least, most, before, after = np.array(radio_log("burst"), float).T
+    np.testing.assert_allclose(np.diff(times * 1e6 + before), LENGTH + 4 * gap, atol=1e-3)
+    assert (np.diff(times) * 1e6 >= lengths[:-1] - 1e-3).all() and (before + after)[
+        1:
+    ].min() == zeros
+    assert (lengths - before - after == LENGTH).all() and 0.2499 < least.min() <= most.max() <= 0.25
+
+
+def test_a_radio_that_fails_in_mid_run_ends_the_command_with_that_cause():
+    options = ["--address", radio("x310", broken_at=100), "--frequency=2.4e9", "--user=0"]
+    last = gr_snc("receive", *options, status=1).splitlines()[-1]
+    assert last.startswith("gr_snc: usrp_source failed: ") and "cable to the radio" in last
