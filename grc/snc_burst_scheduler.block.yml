@@ -28,6 +28,11 @@ parameters:
     label: Amplitude
     dtype: real
     default: '0.5'
+  - id: max_age_seconds
+    label: 'Datagram age limit (s; 0: none)'
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if max_age_seconds else 'part' }
   - id: paced
     label: Paced by the radio
     dtype: bool
@@ -78,6 +83,7 @@ outputs:
     multiplicity: ${ burst.num_users }
 
 asserts:
+  - ${ max_age_seconds >= 0 }
   - ${ 1 <= timeout_bursts <= 255 }
   - ${ bursts_in_flight >= 1 }
 
@@ -94,6 +100,7 @@ templates:
         timeout_seconds=${timeout_seconds},
         timeout_bursts=${timeout_bursts},
         bursts_in_flight=${bursts_in_flight},
+        max_age_seconds=${max_age_seconds},
         num_bursts=${num_bursts},
         stop_when_delivered=${stop_when_delivered},
     )
@@ -117,6 +124,7 @@ documentation: >
 
 
   What is lost is sent again until acknowledged. A user who is silent for the time-out, or cannot
-  be reached, is left out until that changes.
+  be reached, is left out until that changes. With an age limit, a PDU that has waited so long is
+  dropped, so that live data stays live.
 
 file_format: 1

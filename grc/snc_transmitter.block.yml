@@ -52,6 +52,11 @@ parameters:
     label: Amplitude
     dtype: real
     default: '0.5'
+  - id: max_age_seconds
+    label: 'Datagram age limit (s; 0: none)'
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if max_age_seconds else 'part' }
   - id: calibration
     label: Calibration file
     dtype: file_open
@@ -142,6 +147,7 @@ outputs:
     optional: true
 
 asserts:
+  - ${ max_age_seconds >= 0 }
   - ${ origin == 'file' or scene.num_antennas == burst.num_antennas }
   - ${ origin == 'file' or burst.payload_length % scene.frame_length == 0 }
   - ${ origin == 'scene' or bank_file != '' }
@@ -162,6 +168,7 @@ templates:
         amplitude=${amplitude},
         algorithm='${algorithm}',
         threads=${threads},
+        max_age_seconds=${max_age_seconds},
         num_bursts=${num_bursts},
         stop_when_delivered=${stop_when_delivered},
     % if pacing != 'radio':
@@ -181,7 +188,8 @@ templates:
 documentation: >
   The whole transmitter: a Radar Bank Source, Burst Scheduler, SNC Precoder, Burst Framer and
   Pulse Shaper, wired together. It sends the users' files, and then any PDUs on data that have
-  user in their metadata.
+  user in their metadata. With an age limit, a PDU that has waited so long is dropped, so that
+  live data stays live.
 
 
   Connect the users' reports to feedback. Behind a Simulated Array, take them through a Simulated

@@ -60,7 +60,7 @@ templates:
 
 documentation: >
   Finds each burst, corrects timing, frequency and phase on the pilots, and decodes this user's
-  packet.
+  packet, under either coding. An older output file is never overwritten.
 
 
   report goes back to the Burst Scheduler, directly or over ZeroMQ. data gives the bytes as PDUs

@@ -247,14 +247,16 @@ def test_a_coded_recording_decodes_from_any_start():
     assert listen(CODED, 1j * samples[len(samples) * 3 // 10 :]).stats()["packets"] == 3
 
 
-@pytest.mark.parametrize(("sent", "expected"), [("auto", "none"), ("none", "auto")])
-def test_a_receiver_names_the_other_coding(sent, expected, capfd):
-    stats = listen(dataclasses.replace(CODED, coding=expected), recording(sent)).stats()
-    assert stats["bursts"] == 0 and f"transmitter uses coding '{sent}'" in stats["trouble"]
-    assert "".join(capfd.readouterr()).count(stats["trouble"]) == 1
+@pytest.mark.parametrize("told", ["auto", "none"])
+def test_a_receiver_reads_whichever_coding_it_hears(told, capfd):
+    samples = np.concatenate([stored("uncoded"), stored("coded"), stored("uncoded")])
+    stats = listen(snc.BurstFormat(payload_length=256, coding=told), samples).stats()
+    assert Path("heard").read_bytes() == Path("heard.2").read_bytes() == bytes(range(196))
+    assert Path("heard.1").read_bytes()[:100] == bytes(range(100))
+    assert (stats["coding"], stats["trouble"], capfd.readouterr()) == ("none", "", ("", ""))
 
 
-def test_a_receiver_tells_other_sizes_from_the_other_coding():
+def test_a_receiver_names_other_sizes():
     stats = listen(dataclasses.replace(CODED, payload_length=900), recording("auto")).stats()
     assert stats["bursts"] == 0 and "sizes differ" in stats["trouble"]
 

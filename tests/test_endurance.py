@@ -30,9 +30,10 @@ CHANNEL, SYMBOLS = problem()
 DATA = np.random.default_rng(0).bytes(3000)
 
 
-def test_a_short_soak():
+@pytest.mark.parametrize(("soak", "length"), [("soak.py", "1e7"), ("link_soak.py", "200")])
+def test_a_short_soak(soak, length):
     done = subprocess.run(
-        [sys.executable, ROOT / "tests/soak.py", "1e7"], capture_output=True, text=True
+        [sys.executable, ROOT / "tests" / soak, length], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
 

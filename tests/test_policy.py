@@ -102,11 +102,36 @@ def test_unexpected_losses_raise_the_margin_until_they_stop():
     policy = RatePolicy(2, 4, SIZES, precoded)
     outlooks = {0: Outlook(np.ones(4), 1e-4, PLENTY)}
     thresholds = []
-    for lost, count in ((False, 20), (True, 9), (False, 1000)):
-        for _ in range(count):
-            policy.learn(0, policy.choose(outlooks)[0].risk, lost)
+    for fates in ([False] * 20, [True, True, True, False] * 3, [False] * 1000):
+        for lost in fates:
+            policy.learn(0, policy.choose(outlooks)[0], lost)
         thresholds.append(policy.choose(outlooks)[0].threshold)
     assert thresholds[1] > 1.8 * thresholds[0] and thresholds[2] < 1.1 * thresholds[0]
+
+
+@pytest.mark.parametrize("broken", [1, 4, 5])
+@pytest.mark.parametrize("delay", [0, 5])
+def test_a_rate_that_keeps_failing_is_given_up_and_is_tried_again_later(broken, delay):
+    policy, sent = RatePolicy(2, 4, SIZES, precoded), []
+    outlooks = {0: Outlook(np.ones(4), 1e-4, SIZES[broken])}
+    for _ in range(10):  # until it has learnt where its symbols land
+        policy.choose(outlooks)
+    for burst in range(400):
+        sent.append(policy.choose(outlooks)[0])
+        if burst >= delay:
+            policy.learn(0, sent[-1 - delay], sent[-1 - delay].rate == broken and burst < 200)
+    rates = [choice.rate for choice in sent]
+    assert rates[: 4 + delay] == [broken] * (4 + delay) and rates[4 + delay] < broken
+    assert rates[:200].count(broken) <= 3 + 5 * (1 + delay) and set(rates[-50:]) == {broken}
+
+
+def test_caution_never_shuts_a_user_out_for_good():
+    policy, outlooks = RatePolicy(2, 4, SIZES, precoded), {0: Outlook(np.ones(4), 1, PLENTY)}
+    first = policy.choose(outlooks)[0]
+    for _ in range(40):
+        policy.learn(0, first, lost=True)
+    served = [bool(policy.choose(outlooks)) for _ in range(60)]
+    assert not any(served[:30]) and any(served)
 
 
 def test_the_effective_depth_is_chernoffs():

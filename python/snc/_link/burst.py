@@ -1,4 +1,4 @@
-"""The settings of a burst. Transmitter and receivers must agree on all of them."""
+"""The settings of a burst. Transmitter and receivers must agree on all but the coding."""
 
 import dataclasses
 import functools
@@ -21,7 +21,8 @@ class BurstFormat:
         multiple of the bank's frame_length.
     samples_per_symbol, pulse, rolloff: as given to the `pulse_shaper`.
     coding: "auto" is the adaptive link, which predicts each user's channel and picks a code rate
-        and a margin for every burst. "none" sends plain PSK at a fixed threshold.
+        and a margin for every burst. "none" sends plain PSK at a fixed threshold. A receiver
+        reads either, and only tries this one first.
     """
 
     num_antennas: int = 4
@@ -61,11 +62,8 @@ class BurstFormat:
         return layout_of(self).length
 
 
-def layout_of(burst: BurstFormat, coding: str = "") -> Any:
-    """The burst's layout, or the one that it would have under another coding."""
-    return _shared_layout(
-        coding or burst.coding, burst.num_antennas, burst.num_users, burst.payload_length
-    )
+def layout_of(burst: BurstFormat) -> Any:
+    return _shared_layout(burst.coding, burst.num_antennas, burst.num_users, burst.payload_length)
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,6 +1,6 @@
 """From a user's samples to a burst's symbols, header and channel: what both formats share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,6 @@ from .burst import BurstFormat, layout_of, receive_filter
 from .header import Header
 from .layouts import LEAD, PREAMBLE_CHIPS
 from .resampling import lowpass
-
-_CLEARLY_THERE = 0.6  # the share of a sounding's energy that its own sequences must explain
 
 
 class Sighting(NamedTuple):
@@ -40,17 +38,13 @@ class Demodulator:
         self.burst_span = int(self._layout.closing[-1]) * factor + self.margin
         wide = lowpass(min(1, 2 * (0.45 + max_offset) / factor), 4 * factor)
         self._search = native.PreambleSearch(wide, factor, PREAMBLE_CHIPS)
-        self._timers = {coding: self._timer(coding) for coding in ("auto", "none")}
+        rests = burst.pulse != "rrc"
+        # A coded burst may be weak, and its equaliser will mend a little error in timing.
+        narrow = rests and burst.coding == "auto"
+        taken = lowpass(1.3 / factor, 4 * factor) if narrow else self.filter
+        self._timer = native.SoundingTimer(taken, factor, self._layout.sounding, rests)
         self._soundings = int(self._layout.opening[0]), int(self._layout.closing[0])
         self._middle_of_opening = float(self._layout.opening.mean())
-
-    def _timer(self, coding: str) -> Any:
-        rests = self._format.pulse != "rrc"
-        # A coded burst may be weak, and its equaliser will mend a little error in timing.
-        narrow = rests and coding == "auto"
-        taken = lowpass(1.3 / self._factor, 4 * self._factor) if narrow else self.filter
-        sounding = layout_of(self._format, coding).sounding
-        return native.SoundingTimer(taken, self._factor, sounding, rests)
 
     def search(self, samples: np.ndarray, first: int) -> tuple[Sighting | None, int]:
         """The next preamble from sample `first` on, if there is one; and where to search next."""
@@ -67,12 +61,6 @@ class Demodulator:
         """
         raise NotImplementedError
 
-    def opens_as(self, coding: str, samples: np.ndarray, sighting: Sighting) -> bool:
-        """Whether the burst's first sounding is the one that this coding has."""
-        steady, start = self._steadied(samples, sighting)
-        first = start + self._soundings[0] * self._factor
-        return self._timers[coding].time(steady, first)[1] > _CLEARLY_THERE
-
     def _steadied(self, samples: np.ndarray, sighting: Sighting) -> tuple[np.ndarray, float]:
         """The burst's samples less its frequency offset, and where it starts in them."""
         first = max(0, int(sighting.start) - self.margin)
@@ -82,9 +70,8 @@ class Demodulator:
 
     def _clock(self, samples: np.ndarray, start: float) -> tuple[float, float]:
         """The sample at the middle of the opening sounding, and the samples per symbol."""
-        timer = self._timers[self._format.coding]
         opening, closing = (
-            timer.time(samples, start + at * self._factor)[0] for at in self._soundings
+            self._timer.time(samples, start + at * self._factor)[0] for at in self._soundings
         )
         step = self._factor + (closing - opening) / (self._soundings[1] - self._soundings[0])
         return start + opening + self._factor * self._middle_of_opening, step

@@ -4,7 +4,7 @@ import binascii
 import struct
 from typing import NamedTuple
 
-BURST_NUMBERS = 1 << 16
+RUNS = BURST_NUMBERS = 1 << 16
 OLDEST_REPORT = 255  # bursts
 _NUMBERS = struct.Struct("<HH")
 

@@ -1,85 +1,127 @@
-"""The data that waits for one user, and the seal that every packet gets."""
+"""The data that waits for one user."""
 
-import struct
-import zlib
+import math
+import os
+import select
+import stat
+import time
 from collections import deque
 from typing import NamedTuple
 
+from .._files.safety import naming
 from .._runtime.arguments import FilePath
 
-_CRC = struct.Struct("<I")
-CRC_BYTES = _CRC.size
 _MOST_QUEUED_BYTES = 64 << 20
-_LEAST_CHARGE = 256  # bytes that a PDU counts for, as each takes memory of its own
+_LEAST_CHARGE = 256  # bytes that a datagram counts for, as each takes memory of its own
+_READ_AHEAD = 1 << 16  # bytes; more than the largest packet holds
 
 
 class Chunk(NamedTuple):
     data: bytes
-    last: bool  # it ends a file or a PDU
+    last: bool  # it ends a message, which is a file or a datagram
     number: int = 0  # as received, counting from 0
 
 
-def sealed(body: bytes, run: int, user: int) -> bytes:
-    """With a CRC that nobody accepts for another user's packet, or an earlier run's."""
-    return body + _CRC.pack(zlib.crc32(body, run << 8 | user))
+class _Datagram(NamedTuple):
+    data: memoryview
+    deadline: float  # to begin sending it, by the host's monotonic clock
 
 
-def opened(packet: bytes, run: int, user: int) -> bytes | None:
-    body = packet[:-CRC_BYTES]
-    return body if sealed(body, run, user) == packet else None
+class _File:
+    """Reads ahead without ever waiting, since a pipe that is dry must not hold up the array."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._file = open(path, "rb", buffering=0)  # noqa: SIM115
+        self._poll = select.poll()
+        self._poll.register(self._file, select.POLLIN)
+        about = os.fstat(self._file.fileno())
+        self.unread = about.st_size if stat.S_ISREG(about.st_mode) else 0
+        self.ahead = bytearray()
+        self.read_ahead()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()
+
+    @property
+    def has_ended(self) -> bool:
+        return self._file.closed
+
+    def read_ahead(self) -> None:
+        while not self.has_ended and len(self.ahead) < _READ_AHEAD and self._poll.poll(0):
+            with naming(self._file.name):
+                data = self._file.read(_READ_AHEAD)
+            self.ahead += data
+            self.unread = max(self.unread - len(data), 0)
+            if not data:
+                self._file.close()
 
 
 class Outbox:
-    """A file first, if there is one, and then whatever is queued."""
+    """A file first, if there is one, and then the queued datagrams. Threads must take turns.
 
-    def __init__(self, path: FilePath = "") -> None:
-        self._file = open(path, "rb") if path else None  # noqa: SIM115
-        self._queued: deque[memoryview] = deque()
-        # Two counters, as one thread queues and another takes.
-        self._bytes_in = 0
-        self._bytes_out = 0
+    max_age: the seconds that a datagram may wait before it is dropped; 0 for no limit.
+    """
 
-    def __del__(self) -> None:
-        if getattr(self, "_file", None):
-            self._close_file()
-
-    def _close_file(self) -> None:
-        if self._file:
-            self._file.close()
-        self._file = None
+    def __init__(self, path: FilePath = "", max_age: float = 0) -> None:
+        self._file = _File(path) if path else None
+        self._max_age = max_age or math.inf
+        self._begun: memoryview | None = None  # the rest of a datagram, which is never dropped
+        self._queued: deque[_Datagram] = deque()
+        self._datagram_bytes = 0
+        self.dropped = 0
 
     @property
-    def waiting(self) -> int:
-        """Bytes; a file counts as very many."""
-        if self._file:
-            return _MOST_QUEUED_BYTES
-        return self._bytes_in - self._bytes_out if self._queued else 0
+    def is_empty(self) -> bool:
+        return not (self._file or self.datagrams)
 
     @property
-    def pieces(self) -> int:
-        return len(self._queued)
+    def datagrams(self) -> int:
+        return len(self._queued) + (self._begun is not None)
+
+    @property
+    def backlog(self) -> int:
+        """Bytes. Of a pipe or a device, only what has been read is known."""
+        in_file = len(self._file.ahead) + self._file.unread if self._file else 0
+        return in_file + self._datagram_bytes
+
+    @property
+    def ready(self) -> int:
+        """The bytes that can be taken now, and 1 for the bare end of a message."""
+        if self._file:
+            return max(len(self._file.ahead), int(self._file.has_ended))
+        return max(self._datagram_bytes, int(self.datagrams > 0))
 
     def queue(self, data: bytes) -> None:
-        held = max(self._bytes_in - self._bytes_out, len(self._queued) * _LEAST_CHARGE)
+        self._drop_old()
+        held = max(self._datagram_bytes, self.datagrams * _LEAST_CHARGE)
         if held + len(data) > _MOST_QUEUED_BYTES:
+            self.dropped += 1
             raise ValueError(
                 f"more than {_MOST_QUEUED_BYTES >> 20} MiB would be waiting for this user"
             )
-        if data:
-            self._bytes_in += len(data)
-            self._queued.append(memoryview(data))
+        self._datagram_bytes += len(data)
+        self._queued.append(_Datagram(memoryview(data), time.monotonic() + self._max_age))
+
+    def refresh(self) -> None:
+        """Call it before each packet."""
+        self._drop_old()
+        if self._file:
+            self._file.read_ahead()
+
+    def _drop_old(self) -> None:
+        while self._queued and self._queued[0].deadline < time.monotonic():
+            self._datagram_bytes -= len(self._queued.popleft().data)
+            self.dropped += 1
 
     def take(self, most: int) -> Chunk:
-        """Something must be waiting."""
-        if self._file:
-            chunk = Chunk(self._file.read(most), not self._file.peek(1))
-            if chunk.last:
-                self._close_file()
+        """Something must be ready."""
+        if file := self._file:
+            chunk = Chunk(bytes(file.ahead[:most]), file.has_ended and len(file.ahead) <= most)
+            del file.ahead[:most]
+            self._file = None if chunk.last else file
             return chunk
-        whole = self._queued[0]
-        self._bytes_out += min(most, len(whole))
-        if len(whole) > most:
-            self._queued[0] = whole[most:]
-        else:
-            self._queued.popleft()
-        return Chunk(bytes(whole[:most]), len(whole) <= most)
+        rest = self._queued.popleft().data if self._begun is None else self._begun
+        self._begun = rest[most:] if len(rest) > most else None
+        self._datagram_bytes -= min(most, len(rest))
+        return Chunk(bytes(rest[:most]), self._begun is None)

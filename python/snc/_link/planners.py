@@ -12,12 +12,14 @@ from .._runtime.extension import native
 from .._runtime.messages import Fields, csi_message
 from . import packets, segments
 from .burst import BurstFormat, layout_of
-from .coding import RATES, to_symbols
-from .header import OLDEST_REPORT, Header
+from .coding import RATES
+from .header import OLDEST_REPORT, RUNS, Header
 from .outbox import Outbox
-from .policy import Outlook, RatePolicy
+from .policy import Choice, Outlook, RatePolicy
+from .retransmission import BeyondWhatWasSent, Sender
 
 _AGES_KEPT = 2048
+_LAST_POSITION = 2**63 - 1
 
 
 class Report(NamedTuple):
@@ -38,7 +40,7 @@ class Planner:
     """Keeps each user's latest report. Bursts are numbered as they are spaced in time."""
 
     def __init__(
-        self, burst: BurstFormat, senders: Sequence[Any], amplitude: float, run: int
+        self, burst: BurstFormat, senders: Sequence[Sender], amplitude: float, run: int
     ) -> None:
         self._format, self._amplitude, self.run = burst, amplitude, run
         self.senders, layout = senders, layout_of(burst)
@@ -63,7 +65,16 @@ class Planner:
         )
         if abs(report.row).max() > largest:
             raise ValueError(f"channel must be at most {largest:g} in magnitude")
-        self._acknowledge(user, fields, report)
+        try:
+            self._acknowledge(user, fields, report)
+        except BeyondWhatWasSent:
+            if self.senders[user].sent or any(each.has_delivered_some for each in self.senders):
+                raise
+            # The user is still on an earlier start with this number, and would drop our data as
+            # repeats of what it has.
+            self.run = (self.run + 1) % RUNS
+            self._reports = [None] * len(self._reports)
+            return
         latest = self._reports[user]
         if latest is None or report.burst > latest.burst:
             self._reports[user] = report
@@ -111,12 +122,12 @@ class UncodedPlanner(Planner):
     def __init__(
         self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
     ) -> None:
-        super().__init__(burst, [packets.Sender(burst, box) for box in outboxes], amplitude, run)
+        super().__init__(burst, [packets.Sender(box) for box in outboxes], amplitude, run)
         self.snr_db = np.zeros(burst.num_users)
 
     def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
-        received = fields.count("packet", 2**32) if "packet" in fields else None
-        self.senders[user].acknowledge(fields.count("next_packet", 2**32), received)
+        wanted = fields.count("next_packet", _LAST_POSITION)
+        self.senders[user].acknowledge(report.burst, int("packet" in fields), wanted)
 
     def _is_reachable(self, user: int, report: Report) -> bool:
         options = native.PrecoderOptions()
@@ -130,13 +141,9 @@ class UncodedPlanner(Planner):
         noise_power, csi_error = np.ones(len(channel)), np.zeros(len(channel))
         for user, sender in enumerate(self.senders):
             report = self.fresh_report(user, burst)
-            if (
-                report
-                and self._is_reachable(user, report)
-                and (packet := sender.packet_for(burst, report.burst))
-            ):
-                data = packet.pack(self._format, self.run, user)
-                symbols[user] = to_symbols(data, self._format.psk_order, symbols.shape[1])
+            if report and sender.waiting and self._is_reachable(user, report):
+                packet = sender.packet_for(burst, packets.capacity(self._format))
+                symbols[user] = packets.encode(packet, self._format, self.run, user)
                 _, channel[user], noise_power[user], csi_error[user], _ = report
                 served.append(user)
         csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error)
@@ -157,10 +164,10 @@ class AdaptivePlanner(Planner):
         users, layout = burst.num_users, layout_of(burst)
         self._sizes = segments.capacities(burst)
         self.policy = RatePolicy(users, burst.psk_order, self._sizes)
-        self._encoder = segments.Encoder(burst, run)
+        self._encoder = segments.Encoder(burst)
         self._predictors = [native.ChannelPredictor() for _ in range(users)]
         self._noise_powers = [0.0] * users
-        self._risks: list[dict[int, float]] = [{} for _ in range(users)]  # by burst
+        self._choices: list[dict[int, Choice]] = [{} for _ in range(users)]  # by burst
         self._rates: list[float | None] = [None] * users
         self._errors_db: list[float | None] = [None] * users
         self._payload_span = float(np.ptp(layout.payload)) / layout.length
@@ -180,12 +187,15 @@ class AdaptivePlanner(Planner):
 
     def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
         decoded = fields.count("decoded", (1 << segments.REMEMBERED) - 1)
-        self.senders[user].acknowledge(report.burst, decoded)
-        risks = self._risks[user]
+        wanted = None
+        if "next_position" in fields:
+            wanted = fields.count("next_position", _LAST_POSITION)
+        self.senders[user].acknowledge(report.burst, decoded, wanted)
+        choices = self._choices[user]
         # A burst that was never heard, perhaps never sent, says nothing of its margin.
-        if report.burst in risks:
-            self.policy.learn(user, risks[report.burst], not decoded & 1)
-        self._risks[user] = {burst: risk for burst, risk in risks.items() if burst > report.burst}
+        if report.burst in choices:
+            self.policy.learn(user, choices[report.burst], not decoded & 1)
+        self._choices[user] = {burst: c for burst, c in choices.items() if burst > report.burst}
 
     def _observe(self, user: int, report: Report) -> None:
         self._predictors[user].observe(report.burst, report.row, report.csi_error)
@@ -222,11 +232,11 @@ class AdaptivePlanner(Planner):
         noise_power, snr_db, rates = np.ones(users), np.zeros(users), bytearray(users)
         for user, choice in choices.items():
             packet = self.senders[user].packet_for(burst, self._sizes[choice.rate])
-            symbols[user] = self._encoder.encode(packet, burst, user, choice.rate)
+            symbols[user] = self._encoder.encode(packet, self.run, burst, user, choice.rate)
             channel[user], noise_power[user], _ = outlooks[user]
             amplitude = choice.threshold / math.sin(math.pi / self._format.psk_order)
             snr_db[user] = 10 * math.log10(amplitude**2 / noise_power[user])
-            rates[user], self._risks[user][burst] = choice.rate, choice.risk
+            rates[user], self._choices[user][burst] = choice.rate, choice
             self._rates[user] = float(RATES[choice.rate].share)
         csi = csi_message(
             channel,

@@ -21,6 +21,9 @@ _FAIRNESS_MEMORY = 32  # bursts
 _TOLERATED = 0.01  # the share of packets lost at which caution neither grows nor fades
 _CAUTION_STEP_DB = 0.7
 _MOST_CAUTION_DB = 12.0
+# Even at _OFTEN, chance loses so many packets in a row only once in ten thousand.
+_LOSSES_TO_GIVE_UP = 4
+_FIRST_REST, _LONGEST_REST = 8, 256  # packets that must arrive before such a rate is tried again
 
 # Takes a (U, N) channel, with zeros for users left out, and (U,) thresholds. Gives the radar's loss
 # in dB, whether all thresholds were met, and what (U, slots) users received of the symbol 1.
@@ -53,7 +56,28 @@ class _Plan(NamedTuple):
 
 
 @dataclasses.dataclass
+class _Record:
+    """How one rate has fared with one user. Whatever the model says, one that keeps failing is
+    rested, and for twice as long each time that it fails again."""
+
+    losses: int = 0  # in a row
+    rest: int = 0  # packets still to wait for
+    next_rest: int = _FIRST_REST
+
+    def note(self, lost: bool) -> None:
+        if self.rest:
+            return  # This packet left before the rest began.
+        if not lost:
+            self.losses, self.next_rest = 0, _FIRST_REST
+            return
+        self.losses += 1
+        if self.losses >= _LOSSES_TO_GIVE_UP:
+            self.rest, self.next_rest = self.next_rest, min(2 * self.next_rest, _LONGEST_REST)
+
+
+@dataclasses.dataclass
 class _User:
+    records: list[_Record] = dataclasses.field(default_factory=lambda: [_Record() for _ in RATES])
     caution_db: float = 1.0  # added to the disturbance, when more packets fail than should
     relief: float = 0.5  # the depth gained because most symbols lie beyond their threshold
     delivered: float = 1.0  # bytes per burst, lately
@@ -126,26 +150,36 @@ class RatePolicy:
         self._step_prices = np.maximum.accumulate(np.diff(depths) / np.diff(worths)).tolist()
         self._last_steps: dict[frozenset[int], int] = {}
 
-    def learn(self, user: int, expected_risk: float, lost: bool) -> None:
+    def learn(self, user: int, choice: Choice, lost: bool) -> None:
         """Takes the fate of a packet whose burst the user heard."""
         state = self._users[user]
-        caution = state.caution_db + _CAUTION_STEP_DB * (lost - max(expected_risk, _TOLERATED))
+        caution = state.caution_db + _CAUTION_STEP_DB * (lost - max(choice.risk, _TOLERATED))
         state.caution_db = min(max(caution, 0), _MOST_CAUTION_DB)
+        state.records[choice.rate].note(lost)
+        for record in () if lost else state.records[choice.rate + 1 :]:
+            record.rest = max(record.rest - 1, 0)
+
+    def _tempered(self, user: int, outlook: Outlook) -> Outlook:
+        """Allows for the user's losses. It offers no more data than the rates under any that
+        rests can hold, so that none above is worth its risk."""
+        state, waiting = self._users[user], outlook.waiting
+        for size_below, record in zip(self._sizes, state.records[1:], strict=False):
+            if record.rest and size_below:
+                waiting = min(waiting, size_below)
+        return Outlook(outlook.row, outlook.disturbance * 10 ** (state.caution_db / 10), waiting)
 
     def choose(self, outlooks: Mapping[int, Outlook]) -> dict[int, Choice]:
         """Takes the users who are in touch and have data waiting. Returns those to serve."""
-        cautious = {
-            user: outlook._replace(
-                disturbance=outlook.disturbance * 10 ** (self._users[user].caution_db / 10)
-            )
-            for user, outlook in outlooks.items()
-        }
+        cautious = {user: self._tempered(user, outlook) for user, outlook in outlooks.items()}
         plan = self._best_plan(cautious) if cautious else _Plan(0, {})
         for user in outlooks:
             state, choice = self._users[user], plan.choices.get(user)
             arriving = self._sizes[choice.rate] * (1 - choice.risk) if choice else 0
             state.delivered += (max(arriving, 1) - state.delivered) / _FAIRNESS_MEMORY
             state.passed_over = 0 if choice else state.passed_over + 1
+            # Only packets lower the caution, so it could keep a user from ever getting one.
+            if state.passed_over > _FAIRNESS_MEMORY:
+                state.caution_db = max(state.caution_db - _CAUTION_STEP_DB, 0)
         self.expected_loss_db = plan.loss_db
         return plan.choices
 

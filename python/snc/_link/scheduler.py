@@ -16,7 +16,7 @@ from .._runtime.extension import native
 from .._runtime.messages import Fields, time_tuple
 from .._runtime.python_block import QueuedBlock
 from .burst import BurstFormat
-from .header import BURST_NUMBERS, OLDEST_REPORT
+from .header import BURST_NUMBERS, OLDEST_REPORT, RUNS
 from .outbox import Outbox
 from .planners import AdaptivePlanner, Payload, Planner, UncodedPlanner
 
@@ -28,6 +28,8 @@ class burst_scheduler(QueuedBlock):
 
     files: one per user, "" for none. More data can come as PDUs on port `data`, with `user` in
         their metadata. Whatever is lost is sent again until its user acknowledges it.
+    max_age_seconds: a PDU that has waited so long without being begun is dropped whole, and
+        counted. 0 is no limit. Files are never dropped.
     amplitude: as given to the precoder.
     radar_loss_db: under coding "auto", the most that a payload may cost the radar. The block sets
         each user's rate and margin within that, by asking the `snc_precoder` that it feeds.
@@ -60,6 +62,7 @@ class burst_scheduler(QueuedBlock):
         num_bursts: int = 0,
         stop_when_delivered: bool = False,
         run: int | None = None,
+        max_age_seconds: float = 0,
     ) -> None:
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
         if args.is_path(files) or len(files) not in (0, burst.num_users):
@@ -69,8 +72,9 @@ class burst_scheduler(QueuedBlock):
         self._in_flight = args.whole("bursts_in_flight", bursts_in_flight, 1, 64)
         self._limit = args.whole("num_bursts", num_bursts, 0) or 2**63
         self._stop_when_delivered = stop_when_delivered
-        run = secrets.randbits(16) if run is None else args.whole("run", run, 0, 0xFFFF)
-        self._outboxes = [Outbox(file) for file in files or [""] * burst.num_users]
+        run = secrets.randbelow(RUNS) if run is None else args.whole("run", run, 0, RUNS - 1)
+        max_age = args.real("max_age_seconds", max_age_seconds, 0)
+        self._outboxes = [Outbox(file, max_age) for file in files or [""] * burst.num_users]
         shared = burst, self._outboxes, args.amplitude(amplitude), run
         self._planner: Planner = (
             AdaptivePlanner(*shared) if burst.coding == "auto" else UncodedPlanner(*shared)
@@ -80,7 +84,7 @@ class burst_scheduler(QueuedBlock):
         self.set_radar_loss_db(radar_loss_db)
         super().__init__(0, burst.num_users)
         self._planned: deque[tuple[Payload, float | None]] = deque()  # each with its radio time
-        self._planning = threading.Lock()  # so that stats() never finds data between two queues
+        self._planning = threading.Lock()  # Other threads call send() and stats().
         self._allowed = 0
         self._number = 0  # of the next burst; it counts skipped ones, and so keeps time
         self._bursts = 0
@@ -106,7 +110,9 @@ class burst_scheduler(QueuedBlock):
 
     def send(self, user: int, data: bytes) -> None:
         """As the `data` port."""
-        self._outboxes[args.whole("user", user, 0, len(self._outboxes) - 1)].queue(bytes(data))
+        outbox = self._outboxes[args.whole("user", user, 0, len(self._outboxes) - 1)]
+        with self._planning:
+            outbox.queue(bytes(data))
 
     def stats(self) -> dict[str, Any]:
         """Counters and measures; the lists have a value per user."""
@@ -121,6 +127,8 @@ class burst_scheduler(QueuedBlock):
             "skipped_bursts": self._number - self._bursts,
             "packets_sent": [sender.sent for sender in senders],
             "packets_resent": [sender.resent for sender in senders],
+            "backlog_bytes": [sender.backlog for sender in senders],
+            "dropped_datagrams": [outbox.dropped for outbox in self._outboxes],
             "delivered": [sender.finished for sender in senders],
             "in_touch": [bool(planner.fresh_report(u, self._number)) for u in range(len(senders))],
             "csi_age_bursts": age,
@@ -181,13 +189,19 @@ class burst_scheduler(QueuedBlock):
 
     def _ended(self) -> bool:
         senders = self._planner.senders
-        delivered = self._stop_when_delivered and all(sender.finished for sender in senders)
+        with self._planning:
+            delivered = self._stop_when_delivered and all(sender.finished for sender in senders)
         return delivered or self._bursts >= self._limit
 
     def _plan(self, start: float | None = None) -> None:
         self._plan_from(self._items)
         self._items += self._format.payload_length
         with self._planning:
+            try:
+                for outbox in self._outboxes:
+                    outbox.refresh()
+            except OSError as error:  # It is no fault of the message that is being handled.
+                self._fail(error)
             self._planned.append((self._planner.plan(self._number), start))
         self._allowed -= 1
         self._number += 1

@@ -26,7 +26,8 @@ class transmitter(HierBlock):
         is a `simulated_feedback`. "output" is the burst before it having left.
     calibration: its phases and delays are undone, and a scene is designed for its gains.
     more: amplitude, snr_db, algorithm and threads; the framer's symbol_rate, gap, start_time and
-        length_tag_key; and the scheduler's other arguments, such as radar_loss_db.
+        length_tag_key; and the scheduler's other arguments, such as radar_loss_db and
+        max_age_seconds.
 
     Ports in: feedback, data, due, scene, calibration, start_time. Port out: bank.
     """

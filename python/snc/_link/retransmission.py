@@ -1,0 +1,192 @@
+"""Gets one user's data across a lossy link, whole and in order, under either coding.
+
+The data is one stream of numbered positions, and a packet holds segments of it. A report says two
+things: which recent bursts were decoded, and up to which position the user has everything.
+
+The first only tells the sender what to send again. It may be wrong, since burst numbers wrap and
+a receiver that restarts forgets what came early. So data is let go only on the second.
+
+On the air, positions wrap at 2^32. Far fewer are ever under way, so each end takes a position as
+the nearest to its own.
+"""
+
+import heapq
+from typing import NamedTuple
+
+from .outbox import Chunk, Outbox
+
+POSITIONS = 1 << 32
+
+
+class Segment(NamedTuple):
+    """The positions from `start` up to `end`. One that may be cut has a position for each byte."""
+
+    start: int
+    end: int
+    data: bytes
+    last: bool  # it ends a message
+
+    def from_position(self, position: int) -> "Segment":
+        return Segment(position, self.end, self.data[position - self.start :], self.last)
+
+
+class Packet(NamedTuple):
+    oldest: int  # the first position that the sender still has, for a receiver that joins late
+    segments: list[Segment]
+
+
+class BeyondWhatWasSent(ValueError):
+    """A report acknowledges data that this sender never sent."""
+
+
+def _nearest(position: int, known: int) -> int:
+    return known + (position - known + POSITIONS // 2) % POSITIONS - POSITIONS // 2
+
+
+class Sender:
+    window: int  # the positions that may be under way
+    segment_overhead = 0  # bytes, for each segment after a packet's first
+
+    def __init__(self, outbox: Outbox) -> None:
+        self.outbox = outbox
+        self._position = 0  # of the next new segment
+        self._under_way: dict[int, list[Segment]] = {}  # by burst
+        self._lost: list[Segment] = []  # a heap
+        self._early: list[Segment] = []  # a heap, of those reported ahead of one that is missing
+        self._last_delivered: Segment | None = None
+        self._last_reported = -1  # burst
+        self.sent = 0
+        self.resent = 0
+
+    def _positions_for(self, chunk: Chunk) -> int:
+        raise NotImplementedError
+
+    @property
+    def finished(self) -> bool:
+        return self.outbox.is_empty and not (self._under_way or self._lost or self._early)
+
+    @property
+    def has_delivered_some(self) -> bool:
+        return self._oldest() > 0
+
+    @property
+    def backlog(self) -> int:
+        """The bytes that the user has yet to get."""
+        held = [self._lost, self._early, *self._under_way.values()]
+        return self.outbox.backlog + sum(len(each.data) for segments in held for each in segments)
+
+    @property
+    def waiting(self) -> int:
+        """The capacity that a packet would need for all that can be sent now."""
+        sizes = [len(segment.data) + self.segment_overhead for segment in self._lost]
+        if self._may_send_new(self._oldest()):
+            pieces = max(self.outbox.datagrams, 1)
+            sizes.append(self.outbox.ready + self.segment_overhead * pieces)
+        return max(1, sum(sizes) - self.segment_overhead) if sizes else 0
+
+    def _may_send_new(self, oldest: int) -> bool:
+        return self.outbox.ready > 0 and self._position < oldest + self.window
+
+    def _oldest(self) -> int:
+        held = [self._lost, self._early, *self._under_way.values()]
+        return min((segments[0].start for segments in held if segments), default=self._position)
+
+    def packet_for(self, burst: int, capacity: int) -> Packet:
+        """Something must be waiting. What was lost goes first."""
+        oldest = self._oldest()
+        self.sent += 1
+        self.resent += bool(self._lost)
+        self._under_way[burst] = self._fill(capacity, oldest)
+        return Packet(oldest, self._under_way[burst])
+
+    def _fill(self, capacity: int, oldest: int) -> list[Segment]:
+        """The segments for one packet, in order."""
+        return [self._next_segment(capacity)]
+
+    def _next_segment(self, most: int) -> Segment:
+        if not self._lost:
+            chunk, start = self.outbox.take(most), self._position
+            self._position += self._positions_for(chunk)
+            return Segment(start, self._position, chunk.data, chunk.last)
+        segment = heapq.heappop(self._lost)
+        if len(segment.data) <= most:
+            return segment
+        cut = segment.start + most
+        heapq.heappush(self._lost, segment.from_position(cut))
+        return Segment(segment.start, cut, segment.data[:most], False)
+
+    def acknowledge(self, reported: int, decoded: int, next_wanted: int | None = None) -> None:
+        """Bit k of `decoded` stands for burst `reported - k`. What it lacks is lost.
+
+        next_wanted: 0 from a receiver that has nothing yet. Those of an earlier release give none,
+        and are then taken at their word.
+        """
+        wanted = _nearest(next_wanted, self._position) if next_wanted else 0
+        if not 0 <= wanted <= self._position:
+            raise BeyondWhatWasSent(
+                "it acknowledges more than was sent; an earlier start may have had the same run"
+            )
+        if reported < self._last_reported:
+            return
+        self._last_reported = reported
+        for burst in [burst for burst in self._under_way if burst <= reported]:
+            arrived = decoded >> (reported - burst) & 1
+            for segment in self._under_way.pop(burst):
+                heapq.heappush(self._early if arrived else self._lost, segment)
+        if next_wanted is None:
+            self._early.clear()
+        else:
+            self._confirm(wanted)
+
+    def _confirm(self, wanted: int) -> None:
+        for held in self._early, self._lost:
+            while held and held[0].end <= wanted:
+                segment = heapq.heappop(held)
+                self._last_delivered = max(segment, self._last_delivered or segment)
+        # A receiver that really had the earliest segment would be asking for a later one.
+        if self._early and self._early[0].start <= max(wanted, self._oldest()):
+            self._lost, self._early = sorted(self._lost + self._early), []
+        # A new receiver learns that a message begins only by seeing the one before it end.
+        before = self._last_delivered
+        if not wanted and before and before.last and before.end == self._oldest():
+            bare_end = Segment(before.end - 1, before.end, b"", True)
+            # At position 0 that would read as an empty message.
+            heapq.heappush(self._lost, bare_end if bare_end.start else before)
+
+
+class Reassembler:
+    window: int  # the sender's
+
+    def __init__(self) -> None:
+        self._next_wanted = 0
+        self._early: list[Segment] = []  # a heap
+        self._count = 0
+
+    def take(self, packet: Packet, burst: int) -> list[Chunk | None]:
+        """The data that is now in order, with None wherever some is missing for good."""
+        # Whatever a first packet's position is, it lies ahead.
+        oldest = _nearest(packet.oldest, self._next_wanted) if self._next_wanted else packet.oldest
+        for start, end, data, last in packet.segments:
+            first = _nearest(start, oldest)
+            if oldest <= first < oldest + 2 * self.window:
+                heapq.heappush(self._early, Segment(first, first + end - start, data, last))
+        ready: list[Chunk | None] = []
+        while True:
+            if self._early and self._early[0].start <= self._next_wanted:
+                segment = heapq.heappop(self._early)
+                if segment.end > self._next_wanted:
+                    fresh = segment.from_position(self._next_wanted)
+                    ready.append(Chunk(fresh.data, fresh.last, self._number_of(fresh)))
+                    self._next_wanted, self._count = segment.end, self._count + 1
+            elif self._next_wanted < oldest:
+                self._next_wanted = min([oldest] + [each.start for each in self._early[:1]])
+                ready.append(None)
+            else:
+                return ready
+
+    def _number_of(self, segment: Segment) -> int:
+        return self._count
+
+    def acknowledgement(self, burst: int) -> dict[str, int | None]:
+        """The fields for the report on this burst. Call it for every burst that is heard."""
+        raise NotImplementedError
