@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-os.environ["UHD_MODULE_PATH"] = str(Path(__file__).resolve().parents[1] / "build/uhd_modules")
+os.environ.setdefault("SNC_BUILD", str(Path(__file__).resolve().parents[1] / "build"))
+os.environ["UHD_MODULE_PATH"] = f"{os.environ['SNC_BUILD']}/uhd_modules"
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 

@@ -4,8 +4,11 @@ import contextlib
 import functools
 import itertools
 import mmap
+import os
 import re
 import select
+import shlex
+import signal
 import socket
 import subprocess
 import time
@@ -21,7 +24,7 @@ from gnuradio.snc._runtime.graphs import connect_streams, record
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 ROOT = Path(__file__).resolve().parents[1]
-BUILD = ROOT / "build"
+BUILD = Path(os.environ.get("SNC_BUILD", ROOT / "build"))
 LINK = {"snr_db": 10, "noise_power": 0.01}
 SCENES = {
     "beam": {"num_antennas": 6, "targets_deg": [-30, 20], "beam_width_deg": 20},
@@ -104,6 +107,18 @@ def manual_samples(page):
     return re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+def bench_recipes():
+    """The bench guide's shell samples, each with the output shown for it."""
+    pattern = r"```sh\n(.*?)```(?:[^`]*```text\n(.*?)```)?"
+    return re.findall(pattern, (ROOT / "docs/bench.md").read_text(), re.DOTALL)
+
+
+def commands(sample):
+    """The arguments of each gr_snc in a shell sample."""
+    lines = os.path.expandvars(sample).replace("\\\n", "").splitlines()
+    return [shlex.split(line)[1:] for line in lines]
+
+
 def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
@@ -119,7 +134,7 @@ def free_udp_pair():
             return port
 
 
-def exchange_datagrams(ports_in, ports_out):
+def exchange_datagrams(ports_in, ports_out, singly=()):
     """Checks that what goes to each port in comes out of its port, whole and in order."""
     for seed, (port_in, port_out) in enumerate(zip(ports_in, ports_out, strict=True)):
         rng, target = np.random.default_rng(seed), ("127.0.0.1", port_in)
@@ -140,6 +155,9 @@ def exchange_datagrams(ports_in, ports_out):
                 if datagram != b"?"
             )
             assert list(itertools.islice(arriving, len(sent))) == sent
+            for size in singly:  # on a link that is idle in between
+                end.sendto(datagram := b"!" + rng.bytes(size - 1), target)
+                assert next(arriving) == datagram
 
 
 def radio(profile, **more):
@@ -158,6 +176,16 @@ def radio_log(name=None):
 
 def resident_mib():
     return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
+
+
+def start(arguments, **streams):
+    """A gr_snc command in a process group of its own, as under a terminal."""
+    return subprocess.Popen(
+        [BUILD / "bin/gr_snc", *arguments],
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **streams,
+    )
 
 
 def gr_snc(*arguments, status=0):

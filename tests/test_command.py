@@ -3,13 +3,14 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import sigmf
-from harness import BUILD, LINK, bank, gr_snc, problem, wait_until
+from harness import LINK, bank, gr_snc, problem, start, wait_until
 
 from gnuradio import snc
 
@@ -22,16 +23,6 @@ def inputs():
     np.save("h.npy", CHANNEL)
     SYMBOLS.tofile("s.cfile")
     bank().save("bank")
-
-
-def start(command):
-    """In a process group of its own, as under a terminal."""
-    return subprocess.Popen(
-        [BUILD / "bin/gr_snc", *command.split()],
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
 
 
 def test_the_demo():
@@ -96,7 +87,7 @@ def test_precode_needs_no_more_memory_for_a_longer_file(inputs):
         peaks = []
         with open("long.cfile", "wb") as file:
             file.writelines([SYMBOLS.tobytes()] * copies)
-        with start(f"{PRECODE} long.cfile") as process:
+        with start(f"{PRECODE} long.cfile".split()) as process:
             while process.poll() is None:
                 # A child's own rusage would start from the peak of this process.
                 status = Path(f"/proc/{process.pid}/status").read_text()
@@ -124,7 +115,7 @@ def test_ctrl_c_stops_it_and_leaves_the_old_file(command, told, inputs):
     os.truncate("endless.cfile", 2**32)  # sparse, and all idle
     Path("out.sigmf-data").write_text("old")
     before = set(os.listdir())
-    with start(command) as process:
+    with start(command.split(), stderr=subprocess.PIPE) as process:
         status = Path(f"/proc/{process.pid}/status")
         wait_until(
             lambda: int(re.search(r"SigCgt:\s*(\w+)", status.read_text())[1], 16)
@@ -137,6 +128,60 @@ def test_ctrl_c_stops_it_and_leaves_the_old_file(command, told, inputs):
     assert process.returncode == 130 and "Traceback" not in said
     assert {name for name in set(os.listdir()) - before if not os.path.isdir(name)} == set()
     assert Path("out.sigmf-data").read_text() == "old"
+
+
+SWALLOWERS = {
+    "a finaliser": "class Slow:\n    def __del__(self): wait()\nSlow(); Slow(); wait()",
+    "a bare except": "for _ in range(3):\n    try: wait()\n    except BaseException: pass\nwait()",
+    "an import": "try: wait()\nexcept KeyboardInterrupt: raise ImportError('no NumPy') from None",
+    "a clean-up": "try: wait()\nfinally: time.sleep(0.3); os.remove('waiting')",
+}
+
+
+@pytest.mark.parametrize("told", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("place", SWALLOWERS)
+def test_a_signal_ends_a_command_wherever_it_lands_and_spares_the_clean_up(place, told):
+    waiting = "import os, time\ndef wait(): open('waiting', 'w').close(); time.sleep(60)\n"
+    Path("own.py").write_text(waiting + SWALLOWERS[place])
+    with start(["sweep", "--precoders=own.py:wait", "-o", "."], stderr=subprocess.PIPE) as process:
+        wait_until(Path("waiting").exists)
+        process.send_signal(told)
+        time.sleep(0.1 * (place == "a clean-up"))
+        process.send_signal(told if place == "a clean-up" else 0)
+        said = process.communicate(timeout=8)[1].decode()
+    assert (process.returncode, said) == (130, "gr_snc: interrupted\n")
+    assert Path("waiting").exists() == (place != "a clean-up")
+
+
+@pytest.mark.parametrize("module", ["numpy", "gnuradio.gr", "gnuradio.snc._native"])
+def test_ctrl_c_during_an_import_is_not_blamed_on_the_installation(module, monkeypatch):
+    Path("sitecustomize.py").write_text(
+        "import os, sys, time\n"
+        "class Finder:\n"
+        "    def find_spec(name, *rest):\n"
+        f"        if name == {module!r}:\n"
+        "            try: os.kill(os.getpid(), 2); time.sleep(9)\n"
+        "            except KeyboardInterrupt as error: raise ImportError('ABI') from error\n"
+        "sys.meta_path.insert(0, Finder)\n"
+        "import signal; signal.signal(2, signal.default_int_handler)"
+    )
+    monkeypatch.setenv("PYTHONPATH", f"{os.getcwd()}:{os.environ['PYTHONPATH']}")
+    assert gr_snc("doctor", status=130) == ""
+    done = subprocess.run([sys.executable, "-c", "from gnuradio import snc"], capture_output=True)
+    assert done.stderr.splitlines()[-1] == b"KeyboardInterrupt"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "radar --antennas=2 --users=1 --look=8 --picture= --save /dev/full",
+        "radar --antennas=2 --users=1 --look=8 --picture= --save /dev/full --send s.cfile --json",
+        "simulate --bursts 4 --save /dev/full other",
+    ],
+)
+def test_a_full_disk_in_mid_run_ends_the_command_with_that_cause(command, inputs):
+    last = gr_snc(*command.split(), status=1).splitlines()[-1]
+    assert last.endswith("/dev/full: No space left on device")
 
 
 def test_simulate_saves_only_for_the_users_given_a_file():

@@ -2,6 +2,7 @@
 
 import contextlib
 import subprocess
+import tarfile
 from pathlib import Path
 
 import bad_messages
@@ -24,7 +25,8 @@ from sample_files import BINARY_WRITERS, TEXTS, H
 import pmt
 from gnuradio import blocks, snc
 from gnuradio.snc._cli import main
-from gnuradio.snc._files.symbols import SymbolFile
+from gnuradio.snc._files.sigmf_writer import write_recording
+from gnuradio.snc._files.slots import SymbolFile
 from gnuradio.snc._runtime.graphs import connect_streams
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -59,7 +61,7 @@ def outcomes(name, loaders, rounds):
         try:
             yield loaders[index % len(loaders)](name)
         except ValueError as error:
-            assert str(error).startswith(f"{name}: ")
+            assert str(error).replace("-data", "-meta", 1).startswith(f"{name}: ")
             refused += 1
     assert refused
 
@@ -87,6 +89,15 @@ def test_damaged_arrays(name, fuzz_scale):
     assert all(
         np.isfinite(found).all() for found in outcomes(name, ARRAY_LOADERS, rounds * fuzz_scale)
     )
+
+
+@pytest.mark.parametrize("name", ["s.sigmf-meta", "s.sigmf"])
+def test_damaged_sigmf(name, fuzz_scale):
+    write_recording("s", [np.ones((5, 3))], 3, 1e6, "")
+    with tarfile.open("s.sigmf", "w", format=tarfile.USTAR_FORMAT) as archive:
+        archive.add("s.sigmf-meta"), archive.add("s.sigmf-data")
+    loaders = [snc.load_channel, lambda path: next(SymbolFile(path, 3).blocks(9))]
+    assert all(np.isfinite(found).all() for found in outcomes(name, loaders, 300 * fuzz_scale))
 
 
 @pytest.mark.parametrize(("name", "rounds"), [("bank.npz", 300), ("bank.mat", 5)])

@@ -61,7 +61,7 @@ def test_the_cores_includes_point_down():
 
 
 def test_no_module_uses_the_private_members_of_anothers_class():
-    of_libraries = {"_replace", "_asdict", "_fields", "_impl"}  # named tuples and GNU Radio
+    of_libraries = {"_replace", "_asdict", "_fields", "_impl", "_exit"}
     found = []
     for path in PACKAGE.rglob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text()))

@@ -56,14 +56,14 @@ def test_the_stand_in_serves_the_users_at_little_cost(algorithm, frame_length):
     assert bank.costs[0] <= mean < 0.75 * bank.costs[0]
     scored = snc.score(bank, channel, symbols, out.samples, cost=contrast, **LINK)
     assert scored.radar_cost == pytest.approx(mean, rel=1e-5)
-    assert np.isnan(snc.score(bank, channel, symbols, out.samples).radar_cost)
+    assert np.isnan(snc.score(bank, channel, symbols, out.samples, **LINK).radar_cost)
 
 
 def test_a_scene_is_scored_against_the_best_waveform_for_the_cost_given():
     def darkness(frame):  # least at broadside, which the scene's own metric avoids
         return 1 / abs(frame.sum()) ** 2
 
-    found = snc.score(snc.Scene(2, [40]), [[1, 1]], [[1]], [[1, 1j]], cost=darkness)
+    found = snc.score(snc.Scene(2, [40]), [[1, 1]], [[0]], [[1, 1j]], cost=darkness)
     assert found.radar_only_cost == pytest.approx(1 / 4)
     assert found.radar_loss_db == pytest.approx(reference.db(2), abs=1e-4)
 

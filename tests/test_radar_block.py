@@ -3,7 +3,6 @@
 import json
 import os
 import resource
-import shutil
 import signal
 from pathlib import Path
 
@@ -15,7 +14,6 @@ from harness import ROOT, feed, gr_snc, post, tag, wait_until
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._radar.recording import Recording
 from gnuradio.snc._radar.steering import Steering
 from gnuradio.snc._radar.tracking import Track
 from gnuradio.snc._radio.windows import WindowLedger
@@ -199,29 +197,6 @@ def test_the_command_serves_users_records_and_replays_to_the_same_result():
     stock = sigmf.sigmffile.fromfile("run")
     stock.validate()
     assert stock.num_channels == 8 and len(stock.get_captures()) == 64
-
-
-def test_a_released_recording_replays_and_a_damaged_one_is_named():
-    for part in "meta", "data":
-        shutil.copy(ROOT / f"tests/fixtures/radar_v1.sigmf-{part}", ".")
-    rows = [line.split() for line in gr_snc("radar", "radar_v1", "--picture=").splitlines()]
-    assert [float(cell) for cell in rows[3][2:5]] == pytest.approx([58.5, 3, 25], abs=1)
-    meta, data = (Path(f"radar_v1.sigmf-{part}") for part in ("meta", "data"))
-    whole = meta.read_text()
-    for old, new, cause in (
-        ('"snc:version": 1', '"snc:version": 2', "needs a newer gr-snc"),
-        ('"snc:radar"', '"other"', "not a recording of a gr-snc radar"),
-        ('"window_length": ', '"window_length": 9', "more samples than"),
-        ('"positions": null', '"positions": "/etc/passwd"', "positions must hold"),
-        ("]", "", "radar_v1.sigmf-meta"),
-    ):
-        meta.write_text(whole.replace(old, new))
-        with pytest.raises(ValueError, match=cause):
-            list(Recording("radar_v1").looks())
-    meta.write_text(whole)
-    data.write_bytes(data.read_bytes()[:-32])
-    with pytest.raises(ValueError, match="truncated or corrupt"):
-        Recording("radar_v1")
 
 
 def test_a_full_disk_ends_the_recording_and_keeps_its_whole_looks():

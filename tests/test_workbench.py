@@ -15,6 +15,7 @@ from gnuradio import snc
 QUIET = {"progress": False, "trials": 12}
 
 
+@pytest.mark.filterwarnings("ignore:most slots miss")  # Errors are wanted, to be counted.
 @pytest.mark.parametrize("order", [2, 4, 8, 32])
 def test_a_score_matches_the_reference_and_counted_errors(order):
     rng = np.random.default_rng(order)
@@ -69,7 +70,7 @@ def test_the_baselines():
     solved = snc.augmented_lagrangian(channel, symbols, bank().scene, **LINK)
     found = snc.score(bank(), channel, symbols, solved, **LINK)
     assert found.served.all() and found.amplitudes == pytest.approx((0.5, 0.5))
-    assert found.radar_cost < snc.score(bank(), channel, symbols, forced).radar_cost
+    assert found.radar_cost < snc.score(bank(), channel, symbols, forced, **LINK).radar_cost
 
 
 def test_a_users_precoder_meets_the_same_trials_on_any_number_of_processes():

@@ -1,14 +1,16 @@
 """The gr_snc command. Each module gives `add_arguments` and `main`; its docstring is its help."""
 
 import argparse
+import contextlib
 import functools
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
 
+from .._runtime import failures, graphs
 from .._runtime.extension import native
+from .._runtime.signals import INTERRUPTED, Interruptible
 from . import (
     bank,
     bench_check,
@@ -24,7 +26,7 @@ from . import (
     transmit,
 )
 from .output import show_warning
-from .parsing import join_number_lists
+from .parsing import flags_in, join_number_lists
 
 _COMMANDS = (
     demo,
@@ -61,30 +63,37 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(
-        join_number_lists(sys.argv[1:] if arguments is None else arguments)
-    )
-    # Being told to end is handled as Ctrl-C is, so that it too leaves no half-written file.
-    for told in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(told) == signal.SIG_DFL:
-            signal.signal(told, signal.default_int_handler)
+def _run(arguments: Sequence[str]) -> int:
+    options = _parser().parse_args(join_number_lists(arguments))
+    options.flags = flags_in(arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = functools.partial(show_warning, options)
+        status = options.main(options) or 0
+    sys.stdout.flush()
+    return status
+
+
+def _status_of(arguments: Sequence[str]) -> int:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = functools.partial(show_warning, options)
-            status = options.main(options) or 0
-        sys.stdout.flush()
-        return status
+        with Interruptible():
+            return _run(arguments)
     except KeyboardInterrupt:
         print("gr_snc: interrupted", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
         print("gr_snc: out of memory", file=sys.stderr)
-    except OSError as error:
-        print(f"gr_snc: {error.filename or 'error'}: {error.strerror or error}", file=sys.stderr)
-    except (ValueError, RuntimeError, ImportError) as error:  # UHD and ZeroMQ raise RuntimeError.
-        print(f"gr_snc: {error}", file=sys.stderr)
+    except (OSError, ValueError, RuntimeError, ImportError) as error:  # UHD raises RuntimeError.
+        print(f"gr_snc: {failures.described(error)}", file=sys.stderr)
     return 1
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    status = _status_of(sys.argv[1:] if arguments is None else arguments)
+    if graphs.is_any_stuck():
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+    return status

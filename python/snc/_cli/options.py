@@ -30,7 +30,7 @@ def add_algorithm(parser: Any, default: str = "auto") -> None:
 def add_thresholds(parser: Any) -> None:
     add(parser, "--psk-order", 4, "M")
     add(parser, "--snr-db", [10], "sets the threshold; one value, or one per user")
-    add(parser, "--noise-power", [1], "one value, or one per user")
+    add(parser, "--noise-power", [1.0], "one value, or one per user")
 
 
 def add_link(parser: Any) -> None:

@@ -4,10 +4,15 @@ import contextlib
 import errno
 import os
 import re
+import shutil
 import sys
-from collections.abc import Iterator
-from typing import Any
+import tempfile
+from collections.abc import Iterator, Sequence
+from typing import Any, TextIO
 
+from .._files.safety import replacing
+from .._runtime.arguments import FilePath
+from .._runtime.progress import print_beside_bars
 from .parsing import Options
 
 
@@ -16,6 +21,25 @@ def require_folder_of(*paths: str | None) -> None:
     for path in filter(None, paths):
         if not os.path.isdir(os.path.dirname(path) or "."):
             raise FileNotFoundError(errno.ENOENT, "its folder does not exist", path)
+
+
+@contextlib.contextmanager
+def drafts_of(paths: Sequence[FilePath]) -> Iterator[list[str]]:
+    """Names to write to in place of these. The files appear together, once all has gone well.
+
+    The draft of an empty name is thrown away.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        suffixes = [os.path.splitext(path)[1] for path in paths]
+        drafts = [os.path.join(folder, f"{k}{suffix}") for k, suffix in enumerate(suffixes)]
+        yield drafts
+        with contextlib.ExitStack() as copies:
+            for draft, path in zip(drafts, paths, strict=True):
+                if path:
+                    with open(draft, "rb") as source:
+                        copy = copies.enter_context(replacing(path))
+                        shutil.copyfileobj(source, copy)
+                        copy.flush()
 
 
 def shown(value: float | None, form: str) -> str:
@@ -37,19 +61,19 @@ def show_warning(options: Options, message: Any, *origin: Any, **more: Any) -> N
     arguments = re.findall(r"\b(?:[a-z]+_[a-z_]+|metric|spacing)\b", str(message))
     names = dict.fromkeys(name.removesuffix("_deg") for name in arguments)
     flags = ", ".join(f"--{name.replace('_', '-')}" for name in names if name in options)
-    from tqdm import tqdm  # which keeps a progress bar out of the line
-
-    tqdm.write(f"gr_snc: warning: {message}" + (f" ({flags})" if flags else ""), sys.stderr)
+    print_beside_bars(f"gr_snc: warning: {message}" + (f" ({flags})" if flags else ""))
 
 
 @contextlib.contextmanager
-def logs_on_stderr() -> Iterator[None]:
-    """GNU Radio logs to stdout, where it would spoil results that a program is to read."""
+def logs_on_stderr() -> Iterator[TextIO]:
+    """GNU Radio logs to stdout, where it would spoil results that a program is to read.
+
+    Gives the real stdout, for those results.
+    """
     sys.stdout.flush()
-    stdout = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(stdout, 1)
-        os.close(stdout)
+    with open(os.dup(1), "w") as stdout:
+        try:
+            os.dup2(2, 1)
+            yield stdout
+        finally:
+            os.dup2(stdout.fileno(), 1)

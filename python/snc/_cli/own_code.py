@@ -1,10 +1,15 @@
 """Options that name a Python function of the user's, as MODULE:FUNCTION."""
 
+import contextlib
 import functools
-import importlib
+import importlib.machinery
+import importlib.util
+import os
 import sys
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from .parsing import add
@@ -14,23 +19,51 @@ def add_cost(parser: Any) -> None:
     add(parser, "--cost", None, "your own radar cost, to import", metavar="MODULE:FUNCTION")
 
 
+@contextlib.contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Whatever the user's code raises would otherwise look like ours, or end us in silence."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{os.path.basename(place.filename)}, line {place.lineno}"
+        raise ValueError(f"{name} raised {type(error).__name__}: {error} ({where})") from error
+
+
+@functools.cache
+def _module_at(path: Path) -> ModuleType:
+    """This very file, even if a module of its name has been imported from elsewhere."""
+    name = path.stem
+    while name in sys.modules:
+        name += "_"
+    loader = importlib.machinery.SourceFileLoader(name, str(path))
+    spec = importlib.util.spec_from_file_location(name, path, loader=loader)
+    assert spec
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    loader.exec_module(module)
+    return module
+
+
 def imported(name: str) -> Callable[..., Any]:
     """The module may also be the path of a .py file. Its folder is searched first."""
     module, _, function = name.rpartition(":")
     if not module or not function.isidentifier():
         raise ValueError(f"{name!r} is not of the form MODULE:FUNCTION, such as mine.py:precoder")
-    path = Path(module)
-    sys.path.insert(0, str(path.parent.resolve()))
-    found = getattr(importlib.import_module(path.name.removesuffix(".py")), function, None)
-    if not callable(found):
+    file = Path(module.removesuffix(".py") + ".py").absolute()
+    sys.path.insert(0, str(file.parent))
+    if module.endswith(".py"):
+        file.stat()  # A missing file is named, and no installed module is taken for it.
+    with _blaming(module):
+        loaded = _module_at(file) if file.is_file() else importlib.import_module(file.stem)
+    if not callable(found := getattr(loaded, function, None)):
         raise ValueError(f"{module} has no function {function!r}")
 
     @functools.wraps(found)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        try:
+        with _blaming(name):
             return found(*arguments, **keywords)
-        except (ValueError, RuntimeError, OSError) as error:  # or it would look like one of ours
-            raise ValueError(f"{name} raised {type(error).__name__}: {error}") from error
 
     return call
 

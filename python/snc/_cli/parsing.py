@@ -1,6 +1,7 @@
 """Declaring options, and reading numbers and lists as people type them."""
 
 import argparse
+import itertools
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ from .._runtime import arguments as args
 
 Options = argparse.Namespace
 _NUMBERS = re.compile(r"[\[(]?[-+\d.,;\s]*(e[-+]?\d[-+\d.,;\s]*)*[\])]?")
+_FLAG = re.compile(r"(--[a-z][-a-z]*)(=|$)")
 _LIST_OPTIONS = {
     "--targets",
     "--clutter",
@@ -52,6 +54,12 @@ def join_number_lists(arguments: Sequence[str]) -> list[str]:
         else:
             joined.append(argument)
     return joined
+
+
+def flags_in(arguments: Sequence[str]) -> list[str]:
+    """Those that were typed. An option's value cannot tell that, as it may equal its default."""
+    before_operands = itertools.takewhile(lambda typed: typed != "--", arguments)
+    return [match[1] for typed in before_operands if (match := _FLAG.match(typed))]
 
 
 def number_list(text: str) -> list[float]:

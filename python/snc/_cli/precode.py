@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._bank import compiled
-from .._files.sigmf import write_recording
+from .._files.sigmf_writer import write_recording
 from .._precode import run_precoder, slots_per_snapshot, warn_of_findings
 from .._runtime import arguments as args
 from .._runtime.extension import native

@@ -2,10 +2,15 @@
 
 import argparse
 import contextlib
+import re
 from collections.abc import Iterator
 
-from .._files.symbols import SymbolFile
+import numpy as np
+
+from .._files.slots import SlotFile, SymbolFile
 from .parsing import Options, add, whole_number
+
+_ADVICE = re.compile(r"[;.] [^;.]*\(\w+=, --[-\w]+\)$")
 
 
 def add_problem_files(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +26,7 @@ def add_problem_files(parser: argparse.ArgumentParser) -> None:
         parser,
         "--symbols",
         None,
-        "(slots, users): raw complex64 or .npy of any length, or any channel format",
+        "(slots, users): raw, SigMF or .npy of any length, or any channel format",
         metavar="FILE",
         required=True,
     )
@@ -36,14 +41,29 @@ def add_problem_files(parser: argparse.ArgumentParser) -> None:
 
 
 @contextlib.contextmanager
-def variable_chosen_by(flag: str) -> Iterator[None]:
-    """Makes a reader's advice name this flag, as --variable is the channel's."""
+def _advice_for(what: str) -> Iterator[None]:
+    """A reader's advice names options that are the channel's here, and so would not work."""
     try:
         yield
     except ValueError as error:
-        raise ValueError(str(error).replace("variable=, --variable", flag)) from None
+        text = str(error).replace("variable=, --variable", f"--{what}-variable")
+        if match := _ADVICE.search(text):
+            text = f"{text[: match.start()]}; save the {what} as complex numbers, in .npy or CSV"
+        raise ValueError(text) from None
 
 
 def symbols_from(options: Options, users: int) -> SymbolFile:
-    with variable_chosen_by("--symbols-variable"):
+    with _advice_for("symbols"):
         return SymbolFile(options.symbols, users, options.symbols_variable)
+
+
+def samples_from(options: Options, antennas: int, slots: int) -> np.ndarray:
+    with _advice_for("samples"):
+        file = SlotFile(options.samples, "samples", antennas, options.samples_variable, None)
+    if file.slots != slots:
+        raise ValueError(
+            f"{options.samples} holds {file.slots} slots of {antennas} antennas, but there are "
+            f"{slots} slots of symbols. A raw file is read as complex64 unless its name ends in "
+            ".sc16, .sc8 or .cf64"
+        )
+    return file.read(0, slots)

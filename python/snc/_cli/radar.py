@@ -6,9 +6,9 @@ simulates. A live run ends after --seconds, or else when every file has arrived,
 
 import argparse
 import contextlib
-import sys
+import warnings
 
-from . import radar_runs, radio
+from . import radar_replay, radar_runs, radio
 from .options import add_bank, add_burst, add_seed
 from .output import logs_on_stderr, require_folder_of
 from .parsing import Options, add, number_list, whole_number
@@ -16,10 +16,17 @@ from .radar_listing import Listing, why_idle
 from .radar_options import add_radar
 from .station import add_traffic
 
+_SIMULATION_FLAGS = {"--power-dbm", "--leakage-db", "--phase-noise-deg", "--seed"}
+_RADIO_FLAGS = {
+    *("--gain-db", "--lo-offset", "--antenna", "--subdevice", "--clock-source", "--time-source"),
+    *("--channels", "--amplitude", "--receive-channels", "--receive-gain-db", "--receive-antenna"),
+    *("--feedback", "--timeout", "--local-users", "--max-offset", "--max-age", "--udp-host"),
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", nargs="?", help="one made with --record, to replay")
-    parser.add_argument("--json", action="store_true", help="print all looks as JSON, at the end")
+    parser.add_argument("--json", action="store_true", help="print all looks as one JSON document")
     add(
         parser,
         "--picture",
@@ -68,10 +75,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _require_one_source(options: Options) -> None:
-    if options.recording and (options.address or options.record or options.steer or options.send):
-        raise ValueError(
-            "a recording is only replayed: drop --address, --record, --steer and --send"
-        )
     if options.reflector and (options.recording or options.address):
         raise ValueError("--reflector is for a simulation")
     if options.address is not None and not options.address.strip():
@@ -80,23 +83,38 @@ def _require_one_source(options: Options) -> None:
         raise ValueError("--seconds cannot be negative")
 
 
+def _name_idle_flags(options: Options) -> None:
+    """Of a run that is no replay."""
+    if not options.address and (options.udp_in or options.udp_out):
+        raise ValueError(
+            "a simulation does not keep to the clock, so it cannot carry --udp-in or --udp-out: "
+            "give --send, or --address for a radio"
+        )
+    idle = _SIMULATION_FLAGS if options.address else _RADIO_FLAGS
+    for flag in sorted(idle.intersection(options.flags)):
+        where = "on a radio" if options.address else "in a simulation"
+        warnings.warn(f"{flag} has no effect {where}", stacklevel=1)
+
+
 def main(options: Options) -> None:
     from .._study import figures, radar_plots  # Matplotlib is slow to import.
 
     _require_one_source(options)
     require_folder_of(options.picture, options.record, *options.save or ())
     figures.require_format_of(options.picture)
-    listing = Listing(options.json)
-    job = radar_runs.live if options.address else radar_runs.simulated
-    try:
-        with logs_on_stderr() if options.json else contextlib.nullcontext():
-            (radar_runs.replayed if options.recording else job)(options, listing)
-    finally:  # What was found is kept at Ctrl-C too.
-        if listing.stats:
-            listing.end()
-            sys.stdout.flush()
-        if listing.last and options.picture:
-            radar_plots.save_look(options.picture, listing.last, listing.trails)
-            listing.say(f"picture  {options.picture}")
+    job = radar_replay.replayed
+    if not options.recording:
+        _name_idle_flags(options)
+        job = radar_runs.live if options.address else radar_runs.simulated
+    with logs_on_stderr() if options.json else contextlib.nullcontext() as json_stream:
+        listing = Listing(json_stream)
+        try:
+            job(options, listing)
+        finally:  # What was found is kept at Ctrl-C too.
+            if listing.stats:
+                listing.end()
+            if listing.last and options.picture:
+                radar_plots.save_look(options.picture, listing.last, listing.trails)
+                listing.say(f"picture  {options.picture}")
     if not listing.looks:
         raise RuntimeError(f"no look was made: {why_idle(listing.stats)}")

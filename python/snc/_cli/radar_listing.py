@@ -1,4 +1,4 @@
-"""What `gr_snc radar` prints: a table that grows look by look, or one JSON document at the end."""
+"""What `gr_snc radar` prints: a table that grows look by look, or one JSON document that does."""
 
 import json
 import math
@@ -6,7 +6,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TextIO
 
 from .._radar.detections import RadarLimits
 from .._radar.pipeline import Report
@@ -35,6 +35,12 @@ def _row(seconds: float, track: Track) -> str:
     )
 
 
+def _as_rows(report: Report) -> str:
+    listed = report.tracks + [new for new in report.candidates if not new.missed]
+    rows = [_row(report.seconds, track) for track in listed] or [f"{report.seconds:8.2f}   none"]
+    return "\n".join(rows) + "\n"
+
+
 def _about(limits: RadarLimits) -> str:
     angles = f"{limits.angle_cell_deg:.0f} degrees wide"
     if math.isnan(limits.angle_cell_deg):
@@ -47,10 +53,11 @@ def _about(limits: RadarLimits) -> str:
 
 
 class Listing:
-    def __init__(self, as_json: bool) -> None:
+    """as_json: where to write JSON, in place of the table."""
+
+    def __init__(self, as_json: TextIO | None) -> None:
         self._as_json = as_json
         self._limits: RadarLimits | None = None
-        self._documents: list[dict[str, Any]] = []
         self._last_news = time.monotonic()
         self.looks = 0
         self.last: Report | None = None
@@ -70,14 +77,15 @@ class Listing:
         for report in reports:
             if self._limits is None:
                 self.begin(report.found.limits)
-            self.looks, self.last, self._last_news = self.looks + 1, report, time.monotonic()
+            text = self._as_element(report) if self._as_json else _as_rows(report)
             self.trails.append(report.tracks)
-            if self._as_json:
-                self._documents.append(self._document(report))
-                continue
-            listed = report.tracks + [new for new in report.candidates if not new.missed]
-            rows = [_row(report.seconds, track) for track in listed]
-            self.say("\n".join(rows) or f"{report.seconds:8.2f}   none")
+            self.looks, self.last, self._last_news = self.looks + 1, report, time.monotonic()
+            stream = self._as_json or sys.stdout
+            stream.write(text)
+            stream.flush()
+
+    def _as_element(self, report: Report) -> str:
+        return (", " if self.looks else self._opening()) + json.dumps(self._document(report))
 
     def say_if_idle(self, stats: dict[str, Any]) -> None:
         if time.monotonic() > self._last_news + _IDLE_SECONDS:
@@ -95,11 +103,15 @@ class Listing:
             "skipped_bursts": found.skipped,
         }
 
+    def _opening(self) -> str:
+        limits = self._limits and _plain(self._limits._asdict())
+        return f'{{"limits": {json.dumps(limits)}, "looks": ['
+
     def end(self) -> None:
         if self._as_json:
-            limits = self._limits and _plain(self._limits._asdict())
             about = {"stats": self.stats, "users": [_plain(user) for user in self.users]}
-            print(json.dumps({"limits": limits, "looks": self._documents} | about))
+            opening = "" if self.looks else self._opening()
+            print(f"{opening}], {json.dumps(about)[1:]}", file=self._as_json, flush=True)
             return
         counts = [
             f"{name.replace('_', ' ')} {count}"
@@ -115,5 +127,8 @@ def why_idle(stats: dict[str, Any]) -> str:
     if stats["trouble"]:
         return stats["trouble"]
     if stats.get("incomplete_looks") or stats.get("unpaired_bursts"):
-        return "too many bursts were late or unheard; lengthen --interval"
+        return (
+            "too many bursts were late or unheard; lengthen --interval, or shorten "
+            "--payload-length if the radio's link overflows"
+        )
     return "too few bursts have been sent and heard"

@@ -51,6 +51,12 @@ def _receive_positions(options: Options, scene: Scene) -> Any:
     return [scene.spacing * k for k in range(count)]
 
 
+def detection_from(options: Options) -> dict[str, Any]:
+    """Those of the radar's arguments that were given."""
+    given = {"false_alarms": options.false_alarms, "show_still": options.still}
+    return {name: value for name, value in given.items() if value is not None}
+
+
 def radar_from(
     options: Options, burst: BurstFormat, scene: Scene, calibration: Calibration | None, **more: Any
 ) -> Radar:

@@ -1,9 +1,8 @@
-"""The three ways to run the radar. Each tells a `Listing` of every look, and of its counters."""
+"""The radar on a radio and in a simulation. Each tells a `Listing` of its looks and counters."""
 
 import dataclasses
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,7 @@ from gnuradio import gr
 from .._calibration import as_calibration
 from .._link.burst import BurstFormat
 from .._link.framer import gap_for
-from .._radar.pipeline import Pipeline
 from .._radar.radar import Radar
-from .._radar.recording import Recording
 from .._radar.tracker_block import radar_tracker
 from .._runtime.graphs import connect_streams, run
 from .._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
@@ -23,7 +20,14 @@ from .._sim.reflections import Ranging
 from .options import bank_from, burst_from, link_from
 from .parsing import Options
 from .radar_listing import Listing
-from .radar_options import connect_radar, interval_of, radar_channels, radar_from, window_for
+from .radar_options import (
+    connect_radar,
+    detection_from,
+    interval_of,
+    radar_channels,
+    radar_from,
+    window_for,
+)
 from .station import Station
 from .users import one_each
 
@@ -37,12 +41,6 @@ _REFLECTORS: list[list[float]] = [
 ]
 _SIMULATED_LOOKS = 6
 _USER_COUNTS = ("packets", "bad_packets", "bytes")
-
-
-def _detection(options: Options) -> dict[str, Any]:
-    """Those of the radar's arguments that were given."""
-    given = {"false_alarms": options.false_alarms, "show_still": options.still}
-    return {name: value for name, value in given.items() if value is not None}
 
 
 def _tracker(options: Options, radar: Radar, real_time: bool) -> radar_tracker:
@@ -81,7 +79,9 @@ def live(options: Options, listing: Listing) -> None:
         raise ValueError("give --frequency, in a band that you have the right to use")
     burst = burst_from(options)
     bank, calibration = bank_from(options, burst.num_antennas), as_calibration(options.calibration)
-    radar = radar_from(options, burst, bank.scene, calibration, full_scale=1, **_detection(options))
+    radar = radar_from(
+        options, burst, bank.scene, calibration, full_scale=1, **detection_from(options)
+    )
     tracker = _tracker(options, radar, real_time=True)
     receiving = radar_channels(options), options.interval, window_for(options, burst, radar)
     station = Station(options, burst, bank, calibration, options.local_users or (), *receiving)
@@ -121,7 +121,7 @@ def simulated(options: Options, listing: Listing) -> None:
         calibration = faults.chains(burst.num_antennas, len(radar_channels(options)))
     if options.reference == "cable":
         raise ValueError("a simulation has no cables: give --reference a reflector's angle")
-    radar = radar_from(options, burst, bank.scene, calibration, **_detection(options))
+    radar = radar_from(options, burst, bank.scene, calibration, **detection_from(options))
     ranges, speeds, angles, cross_sections = _reflectors(options)
     ranging = Ranging(
         radar.settings()["sample_rate"],
@@ -160,6 +160,7 @@ def simulated(options: Options, listing: Listing) -> None:
         options.save and one_each("--save", options.save, burst.num_users, "user"),
         calibration=calibration,
         files=files,
+        threads=options.threads,
         num_bursts=bursts,
         symbol_rate=options.symbol_rate,
         gap=gap_for(burst, options.symbol_rate, options.interval),
@@ -177,25 +178,3 @@ def simulated(options: Options, listing: Listing) -> None:
         listing.say(f"user {user}: {', '.join(counts)}")
     if options.send and not all(chain.scheduler.stats()["delivered"]):
         raise RuntimeError("time ran out before every file had arrived: raise --seconds")
-
-
-def replayed(options: Options, listing: Listing) -> None:
-    """As it was recorded, but for the options that were given."""
-    recording = Recording(options.recording)
-    given = {"max_range_m": options.max_range, "receive_positions": options.receive_positions}
-    given["calibration"] = as_calibration(options.calibration)
-    changes = {name: value for name, value in given.items() if value is not None}
-    reference, equal_chains = recording.reference, recording.equal_chains or options.equal_chains
-    if options.calibration or options.reference is not None:
-        reference = options.reference
-    pipeline = Pipeline(
-        recording.radar.replace(**changes | _detection(options)), reference, equal_chains
-    )
-    try:
-        for samples, calibration in recording.looks():
-            if calibration and not options.calibration:
-                pipeline.radar = pipeline.with_calibration(calibration)
-            if report := pipeline.take(samples):
-                listing.add([report])
-    finally:
-        listing.stats = pipeline.stats()

@@ -7,17 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._files import sigmf
-from .._files.arrays import RAW_SUFFIXES, read_array
-from .._files.safety import reading
-from .._files.units import Hints
 from .._study import figures
 from .._study.scoring import Score, score
 from .options import add_bank, add_thresholds, bank_from, channel_from
 from .output import print_by_user, require_folder_of, shown
 from .own_code import add_cost, imported_if_given
 from .parsing import Options, add
-from .problem_files import add_problem_files, symbols_from, variable_chosen_by
+from .problem_files import add_problem_files, samples_from, symbols_from
 
 _COLUMNS = {
     "least_margin_thresholds": ("least margin", ".4f"),
@@ -27,7 +23,7 @@ _COLUMNS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    about = "(slots, antennas): SigMF, raw complex64, or any channel format"
+    about = "(slots, antennas): SigMF, raw, or any channel format"
     add(parser, "--samples", None, about, metavar="FILE", required=True)
     add(parser, "--samples-variable", None, "which array in that file")
     add_problem_files(parser)
@@ -36,15 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--plot", None, "save the beampattern, symbols and margins", metavar="FILE")
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
     add_bank(parser)
-
-
-def _samples_from(options: Options, antennas: int) -> np.ndarray:
-    path = options.samples
-    if sigmf.stem_of(path) != path:
-        return sigmf.read_samples(path, sigmf.read_metadata(path)["global"])
-    shape = (-1, antennas) if path.lower().endswith(RAW_SUFFIXES) else None
-    with variable_chosen_by("--samples-variable"), reading(path):
-        return read_array(path, "samples", Hints(options.samples_variable, shape)).values
 
 
 def _known(value: float) -> float | None:
@@ -89,7 +76,8 @@ def main(options: Options) -> None:
     require_folder_of(options.plot)
     channel = channel_from(options)
     users, antennas = channel.shape[-2:]
-    symbols, samples = symbols_from(options, users), _samples_from(options, antennas)
+    symbols = symbols_from(options, users)
+    samples = samples_from(options, antennas, symbols.slots)
     cost = imported_if_given(options.cost)
     bank = bank_from(options, antennas, cost)
     result = score(

@@ -7,14 +7,11 @@ import argparse
 import dataclasses
 import json
 import os
-import shutil
 import sys
-import tempfile
 from typing import Any
 
 from .._bank import load_bank
 from .._calibration import load_calibration
-from .._files.safety import replacing
 from .._link.coding import bits_per_symbol
 from .._link.framer import period_seconds
 from .._runtime import arguments as args
@@ -31,7 +28,7 @@ from .options import (
     link_from,
     scene_from,
 )
-from .output import logs_on_stderr, print_by_user, require_folder_of
+from .output import drafts_of, logs_on_stderr, print_by_user, require_folder_of
 from .parsing import Options, add, whole_number
 
 _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
@@ -119,14 +116,8 @@ def _simulate(options: Options) -> dict[str, Any]:
         )
     else:
         calibration = loop.calibrate()
-    with tempfile.TemporaryDirectory() as folder:  # so that Ctrl-C leaves no half of a file
-        saved = options.save or ()  # "" for a user whose data is not wanted
-        drafts = [os.path.join(folder, str(user)) for user in range(len(saved))]
+    with drafts_of(options.save or ()) as drafts:
         results = loop.run(options.bursts, calibration, options.send or (), drafts)
-        for draft, path in zip(drafts, saved, strict=True):
-            if path:
-                with open(draft, "rb") as received, replacing(path) as file:
-                    shutil.copyfileobj(received, file)
     for path, arrived in zip(options.send or (), results["bytes_delivered"], strict=False):
         if path and arrived < (size := os.path.getsize(path)):
             print(

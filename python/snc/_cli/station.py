@@ -10,6 +10,7 @@ from .._bank import Bank
 from .._calibration import Calibration
 from .._link.burst import BurstFormat
 from .._link.feedback_source import ENDPOINT, feedback_source
+from .._runtime import arguments as args
 from . import radio
 from .options import add_link, link_from
 from .parsing import Options, add, number_list
@@ -21,6 +22,8 @@ def add_traffic(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("the users' data")
     add(group, "--send", None, "a file for each user", nargs="+", metavar="FILE")
     add(group, "--udp-in", None, "a UDP port to listen on for each user; 0 for none", number_list)
+    about = "seconds that a datagram may wait before it is dropped; 0 for no limit"
+    add(group, "--max-age", 0.0, about)
     add_link(group)
     add(group, "--threads", 1, "for the solver; 0 for one per core")
     add(
@@ -66,6 +69,7 @@ class Station:
         ]
         link = link_from(options) | {"files": options.send or (), "threads": options.threads}
         link |= {"timeout_seconds": options.timeout, "calibration": calibration}
+        link["max_age_seconds"] = args.real("--max-age", options.max_age, 0)
         radar = bank.scene if calibration else bank  # designed again, for the chains' gains
         self.chain, self._sink = radio.transmitter(graph, options, burst, radar, interval, **link)
         connect_udp_in(graph, options, self.chain.scheduler, burst.num_users)
@@ -98,7 +102,10 @@ class Station:
             f"users in touch {sum(link['in_touch'])}",
             f"CSI age {f'{1e3 * age:.1f} ms' if age else '-'}",
             f"packets {link['packets_sent']}, resent {link['packets_resent']}",
+            f"backlog {link['backlog_bytes']} bytes",
         ]
+        if self._options.max_age or any(link["dropped_datagrams"]):
+            parts.append(f"dropped {link['dropped_datagrams']}")
         if "code_rate" in link:
             rates = ", ".join(f"{rate:.2f}" if rate else "-" for rate in link["code_rate"])
             parts.append(f"rates [{rates}], radar loss {link['radar_loss_db']:.1f} dB")

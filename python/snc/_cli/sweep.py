@@ -4,7 +4,9 @@ Name presets to repeat the paper's experiments. Name none to sweep your own scen
 """
 
 import argparse
+import contextlib
 import functools
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,12 @@ from .._runtime import arguments as args
 from .._runtime.progress import progress_bar
 from .._sim.channels import ChannelModel
 from .._study import figures
-from .._study.methods import NAMES
+from .._study.methods import NAMES, Method
 from .._study.presets import PRESETS, with_short_names
 from .._study.results import write_csv
 from .._study.sweeping import USUAL_PRECODERS, sweep
 from .options import add_bank, add_seed, add_thresholds, channel_from, scene_from
+from .output import drafts_of, require_folder_of
 from .own_code import add_cost, imported, imported_if_given
 from .parsing import Options, add, number_list, whole_number
 
@@ -76,13 +79,40 @@ def _refuse_given(options: Options, names: Any, reason: str) -> None:
         raise ValueError(f"--{given[0].replace('_', '-')} has no effect {reason}")
 
 
-def _run_presets(options: Options, folder: Path) -> None:
-    for name in PRESETS if "all" in options.presets else options.presets:
-        with progress_bar(name) as progress:
-            result = PRESETS[name].run(options.trials, options.seed, options.jobs, progress)
-        write_csv(folder / f"{name}.csv", with_short_names(result))
-        figures.save_figure(PRESETS[name].figure(result), folder / f"{name}.png")
+@contextlib.contextmanager
+def _files_of(names: Sequence[str], folder: Path) -> Iterator[Iterable[tuple[str, str]]]:
+    """Where to write each sweep's table and picture. None appears unless all do."""
+    paths = [folder / f"{name}.{kind}" for name in names for kind in ("csv", "png")]
+    require_folder_of(*map(str, paths))
+    with drafts_of(paths) as drafts:
+        yield zip(drafts[::2], drafts[1::2], strict=True)
+    for name in names:
         print(f"{folder / name}.csv and .png")
+
+
+def _run_presets(options: Options, folder: Path) -> None:
+    names = list(PRESETS if "all" in options.presets else dict.fromkeys(options.presets))
+    with _files_of(names, folder) as files:
+        for name, (table, picture) in zip(names, files, strict=True):
+            with progress_bar(name) as progress:
+                result = PRESETS[name].run(options.trials, options.seed, options.jobs, progress)
+            write_csv(table, with_short_names(result))
+            figures.save_figure(PRESETS[name].figure(result), picture)
+
+
+def _precoders(given: Sequence[str]) -> dict[str, Method]:
+    """By label. A function's is its own name, or all that was typed if that name is taken."""
+    short = [typed.rpartition(":")[2] for typed in given]
+    precoders: dict[str, Method] = {}
+    for typed, name in zip(given, short, strict=True):
+        is_taken = name in NAMES or short.count(name) > 1
+        precoders[typed if is_taken else name] = imported(typed) if ":" in typed else typed
+    return precoders
+
+
+def _one_or_each(values: list[float]) -> float | list[float]:
+    """A precoder is given a number for a number, as from Python."""
+    return values[0] if len(values) == 1 else values
 
 
 def _run_own(options: Options, folder: Path) -> None:
@@ -104,19 +134,19 @@ def _run_own(options: Options, folder: Path) -> None:
         channel,
         options.over.replace("-", "_"),
         options.values,
-        [imported(name) if ":" in name else name for name in options.precoders],
+        _precoders(options.precoders),
         psk_order=options.psk_order,
-        snr_db=options.snr_db,
-        noise_power=options.noise_power,
+        snr_db=_one_or_each(options.snr_db),
+        noise_power=_one_or_each(options.noise_power),
         amplitude=options.amplitude,
         trials=options.trials,
         seed=options.seed,
         cost=imported_if_given(options.cost),
         processes=options.jobs,
     )
-    result.save_csv(folder / f"{options.name}.csv")
-    result.save_plot(folder / f"{options.name}.png")
-    print(f"{folder / options.name}.csv and .png")
+    with _files_of([options.name], folder) as ((table, picture),):
+        result.save_csv(table)
+        result.save_plot(picture)
 
 
 def main(options: Options) -> None:

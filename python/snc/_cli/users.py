@@ -126,5 +126,7 @@ class Users:
                 f"SNR {stats['snr_db']:.1f} dB, packets {stats['packets']}, bad "
                 f"{stats['bad_packets']}, bytes {stats['bytes']}, files complete {stats['files']}"
             )
+        if stats["incomplete_files"]:
+            parts.append(f"incomplete {stats['incomplete_files']}")
         advice = "lower the gain" if stats["clipped_share"] > 1e-3 else stats["trouble"]
         return ", ".join(parts) + (f"; {advice}" if advice else "")

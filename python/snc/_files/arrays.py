@@ -1,20 +1,19 @@
 """The one array that a user's file holds, in whatever format."""
 
 import math
-import os
 import re
-from pathlib import Path
 
 import numpy as np
 
 from .._runtime import arguments as args
 from . import matlab, octave
 from .containers import opener_for
+from .raw import Samples, is_raw, raw_samples
 from .safety import NUMERIC, Variables, require_small_array
+from .sigmf_reader import Dataset, is_sigmf
 from .text_table import read_table
 from .units import Hints, Loaded, as_complex, plain_name
 
-RAW_SUFFIXES = (".bin", ".c64", ".cf32", ".cfile", ".fc32", ".iq", ".raw")
 _ANGLE_NAMES = ("angles_deg", "steering_angles_deg")
 _ANGLES = re.compile(r"(angles?|theta|az|azimuth|phi)(_?(deg|rad)[a-z]*)?")
 
@@ -57,26 +56,30 @@ def _read_variables(variables: Variables, usual_name: str, hints: Hints) -> Load
     return Loaded(as_complex(values, [chosen], hints), [chosen], angles, label)
 
 
+def _all_of(samples: Samples) -> Loaded:
+    require_small_array([samples.length, samples.channels])
+    if not samples.is_whole:
+        raise ValueError("its data ends in the middle of a sample")
+    values = args.array("the file", samples.read())
+    return Loaded(values.ravel() if samples.channels == 1 else values, [""])
+
+
 def read_array(path: args.FilePath, usual_name: str, hints: Hints) -> Loaded:
     """The file's one array, as complex numbers. Call it inside `reading(path)`."""
     if hints.columns is not None:
         args.text("columns", hints.columns, ("real", "pairs", "polar"))
-    suffix = Path(path).suffix.lower()
-    with open(path, "rb") as file:
-        is_text = suffix in (".csv", ".tsv", ".txt") or re.fullmatch(rb"[\s -~]*", file.read(4096))
-    if opener := opener_for(path):
+    if is_sigmf(path):
+        loaded = _all_of(Dataset(path, hints.variable).samples())
+    elif opener := opener_for(path):
         with opener(path) as variables:
             loaded = _read_variables(variables, usual_name, hints)
         loaded = loaded._replace(from_matlab=opener in (matlab.open_mat, octave.open_text))
-    elif suffix not in RAW_SUFFIXES and (is_text or hints.shape is None):
+    elif not is_raw(path, expected=hints.shape is not None):
         loaded = read_table(path, hints)
     elif hints.shape is None:
         raise ValueError("raw complex64 does not hold its shape; give it (shape=, --shape)")
-    elif os.path.getsize(path) % 8:
-        raise ValueError("it is not a whole number of complex64 values")
     else:
-        require_small_array([os.path.getsize(path) // 8])
-        loaded = Loaded(args.array("the file", np.fromfile(path, "<c8")), [""])
+        loaded = _all_of(raw_samples(path))
     return loaded if hints.shape is None else _in_shape(loaded, args.reals("shape", hints.shape))
 
 

@@ -16,15 +16,24 @@ MISSING = re.compile(r"#[A-Z/0]+[!?]|#N/A|(?i:n/?a|null|none)")
 _UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}(?:j|[+-]{_UNSIGNED}?j)?|[+-]?j", re.ASCII)
 _OCTAVE_PAIR = re.compile(r"\(\s*([^\s(),;]+)\s*,\s*([^\s(),;ij]+)\s*\)")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _LOOKALIKES = str.maketrans("\u2212\u00a0\u202f", "-  ", "\x1a\ufeff")
+
+
+def _decoded(data: bytes) -> str:
+    """UTF-8, -16 or -32. Numbers are ASCII, so an unknown code page can spoil only titles."""
+    return data.decode(json.detect_encoding(data), errors="replace").translate(_LOOKALIKES)
+
+
+def is_text(head: bytes) -> bool:
+    """Of a file's first bytes. Samples can hold no control character, but are not mostly ASCII."""
+    text = _decoded(head)
+    return not _CONTROL.search(text) and len(re.findall(r"[\s -~]", text)) > 0.75 * len(text)
 
 
 def read_text(path: FilePath) -> str:
     require_small_file(path, MOST_TEXT_BYTES)
-    data = Path(path).read_bytes()
-    # UTF-8, -16 or -32. Numbers are ASCII, so an unknown code page can spoil only titles.
-    text = data.decode(json.detect_encoding(data), errors="replace").translate(_LOOKALIKES)
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+    if _CONTROL.search(text := _decoded(Path(path).read_bytes())):
         raise ValueError("it is not text; for raw complex64, give its shape (shape=, --shape)")
     return text
 

@@ -117,7 +117,14 @@ def interpret(
         kept = _one_of(kept, labels, hints.variable)
     about = (values[:, angles[0]].real, labels[angles[0]]) if angles else (None, "")
     names, labels, values = [names[k] for k in kept], [labels[k] for k in kept], values[:, kept]
-    if not hints.powers and any((part := _PART.search(name)) and part[2] for name in names):
+    parts = [part for name in names if (part := _PART.search(name))]
+    has_imaginary = any(part[2] for part in parts)
+    if parts and not (has_imaginary or has_complex or hints.columns or hints.powers):
+        raise ValueError(
+            "it has real parts, but no imaginary ones. Add their columns; or, if the values are "
+            "meant to be real, say 'real' (columns=, --columns)"
+        )
+    if has_imaginary and not hints.powers:
         values = as_complex(_in_numbered_order(*_join_parts(names, values)), [], Hints(db=hints.db))
     else:
         values = as_complex(_in_numbered_order(names, values), labels, hints)

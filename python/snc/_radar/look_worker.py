@@ -58,9 +58,10 @@ class LookWorker:
         steering: Steering | None,
         publish: Callable[[str, Callable[[], Any]], None],
         warn: Callable[[str], None],
+        report_failure: Callable[[Exception, str], None],
     ) -> None:
         self.pipeline, self._steering = pipeline, steering
-        self._publish, self._warn = publish, warn
+        self._publish, self._warn, self._report_failure = publish, warn, report_failure
         self.call: Callable[..., Any] = lambda job, *arguments: job(*arguments)
         self.recorder: Recorder | None = None
         self.calibrations: deque[Calibration] = deque(maxlen=1)  # from outside, for the next look
@@ -78,7 +79,7 @@ class LookWorker:
                 self.recorder.add(gathered.samples(), given)
             except OSError as error:
                 self._can_record = False
-                self._warn(f"the recording ends here: {error.strerror}")
+                self._report_failure(error, "has had to end its recording")
         self.unrecorded += not self._can_record
 
         was_calibrating, refusals = before.calibrating, before.counts["refused_looks"]

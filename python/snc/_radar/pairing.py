@@ -103,6 +103,13 @@ class Pairer:
         while self._held > _KEPT_WINDOWS * (self._length + self._tail):
             self._drop_piece()
 
+    def add_pair(self, pair: Pair, interval: float) -> None:
+        """In place of a burst and its echoes, if they were paired before."""
+        if self._pairs and pair.seconds <= self._pairs[-1].seconds:  # The clock was set again.
+            self._close()
+        self._interval = interval
+        self._gather(pair)
+
     def finish(self) -> None:
         """No more echoes will come, so the last window is as long as it will be."""
         if self._pieces:

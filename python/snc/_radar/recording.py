@@ -2,21 +2,28 @@
 
 import contextlib
 import itertools
+import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._calibration import Calibration, measured_fields
-from .._files import sigmf
-from .._files.safety import reading
+from .._files.safety import ANY_SIZE, reading
+from .._files.sigmf_reader import Dataset
+from .._files.sigmf_writer import Writer
 from .._runtime import arguments as args
 from .._scene import Scene
-from .pairing import LookSamples
+from .pairing import LookSamples, Pair, Pairer
 from .radar import Radar
 
 _VERSION = 1
 _ARRAY = ("num_antennas", "spacing", "positions", "element_gains", "steering_angles_deg")
+
+
+class Look(NamedTuple):
+    samples: LookSamples
+    calibration: Calibration | None  # one that came from outside just before it
 
 
 def _plain(calibration: Calibration | None) -> dict[str, Any] | None:
@@ -38,18 +45,14 @@ def _scene_of(array: dict[str, Any]) -> Scene:
 
 
 class Recorder:
-    """`processing` is the `Pipeline`'s other arguments. The files appear at `close`."""
+    """`processing` is the `Pipeline`'s other arguments. The files appear with the first look."""
 
     def __init__(self, name: args.FilePath, radar: Radar, **processing: Any) -> None:
         settings = radar.settings()
         scene, calibration = settings.pop("scene"), settings.pop("calibration")
         channels, self._frequency = scene.num_antennas + radar.num_receivers, settings["frequency"]
         about = f"{scene.num_antennas} channels as sent, and then {radar.num_receivers} of echoes"
-        self._files = contextlib.ExitStack()
-        self._writer = self._files.enter_context(
-            sigmf.recording(name, channels, settings["sample_rate"], about)
-        )
-        self._writer.fields |= {
+        fields = {
             "core:extensions": [{"name": "snc", "version": "1.0.0", "optional": True}],
             "snc:version": _VERSION,
             "snc:array": _array_of(scene),
@@ -57,6 +60,7 @@ class Recorder:
             "snc:calibration": _plain(calibration),
             "snc:processing": processing,
         }
+        self._writer = Writer(name, channels, settings["sample_rate"], about, fields)
 
     def add(self, samples: LookSamples, calibration: Calibration | None = None) -> None:
         """`calibration` is one that has come from outside since the last look."""
@@ -64,7 +68,6 @@ class Recorder:
         bursts, window, _ = echoes.shape
         padded = np.pad(sent, ((0, 0), (0, window - sent.shape[1]), (0, 0)))
         first = self._writer.samples
-        self._writer.write(np.concatenate([padded, echoes], axis=2).reshape(bursts * window, -1))
         captures = [
             {"core:sample_start": first + k * window, "core:frequency": self._frequency}
             | {"snc:slot": slot}
@@ -77,20 +80,23 @@ class Recorder:
             "window_length": window,
             "calibration": _plain(calibration),
         }
-        self._writer.captures += captures
+        both = np.concatenate([padded, echoes], axis=2).reshape(bursts * window, -1)
+        self._writer.write(both, captures)
+        self._writer.publish()
 
     def close(self) -> None:
-        self._files.close()
+        with contextlib.closing(self._writer):
+            self._writer.finish()
 
 
 class Recording:
     """A damaged or newer one is a ValueError that names it."""
 
     def __init__(self, name: args.FilePath) -> None:
-        document = sigmf.read_metadata(name)
-        fields, self._captures = document["global"], document["captures"]
-        self._meta = f"{sigmf.stem_of(name)}.sigmf-meta"
-        with reading(self._meta):
+        dataset = Dataset(name)
+        fields, self._captures, self._path = dataset.fields, dataset.captures, dataset.path
+        self._was_cut_off = "core:sha512" not in fields
+        with reading(self._path, ANY_SIZE):
             if "snc:radar" not in fields:
                 raise ValueError("it is not a recording of a gr-snc radar")
             if fields["snc:version"] not in range(1, _VERSION + 1):
@@ -108,20 +114,27 @@ class Recording:
                 **fields["snc:radar"],
             )
             self.reference = fields["snc:processing"]["reference"]
+            self.interval = args.real(
+                "interval", self._captures[self._starts[0]]["snc:look"]["interval"]
+            )
             self.equal_chains = bool(fields["snc:processing"]["equal_chains"])
-        self._samples = sigmf.read_samples(name, fields)
+        self._samples = dataset.samples()
 
-    def looks(self) -> Iterator[tuple[LookSamples, Calibration | None]]:
+    def looks(self) -> Iterator[Look]:
         antennas = self.radar.settings()["scene"].num_antennas
         for first, end in itertools.pairwise([*self._starts, len(self._captures)]):
-            with reading(self._meta):
+            with reading(self._path, ANY_SIZE):
                 captures, about = self._captures[first:end], self._captures[first]["snc:look"]
                 window = args.whole("window_length", about["window_length"], 1)
                 length = args.whole("burst_length", about["burst_length"], 1, window)
                 starts = [args.whole("a start", c["core:sample_start"], 0, 2**62) for c in captures]
-                if max(starts) + window > len(self._samples):
-                    raise ValueError("it lists more samples than the data file holds")
-                both = np.array([self._samples[start : start + window].T for start in starts])
+                if max(starts) + window > self._samples.length:
+                    if not (self._was_cut_off and first):
+                        raise ValueError("it lists more samples than the data file holds")
+                    # After a crash of the machine, the metadata may be ahead of the data.
+                    warnings.warn(f"{self._path}: its last looks are missing", stacklevel=1)
+                    return
+                both = np.array([self._samples.read(start, window).T for start in starts])
                 both = both.transpose(0, 2, 1)
                 samples = LookSamples(
                     args.real("seconds", about["seconds"]),
@@ -131,4 +144,21 @@ class Recording:
                     both[..., antennas:],
                 )
                 calibration = Calibration(**about["calibration"]) if about["calibration"] else None
-            yield samples, calibration
+            yield Look(samples, calibration)
+
+
+def regrouped(looks: Iterator[Look], bursts: int, sample_rate: float) -> Iterator[Look]:
+    """The same bursts, in looks of another length."""
+    pairer = Pairer(sample_rate, bursts, tail=0)
+    pending: Calibration | None = None
+    for look in itertools.chain(looks, [None]):
+        if look:
+            (seconds, interval, slots, sent, echoes), calibration = look
+            pending = calibration or pending
+            for slot, burst, window in zip(slots, sent, echoes, strict=True):
+                pairer.add_pair(Pair(seconds + slot * interval, burst.T, window.T), interval)
+        else:
+            pairer.finish()
+        while pairer.looks:
+            yield Look(pairer.looks.popleft().samples(), pending)
+            pending = None

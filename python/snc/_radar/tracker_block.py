@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._calibration import Calibration, calibration_in
-from .._files.sigmf import stem_of
+from .._files.sigmf_writer import stem_of
 from .._runtime import arguments as args
 from .._runtime.python_block import PythonBlock, stacked
 from .._runtime.side_process import SideProcess
@@ -43,7 +43,8 @@ class radar_tracker(PythonBlock):
     reference: calibrate first, on a target that moves at this angle, or on "cable". Connect
         `calibration` to the `pulse_shaper`, and `scene` to the bank source.
     equal_chains: give angles without a calibration, as in a simulation with no faults.
-    record: the name of a SigMF recording of every look that is worked on.
+    record: the name of a SigMF recording of every look that is worked on. If the disk fills, the
+        recording ends and the radar goes on.
     real_time: work in a process of its own, and drop whole looks if that falls behind.
         Otherwise it works on every look, and holds up its inputs meanwhile.
 
@@ -70,7 +71,9 @@ class radar_tracker(PythonBlock):
         wide_every = args.whole("wide_every", wide_every, 0 if wide_every == 0 else 3)
         pipeline = Pipeline(radar, reference, bool(equal_chains))
         steering = Steering(settings["scene"], wide_every) if steer else None
-        self._worker = LookWorker(pipeline, steering, self._publish_if_heard, self._warn)
+        self._worker = LookWorker(
+            pipeline, steering, self._publish_if_heard, self._warn, self._report_failure
+        )
         self._record, self._real_time, self._runs = record, bool(real_time), 0
         self._reference, self._equal_chains = reference, bool(equal_chains)
         super().__init__(antennas + radar.num_receivers)

@@ -10,4 +10,5 @@ if problem := installation.gnuradio_problem():
 try:
     native: Any = importlib.import_module(".._native", __package__)
 except ImportError as error:
+    installation.pass_on_interrupt(error)
     raise ImportError(installation.extension_problem(error)) from error

@@ -16,6 +16,12 @@ _USE_SYSTEM_PYTHON = (
 )
 
 
+def pass_on_interrupt(error: BaseException, printed: str = "") -> None:
+    """A compiled module turns a Ctrl-C during its import into an ImportError."""
+    if "KeyboardInterrupt" in f"{error} {error.__cause__!r} {error.__context__!r} {printed}":
+        raise KeyboardInterrupt from None
+
+
 def gnuradio_problem() -> str | None:
     """Why `from gnuradio import gr` fails in this interpreter; None if it works."""
     printed = io.StringIO()  # A wrong NumPy prints pages, which would bury the cure.
@@ -23,6 +29,7 @@ def gnuradio_problem() -> str | None:
         with contextlib.redirect_stderr(printed):
             importlib.import_module("gnuradio.gr")
     except (ImportError, AttributeError, ValueError) as error:
+        pass_on_interrupt(error, printed.getvalue())
         numpy, causes = sys.modules.get("numpy"), f"{error} {error.__cause__} {printed.getvalue()}"
         if numpy and re.search(r"_ARRAY_API|multiarray|ABI version|API version|dtype size", causes):
             return (

@@ -1,14 +1,31 @@
 """The progress bar."""
 
 import contextlib
+import functools
+import sys
+import threading
 from collections.abc import Callable, Iterator
+from typing import Any
+
+
+@functools.cache
+def _bar_class() -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # A thread could hold a lock at the moment when a sweep forks.
+
+    Bar.set_lock(threading.RLock())  # tqdm's own is shared with workers, which may die holding it.
+    return Bar
+
+
+def print_beside_bars(line: str) -> None:
+    _bar_class().write(line, sys.stderr)
 
 
 @contextlib.contextmanager
 def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, int], None]]:
-    from tqdm import tqdm
-
-    with tqdm(
+    with _bar_class()(
         desc=label,
         leave=False,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",

@@ -9,10 +9,12 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from .signals import signals_blocked
+
 _NICENESS = 10
 _SERVER = f"""
 import importlib, os, pickle, signal, socket, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)  # It ends when its parent hangs up.
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)
 os.nice({_NICENESS})
 link = socket.socket(fileno=int(sys.argv[1])).makefile("rwb")
 sys.path[:] = pickle.load(link)
@@ -38,7 +40,7 @@ class SideProcess:
 
     def _open(self) -> None:
         ours, theirs = socket.socketpair()
-        with ours, theirs:
+        with ours, theirs, signals_blocked():  # The child ends only when its parent hangs up.
             # Idle BLAS threads would spin on the cores that the parent needs.
             self._child = subprocess.Popen(
                 [sys.executable, "-I", "-c", _SERVER, str(theirs.fileno()), *self._modules],

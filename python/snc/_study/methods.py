@@ -1,5 +1,6 @@
 """The precoders that a sweep compares: ours by name, the baselines, and a user's functions."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ from .._bank import Bank
 from .._precode import run_precoder, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.extension import native
+from .._scene import Scene
 from .baselines import augmented_lagrangian, phase_only_zero_forcing
 
 Method = str | Callable[..., Any]
@@ -29,6 +31,8 @@ def _wanted_by(function: Callable[..., Any], offered: dict[str, Any]) -> dict[st
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return offered
     for parameter in parameters[2:]:
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            continue
         if parameter.default is parameter.empty and parameter.name not in offered:
             raise ValueError(
                 f"a precoder takes (channel, symbols) and any of {', '.join(offered)}, but this "
@@ -43,7 +47,21 @@ def _checked_frame(name: str, result: Any, shape: tuple[int, int]) -> np.ndarray
         raise ValueError(f"{name} must return (slots, antennas) = {shape}, not {samples.shape}")
     if not np.isfinite(samples).all():
         raise ValueError(f"{name} returned NaN or infinity")
-    return samples.reshape(shape)
+    return samples.reshape(shape).copy()  # The precoder may write to its array again.
+
+
+def _frame_by(
+    name: str, function: Callable[..., Any], arrays: tuple[np.ndarray, ...], given: dict[str, Any]
+) -> Any:
+    """The function gets copies, so that what it changes reaches no other trial or precoder."""
+    own = {key: v if isinstance(v, Bank | Scene) else copy.copy(v) for key, v in given.items()}
+    try:
+        return function(*map(np.copy, arrays), **own)
+    except (SystemExit, StopIteration, GeneratorExit) as error:  # These would end it in silence.
+        raise RuntimeError(f"the precoder {name} raised {error!r}") from error
+    except Exception as error:
+        vars(error).setdefault("__notes__", []).append(f"in the precoder {name}")
+        raise
 
 
 def samples_by(
@@ -74,7 +92,7 @@ def samples_by(
     shape = (scene.frame_length, scene.num_antennas)
     return np.concatenate(
         [
-            _checked_frame(name, function(channel.copy(), frame.copy(), **given), shape)
-            for channel, frame in zip(channels, symbols, strict=True)
+            _checked_frame(name, _frame_by(name, function, problem, given), shape)
+            for problem in zip(channels, symbols, strict=True)
         ]
     )

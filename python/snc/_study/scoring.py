@@ -125,17 +125,39 @@ def _radar_costs(scene: Scene, samples: np.ndarray, cost: Cost | None) -> np.nda
     return np.array([cost_of_frame(cost, f) if np.isfinite(f).all() else np.nan for f in frames])
 
 
-def _warn_unless_psk(symbols: np.ndarray, psk_order: int) -> None:
-    for user, column in enumerate(symbols.T):
-        phases = np.angle(column[column != 0])
-        steps = (phases - phases[:1]) * psk_order / (2 * np.pi)
-        if (abs(steps - np.rint(steps)) > 0.05).any():
-            advise(
-                "symbols",
-                f"user {user}'s symbols are not the {psk_order}-PSK that psk_order states, so "
-                "they are scored against the wrong sectors",
-            )
-            return
+def _about_margins(result: Score, options: Any) -> str:
+    slots, missed = int(result.symbols.any(axis=1).sum()), ~result.served
+    if 2 * missed.sum() <= slots:
+        return ""
+    problem = native.most_slots_miss(missed.sum(), slots)
+    least = np.quantile(np.nanmin(result.margins[missed], axis=1), 0.1)
+    if not least > 0:
+        return (
+            f"{problem}, and some symbols leave their sector, which no noise_power or snr_db would "
+            "mend. Check that the samples were made for these symbols, and for y = H x with no "
+            "conjugate on this channel"
+        )
+    lowered = native.lowered_settings(options, math.ceil(0.1 - 20 * math.log10(least)))
+    return f"{problem}. Most would meet it with {lowered}; give the precoder's own values"
+
+
+def _about_nulls(result: Score) -> str:
+    if not result.scene.null_deg:
+        return ""
+    excess_db = (result.null_levels_db - result.scene.null_db).max(axis=1)
+    if not (broken := np.sum(excess_db > 10 * math.log10(native.null_tolerance))):
+        return ""
+    return (
+        f"{broken} of {len(excess_db)} slots break a null, by up to {math.ceil(excess_db.max())} "
+        "dB. Raise null_db, or check that the precoder was given the nulls"
+    )
+
+
+def _warn_of_findings(review: Any, result: Score, options: Any) -> None:
+    """The cures are not those of `precode`, since these samples will not be solved again."""
+    advise("symbols", review.about_symbols())
+    advise("margins", _about_margins(result, options))
+    advise("nulls", _about_nulls(result))
 
 
 def as_radar_bank(radar: Any) -> Bank:
@@ -158,7 +180,7 @@ def score(
 
     `radar` is a bank, a bank file, or a scene, for which a bank is then designed.
     `cost` is needed to score the radar under a cost of your own, and is given each frame with its
-    slots at unit mean power. The other arguments are those of `precode`.
+    slots at unit mean power. The other arguments, and the warnings, are those of `precode`.
     """
     options = args.options_among(native.PrecoderOptions(), locals())
     if cost is not None and isinstance(radar, Scene):
@@ -175,9 +197,23 @@ def score(
     for name, values in (("channel", channel), ("symbols", symbols), ("samples", samples)):
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity")
+    review = native.Review(antennas, symbols.shape[1], options)
+    review.observe_symbols(symbols)
+    result = measure(bank, channel, symbols, samples, options, coherence, cost)
+    _warn_of_findings(review, result, options)
+    return result
 
-    _warn_unless_psk(symbols, options.psk_order)
 
+def measure(
+    bank: Bank,
+    channel: np.ndarray,
+    symbols: np.ndarray,
+    samples: np.ndarray,
+    options: Any,
+    coherence: int,
+    cost: Cost | None,
+) -> Score:
+    """As `score`, for arguments that have been checked, and without its warnings."""
     snapshots = channel.reshape(-1, *channel.shape[-2:])
     received = np.empty(symbols.shape, complex)
     for snapshot, first in zip(snapshots, range(0, len(samples), coherence), strict=False):

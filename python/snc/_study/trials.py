@@ -2,9 +2,8 @@
 
 import contextlib
 import dataclasses
-import multiprocessing
-import signal
-from collections.abc import Callable, Iterable, Mapping
+import random
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +11,12 @@ import numpy as np
 from .._bank import Bank
 from .._link import psk
 from .._own_cost import Cost
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._runtime.forked import announce, run_forked
 from .._sim.channels import ChannelModel
 from .methods import Method, samples_by
-from .scoring import Score, score
+from .scoring import Score, measure
 
 _TRIALS_PER_JOB = 10
 
@@ -37,6 +39,19 @@ class Part(NamedTuple):
     channels: np.ndarray
     symbols: np.ndarray
     samples: dict[str, np.ndarray]
+
+
+@contextlib.contextmanager
+def _global_generators_at(seed: int) -> Iterator[None]:
+    """Forked workers would otherwise all draw the same numbers from `np.random` and `random`."""
+    numpy_state, python_state = np.random.get_state(), random.getstate()
+    np.random.seed(seed)
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,25 +77,26 @@ class Trials:
         rng = np.random.default_rng([self.seed, trials[0]])
         shape = (len(trials), bank.scene.frame_length, channels.shape[1])
         symbols = psk.random_symbols(rng, link["psk_order"], *shape)
-        samples = {
-            name: samples_by(name, method, bank, channels, symbols, link)
-            for name, method in self.methods.items()
-        }
+        samples, global_seed = {}, int(rng.integers(2**32))
+        for name, method in self.methods.items():
+            announce(f"the precoder {name}")
+            with _global_generators_at(global_seed):
+                samples[name] = samples_by(name, method, bank, channels, symbols, link)
         return Part(channels, np.concatenate(symbols), samples)
 
     def _scores(self, point: Point, parts: list[Part]) -> dict[str, Score]:
         channels = np.concatenate([part.channels for part in parts])
         symbols = np.concatenate([part.symbols for part in parts])
-        margin = {name: value for name, value in point.link.items() if name != "amplitude"}
+        options = args.filled(native.PrecoderOptions(), **point.link)
         return {
-            name: score(
+            name: measure(
                 point.bank,
                 channels,
                 symbols,
                 np.concatenate([part.samples[name] for part in parts]),
-                coherence=point.bank.scene.frame_length,
-                cost=self.cost,
-                **margin,
+                options,
+                point.bank.scene.frame_length,
+                self.cost,
             )
             for name in self.methods
         }
@@ -94,28 +110,17 @@ class Trials:
             for value in self.points
             for first in range(0, self.count, _TRIALS_PER_JOB)
         ]
-        finished: dict[Any, list[Part]] = {value: [] for value in self.points}
-        with contextlib.ExitStack() as stack:
-            parts: Iterable[Part] = (self.run_part(*job) for job in jobs)
-            if processes != 1:  # Forked workers inherit functions that could not be pickled.
-                pool = multiprocessing.get_context("fork").Pool(processes or None, _adopt, [self])
-                parts = stack.enter_context(pool).imap(_run_adopted, jobs)
-            for index, part in enumerate(parts):
-                finished[jobs[index][0]].append(part)
-                progress(index + 1, len(jobs))
-        return {value: self._scores(self.points[value], done) for value, done in finished.items()}
-
-
-_adopted: list[Trials] = []  # in a worker
-
-
-def _adopt(trials: Trials) -> None:
-    """The parent ends its workers, by SIGTERM, when it leaves the pool."""
-    _adopted.append(trials)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-def _run_adopted(job: tuple[Any, range]) -> Part:
-    return _adopted[0].run_part(*job)
+        parts: dict[int, Part] = {}
+        finishing = (
+            ((number, self.run_part(*job)) for number, job in enumerate(jobs))
+            if processes == 1
+            else run_forked(lambda number: self.run_part(*jobs[number]), len(jobs), processes)
+        )
+        with contextlib.closing(finishing):
+            for number, part in finishing:
+                parts[number] = part
+                progress(len(parts), len(jobs))
+        by_value: dict[Any, list[Part]] = {value: [] for value in self.points}
+        for number, (value, _) in enumerate(jobs):
+            by_value[value].append(parts[number])
+        return {value: self._scores(self.points[value], done) for value, done in by_value.items()}

@@ -1,0 +1,94 @@
+"""Makes Ctrl-C, SIGTERM and SIGHUP end a command at any moment, and lets it clean up."""
+
+import _thread
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from types import FrameType
+from typing import Any
+
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+INTERRUPTED = 130  # the exit status
+_REPEAT_SECONDS = 0.05
+_CLEAN_UP_SECONDS = 10.0
+
+
+class _Interrupt(KeyboardInterrupt):
+    """Ours, as opposed to one that a user's code raised."""
+
+
+def _say_nothing(*swallowed: Any) -> None:
+    pass
+
+
+def _is_cleaning_up() -> bool:
+    """Whether this thread is in an `except`, `finally` or `__exit__` because of an interrupt."""
+    error = sys.exc_info()[1]
+    while error and not isinstance(error, _Interrupt):
+        error = error.__context__
+    return error is not None
+
+
+class Interruptible:
+    """Within it, those signals raise KeyboardInterrupt, and it is sure to be the way out.
+
+    Python ignores an exception in a finaliser, and libraries swallow one or turn it into another.
+    So it is raised again and again, though never in the clean-up that it has caused. If even that
+    is stuck, the process ends. A signal that the process was told to ignore stays ignored.
+    """
+
+    def __init__(self) -> None:
+        self._has_come = self._has_left = False
+        self._repeating = threading.Lock()
+
+    def __enter__(self) -> None:
+        self._hooks = sys.unraisablehook, sys.excepthook
+        self._handlers = {
+            told: signal.signal(told, self._handle)
+            for told in ENDING_SIGNALS
+            if signal.getsignal(told) != signal.SIG_IGN
+        }
+
+    def __exit__(self, *error: Any) -> None:
+        self._has_left = True
+        with self._repeating:
+            for told, handler in self._handlers.items():
+                signal.signal(told, handler)
+        sys.unraisablehook, sys.excepthook = self._hooks
+        if self._has_come:
+            raise KeyboardInterrupt
+
+    def _handle(self, told: int, frame: FrameType | None) -> None:
+        if not self._has_come:
+            self._has_come = True
+            sys.unraisablehook, sys.excepthook = _say_nothing, _say_nothing
+            self._repeating.acquire()
+            # Not a threading.Thread, whose locks the interrupted code may hold.
+            _thread.start_new_thread(self._repeat, (threading.get_ident(), told))
+        is_leaving = self._has_left or (frame and frame.f_code is self.__exit__.__code__)
+        if not is_leaving and not _is_cleaning_up():
+            raise _Interrupt
+
+    def _repeat(self, main_thread: int, told: int) -> None:
+        deadline = time.monotonic() + _CLEAN_UP_SECONDS
+        while not self._has_left:
+            if time.monotonic() > deadline:
+                os._exit(INTERRUPTED)
+            signal.pthread_kill(main_thread, told)
+            time.sleep(_REPEAT_SECONDS)
+        self._repeating.release()
+
+
+@contextlib.contextmanager
+def signals_blocked() -> Iterator[None]:
+    """For starting a child, which inherits the block and so cannot be caught unprepared."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    try:
+        signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
