@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +10,8 @@ import numpy as np
 import pytest
 from harness import (
     BUILD,
-    ROOT,
+    bench_recipes,
+    commands,
     exchange_datagrams,
     free_port,
     free_udp_pair,
@@ -24,10 +24,7 @@ from harness import (
 pytestmark = pytest.mark.real_time
 
 MOVING = {"doppler_hz": 2, "chain_deg": 50}
-SAMPLES = re.findall(
-    r"```sh\n(.*?)```(?:[^`]*```text\n(.*?)```)?", (ROOT / "docs/bench.md").read_text(), re.DOTALL
-)
-*RECIPES, (TWO_TERMINALS, _) = SAMPLES
+*RECIPES, (TWO_TERMINALS, _) = bench_recipes()[:5]  # The radar's run in test_radar_usrp.py.
 TUNED = ["--frequency", "2.4e9"]
 
 
@@ -38,7 +35,9 @@ def bench(monkeypatch):
     monkeypatch.setenv("X310S", radio("x310", boards=2, stall_burst=100, **MOVING))
     monkeypatch.setenv("USERS", radio("b210", serial="u", **MOVING))
     for user in range(2):
-        Path(f"file{user}").write_bytes(np.random.default_rng(user).bytes(100000))
+        Path(f"file{user}").write_bytes(
+            np.random.default_rng(user).bytes(100000 if user else 20192)
+        )
 
 
 @pytest.fixture
@@ -53,11 +52,6 @@ def background():
     for process in started:
         process.kill()
         process.wait()
-
-
-def commands(sample):
-    lines = os.path.expandvars(sample).replace("\\\n", "").splitlines()
-    return [shlex.split(line)[1:] for line in lines]
 
 
 def wording(text):
@@ -78,12 +72,14 @@ def test_a_recipe_prints_what_the_guide_shows(sample, shown, feedback):
         assert Path(name).read_bytes() == Path(name.replace("got", "file")).read_bytes()
 
 
-def test_datagrams_reach_users_on_a_radio_of_their_own(feedback, background):
+def test_datagrams_of_every_size_reach_users_on_a_radio_of_their_own(feedback, background):
     first_in, first_out = free_udp_pair(), free_udp_pair()
     sample = TWO_TERMINALS.replace("5001,5002", f"{first_in},{first_in + 1}")
     for command in commands(sample.replace("6001,6002", f"{first_out},{first_out + 1}")):
         background(BUILD / "bin/gr_snc", *command, feedback)
-    exchange_datagrams([first_in, first_in + 1], [first_out, first_out + 1])
+    # Around what a packet holds at each rate, and the least and the most that UDP carries.
+    sizes = [1, 192, 65507, *(size + k for size in (155, 241, 326, 369, 433, 498) for k in (0, 1))]
+    exchange_datagrams([first_in, first_in + 1], [first_out, first_out + 1], sizes)
 
 
 def test_receive_shows_what_it_hears_before_anything_decodes(feedback, background):
@@ -92,7 +88,7 @@ def test_receive_shows_what_it_hears_before_anything_decodes(feedback, backgroun
         radio("b210", ppm=2, loss_db=5),
         "--antennas=2",
         "--users=1",
-        "--coding=none",
+        "--payload-length=900",
     ]
     background(BUILD / "bin/gr_snc", "transmit", *array, *TUNED, feedback)
     wait_until(Path("air").exists)
@@ -101,7 +97,7 @@ def test_receive_shows_what_it_hears_before_anything_decodes(feedback, backgroun
         "receive", "--user=0", *user, *TUNED, "--seconds=2", "--gain-db=25", feedback
     ).splitlines()[-1]
     level, offset = re.fullmatch(
-        r"user 0: level (.*) dBFS, clipped 0.0%, offset (.*) Hz, bursts 0; .*coding 'none'.*", last
+        r"user 0: level (.*) dBFS, clipped 0.0%, offset (.*) Hz, bursts 0; .*sizes differ", last
     ).groups()
     assert -30 < float(level) < -10 and float(offset) == pytest.approx(9600, abs=300)
 

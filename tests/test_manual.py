@@ -1,4 +1,4 @@
-"""The bench guide's commands run in test_usrp.py, and the install page's in `./run check`."""
+"""The bench guide's commands run in test_bench.py, and the install page's in `./run check`."""
 
 import os
 import re

@@ -1,21 +1,33 @@
 """The radar through the real gr-uhd, on test devices with random chains and an unknown delay."""
 
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import BUILD, free_port, gr_snc, radio, radio_log
+from harness import bench_recipes, commands, free_port, gr_snc, radio, radio_log, start, wait_until
 
 from gnuradio import snc
 
 pytestmark = pytest.mark.real_time
 
-WALKER = {"reflectors": "14:1.2:-25:3/45:0:10:30"}
-FILES = ["--send", "file0", "file1"]
-SAVED = ["--save", "got0", "got1"]
+WALKER = {"reflectors": "14:1.2:-25:10/45:0:10:30"}
+AHEAD = {"reflectors": "14:1.2:0:10/45:0:35:30"}  # as the bench guide has its reader walk
+ON_A_B210, ON_X310S, ON_CABLES = (sample for sample, _ in bench_recipes()[5:])
+
+
+@pytest.fixture(autouse=True)
+def bench(monkeypatch):
+    monkeypatch.setenv("FREQ", "2.4e9")
+    monkeypatch.setenv("USERS", radio("b210", serial="u", ppm=-1))
+
+
+@pytest.fixture
+def feedback():
+    return f"--feedback=tcp://127.0.0.1:{free_port()}"
 
 
 @pytest.fixture
@@ -27,56 +39,90 @@ def files():
         assert Path(f"got{user}").read_bytes() == Path(f"file{user}").read_bytes()
 
 
-def tracked(*options):
-    """Checks that the walker is track 1 in every look but the first, and is alone."""
-    run = json.loads(gr_snc("radar", *options, *FILES, "--json", "--picture="))
-    assert len(run["looks"]) >= 3
-    for look in run["looks"][1:]:
+def tracked(command, angle=0, until=lambda: True):
+    """Runs the radar until it has tracked for three looks after `until` holds, and then presses
+    Ctrl-C. Checks that the walker is track 1, and alone, from the first two looks in a row on.
+    """
+
+    def looks_with_tracks():
+        assert process.poll() is None
+        return Path("printed").read_text().count('"tracks": [{')
+
+    with open("printed", "w") as printed, start([*command, "--json"], stdout=printed) as process:
+        try:
+            wait_until(lambda: looks_with_tracks() and until())
+            wanted = looks_with_tracks() + 3
+            wait_until(lambda: looks_with_tracks() >= wanted)
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 130
+    run = json.loads(Path("printed").read_text())
+    gaps = np.diff([look["seconds"] for look in run["looks"]])
+    for look in run["looks"][1 + np.argmax(gaps < 1.5 * gaps.min()) :]:
         (track,) = look["tracks"]
         assert track["number"] == 1
         assert track["range_m"] == pytest.approx(14 + 1.2 * look["seconds"], abs=3)
         assert track["speed_mps"] == pytest.approx(1.2, abs=0.1)
-        assert track["angle_deg"] == pytest.approx(-25, abs=3)
+        assert track["angle_deg"] == pytest.approx(angle, abs=3)
     return run
 
 
-def test_x310s_serve_two_users_and_track_through_an_overflow_and_a_stall(files):
+def files_have_arrived():
+    saved = [Path(f"got{user}") for user in range(2)]
+    return all(path.exists() and path.stat().st_size == 30000 for path in saved)
+
+
+def test_the_guides_x310s_serve_two_users_and_track_through_an_overflow_and_a_stall(
+    files, feedback, monkeypatch
+):
     faults = {"overflow_at": 150, "late_window": 20, "stall_burst": 260}
-    address = radio("x310", boards=3, echo_channels=4, chain_seed=5, log="log", **WALKER, **faults)
-    options = ["--address", address, "--frequency=2.4e9", "--interval=8e-3", "--look=32"]
-    options += ["--clock-source=external", "--time-source=external", "--payload-length=512"]
-    options += ["--reference=-25", "--steer", "--local-users=0,1", *SAVED, "--seconds=5"]
-    run = tracked(*options, f"--feedback=tcp://127.0.0.1:{free_port()}")
+    address = radio("x310", boards=2, echo_channels=2, chain_seed=5, log="log", **AHEAD, **faults)
+    monkeypatch.setenv("X310S", address)
+    run = tracked(
+        [*commands(ON_X310S)[0], feedback],
+        until=lambda: files_have_arrived() and len(radio_log("burst")) > 300,
+    )
     delays = [float(delay) for (delay,) in radio_log("delay")]
     assert len(set(delays)) > 1 and run["stats"]["delay"] == pytest.approx(delays[-1], abs=0.3)
     assert radio_log("overflow") and run["stats"]["unpaired_bursts"] > 0
 
 
-def test_a_b210_is_calibrated_on_cables_and_serves_users_on_another_radio(files):
-    array = {"echo_channels": 2, "chain_seed": 3, "skew_ns": 100}
-    link = ["--frequency=2.4e9", "--antennas=2", "--symbol-rate=1e6", "--payload-length=512"]
-    looks = ["--interval=8e-3", "--look=32"]
-    cables = ["--address", radio("b210", room="cable", log="log", **array), "--reference=cable"]
-    gr_snc("calibrate", "-o", "cal", *cables, "--radar-channels=0,1", *link, *looks)
-    found, chains = snc.load_calibration("cal"), np.array(radio_log("chains")[:2], float)
+def test_the_guides_b210_tracks_and_serves_users_on_another_radio(files, feedback, monkeypatch):
+    monkeypatch.setenv("B210", radio("b210", echo_channels=2, chain_seed=3, skew_ns=100, **AHEAD))
+    users, radar = commands(ON_A_B210)
+    with start([*users, feedback]) as receiver:
+        try:
+            run = tracked([*radar, feedback, "--record=run"], until=files_have_arrived)
+        finally:
+            receiver.terminate()
+    assert receiver.returncode == 130
+    replay = json.loads(gr_snc("radar", "run", "--json", "--picture="))["looks"]
+    assert replay[: len(run["looks"])] == run["looks"]
+
+
+def test_the_guides_calibration_on_cables_gives_the_radar_its_angles(feedback, monkeypatch):
+    array = {"boards": 2, "echo_channels": 2, "chain_seed": 3, "skew_ns": 20}
+    monkeypatch.setenv("X310S", radio("x310", room="cable", log="log", **array))
+    gr_snc(*commands(ON_CABLES)[0])
+    found, chains = snc.load_calibration("chains.npz"), np.array(radio_log("chains")[:2], float)
     truth = chains[1] - chains[0]
     for side, phases, delays in (
         (0, found.phases_deg, found.delays),
         (2, found.receive_phases_deg, found.receive_delays),
     ):
         assert abs(np.angle(np.exp(1j * (np.radians(phases[1]) - truth[side])))) < 0.02
-        assert np.diff(delays)[0] == pytest.approx(truth[side + 1] * 1e6, abs=0.01)
+        assert np.diff(delays)[0] == pytest.approx(truth[side + 1] * 5e6, abs=0.01)
+    options = ["--address", radio("x310", **array, **WALKER), "--frequency=2.4e9"]
+    options += ["--interval=8e-3", "--look=32"]
+    options += ["--clock-source=external", "--time-source=external", "--radar-channels=0,1"]
+    tracked(["radar", *options, "--calibration=chains.npz", feedback], -25)
 
-    link.append(f"--feedback=tcp://127.0.0.1:{free_port()}")
-    users = ["receive", "--address", radio("b210", serial="u", ppm=-1), "--user=0,1", *SAVED]
-    with subprocess.Popen([BUILD / "bin/gr_snc", *users, *link]) as receiver:
-        try:
-            address = radio("b210", **array, **WALKER)
-            options = ["--address", address, "--calibration=cal", "--seconds=3", "--record=run"]
-            run = tracked(*options, *link, *looks)
-        finally:
-            receiver.terminate()
-    assert json.loads(gr_snc("radar", "run", "--json", "--picture="))["looks"] == run["looks"]
+
+def test_a_radar_without_windows_holds_still_echoes_still_on_a_ubx(feedback):
+    options = ["--address", radio("x310", echo_channels=2, **WALKER), "--frequency=2.4e9"]
+    options += ["--antennas=2", "--symbol-rate=1e6", "--interval=1.7e-3", "--equal-chains"]
+    run = tracked(["radar", *options, "--look=128", feedback], -25)
+    assert run["stats"]["refused_looks"] == 0
 
 
 DRIVE = """
