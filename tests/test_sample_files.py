@@ -148,3 +148,12 @@ def test_real_parts_without_imaginary_ones_are_asked_about(header):
     with pytest.raises(ValueError, match="no imaginary"):
         snc.load_channel("h.csv")
     assert snc.load_channel("h.csv", columns="real").flat[-1] == -0.4
+
+
+@pytest.mark.parametrize("size", [0.7, 0.9, 1, 0.5**0.5])
+def test_a_dat_file_is_raw_or_text_by_what_it_holds(size):
+    symbols = size * np.array([[1 + 1j, 1 - 1j], [-1 - 1j, 1 + 1j]] * 9)
+    symbols.astype("<c8").tofile("raw.dat")
+    np.savetxt("text.dat", symbols, delimiter=",")
+    for name in "raw.dat", "text.dat":
+        np.testing.assert_allclose(next(SymbolFile(name, 2).blocks(99)), symbols, 1e-6)

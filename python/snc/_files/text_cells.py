@@ -26,9 +26,11 @@ def _decoded(data: bytes) -> str:
 
 
 def is_text(head: bytes) -> bool:
-    """Of a file's first bytes. Samples can hold no control character, but are not mostly ASCII."""
+    """Whether a file's first bytes could be a table of numbers. Raw samples can be printable, as
+    0.7 is "333?", but are then hardly parted by separators."""
     text = _decoded(head)
-    return not _CONTROL.search(text) and len(re.findall(r"[\s -~]", text)) > 0.75 * len(text)
+    is_printable = not _CONTROL.search(text) and 2 * len(re.findall(r"[\s -~]", text)) > len(text)
+    return is_printable and bool(re.search(r"[\s,;]", text))
 
 
 def read_text(path: FilePath) -> str:

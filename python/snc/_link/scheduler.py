@@ -197,11 +197,8 @@ class burst_scheduler(QueuedBlock):
         self._plan_from(self._items)
         self._items += self._format.payload_length
         with self._planning:
-            try:
-                for outbox in self._outboxes:
-                    outbox.refresh()
-            except OSError as error:  # It is no fault of the message that is being handled.
-                self._fail(error)
+            for outbox in self._outboxes:
+                outbox.refresh()
             self._planned.append((self._planner.plan(self._number), start))
         self._allowed -= 1
         self._number += 1

@@ -1,6 +1,7 @@
 """Empties a receiver as its flowgraph stops, so that the next run begins with its own samples."""
 
 import time
+import weakref
 
 from .._runtime.python_block import PythonBlock
 from .radio import START_SECONDS, Radio
@@ -11,12 +12,13 @@ class Drainer(PythonBlock):
 
     def __init__(self, radio: Radio) -> None:
         super().__init__()
-        self._radio = radio
+        self._radio = weakref.ref(radio)  # A block is freed late, and would keep the radio open.
         self._listen("events", lambda message: None)
 
     def _prepare(self) -> None:
         self._on_stop.callback(self._drain, time.monotonic() + START_SECONDS)
 
     def _drain(self, streams_by: float) -> None:
-        self._radio.usrp.stop()  # Its own thread may not have come to that yet.
-        self._radio.drain(streams_by - time.monotonic())
+        if radio := self._radio():
+            radio.usrp.stop()  # Its own thread may not have come to that yet.
+            radio.drain(streams_by - time.monotonic())

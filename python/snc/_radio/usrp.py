@@ -150,8 +150,8 @@ class usrp_user_source(HierBlock):
                 self._windower.set_min_output_buffer(port, room)
             self._expose_input(self._windower, "due")
         elif "async_msgs" in pmt.to_python(self.usrp.message_ports_out()):  # Early 3.10 lacks it.
-            self._drainer = Drainer(radio)
-            self.msg_connect(self.usrp, "async_msgs", self._drainer, "events")
+            self._radio = radio
+            self.msg_connect(self.usrp, "async_msgs", Drainer(radio), "events")
         for port in range(len(radio.channels)):
             sink = (self, port) if port < outputs else blocks.null_sink(gr.sizeof_gr_complex)
             self.connect((self._windower or self.usrp, port), sink)

@@ -57,14 +57,16 @@ def _serve(job: Callable[[int], Any], link: Connection, parents_ends: list[Conne
 
 class _Worker:
     def __init__(self, job: Callable[[int], Any], others: list["_Worker"]) -> None:
-        self.link, theirs = multiprocessing.Pipe()
+        self.link, self._theirs = multiprocessing.Pipe()
         ends = [self.link, *(other.link for other in others)]
         self._process = multiprocessing.get_context("fork").Process(
-            target=_serve, args=(job, theirs, ends)
+            target=_serve, args=(job, self._theirs, ends)
         )
         self.number: int | None = None  # of the job in hand
         self._activity = "a job"
-        with theirs, signals_blocked():
+
+    def start(self) -> None:
+        with self._theirs, signals_blocked():
             self._process.start()
 
     def give(self, number: int | None) -> None:
@@ -98,6 +100,8 @@ class _Worker:
 
     def end(self) -> None:
         self.link.close()
+        if not self._process.pid:
+            return
         try:
             self._process.join(_EXIT_SECONDS if self.number is None else 0)
         finally:
@@ -117,6 +121,7 @@ def run_forked(
         for _ in range(min(processes or len(os.sched_getaffinity(0)), count)):
             workers.append(_Worker(job, workers))
             stack.callback(workers[-1].end)
+            workers[-1].start()
             workers[-1].give(next(waiting))
         while busy := {w.number: w for w in workers if w.number is not None}:
             wait([worker.link for worker in busy.values()], _POLL_SECONDS)

@@ -112,6 +112,8 @@ class PythonBlock(gr.basic_block, KeptAlive):
             try:
                 native.require_well_formed(message)
                 handler(message)
+            except OSError as error:  # A file that cannot be used is no fault of the message.
+                self._fail(error)
             except Exception as error:  # It would end the block's thread and hang the flowgraph.
                 self._refuse(f"a {port} message", error)
 

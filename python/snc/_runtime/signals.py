@@ -57,7 +57,7 @@ class Interruptible:
         self._has_left = True
         with self._repeating:
             for told, handler in self._handlers.items():
-                signal.signal(told, handler)
+                signal.signal(told, handler or signal.SIG_DFL)
         sys.unraisablehook, sys.excepthook = self._hooks
         if self._has_come:
             raise KeyboardInterrupt

@@ -197,6 +197,7 @@ def score(
     for name, values in (("channel", channel), ("symbols", symbols), ("samples", samples)):
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity")
+    args.real("the magnitude of channel", float(abs(channel).max()), 0, native.limits["gain"])
     review = native.Review(antennas, symbols.shape[1], options)
     review.observe_symbols(symbols)
     result = measure(bank, channel, symbols, samples, options, coherence, cost)
