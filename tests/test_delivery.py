@@ -133,6 +133,7 @@ def test_a_restarted_receiver_keeps_its_file_and_saves_the_rest_beside_it(burst)
     first, rest = Path("got0").read_bytes(), Path("got0.1").read_bytes()
     assert data.startswith(first) and data.endswith(rest) and len(first + rest) >= len(data)
     assert (again.stats()["files"], again.stats()["incomplete_files"]) == (0, 1)
+    assert again.stats()["saving_to"] == "got0.1"
 
 
 @both_codings

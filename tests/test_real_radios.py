@@ -14,8 +14,6 @@ from gnuradio import blocks, gr, snc
 from gnuradio.snc._runtime.graphs import connect_streams
 from gnuradio.snc._runtime.messages import time_tuple
 
-pytestmark = pytest.mark.real_time
-
 BURST = snc.BurstFormat(2, 1, payload_length=256)
 LENGTH, SPARE = 4 * BURST.length, 100  # samples in a burst, and that a window has beyond that
 
@@ -91,6 +89,7 @@ class Loop:
         return np.array([samples[first : first + LENGTH + 200 + SPARE] for first in firsts])
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize(
     ("profile", "rate", "windows"),
     [("b210", 10e6, True), ("x310", 4e6, False), ("x310", 4e6, True), ("x310", 100e6, True)],
@@ -121,6 +120,7 @@ def test_an_n210_without_a_pps_keeps_its_own_time():
     assert radio_log("time_now") and not radio_log("time_pps")
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize(("gap", "zeros"), [(0, 0), (4, 8), (64, 133)])
 @pytest.mark.parametrize("key", ["", "length"])
 def test_zeros_never_run_into_the_next_burst(gap, zeros, key):

@@ -69,7 +69,7 @@ def test_archives_load_and_one_of_several_recordings_can_be_chosen(packing):
 def test_the_reference_librarys_archive_and_a_foreign_data_file_load():
     write(captures=[{"core:sample_start": 0}], sha512=None)
     sigmf.fromfile("x").archive("packed.sigmf")
-    np.testing.assert_allclose(read("packed.sigmf"), VALUES, atol=1e-6)
+    np.testing.assert_allclose(read("packed"), VALUES, atol=1e-6)
     data = b"head" + stored(VALUES[:2], "cf32_le") + b"hh" + stored(VALUES[2:], "cf32_le") + b"end"
     captures = [{"core:sample_start": s, "core:header_bytes": h} for s, h in ((0, 4), (2, 2))]
     write("y", data=data, captures=captures, dataset="y.dat", trailing_bytes=3)

@@ -19,8 +19,6 @@ from gnuradio import blocks, gr, snc
 from gnuradio.snc._link.transmit_chain import TransmitChain
 from gnuradio.snc._runtime.graphs import connect_streams, run
 
-pytestmark = pytest.mark.real_time
-
 TUNED = ["--frequency", "2.4e9"]
 SHARED = ["--clock-source", "external", "--time-source", "external"]
 PAIR = ["--antennas", 2, "--users", 1, "--payload-length", 1024]
@@ -61,6 +59,7 @@ class Bench:
         return self.receiver.stats()
 
 
+@pytest.mark.real_time
 def test_the_lo_lies_outside_the_band():
     """On a shared clock, what the receiver's notch would take is what the transmitter has at DC."""
 
@@ -85,6 +84,7 @@ def test_the_lo_lies_outside_the_band():
     assert heard(lo_offset=0) < 0.3 * heard()
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize("coding", ["auto", "none"])
 def test_free_oscillators_at_their_limits_are_acquired(coding):
     bench = Bench(
@@ -94,6 +94,7 @@ def test_free_oscillators_at_their_limits_are_acquired(coding):
     assert stats["frequency_offset"] * 250e3 == pytest.approx(4.3 * 5800, abs=20)
 
 
+@pytest.mark.real_time
 def test_pacing_keeps_the_csi_fresh_where_the_radios_buffer_would_age_it():
     """In bursts, of which an X310's buffer holds 23 here: more than the time-out of 16."""
     queued = Bench(*[radio("x310", air="other")] * 2, "none", paced=False)
@@ -103,6 +104,7 @@ def test_pacing_keeps_the_csi_fresh_where_the_radios_buffer_would_age_it():
     assert stats["packets"] > 50 and paced.scheduler.stats()["csi_age_bursts"] < 16
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize("paced", [True, False])
 def test_the_link_outlives_a_stall(paced):
     bench = Bench(radio("b210", stall_burst=20, log="log"), radio("b210"), paced=paced)
@@ -161,6 +163,7 @@ def test_a_radio_has_one_owner_and_the_error_says_what_to_do():
     assert "another process" in error and "--local-users" in error and held.stats()["gain_db"] == 38
 
 
+@pytest.mark.real_time
 def test_a_b210_gets_both_receive_channels_beside_two_transmit_channels():
     first = snc.usrp_user_source(radio("b210", serial="early"), 0, 1e6, 2.4e9, None)
     with pytest.raises(RuntimeError, match="receive on both channels"):
@@ -172,6 +175,7 @@ def test_a_b210_gets_both_receive_channels_beside_two_transmit_channels():
     np.testing.assert_allclose(snc.load_calibration("cal").phases_deg, [0, 70], atol=1)
 
 
+@pytest.mark.real_time
 def test_two_boards_calibrate_against_themselves():
     address = radio("x310", boards=2, room="cable", chain_deg=-40, log="log")
     reference = ["--reference", "cable", "--reference-address", address, "--reference-channel", 3]
@@ -283,6 +287,7 @@ def test_any_block_that_throws_at_start_ends_the_run():
     assert done.returncode == 1 and b"no power" in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.real_time
 def test_junk_on_the_feedback_port_never_ends_the_transmitter():
     endpoint, rng = f"tcp://127.0.0.1:{free_port()}", np.random.default_rng(0)
     Path("in").write_bytes(rng.bytes(60000))

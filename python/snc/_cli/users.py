@@ -79,7 +79,7 @@ class Users:
             raise ValueError("a user is listed twice")
         files = [*one_each("--save", options.save, count, "user here"), None]
         ports = [*one_each("--udp-out", options.udp_out, count, "user here"), None]
-        self._symbol_rate = options.symbol_rate
+        self._symbol_rate, self._files = options.symbol_rate, files
         self._names = ["reference" if user is None else f"user {user:g}" for user in users]
         self.receivers = []
         for user, file, port in zip(users, files, ports, strict=False):
@@ -128,5 +128,7 @@ class Users:
             )
         if stats["incomplete_files"]:
             parts.append(f"incomplete {stats['incomplete_files']}")
+        if stats["saving_to"] not in ("", *self._files):
+            parts.append(f"saving to {stats['saving_to']}")
         advice = "lower the gain" if stats["clipped_share"] > 1e-3 else stats["trouble"]
         return ", ".join(parts) + (f"; {advice}" if advice else "")

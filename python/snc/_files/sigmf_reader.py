@@ -31,11 +31,13 @@ class _Part(NamedTuple):
 
 
 def is_sigmf(path: FilePath) -> bool:
-    """A pair may also be named without an ending."""
+    """A recording may also be named without its ending."""
     name = os.fspath(path)
     if stem_of(name) != name or _ARCHIVE.search(name):
         return True
-    return not os.path.isfile(name) and os.path.isfile(f"{name}.sigmf-meta")
+    return not os.path.isfile(name) and any(
+        map(os.path.isfile, (f"{name}.sigmf-meta", f"{name}.sigmf"))
+    )
 
 
 def _on_disk(path: str) -> _Part:
@@ -86,6 +88,8 @@ class Dataset:
 
     def __init__(self, name: FilePath, recording: str | None = None) -> None:
         name = os.fspath(name)
+        if not os.path.exists(f"{stem_of(name)}.sigmf-meta") and os.path.isfile(f"{name}.sigmf"):
+            name += ".sigmf"
         self._is_archive = bool(_ARCHIVE.search(name)) and os.path.isfile(name)
         self.path = name if self._is_archive else f"{stem_of(name)}.sigmf-meta"
         with reading(self.path, ANY_SIZE):

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import shutil
+from typing import Any
 
 from .._files.safety import naming
 from .._runtime.arguments import FilePath
@@ -28,16 +29,16 @@ class SavedParts:
     def __init__(self, path: FilePath) -> None:
         self._path = os.fspath(path)
         open(self._path, "ab").close()  # A bad name is refused now.
-        self._current = ""  # the file of the part in hand, once it has any data
+        self.current = ""  # the file of the part in hand, once it has any data
         self._backup = ""  # the moved file, while the part in hand is repeating it
         self._is_first, self._continues = True, False
 
     def begin_part(self, continues: bool) -> None:
-        self._current, self._continues, self._backup = "", continues, ""
+        self.current, self._continues, self._backup = "", continues, ""
 
     def write(self, data: bytes) -> None:
-        self._current = self._current or self._next_name()
-        with naming(self._current), open(self._current, "ab") as file:
+        self.current = self.current or self._next_name()
+        with naming(self.current), open(self.current, "ab") as file:
             file.write(data)
         if self._backup:
             self._compare_with_backup(data)
@@ -45,7 +46,7 @@ class SavedParts:
     def _compare_with_backup(self, data: bytes) -> None:
         backup, self._backup = self._backup, ""
         with contextlib.suppress(OSError), open(backup, "rb") as file:  # It may have been removed.
-            file.seek(os.path.getsize(self._current) - len(data))
+            file.seek(os.path.getsize(self.current) - len(data))
             if not data.startswith(file.read(len(data))):
                 return
             if file.read(1):
@@ -74,6 +75,9 @@ class Inbox:
         self._saved = SavedParts(path) if os.fspath(path) else None
         self.counts = dict.fromkeys(("bytes", "files", "incomplete_files"), 0)
         self.begin_part(continues=False)
+
+    def stats(self) -> dict[str, Any]:
+        return self.counts | {"saving_to": self._saved.current if self._saved else ""}
 
     def begin_part(self, continues: bool) -> None:
         """At a new start of the transmitter; or after a gap, where the data `continues`."""

@@ -89,7 +89,7 @@ class user_receiver(PythonBlock):
 
     def stats(self) -> dict[str, Any]:
         """Counters, measures of the input and of the last burst, and any `trouble` in words."""
-        return self._stats | self._inbox.counts | self._monitor.stats()
+        return self._stats | self._inbox.stats() | self._monitor.stats()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]

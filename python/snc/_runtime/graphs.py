@@ -33,7 +33,13 @@ def record(graph: gr.top_block, source: Any, count: int) -> Callable[[], np.ndar
     sinks = [blocks.vector_sink_c() for _ in range(count)]
     for port, sink in enumerate(sinks):
         graph.connect((source, port), sink)
-    return lambda: np.array([sink.data() for sink in sinks], np.complex64).T
+
+    def recorded() -> np.ndarray:
+        streams = [sink.data() for sink in sinks]
+        length = min(map(len, streams))  # A run that is stopped leaves them unequal.
+        return np.array([stream[:length] for stream in streams], np.complex64).T
+
+    return recorded
 
 
 def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
