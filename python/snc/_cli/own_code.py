@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import importlib.machinery
 import importlib.util
 import os
 import sys
@@ -38,11 +37,10 @@ def _module_at(path: Path) -> ModuleType:
     name = path.stem
     while name in sys.modules:
         name += "_"
-    loader = importlib.machinery.SourceFileLoader(name, str(path))
-    spec = importlib.util.spec_from_file_location(name, path, loader=loader)
-    assert spec
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec and spec.loader  # as the name ends in .py
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    loader.exec_module(module)
+    spec.loader.exec_module(module)
     return module
 
 

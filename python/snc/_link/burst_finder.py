@@ -23,12 +23,12 @@ class Found(NamedTuple):
 class BurstFinder:
     """Both codings open with the same preamble. A header's CRC then tells which was sent.
 
-    format: the given one, with the coding that was last read. `demodulator` belongs to it.
+    demodulator: that of the coding that was last read, and at first of the given one.
     max_offset: in cycles per symbol.
     """
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
-        self.format, self._max_offset = burst, max_offset
+        self._given, self._max_offset = burst, max_offset
         self._demodulators: dict[str, Demodulator] = {}
         self.demodulator = self._demodulator_for(burst.coding)
         self._buffer = np.zeros(0, np.complex64)
@@ -36,6 +36,10 @@ class BurstFinder:
         self._search_from = 0
         self._sighting: Sighting | None = None
         self._untried: list[str] = []  # codings, for that sighting
+
+    @property
+    def format(self) -> BurstFormat:
+        return self.demodulator.format
 
     def room_for(self, count: int) -> np.ndarray:
         """The caller puts the next samples here."""
@@ -73,10 +77,8 @@ class BurstFinder:
             end = int(sighting.start) + demodulator.burst_span
             if end >= len(self._held):
                 return None
-            coding = self._untried.pop(0)
+            del self._untried[0]
             if burst := demodulator.demodulate(self._held, sighting):
-                if coding != self.format.coding:
-                    self.format = dataclasses.replace(self.format, coding=coding)
                 self.demodulator, self._search_from = demodulator, end - demodulator.margin
                 return Found(sighting, burst)
         trouble = "bursts are heard but not read: they are too weak, or their format's sizes differ"
@@ -85,6 +87,6 @@ class BurstFinder:
     def _demodulator_for(self, coding: str) -> Demodulator:
         if coding not in self._demodulators:
             kind = CodedDemodulator if coding == "auto" else UncodedDemodulator
-            burst = dataclasses.replace(self.format, coding=coding)
+            burst = dataclasses.replace(self._given, coding=coding)
             self._demodulators[coding] = kind(burst, self._max_offset)
         return self._demodulators[coding]

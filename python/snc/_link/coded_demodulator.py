@@ -56,7 +56,7 @@ class CodedDemodulator(Demodulator):
         return Burst(header, channel, noise_power, csi_error, samples, first, self._step, frequency)
 
     def _header(self) -> Header | None:
-        return Header.unpack(self._codec.decode(self._equaliser.header()), self._format.num_users)
+        return Header.unpack(self._codec.decode(self._equaliser.header()), self.format.num_users)
 
     def payload(self, used: np.ndarray) -> tuple[np.ndarray, float]:
         return self._equaliser.payload(used)

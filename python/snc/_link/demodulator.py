@@ -31,7 +31,7 @@ class Demodulator:
     """max_offset: in cycles per symbol."""
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
-        self._format, self._layout = burst, layout_of(burst)
+        self.format, self._layout = burst, layout_of(burst)
         self._factor = factor = burst.samples_per_symbol
         self.filter = receive_filter(burst)
         self.margin = self.filter.taps // 2 + 3 * factor

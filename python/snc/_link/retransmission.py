@@ -63,7 +63,7 @@ class Sender:
 
     @property
     def finished(self) -> bool:
-        return self.outbox.is_empty and not (self._under_way or self._lost or self._early)
+        return self.outbox.is_empty and not any(self._held())
 
     @property
     def has_delivered_some(self) -> bool:
@@ -72,8 +72,8 @@ class Sender:
     @property
     def backlog(self) -> int:
         """The bytes that the user has yet to get."""
-        held = [self._lost, self._early, *self._under_way.values()]
-        return self.outbox.backlog + sum(len(each.data) for segments in held for each in segments)
+        held = sum(len(each.data) for segments in self._held() for each in segments)
+        return self.outbox.backlog + held
 
     @property
     def waiting(self) -> int:
@@ -87,9 +87,13 @@ class Sender:
     def _may_send_new(self, oldest: int) -> bool:
         return self.outbox.ready > 0 and self._position < oldest + self.window
 
+    def _held(self) -> list[list[Segment]]:
+        """All that was sent and is not yet let go. Each list has its earliest segment first."""
+        return [self._lost, self._early, *self._under_way.values()]
+
     def _oldest(self) -> int:
-        held = [self._lost, self._early, *self._under_way.values()]
-        return min((segments[0].start for segments in held if segments), default=self._position)
+        starts = (segments[0].start for segments in self._held() if segments)
+        return min(starts, default=self._position)
 
     def packet_for(self, burst: int, capacity: int) -> Packet:
         """Something must be waiting. What was lost goes first."""

@@ -56,7 +56,7 @@ class UncodedDemodulator(Demodulator):
         channel = np.einsum("k,kn->n", steady[layout.known], self._estimator)
         gains = channel @ layout.beams
         combined = np.einsum("b,bk->k", gains.conj(), steady[layout.header].reshape(BEAMS, -1))
-        header = Header.unpack(to_bytes(combined, 4), self._format.num_users)
+        header = Header.unpack(to_bytes(combined, 4), self.format.num_users)
         if header is None:
             return None
         residue = steady[layout.known] - np.einsum("n,nk->k", channel, self._pilots)
