@@ -20,11 +20,11 @@ from ._link.receiver import user_receiver
 from ._link.scheduler import burst_scheduler
 from ._link.transmitter import transmitter
 from ._precode import Precoded, backends, precode
-from ._radar.blocks import beampattern_monitor, radar_receiver
+from ._radar.angle_only.blocks import beampattern_monitor, radar_receiver
 from ._radar.detections import Detections
-from ._radar.display import radar_display
+from ._radar.live.display import radar_display
+from ._radar.live.tracker_block import radar_tracker
 from ._radar.radar import Radar
-from ._radar.tracker_block import radar_tracker
 from ._radar.tracking import Tracker
 from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._runtime.hierarchy import with_vector_ports

@@ -17,7 +17,7 @@ from gnuradio import gr
 from .._calibration import Calibration
 from .._link.calibrator import array_calibrator
 from .._link.receiver import user_receiver
-from .._radar.tracker_block import radar_tracker
+from .._radar.live.tracker_block import radar_tracker
 from .._radio.usrp import usrp_user_source
 from .._runtime.graphs import run
 from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop

@@ -10,8 +10,8 @@ from .._calibration import Calibration
 from .._link.burst import BurstFormat
 from .._link.framer import gap_for
 from .._link.transmit_chain import TransmitChain
+from .._radar.live.tracker_block import echo_tail, radar_tracker
 from .._radar.radar import Radar
-from .._radar.tracker_block import echo_tail, radar_tracker
 from .._runtime import arguments as args
 from .._runtime.graphs import connect_streams, room_for
 from .._scene import Scene

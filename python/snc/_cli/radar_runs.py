@@ -11,8 +11,8 @@ from gnuradio import gr
 from .._calibration import as_calibration
 from .._link.burst import BurstFormat
 from .._link.framer import gap_for
+from .._radar.live.tracker_block import radar_tracker
 from .._radar.radar import Radar
-from .._radar.tracker_block import radar_tracker
 from .._runtime.graphs import connect_streams, run
 from .._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
 from .._sim.echo import simulated_echo

@@ -18,7 +18,7 @@ from .._link.calibrator import array_calibrator
 from .._link.coding import bits_per_symbol
 from .._link.receiver import offset_to_cover, user_receiver
 from .._link.transmit_chain import TransmitChain
-from .._radar.blocks import radar_receiver
+from .._radar.angle_only.blocks import radar_receiver
 from .._runtime.arguments import FilePath
 from .._runtime.graphs import connect_streams, record, run
 from .._runtime.messages import Fields

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._files.loaders import GRID_DEG
-from .echo_model import EchoModel
+from ..._files.loaders import GRID_DEG
+from ..echo_model import EchoModel
 
 _DETECTION = 20.0  # the echo energy, over the noise power, that counts as a target
 

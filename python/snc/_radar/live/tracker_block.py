@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration import Calibration, calibration_in
-from .._files.sigmf_writer import stem_of
-from .._runtime import arguments as args
-from .._runtime.python_block import PythonBlock, stacked
-from .._runtime.side_process import SideProcess
-from .._runtime.time_tags import BurstCutter, timed_pieces
-from .echo_model import LIGHT
+from ..._calibration import Calibration, calibration_in
+from ..._files.sigmf_writer import stem_of
+from ..._runtime import arguments as args
+from ..._runtime.python_block import PythonBlock, stacked
+from ..._runtime.side_process import SideProcess
+from ..._runtime.time_tags import BurstCutter, timed_pieces
+from ..echo_model import LIGHT
+from ..pairing import Gathered, Pairer
+from ..pipeline import Pipeline, Report
+from ..radar import Radar
+from ..recording import Recorder
 from .look_worker import LookWorker
-from .pairing import Gathered, Pairer
-from .pipeline import Pipeline, Report
-from .radar import Radar
-from .recording import Recorder
 from .steering import Steering
 
 _LONGEST_DELAY = 384  # samples from transmit to receive; users report up to 165 on a B210
@@ -127,7 +127,7 @@ class radar_tracker(PythonBlock):
         self._runs += 1
         self._on_stop.callback(self._close_recording)
         if self._real_time:
-            side = SideProcess(f"{__package__}.detector", "scipy.optimize")
+            side = SideProcess("gnuradio.snc._radar.detector", "scipy.optimize")
             self._on_stop.callback(side.close)
             self._worker.call = side.call
             self._run_beside(self._work_beside)

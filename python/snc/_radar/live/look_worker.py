@@ -8,14 +8,14 @@ import numpy as np
 
 import pmt
 
-from .._calibration import Calibration
-from .._runtime.messages import make_dict
-from .._scene import Scene
-from .pairing import Gathered
-from .pipeline import Pipeline, Report
-from .recording import Recorder
+from ..._calibration import Calibration
+from ..._runtime.messages import make_dict
+from ..._scene import Scene
+from ..pairing import Gathered
+from ..pipeline import Pipeline, Report
+from ..recording import Recorder
+from ..tracking import Track
 from .steering import Steering
-from .tracking import Track
 
 
 def _targets_fields(report: Report) -> dict[str, Any]:

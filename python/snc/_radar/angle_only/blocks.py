@@ -6,13 +6,13 @@ import numpy as np
 
 from gnuradio import gr
 
-from .._calibration import Calibration, as_calibration
-from .._files.loaders import GRID_DEG
-from .._runtime import arguments as args
-from .._runtime.messages import Fields, make_dict
-from .._runtime.python_block import PythonBlock, stacked
-from .._scene import Scene, pattern_of
-from .echo_model import EchoModel
+from ..._calibration import Calibration, as_calibration
+from ..._files.loaders import GRID_DEG
+from ..._runtime import arguments as args
+from ..._runtime.messages import Fields, make_dict
+from ..._runtime.python_block import PythonBlock, stacked
+from ..._scene import Scene, pattern_of
+from ..echo_model import EchoModel
 from .estimation import estimate
 
 

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.extension import native
-from .._runtime.messages import Fields
-from .._runtime.python_block import PythonBlock
+from ..._runtime.extension import native
+from ..._runtime.messages import Fields
+from ..._runtime.python_block import PythonBlock
 
 _FLOOR_DB = 5
 _REDRAW_MS = 100

@@ -1,0 +1,1 @@
+"""The paper's receiver, which estimates angles alone, and the beampattern monitor."""

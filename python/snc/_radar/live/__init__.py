@@ -1,0 +1,1 @@
+"""The blocks that run the radar in a flowgraph, and show its results."""
