@@ -1,10 +1,10 @@
 #include "spectra.h"
 
+#include "rows.h"
 #include <gnuradio/fft/fft.h>
 #include <algorithm>
 #include <fftw3.h>
 #include <map>
-#include <volk/volk.h>
 
 namespace gr::snc {
 namespace {
@@ -42,15 +42,11 @@ void SpectrumSum::set(const Sample* row) { std::copy_n(row, d_size, d_sum.data()
 
 void SpectrumSum::add(const Sample* row, const Sample* other, bool conjugate, bool starts)
 {
-    Sample* product = starts ? d_sum.data() : d_other.data();
-    if (conjugate) {
-        volk_32fc_x2_multiply_conjugate_32fc(product, row, other, d_size);
-    } else {
-        volk_32fc_x2_multiply_32fc(product, row, other, d_size);
+    if (starts) {
+        std::fill(d_sum.begin(), d_sum.end(), Sample());
     }
-    if (!starts) {
-        volk_32fc_x2_add_32fc(d_sum.data(), d_sum.data(), product, d_size);
-    }
+    const auto add_to = conjugate ? rows::add_conjugate_products : rows::add_products;
+    add_to(row, other, int(d_size), d_sum.data());
 }
 
 void SpectrumSum::read(Sample* out) const { std::copy_n(d_sum.data(), d_size, out); }
@@ -61,12 +57,11 @@ void SpectrumSum::read_forward(Sample* out)
     std::copy_n(d_other.data(), d_size, out);
 }
 
-void SpectrumSum::read_inverse(int first, int count, Sample* out)
+void SpectrumSum::read_inverse(int count, Sample* out)
 {
     fftwf_execute_dft(d_inverse, as_fftw(d_sum), as_fftw(d_other));
-    const auto scaled = [scale = 1.0F / float(d_size)](Sample value) { return value * scale; };
-    out = std::transform(d_other.end() + first, d_other.end(), out, scaled);
-    std::transform(d_other.begin(), d_other.begin() + first + count, out, scaled);
+    std::transform(d_other.begin(), d_other.begin() + count, out,
+                   [scale = 1.0F / float(d_size)](Sample value) { return value * scale; });
 }
 
 } // namespace gr::snc

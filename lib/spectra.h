@@ -23,8 +23,8 @@ public:
     void read(Sample* out) const;
     void read_forward(Sample* out);
 
-    //! `count` values of the inverse transform from `first` on, which is 0 or negative.
-    void read_inverse(int first, int count, Sample* out);
+    //! The first `count` values of the inverse transform.
+    void read_inverse(int count, Sample* out);
 
 private:
     unsigned d_size;

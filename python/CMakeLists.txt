@@ -2,7 +2,8 @@
 pybind11_add_module(_native MODULE NO_EXTRAS
     bindings/blocks.cc bindings/core.cc bindings/framing.cc bindings/planning.cc
     bindings/radar.cc bindings/receiver.cc bindings/runtime.cc ../lib/block_code.cc
-    ../lib/burst_framer.cc ../lib/burst_padder.cc ../lib/spectra.cc)
+    ../lib/burst_framer.cc ../lib/burst_padder.cc ../lib/phase_fit.cc ../lib/rows.cc
+    ../lib/spectra.cc)
 target_include_directories(_native SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(_native PRIVATE
     snc-blocks ${GR_FEC_LIBRARY} ${GR_FFT_LIBRARY} ${FFTW_LIBRARY})

@@ -15,7 +15,7 @@ from harness import ROOT, feed, gr_snc, post, tag, wait_until
 import pmt
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._radar.live.steering import Steering
-from gnuradio.snc._radar.tracking import Track
+from gnuradio.snc._radar.processing.tracking import Track
 from gnuradio.snc._radio.windows import WindowLedger
 from gnuradio.snc._runtime.graphs import record
 from gnuradio.snc._runtime.messages import time_tuple

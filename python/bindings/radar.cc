@@ -2,6 +2,7 @@
 
 #include "arrays.h"
 #include "core/types.h"
+#include "phase_fit.h"
 #include "spectra.h"
 
 namespace gr::snc {
@@ -17,8 +18,7 @@ void require_rows(const Strided& array, py::ssize_t size)
     }
 }
 
-NumPy<Sample>
-products(const Strided& left, const Strided& right, bool conjugate, int first, int count)
+NumPy<Sample> products(const Strided& left, const Strided& right, bool conjugate, int count)
 {
     const py::ssize_t size = left.ndim() == 4 ? left.shape(3) : 0;
     require_rows(left, size);
@@ -26,7 +26,7 @@ products(const Strided& left, const Strided& right, bool conjugate, int first, i
     const py::ssize_t bursts = right.shape(0);
     const py::ssize_t terms = right.shape(2);
     if ((left.shape(0) != bursts && left.shape(0) != 1) || left.shape(2) != terms || terms == 0 ||
-        first > 0 || first + count < 0 || count > size) {
+        count < 0 || count > size) {
         core::refuse("the spectra's shapes, or the lags, do not agree");
     }
     NumPy<Sample> result({ bursts, left.shape(1), right.shape(1), count > 0 ? count : size });
@@ -43,7 +43,7 @@ products(const Strided& left, const Strided& right, bool conjugate, int first, i
                             conjugate, m == 0);
                 }
                 if (count > 0) {
-                    sum.read_inverse(first, count, out.mutable_data(b, i, j, 0));
+                    sum.read_inverse(count, out.mutable_data(b, i, j, 0));
                 } else {
                     sum.read(out.mutable_data(b, i, j, 0));
                 }
@@ -66,11 +66,57 @@ void transform(NumPy<Sample>& rows)
     }
 }
 
+//! A `PhaseFit` for each burst of (bursts, R + M, samples) carriers, which it keeps alive.
+class PhaseFits
+{
+public:
+    PhaseFits(NumPy<Sample> carriers, const NumPy<Sample>& gains, int block)
+        : d_carriers(std::move(carriers)), d_receivers(gains.ndim() == 2 ? gains.shape(0) : 0)
+    {
+        if (d_receivers == 0 || d_carriers.ndim() != 3 ||
+            d_carriers.shape(1) != d_receivers + gains.shape(1) ||
+            d_carriers.shape(2) % PhaseFit::tile != 0 || block < 4 || PhaseFit::tile % block != 0) {
+            core::refuse("the carriers, the gains and the block do not agree");
+        }
+        for (py::ssize_t b = 0; b < d_carriers.shape(0); ++b) {
+            d_fits.emplace_back(d_carriers.data(b), int(d_carriers.shape(2)), int(d_receivers),
+                                to_vector(gains), block);
+        }
+    }
+
+    void remove_from(NumPy<Sample>& samples) const
+    {
+        if (samples.ndim() != 3 || samples.shape(0) != d_carriers.shape(0) ||
+            samples.shape(1) != d_receivers || samples.shape(2) != d_carriers.shape(2)) {
+            core::refuse("the samples must have the shape of the receivers' carriers");
+        }
+        for (py::ssize_t b = 0; b < samples.shape(0); ++b) {
+            d_fits[b].remove_from(samples.mutable_data(b));
+        }
+    }
+
+    py::object inverses(std::size_t burst) const
+    {
+        const PhaseFit& fit = d_fits.at(burst);
+        return to_numpy(fit.inverses())
+            .attr("reshape")(d_carriers.shape(2) / PhaseFit::tile, fit.phases(), fit.phases(), -1);
+    }
+
+private:
+    NumPy<Sample> d_carriers;
+    py::ssize_t d_receivers;
+    std::vector<PhaseFit> d_fits;
+};
+
 } // namespace
 
 void bind_radar(py::module_& module)
 {
     module.def("spectrum_products", products);
+    py::class_<PhaseFits>(module, "PhaseFits")
+        .def(py::init<NumPy<Sample>, const NumPy<Sample>&, int>())
+        .def("remove_from", &PhaseFits::remove_from, py::arg("samples").noconvert())
+        .def("inverses", &PhaseFits::inverses);
     module.def("transform_rows", transform, py::arg("rows").noconvert());
 }
 

@@ -24,8 +24,8 @@ from ._radar.angle_only.blocks import beampattern_monitor, radar_receiver
 from ._radar.detections import Detections
 from ._radar.live.display import radar_display
 from ._radar.live.tracker_block import radar_tracker
+from ._radar.processing.tracking import Tracker
 from ._radar.radar import Radar
-from ._radar.tracking import Tracker
 from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._runtime.hierarchy import with_vector_ports
 from ._runtime.messages import csi_message

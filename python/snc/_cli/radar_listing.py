@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from .._radar.detections import RadarLimits
 from .._radar.pipeline import Report
-from .._radar.tracking import Track
+from .._radar.processing.tracking import Track
 
 _HEADING = "time (s)  track  range (m)  speed (m/s)  angle (deg)  SNR (dB)"
 _COLUMNS = ("range_m", "speed_mps", "angle_deg", "snr_db")

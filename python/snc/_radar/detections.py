@@ -1,10 +1,12 @@
 """What a look gives: its targets, its maps, and the limits of both."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+FEWEST_BURSTS = 4  # in a look
 SKIP_CAUSES = {
     "not_finite": "hold NaN or infinity",
     "clipped": "are clipped, so lower the receive gain",
@@ -52,6 +54,11 @@ class Detections:
     range_error_m, speed_error_mps, angle_error_deg: standard deviations, from the noise alone.
     threshold_db: the least `snr_db` that is listed. delay: in samples, as given or as measured.
     skipped: how many bursts were left out, by cause.
+    speed_spread_mps: the RMS width of each target's band of speeds; 0 for one steady speed.
+    gains: (targets, slots), complex: each target's echo in each burst, which is its micro-Doppler
+        signal. The noise has about unit power, and a burst that is missing has 0.
+    interval: the seconds from one slot to the next.
+    residual_db: `maps.range_speed_db` after all echoes have been fitted and subtracted.
     """
 
     range_m: np.ndarray
@@ -66,6 +73,14 @@ class Detections:
     threshold_db: float
     delay: float
     skipped: dict[str, int]
+    speed_spread_mps: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    gains: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 0), complex))
+    interval: float = math.nan
+    residual_db: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 0)))
+
+    def __post_init__(self) -> None:
+        if not len(self.speed_spread_mps):  # A program that makes its own may leave it out.
+            object.__setattr__(self, "speed_spread_mps", np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.range_m)

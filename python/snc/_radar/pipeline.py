@@ -9,8 +9,8 @@ from .._calibration import Calibration
 from .._runtime import arguments as args
 from .detections import SKIP_CAUSES, Detections
 from .pairing import LookSamples
+from .processing.tracking import Track, Tracker
 from .radar import Radar
-from .tracking import Track, Tracker
 
 
 class Report(NamedTuple):
@@ -22,13 +22,14 @@ class Report(NamedTuple):
 
 def _without_angles(found: Detections) -> Detections:
     """Unknown chains can also make two targets of one, so each cell keeps its strongest."""
-    limits = found.limits
-    cells = np.c_[found.range_m / limits.range_cell_m, found.speed_mps / limits.speed_cell_mps]
-    kept = ~np.tril(abs(cells[:, None] - cells).max(axis=2) < 1, -1).any(axis=1)
+    limits, speeds = found.limits, found.speed_mps
+    same_range = abs(found.range_m[:, None] - found.range_m) < limits.range_cell_m
+    same_band = abs(speeds[:, None] - speeds) < limits.speed_cell_mps + found.speed_spread_mps
+    kept = ~np.tril(same_range & same_band, -1).any(axis=1)
     columns: dict[str, Any] = {
         name: values[kept] * (np.nan if name.startswith("angle") else 1)
         for name, values in vars(found).items()
-        if isinstance(values, np.ndarray)
+        if isinstance(values, np.ndarray) and name != "residual_db"
     }
     return dataclasses.replace(found, **columns)
 
@@ -39,7 +40,7 @@ class Pipeline:
     """
 
     def __init__(self, radar: Radar, reference: float | str | None, equal_chains: bool) -> None:
-        from .chain_meter import ChainMeter  # SciPy is slow to import.
+        from .processing.calibration import ChainMeter  # SciPy is slow to import.
 
         self.radar, self._equal_chains = radar, equal_chains
         self._meter = None

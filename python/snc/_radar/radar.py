@@ -8,7 +8,7 @@ from .._calibration import Calibration, as_calibration
 from .._runtime import arguments as args
 from .._runtime.advice import advise
 from .._scene import Scene
-from .detections import Detections, RadarLimits
+from .detections import FEWEST_BURSTS, Detections, RadarLimits
 from .echo_model import EchoModel
 
 
@@ -41,7 +41,7 @@ class Radar:
         samples_per_symbol: int | None = None,
         full_scale: float | None = None,
     ) -> None:
-        from .detector import Detector  # SciPy is slow to import.
+        from .processing.detector import Detector  # SciPy is slow to import.
 
         self._scene: Scene = args.instance("scene", scene, Scene)
         self._calibration = as_calibration(calibration)
@@ -105,12 +105,55 @@ class Radar:
 
         Bad bursts are left out and counted. If they are more than half, it is a ValueError.
         """
-        found, crowded = self._detector.detect(sent, echoes, interval, slots, delay)
-        _say_if_crowded(crowded)
+        arrays = self._checked(sent, echoes, interval, slots)
+        if delay is not None:
+            delay = args.real("delay", delay, -arrays[0].shape[1] / 2, arrays[1].shape[1] - 1)
+        found, warnings = self._detector.detect(*arrays, delay)
+        _say(warnings)
         return found
 
+    def _checked(
+        self, sent: Any, echoes: Any, interval: float, slots: Any
+    ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
+        antennas = self._scene.num_antennas
+        sent = _bursts("sent", sent, antennas, "as the scene has that many antennas")
+        echoes = _bursts("echoes", echoes, self.num_receivers, "as receive_positions says")
+        if len(echoes) != len(sent) or echoes.shape[1] < sent.shape[1]:
+            raise ValueError(
+                f"echoes needs a window for each burst, at least as long: sent has shape "
+                f"{sent.shape}, and echoes {echoes.shape}"
+            )
+        args.whole("the number of bursts", len(sent), FEWEST_BURSTS, 4096)
+        interval = args.real("interval", interval, 1e-9, 1e3)
+        if interval * self._settings["sample_rate"] < sent.shape[1] - 0.5:
+            raise ValueError(
+                f"interval is {interval:g} s, which is shorter than a burst of {sent.shape[1]} "
+                "samples at this sample_rate"
+            )
+        return sent, echoes, interval, _slots(slots, len(sent))
 
-def _say_if_crowded(crowded: bool) -> None:
-    advise(
-        "crowded", "the look has more targets than it can list; these are the strongest" * crowded
-    )
+
+def _bursts(name: str, given: Any, channels: int, why: str) -> np.ndarray:
+    samples = given if getattr(given, "dtype", None) == np.complex64 else args.array(name, given)
+    if samples.ndim != 3 or samples.shape[2] != channels or samples.size == 0:
+        raise ValueError(
+            f"{name} must have shape (bursts, samples, {channels}), {why}, not {samples.shape}"
+        )
+    return np.asarray(samples)
+
+
+def _slots(given: Any, bursts: int) -> np.ndarray:
+    if given is None:
+        return np.arange(bursts)
+    slots = np.array([args.whole("slots", slot) for slot in args.reals("slots", given)])
+    if len(slots) != bursts or (np.diff(slots) <= 0).any() or np.ptp(slots) >= 4 * bursts:
+        raise ValueError(
+            f"slots must hold a rising whole number for each of the {bursts} bursts, and fill at "
+            "least a quarter of their span"
+        )
+    return slots
+
+
+def _say(warnings: dict[str, str]) -> None:
+    for topic, text in warnings.items():
+        advise(topic, text)

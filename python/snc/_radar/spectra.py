@@ -22,18 +22,19 @@ def transformed(rows: np.ndarray) -> np.ndarray:
     return rows
 
 
-def correlated(heard: np.ndarray, sent: np.ndarray, first: int, count: int) -> np.ndarray:
-    """(bursts, I, J, count) lags, from spectra (bursts, I, size) and (bursts, J, size)."""
-    return native.spectrum_products(heard[:, :, None], sent[:, :, None], True, first, count)
+def correlated(heard: np.ndarray, sent: np.ndarray, count: int) -> np.ndarray:
+    """(bursts, I, J, count) lags from 0, from spectra (bursts, I, M, size) and (bursts, J, M,
+    size), summed over M."""
+    return native.spectrum_products(heard, sent, True, count)
 
 
 def cross_spectra(heard: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """(I, J, size): the spectrum of those correlations' sum over the bursts."""
+    """(I, J, size), from spectra (bursts, I, size) and (bursts, J, size), summed over the bursts."""
     by_channel = heard.transpose(1, 0, 2)[None], sent.transpose(1, 0, 2)[None]
-    return native.spectrum_products(*by_channel, True, 0, 0)[0]
+    return native.spectrum_products(*by_channel, True, 0)[0]
 
 
 def filtered(filters: np.ndarray, signals: np.ndarray, count: int) -> np.ndarray:
     """(bursts, I, J, count) samples, from spectra (bursts or 1, I, M, size) and (bursts, J, M,
     size), summed over M."""
-    return native.spectrum_products(filters, signals, False, 0, count)
+    return native.spectrum_products(filters, signals, False, count)

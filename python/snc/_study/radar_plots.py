@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._radar.pipeline import Report
-from .._radar.tracking import Track
+from .._radar.processing.tracking import Track
 from .._runtime import arguments as args
 from .figures import save_figure
 

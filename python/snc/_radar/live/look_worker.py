@@ -13,8 +13,8 @@ from ..._runtime.messages import make_dict
 from ..._scene import Scene
 from ..pairing import Gathered
 from ..pipeline import Pipeline, Report
+from ..processing.tracking import Track
 from ..recording import Recorder
-from ..tracking import Track
 from .steering import Steering
 
 

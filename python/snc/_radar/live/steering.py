@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._files.loaders import GRID_DEG
 from ..._scene import Scene, angle_range_deg, without_ignored
-from ..tracking import Track
+from ..processing.tracking import Track
 
 _WIDE_LOOKS = 2  # A new bank comes in mid-look, so it takes two to make one look wholly wide.
 # One waveform of constant modulus has dips, so wide looks take turns to move them.

@@ -127,7 +127,7 @@ class radar_tracker(PythonBlock):
         self._runs += 1
         self._on_stop.callback(self._close_recording)
         if self._real_time:
-            side = SideProcess("gnuradio.snc._radar.detector", "scipy.optimize")
+            side = SideProcess("gnuradio.snc._radar.processing.detector", "scipy.optimize")
             self._on_stop.callback(side.close)
             self._worker.call = side.call
             self._run_beside(self._work_beside)

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <complex>
+
+// Loops over rows of samples. VOLK has no kernels that multiply and add in one pass, and the
+// radar's time goes into these.
+
+namespace gr::snc::rows {
+
+using Sample = std::complex<float>;
+
+//! sum += first * second
+void add_products(const Sample* first, const Sample* second, int count, Sample* sum);
+
+//! sum += first * conj(second)
+void add_conjugate_products(const Sample* first, const Sample* second, int count, Sample* sum);
+
+//! sum += gain * row
+void add_scaled(const Sample* row, Sample gain, int count, Sample* sum);
+
+//! Adds to each block's sum the real part of the rows' inner product. `block` is a multiple of 4.
+void add_block_overlaps(
+    const Sample* first, const Sample* second, int count, int block, float* sums);
+
+//! rest -= row, with each block times its own factor. `block` is a multiple of 4.
+void subtract_blocks(const Sample* row, const float* factors, int count, int block, Sample* rest);
+
+} // namespace gr::snc::rows

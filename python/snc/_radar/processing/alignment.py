@@ -1,0 +1,163 @@
+"""Lines the echoes up with the bursts, by the leakage between the radio's own antennas.
+
+The leakage travels next to no distance and stands still. Its delay is therefore the radio's own,
+and if it turns, the transmitter's and the receiver's oscillators differ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import minimize_scalar
+
+from ..spectra import cross_spectra, fast_size, spectra_of
+from .constants import AUDIBLE, FIRST_PATH, MISFIT, STEADY
+from .geometry import Chains
+
+_EARLIEST = -8  # samples
+_SAMPLES = 100_000  # They raise the leakage by 50 dB over the noise.
+_PIECE = 32  # samples over which a frequency offset turns the leakage little
+
+
+class Alignment(NamedTuple):
+    """`echoes` have been turned back by `offset`, in cycles a sample, unless that is None."""
+
+    echoes: np.ndarray
+    delay: float
+    offset: float | None
+    warning: str
+
+
+def peak_delay(spectra: np.ndarray, near: float) -> float:
+    """Within a sample of `near`, the delay at which (paths, size) cross-spectra are strongest."""
+    turns = 2j * np.pi * fft.fftfreq(spectra.shape[-1])
+    best = minimize_scalar(
+        lambda delay: -np.linalg.norm(spectra @ np.exp(turns * delay).astype(spectra.dtype)),
+        bounds=(near - 1, near + 1),
+        method="bounded",
+        options={"xatol": 1e-3},
+    )
+    return float(best.x)
+
+
+class _StillPaths:
+    """The correlation of each receiver with each of the antennas' modes, summed over the bursts."""
+
+    def __init__(self, sent: np.ndarray, echoes: np.ndarray, size: int, chains: Chains) -> None:
+        # Some bursts will do. Their steps are uneven, so that no moving echo adds up in them.
+        count = min(len(sent), max(_SAMPLES // sent.shape[1], 4))
+        chosen = np.argsort(np.arange(len(sent)) ** 2 * 2**0.5 % 1)[:count]
+        spectra, heard = (spectra_of(x[chosen].swapaxes(1, 2), size) for x in (sent, echoes))
+        if chains.transmit_delays.any():
+            spectra *= Chains.delaying(chains.transmit_delays, size)
+        some = spectra[:: max(count // 4, 1)]
+        levels, modes = np.linalg.eigh((some @ some.conj().swapaxes(1, 2)).sum(axis=0))
+        # Modes count alike, but for those that are all but silent.
+        self.modes = (modes / np.sqrt(abs(levels) + 1e-4 * levels[-1])).conj().T
+        self.spectra = self.modes.conj() @ cross_spectra(heard, spectra)
+        self.spectra *= Chains.delaying(-chains.receive_delays, size)[:, None]
+        self.paths = fft.ifft(self.spectra)
+        self.powers = (abs(self.paths) ** 2).sum(axis=(0, 1))
+        self.audible = bool(self.powers.max() > AUDIBLE * np.median(self.powers))
+
+    def first(self, latest: int) -> float:
+        """The delay of the first strong path."""
+        delays = np.arange(_EARLIEST, latest + 1)
+        powers = self.powers[delays]
+        if not self.audible or powers.max() < FIRST_PATH * self.powers.max():
+            raise ValueError(
+                f"no leakage is heard within {latest} samples of the bursts, so range 0 is "
+                "unknown: raise the gains, check the receive antennas' ports, and give all radios "
+                "one reference clock"
+            )
+        first = int(np.argmax(powers >= FIRST_PATH * powers.max()))
+        while first + 1 < len(powers) and powers[first + 1] > powers[first]:
+            first += 1
+        return peak_delay(self.spectra.reshape(-1, len(self.powers)), delays[first])
+
+
+def _is_no_reflection(paths: np.ndarray) -> bool:
+    """One reflector gives (R, N) paths of rank one. Leakage has no such order."""
+    strengths = np.linalg.svd(paths, compute_uv=False) ** 2
+    return bool(strengths[1:].sum() > MISFIT * strengths[0])
+
+
+def _likeness(first: np.ndarray, second: np.ndarray) -> float:
+    return abs(np.vdot(first, second)) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30)
+
+
+def _misalignment(
+    sent: np.ndarray,
+    echoes: np.ndarray,
+    still: _StillPaths,
+    delay: float,
+    span: float,
+    chains: Chains,
+) -> str:
+    """Names the likely cause if the echoes plainly do not line up with what was sent."""
+    size = len(still.powers)
+    if len(sent) > sent.shape[1] and _likeness(sent[:, 1:], sent[:, :-1]) < 0.1 < _likeness(
+        sent[1:], sent[:-1]
+    ):
+        return (
+            "neighbouring bursts are alike and neighbouring samples are not: the arrays' axes "
+            "must be (bursts, samples, channels)"
+        )
+    if not still.audible:
+        swapped = _StillPaths(sent, echoes.conj(), size, chains).audible
+        return "the echoes match the conjugate of what was sent: are I and Q swapped?" * swapped
+    strongest = int(np.argmax(still.powers))
+    lag = (strongest + size // 4) % size - size // 4
+    at_range_0 = still.powers[round(delay)] > FIRST_PATH * still.powers.max()
+    if at_range_0 or (
+        delay < lag < delay + span and not _is_no_reflection(still.paths[..., strongest])
+    ):
+        return ""
+    return (
+        f"the strongest still echo comes {lag} samples after the bursts, and not at range 0. If it "
+        f"is the leakage, give delay={lag}, or None to measure it. If not, max_range_m must cover it"
+    )
+
+
+def _turned_back(
+    sent: np.ndarray, echoes: np.ndarray, modes: np.ndarray, lag: int, measured: bool
+) -> tuple[np.ndarray, float] | None:
+    """If the leakage turns, gives the echoes with its phase held still, and the offset."""
+    first = max(-lag, 0)
+    end = min(sent.shape[1], echoes.shape[1] - lag)
+    before, heard = sent[:, first:end], echoes[:, first + lag : end + lag]
+    start = slice(max(_SAMPLES // len(sent), 256))
+    paths = (heard[:, start].swapaxes(1, 2) @ before[:, start].conj()) @ modes.conj().T
+    courses, strengths, shapes = np.linalg.svd(paths.reshape(len(sent), -1), full_matrices=False)
+    leakage = shapes[0].reshape(paths.shape[1:])
+    steady = abs(courses[:, 0].sum()) ** 2 > STEADY * abs(courses[:, 0]).sum() ** 2
+    dominant = strengths[0] ** 2 > STEADY * (strengths**2).sum()
+    if steady or not dominant or not (measured or _is_no_reflection(leakage)):
+        return None
+    beat = np.einsum("btr,btr->bt", (before @ (leakage @ modes).T).conj(), heard)
+    pieces = np.add.reduceat(beat, np.arange(0, end - first, _PIECE), axis=1)
+    if _likeness(pieces[:, 1:], pieces[:, :-1]) < 0.5:  # It was noise.
+        return None
+    offset = np.angle(np.vdot(pieces[:, :-1], pieces[:, 1:])) / _PIECE
+    within = np.exp(-1j * offset * (np.arange(echoes.shape[1]) - first - lag)).astype(np.complex64)
+    phases = np.angle(beat @ within[first + lag : end + lag])
+    turns = np.outer(np.exp(-1j * phases).astype(np.complex64), within)
+    return echoes * turns[..., None], float(offset / (2 * np.pi))
+
+
+def align(
+    sent: np.ndarray, echoes: np.ndarray, delay: float | None, span: float, chains: Chains
+) -> Alignment:
+    """Takes (bursts, samples, channels) at levels near 1. A `delay` of None is measured."""
+    length, window = sent.shape[1], echoes.shape[1]
+    latest = max(window - length, min(length // 4, 512))
+    size = fast_size(max(length + latest, window, 256))
+    still = _StillPaths(sent, echoes, size, chains)
+    found = still.first(latest) if delay is None else delay
+    offset = None
+    if turned := _turned_back(sent, echoes, still.modes, round(found), delay is None):
+        echoes, offset = turned
+        still = _StillPaths(sent, echoes, size, chains)
+        found = still.first(latest) if delay is None else delay
+    warning = "" if delay is None else _misalignment(sent, echoes, still, delay, span, chains)
+    return Alignment(echoes, found, offset, warning)

@@ -1,0 +1,143 @@
+"""Measures the transmit and receive chains together, from the radar's own looks.
+
+The chains' delays show on the leakage. Their gains and phases need a path whose geometry is known:
+equal cables, or the strongest moving target, at a given angle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._calibration import Calibration
+from ..echo_model import EchoModel
+from ..pairing import LookSamples
+from ..radar import Radar
+from .alignment import peak_delay
+from .background import moving_cube
+from .constants import AGREED_DEG, CALIBRATED, DRIFT_CELLS, MISFIT, USABLE_REFERENCE
+from .cube import Cube
+from .detector import Detector, Prepared
+from .geometry import Chains
+from .scatterers import Scatterer, single_scatterer
+
+
+class _Measured(NamedTuple):
+    gains: np.ndarray  # (R, N), of each pair of chains
+    delays: np.ndarray
+    energy: float  # over the noise, on all paths together
+    misfit: float  # the share of that which chains in series do not explain
+
+
+def _on_leakage(look: Prepared, reach: int) -> _Measured:
+    """Each pair's strongest path within `reach` samples of range 0."""
+    channel, waveform = look.channel, look.channel.waveform
+    still = channel.values.mean(axis=0)
+    taps = waveform.taps_of(still).reshape(len(still), waveform.antennas, -1)
+    spectra = fft.fft(taps, len(waveform.spectrum)) * waveform.spectrum
+    near = np.flatnonzero(abs(waveform.lags - look.alignment.delay) <= reach)
+    peaks = near[np.argmax(abs(fft.ifft(spectra)[..., near]), axis=-1)]
+    rows = zip(spectra.reshape(peaks.size, 1, -1), peaks.ravel(), strict=True)
+    delays = np.reshape([peak_delay(*row) for row in rows], peaks.shape)
+    delays = delays.mean(axis=0) + delays.mean(axis=1, keepdims=True) - delays.mean()
+    gains = (spectra * Chains.delaying(-delays, spectra.shape[2])).sum(axis=-1)
+    energy = len(look.slots) * np.linalg.norm(still) ** 2 / np.diag(channel.noise).real.mean()
+    strengths = np.linalg.svd(gains, compute_uv=False) ** 2
+    return _Measured(gains, delays - delays.mean(), energy, strengths[1:].sum() / strengths.sum())
+
+
+def _strongest_mover(cube: Cube) -> Scatterer:
+    """The chains' phases are unknown, so it is first found with its paths added in power."""
+    delays = np.arange(0, cube.geometry.span + 1, cube.cell / 4)
+    energies = (abs(cube.correlations(cube.values) @ cube.kernels(delays).T) ** 2).sum(axis=(1, 2))
+    cells = abs(fft.fftfreq(len(energies), 1 / len(energies)))
+    energies[cells < min(DRIFT_CELLS, len(energies) / 4)] = 0
+    speed, nearest = np.unravel_index(np.argmax(energies), energies.shape)
+    found = single_scatterer(cube, cube.values[speed], delays[nearest])
+    for _ in range(3):  # All its speeds then count, each by its strength.
+        signature = cube.signatures(found.paths, cube.kernels(found.delay))
+        course = cube.values @ signature.conj()
+        course *= abs(course) ** 2 > MISFIT * abs(course[speed]) ** 2
+        found = single_scatterer(
+            cube, course.conj() @ cube.values / np.linalg.norm(course), found.delay
+        )
+    return found
+
+
+def _phases_of(calibration: Calibration) -> np.ndarray:
+    return np.exp(1j * np.radians(np.r_[calibration.phases_deg, calibration.receive_phases_deg]))
+
+
+class ChainMeter:
+    """angle_deg: that of the strongest moving target. None means equal cables, from all
+    transmitters through a combiner and a splitter to all receivers.
+    """
+
+    def __init__(self, radar: Radar, angle_deg: float | None) -> None:
+        settings = radar.settings()
+        self._factor = settings["samples_per_symbol"]
+        if self._factor is None:
+            raise ValueError("to calibrate, the radar needs samples_per_symbol")
+        scene = settings.pop("scene").replace(element_gains=None)
+        model = EchoModel(scene, "monostatic", settings["receive_positions"])
+        self._detector = Detector(model, **settings | {"calibration": None})
+        self._toward = None if angle_deg is None else np.outer(*model.vectors(angle_deg))
+        self._measured: list[_Measured] = []
+
+    def add(self, samples: LookSamples) -> Calibration | None:
+        """Returns the result once the looks so far make it good to a degree or two."""
+        look = self._detector.prepare(
+            samples.sent, samples.echoes, samples.interval, samples.slots, None
+        )
+        measured = _on_leakage(look, 2 * self._factor)
+        if self._toward is not None:
+            measured = self._on_mover(look, measured.delays, self._toward)
+        per_path = measured.energy / measured.gains.size
+        if per_path < USABLE_REFERENCE:
+            raise ValueError(
+                "no moving target is seen well enough: come nearer, or raise the gains"
+            )
+        if (
+            per_path * (abs(measured.gains) ** 2).min()
+            < USABLE_REFERENCE * (abs(measured.gains) ** 2).mean()
+        ):
+            raise ValueError("the reference is too weak on some chain: raise the gains")
+        if measured.misfit > 2 * MISFIT + 2 / per_path:
+            raise ValueError("the reference arrives by more than one path")
+        self._measured.append(measured)
+        per_chain = sum(each.energy for each in self._measured) / max(measured.gains.shape)
+        if len(self._measured) < 2 or per_chain < CALIBRATED:
+            return None
+        # A wall's images add errors that change as the walker moves, so the looks must agree too.
+        result = self._combined(self._measured)
+        each = [_phases_of(self._combined([one])) for one in self._measured]
+        scatter_deg = np.angle(each / _phases_of(result), deg=True).std(axis=0, ddof=1).max()
+        return result if scatter_deg / len(each) ** 0.5 < AGREED_DEG else None
+
+    def _on_mover(self, look: Prepared, delays: np.ndarray, toward: np.ndarray) -> _Measured:
+        geometry = self._detector.geometry
+        chains = geometry.chains._replace(
+            transmit_delays=delays.mean(axis=0), receive_delays=delays.mean(axis=1)
+        )
+        cube = moving_cube(
+            geometry._replace(chains=chains), look.channel, look.slots, look.alignment.delay
+        )
+        found = _strongest_mover(cube)
+        return _Measured(
+            found.paths / toward, delays, found.energy, found.rest / (found.energy + found.rest)
+        )
+
+    def _combined(self, measured: list[_Measured]) -> Calibration:
+        gains, delays, energies, _ = map(np.array, zip(*measured, strict=True))
+        # Each look has its own common phase; the first singular vector is what they share.
+        rows = gains.reshape(len(gains), -1)
+        rows *= (np.sqrt(energies) / np.linalg.norm(rows, axis=1))[:, None]
+        shared = np.linalg.svd(rows, full_matrices=False)[2][0].reshape(gains.shape[1:])
+        receive, _, transmit = np.linalg.svd(shared)
+        fields = []
+        for chains, axis in (transmit[0], 0), (receive[:, 0], 1):
+            fields += [np.degrees(np.angle(chains / chains[0])), abs(chains) * np.sqrt(len(chains))]
+            fields.append(
+                np.average(delays, axis=0, weights=energies).mean(axis=axis) / self._factor
+            )
+        return Calibration(*fields)

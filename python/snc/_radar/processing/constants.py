@@ -1,0 +1,60 @@
+"""The numbers that the processing chooses, each with its reason."""
+
+# Probabilities. The threshold for a target follows from the radar's `false_alarms`.
+CHANCE = 1e-3  # that noise passes any lesser test, such as whether a speed belongs to a band
+BAND_SHARE = 0.1  # of a steady speed's false alarms in one cell, which a band of speeds may add
+
+# What real targets and radios are like.
+BODY_M = 0.3  # the RMS distance of a person's parts from their centre
+MISFIT = 0.03  # an echo's share that a calibrated array misses; chains 7 degrees off give this
+WORST_MISFIT = 0.2  # beyond this share the calibration is wrong, and so is the angle
+SIDELOBES = 1e-3  # of a misfit at far ranges, as the radio's filters ripple and ring
+HALO = 1e-3  # of a body's echo that fits no place, as its parts move within a burst
+MOST_EXCESS = 6  # of a cell's noise over its beam's; more than that at all speeds is a target
+SMEAR = 0.01  # of an echo that shows at any range, for each squared radian that it turns in a burst
+WALL = 0.5  # the most energy that the paths by a wall have, over the direct one
+MIRROR_FIRST = 0.4  # One of the two paths by a wall has about half of their energy.
+SLOWEST_CELLS = 0.6  # in speed cells; anything slower cannot be told from the background
+DRIFT_CELLS = 2.0  # in speed cells; a drifting echo swings both ways, and no faster than this
+ANGLE_ODDS = 10  # how much likelier than any distinct other an angle must be, to be given
+
+# Screening and alignment.
+CLIPPED = 0.98  # of full scale; a radio filters what its converter has clipped
+DISTURBED = 20  # a burst's unexplained power over the median; a fading person gives up to 6
+TONE = 4  # a frequency's power over that of its neighbours
+FIRST_PATH = 0.1  # The leakage is the first path with this share of the strongest one's power.
+AUDIBLE = 30  # the strongest path over the median delay; noise alone gives under 20
+STEADY = 0.9  # the share of the leakage that must stand still, or else it is turned back
+
+# Cancellation.
+HALF_KERNEL = 12  # taps either side of a fractional delay, which is then exact to -80 dB in band
+NEAREST, BEYOND = -2, 4  # samples by which an echo may lie outside the ranges asked for
+RIDGE = 1e-6  # of the strongest mode, as the bursts fill neither their band nor all N modes
+LEAST_NOISE = 1e-9  # of the echoes' power; below it lies rounding, not noise
+ABSORBED = 0.4  # an echo's share that following the oscillators may take; more distorts it
+WORTHWHILE = 0.8  # It must lower the noise to this share, as its own cost is known only roughly.
+NEAR_CELLS = (-0.5, 0, 0.5, 1, 1.5)  # ranges that span all that is near the leakage
+LEAST_KEPT = 0.02  # where less than this share of an echo is left, it is not restored
+STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST = 1e-5, 1e-3  # the weakest still object listed
+
+# The bounds on a look's work.
+MOST_COLUMNS = 6000  # antennas times lags; the fit takes their square in memory
+MOST_ATTEMPTS = 3  # at a look, each without the bursts that the last one found spoilt
+MOST_PASSES = 8  # over the samples; each takes about 25 dB off the strong echoes
+MOST_SCANS = 12  # of the cube; each finds up to one echo in every third range cell
+MOST_STEPS = 6  # of a fit, after each scan
+MOST_ECHOES = 32
+MOST_MIGRATING = 4  # the strongest echoes, which are followed from one range to the next
+OFF_GRID = 0.65  # the share of a peak that the scan's nearest cell usually shows
+
+# Tracking. Costs are squared distances in standard deviations.
+GATE = 25  # the most at which a target may belong to a track
+SURPRISE = 9  # the cost of turning round, or of a speed beyond the limit
+WALKING_MPS = 1.5  # a new track's unknown speed across the beam, and half of a turn's change
+CANNOT_FADE_DB = 15  # over the threshold; a body's echo swings by less from look to look
+LEAST_ERRORS = (0.03, 0.1, 0.5)  # of a real target: in range cells, speed cells and degrees
+
+# Calibration, as energies over the noise.
+USABLE_REFERENCE = 15  # on each path in a look
+CALIBRATED = 3000  # on each chain in all; its phase is then known to a degree
+AGREED_DEG = 2  # the standard error of any phase, from its scatter over the looks

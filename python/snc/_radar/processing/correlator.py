@@ -1,0 +1,72 @@
+"""The work on every sample: from a filter to its echoes, and from echoes to their correlations.
+
+A filter goes from each of N antennas to each of R receivers, with a tap at each of K lags. Filters
+and correlations are (bursts, R, N * K). Samples are held in the overlapping segments of a fast
+convolution, as (bursts, R, segments, size).
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..spectra import correlated, filtered, spectra_of, transformed
+
+
+def energies(segments: np.ndarray, axes: str) -> np.ndarray:
+    """Sums |segments|^2 down to the axes named, out of "b", "r", "s" and "t"."""
+    parts = segments.view(np.float32)
+    total = np.einsum(f"brst,brst->{axes}", parts, parts).astype(float)
+    return total[..., ::2] + total[..., 1::2] if "t" in axes else total
+
+
+class Segments:
+    """Cuts bursts of a `length`, and their echoes at K `lags` in a row, into segments.
+
+    window: the samples heard from each burst's start. spacing: those to the next burst's start.
+    """
+
+    def __init__(self, length: int, lags: np.ndarray, window: int, spacing: int) -> None:
+        self.lags, self.overlap, self.duty = lags, len(lags) - 1, length / spacing
+        self.size = max(512, 1 << (4 * self.overlap).bit_length())
+        self._hop = self.size - self.overlap
+        self._count = -(-(length + self.overlap) // self._hop)
+        starts = lags[0] - self.overlap + self._hop * np.arange(self._count)
+        self.times = starts[:, None] + np.arange(self.size)
+        # A sample counts if it was heard, and holds no echo of the bursts before and after.
+        self.counted = self.times >= max(0, length + lags[-1] - spacing)
+        self.counted &= self.times < min(window, spacing + lags[0], length + lags[-1])
+        self.counted[:, : self.overlap] = False
+        self._mask = self.counted.repeat(2, axis=1).astype(np.float32)
+
+    def cut(self, samples: np.ndarray, lag: int) -> np.ndarray:
+        """Takes (bursts, samples, channels). The first segment's new samples start at `lag`."""
+        start = lag - self.overlap
+        rows = np.zeros((*samples.shape[::2], self._count * self._hop + self.size), np.complex64)
+        inside = samples[:, max(start, 0) : max(start + rows.shape[2], 0)].swapaxes(1, 2)
+        rows[..., max(-start, 0) :][..., : inside.shape[2]] = inside
+        windows = sliding_window_view(rows, self.size, axis=2)[:, :, :: self._hop]
+        return windows[:, :, : self._count].copy()
+
+    def masked(self, segments: np.ndarray) -> np.ndarray:
+        """Sets the samples that do not count to 0, in place."""
+        parts = segments.view(np.float32)
+        parts *= self._mask
+        return segments
+
+
+class Correlator:
+    """For (bursts, samples, N) as they were sent, at a level near 1."""
+
+    def __init__(self, sent: np.ndarray, segments: Segments) -> None:
+        self.segments, self.bursts, self.antennas = segments, len(sent), sent.shape[2]
+        self._spectra = transformed(segments.cut(sent, 0))
+
+    def correlate(self, spectra: np.ndarray) -> np.ndarray:
+        """The matched filter, on the spectra of segments."""
+        by_lag = correlated(spectra, self._spectra, len(self.segments.lags))
+        return by_lag.reshape(*spectra.shape[:2], -1)
+
+    def echoes_of(self, taps: np.ndarray) -> np.ndarray:
+        """The segments that filters give. One with 1 for `bursts` serves every burst."""
+        size = self.segments.size
+        responses = spectra_of(taps.reshape(*taps.shape[:2], self.antennas, -1), size)
+        return self.segments.masked(filtered(responses, self._spectra.swapaxes(1, 2), size))

@@ -1,0 +1,88 @@
+"""What a delay and an angle do to an echo, on given arrays and radio chains."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.interpolate import CubicSpline
+from scipy.special import i0
+
+from ..echo_model import EchoModel, degrees_of
+from .constants import BEYOND, HALF_KERNEL, NEAREST
+
+_FINE_SINES = 1441
+
+
+class Chains(NamedTuple):
+    """The complex gains of the radio's chains, and their delays in samples."""
+
+    transmit_gains: np.ndarray
+    transmit_delays: np.ndarray
+    receive_gains: np.ndarray
+    receive_delays: np.ndarray
+
+    @staticmethod
+    def delaying(delays: np.ndarray, size: int) -> np.ndarray:
+        """(..., size): the frequency response of each delay."""
+        return np.exp(-2j * np.pi * delays[..., None] * fft.fftfreq(size)).astype(np.complex64)
+
+    def responses(self, size: int) -> np.ndarray:
+        """(R, N, size): the frequency response of each pair of chains."""
+        gains = np.outer(self.receive_gains, self.transmit_gains).astype(np.complex64)
+        delays = np.add.outer(self.receive_delays, self.transmit_delays)
+        return gains[..., None] * self.delaying(delays, size)
+
+
+def lags_for(span: float) -> np.ndarray:
+    """The K lags that delays from 0 to `span` samples take."""
+    return np.arange(NEAREST - HALF_KERNEL, math.ceil(span) + BEYOND + HALF_KERNEL + 1)
+
+
+def kernels(lags: np.ndarray, delays: Any) -> np.ndarray:
+    """(..., K): the taps of each fractional delay, which are a sinc under a Kaiser window."""
+    offsets = lags - np.asarray(delays)[..., None]
+    inside = np.maximum(1 - (offsets / (HALF_KERNEL + 0.5)) ** 2, 0)
+    return np.sinc(offsets) * (i0(9 * np.sqrt(inside)) - 1) / (i0(9) - 1)
+
+
+class Arrays:
+    """Both arrays' vectors on a fine grid of sines, and the angles that they resolve."""
+
+    def __init__(self, model: EchoModel) -> None:
+        self.model = model
+        low, high = np.sin(np.radians(model.span_deg()))
+        self.sines = np.linspace(low, high, _FINE_SINES)
+        # Each takes sines, and gives (sines, R) or (sines, N).
+        self.receive, self.transmit = (
+            CubicSpline(self.sines, v) for v in model.at_sines(self.sines)
+        )
+        self.cell_deg, self.unambiguous_deg = self._resolution()
+
+    def _resolution(self) -> tuple[float, float]:
+        """From the receive array alone, as the transmit array adds only what the data lets it."""
+        span_deg = float(abs(self.model.span_deg()).max())
+        units = self.receive(self.sines)
+        units /= np.linalg.norm(units, axis=1, keepdims=True)
+        step, middle = self.sines[1] - self.sines[0], np.argmin(abs(self.sines))
+        beam = abs(units @ units[middle].conj()) ** 2
+        if beam.min() > 0.5:
+            return math.nan, span_deg
+        width = abs(np.flatnonzero(beam <= 0.5) - middle).min() * 2 * step / 0.886
+        # The first angle, past the main lobe, that looks like the array's end.
+        likeness = abs(units @ units[0].conj()) ** 2
+        twins = np.flatnonzero(likeness > 0.999)
+        twins = twins[twins > np.argmax(likeness <= 0.5)]
+        twins = twins[twins <= twins[0] + width / step] if len(twins) else twins
+        limit = degrees_of(twins[np.argmax(likeness[twins])] * step / 2) if len(twins) else 90
+        return 2 * float(degrees_of(width / 2)), min(float(limit), span_deg)
+
+
+class Geometry(NamedTuple):
+    """All that is known of the radar before any look."""
+
+    arrays: Arrays
+    chains: Chains
+    sample_m: float  # the range that one sample of delay stands for
+    carrier: float  # the carrier frequency, in cycles a sample
+    span: float  # the longest delay wanted

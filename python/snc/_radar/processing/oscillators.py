@@ -1,0 +1,133 @@
+"""Follows the oscillators' phase noise within the bursts, and takes it out of the samples.
+
+To first order, a chain's phase adds j * phase(t) times that chain's part of the still echo. The
+phases are fitted by least squares over blocks of a few samples. The fit also takes a share of
+every other echo, and most near the leakage. `Restoration` measures that share and undoes it.
+"""
+
+import math
+
+import numpy as np
+
+from ..._runtime.extension import native
+from ..spectra import transformed
+from .constants import ABSORBED, LEAST_KEPT, WORTHWHILE
+from .correlator import Correlator, energies
+from .waveform import Waveform, times
+
+
+class Oscillators:
+    """still: the (R, N * K) channel. shared: one phase serves all chains, as on a B210.
+
+    Otherwise each receiver has a phase, and so has each antenna but the last, since a phase
+    common to all antennas looks like one common to all receivers.
+    """
+
+    def __init__(self, waveform: Waveform, still: np.ndarray, shared: bool) -> None:
+        receivers, antennas, self.shared = len(still), waveform.antennas, shared
+        per_sample = (1 if shared else receivers + antennas - 1) / (2 * receivers)
+        self.block = 2 ** round(np.clip(math.log2(per_sample * waveform.cell / ABSORBED), 2, 7))
+        self.noise_share = per_sample / self.block  # that the fit takes
+        # One antenna's paths to all receivers are taken to share one filter, with (R,) gains.
+        own = np.eye(antennas)[: 0 if shared else -1].repeat(len(waveform.lags), axis=1)
+        parts = waveform.channel_of(waveform.taps_of(still) * own[:, None])
+        gains, strengths, filters = np.linalg.svd(parts, full_matrices=False)
+        self.gains = gains[:, :, 0].T
+        # The filters that give what a unit phase adds: on each receiver, then on each antenna.
+        self.taps = waveform.taps_of(1j * np.vstack([still, strengths[:, :1] * filters[:, 0]]))
+
+
+class PhaseFit:
+    """The least-squares fit of the oscillators' phases, in one correlator's bursts."""
+
+    def __init__(self, correlator: Correlator, oscillators: Oscillators) -> None:
+        self._block, self._gains = oscillators.block, oscillators.gains
+        carriers = correlator.echoes_of(oscillators.taps[None])
+        self._carriers = carriers.reshape(*carriers.shape[:2], -1)
+        self._fits = native.PhaseFits(self._carriers, self._gains, self._block)
+
+    def remove_from(self, segments: np.ndarray) -> np.ndarray:
+        """Subtracts the best fit, in place."""
+        self._fits.remove_from(segments.reshape(*segments.shape[:2], -1))
+        return segments
+
+    def absorbed(self, signals: np.ndarray) -> np.ndarray:
+        """The Gram matrix of what the fit takes from (bursts, M, samples) on each receiver.
+
+        The fit is linear over the reals only, so a row is the real or imaginary part of a gain.
+        """
+        receivers = len(self._gains)
+        reach = np.vstack([np.eye(receivers), self._gains.T]).astype(np.complex64)  # by carrier
+        total = 0
+        for burst, rows in enumerate(zip(self._carriers, signals.conj(), strict=True)):
+            carriers, conjugates = (x.reshape(len(x), -1, self._block) for x in rows)
+            overlaps = carriers.swapaxes(0, 1) @ conjugates.transpose(1, 2, 0)
+            # Through the roots of the inverses, the phases' shares add up independently.
+            inverses = np.vstack(self._fits.inverses(burst).transpose(0, 3, 1, 2))
+            inverses += (
+                1e-5 * inverses * np.eye(inverses.shape[1], dtype=np.float32)
+            )  # for rounding
+            roots = np.linalg.cholesky(inverses)
+            mixes = (roots.swapaxes(1, 2)[:, :, None] * reach.T).reshape(len(roots), -1, len(reach))
+            shares = (
+                (mixes @ overlaps).view(np.float32).reshape(-1, 2 * receivers * len(conjugates))
+            )
+            total += shares.T @ shares
+        return total
+
+
+def choose_oscillators(
+    correlator: Correlator, waveform: Waveform, still: np.ndarray, residual: np.ndarray
+) -> Oscillators | None:
+    """Gives the model that helps an echo most against the noise in a few bursts, if any does."""
+    for _ in range(2):  # Moving echoes go first, or they would pass for phase noise.
+        channel = waveform.estimate_from(correlator.correlate(transformed(residual.copy())))
+        residual = residual - correlator.echoes_of(waveform.taps_of(channel))
+    best, least = None, WORTHWHILE * energies(residual, "b").sum()
+    for shared in True, False:
+        model = Oscillators(waveform, still, shared)
+        left = energies(PhaseFit(correlator, model).remove_from(residual.copy()), "b").sum()
+        echo_kept = max(1 - model.noise_share * waveform.cell, LEAST_KEPT)
+        noise = left / (1 - model.noise_share) / echo_kept
+        if noise < least:
+            best, least = model, WORTHWHILE * noise
+    return best
+
+
+class Restoration:
+    """Undoes what a `PhaseFit` does to a channel: exactly near the leakage, and by a gain beyond.
+
+    The noise rises with that `gain`, and by more near the leakage. Its covariance there gains the
+    sum of v v^H over the rows v of `noisy`, in units of its power elsewhere.
+    """
+
+    def __init__(
+        self, correlator: Correlator, fit: PhaseFit, near: np.ndarray, waveform: Waveform
+    ) -> None:
+        """`near` is the basis of the channels near the leakage."""
+        self._near = near
+        signals = correlator.echoes_of(waveform.taps_of(near)[None])
+        signals = signals.reshape(correlator.bursts, len(near), -1)
+        absorbed = fit.absorbed(signals)
+        receivers = len(absorbed) // (2 * len(near))
+        gram = np.kron(np.eye(receivers), (signals.conj() @ signals.swapaxes(1, 2)).sum(axis=0))
+        as_real = np.kron(gram.real, np.eye(2)) + np.kron(gram.imag, [[0, -1], [1, 0]])
+        kept, modes = np.linalg.eigh((as_real - absorbed) / correlator.bursts)
+        taps = np.zeros((1, receivers, waveform.antennas, len(waveform.lags)), np.complex64)
+        taps[..., -1] = np.exp(2j * np.arange(taps[..., 0].size) ** 2).reshape(taps.shape[:3])
+        far = correlator.echoes_of(taps.reshape(1, receivers, -1))
+        self.gain = energies(far, "b").sum() / energies(fit.remove_from(far), "b").sum()
+        inverse = np.where(kept > LEAST_KEPT, 1 / np.maximum(kept, LEAST_KEPT), 0)
+        self._excess = ((modes * (inverse - self.gain)) @ modes.T).astype(np.float32)
+
+        # Noise in the real or in the imaginary part alone still lies at every Doppler shift.
+        variances = np.where(inverse, inverse / self.gain, 1e10)
+        roots = np.ascontiguousarray((modes * np.sqrt(variances / 2)).T).view(complex)
+        levels, mixes = np.linalg.eigh(roots.T @ roots.conj())
+        rows = (mixes * np.sqrt(np.maximum(levels - 1, 0)))[:, levels > 1].T
+        self.noisy = rows.reshape(len(rows), receivers, len(near)) @ near
+
+    def restored(self, channel: np.ndarray) -> np.ndarray:
+        near = times(channel, self._near.conj().T)
+        more = (near.reshape(len(channel), -1).view(np.float32) @ self._excess).view(np.complex64)
+        return self.gain * channel + times(more.reshape(near.shape), self._near)

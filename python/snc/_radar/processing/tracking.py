@@ -1,0 +1,226 @@
+"""Follows targets from look to look, with Kalman filters on the range and on the angle.
+
+A Doppler shift gives a speed only up to whole wraps, so the range has a filter for each number of
+them, and the one that has fitted the ranges best is reported. A body, which is a target with a band
+of speeds, may also turn round at once, or stand still and vanish into the background.
+"""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime import arguments as args
+from ..detections import Detections
+from .constants import BODY_M, CANNOT_FADE_DB, GATE, LEAST_ERRORS, SURPRISE, WALKING_MPS
+
+_WRAPS = np.arange(-2, 3)
+
+
+class _TrackFields(NamedTuple):
+    number: int
+    range_m: float
+    speed_mps: float
+    angle_deg: float
+    snr_db: float
+    missed: int
+
+
+class Track(_TrackFields):
+    """number: from 1, or 0 while it has been seen only once. angle_deg: NaN until it is known.
+    missed: the looks since it was last seen, through which it has been carried on.
+
+    speed_spread_mps, as it was last seen, is an attribute beside the tuple's six fields.
+    """
+
+    speed_spread_mps = 0.0
+
+
+class _Sighting(NamedTuple):
+    values: np.ndarray  # range, speed and angle
+    errors: np.ndarray
+    spread: float
+    snr_db: float
+    clear: bool  # It is too strong to fade from one look to the next.
+    wrap: float  # the speed that one wrap stands for
+
+    def along(self) -> np.ndarray:
+        """(wraps, 2): the range and the speed, for each number of further wraps."""
+        return self.values[:2] + np.outer(_WRAPS, [0, self.wrap])
+
+
+class _Motion:
+    """Kalman filters on a value and its rate, as (filters, 2) `states` with one covariance."""
+
+    def __init__(self, states: np.ndarray, deviations: np.ndarray) -> None:
+        self.states, self._covariance = states, np.diag(np.square(deviations))
+
+    def advanced(self, seconds: float, acceleration: float, jump: float = 0) -> "_Motion":
+        """The rate changes at random by `acceleration`, and at the start by `jump`."""
+        step, push = np.array([[1, seconds], [0, 1]]), np.array([seconds**2 / 2, seconds])
+        later, before = copy.copy(self), self._covariance + np.diag([0, jump**2])
+        later.states = self.states @ step.T
+        later._covariance = step @ before @ step.T + np.outer(push, push) * acceleration**2
+        return later
+
+    def _weights(self, errors: np.ndarray) -> np.ndarray:
+        return np.linalg.inv(self._covariance[: len(errors), : len(errors)] + np.diag(errors**2))
+
+    def distances(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """(filters, rows): squared, in standard deviations. A row is a value, or that and a rate."""
+        surprises = values - self.states[:, None, : len(errors)]
+        return np.einsum("fri,ij,frj->fr", surprises, self._weights(errors), surprises)
+
+    def update(self, values: np.ndarray, errors: np.ndarray, filters: np.ndarray) -> None:
+        """Makes a filter for each row of `values`, out of the one that `filters` names for it."""
+        count, states = len(errors), self.states[filters]
+        gain = self._covariance[:, :count] @ self._weights(errors)
+        self.states = states + (values - states[:, :count]) @ gain.T
+        self._covariance = self._covariance - gain @ self._covariance[:count]
+
+
+class _Followed:
+    def __init__(self, sighting: _Sighting, acceleration: float) -> None:
+        self.number = self.missed = 0
+        self.last, self.unseen_seconds, self.stands = sighting, 0.0, False
+        self._acceleration = acceleration
+        self._along = _Motion(sighting.along(), sighting.errors[:2])
+        self._costs = SURPRISE * abs(_WRAPS)  # of each filter's sightings so far
+        self._across: _Motion | None = None
+        self._take_angle(sighting)
+
+    def _degrees(self, metres: float) -> float:
+        return math.degrees(metres / max(self.last.values[0], 2))
+
+    def _predicted(self, sighting: _Sighting, seconds: float) -> tuple[_Motion, np.ndarray]:
+        """The range's filters at a sighting's time, and the cost from each to each of its wraps."""
+        options = []
+        for jump in (0, 2 * WALKING_MPS)[: 1 + bool(self.last.spread or sighting.spread)]:
+            along = self._along.advanced(seconds, self._acceleration, jump)
+            distances = along.distances(sighting.along(), sighting.errors[:2])
+            # Each wrap must earn its place, but a track that has wrapped for long may stay so.
+            costs = distances + self._costs[:, None] + abs(_WRAPS) + SURPRISE * bool(jump)
+            options.append((along, costs))
+        return min(options, key=lambda option: option[1].min())
+
+    def _across_after(self, seconds: float) -> _Motion | None:
+        return self._across and self._across.advanced(seconds, self._degrees(self._acceleration))
+
+    def distance(self, sighting: _Sighting, seconds: float) -> float:
+        distance, across = self._predicted(sighting, seconds)[1].min(), self._across_after(seconds)
+        if across and not np.isnan(sighting.values[2]):
+            distance += across.distances(sighting.values[None, 2:], sighting.errors[2:]).item()
+        return float(distance)
+
+    def update(self, sighting: _Sighting, seconds: float) -> None:
+        self._along, costs = self._predicted(sighting, seconds)
+        self._along.update(sighting.along(), sighting.errors[:2], costs.argmin(axis=0))
+        self._costs, self._across = costs.min(axis=0) - costs.min(), self._across_after(seconds)
+        self.last, self.missed, self.unseen_seconds, self.stands = sighting, 0, 0.0, False
+        self._take_angle(sighting)
+
+    def _take_angle(self, sighting: _Sighting) -> None:
+        angle, error = sighting.values[2], sighting.errors[2:]
+        if np.isnan(angle):
+            return
+        if self._across:
+            self._across.update(np.array([[angle]]), error, np.zeros(1, int))
+        else:
+            self._across = _Motion(
+                np.array([[angle, 0]]), np.append(error, self._degrees(WALKING_MPS))
+            )
+
+    def _is_hidden_by(self, other: _Sighting) -> bool:
+        _, range_m, _, angle_deg, *_ = self.track()
+        across_m = math.radians(angle_deg - other.values[2]) * range_m
+        return math.hypot(range_m - other.values[0], np.nan_to_num(across_m)) < 6 * BODY_M
+
+    def miss(self, seconds: float, others: list[_Sighting]) -> None:
+        """A clear body at a walking pace that vanishes has stopped, unless another one hides it."""
+        if not self.missed and self.last.clear and self.last.spread:
+            slow = abs(self.track().speed_mps) < 2 * WALKING_MPS
+            self.stands = slow and not any(map(self._is_hidden_by, others))
+        for motion in self._along, self._across:
+            if motion and self.stands:
+                motion.states = motion.states * [1, 0]
+        self._along = self._along.advanced(seconds, self._acceleration)
+        self._across = self._across_after(seconds)
+        self.missed, self.unseen_seconds = self.missed + 1, self.unseen_seconds + seconds
+
+    def track(self) -> Track:
+        range_m, speed = self._along.states[np.argmin(self._costs)].tolist()
+        angle = float(np.clip(self._across.states[0, 0], -90, 90)) if self._across else math.nan
+        track = Track(self.number, max(range_m, 0), speed, angle, self.last.snr_db, self.missed)
+        track.speed_spread_mps = self.last.spread
+        return track
+
+
+def _sightings(found: Detections) -> list[_Sighting]:
+    limits, spreads = found.limits, found.speed_spread_mps
+    values = np.c_[found.range_m, found.speed_mps, found.angle_deg]
+    errors = np.c_[found.range_error_m, found.speed_error_mps, found.angle_error_deg]
+    errors = np.hypot(
+        errors, np.multiply(LEAST_ERRORS, [limits.range_cell_m, limits.speed_cell_mps, 1])
+    )
+    # A body's centre wanders by a part of its size and of its spread, as its limbs swing.
+    size_deg = np.degrees(BODY_M / np.maximum(found.range_m, 2)) * (spreads > 0)
+    errors = np.hypot(errors, np.c_[0 * spreads, spreads, size_deg] / 4)
+    clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
+    rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, strict=True)
+    return [_Sighting(*row, wrap=2 * limits.unambiguous_speed_mps) for row in rows]
+
+
+class Tracker:
+    """Gives a target a number once two looks have seen it, and keeps that while it is seen.
+
+    patience: the looks for which a track is carried on unseen, and for a second at least. A person
+        who stops is kept in place for as many seconds.
+    acceleration: how sharply targets change their speed, in m/s^2.
+    """
+
+    def __init__(self, patience: int = 4, acceleration: float = 1.5) -> None:
+        self._patience = args.whole("patience", patience, 1)
+        self._acceleration = args.real("acceleration", acceleration, 1e-6, 1e6)
+        self._followed: list[_Followed] = []
+        self._seconds, self._numbers = -math.inf, 0
+
+    def update(self, found: Detections, seconds: float) -> list[Track]:
+        """Takes a look and the time of its middle, and returns the tracks in order of number.
+
+        A time that does not rise means that the clock was set again, and ends every track.
+        """
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
+        sightings = free = _sightings(args.instance("found", found, Detections))
+        elapsed = args.real("seconds", seconds) - self._seconds
+        self._seconds = seconds
+        followed = self._followed if elapsed > 0 else []
+        # Tracks choose first, so that a stray candidate cannot take a track's target.
+        for group in [t for t in followed if t.number], [t for t in followed if not t.number]:
+            distances = [[target.distance(each, elapsed) for each in free] for target in group]
+            costs = np.minimum(np.reshape(distances, (len(group), len(free))), GATE)
+            pairs = dict(
+                p for p in zip(*linear_sum_assignment(costs), strict=True) if costs[p] < GATE
+            )
+            for row, target in enumerate(group):
+                if row not in pairs:
+                    target.miss(elapsed, sightings)
+                    continue
+                target.update(free[pairs[row]], elapsed)
+                if not target.number:
+                    target.number = self._numbers = self._numbers + 1
+            free = [each for column, each in enumerate(free) if column not in pairs.values()]
+        new = [_Followed(sighting, self._acceleration) for sighting in free]
+        self._followed = [*filter(self._lives, followed), *new]
+        return sorted(target.track() for target in self._followed if target.number)
+
+    def candidates(self) -> list[Track]:
+        """Targets that have been seen once, and may yet become tracks."""
+        return [target.track() for target in self._followed if not target.number]
+
+    def _lives(self, target: _Followed) -> bool:
+        if not target.number:
+            return target.missed <= 1
+        least_seconds = self._patience if target.stands else 1
+        return target.missed <= self._patience or target.unseen_seconds < least_seconds

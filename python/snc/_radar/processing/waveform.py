@@ -1,0 +1,94 @@
+"""What a look's bursts are like on average, and the whitening that follows from that.
+
+A channel is a filter in whitened form, also (bursts, R, N * K). Its squared norm is its echoes'
+mean energy in a burst, and noise that is white in the samples is white in the channel.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import cholesky, get_lapack_funcs
+
+from ..spectra import cross_spectra, transformed
+from .constants import RIDGE
+from .correlator import Correlator, energies
+from .geometry import kernels
+
+
+def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`rows @ matrix` in single precision, as one product however many axes `rows` has."""
+    flat = rows.astype(np.complex64, copy=False).reshape(-1, len(matrix))
+    return (flat @ matrix).reshape(*rows.shape[:-1], matrix.shape[1])
+
+
+class Waveform:
+    """Takes (bursts, samples, N) as they were sent, and their correlator."""
+
+    def __init__(self, sent: np.ndarray, correlator: Correlator) -> None:
+        segments, self.antennas = correlator.segments, correlator.antennas
+        self.lags, self.duty = segments.lags, segments.duty
+        own = segments.cut(sent, 0)
+        own[..., : segments.overlap] = 0
+        self._envelope = energies(own, "st") * segments.counted + 1e-30
+        # How many of a burst's counted samples it fills, and the middle of its energy.
+        self.filled = (self._envelope * segments.counted).sum() ** 2 / (self._envelope**2).sum()
+        self.middle = np.average(segments.times, weights=self._envelope)
+        self.spectrum = energies(transformed(own), "t")
+        frequencies = np.fft.fftfreq(segments.size)
+        self.rms_bandwidth = math.sqrt(np.cov(frequencies, aweights=self.spectrum, bias=True))
+
+        # [m, n, k] is antenna m against antenna n delayed by k samples.
+        by_lag = correlator.correlate(own).mean(axis=0, dtype=complex)
+        by_lag = by_lag.reshape(self.antennas, self.antennas, -1)
+        pulse = np.einsum("nnk->k", by_lag)
+        self.pulse = abs(pulse / pulse[0]) ** 2  # how alike two echoes are, by their distance
+        self.cell = float(2 * self.pulse.sum() - 1)  # one over the equivalent bandwidth
+        root = self._factor(by_lag)
+        inverse, _ = get_lapack_funcs("trtri", [root])(root, lower=True)
+        self._root, self._inverse = (x.astype(np.complex64, order="C") for x in (root, inverse))
+        self._conjugates = self._root.conj(), self._inverse.conj()
+
+    def _factor(self, by_lag: np.ndarray) -> np.ndarray:
+        """The Cholesky factor of every antenna and lag against every other."""
+        both_ways = np.concatenate([by_lag, by_lag.swapaxes(0, 1)[..., :0:-1].conj()], axis=2)
+        gram = both_ways[:, :, self.lags[:, None] - self.lags].transpose(1, 2, 0, 3)
+        gram = gram.reshape(self.antennas * len(self.lags), -1)
+        ridge = RIDGE * self.cell * np.linalg.eigvalsh(by_lag[..., 0])[-1]
+        # The correlations are rounded to single precision, which may call for a larger ridge.
+        for factor in 10.0 ** np.arange(7):
+            try:
+                return cholesky(gram + factor * ridge * np.eye(len(gram)), lower=True)
+            except np.linalg.LinAlgError:
+                continue
+        raise ValueError("the bursts that were sent are all but silent")
+
+    def channel_of(self, taps: np.ndarray) -> np.ndarray:
+        return times(taps, self._conjugates[0])
+
+    def taps_of(self, channel: np.ndarray) -> np.ndarray:
+        return times(channel, self._conjugates[1])
+
+    def estimate_from(self, correlations: np.ndarray) -> np.ndarray:
+        """The channel that explains these correlations, if the burst is an average one."""
+        return times(correlations, self._inverse.T)
+
+    def correlations_of(self, channel: np.ndarray) -> np.ndarray:
+        return times(channel, self._root.T)
+
+    def basis_about(self, delay: float, cells: Sequence[float]) -> np.ndarray:
+        """Orthonormal rows that span one receiver's channels from so many cells past a lag."""
+        shapes = kernels(self.lags, delay + self.cell * np.array(cells))
+        return np.linalg.qr(self.channel_of(np.kron(np.eye(self.antennas), shapes)).T)[0].T
+
+    def noise_in(self, residual: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+        """(R, R): the covariance that the noise in some segments has in a channel.
+
+        It is taken at the frequencies and times at which the bursts have their energy, as
+        receivers filter their noise, and phase noise comes only with a signal.
+        """
+        rows = spectra.swapaxes(1, 2).reshape(-1, *spectra.shape[1::2])
+        in_band = cross_spectra(rows, rows) @ self.spectrum / self.spectrum.sum()
+        by_sample = energies(residual, "st")
+        while_sending = np.average(by_sample, weights=self._envelope) / len(residual)
+        return in_band * while_sending / (by_sample.sum() or 1)
