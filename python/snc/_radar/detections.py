@@ -58,7 +58,6 @@ class Detections:
     gains: (targets, slots), complex: each target's echo in each burst, which is its micro-Doppler
         signal. The noise has about unit power, and a burst that is missing has 0.
     interval: the seconds from one slot to the next.
-    residual_db: `maps.range_speed_db` after all echoes have been fitted and subtracted.
     """
 
     range_m: np.ndarray
@@ -76,7 +75,6 @@ class Detections:
     speed_spread_mps: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
     gains: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 0), complex))
     interval: float = math.nan
-    residual_db: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 0)))
 
     def __post_init__(self) -> None:
         if not len(self.speed_spread_mps):  # A program that makes its own may leave it out.

@@ -29,7 +29,7 @@ def _without_angles(found: Detections) -> Detections:
     columns: dict[str, Any] = {
         name: values[kept] * (np.nan if name.startswith("angle") else 1)
         for name, values in vars(found).items()
-        if isinstance(values, np.ndarray) and name != "residual_db"
+        if isinstance(values, np.ndarray)
     }
     return dataclasses.replace(found, **columns)
 

@@ -10,6 +10,7 @@ from .._runtime.advice import advise
 from .._scene import Scene
 from .detections import FEWEST_BURSTS, Detections, RadarLimits
 from .echo_model import EchoModel
+from .pairing import LookSamples
 
 
 class Radar:
@@ -41,7 +42,7 @@ class Radar:
         samples_per_symbol: int | None = None,
         full_scale: float | None = None,
     ) -> None:
-        from .processing.detector import Detector  # SciPy is slow to import.
+        from .processing.geometry import Geometry  # SciPy is slow to import.
 
         self._scene: Scene = args.instance("scene", scene, Scene)
         self._calibration = as_calibration(calibration)
@@ -62,7 +63,7 @@ class Radar:
             if full_scale is None
             else args.real("full_scale", full_scale, 1e-30),
         }
-        self._detector = Detector(self._model, self._calibration, **self._settings)
+        self._geometry = Geometry(self._model, self._calibration, self._settings)
 
     def __repr__(self) -> str:
         return f"<snc.Radar of {self._scene.num_antennas} x {self.num_receivers} channels>"
@@ -81,7 +82,7 @@ class Radar:
 
     def limits(self, bursts: int, interval: float, bandwidth: float) -> RadarLimits:
         """For so many bursts, `interval` seconds apart. `bandwidth` is about the symbol rate."""
-        return self._detector.limits(
+        return self._geometry.limits(
             args.whole("bursts", bursts, 1),
             args.real("interval", interval, 1e-9, 1e3),
             args.real("bandwidth", bandwidth, 1e-3),
@@ -105,16 +106,22 @@ class Radar:
 
         Bad bursts are left out and counted. If they are more than half, it is a ValueError.
         """
-        arrays = self._checked(sent, echoes, interval, slots)
+        from .processing.detector import detect
+
+        look = self._checked(sent, echoes, interval, slots)
         if delay is not None:
-            delay = args.real("delay", delay, -arrays[0].shape[1] / 2, arrays[1].shape[1] - 1)
-        found, warnings = self._detector.detect(*arrays, delay)
+            delay = args.real("delay", delay, -look.sent.shape[1] / 2, look.echoes.shape[1] - 1)
+        found, warnings = detect(
+            self._geometry,
+            look,
+            delay,
+            self._settings["false_alarms"],
+            self._settings["show_still"],
+        )
         _say(warnings)
         return found
 
-    def _checked(
-        self, sent: Any, echoes: Any, interval: float, slots: Any
-    ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
+    def _checked(self, sent: Any, echoes: Any, interval: float, slots: Any) -> LookSamples:
         antennas = self._scene.num_antennas
         sent = _bursts("sent", sent, antennas, "as the scene has that many antennas")
         echoes = _bursts("echoes", echoes, self.num_receivers, "as receive_positions says")
@@ -130,7 +137,7 @@ class Radar:
                 f"interval is {interval:g} s, which is shorter than a burst of {sent.shape[1]} "
                 "samples at this sample_rate"
             )
-        return sent, echoes, interval, _slots(slots, len(sent))
+        return LookSamples(0, interval, _slots(slots, len(sent)), sent, echoes)
 
 
 def _bursts(name: str, given: Any, channels: int, why: str) -> np.ndarray:

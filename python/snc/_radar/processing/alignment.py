@@ -11,21 +11,17 @@ from scipy import fft
 from scipy.optimize import minimize_scalar
 
 from ..spectra import cross_spectra, fast_size, spectra_of
-from .constants import AUDIBLE, FIRST_PATH, MISFIT, STEADY
-from .geometry import Chains
+from .constants import AUDIBLE, FIRST_PATH, MEAN_SAMPLES, MISFIT, STEADY
+from .geometry import Chains, Geometry
 
 _EARLIEST = -8  # samples
-_SAMPLES = 100_000  # They raise the leakage by 50 dB over the noise.
 _PIECE = 32  # samples over which a frequency offset turns the leakage little
 
 
 class Alignment(NamedTuple):
-    """`echoes` have been turned back by `offset`, in cycles a sample, unless that is None."""
-
-    echoes: np.ndarray
+    echoes: np.ndarray  # without any frequency offset
     delay: float
-    offset: float | None
-    warning: str
+    warnings: dict[str, str]  # by their topic
 
 
 def peak_delay(spectra: np.ndarray, near: float) -> float:
@@ -45,7 +41,7 @@ class _StillPaths:
 
     def __init__(self, sent: np.ndarray, echoes: np.ndarray, size: int, chains: Chains) -> None:
         # Some bursts will do. Their steps are uneven, so that no moving echo adds up in them.
-        count = min(len(sent), max(_SAMPLES // sent.shape[1], 4))
+        count = min(len(sent), max(MEAN_SAMPLES // sent.shape[1], 4))
         chosen = np.argsort(np.arange(len(sent)) ** 2 * 2**0.5 % 1)[:count]
         spectra, heard = (spectra_of(x[chosen].swapaxes(1, 2), size) for x in (sent, echoes))
         if chains.transmit_delays.any():
@@ -87,35 +83,25 @@ def _likeness(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def _misalignment(
-    sent: np.ndarray,
-    echoes: np.ndarray,
-    still: _StillPaths,
-    delay: float,
-    span: float,
-    chains: Chains,
+    geometry: Geometry, sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, delay: float
 ) -> str:
     """Names the likely cause if the echoes plainly do not line up with what was sent."""
-    size = len(still.powers)
-    if len(sent) > sent.shape[1] and _likeness(sent[:, 1:], sent[:, :-1]) < 0.1 < _likeness(
-        sent[1:], sent[:-1]
-    ):
+    size, many = len(still.powers), len(sent) > sent.shape[1]
+    if many and _likeness(sent[:, 1:], sent[:, :-1]) < 0.1 < _likeness(sent[1:], sent[:-1]):
         return (
             "neighbouring bursts are alike and neighbouring samples are not: the arrays' axes "
             "must be (bursts, samples, channels)"
         )
     if not still.audible:
-        swapped = _StillPaths(sent, echoes.conj(), size, chains).audible
+        swapped = _StillPaths(sent, echoes.conj(), size, geometry.chains).audible
         return "the echoes match the conjugate of what was sent: are I and Q swapped?" * swapped
-    strongest = int(np.argmax(still.powers))
-    lag = (strongest + size // 4) % size - size // 4
-    at_range_0 = still.powers[round(delay)] > FIRST_PATH * still.powers.max()
-    if at_range_0 or (
-        delay < lag < delay + span and not _is_no_reflection(still.paths[..., strongest])
-    ):
+    lag = (np.argmax(still.powers) + size // 4) % size - size // 4
+    a_wall = 0 < lag - delay < geometry.span and not _is_no_reflection(still.paths[..., lag])
+    if a_wall or still.powers[round(delay)] > FIRST_PATH * still.powers.max():
         return ""
     return (
         f"the strongest still echo comes {lag} samples after the bursts, and not at range 0. If it "
-        f"is the leakage, give delay={lag}, or None to measure it. If not, max_range_m must cover it"
+        f"is the leakage, give delay={lag}, or None to measure it; else max_range_m must cover it"
     )
 
 
@@ -126,7 +112,7 @@ def _turned_back(
     first = max(-lag, 0)
     end = min(sent.shape[1], echoes.shape[1] - lag)
     before, heard = sent[:, first:end], echoes[:, first + lag : end + lag]
-    start = slice(max(_SAMPLES // len(sent), 256))
+    start = slice(max(MEAN_SAMPLES // len(sent), 256))
     paths = (heard[:, start].swapaxes(1, 2) @ before[:, start].conj()) @ modes.conj().T
     courses, strengths, shapes = np.linalg.svd(paths.reshape(len(sent), -1), full_matrices=False)
     leakage = shapes[0].reshape(paths.shape[1:])
@@ -146,18 +132,22 @@ def _turned_back(
 
 
 def align(
-    sent: np.ndarray, echoes: np.ndarray, delay: float | None, span: float, chains: Chains
+    geometry: Geometry, sent: np.ndarray, echoes: np.ndarray, delay: float | None
 ) -> Alignment:
     """Takes (bursts, samples, channels) at levels near 1. A `delay` of None is measured."""
-    length, window = sent.shape[1], echoes.shape[1]
+    length, window, warnings = sent.shape[1], echoes.shape[1], {}
     latest = max(window - length, min(length // 4, 512))
     size = fast_size(max(length + latest, window, 256))
-    still = _StillPaths(sent, echoes, size, chains)
+    still = _StillPaths(sent, echoes, size, geometry.chains)
     found = still.first(latest) if delay is None else delay
-    offset = None
     if turned := _turned_back(sent, echoes, still.modes, round(found), delay is None):
         echoes, offset = turned
-        still = _StillPaths(sent, echoes, size, chains)
+        warnings["offset"] = (
+            f"the leakage turns, as if the radios had a frequency offset of about "
+            f"{offset * geometry.sample_rate:.0f} Hz. It is turned back, but give them one clock"
+        )
+        still = _StillPaths(sent, echoes, size, geometry.chains)
         found = still.first(latest) if delay is None else delay
-    warning = "" if delay is None else _misalignment(sent, echoes, still, delay, span, chains)
-    return Alignment(echoes, found, offset, warning)
+    if delay is not None:
+        warnings["misaligned"] = _misalignment(geometry, sent, echoes, still, delay)
+    return Alignment(echoes, found, warnings)

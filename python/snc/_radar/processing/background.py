@@ -5,18 +5,11 @@ import math
 import numpy as np
 
 from .cancellation import Channel, strong_courses
-from .constants import CHANCE, DRIFT_CELLS, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST
-from .cube import Cube, Doppler
+from .constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST
+from .cube import Cube
+from .doppler import Doppler
 from .geometry import Geometry
 from .waveform import times
-
-
-def drifts(doppler: Doppler, courses: np.ndarray) -> np.ndarray:
-    """Marks the (bursts, courses) that only swing slowly to and fro, and go nowhere."""
-    powers = abs(doppler.spectrum(doppler.taper[:, None] * courses)) ** 2
-    cells, total = np.fft.fftfreq(doppler.bins, 1 / doppler.bins), powers.sum(axis=0)
-    slow = powers[abs(cells) <= min(DRIFT_CELLS, doppler.bins / 8)].sum(axis=0) > 0.9 * total
-    return slow & (abs(np.sign(cells) @ powers) < total / 2)
 
 
 def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: float) -> np.ndarray:
@@ -51,7 +44,7 @@ def moving_cube(geometry: Geometry, channel: Channel, slots: np.ndarray, delay: 
     doppler = Doppler(slots - slots[0])
     moving = (channel.values - channel.values.mean(axis=0)).reshape(len(slots), -1)
     courses = strong_courses(moving, np.linalg.eigvalsh(channel.noise)[-1])
-    drifting = courses[:, drifts(doppler, courses)]
+    drifting = courses[:, doppler.drifts(courses)]
     moving -= drifting @ (drifting.conj().T @ moving)
     noisy = np.concatenate([channel.noisy, _flutter(channel, moving, doppler, delay)])
     values = moving.reshape(channel.values.shape)

@@ -4,12 +4,14 @@ The chains' delays show on the leakage. Their gains and phases need a path whose
 equal cables, or the strongest moving target, at a given angle.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ..._calibration import Calibration
+from ..._runtime.blas import one_thread
 from ..echo_model import EchoModel
 from ..pairing import LookSamples
 from ..radar import Radar
@@ -17,8 +19,8 @@ from .alignment import peak_delay
 from .background import moving_cube
 from .constants import AGREED_DEG, CALIBRATED, DRIFT_CELLS, MISFIT, USABLE_REFERENCE
 from .cube import Cube
-from .detector import Detector, Prepared
-from .geometry import Chains
+from .detector import Prepared, prepare
+from .geometry import Chains, Geometry
 from .scatterers import Scatterer, single_scatterer
 
 
@@ -80,15 +82,14 @@ class ChainMeter:
             raise ValueError("to calibrate, the radar needs samples_per_symbol")
         scene = settings.pop("scene").replace(element_gains=None)
         model = EchoModel(scene, "monostatic", settings["receive_positions"])
-        self._detector = Detector(model, **settings | {"calibration": None})
+        self._geometry = Geometry(model, None, settings)
         self._toward = None if angle_deg is None else np.outer(*model.vectors(angle_deg))
         self._measured: list[_Measured] = []
 
+    @one_thread()
     def add(self, samples: LookSamples) -> Calibration | None:
         """Returns the result once the looks so far make it good to a degree or two."""
-        look = self._detector.prepare(
-            samples.sent, samples.echoes, samples.interval, samples.slots, None
-        )
+        look = prepare(self._geometry, samples, None)
         measured = _on_leakage(look, 2 * self._factor)
         if self._toward is not None:
             measured = self._on_mover(look, measured.delays, self._toward)
@@ -115,14 +116,12 @@ class ChainMeter:
         return result if scatter_deg / len(each) ** 0.5 < AGREED_DEG else None
 
     def _on_mover(self, look: Prepared, delays: np.ndarray, toward: np.ndarray) -> _Measured:
-        geometry = self._detector.geometry
-        chains = geometry.chains._replace(
-            transmit_delays=delays.mean(axis=0), receive_delays=delays.mean(axis=1)
+        geometry = copy.copy(self._geometry)
+        known = {"transmit_delays": delays.mean(axis=0), "receive_delays": delays.mean(axis=1)}
+        geometry.chains = geometry.chains._replace(**known)
+        found = _strongest_mover(
+            moving_cube(geometry, look.channel, look.slots, look.alignment.delay)
         )
-        cube = moving_cube(
-            geometry._replace(chains=chains), look.channel, look.slots, look.alignment.delay
-        )
-        found = _strongest_mover(cube)
         return _Measured(
             found.paths / toward, delays, found.energy, found.rest / (found.energy + found.rest)
         )

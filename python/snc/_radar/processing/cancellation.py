@@ -9,18 +9,13 @@ the bursts, and the strong moving ones are the leading singular vectors of the r
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from ..spectra import transformed
-from .constants import LEAST_NOISE, MOST_PASSES, NEAR_CELLS, TONE, WORTHWHILE
+from .constants import GROUP_SAMPLES, LEAST_NOISE, MEAN_SAMPLES, MOST_PASSES, WORTHWHILE
 from .correlator import Correlator, Segments, energies
-from .oscillators import PhaseFit, Restoration, choose_oscillators
+from .oscillators import Oscillators, PhaseFit, Restoration, choose_oscillators
+from .screening import filter_against_tones
 from .waveform import Waveform
-
-# Bursts are worked on in groups of so many samples, which fit the processor's cache. The first
-# group is spread over the look, and is enough to measure the noise to a per cent or two.
-_GROUP = 12000
-_SAMPLE = 90_000
 
 
 class Channel(NamedTuple):
@@ -32,62 +27,56 @@ class Channel(NamedTuple):
 
 
 class _Group:
-    """Some of the bursts, and the `residual` that the echoes fitted so far leave of their samples."""
+    """Some of the bursts, and the `residual` that the echoes fitted so far leave of them."""
 
-    def __init__(
-        self, bursts: slice, sent: np.ndarray, echoes: np.ndarray, segments: Segments
-    ) -> None:
+    def __init__(self, bursts: slice, sent: np.ndarray, echoes: np.ndarray, segments: Segments):
         self.bursts, self.correlator = bursts, Correlator(sent[bursts], segments)
         self.residual = segments.masked(segments.cut(echoes[bursts], segments.lags[0]))
         self.phases: PhaseFit | None = None
         self._moving: np.ndarray | int = 0
 
-    def correlate(self, tones: np.ndarray | None = None) -> np.ndarray:
+    def spectra(self, tones: np.ndarray | None = None) -> np.ndarray:
         spectra = transformed(self.residual.copy())
-        if tones is not None:
-            spectra *= tones
-        return self.correlator.correlate(spectra)
+        return spectra if tones is None else spectra * tones
 
-    def _subtract_best(self, change: np.ndarray) -> np.ndarray:
-        """Subtracts in each burst the multiple of `change` that lowers its residual most."""
-        parts = change.view(np.float32).reshape(len(change), 1, -1)
-        along = parts @ self.residual.view(np.float32).reshape(len(change), -1, 1)
-        lengths = along / (parts @ parts.swapaxes(1, 2) + 1e-30)
-        parts *= lengths
-        self.residual -= change
-        return lengths
+    def subtract_still(self, taps: np.ndarray, oscillators: Oscillators | None) -> None:
+        if oscillators:
+            self.phases = PhaseFit(self.correlator, oscillators)
+            self.residual -= self.phases.still_echo()
+            self.phases.remove_from(self.residual)
+        else:
+            self.residual -= self.correlator.echoes_of(taps)
 
-    def subtract(self, taps: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Subtracts these filters' echoes, and gives the (bursts, 1, 1) multiples that it took."""
+    def subtract(self, taps: np.ndarray) -> np.ndarray:
+        """Subtracts the multiple of each burst's echoes that lowers its residual most, and gives
+        those multiples.
+        """
         change = self.correlator.echoes_of(taps[self.bursts])
         if self.phases:
-            return self._subtract_best(self.phases.remove_from(change))
-        lengths = self._subtract_best(change)
-        self._moving = change + self._moving
-        self._follow_turning(times)
+            self.phases.remove_from(change)
+        parts, left = (
+            x.view(np.float32).reshape(len(change), -1, 1) for x in (change, self.residual)
+        )
+        lengths = parts.swapaxes(1, 2) @ left / (parts.swapaxes(1, 2) @ parts + 1e-30)
+        parts *= lengths
+        self.residual -= change
+        if not self.phases:
+            self._moving = change + self._moving
+            self._subtract_turning(self._moving)
         return lengths
 
-    def _follow_turning(self, times: np.ndarray) -> None:
+    def _subtract_turning(self, moving: np.ndarray) -> None:
         """On a quiet radio it shows that strong echoes turn within a burst, each at its own rate.
 
-        Their slopes over the `times` are fitted as a mix of the receivers' moving echoes.
+        Their slopes in time are fitted as a mix of the receivers' `moving` echoes, and join those.
         """
-        residual = self.residual.reshape(*self.residual.shape[:2], -1)
-        slopes = (self._moving * times).reshape(residual.shape)
+        residual = self.residual.reshape(*moving.shape[:2], -1)
+        slopes = (moving * self.correlator.segments.from_middle).reshape(residual.shape)
         adjoint = slopes.conj().swapaxes(1, 2)
-        turned = (
-            (residual @ adjoint) @ np.linalg.pinv(slopes @ adjoint, 1e-4, hermitian=True) @ slopes
-        )
-        residual -= turned
-        self._moving += turned.reshape(self.residual.shape)
-
-
-def _against_tones(spectra: np.ndarray) -> np.ndarray | None:
-    """The filter that lowers narrow peaks, such as an oscillator's leakage, if there are any."""
-    levels = energies(spectra, "t")
-    around = median_filter(levels, len(levels) // 16 + 1, mode="wrap")
-    tones = levels > TONE * around
-    return np.where(tones, around / levels, 1).astype(np.complex64) if tones.any() else None
+        mixes = residual @ adjoint @ np.linalg.pinv(slopes @ adjoint, 1e-4, hermitian=True)
+        turned = (mixes @ slopes).reshape(moving.shape)
+        self.residual -= turned
+        moving += turned
 
 
 def strong_courses(rows: np.ndarray, noise: float) -> np.ndarray:
@@ -107,81 +96,82 @@ def _strong_part(channel: np.ndarray, noise: float, filled: float) -> np.ndarray
     """
     mean = channel.mean(axis=0)
     moving = (channel - mean).reshape(len(channel), -1)
-    courses = strong_courses(moving, noise)
-    if not courses.size and len(channel) * np.vdot(mean, mean).real < noise * (
-        2 * mean.size + filled / 10
-    ):
+    courses, energy = strong_courses(moving, noise), len(channel) * np.vdot(mean, mean).real
+    if not courses.size and energy < noise * (2 * mean.size + filled / 10):
         return None
     return mean + (courses @ (courses.conj().T @ moving)).reshape(channel.shape)
 
 
-def cancel(sent: np.ndarray, echoes: np.ndarray, segments: Segments, delay: float) -> Channel:
-    """Takes (bursts, samples, channels), with the leakage `delay` samples after the bursts."""
-    count = max(len(sent) * sent.shape[1] // _GROUP, 1)
-    groups = [
-        _Group(slice(k, None, count), sent, echoes, segments) for k in range(min(count, len(sent)))
-    ]
-    sample = _Group(
-        slice(None, None, max(len(sent) * sent.shape[1] // _SAMPLE, 1)), sent, echoes, segments
-    )
-    first, waveform = groups[0], Waveform(sent[sample.bursts], sample.correlator)
-    filled = len(sent) * waveform.filled
-    columns = waveform.antennas * len(waveform.lags)
-    if filled < 2 * columns:
-        raise ValueError(
-            f"the bursts fill {filled:.0f} samples of their windows, and cancelling out to "
-            f"max_range_m takes {2 * columns}: send more, leave longer gaps, or lower max_range_m"
+class Canceller:
+    """Takes (bursts, samples, channels), and at once subtracts the still echo and its phase noise.
+
+    `delay` is the leakage's lag. The bursts are worked on in groups that fit the processor's cache.
+    Each group is spread over the look, so that the first can stand for all.
+    """
+
+    def __init__(self, sent: np.ndarray, echoes: np.ndarray, segments: Segments, delay: float):
+        size = len(sent) * sent.shape[1]
+        some = _Group(slice(None, None, max(size // MEAN_SAMPLES, 1)), sent, echoes, segments)
+        self._waveform = waveform = Waveform(sent[some.bursts], some.correlator)
+        self._filled, self._columns = (
+            len(sent) * waveform.filled,
+            sent.shape[2] * len(segments.lags),
         )
-    samples = segments.counted.sum() * echoes.shape[2]
-    least = LEAST_NOISE * energies(first.residual, "b").mean() / samples
-
-    still = waveform.estimate_from(sample.correlate().mean(axis=0, dtype=complex))
-    taps, model, restoration = waveform.taps_of(still[None]), None, None
-    for group in groups:
-        group.residual -= group.correlator.echoes_of(taps)
-        if group is first:
-            model = choose_oscillators(first.correlator, waveform, still, first.residual)
-        if model:
-            group.phases = PhaseFit(group.correlator, model)
-            group.phases.remove_from(group.residual)
-    if first.phases:
-        restoration = Restoration(
-            first.correlator, first.phases, waveform.basis_about(delay, NEAR_CELLS), waveform
+        if self._filled < 2 * self._columns:
+            raise ValueError(
+                f"the bursts fill {self._filled:.0f} samples of their windows, and cancelling out "
+                f"to max_range_m takes {2 * self._columns}: send more, leave longer gaps, or lower "
+                "max_range_m"
+            )
+        self._samples = segments.counted.sum() * echoes.shape[2]
+        self._least = LEAST_NOISE * energies(some.residual, "b").mean() / self._samples
+        still = waveform.estimate_from(some.correlator.correlate(some.spectra()).mean(axis=0))
+        self._fitted, taps = (
+            np.repeat(still[None], len(sent), axis=0),
+            waveform.taps_of(still[None]),
         )
-    restored = restoration.restored if restoration else np.asarray
 
-    fitted, step = np.repeat(still[None], len(sent), axis=0), None
-    correlations, times = np.empty_like(fitted), (segments.times - waveform.middle).astype("c8")
-    level = np.inf
-    for _ in range(MOST_PASSES):
-        taps = None if step is None else waveform.taps_of(step)
-        for group in groups:
-            if taps is not None:
-                fitted[group.bursts] += group.subtract(taps, times) * step[group.bursts]
-            if group is first:
-                spectra = transformed(first.residual.copy())
-                tones = _against_tones(spectra)
-                noise = waveform.noise_in(first.residual, spectra * (1 if tones is None else tones))
-            correlations[group.bursts] = group.correlate(tones)
-        rest = waveform.estimate_from(correlations)
-        level, before = max(noise.trace().real / len(noise), least), level
-        strong = _strong_part(rest, level * (1 if level < WORTHWHILE * before else 4), filled)
-        if strong is None:
-            break
-        step = restored(strong)
+        count = np.clip(size // GROUP_SAMPLES, 1, len(sent))
+        first = _Group(slice(0, None, count), sent, echoes, segments)
+        moving = first.residual - first.correlator.echoes_of(taps)
+        oscillators = choose_oscillators(first.correlator, waveform, still, moving)
+        self._groups = []
+        for index in range(count):
+            group = _Group(slice(index, None, count), sent, echoes, segments) if index else first
+            group.subtract_still(taps, oscillators)
+            self._groups.append(group)
+        self._restoration = Restoration(first.correlator, first.phases, waveform, len(still), delay)
 
-    levels, modes = np.linalg.eigh(noise / (1 - columns / filled))  # The still fit took some.
-    levels = np.maximum(levels, max(least, 1e-6 * levels[-1])) * (
-        restoration.gain**2 if restoration else 1
-    )
-    unexplained = np.empty(len(sent))
-    for group in groups:
-        unexplained[group.bursts] = np.maximum(energies(group.residual, "b") / samples, least)
-    noisy = restoration.noisy if restoration else np.zeros((0, *still.shape))
-    return Channel(
-        waveform,
-        fitted + restored(rest) / (1 - columns / filled),
-        (modes * levels) @ modes.conj().T,
-        noisy,
-        unexplained,
-    )
+    def _pass(self, step: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Fits the `step`, if there is one. Gives the channel of what is left, and its noise."""
+        taps = None if step is None else self._waveform.taps_of(step)
+        correlations = np.empty_like(self._fitted)
+        for group in self._groups:
+            if step is not None and taps is not None:
+                self._fitted[group.bursts] += group.subtract(taps) * step[group.bursts]
+            if group is self._groups[0]:
+                tones = filter_against_tones(energies(group.spectra(), "t"))
+                noise = self._waveform.noise_in(group.residual, group.spectra(tones))
+            correlations[group.bursts] = group.correlator.correlate(group.spectra(tones))
+        return self._waveform.estimate_from(correlations), noise
+
+    def channel(self) -> Channel:
+        """Subtracts the strong echoes, pass by pass, until none is left."""
+        step, level = None, np.inf
+        for _ in range(MOST_PASSES):
+            rest, noise = self._pass(step)
+            level, before = max(noise.trace().real / len(noise), self._least), level
+            # Once the noise has stopped falling, the little that is left of an echo does no harm.
+            margin = 1 if level < WORTHWHILE * before else 4
+            if (strong := _strong_part(rest, margin * level, self._filled)) is None:
+                break
+            step = self._restoration.restored(strong)
+
+        left = 1 - self._columns / self._filled  # The still echo's fit takes a share of all else.
+        levels, modes = np.linalg.eigh(noise * self._restoration.gain**2 / left)
+        noise = modes * levels.clip(max(self._least, 1e-6 * levels[-1])) @ modes.conj().T
+        unexplained = np.empty(len(rest))
+        for group in self._groups:
+            unexplained[group.bursts] = energies(group.residual, "b") / self._samples + self._least
+        values = self._fitted + self._restoration.restored(rest) / left
+        return Channel(self._waveform, values, noise, self._restoration.noisy, unexplained)

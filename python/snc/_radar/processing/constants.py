@@ -1,7 +1,11 @@
 """The numbers that the processing chooses, each with its reason."""
 
+import math
+
 # Probabilities. The threshold for a target follows from the radar's `false_alarms`.
 CHANCE = 1e-3  # that noise passes any lesser test, such as whether a speed belongs to a band
+SIGNIFICANT = -math.log(CHANCE)  # the energy that noise in one value passes with that chance
+BAND_WIDTHS = (4, 16)  # in Doppler bins: the bands that are tested beside one steady speed
 BAND_SHARE = 0.1  # of a steady speed's false alarms in one cell, which a band of speeds may add
 
 # What real targets and radios are like.
@@ -9,13 +13,13 @@ BODY_M = 0.3  # the RMS distance of a person's parts from their centre
 MISFIT = 0.03  # an echo's share that a calibrated array misses; chains 7 degrees off give this
 WORST_MISFIT = 0.2  # beyond this share the calibration is wrong, and so is the angle
 SIDELOBES = 1e-3  # of a misfit at far ranges, as the radio's filters ripple and ring
+SMEAR = 0.1  # more of it without gaps, as a target then turns far within each burst
 HALO = 1e-3  # of a body's echo that fits no place, as its parts move within a burst
 MOST_EXCESS = 6  # of a cell's noise over its beam's; more than that at all speeds is a target
-SMEAR = 0.01  # of an echo that shows at any range, for each squared radian that it turns in a burst
 WALL = 0.5  # the most energy that the paths by a wall have, over the direct one
-MIRROR_FIRST = 0.4  # One of the two paths by a wall has about half of their energy.
 SLOWEST_CELLS = 0.6  # in speed cells; anything slower cannot be told from the background
 DRIFT_CELLS = 2.0  # in speed cells; a drifting echo swings both ways, and no faster than this
+LINE_MARGIN = 3  # over the threshold, for a second line at one place; a weaker one may be a limb
 ANGLE_ODDS = 10  # how much likelier than any distinct other an angle must be, to be given
 
 # Screening and alignment.
@@ -27,6 +31,8 @@ AUDIBLE = 30  # the strongest path over the median delay; noise alone gives unde
 STEADY = 0.9  # the share of the leakage that must stand still, or else it is turned back
 
 # Cancellation.
+MEAN_SAMPLES = 70_000  # of each channel, which give the leakage and the mean waveform well enough
+GROUP_SAMPLES = 12_000  # of each channel; they fit a cache, and give the noise to a per cent or two
 HALF_KERNEL = 12  # taps either side of a fractional delay, which is then exact to -80 dB in band
 NEAREST, BEYOND = -2, 4  # samples by which an echo may lie outside the ranges asked for
 RIDGE = 1e-6  # of the strongest mode, as the bursts fill neither their band nor all N modes
@@ -42,10 +48,13 @@ MOST_COLUMNS = 6000  # antennas times lags; the fit takes their square in memory
 MOST_ATTEMPTS = 3  # at a look, each without the bursts that the last one found spoilt
 MOST_PASSES = 8  # over the samples; each takes about 25 dB off the strong echoes
 MOST_SCANS = 12  # of the cube; each finds up to one echo in every third range cell
-MOST_STEPS = 6  # of a fit, after each scan
+MOST_STEPS = 5  # of a fit, after each scan
+SETTLED = 0.2  # A step that would explain less energy than this is not taken.
+MOST_LINES = 4  # rigid targets at one place
 MOST_ECHOES = 32
 MOST_MIGRATING = 4  # the strongest echoes, which are followed from one range to the next
-OFF_GRID = 0.65  # the share of a peak that the scan's nearest cell usually shows
+BEAM_STEP = 0.5  # the angle between neighbouring signatures of the scan, in radians
+OFF_GRID = 0.85  # the least share of a peak that the scan's nearest range and angle show
 
 # Tracking. Costs are squared distances in standard deviations.
 GATE = 25  # the most at which a target may belong to a track

@@ -3,7 +3,7 @@
 In each Doppler bin the cube holds z = sum over k of g_k s(place_k) + noise. A gain is taken to be
 Gaussian, with a power that is 0 outside its echo's band of speeds. So a weak echo is held to a
 bin or two, and a strong one widens as far as its data demand. The slopes of s by the place are
-further columns of that model, which let a target's parts lie a body's size around it.
+three further columns of that model, which let a target's parts lie a body's size around it.
 
 The gains are then linear, and are solved exactly. The places move by Gauss-Newton steps.
 
@@ -11,116 +11,80 @@ A place is a delay, the sine at which the path leaves, and the sine at which it 
 sines are equal for a direct echo, and differ for one that meets a wall on one of its ways.
 """
 
+import dataclasses
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.ndimage import uniform_filter1d
-from scipy.special import gammainccinv
 
-from .constants import BEYOND, BODY_M, CHANCE, MISFIT, MOST_STEPS, NEAREST
+from .constants import BEYOND, BODY_M, MISFIT, MOST_STEPS, NEAREST, SETTLED, SIGNIFICANT
 from .cube import Cube
+from .doppler import band_of
 
 _NUDGE = 1e-3  # of a delay or a sine, to take a slope
-_NO_POWER = 1e-6
-_SETTLED = 0.1  # A step that would explain less energy than this is not taken.
-_TOGETHER = np.array([[1, 0], [0, 1], [0, 1]])  # how a direct echo's place can move
 
 
-def band_of(energies: np.ndarray) -> np.ndarray:
-    """Gives each bin's signal power, or 0, from (bins, ...) energies. Both are over the noise.
-
-    The band holds the strongest bins, and any that stands out of the noise alone, or together with
-    3 or 15 more.
-    """
-    powers, rest = np.maximum(energies - 1, 0) * (energies > energies.max(axis=0) / 2), energies
-    for width in (1, 4, 16):
-        means = uniform_filter1d(rest, width, axis=0, mode="wrap")
-        clear = (means * width > gammainccinv(width, CHANCE)) & (width <= len(energies))
-        powers = np.maximum(powers, np.where(clear, means - 1, 0))
-        rest = np.where(clear, 1, rest)
-    return powers
-
-
-def _columns(cube: Cube, places: np.ndarray) -> np.ndarray:
+def columns_of(cube: Cube, places: np.ndarray) -> np.ndarray:
     """(echoes, 4, size): each place's signature, and what its three slopes add to it."""
     if not len(places):
-        return np.zeros((0, 4, cube.values.shape[1]))
+        return np.zeros((0, 4, cube.values.shape[1]), complex)
     delays, out, back = places.T
-    out_nudge, back_nudge = (
-        np.where(s > cube.geometry.arrays.sines.mean(), -1, 1) * _NUDGE for s in (out, back)
-    )
-    nudged = cube.paths(np.r_[out, out + out_nudge, out], np.r_[back, back, back + back_nudge])
+    nudged = cube.paths(np.r_[out, out + _NUDGE, out], np.r_[back, back, back + _NUDGE])
     paths, by_out, by_back = np.split(nudged, 3)
-    slopes = (
-        (by_out - paths) / out_nudge[:, None, None],
-        (by_back - paths) / back_nudge[:, None, None],
-    )
     taps, later = cube.kernels([delays, delays + _NUDGE])
-    columns = cube.signatures(
-        np.stack([paths, paths, *slopes], axis=1)
-        / np.sqrt(cube.energies(paths))[:, None, None, None],
-        np.stack([taps, (later - taps) / _NUDGE, taps, taps], axis=1),
-    ).astype(complex)
+    gains = np.array([paths, paths, (by_out - paths) / _NUDGE, (by_back - paths) / _NUDGE])
+    shapes = np.array([taps, (later - taps) / _NUDGE, taps, taps])
+    columns = cube.signatures(gains / cube.norms(paths), shapes).swapaxes(0, 1).astype(complex, "C")
     overlaps = columns @ columns[:, 0, :, None].conj()
     columns[:, 1:] -= overlaps[:, 1:] / (overlaps[:, :1] + 1e-30) * columns[:, :1]
     return columns
 
 
+@dataclasses.dataclass(eq=False)
 class Fit:
-    """The best gains for echoes at (echoes, 3) `places`.
+    """The best gains for echoes at given places and with given bands."""
 
-    values: the cube's, as (bins, size). powers: (bins, echoes), the gains' expected energies.
-    columns: those of the places, if they are known already.
-    """
+    cube: Cube
+    values: np.ndarray  # (bins, size): the cube's own, or those less any range migration
+    places: np.ndarray  # (echoes, 3)
+    powers: np.ndarray  # (bins, echoes): the gains' expected energies
+    columns: np.ndarray  # as `columns_of` gives them
+    body_m: float = BODY_M
 
-    def __init__(
-        self,
-        cube: Cube,
-        values: np.ndarray,
-        places: np.ndarray,
-        powers: np.ndarray,
-        columns: np.ndarray | None = None,
-    ) -> None:
-        self.cube, self.values, self.places, self.powers = cube, values, places, powers
-        self.columns = _columns(cube, places) if columns is None else columns
-        self.direct = places[:, 1] == places[:, 2]
-        self.rows = self.columns.reshape(-1, values.shape[1])
-        body = BODY_M / cube.geometry.sample_m
-        across = body / np.maximum(places[:, 0], 4 * body)
-        sizes = np.c_[np.ones(len(places)), np.full(len(places), body), across, across]
-        priors = (powers[..., None] * sizes**2).reshape(len(values), -1) + _NO_POWER
+    def __post_init__(self) -> None:
+        self.direct = self.places[:, 1] == self.places[:, 2]
+        self.rows = self.columns.reshape(-1, self.values.shape[1])
+        body = self.body_m / self.cube.geometry.sample_m
+        across = body / np.maximum(self.places[:, 0], 4 * body + 1e-9)
+        sizes = np.transpose(np.broadcast_arrays(1, body, across, across))
+        priors = (self.powers[..., None] * sizes**2).reshape(len(self.values), -1) + 1e-6
         scales, unit = np.sqrt(priors[:, :, None] * priors[:, None]), np.eye(len(self.rows))
-        shrunk = np.linalg.inv(unit + scales * (self.rows.conj() @ self.rows.T))
-        overlaps = values @ self.rows.conj().T
+        adjoint = self.rows.conj().T
+        gram, overlaps = (self.rows @ adjoint).T, self.values @ adjoint
+        shrunk = np.linalg.inv(unit + scales * gram)
+
         # In each bin, the columns' gains have these covariances and means.
         self.covariances = scales * shrunk
-        self._means = np.einsum("fij,fj->fi", self.covariances, overlaps)
-        self.gains = self._means[:, ::4]
-        self.explained = float(np.vdot(overlaps, self._means).real)
-        # The columns' overlaps with the residual and with each other, given all the echoes.
-        self._left, self._gram = self._means / priors, (unit - shrunk) / scales
-
-        # Each echo's gains as they are measured without its own band, and one over their variance.
-        own = np.einsum("fii->fi", self._gram).real[:, ::4] + 1e-30
-        self.measured = self._left[:, ::4] / own
-        self.weights = own / np.einsum("fii->fi", shrunk).real[:, ::4]
-        self.kept = np.linalg.norm(self.columns[:, 0], axis=1) ** 2  # less near the leakage
+        self.means = (self.covariances @ overlaps[..., None])[..., 0]
+        self.gains, self.kept = self.means[:, ::4], gram.diagonal()[::4].real
         self.energies = (abs(self.gains) ** 2).sum(axis=0) * self.kept
+        self.explained = float(np.vdot(overlaps, self.means).real)
+        # The columns' overlaps with the residual and with each other, given all the echoes.
+        self._left, self._gram = self.means / priors, (unit - shrunk) / scales
+        # Each echo's gains as they are measured without its own band, and one over their variance.
+        own = self._gram.diagonal(0, 1, 2)[:, ::4].real + 1e-30
+        self.measured = self._left[:, ::4] / own
+        self.weights = own / shrunk.diagonal(0, 1, 2)[:, ::4].real
 
     @cached_property
     def residual(self) -> np.ndarray:
-        return self.values - self._means.astype(np.complex64) @ self.rows.astype(np.complex64)
+        return self.values - self.means @ self.rows
 
     def own_part(self, echo: int) -> np.ndarray:
         """(bins, size): the cube less all the other echoes."""
-        means = self._means[:, 4 * echo : 4 * echo + 4].astype(np.complex64)
-        return self.residual + means @ self.columns[echo].astype(np.complex64)
+        return self.residual + self.means[:, 4 * echo : 4 * echo + 4] @ self.columns[echo]
 
-    def along(self, courses: np.ndarray) -> np.ndarray:
-        """(echoes, size): each echo's fit, summed over the bins with its own column of `courses`."""
-        means = self._means.reshape(*courses.shape, 4)
-        return np.einsum("ek,ekd->ed", np.einsum("fe,fek->ek", courses.conj(), means), self.columns)
+    def at(self, places: np.ndarray, powers: np.ndarray) -> "Fit":
+        return Fit(self.cube, self.values, places, powers, columns_of(self.cube, places))
 
     def only(self, chosen: np.ndarray) -> "Fit":
         parts = self.places[chosen], self.powers[:, chosen], self.columns[chosen]
@@ -131,81 +95,48 @@ class Fit:
         powers = band_of(abs(self.measured) ** 2 * self.weights) / self.weights
         # Where echoes overlap, neither stands out given the other, so each keeps what it has.
         powers = np.maximum(powers, abs(self.gains) ** 2)
-        powers = np.maximum(powers, self.cube.doppler.leaked(powers))
-        return Fit(self.cube, self.values, self.places, powers, columns)
+        leaked = self.cube.doppler.leaked(powers)[1::2]  # as a line between two bins does
+        powers = np.maximum(powers, np.minimum(leaked, np.roll(leaked, 1, axis=0)))
+        return dataclasses.replace(self, powers=powers, columns=columns)
 
-    def _moves(self, gains: np.ndarray) -> np.ndarray:
-        """(bins, columns, moves): how each way in which a place can move changes the echoes."""
-        ways = block_diag(
-            *(np.pad(_TOGETHER if d else np.eye(3), ((1, 0), (0, 0))) for d in self.direct)
-        )
-        return gains.repeat(4, axis=1)[..., None] * ways
+    def step(self, gains: np.ndarray, damping: float = 1e-6) -> tuple[np.ndarray, ...]:
+        """For (bins, echoes) gains, gives the Gauss-Newton step of each place, the energy that it
+        promises to explain, and the place's standard deviations.
+        """
+        slopes, gains = np.arange(len(self.rows)) % 4 > 0, gains.repeat(3, axis=1)
+        gradient = (gains.conj() * self._left[:, slopes]).sum(axis=0).real
+        gram = self._gram[:, slopes][:, :, slopes]
+        curvature = (gains.conj()[:, :, None] * gram * gains[:, None]).sum(axis=0).real
+        # A direct echo's two sines move as one, and what has no curvature gets next to none.
+        moves = np.eye(len(gradient))
+        moves[2::3] += moves[1::3] * self.direct[:, None]
+        moves = moves[(np.arange(len(moves)) % 3 != 1) | ~self.direct.repeat(3)]
+        curvature = moves @ curvature @ moves.T
+        damped = curvature + np.diag(damping * abs(curvature.diagonal()) + 1e-9)
+        inverse = moves.T @ np.linalg.inv(damped) @ moves
+        steps, errors = (inverse @ gradient).reshape(-1, 3), np.sqrt(abs(inverse.diagonal()) / 2)
+        steps[self.direct, 1] = steps[self.direct, 2]
+        return steps, (steps * gradient.reshape(-1, 3)).sum(axis=1), errors.reshape(-1, 3)
 
-    def _in_places(self, moves: np.ndarray) -> np.ndarray:
-        ways = block_diag(*(_TOGETHER if direct else np.eye(3) for direct in self.direct))
-        return (ways @ moves).reshape(-1, 3)
-
-    def step(self, gains: np.ndarray, damping: float = 1e-4) -> tuple[np.ndarray, np.ndarray]:
-        """The Gauss-Newton step of each place for these gains, and the energy that it promises."""
-        moves = self._moves(gains)
-        gradient = np.einsum("fim,fi->m", moves.conj(), self._left).real
-        steps = _inverse(_curvature(moves, self._gram), damping) @ gradient
-        promised = self._in_places(steps * gradient) @ [1, 1, 1]
-        return self._in_places(steps), promised - self.direct * self._in_places(steps * gradient)[
-            :, 2
-        ]
-
-    def errors(self, gains: np.ndarray) -> np.ndarray:
-        """(echoes, 3): the places' standard deviations, from the noise alone."""
-        with_echoes = self.rows.conj() @ self.rows[::4].T
-        shared = with_echoes @ self.covariances[:, ::4, ::4] @ with_echoes.conj().T
-        curvature = _curvature(self._moves(gains), self.rows.conj() @ self.rows.T - shared)
-        return self._in_places(np.sqrt(abs(np.diag(_inverse(2 * curvature)))))
-
-
-def _curvature(moves: np.ndarray, gram: np.ndarray) -> np.ndarray:
-    flat = moves.reshape(-1, moves.shape[2])
-    return (flat.conj().T @ (gram @ moves).reshape(flat.shape)).real
-
-
-def _inverse(curvature: np.ndarray, damping: float = 1e-9) -> np.ndarray:
-    """What has no curvature, such as an angle that cannot be told, gets next to none."""
-    return np.linalg.inv(curvature + np.diag(damping * abs(np.diag(curvature)) + 1e-9))
-
-
-def _made_direct(fit: Fit) -> Fit:
-    """An echo counts as direct, from where it returns, unless that explains clearly less of it."""
-    for echo in np.flatnonzero(~fit.direct):
-        places, columns = fit.places.copy(), fit.columns.copy()
-        places[echo, 1] = places[echo, 2]
-        columns[echo] = _columns(fit.cube, places[[echo]])
-        trial = Fit(fit.cube, fit.values, places, fit.powers, columns)
-        if fit.explained - trial.explained < MISFIT * fit.energies[echo] - np.log(CHANCE) / 2:
-            fit = trial
-    return fit
-
-
-def longest_steps(steps: np.ndarray, cube: Cube) -> np.ndarray:
-    """Shortens (echoes, 3) steps to the distance over which the slopes hold."""
-    return steps / np.maximum(abs(steps) / [cube.cell / 4, 0.15, 0.15], 1).max(
-        axis=1, keepdims=True
-    )
+    def moved(self, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Takes the steps, as far as the slopes hold and the ranges and angles go."""
+        geometry, longest = self.cube.geometry, [self.cube.cell / 4, 0.15, 0.15]
+        low, high = geometry.arrays.sines[[0, -1]]
+        places = places + steps / np.maximum(abs(steps) / longest, 1).max(axis=1, keepdims=True)
+        return places.clip([NEAREST, low, low], [geometry.span + BEYOND, high, high])
 
 
 def _descend(fit: Fit) -> Fit:
-    cube, damping = fit.cube, 1e-4
-    low, high = cube.geometry.arrays.sines[[0, -1]]
-    limits = [NEAREST, low, low], [cube.geometry.span + BEYOND, high, high]
-    fit = fit.banded(fit.columns).banded(fit.columns)  # the new echoes' bands, then the others'
+    fit, damping = fit.banded(fit.columns).banded(fit.columns), 1e-4
     for _ in range(MOST_STEPS):
-        steps, promised = fit.step(fit.gains, damping)
-        if promised.sum() < _SETTLED:
+        steps, promised, _ = fit.step(fit.gains, damping)
+        if promised.sum() < SETTLED:
             break
-        places = np.clip(fit.places + longest_steps(steps, cube), *limits)
-        columns = _columns(cube, places)
+        places = fit.moved(fit.places, steps)
+        columns = columns_of(fit.cube, places)
         # The step was worked out for the bodies' present slopes, so it is judged with them.
         judged = np.concatenate([columns[:, :1], fit.columns[:, 1:]], axis=1)
-        trial = Fit(cube, fit.values, places, fit.powers, judged)
+        trial = dataclasses.replace(fit, places=places, columns=judged)
         if trial.explained > fit.explained:
             fit, damping = trial.banded(columns), damping / 10
         else:
@@ -214,9 +145,16 @@ def _descend(fit: Fit) -> Fit:
 
 
 def refine(fit: Fit) -> Fit:
-    """Moves the places, and fits the bands again. A step is kept only if it lowers the residual."""
-    if not len(fit.places):
-        return fit
-    fit = _descend(fit)
-    simpler = _made_direct(fit)
-    return fit if simpler is fit else _descend(simpler)
+    """Moves the places, and fits the bands again. A step is kept only if it lowers the residual.
+
+    An echo counts as direct, from where it returns, unless that explains clearly less of it.
+    """
+    fit = free = _descend(fit)
+    for echo in np.flatnonzero(~fit.direct):
+        places, columns = fit.places.copy(), fit.columns.copy()
+        places[echo, 1] = places[echo, 2]
+        columns[echo] = columns_of(fit.cube, places[[echo]])
+        trial = dataclasses.replace(fit, places=places, columns=columns)
+        if fit.explained - trial.explained < SIGNIFICANT / 2 + MISFIT * fit.energies[echo]:
+            fit = trial
+    return fit if fit is free else _descend(fit)

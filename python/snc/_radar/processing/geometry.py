@@ -8,8 +8,10 @@ from scipy import fft
 from scipy.interpolate import CubicSpline
 from scipy.special import i0
 
-from ..echo_model import EchoModel, degrees_of
-from .constants import BEYOND, HALF_KERNEL, NEAREST
+from ..._calibration import Calibration
+from ..detections import RadarLimits
+from ..echo_model import LIGHT, EchoModel, degrees_of
+from .constants import BEYOND, HALF_KERNEL, MOST_COLUMNS, NEAREST
 
 _FINE_SINES = 1441
 
@@ -50,18 +52,16 @@ class Arrays:
     """Both arrays' vectors on a fine grid of sines, and the angles that they resolve."""
 
     def __init__(self, model: EchoModel) -> None:
-        self.model = model
         low, high = np.sin(np.radians(model.span_deg()))
         self.sines = np.linspace(low, high, _FINE_SINES)
         # Each takes sines, and gives (sines, R) or (sines, N).
         self.receive, self.transmit = (
             CubicSpline(self.sines, v) for v in model.at_sines(self.sines)
         )
-        self.cell_deg, self.unambiguous_deg = self._resolution()
+        self.cell_deg, self.unambiguous_deg = self._resolution(float(abs(model.span_deg()).max()))
 
-    def _resolution(self) -> tuple[float, float]:
+    def _resolution(self, span_deg: float) -> tuple[float, float]:
         """From the receive array alone, as the transmit array adds only what the data lets it."""
-        span_deg = float(abs(self.model.span_deg()).max())
         units = self.receive(self.sines)
         units /= np.linalg.norm(units, axis=1, keepdims=True)
         step, middle = self.sines[1] - self.sines[0], np.argmin(abs(self.sines))
@@ -78,11 +78,48 @@ class Arrays:
         return 2 * float(degrees_of(width / 2)), min(float(limit), span_deg)
 
 
-class Geometry(NamedTuple):
-    """All that is known of the radar before any look."""
+def _one_side(side: str, count: int, measured: tuple[Any, ...], factor: int | None) -> list[Any]:
+    phases_deg, gains, delays = measured
+    if phases_deg is None:
+        return [np.ones(count), np.zeros(count)]
+    if len(phases_deg) != count:
+        raise ValueError(f"the calibration has {len(phases_deg)} {side} chains, not {count}")
+    if any(delays) and factor is None:
+        raise ValueError("the calibration's delays are in symbols: give samples_per_symbol too")
+    turned = np.array(gains) / np.mean(gains) * np.exp(1j * np.radians(phases_deg))
+    return [turned, np.array(delays) * (factor or 1)]
 
-    arrays: Arrays
-    chains: Chains
-    sample_m: float  # the range that one sample of delay stands for
-    carrier: float  # the carrier frequency, in cycles a sample
-    span: float  # the longest delay wanted
+
+class Geometry:
+    """All that is known of the radar before any look. `settings` are the `Radar`'s."""
+
+    def __init__(self, model: EchoModel, calibration: Calibration | None, settings: dict[str, Any]):
+        self.sample_rate, self.full_scale = settings["sample_rate"], settings["full_scale"]
+        self.sample_m = LIGHT / 2 / self.sample_rate  # the range of one sample of delay
+        self.carrier = settings["frequency"] / self.sample_rate  # in cycles a sample
+        self._max_range_m = settings["max_range_m"]
+        self.span = span = self._max_range_m / self.sample_m  # the longest delay wanted
+        antennas, factor = model.scene.num_antennas, settings["samples_per_symbol"]
+        if antennas * span > MOST_COLUMNS or antennas * len(lags_for(span)) > MOST_COLUMNS:
+            raise ValueError(
+                f"max_range_m spans {span:.0f} samples, which is too many to cancel for "
+                f"{antennas} antennas: antennas times (samples + 31) is at most {MOST_COLUMNS}"
+            )
+        known, self.arrays = calibration or Calibration(np.zeros(antennas)), Arrays(model)
+        receive = known.receive_phases_deg, known.receive_gains, known.receive_delays
+        self.chains = Chains(
+            *_one_side("transmit", antennas, (known.phases_deg, known.gains, known.delays), factor),
+            *_one_side("receive", model.num_receivers, receive, factor),
+        )
+
+    def limits(self, bursts: int, interval: float, bandwidth: float) -> RadarLimits:
+        wavelength = 2 * self.sample_m / self.carrier
+        return RadarLimits(
+            LIGHT / 2 / bandwidth,
+            wavelength / (2 * bursts * interval),
+            self.arrays.cell_deg,
+            self._max_range_m,
+            LIGHT / 2 * interval,
+            wavelength / (4 * interval),
+            self.arrays.unambiguous_deg,
+        )

@@ -5,14 +5,12 @@ more slowly. It leaves and returns at different angles, which gives it away. One
 wall both ways looks like a target behind the wall, but has lost most of its cross-section.
 """
 
-import math
-
 import numpy as np
 
-from .constants import CHANCE, MISFIT, WALL
+from .constants import MISFIT, SIGNIFICANT, WALL
+from .doppler import Speed
 from .estimation import Fit
 from .scatterers import explained_by
-from .speeds import Speed
 
 
 def _may_follow(fit: Fit, speeds: list[Speed], echo: int, parent: int) -> bool:
@@ -41,7 +39,7 @@ def _shares_a_way(fit: Fit, echo: int, parent: int) -> bool:
         explained_by(np.vstack([known, more]), measured)
         for more in (known[:0], mirrors[:1], fit.columns[echo, :1], mirrors[1:])
     )
-    doubt = -math.log(CHANCE) / 2 + MISFIT * (as_point - as_parent)
+    doubt = SIGNIFICANT / 2 + MISFIT * (as_point - as_parent)
     by_chance = len(one_way) - 2  # what the mirrors' further columns take of the noise
     return as_point - in_line > doubt and as_point < as_mirror - by_chance + doubt
 
@@ -49,7 +47,7 @@ def _shares_a_way(fit: Fit, echo: int, parent: int) -> bool:
 def images_in(fit: Fit, speeds: list[Speed]) -> np.ndarray:
     """Marks the echoes that are images of stronger ones. `speeds` has each echo's main speed."""
     delays, out, back = fit.places.T
-    lit = fit.cube.energies(fit.cube.paths(out, back))
+    lit = fit.cube.norms(fit.cube.paths(out, back)).ravel() ** 2
     sections = np.array([speed.energy for speed in speeds]) / lit * np.maximum(delays, 0) ** 4
     images, parents = np.zeros(len(speeds), bool), []
     for echo in np.argsort(-fit.energies):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._runtime.extension import native
 from ..spectra import transformed
-from .constants import ABSORBED, LEAST_KEPT, WORTHWHILE
+from .constants import ABSORBED, LEAST_KEPT, NEAR_CELLS, WORTHWHILE
 from .correlator import Correlator, energies
 from .waveform import Waveform, times
 
@@ -42,9 +42,14 @@ class PhaseFit:
 
     def __init__(self, correlator: Correlator, oscillators: Oscillators) -> None:
         self._block, self._gains = oscillators.block, oscillators.gains
+        self._shared = oscillators.shared
         carriers = correlator.echoes_of(oscillators.taps[None])
+        self._shape = (len(carriers), len(self._gains), *carriers.shape[2:])
         self._carriers = carriers.reshape(*carriers.shape[:2], -1)
         self._fits = native.PhaseFits(self._carriers, self._gains, self._block)
+
+    def still_echo(self) -> np.ndarray:
+        return self._carriers[:, : len(self._gains)].reshape(self._shape) * np.complex64(-1j)
 
     def remove_from(self, segments: np.ndarray) -> np.ndarray:
         """Subtracts the best fit, in place."""
@@ -52,27 +57,25 @@ class PhaseFit:
         return segments
 
     def absorbed(self, signals: np.ndarray) -> np.ndarray:
-        """The Gram matrix of what the fit takes from (bursts, M, samples) on each receiver.
+        """The Gram matrix of what the fit takes from (bursts, M, samples) on each receiver,
+        for its first bursts.
 
         The fit is linear over the reals only, so a row is the real or imaginary part of a gain.
         """
-        receivers = len(self._gains)
-        reach = np.vstack([np.eye(receivers), self._gains.T]).astype(np.complex64)  # by carrier
+        reach = np.vstack([np.eye(len(self._gains)), self._gains.T]).astype(np.complex64)
         total = 0
-        for burst, rows in enumerate(zip(self._carriers, signals.conj(), strict=True)):
-            carriers, conjugates = (x.reshape(len(x), -1, self._block) for x in rows)
-            overlaps = carriers.swapaxes(0, 1) @ conjugates.transpose(1, 2, 0)
-            # Through the roots of the inverses, the phases' shares add up independently.
-            inverses = np.vstack(self._fits.inverses(burst).transpose(0, 3, 1, 2))
-            inverses += (
-                1e-5 * inverses * np.eye(inverses.shape[1], dtype=np.float32)
-            )  # for rounding
-            roots = np.linalg.cholesky(inverses)
-            mixes = (roots.swapaxes(1, 2)[:, :, None] * reach.T).reshape(len(roots), -1, len(reach))
-            shares = (
-                (mixes @ overlaps).view(np.float32).reshape(-1, 2 * receivers * len(conjugates))
+        for burst, rows in enumerate(zip(self._carriers, signals.conj(), strict=False)):
+            carriers, conjugates = (x.reshape(len(x), -1, self._block).swapaxes(0, 1) for x in rows)
+            overlaps = carriers.copy() @ conjugates.swapaxes(1, 2).copy()
+            # (blocks, phases, gains): each phase's overlap with each signal on each receiver
+            overlaps = (overlaps[:, :, None] * reach[..., None]).reshape(
+                len(overlaps), len(reach), -1
             )
-            total += shares.T @ shares
+            overlaps = (overlaps.sum(axis=1, keepdims=True) if self._shared else overlaps).view(
+                "f4"
+            )
+            solved = np.vstack(self._fits.inverses(burst).transpose(0, 3, 1, 2)).copy() @ overlaps
+            total += overlaps.reshape(-1, solved.shape[2]).T @ solved.reshape(-1, solved.shape[2])
         return total
 
 
@@ -102,21 +105,31 @@ class Restoration:
     """
 
     def __init__(
-        self, correlator: Correlator, fit: PhaseFit, near: np.ndarray, waveform: Waveform
+        self,
+        correlator: Correlator,
+        fit: PhaseFit | None,
+        waveform: Waveform,
+        receivers: int,
+        delay: float,
     ) -> None:
-        """`near` is the basis of the channels near the leakage."""
-        self._near = near
-        signals = correlator.echoes_of(waveform.taps_of(near)[None])
-        signals = signals.reshape(correlator.bursts, len(near), -1)
-        absorbed = fit.absorbed(signals)
-        receivers = len(absorbed) // (2 * len(near))
-        gram = np.kron(np.eye(receivers), (signals.conj() @ signals.swapaxes(1, 2)).sum(axis=0))
-        as_real = np.kron(gram.real, np.eye(2)) + np.kron(gram.imag, [[0, -1], [1, 0]])
-        kept, modes = np.linalg.eigh((as_real - absorbed) / correlator.bursts)
-        taps = np.zeros((1, receivers, waveform.antennas, len(waveform.lags)), np.complex64)
-        taps[..., -1] = np.exp(2j * np.arange(taps[..., 0].size) ** 2).reshape(taps.shape[:3])
+        self._near = near = waveform.basis_about(delay, NEAR_CELLS)
+        self.gain, self.noisy = 1.0, np.zeros((0, receivers, near.shape[1]))
+        self._excess = np.zeros((0, 0), np.float32)
+        if not fit:
+            return
+        # Paths of any phases at the last lag stand for an echo that is far from the leakage.
+        taps = np.zeros((receivers * waveform.antennas, len(waveform.lags)), np.complex64)
+        taps[:, -1] = np.exp(2j * np.arange(len(taps)) ** 2)
         far = correlator.echoes_of(taps.reshape(1, receivers, -1))
         self.gain = energies(far, "b").sum() / energies(fit.remove_from(far), "b").sum()
+
+        signals = correlator.echoes_of(waveform.taps_of(near)[None]).reshape(
+            correlator.bursts, len(near), -1
+        )
+        signals = signals[: (len(signals) + 1) // 2]  # Half the group is accurate to 30 dB.
+        gram = np.kron(np.eye(receivers), (signals.conj() @ signals.swapaxes(1, 2)).sum(axis=0))
+        as_real = np.kron(gram.real, np.eye(2)) + np.kron(gram.imag, [[0, -1], [1, 0]])
+        kept, modes = np.linalg.eigh((as_real - fit.absorbed(signals)) / len(signals))
         inverse = np.where(kept > LEAST_KEPT, 1 / np.maximum(kept, LEAST_KEPT), 0)
         self._excess = ((modes * (inverse - self.gain)) @ modes.T).astype(np.float32)
 
@@ -128,6 +141,8 @@ class Restoration:
         self.noisy = rows.reshape(len(rows), receivers, len(near)) @ near
 
     def restored(self, channel: np.ndarray) -> np.ndarray:
+        if not self._excess.size:
+            return channel
         near = times(channel, self._near.conj().T)
         more = (near.reshape(len(channel), -1).view(np.float32) @ self._excess).view(np.complex64)
         return self.gain * channel + times(more.reshape(near.shape), self._near)

@@ -1,8 +1,9 @@
-"""Finds the bursts of a look that must be left out, as each would spread over every speed."""
+"""Finds the spoilt bursts of a look, and the tones in it, as each would spread over many cells."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from .constants import CLIPPED, DISTURBED
+from .constants import CLIPPED, DISTURBED, TONE
 
 
 def _peaks(samples: np.ndarray) -> np.ndarray:
@@ -58,3 +59,12 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
         shares = abs(channel @ background.conj())
         causes[shares < np.percentile(shares, 75) / 4] = "lost"
     return causes
+
+
+def filter_against_tones(levels: np.ndarray) -> np.ndarray | None:
+    """Lowers a power spectrum's narrow peaks, such as an oscillator's leakage, if it has any."""
+    around = median_filter(levels, len(levels) // 16 + 1, mode="wrap")
+    tones = levels > TONE * around
+    return (
+        np.where(tones, around / (levels + 1e-30), 1).astype(np.complex64) if tones.any() else None
+    )

@@ -1,17 +1,17 @@
 """Says which echoes are targets, and gives each its speed and, if it can be told, its angle."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .background import drifts
-from .constants import ANGLE_ODDS, BODY_M, MISFIT, SLOWEST_CELLS, WORST_MISFIT
+from .constants import ANGLE_ODDS, BODY_M, SLOWEST_CELLS, WORST_MISFIT
 from .cube import Cube
-from .detection import Grid
+from .doppler import Speed
+from .estimation import Fit
 from .mirrors import images_in
 from .search import Echoes
-from .speeds import Speed, speeds_of
 
 _WIDEST = 0.7  # the most that the likely angles may lie from the best, in sines
 
@@ -22,23 +22,24 @@ class Target(NamedTuple):
     delay_error: float
     sine_error: float
     speed: Speed
-    gains: np.ndarray  # (bins,), with the noise in them
+    gains: np.ndarray  # (bursts,), with the noise in them
 
 
 def _is_background(cube: Cube, speed: Speed) -> bool:
     if cube.doppler.bins == 1:  # Then the background is what is asked for.
         return False
     if speed.spread:
-        return bool(drifts(cube.doppler, cube.doppler.by_burst(speed.gains)[:, None])[0])
+        return bool(cube.doppler.drifts(cube.doppler.by_burst(speed.gains)[:, None])[0])
     return abs(speed.turn) < SLOWEST_CELLS * cube.doppler.cell
 
 
-def _has_angle(echoes: Echoes, grid: Grid, echo: int) -> bool:
+def _has_angle(echoes: Echoes, echo: int) -> bool:
     fit, blanking = echoes.fit, echoes.blanking
     if not fit.direct[echo] or blanking.misfits[echo] > WORST_MISFIT * fit.energies[echo]:
         return False
     sines = fit.cube.geometry.arrays.sines[::4]
-    overlaps, norms = grid.matched(blanking.signatures[[echo]], fit.places[echo, :1], sines, sines)
+    correlations = fit.cube.correlations(blanking.signatures[[echo]])
+    overlaps, norms = fit.cube.steered(correlations, fit.places[echo, :1], sines, sines)
     energies = (abs(overlaps) ** 2 / norms).ravel()
     likely = np.flatnonzero(energies > 0.998 * energies.max() - np.log(ANGLE_ODDS))
     widest = abs(sines[likely] - sines[np.argmax(energies)]).max()
@@ -59,41 +60,53 @@ def _are_one(cube: Cube, body: Target, other: Target) -> bool:
     if np.isnan(across):
         return True
     paths = cube.paths([body.sine, other.sine], [body.sine, other.sine])
-    return abs(cube.overlaps(paths[:1], paths[1:])[0]) ** 2 > np.prod(cube.energies(paths)) / 2
+    return abs(cube.overlaps(*np.split(paths / cube.norms(paths), 2))[0]) ** 2 > 1 / 2
 
 
-def _targets_in(
-    echoes: Echoes, grid: Grid, echo: int, speeds: list[Speed], errors: np.ndarray
-) -> Iterator[Target]:
-    """One for each of an echo's speeds."""
-    fit = echoes.fit
-    has_angle = _has_angle(echoes, grid, echo)
-    # Errors are stated for the noise as measured, without the detector's caution.
-    caution = np.sqrt(echoes.cells.weights[:, echo].max() / fit.weights[:, echo].max())
+def _speeds_in(fit: Fit, echo: int, threshold: float) -> list[Speed]:
+    """A band is two targets if what comes and what goes in it lie at different places."""
+    doppler, gains, weights = fit.cube.doppler, fit.measured[:, echo], fit.weights[:, echo]
+    speeds = doppler.speeds(gains, weights, threshold)
+    if not speeds[0].spread:
+        return speeds
+    sides, only = (doppler.turns > 0, doppler.turns < 0), np.eye(len(fit.places))[echo]
+    steps, promised, _ = zip(*(fit.step(fit.gains * np.outer(s, only)) for s in sides), strict=True)
+    along, across, _ = (steps[0][echo] - steps[1][echo]) * fit.cube.geometry.sample_m
+    apart = np.hypot(along, across * fit.places[echo, 0]) > 4 * BODY_M
+    if not apart or promised[0][echo] + promised[1][echo] < 2 * threshold:
+        return speeds
+    return sorted((doppler.band(gains * side, weights) for side in sides), key=lambda s: -s.energy)
+
+
+def _targets_in(echoes: Echoes, echo: int, speeds: list[Speed]) -> Iterator[Target]:
+    """One for each of an echo's speeds. Errors are stated for points."""
+    fit, has_angle = echoes.fit, _has_angle(echoes, echo)
+    as_points = dataclasses.replace(fit, body_m=0)
     heard = fit.own_part(echo) @ fit.columns[echo, 0].conj() / fit.kept[echo]
     for speed in speeds:
-        place, error = fit.places[echo].copy(), errors[echo]
+        gains = fit.gains.copy()
+        gains[:, echo] = speed.gains
+        step = fit.step(gains)[0][[echo]]  # Each speed has a place of its own.
+        (delay, sine, _), errors = (
+            fit.moved(fit.places[echo], step)[0],
+            as_points.step(gains)[2][echo],
+        )
         if not has_angle:  # A signature that fits badly also misplaces the delay.
-            place[0] = echoes.blanking.delays[echo]
-        if len(speeds) > 1 or (not speed.spread and speed.energy < 1 / MISFIT**2):
-            gains = fit.gains.copy()
-            gains[:, echo] = speed.gains
-            place, error = place + fit.step(gains)[0][echo], fit.errors(gains)[echo]
+            delay, sine = delay + echoes.blanking.delays[echo] - fit.places[echo, 0], np.nan
         own = heard - sum(line.gains for line in speeds if line is not speed)
-        true = speed._replace(turn=speed.turn + echoes.wraps[echo], error=speed.error * caution)
-        yield Target(place[0], place[1] if has_angle else np.nan, error[0], error[1], true, own)
+        true = speed._replace(turn=speed.turn + echoes.wraps[echo])
+        yield Target(delay, sine, errors[0], errors[1], true, fit.cube.doppler.by_burst(own))
 
 
-def targets_of(echoes: Echoes, grid: Grid) -> list[Target]:
+def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
     fit, cube = echoes.fit, echoes.fit.cube
     if not len(fit.places):
         return []
-    columns = zip(echoes.cells.gains.T, echoes.cells.weights.T, strict=True)
-    speeds = [speeds_of(cube.doppler, gains, weights, grid.threshold) for gains, weights in columns]
-    images, errors = images_in(fit, [lines[0] for lines in speeds]), fit.errors(fit.gains)
+    speeds = [_speeds_in(fit, echo, threshold) for echo in range(len(fit.places))]
+    images = images_in(fit, [lines[0] for lines in speeds])
     targets: list[Target] = []
     for echo in np.argsort(-fit.energies):
-        for target in () if images[echo] else _targets_in(echoes, grid, echo, speeds[echo], errors):
+        for target in () if images[echo] else _targets_in(echoes, echo, speeds[echo]):
             same = [
                 k
                 for k, body in enumerate(targets)

@@ -18,8 +18,10 @@ from .geometry import kernels
 
 def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """`rows @ matrix` in single precision, as one product however many axes `rows` has."""
-    flat = rows.astype(np.complex64, copy=False).reshape(-1, len(matrix))
-    return (flat @ matrix).reshape(*rows.shape[:-1], matrix.shape[1])
+    flat = rows.astype(np.complex64, copy=False).reshape(math.prod(rows.shape[:-1]), len(matrix))
+    return (flat @ matrix.astype(np.complex64, copy=False)).reshape(
+        *rows.shape[:-1], matrix.shape[1]
+    )
 
 
 class Waveform:
@@ -31,9 +33,8 @@ class Waveform:
         own = segments.cut(sent, 0)
         own[..., : segments.overlap] = 0
         self._envelope = energies(own, "st") * segments.counted + 1e-30
-        # How many of a burst's counted samples it fills, and the middle of its energy.
+        # How many of a burst's counted samples it fills.
         self.filled = (self._envelope * segments.counted).sum() ** 2 / (self._envelope**2).sum()
-        self.middle = np.average(segments.times, weights=self._envelope)
         self.spectrum = energies(transformed(own), "t")
         frequencies = np.fft.fftfreq(segments.size)
         self.rms_bandwidth = math.sqrt(np.cov(frequencies, aweights=self.spectrum, bias=True))

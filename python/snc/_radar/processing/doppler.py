@@ -1,0 +1,143 @@
+"""The Doppler transform over a look's bursts, and the speeds that a spectrum holds.
+
+A Doppler shift is a `turn`, in radians from slot to slot. Spectra lie along the first axis, and
+their `weights` are one over the variance of the noise in each bin.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+from scipy.special import gammainccinv
+
+from .constants import BAND_WIDTHS, CHANCE, DRIFT_CELLS, LINE_MARGIN, MISFIT, MOST_LINES
+
+
+class Speed(NamedTuple):
+    turn: float
+    spread: float  # RMS; 0 for a line, which is one steady speed
+    error: float
+    gains: np.ndarray  # the spectrum that it accounts for
+    energy: float  # before cancelling took its part
+
+
+def wrapped(turn: float) -> float:
+    return (turn + np.pi) % (2 * np.pi) - np.pi
+
+
+def band_of(energies: np.ndarray) -> np.ndarray:
+    """Gives each bin's signal power, or 0, from its energy. Both are over the noise.
+
+    The band holds the strongest bins, and any that stands out alone or with its neighbours.
+    """
+    powers, rest = np.maximum(energies - 1, 0) * (energies > energies.max(axis=0) / 2), energies
+    for width in (1, *BAND_WIDTHS):
+        means = uniform_filter1d(rest, width, axis=0, mode="wrap")
+        clear = (means * width > gammainccinv(width, CHANCE)) & (width <= len(energies))
+        powers, rest = np.maximum(powers, (means - 1) * clear), np.where(clear, 1, rest)
+    return powers
+
+
+class Doppler:
+    """`slots` are the bursts' times, from 0. Missing bursts count as 0."""
+
+    def __init__(self, slots: np.ndarray) -> None:
+        self.slots, self.times, self.bins = slots, slots - slots.mean(), int(slots[-1]) + 1
+        self.cell, self.turns = 2 * np.pi / self.bins, 2 * np.pi * fft.fftfreq(self.bins)
+        self.taper = np.sin(np.pi * (slots + 0.5) / self.bins) ** 2
+        # The power that a line leaks into each bin, from a bin and from half way to the next.
+        lines = self.spectrum(np.exp(0.5j * self.cell * np.outer(slots, [0, 1])))
+        self._leaks = (abs(lines) ** 2 / len(slots)).astype(np.float32)
+
+    def spectrum(self, by_burst: np.ndarray, finer: int = 1) -> np.ndarray:
+        """Noise keeps its power."""
+        padded = np.zeros((finer * self.bins, *by_burst.shape[1:]), by_burst.dtype)
+        padded[self.slots] = by_burst / math.sqrt(len(self.slots))
+        return fft.fft(padded, axis=0, overwrite_x=True)
+
+    def by_burst(self, spectrum: np.ndarray) -> np.ndarray:
+        return fft.ifft(spectrum, axis=0)[self.slots] * math.sqrt(len(self.slots))
+
+    def leaked(self, values: np.ndarray) -> np.ndarray:
+        """(2 * bins, columns): what a line at every half bin takes in of (bins, columns) values."""
+        spectra = (
+            fft.rfft(values[:, None], axis=0) * fft.rfft(self._leaks, axis=0).conj()[..., None]
+        )
+        return fft.irfft(spectra, self.bins, axis=0).reshape(2 * self.bins, values.shape[1])
+
+    def line_energies(self, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The energy of a line at every half bin."""
+        overlaps = self.spectrum(self.by_burst(gains * weights), finer=2)
+        sizes = np.maximum(self.leaked(weights), 1e-6 * weights.max(axis=0))
+        return (overlaps.real**2 + overlaps.imag**2) / sizes
+
+    def best_line(self, gains: np.ndarray, weights: np.ndarray) -> Speed:
+        """The steady speed of greatest likelihood in one spectrum."""
+        half_bin = np.argmax(self.line_energies(gains[:, None], weights[:, None]))
+        turn = self.cell / 2 * half_bin
+        for step in self.cell / 2 * 16.0 ** -np.arange(1, 4):
+            turns = turn + step * np.arange(-12, 13)
+            courses = np.exp(1j * np.outer(self.times, turns)) / math.sqrt(len(self.slots))
+            lines = self.spectrum(courses - courses.mean(axis=0) * (self.bins > 1))
+            sizes = weights @ abs(lines) ** 2 + 1e-30
+            amplitudes = (weights * gains) @ lines.conj() / sizes
+            best = np.argmax(abs(amplitudes) ** 2 * sizes)
+            turn, energy = turns[best], abs(amplitudes[best]) ** 2
+        error = 1 / math.sqrt(2 * energy * sizes[best] * self.times.var() + 1e-30)
+        return Speed(wrapped(turn), 0, error, amplitudes[best] * lines[:, best], energy)
+
+    def band(self, gains: np.ndarray, weights: np.ndarray) -> Speed:
+        """The spread is the pulse-pair estimate, from the likeness of neighbouring bursts.
+
+        The speed is the mean over the middle half of the power, so that limbs do not pull it.
+        """
+        powers = band_of(abs(gains) ** 2 * weights)
+        gains, steps = gains * powers / (1 + powers), np.diff(self.slots)
+        by_burst = self.by_burst(gains)
+        earlier, later = by_burst[:-1][steps == steps.min()], by_burst[1:][steps == steps.min()]
+        likeness = np.vdot(earlier, later) / (
+            np.linalg.norm(earlier) * np.linalg.norm(later) + 1e-30
+        )
+        spread = min(math.sqrt(-2 * math.log(np.clip(abs(likeness), 1e-9, 1))), np.pi / 3**0.5)
+
+        spectrum = abs(self.spectrum(by_burst, finer=2)) ** 2 + 1e-30
+        offsets = wrapped(self.cell / 2 * np.arange(len(spectrum)) - np.angle(likeness))
+        order = np.argsort(offsets)
+        middle = np.diff(
+            (np.cumsum(spectrum[order]) / spectrum.sum()).clip(0.25, 0.75), prepend=0.25
+        )
+        turn = wrapped(np.angle(likeness) + 2 * middle @ offsets[order])
+        error = np.hypot(spread, 1 / self.times.std()) / np.sqrt(
+            2 * weights @ abs(gains) ** 2 + 1e-30
+        )
+        return Speed(turn, spread, error, gains, np.vdot(gains, gains).real)
+
+    def speeds(self, gains: np.ndarray, weights: np.ndarray, threshold: float) -> list[Speed]:
+        """Clear lines are rigid targets that share a place. A band is one with moving parts."""
+        if self.bins == 1:
+            return [Speed(0, 0, 0, gains, abs(gains[0]) ** 2)]
+        lines, rest = [], gains
+        for count in range(MOST_LINES):
+            lines.append(self.best_line(rest, weights))
+            apart = all(
+                abs(wrapped(each.turn - lines[-1].turn)) > 2 * self.cell for each in lines[:-1]
+            )
+            weakest = weights @ abs(lines[-1].gains) ** 2
+            if count and not (apart and weakest > LINE_MARGIN * threshold):
+                break
+            rest = rest - lines[-1].gains
+            for index, line in enumerate(lines[:-1]):
+                lines[index] = self.best_line(rest + line.gains, weights)
+                rest = rest + line.gains - lines[index].gains
+            if weights @ abs(rest) ** 2 < gammainccinv(self.bins, CHANCE) + MISFIT * weakest:
+                return lines
+        return [self.band(gains, weights)]
+
+    def drifts(self, by_burst: np.ndarray) -> np.ndarray:
+        """Marks the (bursts, courses) that only swing slowly to and fro, and go nowhere."""
+        powers = abs(self.spectrum(self.taper[:, None] * by_burst)) ** 2
+        slow = abs(self.turns) <= 1.001 * min(DRIFT_CELLS * self.cell, np.pi / 4)
+        one_way, total = abs(np.sign(self.turns) @ powers), powers.sum(axis=0)
+        return (slow @ powers > 0.9 * total) & (one_way < total / 2)
