@@ -137,7 +137,9 @@ class Radar:
                 f"interval is {interval:g} s, which is shorter than a burst of {sent.shape[1]} "
                 "samples at this sample_rate"
             )
-        return LookSamples(0, interval, _slots(slots, len(sent)), sent, echoes)
+        slots = _slots(slots, len(sent))
+        step = int(np.gcd.reduce(np.diff(slots)))  # If all are further apart, so is the interval.
+        return LookSamples(0, interval * step, (slots - slots[0]) // step, sent, echoes)
 
 
 def _bursts(name: str, given: Any, channels: int, why: str) -> np.ndarray:

@@ -12,6 +12,7 @@ from scipy.optimize import minimize_scalar
 
 from ..spectra import cross_spectra, fast_size, spectra_of
 from .constants import AUDIBLE, FIRST_PATH, MEAN_SAMPLES, MISFIT, STEADY
+from .correlator import some_bursts
 from .geometry import Chains, Geometry
 
 _EARLIEST = -8  # samples
@@ -40,17 +41,15 @@ class _StillPaths:
     """The correlation of each receiver with each of the antennas' modes, summed over the bursts."""
 
     def __init__(self, sent: np.ndarray, echoes: np.ndarray, size: int, chains: Chains) -> None:
-        # Some bursts will do. Their steps are uneven, so that no moving echo adds up in them.
-        count = min(len(sent), max(MEAN_SAMPLES // sent.shape[1], 4))
-        chosen = np.argsort(np.arange(len(sent)) ** 2 * 2**0.5 % 1)[:count]
+        chosen = some_bursts(sent)
         spectra, heard = (spectra_of(x[chosen].swapaxes(1, 2), size) for x in (sent, echoes))
         if chains.transmit_delays.any():
             spectra *= Chains.delaying(chains.transmit_delays, size)
-        some = spectra[:: max(count // 4, 1)]
+        some = spectra[:: max(len(chosen) // 4, 1)]
         levels, modes = np.linalg.eigh((some @ some.conj().swapaxes(1, 2)).sum(axis=0))
         # Modes count alike, but for those that are all but silent.
-        self.modes = (modes / np.sqrt(abs(levels) + 1e-4 * levels[-1])).conj().T
-        self.spectra = self.modes.conj() @ cross_spectra(heard, spectra)
+        whitening = (modes / np.sqrt(abs(levels) + 1e-4 * levels[-1])).conj().T
+        self.spectra = whitening.conj() @ cross_spectra(heard, spectra)
         self.spectra *= Chains.delaying(-chains.receive_delays, size)[:, None]
         self.paths = fft.ifft(self.spectra)
         self.powers = (abs(self.paths) ** 2).sum(axis=(0, 1))
@@ -106,46 +105,76 @@ def _misalignment(
 
 
 def _turned_back(
-    sent: np.ndarray, echoes: np.ndarray, modes: np.ndarray, lag: int, measured: bool
+    sent: np.ndarray, echoes: np.ndarray, starts: np.ndarray, lag: int, measured: bool
 ) -> tuple[np.ndarray, float] | None:
-    """If the leakage turns, gives the echoes with its phase held still, and the offset."""
-    first = max(-lag, 0)
-    end = min(sent.shape[1], echoes.shape[1] - lag)
+    """If the leakage turns, gives the echoes with its phase held still, and the frequency offset in
+    cycles a sample. That is NaN if the chains turn apart, and the echoes are then left as they are.
+    """
+    first, end = max(-lag, 0), min(sent.shape[1], echoes.shape[1] - lag)
     before, heard = sent[:, first:end], echoes[:, first + lag : end + lag]
     start = slice(max(MEAN_SAMPLES // len(sent), 256))
-    paths = (heard[:, start].swapaxes(1, 2) @ before[:, start].conj()) @ modes.conj().T
-    courses, strengths, shapes = np.linalg.svd(paths.reshape(len(sent), -1), full_matrices=False)
+    some = np.vstack(before[:, start])
+    paths = heard[:, start].swapaxes(1, 2) @ before[:, start].conj()
+    levels, modes = np.linalg.eigh(some.T @ some.conj())
+    whitening = modes / np.sqrt(abs(levels) + 1e-4 * levels[-1])
+    rows, ones = (paths @ whitening).reshape(len(sent), -1), np.ones(len(sent))
+    courses, strengths, shapes = np.linalg.svd(rows, full_matrices=False)
     leakage = shapes[0].reshape(paths.shape[1:])
-    steady = abs(courses[:, 0].sum()) ** 2 > STEADY * abs(courses[:, 0]).sum() ** 2
-    dominant = strengths[0] ** 2 > STEADY * (strengths**2).sum()
-    if steady or not dominant or not (measured or _is_no_reflection(leakage)):
+    if strengths[1] ** 2 > MISFIT * strengths[0] ** 2:  # It does not turn as one.
+        moving = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[2][0]
+        return (
+            (echoes, np.nan)
+            if measured and _is_no_reflection(moving.reshape(leakage.shape))
+            else None
+        )
+    if not (measured or _is_no_reflection(leakage)):
         return None
-    beat = np.einsum("btr,btr->bt", (before @ (leakage @ modes).T).conj(), heard)
-    pieces = np.add.reduceat(beat, np.arange(0, end - first, _PIECE), axis=1)
-    if _likeness(pieces[:, 1:], pieces[:, :-1]) < 0.5:  # It was noise.
+
+    def beats_in(bursts: slice) -> tuple[np.ndarray, float]:
+        """What was heard against what the leakage should give, and its turn from sample to sample."""
+        beats = np.einsum(
+            "btr,btr->bt", (before[bursts] @ (leakage @ whitening.conj().T).T).conj(), heard[bursts]
+        )
+        pieces = np.add.reduceat(beats, np.arange(0, end - first, _PIECE), axis=1)
+        return beats, np.angle(np.vdot(pieces[:, :-1], pieces[:, 1:])) / _PIECE
+
+    if (
+        _likeness(courses[:, 0], ones) ** 2 > STEADY
+        and abs(beats_in(slice(2))[1]) * (end - first) < 1
+    ):
         return None
-    offset = np.angle(np.vdot(pieces[:, :-1], pieces[:, 1:])) / _PIECE
-    within = np.exp(-1j * offset * (np.arange(echoes.shape[1]) - first - lag)).astype(np.complex64)
-    phases = np.angle(beat @ within[first + lag : end + lag])
-    turns = np.outer(np.exp(-1j * phases).astype(np.complex64), within)
-    return echoes * turns[..., None], float(offset / (2 * np.pi))
+    beats, turn = beats_in(slice(None))
+    # The turn from burst to burst is far more exact, but is known only up to whole cycles.
+    gaps = np.diff(starts)
+    steps = courses[1:, 0] * courses[:-1, 0].conj() * np.exp(-1j * turn * gaps)
+    steps = steps[gaps == gaps.min()]
+    turn += np.angle(steps.sum()) / gaps.min() * (_likeness(steps, ones[: len(steps)]) > STEADY)
+    within = np.exp(-1j * turn * (np.arange(echoes.shape[1]) - first - lag)).astype(np.complex64)
+    phases = np.exp(-1j * np.angle(beats @ within[first + lag : end + lag])).astype(np.complex64)
+    return echoes * np.outer(phases, within)[..., None], float(turn / (2 * np.pi))
 
 
 def align(
-    geometry: Geometry, sent: np.ndarray, echoes: np.ndarray, delay: float | None
+    geometry: Geometry,
+    sent: np.ndarray,
+    echoes: np.ndarray,
+    starts: np.ndarray,
+    delay: float | None,
 ) -> Alignment:
-    """Takes (bursts, samples, channels) at levels near 1. A `delay` of None is measured."""
+    """Takes (bursts, samples, channels) at levels near 1, and the bursts' times in samples.
+
+    A `delay` of None is measured.
+    """
     length, window, warnings = sent.shape[1], echoes.shape[1], {}
     latest = max(window - length, min(length // 4, 512))
     size = fast_size(max(length + latest, window, 256))
     still = _StillPaths(sent, echoes, size, geometry.chains)
     found = still.first(latest) if delay is None else delay
-    if turned := _turned_back(sent, echoes, still.modes, round(found), delay is None):
+    if turned := _turned_back(sent, echoes, starts, round(found), delay is None):
         echoes, offset = turned
-        warnings["offset"] = (
-            f"the leakage turns, as if the radios had a frequency offset of about "
-            f"{offset * geometry.sample_rate:.0f} Hz. It is turned back, but give them one clock"
-        )
+        cause = f"a frequency offset of about {offset * geometry.sample_rate:.0f} Hz, now undone"
+        cause = "frequency offsets between their chains" if np.isnan(offset) else cause
+        warnings["offset"] = f"the leakage turns, as if the radios had {cause}: give them one clock"
         still = _StillPaths(sent, echoes, size, geometry.chains)
         found = still.first(latest) if delay is None else delay
     if delay is not None:

@@ -6,15 +6,21 @@ is subtracted from the samples. That needs no model of a target: the still echo 
 the bursts, and the strong moving ones are the leading singular vectors of the rest.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..spectra import transformed
-from .constants import GROUP_SAMPLES, LEAST_NOISE, MEAN_SAMPLES, MOST_PASSES, WORTHWHILE
-from .correlator import Correlator, Segments, energies
+from .constants import (
+    GROUP_SAMPLES,
+    LEAST_NOISE,
+    LEAST_UNDER_MOVING,
+    MOST_PASSES,
+    WORTHWHILE,
+)
+from .correlator import Correlator, Segments, energies, some_bursts
 from .oscillators import Oscillators, PhaseFit, Restoration, choose_oscillators
-from .screening import filter_against_tones
+from .screening import find_tones
 from .waveform import Waveform
 
 
@@ -29,15 +35,23 @@ class Channel(NamedTuple):
 class _Group:
     """Some of the bursts, and the `residual` that the echoes fitted so far leave of them."""
 
-    def __init__(self, bursts: slice, sent: np.ndarray, echoes: np.ndarray, segments: Segments):
+    def __init__(self, bursts: Any, sent: np.ndarray, echoes: np.ndarray, segments: Segments):
         self.bursts, self.correlator = bursts, Correlator(sent[bursts], segments)
         self.residual = segments.masked(segments.cut(echoes[bursts], segments.lags[0]))
         self.phases: PhaseFit | None = None
         self._moving: np.ndarray | int = 0
 
-    def spectra(self, tones: np.ndarray | None = None) -> np.ndarray:
-        spectra = transformed(self.residual.copy())
-        return spectra if tones is None else spectra * tones
+    def spectra(self) -> np.ndarray:
+        return transformed(self.residual.copy())
+
+    def subtract_tone(self, frequency: float) -> None:
+        """Each segment has an amplitude of its own."""
+        counted = self.correlator.segments.counted
+        wave = (counted * np.exp(2j * np.pi * frequency * np.arange(counted.shape[1]))).astype("c8")
+        amplitudes = np.einsum("brst,st->brs", self.residual, wave.conj()) / counted.sum(
+            axis=1
+        ).clip(1)
+        self.residual -= amplitudes[..., None] * wave
 
     def subtract_still(self, taps: np.ndarray, oscillators: Oscillators | None) -> None:
         if oscillators:
@@ -110,8 +124,7 @@ class Canceller:
     """
 
     def __init__(self, sent: np.ndarray, echoes: np.ndarray, segments: Segments, delay: float):
-        size = len(sent) * sent.shape[1]
-        some = _Group(slice(None, None, max(size // MEAN_SAMPLES, 1)), sent, echoes, segments)
+        some = _Group(some_bursts(sent), sent, echoes, segments)
         self._waveform = waveform = Waveform(sent[some.bursts], some.correlator)
         self._filled, self._columns = (
             len(sent) * waveform.filled,
@@ -131,9 +144,10 @@ class Canceller:
             waveform.taps_of(still[None]),
         )
 
-        count = np.clip(size // GROUP_SAMPLES, 1, len(sent))
+        count = np.clip(len(sent) * sent.shape[1] // GROUP_SAMPLES, 1, len(sent))
         first = _Group(slice(0, None, count), sent, echoes, segments)
         moving = first.residual - first.correlator.echoes_of(taps)
+        self._least += LEAST_UNDER_MOVING * energies(moving, "b").mean() / self._samples
         oscillators = choose_oscillators(first.correlator, waveform, still, moving)
         self._groups = []
         for index in range(count):
@@ -142,30 +156,33 @@ class Canceller:
             self._groups.append(group)
         self._restoration = Restoration(first.correlator, first.phases, waveform, len(still), delay)
 
-    def _pass(self, step: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """Fits the `step`, if there is one. Gives the channel of what is left, and its noise."""
+    def _pass(self, step: np.ndarray | None, tones: list[float]) -> np.ndarray:
+        """Fits the `step`, if there is one, and the `tones`. Gives the channel of what is left."""
         taps = None if step is None else self._waveform.taps_of(step)
         correlations = np.empty_like(self._fitted)
         for group in self._groups:
             if step is not None and taps is not None:
                 self._fitted[group.bursts] += group.subtract(taps) * step[group.bursts]
-            if group is self._groups[0]:
-                tones = filter_against_tones(energies(group.spectra(), "t"))
-                noise = self._waveform.noise_in(group.residual, group.spectra(tones))
-            correlations[group.bursts] = group.correlator.correlate(group.spectra(tones))
-        return self._waveform.estimate_from(correlations), noise
+            for tone in tones:
+                group.subtract_tone(tone)
+            correlations[group.bursts] = group.correlator.correlate(group.spectra())
+        return self._waveform.estimate_from(correlations)
 
     def channel(self) -> Channel:
-        """Subtracts the strong echoes, pass by pass, until none is left."""
-        step, level = None, np.inf
+        """Subtracts the strong echoes, pass by pass, and then any tones that they hid."""
+        first, step, level = self._groups[0], None, np.inf
+        tones: list[float] = []
         for _ in range(MOST_PASSES):
-            rest, noise = self._pass(step)
+            rest = self._pass(step, tones)
+            noise = self._waveform.noise_in(first.residual, first.spectra())
             level, before = max(noise.trace().real / len(noise), self._least), level
             # Once the noise has stopped falling, the little that is left of an echo does no harm.
-            margin = 1 if level < WORTHWHILE * before else 4
-            if (strong := _strong_part(rest, margin * level, self._filled)) is None:
+            strong = _strong_part(
+                rest, level * (1 if level < WORTHWHILE * before else 4), self._filled
+            )
+            step = None if strong is None else self._restoration.restored(strong)
+            if step is None and (tones or not (tones := find_tones(first.residual).tolist())):
                 break
-            step = self._restoration.restored(strong)
 
         left = 1 - self._columns / self._filled  # The still echo's fit takes a share of all else.
         levels, modes = np.linalg.eigh(noise * self._restoration.gain**2 / left)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..spectra import correlated, filtered, spectra_of, transformed
+from .constants import MEAN_SAMPLES
 
 
 def energies(segments: np.ndarray, axes: str) -> np.ndarray:
@@ -71,3 +72,9 @@ class Correlator:
         size = self.segments.size
         responses = spectra_of(taps.reshape(*taps.shape[:2], self.antennas, -1), size)
         return self.segments.masked(filtered(responses, self._spectra.swapaxes(1, 2), size))
+
+
+def some_bursts(samples: np.ndarray) -> np.ndarray:
+    """Picks enough bursts for a mean. Their steps are uneven, so that no moving echo adds up."""
+    count = max(MEAN_SAMPLES // samples.shape[1], 4)
+    return np.sort(np.argsort(np.arange(len(samples)) ** 2 * 2**0.5 % 1)[:count])

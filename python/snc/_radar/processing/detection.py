@@ -18,7 +18,6 @@ from .constants import (
     BEYOND,
     CHANCE,
     MISFIT,
-    MOST_ECHOES,
     MOST_EXCESS,
     NEAREST,
     SIGNIFICANT,
@@ -71,8 +70,10 @@ class Grid:
         self._wanted = abs(self._delays.clip(NEAREST, span + BEYOND) - self._delays) < step / 2
         self.delays, fine = self._delays[self._wanted], cube.geometry.arrays.sines[::4]
         paths = cube.paths(fine, fine) / cube.norms(cube.paths(fine, fine))
-        turn = np.arccos(np.minimum(abs(cube.overlaps(paths[1:], paths[:-1])), 1)).sum()
-        self.sines = np.linspace(*fine[[0, -1]], np.clip(math.ceil(turn / BEAM_STEP), 8, 720) + 1)
+        turns = np.arccos(np.minimum(abs(cube.overlaps(paths[1:], paths[:-1])), 1))
+        turn, turned = turns.sum(), np.append(0, np.cumsum(turns + 1e-4))
+        beams = np.clip(math.ceil(turn / BEAM_STEP), 8, len(fine))
+        self.sines = np.interp(np.linspace(0, turned[-1], beams + 1), turned, fine)
         self._noise = np.ones(len(self.sines))
 
         # The sides of the box are how far a signature turns along each axis, in radians.
@@ -92,12 +93,8 @@ class Grid:
         any of the (parents, 3) places. It also measures the noise.
         """
         cube, bins = self.cube, len(fit.values)
-        sizes = fit.covariances.diagonal(0, 1, 2).real.max(axis=0) * (abs(fit.rows) ** 2).sum(
-            axis=1
-        )
-        used = np.argsort(-sizes)[: min(np.count_nonzero(sizes > MISFIT), MOST_ECHOES)]
-        covariances = fit.covariances[:, used][:, :, used].astype(np.complex64).reshape(bins, -1)
-        correlations = cube.correlations(np.vstack([fit.residual, fit.rows[used]]))
+        covariances = fit.covariances.astype(np.complex64).reshape(bins, -1)
+        correlations = cube.correlations(np.vstack([fit.residual, fit.rows[fit.used]]))
 
         def cells_at(delays: np.ndarray, out: np.ndarray, back: np.ndarray) -> Cells:
             steered, kept = cube.steered(correlations, delays, out, back)
@@ -110,8 +107,12 @@ class Grid:
             return Cells(places, overlaps / weights, weights)
 
         places, gains, weights = cells_at(self._delays, self.sines, self.sines)
-        energies = (abs(gains) ** 2 * weights)[min(bins - 1, 1) :]
-        self._noise = np.maximum(_usual(energies.reshape(-1, len(self.sines))), 0.5)
+        energies = (abs(gains) ** 2 * weights / cube.doppler.filled).reshape(
+            bins, -1, len(self.sines)
+        )
+        self._noise = np.maximum(
+            _usual(energies[min(bins - 1, 1) :].reshape(-1, len(self.sines))), 0.5
+        )
         wanted = self._wanted.repeat(len(self.sines))
         parts = [Cells(places[wanted], gains[:, wanted], weights[:, wanted])]
         for delay, sine, _ in parents:
@@ -119,7 +120,11 @@ class Grid:
             same = np.full(len(self.sines), sine)
             parts.append(cells_at(behind, np.r_[same, self.sines], np.r_[self.sines, same]))
         places, gains, weights = zip(*parts, strict=True)
-        return self.over_noise(Cells(np.vstack(places), np.hstack(gains), np.hstack(weights)))
+        cells = self.over_noise(Cells(np.vstack(places), np.hstack(gains), np.hstack(weights)))
+        # What lies at every range, such as the sidelobes of a target beyond them, is noise too.
+        floors = (_usual(energies.swapaxes(0, 1)) / self._noise).max(axis=1, keepdims=True)
+        floors = np.where(floors > MOST_EXCESS / 2, 2 * floors, 1).astype(np.float32)
+        return cells._replace(weights=cells.weights / floors)
 
     def over_noise(self, cells: Cells) -> Cells:
         """Weighs cells by the noise in their beam, or by their own where that may well be more.
@@ -129,7 +134,11 @@ class Grid:
         """
         noise, bins = np.interp(cells.places[:, 2], self.sines, self._noise), len(cells.gains)
         if bins >= 16:
-            own = _usual((abs(cells.gains) ** 2 * cells.weights)[1:]) * (1 + bins**-0.5)
+            own = (
+                _usual((abs(cells.gains) ** 2 * cells.weights)[1:])
+                * (1 + bins**-0.5)
+                / self.cube.doppler.filled
+            )
             doubtful = (cells.weights.max(axis=0) < 1 - MISFIT) | (
                 own > noise * (1 + 8 / bins**0.5)
             )
@@ -152,4 +161,4 @@ class Grid:
             cube.correlations(cube.doppler.by_burst(values)), self.delays, sines, sines
         )
         spectrum = cube.doppler.spectrum(steered, finer=2)
-        return spectrum.real**2 + spectrum.imag**2
+        return (spectrum.real**2 + spectrum.imag**2) / cube.doppler.filled

@@ -16,7 +16,7 @@ from .constants import MOST_ATTEMPTS
 from .correlator import Segments
 from .detection import Grid
 from .geometry import Geometry, lags_for
-from .screening import screen_channel, screen_samples
+from .screening import require_every_channel, screen_channel, screen_samples
 from .search import search
 from .targets import Target, targets_of
 
@@ -48,9 +48,10 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepa
             raise ValueError(f"too few of the look's {len(causes)} bursts are sound: {counts}")
         chosen: Any = sound if len(sound) < len(causes) else slice(None)
         sent, echoes = _near_one(look.sent[chosen]), _near_one(look.echoes[chosen])
-        aligned = align(geometry, sent, echoes, delay)
-        lags = lags_for(geometry.span) + round(aligned.delay)
+        require_every_channel(sent, echoes)
         spacing = round(look.interval * geometry.sample_rate)
+        aligned = align(geometry, sent, echoes, spacing * look.slots[sound], delay)
+        lags = lags_for(geometry.span) + round(aligned.delay)
         segments = Segments(sent.shape[1], lags, echoes.shape[1], spacing)
         channel = Canceller(sent, aligned.echoes, segments, aligned.delay).channel()
         spoilt = screen_channel(channel.values.reshape(len(sound), -1), channel.unexplained)
@@ -68,7 +69,7 @@ def detect(
     channel, slots, aligned, skipped = prepare(geometry, look, delay)
     cube = moving_cube(geometry, channel, slots, aligned.delay)
     grid = Grid(cube, false_alarms)
-    echoes = search(grid)
+    echoes, crowded = search(grid)
     targets = targets_of(echoes, grid.threshold)
 
     sines = np.linspace(*grid.sines[[0, -1]], max(len(grid.sines), 41))
@@ -77,7 +78,7 @@ def detect(
         background, scale = still_cube(geometry, channel, aligned.delay, grid.threshold)
         still_grid = Grid(background, false_alarms)
         energies[0] = scale * still_grid.map_of(background.values, sines)[0]
-        for target in targets_of(search(still_grid), still_grid.threshold):
+        for target in targets_of(search(still_grid)[0], still_grid.threshold):
             speed = target.speed._replace(energy=scale * target.speed.energy)
             gains = np.full(len(slots), target.gains[0] * math.sqrt(scale / len(slots)))
             targets.append(target._replace(speed=speed, gains=gains))
@@ -103,8 +104,8 @@ def detect(
         gains=gains,
         interval=look.interval,
     )
-    crowded = "the look has more echoes than the radar has time for; these are the strongest"
-    return found, aligned.warnings | {"crowded": crowded * echoes.crowded}
+    too_many = "the look has more echoes than the radar has time for; these are the strongest"
+    return found, aligned.warnings | {"crowded": too_many * crowded}
 
 
 def _columns(targets: list[Target], sample_m: float, turn_mps: float) -> dict[str, Any]:

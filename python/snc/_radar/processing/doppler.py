@@ -46,19 +46,20 @@ class Doppler:
     def __init__(self, slots: np.ndarray) -> None:
         self.slots, self.times, self.bins = slots, slots - slots.mean(), int(slots[-1]) + 1
         self.cell, self.turns = 2 * np.pi / self.bins, 2 * np.pi * fft.fftfreq(self.bins)
+        self.filled = len(slots) / self.bins  # which is also the noise's power in one bin
         self.taper = np.sin(np.pi * (slots + 0.5) / self.bins) ** 2
         # The power that a line leaks into each bin, from a bin and from half way to the next.
         lines = self.spectrum(np.exp(0.5j * self.cell * np.outer(slots, [0, 1])))
         self._leaks = (abs(lines) ** 2 / len(slots)).astype(np.float32)
 
     def spectrum(self, by_burst: np.ndarray, finer: int = 1) -> np.ndarray:
-        """Noise keeps its power."""
+        """It keeps the energy, or `finer` times that."""
         padded = np.zeros((finer * self.bins, *by_burst.shape[1:]), by_burst.dtype)
-        padded[self.slots] = by_burst / math.sqrt(len(self.slots))
+        padded[self.slots] = by_burst / math.sqrt(self.bins)
         return fft.fft(padded, axis=0, overwrite_x=True)
 
     def by_burst(self, spectrum: np.ndarray) -> np.ndarray:
-        return fft.ifft(spectrum, axis=0)[self.slots] * math.sqrt(len(self.slots))
+        return fft.ifft(spectrum, axis=0)[self.slots] * math.sqrt(self.bins)
 
     def leaked(self, values: np.ndarray) -> np.ndarray:
         """(2 * bins, columns): what a line at every half bin takes in of (bins, columns) values."""
@@ -71,7 +72,7 @@ class Doppler:
         """The energy of a line at every half bin."""
         overlaps = self.spectrum(self.by_burst(gains * weights), finer=2)
         sizes = np.maximum(self.leaked(weights), 1e-6 * weights.max(axis=0))
-        return (overlaps.real**2 + overlaps.imag**2) / sizes
+        return (overlaps.real**2 + overlaps.imag**2) / (sizes * self.filled)
 
     def best_line(self, gains: np.ndarray, weights: np.ndarray) -> Speed:
         """The steady speed of greatest likelihood in one spectrum."""

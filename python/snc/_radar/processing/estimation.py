@@ -16,7 +16,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .constants import BEYOND, BODY_M, MISFIT, MOST_STEPS, NEAREST, SETTLED, SIGNIFICANT
+from .constants import (
+    BEYOND,
+    BODY_M,
+    MISFIT,
+    MOST_BODIES,
+    MOST_STEPS,
+    NEAREST,
+    SETTLED,
+    SIGNIFICANT,
+)
 from .cube import Cube
 from .doppler import band_of
 
@@ -56,24 +65,26 @@ class Fit:
         body = self.body_m / self.cube.geometry.sample_m
         across = body / np.maximum(self.places[:, 0], 4 * body + 1e-9)
         sizes = np.transpose(np.broadcast_arrays(1, body, across, across))
-        priors = (self.powers[..., None] * sizes**2).reshape(len(self.values), -1) + 1e-6
-        scales, unit = np.sqrt(priors[:, :, None] * priors[:, None]), np.eye(len(self.rows))
+        priors = (self.powers[..., None] * sizes**2).reshape(len(self.values), -1)
         adjoint = self.rows.conj().T
-        gram, overlaps = (self.rows @ adjoint).T, self.values @ adjoint
-        shrunk = np.linalg.inv(unit + scales * gram)
+        self._gram, self._overlaps = (self.rows @ adjoint).T, self.values @ adjoint
 
-        # In each bin, the columns' gains have these covariances and means.
-        self.covariances = scales * shrunk
-        self.means = (self.covariances @ overlaps[..., None])[..., 0]
-        self.gains, self.kept = self.means[:, ::4], gram.diagonal()[::4].real
+        # The columns that have gains are the signatures, and then the strongest echoes' slopes.
+        count, bodies = len(self.places), np.argsort(-self.powers.sum(axis=0))[:MOST_BODIES]
+        self.used = np.r_[4 * np.arange(count), np.add.outer(4 * bodies, [1, 2, 3]).ravel()]
+        roots = np.sqrt(priors[:, self.used] + 1e-6)
+        scales, gram = roots[:, :, None] * roots[:, None], self._gram[self.used][:, self.used]
+        shrunk = np.linalg.inv(np.eye(len(gram)) + scales * gram)
+        self.covariances, self.means = scales * shrunk, np.zeros(priors.shape, complex)
+        self.means[:, self.used] = (self.covariances @ self._overlaps[:, self.used, None])[..., 0]
+        self.gains, self.kept = self.means[:, ::4], gram.diagonal()[:count].real
         self.energies = (abs(self.gains) ** 2).sum(axis=0) * self.kept
-        self.explained = float(np.vdot(overlaps, self.means).real)
-        # The columns' overlaps with the residual and with each other, given all the echoes.
-        self._left, self._gram = self.means / priors, (unit - shrunk) / scales
+        self.explained = float(np.vdot(self._overlaps, self.means).real)
+
         # Each echo's gains as they are measured without its own band, and one over their variance.
-        own = self._gram.diagonal(0, 1, 2)[:, ::4].real + 1e-30
-        self.measured = self._left[:, ::4] / own
-        self.weights = own / shrunk.diagonal(0, 1, 2)[:, ::4].real
+        unseen = shrunk.diagonal(0, 1, 2)[:, :count].real
+        seen = np.maximum(1 - unseen, 1e-15)
+        self.measured, self.weights = self.gains / seen, seen / unseen / roots[:, :count] ** 2
 
     @cached_property
     def residual(self) -> np.ndarray:
@@ -104,9 +115,12 @@ class Fit:
         promises to explain, and the place's standard deviations.
         """
         slopes, gains = np.arange(len(self.rows)) % 4 > 0, gains.repeat(3, axis=1)
-        gradient = (gains.conj() * self._left[:, slopes]).sum(axis=0).real
-        gram = self._gram[:, slopes][:, :, slopes]
-        curvature = (gains.conj()[:, :, None] * gram * gains[:, None]).sum(axis=0).real
+        left = (self._overlaps - self.means @ self._gram.T)[:, slopes]
+        gradient = (gains.conj() * left).sum(axis=0).real
+        # The gains take up a part of each move, which then tells nothing of the place.
+        shared = self._gram[self.used][:, slopes] * gains[:, None]
+        taken = np.vstack(shared).conj().T @ np.vstack(self.covariances @ shared)
+        curvature = (self._gram[slopes][:, slopes] * (gains.conj().T @ gains) - taken).real
         # A direct echo's two sines move as one, and what has no curvature gets next to none.
         moves = np.eye(len(gradient))
         moves[2::3] += moves[1::3] * self.direct[:, None]

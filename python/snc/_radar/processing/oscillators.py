@@ -83,6 +83,8 @@ def choose_oscillators(
     correlator: Correlator, waveform: Waveform, still: np.ndarray, residual: np.ndarray
 ) -> Oscillators | None:
     """Gives the model that helps an echo most against the noise in a few bursts, if any does."""
+    if energies(residual, "b").mean() > np.linalg.norm(still) ** 2:  # Nothing shows the phases.
+        return None
     for _ in range(2):  # Moving echoes go first, or they would pass for phase noise.
         channel = waveform.estimate_from(correlator.correlate(transformed(residual.copy())))
         residual = residual - correlator.echoes_of(waveform.taps_of(channel))

@@ -1,9 +1,11 @@
 """Finds the spoilt bursts of a look, and the tones in it, as each would spread over many cells."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 
-from .constants import CLIPPED, DISTURBED, TONE
+from ..spectra import transformed
+from .constants import CLIPPED, DISTURBED, MOST_TONES, TONE
+from .correlator import energies
 
 
 def _peaks(samples: np.ndarray) -> np.ndarray:
@@ -61,10 +63,27 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
     return causes
 
 
-def filter_against_tones(levels: np.ndarray) -> np.ndarray | None:
-    """Lowers a power spectrum's narrow peaks, such as an oscillator's leakage, if it has any."""
-    around = median_filter(levels, len(levels) // 16 + 1, mode="wrap")
-    tones = levels > TONE * around
-    return (
-        np.where(tones, around / (levels + 1e-30), 1).astype(np.complex64) if tones.any() else None
-    )
+def find_tones(residual: np.ndarray) -> np.ndarray:
+    """The narrow peaks in some segments, such as an oscillator's leakage, in cycles a sample."""
+    levels = energies(transformed(residual.copy()), "t")
+    excess = levels / (median_filter(levels, len(levels) // 16 + 1, mode="wrap") + 1e-30)
+    peaks = np.flatnonzero((excess > TONE) & (levels == maximum_filter1d(levels, 7, mode="wrap")))
+    tones = peaks[np.argsort(-levels[peaks])[:MOST_TONES]] / len(levels)
+    for step in np.array([1 / 8, 1 / 128]) / len(levels):
+        tried = tones[:, None] + step * np.arange(-8, 9)
+        waves = np.exp(-2j * np.pi * np.outer(np.arange(len(levels)), tried))
+        strengths = np.linalg.norm(residual.reshape(-1, len(levels)) @ waves, axis=0)
+        tones = tried[range(len(tones)), strengths.reshape(tried.shape).argmax(axis=1)]
+    return tones
+
+
+def require_every_channel(sent: np.ndarray, echoes: np.ndarray) -> None:
+    silent = np.flatnonzero(~echoes[:: len(echoes) // 4].any(axis=(0, 1)))
+    if len(silent):
+        raise ValueError(f"receiver {silent[0]} hears nothing at all: leave it out, or connect it")
+    sending = sent[:4].any(axis=1)
+    if (sending != sending[0]).any():
+        raise ValueError(
+            "the antennas take turns from burst to burst, but each burst must have them all: join "
+            "each round of turns into one burst"
+        )

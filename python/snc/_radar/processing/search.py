@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blanking import Blanking
-from .constants import MOST_ECHOES, MOST_MIGRATING, MOST_SCANS, OFF_GRID, SIGNIFICANT
+from .constants import MOST_BODIES, MOST_ECHOES, MOST_SCANS, OFF_GRID, SIGNIFICANT
 from .detection import Cells, Grid
 from .estimation import Fit, columns_of, refine
 from .migration import migration_of
@@ -16,7 +16,6 @@ class Echoes(NamedTuple):
     fit: Fit
     blanking: Blanking
     wraps: np.ndarray  # what each echo's true Doppler shift has over the one measured
-    crowded: bool = False  # There were more echoes than a look has time for.
 
 
 def _merits(fit: Fit, grid: Grid) -> np.ndarray:
@@ -32,24 +31,22 @@ def _merits(fit: Fit, grid: Grid) -> np.ndarray:
 
 def _pruned(fit: Fit, grid: Grid) -> Fit:
     """Refines a fit, and drops any echo that does not pass the threshold then."""
-    while len(fit.places):
-        fit = refine(fit)
-        merits = _merits(fit, grid)
-        if not (merits < 1).any():
-            break
+    refined = fit = refine(fit)
+    while len(fit.places) and ((merits := _merits(fit, grid)) < 1).any():
         # Two echoes of one target may each fail beside the other, so only the weakest goes.
         delays, weakest = fit.places[:, 0], np.argmin(merits)
         kept = (merits >= 1) | (abs(delays - delays[weakest]) < fit.cube.cell)
         kept[weakest] = False
         fit = fit.only(kept)
-    return fit
+        fit = fit.banded(fit.columns) if kept.any() else fit
+    return fit if fit is refined or not len(fit.places) else refine(fit)
 
 
 def _held_still(fit: Fit) -> Echoes:
     """Fits the echoes again without their range migration, if any has some."""
     values, places, wraps = fit.cube.values, fit.places.copy(), np.zeros(len(fit.places))
     as_heard = fit if fit.values is values else dataclasses.replace(fit, values=values)
-    for echo in np.argsort(-fit.energies)[:MOST_MIGRATING]:
+    for echo in np.argsort(-fit.energies)[:MOST_BODIES]:
         if migration := migration_of(as_heard, echo):
             places[echo, 0], wraps[echo], correction = migration
             values = values + correction
@@ -62,10 +59,10 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     """Scans what the echoes leave, but for the `failed` places. Gives the best place, and the
     best of every other range that its sidelobes do not reach.
     """
-    fit, cell = echoes.fit, grid.cube.cell
-    mirrorable = fit.direct & ~echoes.blanking.single & (fit.energies > 2 * grid.threshold)
+    (fit, blanking, _), cell = echoes, grid.cube.cell
+    mirrorable = fit.direct & ~blanking.single & (fit.energies > 2 * grid.threshold)
     parents = fit.places[mirrorable][np.argsort(-fit.energies[mirrorable])[:2]]
-    places, gains, weights = cells = echoes.blanking.applied(grid.scan(fit, parents))
+    places, gains, weights = cells = blanking.applied(grid.scan(fit, parents))
     # A mirrored path must beat a direct one, or noise could hide a weak target as an image.
     merits = grid.merits(cells) - (places[:, 1] != places[:, 2]) * SIGNIFICANT / 2 / grid.threshold
     merits *= (abs(places[:, None] - failed) > [cell / 2, 0.2, 0.2]).any(axis=2).all(axis=1)
@@ -83,17 +80,16 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     return np.reshape(peaks, (-1, 3))
 
 
-def search(grid: Grid) -> Echoes:
+def search(grid: Grid) -> tuple[Echoes, bool]:
+    """Also says whether there were more echoes than a look has time for."""
     cube, failed = grid.cube, np.zeros((0, 3))
     nothing = failed, np.zeros((len(cube.values), 0)), columns_of(cube, failed)
     echoes = _held_still(Fit(cube, cube.values, *nothing))
     for _ in range(MOST_SCANS):
         fit, peaks = echoes.fit, _peaks(echoes, grid, failed)
-        if not len(peaks):
-            return echoes
+        if not len(peaks) or len(fit.places) == MOST_ECHOES:
+            return echoes, bool(len(peaks))
         peaks = peaks[: MOST_ECHOES - len(fit.places)]
-        if not len(peaks):
-            break
         powers = np.pad(fit.powers, ((0, 0), (0, len(peaks))))
         trial = _pruned(fit.at(np.vstack([fit.places, peaks]), powers), grid)
         # It must lower the residual, and not by two echoes that all but cancel each other.
@@ -102,4 +98,4 @@ def search(grid: Grid) -> Echoes:
             echoes = _held_still(trial)
         else:
             failed = np.vstack([failed, peaks])
-    return echoes._replace(crowded=True)
+    return echoes, True

@@ -46,21 +46,27 @@ def _has_angle(echoes: Echoes, echo: int) -> bool:
     return bool(np.diff(likely).max(initial=0) <= 1 and widest < min(_WIDEST, 0.45 * np.ptp(sines)))
 
 
-def _are_one(cube: Cube, body: Target, other: Target) -> bool:
-    """Whether a target lies within a body's reach, or too close to be resolved in the same band."""
-    reach, along = 3 * BODY_M / cube.geometry.sample_m, abs(body.delay - other.delay)
-    across = abs(body.sine - other.sine) - 3 * np.hypot(body.sine_error, other.sine_error)
-    if (
-        along - 3 * np.hypot(body.delay_error, other.delay_error) < reach
-        and not across * body.delay > reach
-    ):
+def _are_one(cube: Cube, first: Target, second: Target) -> bool:
+    """Whether the second lies within the first's body, or too close to it to be resolved."""
+    reach, along = 3 * BODY_M / cube.geometry.sample_m, abs(first.delay - second.delay)
+    least_along = along - 3 * np.hypot(first.delay_error, second.delay_error)
+    least_across = abs(first.sine - second.sine) - 3 * np.hypot(first.sine_error, second.sine_error)
+    if first.speed.spread and np.fmax(least_along, least_across * first.delay) < reach:
         return True
-    if along > cube.cell / 10 or abs(body.speed.turn - other.speed.turn) > body.speed.spread:
+    band = first.speed.spread + cube.doppler.cell / 2
+    if abs(first.speed.turn - second.speed.turn) > band:
         return False
-    if np.isnan(across):
-        return True
-    paths = cube.paths([body.sine, other.sine], [body.sine, other.sine])
-    return abs(cube.overlaps(*np.split(paths / cube.norms(paths), 2))[0]) ** 2 > 1 / 2
+    if np.isnan(first.sine - second.sine):
+        return along < cube.cell / 2
+    paths = cube.paths([first.sine, second.sine], [first.sine, second.sine])
+    likeness = abs(cube.overlaps(*np.split(paths / cube.norms(paths), 2))[0]) ** 2
+    return along < cube.cell / 10 and likeness > 1 / 2
+
+
+def _joined(first: Target, second: Target) -> Target:
+    share = second.speed.energy / (first.speed.energy + second.speed.energy)
+    delay, sine = first[:2] + share * np.nan_to_num(np.subtract(second[:2], first[:2]))
+    return first._replace(delay=delay, sine=sine, gains=first.gains + second.gains)
 
 
 def _speeds_in(fit: Fit, echo: int, threshold: float) -> list[Speed]:
@@ -78,10 +84,9 @@ def _speeds_in(fit: Fit, echo: int, threshold: float) -> list[Speed]:
     return sorted((doppler.band(gains * side, weights) for side in sides), key=lambda s: -s.energy)
 
 
-def _targets_in(echoes: Echoes, echo: int, speeds: list[Speed]) -> Iterator[Target]:
+def _targets_in(echoes: Echoes, as_points: Fit, echo: int, speeds: list[Speed]) -> Iterator[Target]:
     """One for each of an echo's speeds. Errors are stated for points."""
     fit, has_angle = echoes.fit, _has_angle(echoes, echo)
-    as_points = dataclasses.replace(fit, body_m=0)
     heard = fit.own_part(echo) @ fit.columns[echo, 0].conj() / fit.kept[echo]
     for speed in speeds:
         gains = fit.gains.copy()
@@ -94,7 +99,8 @@ def _targets_in(echoes: Echoes, echo: int, speeds: list[Speed]) -> Iterator[Targ
         if not has_angle:  # A signature that fits badly also misplaces the delay.
             delay, sine = delay + echoes.blanking.delays[echo] - fit.places[echo, 0], np.nan
         own = heard - sum(line.gains for line in speeds if line is not speed)
-        true = speed._replace(turn=speed.turn + echoes.wraps[echo])
+        # A body's centre also wanders as its parts fade, so the tracker unwraps its speed instead.
+        true = speed._replace(turn=speed.turn + echoes.wraps[echo] * (not speed.spread))
         yield Target(delay, sine, errors[0], errors[1], true, fit.cube.doppler.by_burst(own))
 
 
@@ -104,23 +110,14 @@ def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
         return []
     speeds = [_speeds_in(fit, echo, threshold) for echo in range(len(fit.places))]
     images = images_in(fit, [lines[0] for lines in speeds])
+    as_points = dataclasses.replace(fit, body_m=0)
     targets: list[Target] = []
-    for echo in np.argsort(-fit.energies):
-        for target in () if images[echo] else _targets_in(echoes, echo, speeds[echo]):
-            same = [
-                k
-                for k, body in enumerate(targets)
-                if body.speed.spread and _are_one(cube, body, target)
-            ]
+    for echo in [echo for echo in np.argsort(-fit.energies) if not images[echo]]:
+        stronger = len(targets)
+        for target in _targets_in(echoes, as_points, echo, speeds[echo]):
+            same = [k for k in range(stronger) if _are_one(cube, targets[k], target)]
             if same:
-                body = targets[same[0]]
-                share = target.speed.energy / (target.speed.energy + body.speed.energy)
-                delay, sine = np.array(body[:2]) + share * np.nan_to_num(
-                    np.subtract(target[:2], body[:2])
-                )
-                targets[same[0]] = body._replace(
-                    delay=delay, sine=sine, gains=body.gains + target.gains
-                )
+                targets[same[0]] = _joined(targets[same[0]], target)
             elif not _is_background(cube, target.speed):
                 targets.append(target)
     return targets

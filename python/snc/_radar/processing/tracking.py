@@ -165,7 +165,9 @@ def _sightings(found: Detections) -> list[_Sighting]:
     )
     # A body's centre wanders by a part of its size and of its spread, as its limbs swing.
     size_deg = np.degrees(BODY_M / np.maximum(found.range_m, 2)) * (spreads > 0)
-    errors = np.hypot(errors, np.c_[0 * spreads, spreads, size_deg] / 4)
+    # A band that nears the Doppler limit hardly has a centre.
+    vague = spreads * (1 / 8 + spreads / limits.unambiguous_speed_mps)
+    errors = np.hypot(errors, np.c_[0 * spreads, vague, size_deg / 4])
     clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
     rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, strict=True)
     return [_Sighting(*row, wrap=2 * limits.unambiguous_speed_mps) for row in rows]
