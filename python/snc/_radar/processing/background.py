@@ -19,6 +19,8 @@ def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: floa
     power at a negative Doppler shift as at the positive one, so the weaker of the two measures it.
     """
     waveform, still = channel.waveform, channel.values.mean(axis=0)
+    if np.linalg.norm(moving) ** 2 > len(moving) * np.linalg.norm(still) ** 2:
+        return channel.noisy[:0]  # Such a mean is only what the moving echoes have left in it.
     antennas = np.eye(waveform.antennas)[1:].repeat(len(waveform.lags), axis=1)
     by_antenna = waveform.channel_of(waveform.taps_of(still) * antennas[:, None])
     parts = np.concatenate([still * np.eye(len(still), dtype="f4")[..., None], by_antenna])
@@ -27,6 +29,7 @@ def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: floa
     directions = np.linalg.qr(np.reshape([leakage, parts - leakage], (2 * len(parts), -1)).T)[0].T
 
     gains = moving @ directions.conj().T
+    gains -= np.average(gains, axis=0, weights=doppler.taper)
     noise = np.mean(doppler.taper**2) * np.linalg.eigvalsh(channel.noise)[-1]
     spectra = doppler.spectrum(gains * doppler.taper[:, None] / math.sqrt(noise))
     opposite = np.roll(spectra[::-1], 1, axis=0)

@@ -36,7 +36,7 @@ class Blanking:
                 self.single[echo], self.delays[echo] = True, found.delay
 
     def applied(self, cells: Cells) -> Cells:
-        fit, cube, (places, gains, weights) = self._fit, self._fit.cube, cells
+        fit, cube, (places, gains, weights, noise) = self._fit, self._fit.cube, cells
         sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2
         envelope = np.maximum.accumulate(cube.waveform.pulse[::-1])[::-1].clip(sidelobes)
         limits, halos = np.where(self.single, 2 * self.misfits, MISFIT * fit.energies), 0
@@ -49,7 +49,8 @@ class Blanking:
             amplitudes = course.conj() @ (gains * weights) / sizes
             amplitudes *= abs(amplitudes) ** 2 * sizes < limits[echo] * reach
             gains = gains - np.outer(course, amplitudes)
-            line = cube.doppler.best_line(fit.gains[:, echo], np.ones(len(gains)))
-            spread = HALO * fit.kept[echo] * abs(fit.gains[:, echo] - line.gains) ** 2
-            halos += np.outer(spread, reach).astype(np.float32)
-        return Cells(places, gains, weights / (1 + weights * halos))
+            if echo in fit.bodies:
+                line = cube.doppler.best_line(fit.gains[:, echo], np.ones(len(gains)))
+                spread = HALO * fit.kept[echo] * abs(fit.gains[:, echo] - line.gains) ** 2
+                halos += np.outer(spread, reach).astype(np.float32)
+        return Cells(places, gains, weights / (1 + weights * halos), noise)

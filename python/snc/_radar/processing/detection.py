@@ -5,7 +5,7 @@ beam, over all its ranges and speeds.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -58,6 +58,7 @@ class Cells(NamedTuple):
     places: np.ndarray  # (cells, 3)
     gains: np.ndarray  # (bins, cells)
     weights: np.ndarray
+    noise: Any = 1  # by which the weights have been divided
 
 
 class Grid:
@@ -106,7 +107,7 @@ class Grid:
             places = np.c_[delays.repeat(len(out)), np.tile(np.c_[out, back], (len(delays), 1))]
             return Cells(places, overlaps / weights, weights)
 
-        places, gains, weights = cells_at(self._delays, self.sines, self.sines)
+        places, gains, weights, _ = cells_at(self._delays, self.sines, self.sines)
         energies = (abs(gains) ** 2 * weights / cube.doppler.filled).reshape(
             bins, -1, len(self.sines)
         )
@@ -119,7 +120,7 @@ class Grid:
             behind = self.delays[abs(self.delays - delay - cube.cell) < 1.25 * cube.cell]
             same = np.full(len(self.sines), sine)
             parts.append(cells_at(behind, np.r_[same, self.sines], np.r_[self.sines, same]))
-        places, gains, weights = zip(*parts, strict=True)
+        places, gains, weights, _ = zip(*parts, strict=True)
         cells = self.over_noise(Cells(np.vstack(places), np.hstack(gains), np.hstack(weights)))
         # What lies at every range, such as the sidelobes of a target beyond them, is noise too.
         floors = (_usual(energies.swapaxes(0, 1)) / self._noise).max(axis=1, keepdims=True)
@@ -143,11 +144,13 @@ class Grid:
                 own > noise * (1 + 8 / bins**0.5)
             )
             noise = np.where(doubtful, own.clip(noise, MOST_EXCESS * noise), noise)
-        return cells._replace(weights=cells.weights / noise.astype(np.float32))
+        return cells._replace(weights=cells.weights / noise.astype(np.float32), noise=noise)
 
     def merits(self, cells: Cells) -> np.ndarray:
         """Gives each cell's best test over that test's threshold."""
-        merits = self.cube.doppler.line_energies(*cells[1:]).max(axis=0) / self.threshold
+        merits = (
+            self.cube.doppler.line_energies(cells.gains, cells.weights).max(axis=0) / self.threshold
+        )
         energies = abs(cells.gains) ** 2 * cells.weights
         for width, threshold in self._bands.items():
             means = uniform_filter1d(energies, width, axis=0, mode="wrap").max(axis=0)

@@ -21,6 +21,7 @@ from .constants import (
     BODY_M,
     MISFIT,
     MOST_BODIES,
+    MOST_ECHOES,
     MOST_STEPS,
     NEAREST,
     SETTLED,
@@ -70,8 +71,8 @@ class Fit:
         self._gram, self._overlaps = (self.rows @ adjoint).T, self.values @ adjoint
 
         # The columns that have gains are the signatures, and then the strongest echoes' slopes.
-        count, bodies = len(self.places), np.argsort(-self.powers.sum(axis=0))[:MOST_BODIES]
-        self.used = np.r_[4 * np.arange(count), np.add.outer(4 * bodies, [1, 2, 3]).ravel()]
+        count, self.bodies = len(self.places), np.argsort(-self.powers.sum(axis=0))[:MOST_BODIES]
+        self.used = np.r_[4 * np.arange(count), np.add.outer(4 * self.bodies, [1, 2, 3]).ravel()]
         roots = np.sqrt(priors[:, self.used] + 1e-6)
         scales, gram = roots[:, :, None] * roots[:, None], self._gram[self.used][:, self.used]
         shrunk = np.linalg.inv(np.eye(len(gram)) + scales * gram)
@@ -142,7 +143,7 @@ class Fit:
 
 def _descend(fit: Fit) -> Fit:
     fit, damping = fit.banded(fit.columns).banded(fit.columns), 1e-4
-    for _ in range(MOST_STEPS):
+    for _ in range(min(MOST_STEPS, 1 + MOST_ECHOES // len(fit.places))):
         steps, promised, _ = fit.step(fit.gains, damping)
         if promised.sum() < SETTLED:
             break

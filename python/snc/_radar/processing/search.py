@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blanking import Blanking
-from .constants import MOST_BODIES, MOST_ECHOES, MOST_SCANS, OFF_GRID, SIGNIFICANT
+from .constants import MOST_ECHOES, MOST_SCANS, OFF_GRID, SIGNIFICANT
 from .detection import Cells, Grid
 from .estimation import Fit, columns_of, refine
 from .migration import migration_of
@@ -46,12 +46,13 @@ def _held_still(fit: Fit) -> Echoes:
     """Fits the echoes again without their range migration, if any has some."""
     values, places, wraps = fit.cube.values, fit.places.copy(), np.zeros(len(fit.places))
     as_heard = fit if fit.values is values else dataclasses.replace(fit, values=values)
-    for echo in np.argsort(-fit.energies)[:MOST_BODIES]:
+    for echo in fit.bodies:
         if migration := migration_of(as_heard, echo):
             places[echo, 0], wraps[echo], correction = migration
             values = values + correction
     if values is not fit.values:
-        fit = refine(dataclasses.replace(fit, values=values).at(places, fit.powers))
+        fit = dataclasses.replace(fit, values=values).at(places, fit.powers)
+        fit = fit.banded(fit.columns)
     return Echoes(fit, Blanking(fit), wraps)
 
 
@@ -62,7 +63,7 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     (fit, blanking, _), cell = echoes, grid.cube.cell
     mirrorable = fit.direct & ~blanking.single & (fit.energies > 2 * grid.threshold)
     parents = fit.places[mirrorable][np.argsort(-fit.energies[mirrorable])[:2]]
-    places, gains, weights = cells = blanking.applied(grid.scan(fit, parents))
+    places, gains, weights, noise = cells = blanking.applied(grid.scan(fit, parents))
     # A mirrored path must beat a direct one, or noise could hide a weak target as an image.
     merits = grid.merits(cells) - (places[:, 1] != places[:, 2]) * SIGNIFICANT / 2 / grid.threshold
     merits *= (abs(places[:, None] - failed) > [cell / 2, 0.2, 0.2]).any(axis=2).all(axis=1)
@@ -74,7 +75,8 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
         return places[[best] * bool(near_enough and places[best, 1] == places[best, 2])]
     peaks, least = [], max(merits[best] / 30, 1)
     while merits.max() >= least:
-        delay, out, back = places[np.argmax(merits)]
+        # A strong target raises the noise that is measured in its own beam, so that is undone.
+        delay, out, back = places[np.argmax(merits * noise * (merits >= least))]
         peaks += sorted({(delay, out, back), (delay, back, out)})  # A wall's path goes both ways.
         merits = merits * (abs(places[:, 0] - delay) > 3 * cell)
     return np.reshape(peaks, (-1, 3))

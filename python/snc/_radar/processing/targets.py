@@ -1,7 +1,6 @@
 """Says which echoes are targets, and gives each its speed and, if it can be told, its angle."""
 
 import dataclasses
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -69,52 +68,56 @@ def _joined(first: Target, second: Target) -> Target:
     return first._replace(delay=delay, sine=sine, gains=first.gains + second.gains)
 
 
-def _speeds_in(fit: Fit, echo: int, threshold: float) -> list[Speed]:
-    """A band is two targets if what comes and what goes in it lie at different places."""
-    doppler, gains, weights = fit.cube.doppler, fit.measured[:, echo], fit.weights[:, echo]
-    speeds = doppler.speeds(gains, weights, threshold)
-    if not speeds[0].spread:
-        return speeds
-    sides, only = (doppler.turns > 0, doppler.turns < 0), np.eye(len(fit.places))[echo]
-    steps, promised, _ = zip(*(fit.step(fit.gains * np.outer(s, only)) for s in sides), strict=True)
-    along, across, _ = (steps[0][echo] - steps[1][echo]) * fit.cube.geometry.sample_m
-    apart = np.hypot(along, across * fit.places[echo, 0]) > 4 * BODY_M
-    if not apart or promised[0][echo] + promised[1][echo] < 2 * threshold:
-        return speeds
-    return sorted((doppler.band(gains * side, weights) for side in sides), key=lambda s: -s.energy)
+def _speeds_in(fit: Fit, threshold: float) -> list[list[Speed]]:
+    """Each echo's speeds. A band is two targets if what comes and what goes in it lie apart."""
+    doppler, speeds = fit.cube.doppler, []
+    sides = doppler.turns > 0, doppler.turns < 0
+    steps, promised, _ = zip(*(fit.step(fit.gains * side[:, None]) for side in sides), strict=True)
+    along, across, _ = (steps[0] - steps[1]).T * fit.cube.geometry.sample_m
+    apart = np.hypot(along, across * fit.places[:, 0]) > 4 * BODY_M
+    apart &= sum(promised) > 2 * threshold
+    for gains, weights, two in zip(fit.measured.T, fit.weights.T, apart, strict=True):
+        found = doppler.speeds(gains, weights, threshold)
+        if two and found[0].spread:
+            found = [doppler.band(gains * side, weights) for side in sides]
+        speeds.append(sorted(found, key=lambda speed: -speed.energy))
+    return speeds
 
 
-def _targets_in(echoes: Echoes, as_points: Fit, echo: int, speeds: list[Speed]) -> Iterator[Target]:
-    """One for each of an echo's speeds. Errors are stated for points."""
-    fit, has_angle = echoes.fit, _has_angle(echoes, echo)
-    heard = fit.own_part(echo) @ fit.columns[echo, 0].conj() / fit.kept[echo]
-    for speed in speeds:
-        gains = fit.gains.copy()
-        gains[:, echo] = speed.gains
-        step = fit.step(gains)[0][[echo]]  # Each speed has a place of its own.
-        (delay, sine, _), errors = (
-            fit.moved(fit.places[echo], step)[0],
-            as_points.step(gains)[2][echo],
-        )
-        if not has_angle:  # A signature that fits badly also misplaces the delay.
-            delay, sine = delay + echoes.blanking.delays[echo] - fit.places[echo, 0], np.nan
-        own = heard - sum(line.gains for line in speeds if line is not speed)
-        # A body's centre also wanders as its parts fade, so the tracker unwraps its speed instead.
-        true = speed._replace(turn=speed.turn + echoes.wraps[echo] * (not speed.spread))
-        yield Target(delay, sine, errors[0], errors[1], true, fit.cube.doppler.by_burst(own))
+def _by_echo(echoes: Echoes, speeds: list[list[Speed]]) -> list[list[Target]]:
+    """A target for each speed, with a place of its own. A line is fitted as a point."""
+    fit, delays = echoes.fit, echoes.blanking.delays
+    as_points = dataclasses.replace(fit, body_m=0)
+    heard = fit.gains + fit.residual @ fit.columns[:, 0].conj().T / fit.kept
+    has_angle = [_has_angle(echoes, echo) for echo in range(len(speeds))]
+    bodies = np.array([[lines[0].spread > 0] for lines in speeds])
+    targets: list[list[Target]] = [[] for _ in speeds]
+    for rank in range(max(map(len, speeds))):
+        gains = np.transpose([lines[min(rank, len(lines) - 1)].gains for lines in speeds])
+        steps, _, errors = as_points.step(gains)
+        places = fit.moved(fit.places, np.where(bodies, fit.step(gains)[0], steps))
+        for echo in [echo for echo, lines in enumerate(speeds) if rank < len(lines)]:
+            # A signature that fits no angle also misplaces the delay.
+            delay, sine, _ = places[echo] if has_angle[echo] else (delays[echo], np.nan, 0)
+            speed = speeds[echo][rank]
+            own = heard[:, echo] - sum(line.gains for line in speeds[echo] if line is not speed)
+            # A body's centre wanders as its parts fade, so the tracker unwraps its speed instead.
+            speed = speed._replace(turn=speed.turn + echoes.wraps[echo] * (not speed.spread))
+            by_burst = fit.cube.doppler.by_burst(own)
+            targets[echo].append(Target(delay, sine, *errors[echo, :2], speed, by_burst))
+    return targets
 
 
 def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
     fit, cube = echoes.fit, echoes.fit.cube
     if not len(fit.places):
         return []
-    speeds = [_speeds_in(fit, echo, threshold) for echo in range(len(fit.places))]
-    images = images_in(fit, [lines[0] for lines in speeds])
-    as_points = dataclasses.replace(fit, body_m=0)
+    speeds = _speeds_in(fit, threshold)
+    images, by_echo = images_in(fit, [lines[0] for lines in speeds]), _by_echo(echoes, speeds)
     targets: list[Target] = []
     for echo in [echo for echo in np.argsort(-fit.energies) if not images[echo]]:
         stronger = len(targets)
-        for target in _targets_in(echoes, as_points, echo, speeds[echo]):
+        for target in by_echo[echo]:
             same = [k for k in range(stronger) if _are_one(cube, targets[k], target)]
             if same:
                 targets[same[0]] = _joined(targets[same[0]], target)
