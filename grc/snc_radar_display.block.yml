@@ -20,6 +20,7 @@ templates:
     ${ gui_hint() % ('self.%s.widget()' % id) }
 
 documentation: >
-  Shows a Radar Tracker's range-speed map, and its tracks from above. It needs a QT GUI flowgraph.
+  Shows a Radar Tracker's range-speed map, its tracks from above, and the micro-Doppler spectrogram
+  of its strongest target. It needs a QT GUI flowgraph.
 
 file_format: 1

@@ -24,6 +24,10 @@ parameters:
     label: Cross-sections (m^2)
     dtype: raw
     default: '1'
+  - id: kind
+    label: Kinds
+    dtype: raw
+    default: "'point'"
   - id: power_dbm
     label: Power (dBm)
     dtype: real
@@ -36,6 +40,11 @@ parameters:
     hide: part
   - id: phase_noise_deg
     label: Phase noise (deg RMS)
+    dtype: real
+    default: '0'
+    hide: part
+  - id: chain_phase_noise_deg
+    label: Each chain's (deg RMS)
     dtype: real
     default: '0'
     hide: part
@@ -58,14 +67,15 @@ parameters:
 value: ${ snc.Ranging(sample_rate=sample_rate, frequency=frequency, range_m=range_m,
   speed_mps=speed_mps, rcs_m2=rcs_m2, power_dbm=power_dbm, leakage_db=leakage_db,
   phase_noise_deg=phase_noise_deg, turn_seconds=turn_seconds, delay=delay,
-  receive_positions=receive_positions) }
+  receive_positions=receive_positions, kind=kind, chain_phase_noise_deg=chain_phase_noise_deg) }
 
 templates:
   imports: from gnuradio import snc
   var_make: self.${id} = ${id} = snc.Ranging(sample_rate=${sample_rate}, frequency=${frequency},
     range_m=${range_m}, speed_mps=${speed_mps}, rcs_m2=${rcs_m2}, power_dbm=${power_dbm},
     leakage_db=${leakage_db}, phase_noise_deg=${phase_noise_deg}, turn_seconds=${turn_seconds},
-    delay=${delay}, receive_positions=${receive_positions})
+    delay=${delay}, receive_positions=${receive_positions}, kind=${kind},
+    chain_phase_noise_deg=${chain_phase_noise_deg})
 
 documentation: >
   A variable that gives a Simulated Echo range, speed, leakage and phase noise.
@@ -74,5 +84,9 @@ documentation: >
   Ranges and cross-sections take one value, or one for each of the scene's targets and then for
   each clutter angle. Speeds take one value, or one for each target. With cross-sections of None,
   echoes have the scene's levels at any range.
+
+
+  A target's kind is 'point', 'person' or 'rotor'; give one, or a list with one for each target.
+  The first phase noise is common to all chains, and the second is each chain's own.
 
 file_format: 1

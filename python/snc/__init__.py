@@ -26,6 +26,7 @@ from ._radar.live.display import radar_display
 from ._radar.live.tracker_block import radar_tracker
 from ._radar.processing.tracking import Tracker
 from ._radar.radar import Radar
+from ._radar.replay import load_recording
 from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._runtime.hierarchy import with_vector_ports
 from ._runtime.messages import csi_message
@@ -38,6 +39,7 @@ from ._sim.impairments import Impairments
 from ._sim.reflections import Ranging
 from ._study.baselines import augmented_lagrangian, phase_only_zero_forcing
 from ._study.plots import plot_beampattern, plot_constellation, plot_margins
+from ._study.radar_plots import plot_radar_map, plot_spectrogram, plot_tracks
 from ._study.results import Sweep
 from ._study.scoring import Score, score
 from ._study.sweeping import sweep
@@ -71,11 +73,15 @@ __all__ = [
     "load_calibration",
     "load_channel",
     "load_pattern",
+    "load_recording",
     "load_steering_table",
     "phase_only_zero_forcing",
     "plot_beampattern",
     "plot_constellation",
     "plot_margins",
+    "plot_radar_map",
+    "plot_spectrogram",
+    "plot_tracks",
     "precode",
     "pulse_shaper",
     "radar_bank_source",

@@ -16,7 +16,13 @@ from .radar_listing import Listing, why_idle
 from .radar_options import add_radar
 from .station import add_traffic
 
-_SIMULATION_FLAGS = {"--power-dbm", "--leakage-db", "--phase-noise-deg", "--seed"}
+_SIMULATION_FLAGS = {
+    "--power-dbm",
+    "--leakage-db",
+    "--phase-noise-deg",
+    "--chain-phase-noise-deg",
+    "--seed",
+}
 _RADIO_FLAGS = {
     *("--gain-db", "--lo-offset", "--antenna", "--subdevice", "--clock-source", "--time-source"),
     *("--channels", "--amplitude", "--receive-channels", "--receive-gain-db", "--receive-antenna"),
@@ -31,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser,
         "--picture",
         "snc_radar.png",
-        "the last maps and the tracks; '' for none",
+        "the last maps, the tracks and a spectrogram; '' for none",
         metavar="FILE",
     )
     add(parser, "--record", None, "save what is sent and heard as SigMF", metavar="NAME")
@@ -56,17 +62,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--equal-chains", action="store_true", help="give angles without a calibration"
     )
     group = parser.add_argument_group("simulation")
-    add(
-        group,
-        "--reflector",
-        None,
-        "range in m, speed away in m/s, angle, and cross-section in m^2; once for each",
-        number_list,
-        action="append",
-    )
+    for flag, what in ("--person", "a walker"), ("--rotor", "a drone"), ("--reflector", "a point"):
+        about = "range in m, speed away in m/s, angle, and cross-section in m^2; once for each"
+        add(group, flag, None, f"{what}: {about}", number_list, action="append")
     add(group, "--power-dbm", 10.0, "of all antennas together")
     add(group, "--leakage-db", 45.0, "over the noise")
     add(group, "--phase-noise-deg", 0.1, "RMS, between the transmitter and the receiver")
+    add(group, "--chain-phase-noise-deg", 0.0, "RMS, of each chain's own oscillator")
     add_seed(group)
     radio.add_transmitter(parser, required=False, symbol_rate=5e6)
     add_traffic(parser)
@@ -75,8 +77,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _require_one_source(options: Options) -> None:
-    if options.reflector and (options.recording or options.address):
-        raise ValueError("--reflector is for a simulation")
+    for flag in "--person", "--rotor", "--reflector":
+        if flag in options.flags and (options.recording or options.address):
+            raise ValueError(f"{flag} is for a simulation")
     if options.address is not None and not options.address.strip():
         raise ValueError("--address is empty: name a radio, or leave it out to simulate")
     if options.seconds < 0:
@@ -113,8 +116,8 @@ def main(options: Options) -> None:
         finally:  # What was found is kept at Ctrl-C too.
             if listing.stats:
                 listing.end()
-            if listing.last and options.picture:
-                radar_plots.save_look(options.picture, listing.last, listing.trails)
+            if listing.latest and options.picture:
+                radar_plots.save_picture(options.picture, listing.latest, listing.trails)
                 listing.say(f"picture  {options.picture}")
     if not listing.looks:
         raise RuntimeError(f"no look was made: {why_idle(listing.stats)}")

@@ -12,10 +12,11 @@ from .._radar.detections import RadarLimits
 from .._radar.pipeline import Report
 from .._radar.processing.tracking import Track
 
-_HEADING = "time (s)  track  range (m)  speed (m/s)  angle (deg)  SNR (dB)"
-_COLUMNS = ("range_m", "speed_mps", "angle_deg", "snr_db")
+_HEADING = "time (s)  track  range (m)  speed (m/s)  angle (deg)  spread (m/s)  SNR (dB)"
+_COLUMNS = ("range_m", "speed_mps", "angle_deg", "snr_db", "speed_spread_mps")
 _ERRORS = ("range_error_m", "speed_error_mps", "angle_error_deg")
 _TRAIL = 2000  # looks in the picture
+_SPECTROGRAM = 16  # looks
 _IDLE_SECONDS = 3
 
 
@@ -26,12 +27,16 @@ def _plain(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _fields_of(track: Track) -> dict[str, Any]:
+    return track._asdict() | {"speed_spread_mps": track.speed_spread_mps}
+
+
 def _row(seconds: float, track: Track) -> str:
     angle = "unknown" if math.isnan(track.angle_deg) else f"{track.angle_deg:+.1f}"
     level = "unseen" if track.missed else f"{track.snr_db:.1f}"
     return (
         f"{seconds:8.2f}  {track.number or 'new':>5}  {track.range_m:9.1f}  "
-        f"{round(track.speed_mps, 2) + 0:+11.2f}  {angle:>11}  {level:>8}"
+        f"{round(track.speed_mps, 2) + 0:+11.2f}  {angle:>11}  {track.speed_spread_mps:12.2f}  {level:>8}"
     )
 
 
@@ -60,7 +65,7 @@ class Listing:
         self._limits: RadarLimits | None = None
         self._last_news = time.monotonic()
         self.looks = 0
-        self.last: Report | None = None
+        self.latest: deque[Report] = deque(maxlen=_SPECTROGRAM)
         self.trails: deque[list[Track]] = deque(maxlen=_TRAIL)
         self.stats: dict[str, Any] = {}
         self.users: list[dict[str, Any]] = []
@@ -79,7 +84,8 @@ class Listing:
                 self.begin(report.found.limits)
             text = self._as_element(report) if self._as_json else _as_rows(report)
             self.trails.append(report.tracks)
-            self.looks, self.last, self._last_news = self.looks + 1, report, time.monotonic()
+            self.latest.append(report)
+            self.looks, self._last_news = self.looks + 1, time.monotonic()
             stream = self._as_json or sys.stdout
             stream.write(text)
             stream.flush()
@@ -99,7 +105,7 @@ class Listing:
         return {
             "seconds": report.seconds,
             "targets": [_plain({k: v[i] for k, v in columns.items()}) for i in range(len(found))],
-            "tracks": [_plain(track._asdict()) for track in report.tracks],
+            "tracks": [_plain(_fields_of(track)) for track in report.tracks],
             "skipped_bursts": found.skipped,
         }
 

@@ -70,8 +70,7 @@ def replayed(options: Options, listing: Listing) -> None:
         looks = regrouped(looks, options.look, radar.settings()["sample_rate"])
     try:
         for samples, calibration in _until(options.seconds or math.inf, looks):
-            if calibration and not options.calibration:
-                pipeline.radar = pipeline.with_calibration(calibration)
+            pipeline.recalibrate(None if options.calibration else calibration)
             if report := pipeline.take(samples):
                 listing.add([report])
     finally:

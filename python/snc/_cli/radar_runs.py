@@ -3,8 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Callable
-
-import numpy as np
+from typing import Any
 
 from gnuradio import gr
 
@@ -31,14 +30,12 @@ from .radar_options import (
 from .station import Station
 from .users import one_each
 
-# Range, speed, angle and cross-section: two people, a cyclist, and two walls.
-_REFLECTORS: list[list[float]] = [
-    [20, 1.2, -25, 1],
-    [45, -1.5, 30, 1],
-    [70, 4, 10, 2],
-    [30, 0, 5, 30],
-    [90, 0, -45, 300],
-]
+# By option: range, speed, angle and cross-section. The points are a cyclist and two walls.
+_DEFAULT_SCENE: dict[str, list[list[float]]] = {
+    "person": [[4, 1.2, -25, 1], [14, -1.0, 30, 1]],
+    "rotor": [],
+    "reflector": [[70, 4, 10, 2], [30, 0, 5, 30], [90, 0, -45, 300]],
+}
 _SIMULATED_LOOKS = 6
 _USER_COUNTS = ("packets", "bad_packets", "bytes")
 
@@ -104,11 +101,17 @@ def live(options: Options, listing: Listing) -> None:
     station.require_delivery()
 
 
-def _reflectors(options: Options) -> list[list[float]]:
-    rows = [[*row, 1][:4] for row in options.reflector or _REFLECTORS]
-    if any(len(row) not in (3, 4) for row in options.reflector or ()):
-        raise ValueError("--reflector takes a range, a speed, an angle and perhaps a cross-section")
-    return np.transpose(rows).tolist()
+def _targets(options: Options) -> list[list[Any]]:
+    """The kinds, ranges, speeds, angles and cross-sections."""
+    given = {name: getattr(options, name) or [] for name in _DEFAULT_SCENE}
+    rows = []
+    for name, targets in (given if any(given.values()) else _DEFAULT_SCENE).items():
+        if any(len(row) not in (3, 4) for row in targets):
+            raise ValueError(
+                f"--{name} takes a range, a speed, an angle and perhaps a cross-section"
+            )
+        rows += [[name.replace("reflector", "point"), *row, 1][:5] for row in targets]
+    return [list(column) for column in zip(*rows, strict=True)]
 
 
 def simulated(options: Options, listing: Listing) -> None:
@@ -122,7 +125,7 @@ def simulated(options: Options, listing: Listing) -> None:
     if options.reference == "cable":
         raise ValueError("a simulation has no cables: give --reference a reflector's angle")
     radar = radar_from(options, burst, bank.scene, calibration, **detection_from(options))
-    ranges, speeds, angles, cross_sections = _reflectors(options)
+    kinds, ranges, speeds, angles, cross_sections = _targets(options)
     ranging = Ranging(
         radar.settings()["sample_rate"],
         options.frequency,
@@ -133,6 +136,8 @@ def simulated(options: Options, listing: Listing) -> None:
         leakage_db=options.leakage_db,
         phase_noise_deg=options.phase_noise_deg,
         receive_positions=radar.settings()["receive_positions"],
+        kind=kinds,
+        chain_phase_noise_deg=options.chain_phase_noise_deg,
     )
     room = bank.scene.replace(
         metric="beampattern",

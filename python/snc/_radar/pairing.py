@@ -1,5 +1,6 @@
 """Pairs each burst with its echoes by their time stamps, and gathers the pairs into looks."""
 
+import itertools
 import math
 from collections import deque
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MOST_WAITING = 512  # bursts whose echoes have not come
+_KEPT_GAPS = 16  # between bursts, from which the interval is judged
 _KEPT_WINDOWS = 64  # of echoes, in case their bursts come late
 
 
@@ -50,7 +52,8 @@ class Gathered(NamedTuple):
 class Pairer:
     """A look spans `bursts` intervals. A window is up to `tail` samples longer than its burst.
 
-    Whole looks collect in `looks`. The interval is the shortest seen between two bursts.
+    Whole looks collect in `looks`. The interval is the shortest gap that recurs among the
+    latest bursts, so neither a missing burst nor one off the grid changes it.
     """
 
     def __init__(self, sample_rate: float, bursts: int, tail: int) -> None:
@@ -66,6 +69,8 @@ class Pairer:
         self._held = 0  # samples in the pieces
         self._pairs: list[Pair] = []
         self._last_burst, self._interval, self._length = -math.inf, math.inf, 1 << 14
+        self._gaps: deque[float] = deque(maxlen=_KEPT_GAPS)
+        self._look_interval = math.inf
 
     @property
     def awaits_echoes(self) -> bool:
@@ -77,14 +82,23 @@ class Pairer:
             self.counts["unpaired_bursts"] += len(self._waiting)
             self._waiting.clear()
             self._close()
-            since = self._interval = math.inf
+            self._gaps.clear()
+            self._interval = math.inf
+        elif math.isfinite(since):
+            self._take_gap(since)
         self._last_burst, self._length = seconds, sent.shape[1]
-        self._interval = min(self._interval, since)
         self._waiting.append((seconds, sent))
         if len(self._waiting) > _MOST_WAITING:
             self._waiting.popleft()
             self.counts["unpaired_bursts"] += 1
         self._pair()
+
+    def _take_gap(self, seconds: float) -> None:
+        self._gaps.append(seconds)
+        gaps, sample = sorted(self._gaps), 1 / self._rate
+        recurring = (gap for gap, longer in itertools.pairwise(gaps) if longer - gap < sample)
+        if abs((shortest := next(recurring, gaps[0])) - self._interval) > sample:
+            self._interval = shortest
 
     def add_echoes(self, seconds: float | None, echoes: np.ndarray) -> None:
         """Without a time they follow on from the last, and are dropped if none has been given."""
@@ -155,9 +169,10 @@ class Pairer:
 
     def _gather(self, pair: Pair) -> None:
         slot = (pair.seconds - self._pairs[0].seconds) / self._interval if self._pairs else 0
-        if round(slot) >= self._bursts or abs(slot - round(slot)) > 0.01:
+        on_grid = self._interval == self._look_interval and abs(slot - round(slot)) <= 0.01
+        if round(slot) >= self._bursts or not on_grid:
             self._close()
-            slot = 0
+            slot, self._look_interval = 0, self._interval
         self._pairs.append(pair)
         if round(slot) == self._bursts - 1:
             self._close()
@@ -173,6 +188,6 @@ class Pairer:
         self.counts["paired_bursts"] += len(whole)
         self.counts["unpaired_bursts"] += len(pairs) - len(whole)
         if len(whole) >= max(self._bursts / 2, 4):
-            self.looks.append(Gathered(self._interval, whole))
+            self.looks.append(Gathered(self._look_interval, whole))
         else:
             self.counts["incomplete_looks"] += 1

@@ -20,7 +20,7 @@ class Report(NamedTuple):
     candidates: list[Track]
 
 
-def _without_angles(found: Detections) -> Detections:
+def without_angles(found: Detections) -> Detections:
     """Unknown chains can also make two targets of one, so each cell keeps its strongest."""
     limits, speeds = found.limits, found.speed_mps
     same_range = abs(found.range_m[:, None] - found.range_m) < limits.range_cell_m
@@ -79,6 +79,10 @@ class Pipeline:
             calibration = dataclasses.replace(old, **{n: getattr(calibration, n) for n in names})
         return self.radar.replace(calibration=calibration)
 
+    def recalibrate(self, calibration: Calibration | None) -> None:
+        if calibration:
+            self.radar = self.with_calibration(calibration)
+
     def take(self, samples: LookSamples) -> Report | None:
         """None while calibrating, and for a look that is refused; `trouble` then says why."""
         try:
@@ -98,7 +102,7 @@ class Pipeline:
     def _detect(self, samples: LookSamples) -> Report:
         _, interval, slots, sent, echoes = samples
         found = self.radar.detect(sent, echoes, interval, slots=slots, delay=None)
-        found = found if self.tells_angles else _without_angles(found)
+        found = found if self.tells_angles else without_angles(found)
         self.delay = found.delay
         self.counts["looks"] += 1
         for cause, count in found.skipped.items():

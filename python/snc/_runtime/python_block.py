@@ -36,6 +36,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self._refused = 0
         self._has_failed = False
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
+        self._patience: float | None = None  # the seconds for which stop() waits for each
         self._on_stop = contextlib.ExitStack()  # closed once those threads have ended
         self._log_budget = native.LogBudget()
         self._keep_alive()
@@ -65,7 +66,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         while self._threads:
             thread, stopping = self._threads.pop()
             stopping.set()
-            thread.join()
+            thread.join(self._patience)
         try:
             self._on_stop.close()
         except Exception as error:  # It would abort the process.

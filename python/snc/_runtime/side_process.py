@@ -35,7 +35,7 @@ class SideProcess:
     """`modules` are imported at once. What is pickled goes over a private socket."""
 
     def __init__(self, *modules: str) -> None:
-        self._modules = modules
+        self._modules, self._closed = modules, False
         self._open()
 
     def _open(self) -> None:
@@ -60,15 +60,21 @@ class SideProcess:
             pickle.dump((job, arguments), self._link, 5)
             self._link.flush()
             result, failure = pickle.load(self._link)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self.close()
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self._end()
             failure = f"its process ended with status {self._child.returncode}"
-            self._open()
+            if not self._closed:
+                self._open()
         if failure:
             raise RuntimeError(failure)
         return result
 
     def close(self) -> None:
+        """Another thread may do this during a call, which then fails."""
+        self._closed = True
+        self._end()
+
+    def _end(self) -> None:
         self._child.kill()
         self._child.wait()
         with contextlib.suppress(OSError):

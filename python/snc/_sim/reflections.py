@@ -10,12 +10,14 @@ from .._radar.echo_model import LIGHT, EchoModel
 from .._radar.spectra import fast_size, filtered, spectra_of
 from .._runtime import arguments as args
 from .._runtime.reprs import short_repr
+from .bodies import KINDS, person_gains, rotor_gains, stride_m
 from .channels import complex_normal
 from .impairments import Impairments, saturated
+from .phase_noise import PhaseNoise
 
 _HALF_TAPS = 16
 _NOISE_DBM_HZ = -174 + 8  # a noise figure of 8 dB
-_LOOP_HZ = 100e3  # the corner of the phase noise's spectrum, as of a synthesiser's loop
+_BODY_STEP = 64  # samples between the times at which a body's parts are placed
 _NEAREST_M = 0.5
 _MOST_TAPS = 1 << 15
 
@@ -33,6 +35,9 @@ class Ranging:
         with a spectrum that is flat to 100 kHz.
     delay: the radio's own, in samples; at least 18.
     receive_positions: as for `Radar`.
+    kind: "point", "person" or "rotor"; one for all targets, or one for each. A person walks along
+        the line of sight, with swinging limbs. A rotor is a small drone's propeller on its hub.
+    chain_phase_noise_deg: the RMS phase of each transmit and each receive chain's own oscillator.
     """
 
     sample_rate: float
@@ -46,6 +51,8 @@ class Ranging:
     turn_seconds: float = 0
     delay: float = 50
     receive_positions: Any = None
+    kind: Any = "point"
+    chain_phase_noise_deg: float = 0
 
     def __post_init__(self) -> None:
         args.real("sample_rate", self.sample_rate, 1, 1e11)
@@ -53,6 +60,9 @@ class Ranging:
         args.real("power_dbm", self.power_dbm, -100, 100)
         args.real("leakage_db", self.leakage_db or 0, -100, 200)
         args.real("phase_noise_deg", self.phase_noise_deg, 0, 30)
+        args.real("chain_phase_noise_deg", self.chain_phase_noise_deg, 0, 30)
+        for kind in self.kind if isinstance(self.kind, list | tuple) else [self.kind]:
+            args.text("kind", kind, KINDS)
         args.real("turn_seconds", self.turn_seconds, 0)
         args.real("delay", self.delay, _HALF_TAPS + 2, 1e4)
         for name, low in ("range_m", _NEAREST_M), ("speed_mps", -1e4), ("rcs_m2", 0):
@@ -99,7 +109,19 @@ class Reflections:
         self._history = np.zeros((antennas, 0), np.complex64)
         self._still: tuple[Any, np.ndarray] = (None, np.zeros(0))
         self._seconds: float | None = None
-        self._ended, self._phase = -math.inf, 0.0
+        self._common, self._sending, self._hearing = (
+            PhaseNoise(count, rms_deg, ranging.sample_rate, self._rng)
+            for count, rms_deg in (
+                (1, ranging.phase_noise_deg),
+                (antennas, ranging.chain_phase_noise_deg),
+                (receivers, ranging.chain_phase_noise_deg),
+            )
+        )
+        kinds, targets = np.atleast_1d(ranging.kind), len(model.scene.targets_deg)
+        if len(kinds) not in (1, targets):
+            raise ValueError(f"kind needs one value or {targets}, not {len(kinds)}")
+        self._kinds = np.append(np.resize(kinds, targets), ["point"] * (len(levels) - targets))
+        self._strides = self._rng.random(len(levels))
 
     def set_speeds(self, speed_mps: Any) -> None:
         targets = len(self._model.scene.targets_deg)
@@ -115,15 +137,16 @@ class Reflections:
         """(N, items) that start at a time; (R, items) as heard then."""
         ranging, count = self._ranging, samples.shape[1]
         speeds, taps = self._move_to(seconds), self.tail()
+        radiated = self._sending.applied(saturated(samples, self._saturation), seconds)
         recent = np.pad(self._history, ((0, 0), (max(taps - self._history.shape[1], 0), 0)))
-        recent = np.hstack([recent[:, -taps:], saturated(samples, self._saturation)])
+        recent = np.hstack([recent[:, -taps:], radiated])
         self._history, size = recent, fast_size(recent.shape[1])
         sent = spectra_of(recent, size)[None, None]
 
         def heard_through(spectra: np.ndarray) -> np.ndarray:
             return filtered(spectra[None], sent, taps + count)[0, :, 0, taps:]
 
-        still = speeds == 0
+        still = (speeds == 0) & (self._kinds == "point")
         key = size, taps, self.ranges[still].tobytes(), angles_deg[still].tobytes()
         if self._still[0] != key:
             paths = [self._path(k, angles_deg[k], taps) for k in np.flatnonzero(still)]
@@ -132,9 +155,9 @@ class Reflections:
         within = -4j * np.pi * ranging.frequency / LIGHT * np.arange(count) / ranging.sample_rate
         for k in np.flatnonzero(~still):
             echo = heard_through(spectra_of(self._path(k, angles_deg[k], taps), size))
-            heard += echo * np.exp(within * speeds[k]).astype(np.complex64)
-        if ranging.phase_noise_deg:
-            heard *= np.exp(1j * self._phase_noise(seconds, count)).astype(np.complex64)
+            gains = np.exp(within * speeds[k]) * self._body(k, speeds[k], seconds, count)
+            heard += echo * gains.astype(np.complex64)
+        heard = self._common.applied(self._hearing.applied(heard, seconds), seconds)
         return heard + complex_normal(self._rng, count, len(heard)).T
 
     def _move_to(self, seconds: float) -> np.ndarray:
@@ -147,9 +170,28 @@ class Reflections:
             return time if math.isinf(period) else period - abs(time % (2 * period) - period)
 
         travelled = outward(seconds) - outward(before)
-        self.ranges = np.maximum(self.ranges + self._speeds * travelled, _NEAREST_M)
+        ranges = np.maximum(self.ranges + self._speeds * travelled, _NEAREST_M)
+        self._strides += (ranges - self.ranges) / stride_m(self._speeds)
+        self.ranges = ranges
         back = seconds % (2 * period) >= period
         return self._speeds * (self.ranges > _NEAREST_M) * (-1 if back else 1)
+
+    def _body(self, index: int, speed: float, seconds: float, count: int) -> Any:
+        """The gain that a target's moving parts give its echo in each of the next samples."""
+        if self._kinds[index] == "point":
+            return 1
+        wavelength, knots = (
+            LIGHT / self._ranging.frequency,
+            np.arange(0, count + _BODY_STEP, _BODY_STEP),
+        )
+        later = knots / self._ranging.sample_rate
+        if self._kinds[index] == "rotor":
+            gains = rotor_gains(seconds + later, wavelength)
+        else:
+            pace = self._speeds[index]
+            strides = self._strides[index] + speed * later / stride_m(pace)
+            gains = person_gains(strides, pace, self.ranges[index], wavelength)
+        return np.interp(np.arange(count), knots, gains)
 
     def _path(self, index: int, angle_deg: float, taps: int) -> np.ndarray:
         ranging, range_m = self._ranging, self.ranges[index]
@@ -168,15 +210,3 @@ class Reflections:
         edge = np.pi * np.clip(offsets / _HALF_TAPS, -1, 1)
         window = 0.42 + 0.5 * np.cos(edge) + 0.08 * np.cos(2 * edge)
         return (gains * self._chain_gains)[..., None] * np.sinc(offsets) * window
-
-    def _phase_noise(self, seconds: float, count: int) -> np.ndarray:
-        from scipy.signal import lfilter
-
-        rate, deviation = self._ranging.sample_rate, math.radians(self._ranging.phase_noise_deg)
-        kept = math.exp(-2 * math.pi * _LOOP_HZ * max(seconds - self._ended, 0))
-        before = kept * self._phase + deviation * math.sqrt(1 - kept**2) * self._rng.normal()
-        pole = math.exp(-2 * math.pi * _LOOP_HZ / rate)
-        steps = deviation * math.sqrt(1 - pole**2) * self._rng.standard_normal(count)
-        phases = lfilter([1], [1, -pole], steps, zi=[pole * before])[0]
-        self._phase, self._ended = phases[-1], seconds + count / rate
-        return phases

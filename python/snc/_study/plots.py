@@ -16,7 +16,7 @@ _SAFE_COLOUR = "#009E73"
 _MOST_POINTS = 4000
 
 
-def _axis(ax: Any) -> Any:
+def axis_or_current(ax: Any) -> Any:
     if ax is not None:
         return ax
     from matplotlib import pyplot  # slow to import
@@ -55,7 +55,7 @@ def plot_beampattern(scene: Scene | Bank, samples: Any = None, ax: Any = None, *
     first, last = angle_range_deg(args.instance("scene", scene, Scene))
     angles = np.union1d(np.linspace(first, last, 721), scene.null_deg)
     gains_db = 10 * np.log10(scene.beampattern(samples, angles) + 1e-12)
-    ax = _axis(ax)
+    ax = axis_or_current(ax)
     ax.plot(angles, gains_db, **line)
     if _is_first(ax, "scene"):
         _mark_scene(ax, scene)
@@ -121,7 +121,7 @@ def plot_constellation(
         received = received + complex_normal(np.random.default_rng(0), len(received)) / threshold
     largest = max(abs(received.real).max(), abs(received.imag).max())
     reach = 1.1 * max(largest, 2 / np.sin(np.pi / score.psk_order))
-    ax = _axis(ax)
+    ax = axis_or_current(ax)
     draw_symbols(ax, received, _of_user(score.symbols, score, user), score.psk_order, reach)
     ax.set(xlabel="In phase (thresholds)", ylabel="Quadrature (thresholds)")
     return ax
@@ -130,7 +130,7 @@ def plot_constellation(
 def plot_margins(score: Score, user: int | None = None, ax: Any = None, **line: Any) -> Any:
     """The share of symbols below each margin, for one user or all. The threshold is marked."""
     margins = np.sort(_of_user(args.instance("score", score, Score).margins, score, user))
-    ax = _axis(ax)
+    ax = axis_or_current(ax)
     ax.plot(margins, np.arange(1, len(margins) + 1) / len(margins), **line)
     if _is_first(ax, "threshold"):
         ax.axvline(1, color="0.3", linestyle=":", label="threshold", gid="threshold")

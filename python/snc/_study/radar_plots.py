@@ -1,72 +1,139 @@
-"""The radar's picture: a look's two maps, and the tracks as seen from above."""
+"""Plots of the radar's maps, its tracks and a target's micro-Doppler, and the command's picture."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from .._radar.detections import Detections
 from .._radar.pipeline import Report
 from .._radar.processing.tracking import Track
+from .._radar.spectrogram import spectrogram_of
 from .._runtime import arguments as args
-from .figures import save_figure
+from .plots import axis_or_current
 
 _FLOOR_DB = 5  # about the highest that noise reaches in most cells
+_SPECTROGRAM_DB = 45  # the span of its colours
+_SPEED = "Speed away (m/s)"
 
 
-def draw_map(axes: Any, report: Report, against: str, top_db: float) -> Any:
-    """`against` is "speed" or "angle"."""
-    found, maps = report.found, report.found.maps
-    unit = {"speed": "mps", "angle": "deg"}[against]
-    mesh = axes.pcolormesh(
-        maps.range_m,
-        getattr(maps, f"{against}_{unit}"),
-        getattr(maps, f"range_{against}_db"),
-        shading="gouraud",
-        vmin=_FLOOR_DB,
-        vmax=top_db,
-        rasterized=True,
-    )
-    values = getattr(found, f"{against}_{unit}")
-    axes.plot(found.range_m, values, "o", markersize=9, markerfacecolor="none", color="red")
-    axes.set(
-        title=f"Range and {against}; targets ringed",
-        xlabel="Range (m)",
-        ylabel="Speed away (m/s)" if against == "speed" else "Angle (degrees)",
-        xlim=(0, found.limits.max_range_m),
-    )
-    return mesh
+def _show(
+    ax: Any, across: np.ndarray, up: np.ndarray, levels_db: np.ndarray, span_db: float
+) -> None:
+    top_db = max(levels_db.max(), 20)
+    style = {"shading": "gouraud", "vmin": max(top_db - span_db, _FLOOR_DB), "vmax": top_db}
+    mesh = ax.pcolormesh(across, up, levels_db, rasterized=True, **style)
+    ax.figure.colorbar(mesh, ax=ax, label="Over the noise (dB)")
 
 
-def _draw_tracks(axes: Any, trails: Iterable[list[Track]], furthest: float) -> None:
+def plot_radar_map(found: Detections, against: str = "speed", ax: Any = None) -> Any:
+    """One look's map of range against "speed" or "angle", with its targets ringed.
+
+    Like the other plots, it returns its axis, which is the current one by default.
+    """
+    maps = args.instance("found", found, Detections).maps
+    by_speed = args.text("against", against, ("speed", "angle")) == "speed"
+    ax, limit = axis_or_current(ax), found.limits.unambiguous_speed_mps
+    if by_speed:
+        _show(ax, maps.range_m, maps.speed_mps, maps.range_speed_db, np.inf)
+    else:
+        _show(ax, maps.range_m, maps.angle_deg, maps.range_angle_db, np.inf)
+    values = (found.speed_mps + limit) % (2 * limit) - limit if by_speed else found.angle_deg
+    ax.plot(found.range_m, values, "o", markersize=9, markerfacecolor="none", color="red")
+    ax.set(xlabel="Range (m)", xlim=(0, found.limits.max_range_m))
+    ax.set(title=f"Range and {against}", ylabel=_SPEED if by_speed else "Angle (degrees)")
+    return ax
+
+
+def plot_tracks(trails: Iterable[Sequence[Track]], ax: Any = None) -> Any:
+    """The tracks from above. `trails` holds what `Tracker.update` gave for each look.
+
+    A dot marks where a track is last. One without an angle may be anywhere on its dotted arc.
+    """
     by_number: dict[int, list[Track]] = {}
-    for tracks in trails:
-        for track in tracks:
-            by_number.setdefault(track.number, []).append(track)
-    ranges = [track.range_m for trail in by_number.values() for track in trail]
+    for track in (track for tracks in trails for track in tracks):
+        by_number.setdefault(track.number, []).append(track)
+    ax = axis_or_current(ax)
     for number, trail in by_number.items():
-        last, colour = trail[-1], f"C{(number - 1) % 10}"
-        label = f"{number}: {last.range_m:.0f} m, {last.speed_mps:+.1f} m/s"
-        if np.isnan(last.angle_deg):  # It may be anywhere on its circle.
-            arc = np.linspace(-np.pi / 2, np.pi / 2)
-            axes.plot(arc, np.full(len(arc), last.range_m), ":", color=colour, label=label)
-        else:
-            places = np.array([(np.radians(each.angle_deg), each.range_m) for each in trail]).T
-            axes.plot(*places, "o-", markevery=[-1], markersize=5, color=colour, label=label)
-    axes.set(theta_zero_location="N", theta_direction=-1, thetamin=-90, thetamax=90)
-    axes.set(title="Tracks from above (m)", ylim=(0, 1.2 * max(ranges, default=furthest / 1.2) + 1))
-    axes.yaxis.get_major_locator().base.set_params(nbins=4)
+        ranges, angles = np.array([(each.range_m, each.angle_deg) for each in trail]).T
+        style: dict[str, Any] = {"marker": "o", "markevery": [-1], "markersize": 5}
+        if np.isnan(angles[-1]):
+            ranges, angles, style = ranges[-1], np.linspace(-90, 90), {"linestyle": ":"}
+        places = ranges * np.exp(1j * np.radians(angles))
+        label = f"{number}: {trail[-1].range_m:.0f} m, {trail[-1].speed_mps:+.1f} m/s"
+        ax.plot(places.imag, places.real, color=f"C{(number - 1) % 10}", label=label, **style)
+    ax.plot(0, 0, "k^")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set(title="Tracks from above", xlabel="Along the array (m)", ylabel="Ahead (m)")
     if 0 < len(by_number) <= 8:
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.14), ncol=2, fontsize="small")
+        ax.legend(fontsize="small")
+    return ax
 
 
-def save_look(path: args.FilePath, report: Report, trails: Iterable[list[Track]]) -> None:
-    figure = Figure((13, 4.2), layout="constrained")
-    top_db = max(float(report.found.maps.range_speed_db.max()), 20)
-    panels = [figure.add_subplot(1, 3, k) for k in (1, 2)]
-    meshes = [
-        draw_map(a, report, n, top_db) for a, n in zip(panels, ("speed", "angle"), strict=True)
-    ]
-    figure.colorbar(meshes[1], ax=panels[1], label="Over the noise (dB)")
-    _draw_tracks(figure.add_subplot(1, 3, 3, polar=True), trails, report.found.limits.max_range_m)
+def plot_spectrogram(
+    looks: Detections | Iterable[Detections],
+    ax: Any = None,
+    *,
+    target: int | Sequence[int | None] = 0,
+    seconds: Sequence[float] | None = None,
+    window: int | None = None,
+) -> Any:
+    """A target's speeds over time, which is its micro-Doppler signature, from one look or several.
+
+    target: its index in the looks; by default the strongest. To follow a track, give each look's
+        `Track.target`. A look without that target stays blank.
+    seconds: each look's middle, if some are missing between them.
+    window: the bursts in each transform. By default it suits a person's limbs.
+    """
+    found = [looks] if isinstance(looks, Detections) else list(looks)
+    if not found or not all(
+        args.instance("a look", each, Detections).gains.shape[1] for each in found
+    ):
+        raise ValueError("looks must hold at least one result of Radar.detect")
+    indices = [target] * len(found) if np.isscalar(target) else list(target)  # type: ignore[arg-type]
+    lengths, interval = np.array([each.gains.shape[1] for each in found]), found[0].interval
+    starts = np.cumsum(lengths) - lengths
+    if seconds is not None:
+        starts = (
+            np.array(args.reals("seconds", seconds)) / interval
+            - (lengths[: np.size(seconds)] - 1) / 2
+        )
+    if not len(found) == len(indices) == len(starts) or np.ptp(starts) > 1e7:
+        raise ValueError(
+            f"target and seconds need a value for each of the {len(found)} looks of one run"
+        )
+    offsets = np.round(starts - starts.min()).astype(int)
+    gains = np.zeros((offsets + lengths).max(), complex)
+    for each, index, offset in zip(found, indices, offsets, strict=True):
+        if index is not None and args.whole("target", index) < len(each):
+            gains[offset : offset + each.gains.shape[1]] = each.gains[index]
+    window = window if window is None else args.whole("window", window, 2, 4096)
+    times, *rest = spectrogram_of(gains, interval, found[0].limits.unambiguous_speed_mps, window)
+    ax = axis_or_current(ax)
+    _show(ax, times + starts.min() * interval, *rest, _SPECTROGRAM_DB)
+    ax.set(title="Micro-Doppler", xlabel="Time (s)", ylabel=_SPEED)
+    return ax
+
+
+def save_picture(
+    path: args.FilePath, reports: Sequence[Report], trails: Iterable[list[Track]]
+) -> None:
+    """The last report's maps, all the trails, and the micro-Doppler of the strongest track."""
+    from matplotlib.figure import Figure  # slow to import
+
+    from .figures import save_figure
+
+    figure = Figure((12, 7.5), layout="constrained")
+    by_speed, by_angle, above, micro = figure.subplots(2, 2).ravel()
+    plot_radar_map(reports[-1].found, "speed", by_speed)
+    plot_radar_map(reports[-1].found, "angle", by_angle)
+    plot_tracks(trails, above)
+    seen = [{track.number: track.target for track in report.tracks} for report in reports]
+    strongest = Counter(number for look in seen for number, target in look.items() if target == 0)
+    number = next((number for number, _ in strongest.most_common(1)), None)
+    targets = [look.get(number, 0 if not look else None) for look in seen]
+    times = [report.seconds for report in reports]
+    plot_spectrogram([report.found for report in reports], micro, target=targets, seconds=times)
+    micro.set_title(f"Micro-Doppler of track {number}" if number else "Micro-Doppler")
     save_figure(figure, path)

@@ -7,10 +7,13 @@ import numpy as np
 from ..._runtime.extension import native
 from ..._runtime.messages import Fields
 from ..._runtime.python_block import PythonBlock
+from ..spectrogram import spectrogram_of
 
 _FLOOR_DB = 5
 _REDRAW_MS = 100
 _TRAIL = 60  # looks
+_HISTORY = 640  # bursts in the spectrogram
+_SPECTROGRAM_DB = 45  # the span of its colours
 
 
 class _Picture(NamedTuple):
@@ -18,6 +21,8 @@ class _Picture(NamedTuple):
     speeds: np.ndarray
     levels_db: np.ndarray  # (speeds, ranges)
     tracks: np.ndarray  # rows of number, range, speed and angle
+    gains: np.ndarray  # of the strongest target, in each burst
+    interval: float
 
 
 def _picture_in(message: Any) -> _Picture:
@@ -29,13 +34,16 @@ def _picture_in(message: Any) -> _Picture:
     levels_db = fields.reals("data", rows * len(ranges)).reshape(rows, -1)[: len(speeds)]
     known = [fields.reals(name) for name in ("number", "range_m", "speed_mps")]
     angles = native.read_reals("angle_deg", fields.raw("angle_deg"))  # which may be NaN
-    return _Picture(ranges, speeds, levels_db, np.column_stack([*known, angles]))
+    gains, interval = np.zeros(0, complex), 1.0
+    if "gains" in fields:
+        gains, interval = fields.complexes("gains"), fields.real("interval", 1e-9, 1e3)
+    return _Picture(ranges, speeds, levels_db, np.column_stack([*known, angles]), gains, interval)
 
 
 class radar_display(PythonBlock):
-    """Shows the range-speed map, and the tracks from above. Connect a `radar_tracker`'s `maps`.
+    """Shows the range-speed map, the tracks from above, and the strongest target's micro-Doppler.
 
-    Make it after the QApplication, and put its `widget()` into a window.
+    Connect a `radar_tracker`'s `maps`. Make it after the QApplication, and put its `widget()` into a window.
     """
 
     def __init__(self) -> None:
@@ -47,7 +55,7 @@ class radar_display(PythonBlock):
         super().__init__()
         self._graphs, self._widget = pyqtgraph, pyqtgraph.GraphicsLayoutWidget()
         self._widget.setBackground("w")
-        self._widget.setMinimumSize(900, 360)
+        self._widget.setMinimumSize(1100, 360)
         self._map = self._add_plot("Range and speed", "Range (m)", "Speed away (m/s)")
         self._image = pyqtgraph.ImageItem(axisOrder="row-major")
         self._map.addItem(self._image)
@@ -59,6 +67,13 @@ class radar_display(PythonBlock):
         self._plan.setAspectLocked()
         self._plan.showGrid(True, True, 0.2)
         self._plan.plot([0], [0], symbol="t1", symbolBrush="k")
+        self._micro = self._add_plot(
+            "Micro-Doppler of the strongest", "Time (s)", "Speed away (m/s)"
+        )
+        self._spectrogram = pyqtgraph.ImageItem(axisOrder="row-major")
+        self._spectrogram.setLookupTable(pyqtgraph.colormap.get("viridis").getLookupTable())
+        self._micro.addItem(self._spectrogram)
+        self._gains = np.zeros(_HISTORY, complex)
         self._marks: list[tuple[Any, Any]] = []
         self._trails: dict[int, list[tuple[float, float]]] = {}
         self._reach, self._drawn = 10.0, 0
@@ -84,13 +99,25 @@ class radar_display(PythonBlock):
         return plot
 
     def _take(self, message: Any) -> None:
-        self._newest = _picture_in(message)
+        picture = _picture_in(message)
+        self._gains = np.append(self._gains, picture.gains)[-_HISTORY:]
+        self._newest = picture
+
+    def _draw_spectrogram(self, interval: float, limit_mps: float) -> None:
+        levels_db = spectrogram_of(self._gains, interval, limit_mps).levels_db
+        top_db, seconds = max(levels_db.max(), 20), _HISTORY * interval
+        self._spectrogram.setImage(
+            levels_db, levels=(max(top_db - _SPECTROGRAM_DB, _FLOOR_DB), top_db)
+        )
+        self._spectrogram.setRect(-seconds, -limit_mps, seconds, 2 * limit_mps)
+        self._micro.setRange(xRange=(-seconds, 0), yRange=(-limit_mps, limit_mps), padding=0)
 
     def _draw(self) -> None:
         picture, self._newest = self._newest, None
         if picture is None:
             return
-        ranges, speeds, levels_db, tracks = picture
+        ranges, speeds, levels_db, tracks, _, interval = picture
+        self._draw_spectrogram(interval, abs(speeds).max())
         self._image.setImage(levels_db, autoLevels=False)
         half = np.diff(ranges[:2])[0] / 2, np.diff(speeds[:2])[0] / 2
         corner = ranges[0] - half[0], speeds[0] - half[1]

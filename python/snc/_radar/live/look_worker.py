@@ -20,17 +20,21 @@ from .steering import Steering
 
 def _targets_fields(report: Report) -> dict[str, Any]:
     columns = np.reshape(report.tracks, (-1, len(Track._fields))).T
-    return {"seconds": report.seconds, **dict(zip(Track._fields, columns, strict=True))}
+    spreads = np.array([track.speed_spread_mps for track in report.tracks])
+    fields = dict(zip(Track._fields, columns, strict=True))
+    return {"seconds": report.seconds, **fields, "speed_spread_mps": spreads}
 
 
 def _maps_message(report: Report) -> Any:
-    maps = report.found.maps
+    found, maps = report.found, report.found.maps
     about = make_dict(
         **_targets_fields(report),
         range_axis=maps.range_m,
         speed_axis=maps.speed_mps,
         angle_axis=maps.angle_deg,
-        threshold_db=report.found.threshold_db,
+        threshold_db=found.threshold_db,
+        interval=found.interval,
+        gains=found.gains[0] if len(found) else np.zeros(found.gains.shape[1], complex),
     )
     values = np.vstack([maps.range_speed_db, maps.range_angle_db]).ravel().tolist()
     return pmt.cons(about, pmt.init_f32vector(len(values), values))
@@ -72,8 +76,7 @@ class LookWorker:
     def take(self, gathered: Gathered) -> None:
         before = self.pipeline
         given = self.calibrations.pop() if self.calibrations else None
-        if given:
-            before.radar = before.with_calibration(given)
+        before.recalibrate(given)
         if self.recorder and self._can_record:
             try:
                 self.recorder.add(gathered.samples(), given)

@@ -1,5 +1,6 @@
 """The block around `Radar`: time-stamped streams in, tracks out."""
 
+import contextlib
 import math
 import threading
 from collections import deque
@@ -22,6 +23,7 @@ from ..recording import Recorder
 from .look_worker import LookWorker
 from .steering import Steering
 
+_STOP_SECONDS = 2.5  # for the last looks; what is not done by then is dropped
 _LONGEST_DELAY = 384  # samples from transmit to receive; users report up to 165 on a B210
 
 
@@ -45,7 +47,8 @@ class radar_tracker(PythonBlock):
     equal_chains: give angles without a calibration, as in a simulation with no faults.
     record: the name of a SigMF recording of every look that is worked on. If the disk fills, the
         recording ends and the radar goes on.
-    real_time: work in a process of its own, and drop whole looks if that falls behind.
+    real_time: work in a process of its own, and drop whole looks if that falls behind. Then
+        `stop()` waits 2.5 s at most for the last looks.
         Otherwise it works on every look, and holds up its inputs meanwhile.
 
     Other ports: `targets` and `maps` out; `calibration` in.
@@ -78,7 +81,7 @@ class radar_tracker(PythonBlock):
         self._reference, self._equal_chains = reference, bool(equal_chains)
         super().__init__(antennas + radar.num_receivers)
         self._waiting: deque[Gathered] = deque(maxlen=1)
-        self._has_news = threading.Event()
+        self._has_news, self._patience = threading.Event(), _STOP_SECONDS
         self._cutter, self._dropped = BurstCutter(), 0
         self._listen("calibration", self._take_calibration)
         self._announce("targets", "maps", "scene", "calibration")
@@ -127,8 +130,9 @@ class radar_tracker(PythonBlock):
         self._runs += 1
         self._on_stop.callback(self._close_recording)
         if self._real_time:
-            side = SideProcess("gnuradio.snc._radar.processing.detector", "scipy.optimize")
+            side = SideProcess("gnuradio.snc._radar.processing.calibration")
             self._on_stop.callback(side.close)
+            self._on_stop.callback(self._drop_waiting)
             self._worker.call = side.call
             self._run_beside(self._work_beside)
 
@@ -136,6 +140,10 @@ class radar_tracker(PythonBlock):
         self._pairer.finish()
         self._hand_over()
         return super().stop()
+
+    def _drop_waiting(self) -> None:
+        self._dropped += len(self._waiting)
+        self._waiting.clear()
 
     def _close_recording(self) -> None:
         if recorder := self._worker.recorder:
@@ -146,7 +154,7 @@ class radar_tracker(PythonBlock):
         while self._waiting or not stopping.is_set():
             self._has_news.wait(0.05)
             self._has_news.clear()
-            if self._waiting:
+            with contextlib.suppress(IndexError):  # None is waiting.
                 self._work_on(self._waiting.pop())
 
     def _work_on(self, look: Gathered) -> None:
@@ -193,7 +201,7 @@ class radar_tracker(PythonBlock):
         while self._pairer.looks:
             look = self._pairer.looks.popleft()
             if self._real_time:
-                self._dropped += len(self._waiting)
+                self._drop_waiting()
                 self._waiting.append(look)
                 self._has_news.set()
             else:

@@ -19,6 +19,7 @@ MOST_EXCESS = 6  # of a cell's noise over its beam's; more than that at all spee
 WALL = 0.5  # the most energy that the paths by a wall have, over the direct one
 SLOWEST_CELLS = 0.6  # in speed cells; anything slower cannot be told from the background
 DRIFT_CELLS = 2.0  # in speed cells; a drifting echo swings both ways, and no faster than this
+WIDEST_BAND = math.pi / 2  # in radians a slot; a wider one wraps round, and its speed is given as 0
 LINE_MARGIN = 3  # over the threshold, for a second line at one place; a weaker one may be a limb
 ANGLE_ODDS = 10  # how much likelier than any distinct other an angle must be, to be given
 
@@ -41,7 +42,7 @@ LEAST_UNDER_MOVING = 3e-6  # of the moving echoes' power; below it lie the model
 ABSORBED = 0.4  # an echo's share that following the oscillators may take; more distorts it
 WORTHWHILE = 0.8  # It must lower the noise to this share, as its own cost is known only roughly.
 NEAR_CELLS = (-0.5, 0, 0.5, 1, 1.5)  # ranges that span all that is near the leakage
-LEAST_KEPT = 0.02  # where less than this share of an echo is left, it is not restored
+LEAST_KEPT = 0.02  # of an echo; to restore a smaller share in one pass would multiply its errors
 STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST = 1e-5, 1e-3  # the weakest still object listed
 
 # The bounds on a look's work.
@@ -52,7 +53,7 @@ MOST_SCANS = 10  # of the cube; each finds up to one echo in every third range c
 MOST_STEPS = 5  # of a fit after each scan, and fewer for many echoes
 SETTLED = 0.2  # A step that would explain less energy than this is not taken.
 MOST_LINES = 4  # rigid targets at one place
-MOST_ECHOES = 24
+MOST_ECHOES = 32
 MOST_BODIES = 4  # the strongest echoes, which are given a size, and followed from range to range
 MOST_TONES = 8
 BEAM_STEP = 0.5  # the angle between neighbouring signatures of the scan, in radians

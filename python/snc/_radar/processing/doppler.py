@@ -12,7 +12,15 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
-from .constants import BAND_WIDTHS, CHANCE, DRIFT_CELLS, LINE_MARGIN, MISFIT, MOST_LINES
+from .constants import (
+    BAND_WIDTHS,
+    CHANCE,
+    DRIFT_CELLS,
+    LINE_MARGIN,
+    MISFIT,
+    MOST_LINES,
+    WIDEST_BAND,
+)
 
 
 class Speed(NamedTuple):
@@ -90,30 +98,32 @@ class Doppler:
         return Speed(wrapped(turn), 0, error, amplitudes[best] * lines[:, best], energy)
 
     def band(self, gains: np.ndarray, weights: np.ndarray) -> Speed:
-        """The spread is the pulse-pair estimate, from the likeness of neighbouring bursts.
-
-        The speed is the mean over the middle half of the power, so that limbs do not pull it.
-        """
+        """The speed and spread of a target with moving parts, such as a person."""
         powers = band_of(abs(gains) ** 2 * weights)
-        gains, steps = gains * powers / (1 + powers), np.diff(self.slots)
-        by_burst = self.by_burst(gains)
-        earlier, later = by_burst[:-1][steps == steps.min()], by_burst[1:][steps == steps.min()]
-        likeness = np.vdot(earlier, later) / (
-            np.linalg.norm(earlier) * np.linalg.norm(later) + 1e-30
-        )
-        spread = min(math.sqrt(-2 * math.log(np.clip(abs(likeness), 1e-9, 1))), np.pi / 3**0.5)
+        gains = gains * powers / (1 + powers)  # a Wiener filter
+        by_burst, energy = self.by_burst(gains), np.vdot(gains, gains).real
+        mean, spread = self._pulse_pair(by_burst)
+        if spread > WIDEST_BAND:
+            return Speed(0, spread, spread, gains, energy)
 
+        # The speed is the mean over the middle half of the power, so that limbs do not pull it.
         spectrum = abs(self.spectrum(by_burst, finer=2)) ** 2 + 1e-30
-        offsets = wrapped(self.cell / 2 * np.arange(len(spectrum)) - np.angle(likeness))
+        offsets = wrapped(self.cell / 2 * np.arange(len(spectrum)) - mean)
         order = np.argsort(offsets)
-        middle = np.diff(
-            (np.cumsum(spectrum[order]) / spectrum.sum()).clip(0.25, 0.75), prepend=0.25
-        )
-        turn = wrapped(np.angle(likeness) + 2 * middle @ offsets[order])
-        error = np.hypot(spread, 1 / self.times.std()) / np.sqrt(
-            2 * weights @ abs(gains) ** 2 + 1e-30
-        )
-        return Speed(turn, spread, error, gains, np.vdot(gains, gains).real)
+        quantiles = np.cumsum(spectrum[order]) / spectrum.sum()
+        shares = 2 * np.diff(quantiles.clip(0.25, 0.75), prepend=0.25)
+        width = np.hypot(spread, 1 / self.times.std())
+        error = width / np.sqrt(2 * weights @ abs(gains) ** 2 + 1e-30)
+        return Speed(wrapped(mean + shares @ offsets[order]), spread, error, gains, energy)
+
+    def _pulse_pair(self, by_burst: np.ndarray) -> tuple[float, float]:
+        """The mean and the spread of a spectrum, from the likeness of neighbouring bursts."""
+        neighbours = np.diff(self.slots) == np.diff(self.slots).min()
+        earlier, later = by_burst[:-1][neighbours], by_burst[1:][neighbours]
+        size = np.linalg.norm(earlier) * np.linalg.norm(later) + 1e-30
+        likeness = np.vdot(earlier, later) / size
+        spread = math.sqrt(-2 * math.log(np.clip(abs(likeness), 1e-9, 1)))
+        return np.angle(likeness), min(spread, np.pi / math.sqrt(3))  # that of a flat spectrum
 
     def speeds(self, gains: np.ndarray, weights: np.ndarray, threshold: float) -> list[Speed]:
         """Clear lines are rigid targets that share a place. A band is one with moving parts."""

@@ -34,7 +34,12 @@ class Oscillators:
         gains, strengths, filters = np.linalg.svd(parts, full_matrices=False)
         self.gains = gains[:, :, 0].T
         # The filters that give what a unit phase adds: on each receiver, then on each antenna.
-        self.taps = waveform.taps_of(1j * np.vstack([still, strengths[:, :1] * filters[:, 0]]))
+        rows = np.vstack([still, strengths[:, :1] * filters[:, 0]])
+        self.taps, self.reach = (
+            waveform.taps_of(1j * rows),
+            np.vstack([np.eye(receivers), self.gains.T]),
+        )
+        self.channels = still[None] if shared else self.reach[:, :, None] * rows[:, None]
 
 
 class PhaseFit:
@@ -42,7 +47,7 @@ class PhaseFit:
 
     def __init__(self, correlator: Correlator, oscillators: Oscillators) -> None:
         self._block, self._gains = oscillators.block, oscillators.gains
-        self._shared = oscillators.shared
+        self.oscillators = oscillators
         carriers = correlator.echoes_of(oscillators.taps[None])
         self._shape = (len(carriers), len(self._gains), *carriers.shape[2:])
         self._carriers = carriers.reshape(*carriers.shape[:2], -1)
@@ -62,7 +67,7 @@ class PhaseFit:
 
         The fit is linear over the reals only, so a row is the real or imaginary part of a gain.
         """
-        reach = np.vstack([np.eye(len(self._gains)), self._gains.T]).astype(np.complex64)
+        reach = self.oscillators.reach.astype(np.complex64)
         total = 0
         for burst, rows in enumerate(zip(self._carriers, signals.conj(), strict=False)):
             carriers, conjugates = (x.reshape(len(x), -1, self._block).swapaxes(0, 1) for x in rows)
@@ -71,9 +76,9 @@ class PhaseFit:
             overlaps = (overlaps[:, :, None] * reach[..., None]).reshape(
                 len(overlaps), len(reach), -1
             )
-            overlaps = (overlaps.sum(axis=1, keepdims=True) if self._shared else overlaps).view(
-                "f4"
-            )
+            overlaps = (
+                overlaps.sum(axis=1, keepdims=True) if self.oscillators.shared else overlaps
+            ).view("f4")
             solved = np.vstack(self._fits.inverses(burst).transpose(0, 3, 1, 2)).copy() @ overlaps
             total += overlaps.reshape(-1, solved.shape[2]).T @ solved.reshape(-1, solved.shape[2])
         return total
@@ -88,10 +93,12 @@ def choose_oscillators(
     for _ in range(2):  # Moving echoes go first, or they would pass for phase noise.
         channel = waveform.estimate_from(correlator.correlate(transformed(residual.copy())))
         residual = residual - correlator.echoes_of(waveform.taps_of(channel))
-    best, least = None, WORTHWHILE * energies(residual, "b").sum()
+    # Phase noise is in every burst, and shows best in the one that has least left of them.
+    burst = np.argmin(energies(residual, "b"))
+    best, least = None, WORTHWHILE * energies(residual, "b")[burst]
     for shared in True, False:
         model = Oscillators(waveform, still, shared)
-        left = energies(PhaseFit(correlator, model).remove_from(residual.copy()), "b").sum()
+        left = energies(PhaseFit(correlator, model).remove_from(residual.copy()), "b")[burst]
         echo_kept = max(1 - model.noise_share * waveform.cell, LEAST_KEPT)
         noise = left / (1 - model.noise_share) / echo_kept
         if noise < least:
@@ -132,15 +139,18 @@ class Restoration:
         gram = np.kron(np.eye(receivers), (signals.conj() @ signals.swapaxes(1, 2)).sum(axis=0))
         as_real = np.kron(gram.real, np.eye(2)) + np.kron(gram.imag, [[0, -1], [1, 0]])
         kept, modes = np.linalg.eigh((as_real - fit.absorbed(signals)) / len(signals))
-        inverse = np.where(kept > LEAST_KEPT, 1 / np.maximum(kept, LEAST_KEPT), 0)
+        inverse = 1 / np.maximum(kept, LEAST_KEPT)
         self._excess = ((modes * (inverse - self.gain)) @ modes.T).astype(np.float32)
 
         # Noise in the real or in the imaginary part alone still lies at every Doppler shift.
-        variances = np.where(inverse, inverse / self.gain, 1e10)
-        roots = np.ascontiguousarray((modes * np.sqrt(variances / 2)).T).view(complex)
+        roots = np.ascontiguousarray((modes * np.sqrt(inverse / self.gain / 2)).T).view(complex)
         levels, mixes = np.linalg.eigh(roots.T @ roots.conj())
         rows = (mixes * np.sqrt(np.maximum(levels - 1, 0)))[:, levels > 1].T
-        self.noisy = rows.reshape(len(rows), receivers, len(near)) @ near
+        # A phase that holds for a whole burst is a change of the channel, of which nothing is left.
+        lost = fit.oscillators.channels / np.linalg.norm(
+            fit.oscillators.channels, axis=(1, 2), keepdims=True
+        )
+        self.noisy = np.concatenate([rows.reshape(len(rows), receivers, -1) @ near, 1e5 * lost])
 
     def restored(self, channel: np.ndarray) -> np.ndarray:
         if not self._excess.size:

@@ -31,10 +31,12 @@ class Track(_TrackFields):
     """number: from 1, or 0 while it has been seen only once. angle_deg: NaN until it is known.
     missed: the looks since it was last seen, through which it has been carried on.
 
-    speed_spread_mps, as it was last seen, is an attribute beside the tuple's six fields.
+    Two attributes stand beside the tuple's six fields. speed_spread_mps: as it was last seen.
+    target: its index in this look's `Detections`, or None if it was missed.
     """
 
     speed_spread_mps = 0.0
+    target: int | None = None
 
 
 class _Sighting(NamedTuple):
@@ -43,6 +45,7 @@ class _Sighting(NamedTuple):
     spread: float
     snr_db: float
     clear: bool  # It is too strong to fade from one look to the next.
+    target: int
     wrap: float  # the speed that one wrap stands for
 
     def along(self) -> np.ndarray:
@@ -153,6 +156,7 @@ class _Followed:
         angle = float(np.clip(self._across.states[0, 0], -90, 90)) if self._across else math.nan
         track = Track(self.number, max(range_m, 0), speed, angle, self.last.snr_db, self.missed)
         track.speed_spread_mps = self.last.spread
+        track.target = None if self.missed else self.last.target
         return track
 
 
@@ -170,7 +174,7 @@ def _sightings(found: Detections) -> list[_Sighting]:
     errors = np.hypot(errors, np.c_[0 * spreads, vague, size_deg / 4])
     clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
     rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, strict=True)
-    return [_Sighting(*row, wrap=2 * limits.unambiguous_speed_mps) for row in rows]
+    return [_Sighting(*row, k, 2 * limits.unambiguous_speed_mps) for k, row in enumerate(rows)]
 
 
 class Tracker:
