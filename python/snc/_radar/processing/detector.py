@@ -37,6 +37,21 @@ def _near_one(samples: np.ndarray) -> np.ndarray:
     return samples if fits else (samples * scale).astype(np.complex64)
 
 
+def _lags_heard(
+    geometry: Geometry, burst: np.ndarray, window: np.ndarray, delay: float
+) -> tuple[np.ndarray, str]:
+    """The lags at which half of a burst's echo falls into its window, and a warning if that is
+    short of the ranges asked for.
+    """
+    middle = np.average(np.arange(len(burst)), weights=(abs(burst) ** 2).sum(axis=1))
+    span = max(len(window) - middle - delay, 0)
+    warning = (
+        f"the window of echoes ends too soon for max_range_m, and shows only the first "
+        f"{span * geometry.sample_m:.0f} m: listen for longer after each burst"
+    )
+    return lags_for(min(span, geometry.span)) + round(delay), warning * bool(span < geometry.span)
+
+
 def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepared:
     """Screens, aligns and cancels, and starts again if that shows more bursts to be spoilt."""
     causes = screen_samples(look.sent, look.echoes, geometry.full_scale)
@@ -51,7 +66,7 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepa
         require_every_channel(sent, echoes)
         spacing = round(look.interval * geometry.sample_rate)
         aligned = align(geometry, sent, echoes, spacing * look.slots[sound], delay)
-        lags = lags_for(geometry.span) + round(aligned.delay)
+        lags, aligned.warnings["window"] = _lags_heard(geometry, sent[0], echoes[0], aligned.delay)
         segments = Segments(sent.shape[1], lags, echoes.shape[1], spacing)
         channel = Canceller(sent, aligned.echoes, segments, aligned.delay).channel()
         spoilt = screen_channel(channel.values.reshape(len(sound), -1), channel.unexplained)
