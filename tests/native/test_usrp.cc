@@ -10,7 +10,9 @@
 //   echo_channels=K       the first K receive channels are a radar's array, and hear instead:
 //   isolation_db=         the leakage from each transmit antenna; or with room=cable, that alone
 //   reflectors=R:V:A:S/.. each at a range at time 0, with a speed, an angle and a cross-section
-//   chain_seed=, skew_ns= through chains with random phases, gains and delays
+//   people=, rotors=      likewise, with swinging limbs or turning blades
+//   chain_seed=, skew_ns= through chains with random phases, gains and delays,
+//   phase_noise_deg=      and with this RMS phase on each oscillator
 //   ppm=                  the oscillator's error; by default the profile's tolerance
 //   log=PATH              calls and bursts are added to it
 //

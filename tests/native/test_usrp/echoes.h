@@ -3,7 +3,8 @@
 // What a radio's own receive array hears of its transmitter: leakage, and reflectors by the radar
 // equation. Both arrays are half-wavelength lines of antennas that radiate evenly.
 
-#include "air.h"
+#include "bodies.h"
+#include "phase_noise.h"
 #include <sstream>
 #include <vector>
 
@@ -12,16 +13,18 @@ namespace snc_test {
 class Echoes
 {
 public:
-    explicit Echoes(const uhd::device_addr_t& args)
-        : d_on_cables(args.get("room", "") == "cable"),
+    //! An AD9361, as in a B210, has one oscillator for its transmitters and one for its receivers.
+    Echoes(const uhd::device_addr_t& args, bool shares_oscillators)
+        : d_shares_oscillators(shares_oscillators),
+          d_phase_noise(args.cast<double>("phase_noise_deg", 0)),
+          d_on_cables(args.get("room", "") == "cable"),
           d_isolation(std::pow(10, -args.cast<double>("isolation_db", 40) / 20)),
           d_random(args.cast<int>("chain_seed", 0))
     {
-        std::istringstream list(args.get("reflectors", ""));
-        char mark = 0;
-        for (Reflector r; list >> r.range >> mark >> r.speed >> mark >> r.degrees >> mark >> r.area;
-             list >> mark) {
-            d_reflectors.push_back(r);
+        if (!d_on_cables) {
+            add_reflectors(Kind::point, args.get("reflectors", ""));
+            add_reflectors(Kind::person, args.get("people", ""));
+            add_reflectors(Kind::rotor, args.get("rotors", ""));
         }
         for (auto* side : { &d_transmit, &d_receive }) {
             for (Chain& chain : *side) {
@@ -52,8 +55,10 @@ public:
         d_rate = air.rate;
         d_wavelength = light / air.frequency;
         d_seconds = seconds;
+        d_first = first;
         d_before = margin;
-        for (const Reflector& reflector : d_reflectors) {
+        for (Reflector& reflector : d_reflectors) {
+            move(reflector, count);
             d_before = std::max(d_before, margin + std::size_t(delay_of(reflector)));
         }
         const std::size_t span = d_before + count + margin;
@@ -63,6 +68,9 @@ public:
             air.add_to(int(n), first - std::int64_t(d_before + margin),
                        std::int64_t(d_scratch.size()), Sample(d_transmit[n].gain),
                        d_scratch.data());
+            d_phase_noise.apply(oscillator_of(int(n)), d_rate,
+                                first - std::int64_t(d_before + margin), d_scratch.size(),
+                                d_scratch.data());
             d_radiated[n].resize(span);
             interpolate(d_scratch.data(), margin - d_transmit[n].seconds * d_rate, span,
                         d_radiated[n].data());
@@ -73,8 +81,8 @@ public:
     void hear(int receiver, std::size_t count, Sample* out)
     {
         std::fill_n(out, count, Sample());
-        add_path(receiver, d_coupling.at(receiver), 0, 0, count, out);
-        for (const Reflector& reflector : d_on_cables ? std::vector<Reflector>() : d_reflectors) {
+        add_path(receiver, d_coupling.at(receiver), 0, {}, count, out);
+        for (const Reflector& reflector : d_reflectors) {
             const double range = range_of(reflector);
             const double gain =
                 d_wavelength * std::sqrt(reflector.area / std::pow(4 * pi, 3)) / (range * range);
@@ -83,22 +91,56 @@ public:
             for (int n = 0; n < Air::most_antennas; ++n) {
                 row[n] = std::polar(gain, step * (n + receiver) - 4 * pi * range / d_wavelength);
             }
-            const double turn = -4 * pi * reflector.speed / d_wavelength / d_rate;
-            add_path(receiver, row, delay_of(reflector), turn, count, out);
+            add_path(receiver, row, delay_of(reflector), reflector.motion, count, out);
         }
+        d_phase_noise.apply(Air::most_antennas + oscillator_of(receiver), d_rate, d_first, count,
+                            out);
     }
 
 private:
     static constexpr double light = 299792458;
     static constexpr std::size_t margin = 24; // samples, for the taps and the skews
+    static constexpr std::size_t held = 64;   // samples for which a target stands still
     using Row = std::array<std::complex<double>, Air::most_antennas>;
 
+    enum class Kind : std::uint8_t { point, person, rotor };
+
     struct Reflector {
+        Kind kind = Kind::point;
         double range = 0; // at radio time 0
         double speed = 0;
         double degrees = 0;
         double area = 0;
+        std::vector<Sample> motion; // its gain in each `held` samples of those being made
     };
+
+    void add_reflectors(Kind kind, const std::string& text)
+    {
+        std::istringstream list(text);
+        char mark = 0;
+        for (Reflector r; list >> r.range >> mark >> r.speed >> mark >> r.degrees >> mark >> r.area;
+             list >> mark) {
+            r.kind = kind;
+            d_reflectors.push_back(r);
+        }
+    }
+
+    void move(Reflector& reflector, std::size_t count) const
+    {
+        reflector.motion.clear();
+        for (std::size_t first = 0; first < count; first += held) {
+            const double later = double(first) / d_rate;
+            auto gain = std::polar(1.0, -4 * pi * reflector.speed * later / d_wavelength);
+            if (reflector.kind == Kind::person) {
+                gain *= person_gain(d_seconds + later, reflector.speed, d_wavelength);
+            } else if (reflector.kind == Kind::rotor) {
+                gain *= rotor_gain(d_seconds + later, d_wavelength);
+            }
+            reflector.motion.emplace_back(gain);
+        }
+    }
+
+    int oscillator_of(int chain) const { return d_shares_oscillators ? 0 : chain; }
 
     double draw() { return double(d_random()) / 0x1p31 - 1; }
     double range_of(const Reflector& r) const
@@ -107,8 +149,12 @@ private:
     }
     double delay_of(const Reflector& r) const { return 2 * range_of(r) / light * d_rate; }
 
-    void add_path(
-        int receiver, const Row& row, double delay, double turn, std::size_t count, Sample* out)
+    void add_path(int receiver,
+                  const Row& row,
+                  double delay,
+                  const std::vector<Sample>& motion,
+                  std::size_t count,
+                  Sample* out)
     {
         if (d_radiated.empty()) {
             return;
@@ -124,15 +170,16 @@ private:
         interpolate(d_scratch.data(),
                     double(d_before) - delay - d_receive.at(receiver).seconds * d_rate, count,
                     d_delayed.data());
-        constexpr std::size_t held = 64; // samples for which the phase stands still
         for (std::size_t first = 0; first < count; first += held) {
-            const Sample phase(std::polar(1.0, turn * double(first)));
+            const Sample gain = motion.empty() ? 1 : motion[first / held];
             for (std::size_t i = first; i < std::min(first + held, count); ++i) {
-                out[i] += phase * d_delayed[i];
+                out[i] += gain * d_delayed[i];
             }
         }
     }
 
+    bool d_shares_oscillators;
+    PhaseNoise d_phase_noise;
     bool d_on_cables;
     double d_isolation;
     std::mt19937 d_random;
@@ -143,6 +190,7 @@ private:
     double d_rate = 1;
     double d_wavelength = 1;
     double d_seconds = 0;
+    std::int64_t d_first = 0;
     std::size_t d_before = 0;
     std::vector<std::vector<Sample>> d_radiated;
     std::vector<Sample> d_scratch;

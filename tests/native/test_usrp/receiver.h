@@ -13,7 +13,7 @@ public:
         : d_radio(std::move(radio)),
           d_random(d_radio->args.cast<int>("seed", 0) + 97 * d_radio->args.cast<int>("place", 0)),
           d_delays(d_radio->args.cast<int>("seed", 0)),
-          d_echoes(d_radio->args),
+          d_echoes(d_radio->args, d_radio->profile.is_b200),
           d_echo_channels(d_radio->args.cast<int>("echo_channels", 0)),
           d_overflow_call(d_radio->args.cast<int>("overflow_at", -1)),
           d_broken_read(d_radio->args.cast<int>("broken_at", -1))
