@@ -104,54 +104,86 @@ def _misalignment(
     )
 
 
+def _lined_up(sent: np.ndarray, echoes: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
+    first, end = max(-lag, 0), min(sent.shape[1], echoes.shape[1] - lag)
+    return sent[:, first:end], echoes[:, first + lag : end + lag]
+
+
+class _Leakage:
+    """The (R, N) gains at range 0 in each burst, as one set of `paths` times a `course`.
+
+    It takes bursts and echoes that are lined up.
+    """
+
+    def __init__(self, sent: np.ndarray, heard: np.ndarray) -> None:
+        self._sent, self._heard, start = sent, heard, slice(max(MEAN_SAMPLES // len(sent), 256))
+        grams, overlaps = (
+            x[:, start].swapaxes(1, 2) @ sent[:, start].conj() for x in (sent, heard)
+        )
+        levels, modes = np.linalg.eigh(grams.mean(axis=0))
+        ridge = 1e-4 * levels[-1]
+        # The antennas' modes are weighed by their strength, which makes the noise white.
+        self._root = modes * np.sqrt(abs(levels) + ridge)
+        self._gains = overlaps @ np.linalg.inv(grams + ridge * np.eye(len(modes))) @ self._root
+        self.course, self.paths, rest = _strongest_part(self._gains)
+        self.changes_as_one = rest < MISFIT
+
+    def changing_paths(self) -> np.ndarray:
+        return _strongest_part(self._gains - self._gains.mean(axis=0))[1]
+
+    def beats(self, bursts: slice) -> np.ndarray:
+        """(bursts, samples): what was heard, against what a still leakage would give."""
+        paths = self.paths @ np.linalg.inv(self._root).astype(np.complex64)
+        return np.einsum("btr,btr->bt", (self._sent[bursts] @ paths.T).conj(), self._heard[bursts])
+
+
+def _strongest_part(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Of (bursts, R, N) gains: its course, its paths, and the next part's share of its energy."""
+    courses, strengths, paths = np.linalg.svd(gains.reshape(len(gains), -1), full_matrices=False)
+    rest = (strengths[1:].max(initial=0) / (strengths[0] + 1e-30)) ** 2
+    return courses[:, 0], paths[0].reshape(gains.shape[1:]), rest
+
+
+def _turn_within(beats: np.ndarray) -> float:
+    """In radians a sample."""
+    pieces = np.add.reduceat(beats, np.arange(0, beats.shape[1], _PIECE), axis=1)
+    return np.angle(np.vdot(pieces[:, :-1], pieces[:, 1:])) / _PIECE
+
+
+def _turn_between(course: np.ndarray, starts: np.ndarray, rough: float) -> float:
+    """The turn from burst to burst is far more exact, but needs a `rough` one to count cycles."""
+    gaps = np.diff(starts)
+    steps = (course[1:] * course[:-1].conj() * np.exp(-1j * rough * gaps))[gaps == gaps.min()]
+    return rough + np.angle(steps.sum()) / gaps.min() if _stands_still(steps) else rough
+
+
+def _stands_still(course: np.ndarray) -> bool:
+    return _likeness(course, np.ones(len(course))) ** 2 > STEADY
+
+
 def _turned_back(
-    sent: np.ndarray, echoes: np.ndarray, starts: np.ndarray, lag: int, measured: bool
+    sent: np.ndarray, echoes: np.ndarray, starts: np.ndarray, lag: int, is_leakage: bool
 ) -> tuple[np.ndarray, float] | None:
     """If the leakage turns, gives the echoes with its phase held still, and the frequency offset in
     cycles a sample. That is NaN if the chains turn apart, and the echoes are then left as they are.
+
+    Unless `is_leakage` vouches for it, what lies at the `lag` may be a moving target instead.
     """
-    first, end = max(-lag, 0), min(sent.shape[1], echoes.shape[1] - lag)
-    before, heard = sent[:, first:end], echoes[:, first + lag : end + lag]
-    start = slice(max(MEAN_SAMPLES // len(sent), 256))
-    some = np.vstack(before[:, start])
-    paths = heard[:, start].swapaxes(1, 2) @ before[:, start].conj()
-    levels, modes = np.linalg.eigh(some.T @ some.conj())
-    whitening = modes / np.sqrt(abs(levels) + 1e-4 * levels[-1])
-    rows, ones = (paths @ whitening).reshape(len(sent), -1), np.ones(len(sent))
-    courses, strengths, shapes = np.linalg.svd(rows, full_matrices=False)
-    leakage = shapes[0].reshape(paths.shape[1:])
-    if strengths[1] ** 2 > MISFIT * strengths[0] ** 2:  # It does not turn as one.
-        moving = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[2][0]
-        return (
-            (echoes, np.nan)
-            if measured and _is_no_reflection(moving.reshape(leakage.shape))
-            else None
-        )
-    if not (measured or _is_no_reflection(leakage)):
+    leakage = _Leakage(*_lined_up(sent, echoes, lag))
+    if not leakage.changes_as_one:
+        apart = is_leakage and _is_no_reflection(leakage.changing_paths())
+        return (echoes, np.nan) if apart else None
+    if not (is_leakage or _is_no_reflection(leakage.paths)):
         return None
-
-    def beats_in(bursts: slice) -> tuple[np.ndarray, float]:
-        """What was heard against what the leakage should give, and its turn from sample to sample."""
-        beats = np.einsum(
-            "btr,btr->bt", (before[bursts] @ (leakage @ whitening.conj().T).T).conj(), heard[bursts]
-        )
-        pieces = np.add.reduceat(beats, np.arange(0, end - first, _PIECE), axis=1)
-        return beats, np.angle(np.vdot(pieces[:, :-1], pieces[:, 1:])) / _PIECE
-
-    if (
-        _likeness(courses[:, 0], ones) ** 2 > STEADY
-        and abs(beats_in(slice(2))[1]) * (end - first) < 1
-    ):
+    radians_in_a_burst = abs(_turn_within(leakage.beats(slice(2)))) * sent.shape[1]
+    if _stands_still(leakage.course) and radians_in_a_burst < 1:
         return None
-    beats, turn = beats_in(slice(None))
-    # The turn from burst to burst is far more exact, but is known only up to whole cycles.
-    gaps = np.diff(starts)
-    steps = courses[1:, 0] * courses[:-1, 0].conj() * np.exp(-1j * turn * gaps)
-    steps = steps[gaps == gaps.min()]
-    turn += np.angle(steps.sum()) / gaps.min() * (_likeness(steps, ones[: len(steps)]) > STEADY)
-    within = np.exp(-1j * turn * (np.arange(echoes.shape[1]) - first - lag)).astype(np.complex64)
-    phases = np.exp(-1j * np.angle(beats @ within[first + lag : end + lag])).astype(np.complex64)
-    return echoes * np.outer(phases, within)[..., None], float(turn / (2 * np.pi))
+    beats = leakage.beats(slice(None))
+    turn = _turn_between(leakage.course, starts, _turn_within(beats))
+    within = np.exp(-1j * turn * np.arange(echoes.shape[1])).astype(np.complex64)
+    phases = np.angle(beats @ within[max(lag, 0) :][: beats.shape[1]])
+    back = np.outer(np.exp(-1j * phases).astype(np.complex64), within)
+    return echoes * back[..., None], float(turn / (2 * np.pi))
 
 
 def align(

@@ -7,7 +7,7 @@ import numpy as np
 from .cancellation import Channel, strong_courses
 from .constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST
 from .cube import Cube
-from .doppler import Doppler
+from .doppler import Doppler, opposite
 from .geometry import Geometry
 from .waveform import times
 
@@ -32,9 +32,8 @@ def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: floa
     gains -= np.average(gains, axis=0, weights=doppler.taper)
     noise = np.mean(doppler.taper**2) * np.linalg.eigvalsh(channel.noise)[-1]
     spectra = doppler.spectrum(gains * doppler.taper[:, None] / math.sqrt(noise))
-    opposite = np.roll(spectra[::-1], 1, axis=0)
-    sizes = [np.linalg.norm(each, axis=1, keepdims=True) for each in (spectra, opposite)]
-    weaker = np.where(sizes[0] <= sizes[1], spectra, opposite)
+    sizes = np.linalg.norm(spectra, axis=1, keepdims=True)
+    weaker = np.where(sizes <= opposite(sizes), spectra, opposite(spectra))
     strengths, mixes = np.linalg.eigh(weaker.T @ weaker.conj())
     edge = np.sqrt([doppler.bins, 2 * len(directions), -math.log(CHANCE)]).sum() ** 2
     # A slow drift has all its energy at one speed, so all of that counts as the variance.

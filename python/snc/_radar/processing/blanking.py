@@ -8,8 +8,9 @@ leaves a faint halo that has other gains, which counts as noise there.
 import numpy as np
 from scipy.special import gammainccinv
 
-from .constants import CHANCE, HALO, MISFIT, SIDELOBES, SMEAR
+from .constants import CHANCE, HALO, MISFIT, RESTORED, SIDELOBES, SMEAR
 from .detection import Cells
+from .doppler import opposite
 from .estimation import Fit
 from .scatterers import single_scatterer
 
@@ -37,7 +38,7 @@ class Blanking:
 
     def applied(self, cells: Cells) -> Cells:
         fit, cube, (places, gains, weights, noise) = self._fit, self._fit.cube, cells
-        sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2
+        sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2 + RESTORED * cube.restored
         envelope = np.maximum.accumulate(cube.waveform.pulse[::-1])[::-1].clip(sidelobes)
         limits, halos = np.where(self.single, 2 * self.misfits, MISFIT * fit.energies), 0
         for echo in np.flatnonzero(limits > 1):
@@ -45,12 +46,20 @@ class Blanking:
             distances = abs(self.delays[echo] - places[:, 0]) - cube.cell / 2
             reach = np.interp(distances, np.arange(len(envelope)), envelope)
             course = self._courses[:, echo].astype(np.complex64)
-            sizes = abs(course) ** 2 @ weights + 1e-30
-            amplitudes = course.conj() @ (gains * weights) / sizes
-            amplitudes *= abs(amplitudes) ** 2 * sizes < limits[echo] * reach
-            gains = gains - np.outer(course, amplitudes)
+            gains = _without(course, gains, weights, limits[echo] * reach)
+            if cube.restored:
+                gains = _without(opposite(course).conj(), gains, weights, limits[echo] * reach)
             if echo in fit.bodies:
                 line = cube.doppler.best_line(fit.gains[:, echo], np.ones(len(gains)))
                 spread = HALO * fit.kept[echo] * abs(fit.gains[:, echo] - line.gains) ** 2
                 halos += np.outer(spread, reach).astype(np.float32)
         return Cells(places, gains, weights / (1 + weights * halos), noise)
+
+
+def _without(
+    course: np.ndarray, gains: np.ndarray, weights: np.ndarray, limits: np.ndarray
+) -> np.ndarray:
+    """Takes a course out of each of the (bins, cells) gains where its energy is under the limit."""
+    sizes = abs(course) ** 2 @ weights + 1e-30
+    amplitudes = course.conj() @ (gains * weights) / sizes
+    return gains - np.outer(course, amplitudes * (abs(amplitudes) ** 2 * sizes < limits))

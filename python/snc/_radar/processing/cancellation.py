@@ -30,6 +30,7 @@ class Channel(NamedTuple):
     noise: np.ndarray  # (R, R): the covariance of each value's noise across the receivers
     noisy: np.ndarray  # (directions, R, N * K) with more noise, in units of its mean power
     unexplained: np.ndarray  # (bursts,): the power that is left in the samples
+    restored: bool  # whether the oscillators were followed, and the echoes restored after that
 
 
 class _Group:
@@ -41,31 +42,37 @@ class _Group:
         self.phases: PhaseFit | None = None
         self._moving: np.ndarray | int = 0
 
-    def spectra(self) -> np.ndarray:
-        return transformed(self.residual.copy())
+    def correlations(self) -> np.ndarray:
+        return self.correlator.correlate(transformed(self.residual.copy()))
 
-    def subtract_tone(self, frequency: float) -> None:
-        """Each segment has an amplitude of its own."""
+    def subtract_tones(self, frequencies: np.ndarray) -> None:
+        """Each segment has amplitudes of its own."""
         counted = self.correlator.segments.counted
-        wave = (counted * np.exp(2j * np.pi * frequency * np.arange(counted.shape[1]))).astype("c8")
-        amplitudes = np.einsum("brst,st->brs", self.residual, wave.conj()) / counted.sum(
-            axis=1
-        ).clip(1)
-        self.residual -= amplitudes[..., None] * wave
+        for frequency in frequencies:
+            wave = np.exp(2j * np.pi * frequency * np.arange(counted.shape[1]))
+            waves = (counted * wave / np.sqrt(counted.sum(axis=1, keepdims=True).clip(1))).astype(
+                "c8"
+            )
+            self.residual -= (
+                np.einsum("brst,st->brs", self.residual, waves.conj())[..., None] * waves
+            )
 
-    def subtract_still(self, taps: np.ndarray, oscillators: Oscillators | None) -> None:
-        if oscillators:
-            self.phases = PhaseFit(self.correlator, oscillators)
-            self.residual -= self.phases.still_echo()
+    def subtract_still(
+        self, taps: np.ndarray, tones: np.ndarray, oscillators: Oscillators | None
+    ) -> None:
+        self.phases = oscillators and PhaseFit(self.correlator, oscillators)
+        self.residual -= (
+            self.phases.still_echo() if self.phases else self.correlator.echoes_of(taps)
+        )
+        self.subtract_tones(tones)
+        if self.phases:
             self.phases.remove_from(self.residual)
-        else:
-            self.residual -= self.correlator.echoes_of(taps)
 
     def subtract(self, taps: np.ndarray) -> np.ndarray:
         """Subtracts the multiple of each burst's echoes that lowers its residual most, and gives
         those multiples.
         """
-        change = self.correlator.echoes_of(taps[self.bursts])
+        change = self.correlator.echoes_of(taps)
         if self.phases:
             self.phases.remove_from(change)
         parts, left = (
@@ -116,6 +123,24 @@ def _strong_part(channel: np.ndarray, noise: float, filled: float) -> np.ndarray
     return mean + (courses @ (courses.conj().T @ moving)).reshape(channel.shape)
 
 
+def _disturbances(
+    group: _Group, waveform: Waveform, still: np.ndarray
+) -> tuple[np.ndarray, Oscillators | None]:
+    """The tones, and the oscillators' model, from a group that has lost only its still echo."""
+    shows_phases = energies(group.residual, "b").mean() < np.linalg.norm(still) ** 2
+    tones, level = np.zeros(0), np.inf
+    for _ in range(MOST_PASSES):  # Moving echoes would hide tones, and pass for phase noise.
+        tones = tones if len(tones) else find_tones(group.residual)
+        group.subtract_tones(tones)
+        level, before = energies(group.residual, "b").min(), level
+        if level > WORTHWHILE * before:
+            break
+        group.subtract(waveform.taps_of(waveform.estimate_from(group.correlations())))
+    if not shows_phases:
+        return tones, None
+    return tones, choose_oscillators(group.correlator, waveform, still, group.residual)
+
+
 class Canceller:
     """Takes (bursts, samples, channels), and at once subtracts the still echo and its phase noise.
 
@@ -124,65 +149,59 @@ class Canceller:
     """
 
     def __init__(self, sent: np.ndarray, echoes: np.ndarray, segments: Segments, delay: float):
+        bursts, length, antennas = sent.shape
         some = _Group(some_bursts(sent), sent, echoes, segments)
         self._waveform = waveform = Waveform(sent[some.bursts], some.correlator)
-        self._filled, self._columns = (
-            len(sent) * waveform.filled,
-            sent.shape[2] * len(segments.lags),
-        )
+        self._filled, self._columns = bursts * waveform.filled, antennas * len(segments.lags)
         if self._filled < 2 * self._columns:
             raise ValueError(
                 f"the bursts fill {self._filled:.0f} samples of their windows, and cancelling out "
                 f"to max_range_m takes {2 * self._columns}: send more, leave longer gaps, or lower "
                 "max_range_m"
             )
-        self._samples = segments.counted.sum() * echoes.shape[2]
-        self._least = LEAST_NOISE * energies(some.residual, "b").mean() / self._samples
-        still = waveform.estimate_from(some.correlator.correlate(some.spectra()).mean(axis=0))
-        self._fitted, taps = (
-            np.repeat(still[None], len(sent), axis=0),
-            waveform.taps_of(still[None]),
-        )
+        still = waveform.estimate_from(some.correlations().mean(axis=0))
+        taps, self._fitted = waveform.taps_of(still[None]), np.repeat(still[None], bursts, axis=0)
 
-        count = np.clip(len(sent) * sent.shape[1] // GROUP_SAMPLES, 1, len(sent))
-        first = _Group(slice(0, None, count), sent, echoes, segments)
-        moving = first.residual - first.correlator.echoes_of(taps)
-        self._least += LEAST_UNDER_MOVING * energies(moving, "b").mean() / self._samples
-        oscillators = choose_oscillators(first.correlator, waveform, still, moving)
+        count = np.clip(bursts * length // GROUP_SAMPLES, 1, bursts)
+        trial = _Group(slice(0, None, count), sent, echoes, segments)
+        trial.residual -= trial.correlator.echoes_of(taps)
+        whole, moving = (energies(group.residual, "b").mean() for group in (some, trial))
+        self._samples = segments.counted.sum() * len(still)  # in a burst, on all receivers
+        self._least = (LEAST_NOISE * whole + LEAST_UNDER_MOVING * moving) / self._samples
+        self._tones, oscillators = _disturbances(trial, waveform, still)
+
         self._groups = []
         for index in range(count):
-            group = _Group(slice(index, None, count), sent, echoes, segments) if index else first
-            group.subtract_still(taps, oscillators)
-            self._groups.append(group)
+            self._groups.append(_Group(slice(index, None, count), sent, echoes, segments))
+            self._groups[-1].subtract_still(taps, self._tones, oscillators)
+        first = self._groups[0]
         self._restoration = Restoration(first.correlator, first.phases, waveform, len(still), delay)
 
-    def _pass(self, step: np.ndarray | None, tones: list[float]) -> np.ndarray:
-        """Fits the `step`, if there is one, and the `tones`. Gives the channel of what is left."""
+    def _pass(self, step: np.ndarray | None) -> np.ndarray:
+        """Fits the `step`, if there is one, and gives the channel of what is left."""
         taps = None if step is None else self._waveform.taps_of(step)
         correlations = np.empty_like(self._fitted)
         for group in self._groups:
             if step is not None and taps is not None:
-                self._fitted[group.bursts] += group.subtract(taps) * step[group.bursts]
-            for tone in tones:
-                group.subtract_tone(tone)
-            correlations[group.bursts] = group.correlator.correlate(group.spectra())
+                self._fitted[group.bursts] += (
+                    group.subtract(taps[group.bursts]) * step[group.bursts]
+                )
+                group.subtract_tones(self._tones)
+            correlations[group.bursts] = group.correlations()
         return self._waveform.estimate_from(correlations)
 
     def channel(self) -> Channel:
-        """Subtracts the strong echoes, pass by pass, and then any tones that they hid."""
+        """Subtracts the strong echoes, pass by pass."""
         first, step, level = self._groups[0], None, np.inf
-        tones: list[float] = []
         for _ in range(MOST_PASSES):
-            rest = self._pass(step, tones)
-            noise = self._waveform.noise_in(first.residual, first.spectra())
+            rest = self._pass(step)
+            noise = self._waveform.noise_in(first.residual)
             level, before = max(noise.trace().real / len(noise), self._least), level
             # Once the noise has stopped falling, the little that is left of an echo does no harm.
-            strong = _strong_part(
-                rest, level * (1 if level < WORTHWHILE * before else 4), self._filled
-            )
-            step = None if strong is None else self._restoration.restored(strong)
-            if step is None and (tones or not (tones := find_tones(first.residual).tolist())):
+            bar = level if level < WORTHWHILE * before else 4 * level
+            if (strong := _strong_part(rest, bar, self._filled)) is None:
                 break
+            step = self._restoration.restored(strong)
 
         left = 1 - self._columns / self._filled  # The still echo's fit takes a share of all else.
         levels, modes = np.linalg.eigh(noise * self._restoration.gain**2 / left)
@@ -191,4 +210,6 @@ class Canceller:
         for group in self._groups:
             unexplained[group.bursts] = energies(group.residual, "b") / self._samples + self._least
         values = self._fitted + self._restoration.restored(rest) / left
-        return Channel(self._waveform, values, noise, self._restoration.noisy, unexplained)
+        return Channel(
+            self._waveform, values, noise, self._restoration.noisy, unexplained, bool(first.phases)
+        )

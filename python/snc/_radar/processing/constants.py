@@ -14,6 +14,7 @@ MISFIT = 0.03  # an echo's share that a calibrated array misses; chains 7 degree
 WORST_MISFIT = 0.2  # beyond this share the calibration is wrong, and so is the angle
 SIDELOBES = 1e-3  # of a misfit at far ranges, as the radio's filters ripple and ring
 SMEAR = 0.1  # more of it without gaps, as a target then turns far within each burst
+RESTORED = 0.01  # more of it if phase noise was taken out, which also mirrors it in speed
 HALO = 1e-3  # of a body's echo that fits no place, as its parts move within a burst
 MOST_EXCESS = 6  # of a cell's noise over its beam's; more than that at all speeds is a target
 WALL = 0.5  # the most energy that the paths by a wall have, over the direct one
@@ -25,6 +26,7 @@ ANGLE_ODDS = 10  # how much likelier than any distinct other an angle must be, t
 
 # Screening and alignment.
 CLIPPED = 0.98  # of full scale; a radio filters what its converter has clipped
+FAINT = 1 / 4  # of the usual echo's amplitude; a burst with less was not sent
 DISTURBED = 20  # a burst's unexplained power over the median; a fading person gives up to 6
 TONE = 4  # a frequency's power over that of its neighbours
 FIRST_PATH = 0.1  # The leakage is the first path with this share of the strongest one's power.
@@ -40,7 +42,7 @@ RIDGE = 1e-6  # of the strongest mode, as the bursts fill neither their band nor
 LEAST_NOISE = 1e-9  # of the echoes' power; below it lies rounding, not noise
 LEAST_UNDER_MOVING = 3e-6  # of the moving echoes' power; below it lie the model's errors
 ABSORBED = 0.4  # an echo's share that following the oscillators may take; more distorts it
-WORTHWHILE = 0.8  # It must lower the noise to this share, as its own cost is known only roughly.
+WORTHWHILE = 0.8  # the share to which that fit, or a further pass, must lower the noise
 NEAR_CELLS = (-0.5, 0, 0.5, 1, 1.5)  # ranges that span all that is near the leakage
 LEAST_KEPT = 0.02  # of an echo; to restore a smaller share in one pass would multiply its errors
 STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST = 1e-5, 1e-3  # the weakest still object listed

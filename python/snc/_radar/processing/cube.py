@@ -22,6 +22,7 @@ class Cube:
         self, geometry: Geometry, channel: Channel, doppler: Doppler, delay: float
     ) -> None:
         self.geometry, self.doppler, self.waveform = geometry, doppler, channel.waveform
+        self.restored = channel.restored
         self.lags, self.cell = self.waveform.lags - delay, self.waveform.cell
         self._chains = geometry.chains.responses(len(self.lags))
         self._skewed = bool(np.ptp(self._chains, axis=2).any())

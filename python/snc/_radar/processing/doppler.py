@@ -35,6 +35,11 @@ def wrapped(turn: float) -> float:
     return (turn + np.pi) % (2 * np.pi) - np.pi
 
 
+def opposite(spectra: np.ndarray) -> np.ndarray:
+    """Each bin's value at the opposite speed."""
+    return np.roll(spectra[::-1], 1, axis=0)
+
+
 def band_of(energies: np.ndarray) -> np.ndarray:
     """Gives each bin's signal power, or 0, from its energy. Both are over the noise.
 

@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from ..._runtime.extension import native
-from ..spectra import transformed
 from .constants import ABSORBED, LEAST_KEPT, NEAR_CELLS, WORTHWHILE
 from .correlator import Correlator, energies
 from .waveform import Waveform, times
@@ -27,7 +26,8 @@ class Oscillators:
         receivers, antennas, self.shared = len(still), waveform.antennas, shared
         per_sample = (1 if shared else receivers + antennas - 1) / (2 * receivers)
         self.block = 2 ** round(np.clip(math.log2(per_sample * waveform.cell / ABSORBED), 2, 7))
-        self.noise_share = per_sample / self.block  # that the fit takes
+        # The share that the fit leaves of an echo, or of noise in the bursts' band.
+        self.kept = max(1 - per_sample * waveform.cell / self.block, LEAST_KEPT)
         # One antenna's paths to all receivers are taken to share one filter, with (R,) gains.
         own = np.eye(antennas)[: 0 if shared else -1].repeat(len(waveform.lags), axis=1)
         parts = waveform.channel_of(waveform.taps_of(still) * own[:, None])
@@ -87,22 +87,20 @@ class PhaseFit:
 def choose_oscillators(
     correlator: Correlator, waveform: Waveform, still: np.ndarray, residual: np.ndarray
 ) -> Oscillators | None:
-    """Gives the model that helps an echo most against the noise in a few bursts, if any does."""
-    if energies(residual, "b").mean() > np.linalg.norm(still) ** 2:  # Nothing shows the phases.
-        return None
-    for _ in range(2):  # Moving echoes go first, or they would pass for phase noise.
-        channel = waveform.estimate_from(correlator.correlate(transformed(residual.copy())))
-        residual = residual - correlator.echoes_of(waveform.taps_of(channel))
-    # Phase noise is in every burst, and shows best in the one that has least left of them.
-    burst = np.argmin(energies(residual, "b"))
-    best, least = None, WORTHWHILE * energies(residual, "b")[burst]
+    """Gives the model that clearly lowers the noise in a few bursts' `residual`, if any does.
+
+    It costs far echoes about 2 dB. But phase noise gathers in the nearest range cells, where people
+    are, so it does harm there long before it doubles the noise.
+    """
+    # Phase noise is in every burst, and shows best in the one that has least left of any echo.
+    burst = [np.argmin(energies(residual, "b"))]
+    best, least = None, waveform.noise_in(residual[burst]).trace().real
     for shared in True, False:
         model = Oscillators(waveform, still, shared)
-        left = energies(PhaseFit(correlator, model).remove_from(residual.copy()), "b")[burst]
-        echo_kept = max(1 - model.noise_share * waveform.cell, LEAST_KEPT)
-        noise = left / (1 - model.noise_share) / echo_kept
-        if noise < least:
-            best, least = model, WORTHWHILE * noise
+        left = PhaseFit(correlator, model).remove_from(residual.copy())[burst]
+        noise = waveform.noise_in(left).trace().real / model.kept
+        if noise < WORTHWHILE * least:
+            best, least = model, noise
     return best
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from ..spectra import transformed
-from .constants import CLIPPED, DISTURBED, MOST_TONES, TONE
+from .constants import CLIPPED, DISTURBED, FAINT, MOST_TONES, TONE
 from .correlator import energies
 
 
@@ -38,7 +38,10 @@ def screen_samples(sent: np.ndarray, echoes: np.ndarray, full_scale: float | Non
         causes[heard >= CLIPPED * full_scale] = "clipped"
     if peak and _pile_at_peak(abs(_parts(echoes[heard == peak])), peak):
         causes[heard == peak] = "clipped"
-    causes[(heard == 0) | (radiated == 0)] = "lost"
+    # Where the leakage is strong, a burst that was not sent shows at once, as its echo is faint.
+    gains = heard[finite & (radiated > 0)] / radiated[finite & (radiated > 0)]
+    faint = heard <= FAINT * radiated * (np.median(gains) if len(gains) else 0)
+    causes[faint | (radiated == 0)] = "lost"
     causes[~finite] = "not_finite"
     return causes
 
@@ -59,7 +62,7 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
     moving = np.median(np.linalg.norm(channel - background, axis=1)) ** 2
     if energy > moving:
         shares = abs(channel @ background.conj())
-        causes[shares < np.percentile(shares, 75) / 4] = "lost"
+        causes[shares < FAINT * np.percentile(shares, 75)] = "lost"
     return causes
 
 
@@ -69,7 +72,7 @@ def find_tones(residual: np.ndarray) -> np.ndarray:
     excess = levels / (median_filter(levels, len(levels) // 16 + 1, mode="wrap") + 1e-30)
     peaks = np.flatnonzero((excess > TONE) & (levels == maximum_filter1d(levels, 7, mode="wrap")))
     tones = peaks[np.argsort(-levels[peaks])[:MOST_TONES]] / len(levels)
-    for step in np.array([1 / 8, 1 / 128]) / len(levels):
+    for step in np.array([1 / 8, 1 / 128, 1 / 2048]) / len(levels):
         tried = tones[:, None] + step * np.arange(-8, 9)
         waves = np.exp(-2j * np.pi * np.outer(np.arange(len(levels)), tried))
         strengths = np.linalg.norm(residual.reshape(-1, len(levels)) @ waves, axis=0)

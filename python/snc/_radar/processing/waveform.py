@@ -82,13 +82,13 @@ class Waveform:
         shapes = kernels(self.lags, delay + self.cell * np.array(cells))
         return np.linalg.qr(self.channel_of(np.kron(np.eye(self.antennas), shapes)).T)[0].T
 
-    def noise_in(self, residual: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+    def noise_in(self, residual: np.ndarray) -> np.ndarray:
         """(R, R): the covariance that the noise in some segments has in a channel.
 
         It is taken at the frequencies and times at which the bursts have their energy, as
         receivers filter their noise, and phase noise comes only with a signal.
         """
-        rows = spectra.swapaxes(1, 2).reshape(-1, *spectra.shape[1::2])
+        rows = transformed(residual.copy()).swapaxes(1, 2).reshape(-1, *residual.shape[1::2])
         in_band = cross_spectra(rows, rows) @ self.spectrum / self.spectrum.sum()
         by_sample = energies(residual, "st")
         while_sending = np.average(by_sample, weights=self._envelope) / len(residual)
