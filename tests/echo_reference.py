@@ -2,13 +2,20 @@
 
 import dataclasses
 import functools
+import itertools
 import warnings
 
 import numpy as np
+from scipy.signal import lfilter
 
 from gnuradio import snc
 
 LIGHT = 299_792_458.0
+# A person's parts: the amplitude, the swing over the walking speed, its phase, and the place in
+# metres, with ahead as the real part.
+_TRUNK = [(0.8, 0.1, 0, 0)]
+_LEGS = [(0.3, 1, 0, 0.2 + 0.1j), (0.3, 1, np.pi, -0.2 - 0.1j)]
+_ARMS = [(0.3, 0.6, np.pi, 0.1 + 0.25j), (0.3, 0.6, 0, -0.1 - 0.25j)]
 
 
 def noise(rng, shape):
@@ -70,10 +77,10 @@ class Setup:
         within = np.arange(sent.shape[1]) / self.sample_rate
         return (np.arange(self.bursts)[:, None] * self.interval + within)[..., None]
 
-    def unit_echo(self, sent, range_m, speed, angle_deg):
-        """With a gain of 1 on every antenna."""
-        step = 2j * np.pi * np.sin(np.radians(angle_deg))
-        field = sent @ np.exp(step * np.arange(self.antennas) / 2)[:, None]
+    def unit_echo(self, sent, range_m, speed, angle_deg, out_deg=None):
+        """With a gain of 1 on every antenna. By way of a wall, it leaves at `out_deg`."""
+        out, step = 2j * np.pi * np.sin(np.radians([out_deg or angle_deg, angle_deg]))
+        field = sent @ np.exp(out * np.arange(self.antennas) / 2)[:, None]
         field = delayed(field, 2 * range_m / LIGHT * self.sample_rate)
         motion = np.exp(-4j * np.pi * self.frequency / LIGHT * speed * self.seconds(sent))
         return field * motion * np.exp(step * np.array(self.positions))
@@ -82,6 +89,37 @@ class Setup:
         """Its energy is `level_db` over a unit noise power."""
         echo = self.unit_echo(sent, range_m, speed, angle_deg)
         return echo * 10 ** (level_db / 20) / np.linalg.norm(echo)
+
+    def person(self, sent, range_m, speed, angle_deg, level_db, start=0.0, wall_m=None):
+        """A trunk, and limbs that swing as sinusoids, `start` seconds into a walk.
+
+        A wall runs away from the array, `wall_m` to its side, and reflects half the amplitude.
+        """
+        wavenumber, seconds = 4 * np.pi * self.frequency / LIGHT, self.seconds(sent)[:, :1] + start
+        heading, stride, echo = np.exp(1j * np.radians(angle_deg)), 2 * np.pi * 0.9, 0
+        for amplitude, swing, phase, offset_m in _TRUNK + _LEGS + _ARMS:
+            ahead = swing * speed / stride * np.sin(stride * seconds + phase)
+            place = (range_m + offset_m) * heading
+            # Each way has its gain, the place as seen along it, and the heading as seen there.
+            ways = [(1, place, heading)]
+            if wall_m:
+                ways.append((-0.5, place.conj() + 2j * wall_m, heading.conj()))
+            for both in itertools.product(ways, ways):
+                gains, places, headings = np.transpose(both)
+                length, along = abs(places).mean(), (headings * abs(places) / places).real.mean()
+                gain = amplitude * np.prod(gains * abs(place / places))
+                turn = np.exp(-1j * wavenumber * (length + along * ahead))
+                path = self.unit_echo(sent, length, along * speed, *np.angle(places, deg=True))
+                echo = echo + gain * turn * path
+        direct = np.linalg.norm(self.unit_echo(sent, range_m, 0, angle_deg))
+        return echo * 10 ** (level_db / 20) / direct
+
+    def oscillators(self, rng, signals, rms_deg, shared=False):
+        """Turns each channel by phase noise that is flat to 100 kHz."""
+        pole = np.exp(-2 * np.pi * 100e3 / self.sample_rate)
+        steps = rng.normal(size=(*signals.shape[:2], 1 if shared else signals.shape[2]))
+        steps[:, 1:] *= np.sqrt(1 - pole**2)
+        return signals * np.exp(1j * np.radians(rms_deg) * lfilter([1], [1, -pole], steps, axis=1))
 
     def leakage(self, rng, sent, level_db=50):
         """Per sample."""

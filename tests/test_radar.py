@@ -246,6 +246,8 @@ def test_bad_arguments_are_named():
         (lambda: radar.detect(sent, echoes, 2e-6), "shorter than a burst"),
         (lambda: radar.detect(sent, echoes, 2e-3, slots=[1] * 32), "slots"),
         (lambda: radar.detect(sent, echoes * np.nan, 2e-3), "32 hold NaN"),
+        (lambda: radar.detect(sent, echoes * [1, 1, 0, 1], 2e-3), "receiver 2 hears nothing"),
+        (lambda: radar.detect(sent * np.eye(4)[np.arange(32) % 4, None], echoes, 2e-3), "turns"),
         (lambda: radar.detect(0 * sent, echoes, 2e-3), "silent"),
         (lambda: radar.detect(sent, rails, 2e-3), "clipped"),
         (lambda: BASE.radar(full_scale=100).detect(sent, echoes, 2e-3), "clipped"),
@@ -280,3 +282,86 @@ def test_tracks_keep_their_numbers_through_a_crossing_a_miss_and_a_false_alarm()
             assert (abs(np.array(tracks)[:, 1:4] - rows) < [1.5, 0.1, 3]).all()
             assert tracks[1].missed == {10: 1, 11: 2, 20: 1}.get(k, 0)
     assert [len(tracker.update(look([]), 10 + 0.25 * k)) for k in range(6)] == [2] * 4 + [0] * 2
+
+
+@pytest.mark.parametrize("setup", [BASE, Setup(2, (0, 0.5), 1)])
+def test_a_strong_near_point_on_noisy_oscillators_leaves_no_ghost_on_the_walls(setup):
+    target = (5, 1, 28, 75)
+    sent, echoes = setup.look([target])
+    heard = setup.oscillators(np.random.default_rng(0), echoes, 0.3)
+    assert_lists(setup.radar().detect(sent, heard, 2e-3), [target])
+
+
+def test_a_target_that_crosses_range_cells_is_one_target_with_its_speed_unwrapped():
+    setup, rng = Setup(2, (0, 0.5), 1, 64, 256, 160e6, max_range_m=60), np.random.default_rng(0)
+    sent = setup.sent(rng)
+    ranges = 30 + 25 * setup.interval * (np.arange(64) - 31.5)  # The speed limit is 6.5 m/s.
+    walking = [delayed(sent[[k]], 2 * ranges[k] / LIGHT * 160e6)[0] for k in range(64)]
+    heard = setup.leakage(rng, sent) + setup.echo(np.array(walking), 0, 25, 20, 45)
+    found = setup.radar().detect(sent, heard + noise(rng, heard.shape), setup.interval)
+    assert_lists(found, [(30, 25, 20)], (0.1, 0.05, 1))
+    assert found.snr_db == pytest.approx([45], abs=1)
+
+
+def test_a_track_unwraps_a_speed_beyond_the_limit_from_its_ranges():
+    radar, tracker = BASE.radar(), snc.Tracker()
+    for k in range(5):
+        tracks = tracker.update(
+            radar.detect(*BASE.look([(50 + 2.7 * k, 9, 28, 35)]), 2e-3), 0.3 * k
+        )
+    assert [track[:3] for track in tracks] == [pytest.approx((1, 60.8, 9), abs=0.3)]
+
+
+@pytest.mark.parametrize("hertz", [-3, 30, 1700])
+def test_a_frequency_offset_between_the_radios_is_undone_and_named(hertz):
+    sent, echoes = BASE.look(WALKERS)
+    turned = echoes * np.exp(2j * np.pi * hertz * BASE.seconds(sent))
+    with pytest.warns(UserWarning, match=f"offset of about {hertz} Hz"):
+        assert_lists(BASE.radar().detect(sent, turned, 2e-3), WALKERS)
+
+
+def test_a_gapless_stream_is_as_sensitive_as_one_with_gaps():
+    setup, rng = Setup(interval=1024 / 20e6), np.random.default_rng(0)
+    stream = np.repeat(1j ** rng.integers(4, size=(1, 32 * 512, 4)), 2, axis=1)
+    whole = dataclasses.replace(setup, bursts=1)
+    heard = whole.leakage(rng, stream) + sum(whole.walls(rng, stream))
+    heard += whole.echo(stream, 120, 60, 25, 30) + noise(rng, heard.shape)
+    found = setup.radar().detect(*(x.reshape(32, 1024, 4) for x in (stream, heard)), 1024 / 20e6)
+    assert_lists(found, [(120, 60, 25)], (2, 2, 3))
+    assert found.snr_db == pytest.approx([30], abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "cause"),
+    [
+        (lambda sent, echoes: (sent, np.roll(echoes, 165, axis=1)), "delay=165"),
+        (lambda sent, echoes: (sent, echoes.conj()), "I and Q"),
+        (lambda *both: (x[:, 200:300].swapaxes(0, 1) for x in both), "axes must be"),
+    ],
+)
+def test_echoes_that_do_not_line_up_get_a_warning_with_the_cause(spoilt, cause):
+    with pytest.warns(UserWarning, match=cause):
+        BASE.radar().detect(*spoilt(*BASE.look(WALKERS)), 2e-3)
+
+
+def test_ranges_beyond_the_window_get_a_warning_and_no_ghosts():
+    rng, setup = np.random.default_rng(0), Setup(2, (0, 0.5), bursts=64, max_range_m=2000)
+    sent = np.pad(
+        np.tile(np.repeat(1j ** rng.integers(4, size=(13, 2)), 4, 0), (64, 1, 1)),
+        [(0, 0), (0, 148), (0, 0)],
+    )
+    heard = 30 * sent + setup.echo(sent, 150, 3, 20, 38) + noise(rng, sent.shape)
+    with pytest.warns(UserWarning, match="ends too soon for max_range_m"):
+        assert_lists(setup.radar().detect(sent[:, :52], heard, 2e-3), [(150, 3, 20)])
+
+
+def test_a_crowd_gets_bounded_work_and_a_warning():
+    rng = np.random.default_rng(0)
+    speeds = rng.uniform(1, 6, 60) * rng.choice([-1, 1], 60)
+    crowd = np.c_[
+        rng.uniform(5, 195, 60), speeds, rng.uniform(-40, 40, 60), rng.uniform(30, 50, 60)
+    ]
+    with pytest.warns(UserWarning, match="more echoes than the radar has time for"):
+        found = BASE.radar().detect(*BASE.look(crowd), 2e-3)
+    assert found.snr_db.max() < 53
+    assert (abs(places_of(found)[:, None] - crowd[:, :3]) < [4, 0.1, 6]).all(2).any(1).mean() > 0.6

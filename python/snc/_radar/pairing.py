@@ -25,6 +25,8 @@ class LookSamples(NamedTuple):
 
 
 class Pair(NamedTuple):
+    """Its arrays are contiguous, so that they go to another process without a copy."""
+
     seconds: float
     sent: np.ndarray  # (N, samples)
     echoes: np.ndarray  # (R, samples)
@@ -35,11 +37,6 @@ class Gathered(NamedTuple):
 
     interval: float
     pairs: list[Pair]
-
-    def contiguous(self) -> "Gathered":
-        """Such arrays are pickled without a copy."""
-        pairs = [Pair(seconds, *map(np.ascontiguousarray, rest)) for seconds, *rest in self.pairs]
-        return Gathered(self.interval, pairs)
 
     def samples(self) -> LookSamples:
         first = self.pairs[0].seconds
@@ -149,7 +146,7 @@ class Pairer:
             if window.shape[1] < sent.shape[1]:
                 self.counts["unpaired_bursts"] += 1
             else:
-                self._gather(Pair(seconds, sent, window))
+                self._gather(Pair(seconds, *map(np.ascontiguousarray, (sent, window))))
 
     def _window(self, first: int, length: int) -> np.ndarray | None:
         """As many unbroken samples from `first` as there are; None if more may come."""

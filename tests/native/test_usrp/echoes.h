@@ -64,7 +64,7 @@ public:
         const std::size_t span = d_before + count + margin;
         d_radiated.resize(air.antennas);
         for (std::size_t n = 0; n < d_radiated.size(); ++n) {
-            d_scratch.assign(span + 2 * margin, 0);
+            silence(span + 2 * margin);
             air.add_to(int(n), first - std::int64_t(d_before + margin),
                        std::int64_t(d_scratch.size()), Sample(d_transmit[n].gain),
                        d_scratch.data());
@@ -140,6 +140,13 @@ private:
         }
     }
 
+    //! Much quicker than assign().
+    void silence(std::size_t count)
+    {
+        d_scratch.resize(count);
+        std::fill_n(reinterpret_cast<float*>(d_scratch.data()), 2 * count, 0.0F);
+    }
+
     int oscillator_of(int chain) const { return d_shares_oscillators ? 0 : chain; }
 
     double draw() { return double(d_random()) / 0x1p31 - 1; }
@@ -159,7 +166,7 @@ private:
         if (d_radiated.empty()) {
             return;
         }
-        d_scratch.assign(d_radiated[0].size(), 0);
+        silence(d_radiated[0].size());
         for (std::size_t n = 0; n < d_radiated.size(); ++n) {
             const Sample gain(row[n] * d_receive.at(receiver).gain);
             for (std::size_t i = 0; i < d_scratch.size(); ++i) {

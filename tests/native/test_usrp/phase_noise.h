@@ -16,7 +16,7 @@ public:
     //! Turns `count` samples, from the one with the number `first` on.
     void apply(int oscillator, double rate, std::int64_t first, std::size_t count, Sample* samples)
     {
-        if (d_deviation == 0) {
+        if (d_deviation == 0 || rate == 0) { // The air has no rate before its first burst.
             return;
         }
         if (rate != d_rate) {

@@ -86,7 +86,7 @@ class LookWorker:
         self.unrecorded += not self._can_record
 
         was_calibrating, refusals = before.calibrating, before.counts["refused_looks"]
-        pipeline, report = self.call(_advanced, before, gathered.contiguous())
+        pipeline, report = self.call(_advanced, before, gathered)
         self.pipeline = pipeline
         refused = pipeline.counts["refused_looks"] > refusals
         if refused and not self._refused_last:

@@ -53,13 +53,13 @@ class _StillPaths:
         self.spectra *= Chains.delaying(-chains.receive_delays, size)[:, None]
         self.paths = fft.ifft(self.spectra)
         self.powers = (abs(self.paths) ** 2).sum(axis=(0, 1))
-        self.audible = bool(self.powers.max() > AUDIBLE * np.median(self.powers))
+        self.contrast = float(self.powers.max() / (np.median(self.powers) + 1e-30))
 
     def first(self, latest: int) -> float:
         """The delay of the first strong path."""
         delays = np.arange(_EARLIEST, latest + 1)
         powers = self.powers[delays]
-        if not self.audible or powers.max() < FIRST_PATH * self.powers.max():
+        if self.contrast < AUDIBLE or powers.max() < FIRST_PATH * self.powers.max():
             raise ValueError(
                 f"no leakage is heard within {latest} samples of the bursts, so range 0 is "
                 "unknown: raise the gains, check the receive antennas' ports, and give all radios "
@@ -81,22 +81,29 @@ def _likeness(first: np.ndarray, second: np.ndarray) -> float:
     return abs(np.vdot(first, second)) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30)
 
 
-def _misalignment(
-    geometry: Geometry, sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, delay: float
-) -> str:
-    """Names the likely cause if the echoes plainly do not line up with what was sent."""
-    size, many = len(still.powers), len(sent) > sent.shape[1]
-    if many and _likeness(sent[:, 1:], sent[:, :-1]) < 0.1 < _likeness(sent[1:], sent[:-1]):
-        return (
-            "neighbouring bursts are alike and neighbouring samples are not: the arrays' axes "
-            "must be (bursts, samples, channels)"
-        )
-    if not still.audible:
-        swapped = _StillPaths(sent, echoes.conj(), size, geometry.chains).audible
-        return "the echoes match the conjugate of what was sent: are I and Q swapped?" * swapped
+def _mixed_up(sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, chains: Chains) -> str:
+    """Names the likely cause if the arrays plainly are not what they should be."""
+    if len(sent) > sent.shape[1]:
+        samples, bursts = _likeness(sent[:, 1:], sent[:, :-1]), _likeness(sent[1:], sent[:-1])
+        if max(2 * samples, 0.1) < bursts < 0.999:  # Beyond that, the bursts simply repeat.
+            return (
+                "neighbouring bursts are alike and neighbouring samples are not: the arrays' axes "
+                "must be (bursts, samples, channels)"
+            )
+    if still.contrast < AUDIBLE**2:
+        swapped = _StillPaths(sent, echoes.conj(), len(still.powers), chains)
+        if swapped.contrast > max(AUDIBLE, 2 * still.contrast):
+            return "the echoes match the conjugate of what was sent: are I and Q swapped?"
+    return ""
+
+
+def _misplaced(geometry: Geometry, still: _StillPaths, delay: float) -> str:
+    """Says so if the leakage plainly does not come at the `delay` that was given."""
+    size = len(still.powers)
     lag = (np.argmax(still.powers) + size // 4) % size - size // 4
     a_wall = 0 < lag - delay < geometry.span and not _is_no_reflection(still.paths[..., lag])
-    if a_wall or still.powers[round(delay)] > FIRST_PATH * still.powers.max():
+    heard_at_delay = still.powers[round(delay)] > FIRST_PATH * still.powers.max()
+    if a_wall or heard_at_delay or still.contrast < AUDIBLE:
         return ""
     return (
         f"the strongest still echo comes {lag} samples after the bursts, and not at range 0. If it "
@@ -157,6 +164,10 @@ def _turn_between(course: np.ndarray, starts: np.ndarray, rough: float) -> float
     return rough + np.angle(steps.sum()) / gaps.min() if _stands_still(steps) else rough
 
 
+def _phasors(turn: float, count: int) -> np.ndarray:
+    return np.exp(1j * turn * np.arange(count)).astype(np.complex64)
+
+
 def _stands_still(course: np.ndarray) -> bool:
     return _likeness(course, np.ones(len(course))) ** 2 > STEADY
 
@@ -169,7 +180,8 @@ def _turned_back(
 
     Unless `is_leakage` vouches for it, what lies at the `lag` may be a moving target instead.
     """
-    leakage = _Leakage(*_lined_up(sent, echoes, lag))
+    sent, heard = _lined_up(sent, echoes, lag)
+    leakage = _Leakage(sent, heard)
     if not leakage.changes_as_one:
         apart = is_leakage and _is_no_reflection(leakage.changing_paths())
         return (echoes, np.nan) if apart else None
@@ -178,12 +190,13 @@ def _turned_back(
     radians_in_a_burst = abs(_turn_within(leakage.beats(slice(2)))) * sent.shape[1]
     if _stands_still(leakage.course) and radians_in_a_burst < 1:
         return None
-    beats = leakage.beats(slice(None))
-    turn = _turn_between(leakage.course, starts, _turn_within(beats))
-    within = np.exp(-1j * turn * np.arange(echoes.shape[1])).astype(np.complex64)
-    phases = np.angle(beats @ within[max(lag, 0) :][: beats.shape[1]])
-    back = np.outer(np.exp(-1j * phases).astype(np.complex64), within)
-    return echoes * back[..., None], float(turn / (2 * np.pi))
+    turn = 0.0
+    for _ in range(3):  # The paths' own fit takes up a part of the turn, so it reads low.
+        leakage = _Leakage(sent, heard * _phasors(-turn, heard.shape[1])[:, None])
+        turn += _turn_within(leakage.beats(slice(None)))
+    turn = _turn_between(leakage.course, starts, turn)
+    back = np.outer(np.exp(-1j * np.angle(leakage.course)), _phasors(-turn, echoes.shape[1]))
+    return echoes * back[..., None].astype(np.complex64), float(turn / (2 * np.pi))
 
 
 def align(
@@ -201,6 +214,9 @@ def align(
     latest = max(window - length, min(length // 4, 512))
     size = fast_size(max(length + latest, window, 256))
     still = _StillPaths(sent, echoes, size, geometry.chains)
+    mixed_up = _mixed_up(sent, echoes, still, geometry.chains)
+    if mixed_up and delay is None:
+        raise ValueError(mixed_up)
     found = still.first(latest) if delay is None else delay
     if turned := _turned_back(sent, echoes, starts, round(found), delay is None):
         echoes, offset = turned
@@ -210,5 +226,5 @@ def align(
         still = _StillPaths(sent, echoes, size, geometry.chains)
         found = still.first(latest) if delay is None else delay
     if delay is not None:
-        warnings["misaligned"] = _misalignment(geometry, sent, echoes, still, delay)
+        warnings["misaligned"] = mixed_up or _misplaced(geometry, still, delay)
     return Alignment(echoes, found, warnings)

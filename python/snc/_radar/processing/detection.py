@@ -47,7 +47,8 @@ def threshold_for(false_alarms: float, lengths: tuple[float, float, float]) -> f
 
 def _usual(energies: np.ndarray) -> np.ndarray:
     """The mean along the first axis, without the cells that stand out of the noise."""
-    median = np.median(energies[:: len(energies) // 200 + 1], axis=0)
+    some = energies[:: len(energies) // 200 + 1]
+    median = np.partition(some, len(some) // 2, axis=0)[len(some) // 2]
     usual = energies <= SIGNIFICANT * median / math.log(2)
     return (energies * usual).sum(axis=0) / usual.sum(axis=0) / (1 - SIGNIFICANT * CHANCE)
 

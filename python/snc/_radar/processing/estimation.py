@@ -92,8 +92,9 @@ class Fit:
         return self.values - self.means @ self.rows
 
     def own_part(self, echo: int) -> np.ndarray:
-        """(bins, size): the cube less all the other echoes."""
-        return self.residual + self.means[:, 4 * echo : 4 * echo + 4] @ self.columns[echo]
+        """(bins, size): the cube less the stronger echoes."""
+        stronger = (self.energies > self.energies[echo]).repeat(4)
+        return self.values - self.means[:, stronger] @ self.rows[stronger]
 
     def at(self, places: np.ndarray, powers: np.ndarray) -> "Fit":
         return Fit(self.cube, self.values, places, powers, columns_of(self.cube, places))

@@ -42,18 +42,21 @@ def _pruned(fit: Fit, grid: Grid) -> Fit:
     return fit if fit is refined or not len(fit.places) else refine(fit)
 
 
-def _held_still(fit: Fit) -> Echoes:
+def _held_still(fit: Fit, grid: Grid) -> Echoes:
     """Fits the echoes again without their range migration, if any has some."""
-    values, places, wraps = fit.cube.values, fit.places.copy(), np.zeros(len(fit.places))
-    as_heard = fit if fit.values is values else dataclasses.replace(fit, values=values)
+    wraps, as_heard = np.zeros(len(fit.places)), fit.cube.values
+    held = fit if fit.values is as_heard else dataclasses.replace(fit, values=as_heard)
     for echo in fit.bodies:
-        if migration := migration_of(as_heard, echo):
-            places[echo, 0], wraps[echo], correction = migration
-            values = values + correction
-    if values is not fit.values:
-        fit = dataclasses.replace(fit, values=values).at(places, fit.powers)
-        fit = fit.banded(fit.columns)
-    return Echoes(fit, Blanking(fit), wraps)
+        if migration := migration_of(held, echo):
+            places = held.places.copy()
+            places[echo, 0], wraps[echo] = migration.delay, migration.wraps
+            held = dataclasses.replace(held, values=held.values + migration.correction)
+            held = held.at(places, held.powers)
+            held = held.banded(held.columns)
+    if held is not fit:  # Weaker echoes may only have been parts of one that migrates.
+        kept = _merits(held, grid) >= 1
+        held, wraps = held.only(kept), wraps[kept]
+    return Echoes(held, Blanking(held), wraps)
 
 
 def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
@@ -86,7 +89,7 @@ def search(grid: Grid) -> tuple[Echoes, bool]:
     """Also says whether there were more echoes than a look has time for."""
     cube, failed = grid.cube, np.zeros((0, 3))
     nothing = failed, np.zeros((len(cube.values), 0)), columns_of(cube, failed)
-    echoes = _held_still(Fit(cube, cube.values, *nothing))
+    echoes = _held_still(Fit(cube, cube.values, *nothing), grid)
     for _ in range(MOST_SCANS):
         fit, peaks = echoes.fit, _peaks(echoes, grid, failed)
         if not len(peaks) or len(fit.places) == MOST_ECHOES:
@@ -97,7 +100,7 @@ def search(grid: Grid) -> tuple[Echoes, bool]:
         # It must lower the residual, and not by two echoes that all but cancel each other.
         needed = fit.explained + grid.threshold * (len(trial.places) <= len(fit.places))
         if trial.explained > max(needed, trial.energies.sum() / 4):
-            echoes = _held_still(trial)
+            echoes = _held_still(trial, grid)
         else:
             failed = np.vstack([failed, peaks])
     return echoes, True
