@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,9 @@ from harness import ROOT, feed, gr_snc, post, tag, wait_until
 
 import pmt
 from gnuradio import blocks, gr, snc
+from gnuradio.snc._radar.live import tracker_block
 from gnuradio.snc._radar.live.steering import Steering
+from gnuradio.snc._radar.pairing import Pairer
 from gnuradio.snc._radar.processing.tracking import Track
 from gnuradio.snc._radio.windows import WindowLedger
 from gnuradio.snc._runtime.graphs import record
@@ -82,6 +85,23 @@ def test_a_radar_that_falls_behind_drops_whole_looks_and_holds_up_nothing(monkey
     assert stats["dropped_looks"] >= 3 and stats["looks"] + stats["dropped_looks"] == 6
 
 
+def test_a_stuck_look_does_not_hold_up_stop(monkeypatch):
+    call = SideProcess.call
+    monkeypatch.setattr(SideProcess, "call", lambda side, *_: call(side, time.sleep, 1000))
+    monkeypatch.setattr(tracker_block, "_STOP_SECONDS", 0.2)
+    assert run_tracker(np.arange(48), np.arange(48), real_time=True)[0].stats()["looks"] == 0
+
+
+@pytest.mark.parametrize("gaps", [[2] * 100 + [0.7] + [2] * 219, [2] * 160 + [3] * 160])
+def test_looks_go_on_after_a_burst_off_the_grid_or_a_new_interval(gaps):
+    pairer = Pairer(1e6, 16, 20)
+    for seconds in np.cumsum(gaps) * 1e-3:
+        pairer.add_burst(seconds, np.ones((2, 100), "c8"))
+        pairer.add_echoes(seconds, np.ones((2, 120), "c8"))
+    assert len(pairer.looks) >= 18 and pairer.looks[-1].interval == pytest.approx(gaps[-1] * 1e-3)
+    assert all((np.diff(look.samples().slots) == 1).all() for look in pairer.looks)
+
+
 def test_a_side_process_that_dies_is_replaced():
     side = SideProcess()
     with pytest.raises(RuntimeError, match="status 3"):
@@ -89,6 +109,7 @@ def test_a_side_process_that_dies_is_replaced():
     with pytest.raises(RuntimeError, match="ZeroDivisionError"):
         side.call(divmod, 1, 0)
     assert side.call(os.getpid) != os.getpid()
+    assert side.call(np.sum, list(np.ones((1500, 10_000)))) == 15e6  # more than one call takes
     side.close()
 
 
@@ -126,15 +147,39 @@ def test_the_simulated_echo_follows_the_formula_and_the_radar_equation():
     assert np.linalg.norm(heard() - gain * expected) < 0.01 * np.linalg.norm(heard())
 
 
-def test_simulated_leakage_and_phase_noise_have_their_levels():
-    ranging = snc.Ranging(20e6, 5.8e9, 37, rcs_m2=0, leakage_db=80, phase_noise_deg=2)
+def simulated(ranging, samples):
+    """What two receivers hear of a steady carrier from the first of two antennas."""
     graph, echo = gr.top_block(), snc.simulated_echo(snc.Scene(2, [0]), ranging=ranging)
-    feed(graph, echo, np.outer(np.ones(100000), [0.5, 0]))
+    feed(graph, echo, np.outer(np.ones(samples), [0.5, 0]))
     heard = record(graph, echo, 2)
     graph.run()
-    leak = heard()[100:, 0]
+    return heard()[100:]
+
+
+@pytest.mark.parametrize(("common", "own"), [(2, 0), (0, 2)])
+def test_simulated_leakage_and_phase_noise_have_their_levels(common, own):
+    noisy = {"phase_noise_deg": common, "chain_phase_noise_deg": own}
+    leak = simulated(snc.Ranging(20e6, 5.8e9, 37, rcs_m2=0, leakage_db=80, **noisy), 100_000)
     assert np.mean(abs(leak) ** 2) == pytest.approx(1e8 / 2, rel=0.01)
-    assert np.degrees(np.angle(leak / leak.mean()).std()) == pytest.approx(2, rel=0.1)
+    phases = np.angle(leak / leak.mean(axis=0), deg=True)
+    assert phases[:, 0].std() == pytest.approx(np.hypot(common, own * 2**0.5), rel=0.1)
+    assert np.diff(phases).std() == pytest.approx(own * 2**0.5, rel=0.1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("kind", "speed", "mean", "fastest"),
+    [("person", 1.4, 1.4, (2.8, 5.6)), ("person", -1, -1, (2, 4)), ("rotor", 0, 0, (25, 36))],
+)
+def test_simulated_bodies_have_the_speeds_of_their_models(kind, speed, mean, fastest):
+    """A swinging foot reaches two to four times the walking speed, and a blade's tip 35 m/s."""
+    ranging = snc.Ranging(200e3, 5.8e9, 100, speed, 1, power_dbm=90, kind=kind)
+    echo = simulated(ranging, 600_000)[:, 0]
+    powers = abs(np.fft.fft(echo * np.hanning(len(echo)))) ** 2
+    speeds = -np.fft.fftfreq(len(echo), 1 / 200e3) * LIGHT / 5.8e9 / 2
+    assert np.average(speeds, weights=powers) == pytest.approx(mean, abs=0.1)
+    order = np.argsort(abs(speeds))
+    edge = abs(speeds[order][np.searchsorted(np.cumsum(powers[order]) / powers.sum(), 0.99)])
+    assert fastest[0] < edge < fastest[1]
 
 
 @pytest.mark.parametrize("metric", ["beampattern", "sinr", "crlb"])
@@ -194,6 +239,19 @@ def test_the_command_serves_users_records_and_replays_to_the_same_result():
         json.loads(gr_snc("radar", "run.sigmf-meta", "--json", "--picture="))["looks"]
         == live["looks"]
     )
+    recorded = list(snc.load_recording("run"))[-1]
+    found = recorded.radar.detect(
+        recorded.sent,
+        recorded.echoes,
+        recorded.interval,
+        slots=recorded.slots,
+        delay=recorded.delay,
+    )
+    assert recorded.calibrated and recorded.seconds == last["seconds"]
+    for each in found, recorded.detect():
+        assert [getattr(each, key)[0] for key in expected] == [
+            last["targets"][0][key] for key in expected
+        ]
     stock = sigmf.sigmffile.fromfile("run")
     stock.validate()
     assert stock.num_channels == 8 and len(stock.get_captures()) == 64

@@ -14,8 +14,10 @@ from gnuradio import snc
 
 pytestmark = pytest.mark.real_time
 
-WALKER = {"reflectors": "14:1.2:-25:10/45:0:10:30"}
-AHEAD = {"reflectors": "14:1.2:0:10/45:0:35:30"}  # as the bench guide has its reader walk
+ROOM = {"reflectors": "45:0:35:30", "phase_noise_deg": 0.5}
+WALKER = {"people": "14:1.2:-25:10", **ROOM}
+AHEAD = {"people": "14:1.2:0:10", **ROOM}  # as the bench guide has its reader walk
+SWAY_MPS = 0.35  # A trunk's speed swings by 0.2 m/s with every step, and the limbs pull on it.
 ON_A_B210, ON_X310S, ON_CABLES = (sample for sample, _ in bench_recipes()[5:])
 
 
@@ -62,7 +64,7 @@ def tracked(command, angle=0, until=lambda: True):
         (track,) = look["tracks"]
         assert track["number"] == 1
         assert track["range_m"] == pytest.approx(14 + 1.2 * look["seconds"], abs=3)
-        assert track["speed_mps"] == pytest.approx(1.2, abs=0.1)
+        assert track["speed_mps"] == pytest.approx(1.2, abs=SWAY_MPS)
         assert track["angle_deg"] == pytest.approx(angle, abs=3)
     return run
 
@@ -138,12 +140,13 @@ while not tracks and time.monotonic() < deadline:
     tracks = [track for report in graph.tracker.take_reports() for track in report.tracks]
 graph.stop()
 graph.wait()
-assert abs(tracks[0].angle_deg + 25) < 3 and abs(tracks[0].speed_mps - 1.2) < 0.1
+assert abs(tracks[0].angle_deg + 25) < 3 and abs(tracks[0].speed_mps - 1.2) < {sway}
 """
 
 
 def test_the_example_calibrates_itself_and_tracks(examples):
     address = radio("b210", echo_channels=2, chain_seed=1, **WALKER)
     subprocess.run(
-        [sys.executable, "-c", DRIVE.format(address=address, port=free_port())], check=True
+        [sys.executable, "-c", DRIVE.format(address=address, port=free_port(), sway=SWAY_MPS)],
+        check=True,
     )

@@ -11,6 +11,7 @@ import pytest
 import sigmf
 from harness import BUILD, ROOT, gr_snc, wait_until
 
+from gnuradio import snc
 from gnuradio.snc import _cli
 from gnuradio.snc._cli.radar_replay import _OBEYED
 from gnuradio.snc._radar.recording import Recording
@@ -36,6 +37,9 @@ def test_a_released_recording_replays_and_a_damaged_one_is_named():
         shutil.copy(ROOT / f"tests/fixtures/radar_v1.sigmf-{part}", ".")
     rows = [line.split() for line in gr_snc("radar", "radar_v1", "--picture=").splitlines()]
     assert [float(cell) for cell in rows[3][2:5]] == pytest.approx([58.5, 3, 25], abs=1)
+    assert next(iter(snc.load_recording("radar_v1"))).detect().range_m == pytest.approx(
+        [59.5], abs=1
+    )
     meta, data = (Path(f"radar_v1.sigmf-{part}") for part in ("meta", "data"))
     whole = meta.read_text()
     for old, new, cause in (
@@ -47,7 +51,7 @@ def test_a_released_recording_replays_and_a_damaged_one_is_named():
     ):
         meta.write_text(whole.replace(old, new))
         with pytest.raises(ValueError, match=cause):
-            list(Recording("radar_v1").looks())
+            list(snc.load_recording("radar_v1"))
     meta.write_text(whole)
     data.write_bytes(data.read_bytes()[:-32])
     with pytest.raises(ValueError, match="truncated or corrupt"):

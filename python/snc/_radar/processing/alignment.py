@@ -152,9 +152,16 @@ def _strongest_part(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def _turn_within(beats: np.ndarray) -> float:
-    """In radians a sample."""
+    """In radians a sample: the slope of a line through the phases of short pieces."""
     pieces = np.add.reduceat(beats, np.arange(0, beats.shape[1], _PIECE), axis=1)
-    return np.angle(np.vdot(pieces[:, :-1], pieces[:, 1:])) / _PIECE
+    steps = (pieces[:, :-1].conj() * pieces[:, 1:]).sum(axis=0)
+    phases = np.cumsum(np.angle(steps))
+    weights = np.sqrt(abs(steps)) + 1e-15
+    return (
+        np.polyfit(np.arange(len(steps)), phases, 1, w=weights)[0] / _PIECE
+        if len(steps) > 1
+        else 0.0
+    )
 
 
 def _turn_between(course: np.ndarray, starts: np.ndarray, rough: float) -> float:
