@@ -178,6 +178,8 @@ def spoil(how, sent, echoes):
         echoes[[2, 20]] = noise(np.random.default_rng(0), echoes[:2].shape)
     elif how == "swapped":
         echoes[[7, 8]] = echoes[[8, 7]]
+    elif how == "restarted":
+        echoes[-2:] = np.roll(echoes[-2:], 1, axis=1)
     elif how == "cut short":
         echoes[[1, 30], 700:] = 0
 
@@ -190,6 +192,7 @@ def spoil(how, sent, echoes):
         ("never sent", {"lost"}),
         ("swapped", {"lost", "disturbed"}),
         ("cut short", {"disturbed"}),
+        ("restarted", {"disturbed"}),
     ],
 )
 def test_bad_bursts_are_counted_and_make_no_ghost(how, causes):
@@ -248,6 +251,10 @@ def test_bad_arguments_are_named():
         (lambda: radar.detect(sent, echoes * np.nan, 2e-3), "32 hold NaN"),
         (lambda: radar.detect(sent, echoes * [1, 1, 0, 1], 2e-3), "receiver 2 hears nothing"),
         (lambda: radar.detect(sent * np.eye(4)[np.arange(32) % 4, None], echoes, 2e-3), "turns"),
+        (
+            lambda: radar.detect(sent, echoes * (np.arange(32) % 3 == 0)[:, None, None] + 1, 2e-3),
+            "21 are silent",
+        ),
         (lambda: radar.detect(0 * sent, echoes, 2e-3), "silent"),
         (lambda: radar.detect(sent, rails, 2e-3), "clipped"),
         (lambda: BASE.radar(full_scale=100).detect(sent, echoes, 2e-3), "clipped"),

@@ -11,7 +11,7 @@ SKIP_CAUSES = {
     "not_finite": "hold NaN or infinity",
     "clipped": "are clipped, so lower the receive gain",
     "lost": "are silent, or not in their echoes",
-    "disturbed": "met interference or were cut short",
+    "disturbed": "met interference, were cut short, or came with another delay",
 }
 
 

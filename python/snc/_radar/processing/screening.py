@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from ..spectra import transformed
-from .constants import CLIPPED, DISTURBED, FAINT, MOST_TONES, TONE
+from .constants import CLIPPED, DISTURBED, FAINT, MISFIT, MOST_TONES, TONE
 from .correlator import energies
 
 
@@ -40,7 +40,7 @@ def screen_samples(sent: np.ndarray, echoes: np.ndarray, full_scale: float | Non
         causes[heard == peak] = "clipped"
     # Where the leakage is strong, a burst that was not sent shows at once, as its echo is faint.
     gains = heard[finite & (radiated > 0)] / radiated[finite & (radiated > 0)]
-    faint = heard <= FAINT * radiated * (np.median(gains) if len(gains) else 0)
+    faint = heard <= FAINT * radiated * (np.percentile(gains, 75) if len(gains) else 0)
     causes[faint | (radiated == 0)] = "lost"
     causes[~finite] = "not_finite"
     return causes
@@ -52,17 +52,17 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
     channel: (bursts, values), with the background in it. unexplained: each burst's power that no
     channel explains, in the same units.
 
-    A burst that the radio dropped, or that is paired with another's echo, lacks the background.
-    One that met interference, or was cut short, leaves more unexplained than the others do.
+    A burst that met interference, or was cut short, leaves more unexplained than the others do.
+    One from after a restart of the radio has its background at another delay. One that the radio
+    dropped, or that is paired with another's echo, lacks the background.
     """
-    causes, usual = np.full(len(channel), "", object), np.median(unexplained)
-    causes[unexplained > DISTURBED * usual] = "disturbed"
-    background = channel.mean(axis=0)
-    energy = np.vdot(background, background).real
-    moving = np.median(np.linalg.norm(channel - background, axis=1)) ** 2
-    if energy > moving:
-        shares = abs(channel @ background.conj())
-        causes[shares < FAINT * np.percentile(shares, 75)] = "lost"
+    causes = np.full(len(channel), "", object)
+    background = np.median(channel.real, axis=0) + 1j * np.median(channel.imag, axis=0)
+    energy, changes = (np.linalg.norm(x, axis=-1) ** 2 for x in (background, channel - background))
+    causes[unexplained > DISTURBED * np.median(unexplained)] = "disturbed"
+    if energy > np.median(changes):  # Otherwise what moves is stronger, and may change as it likes.
+        causes[changes > max(DISTURBED * np.median(changes), MISFIT * energy)] = "disturbed"
+        causes[abs(channel @ background.conj()) < FAINT * energy] = "lost"
     return causes
 
 
