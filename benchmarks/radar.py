@@ -10,6 +10,11 @@ from echo_reference import Setup, noise, places_of
 from matplotlib.figure import Figure
 
 from gnuradio import blocks, gr, snc
+from gnuradio.snc._radar.pairing import LookSamples
+from gnuradio.snc._radar.processing.background import moving_cube
+from gnuradio.snc._radar.processing.detection import Grid
+from gnuradio.snc._radar.processing.detector import prepare
+from gnuradio.snc._radar.processing.search import search
 
 FULL = Setup(bursts=64, symbols=1024, max_range_m=300)
 SMALL = Setup(symbols=512, max_range_m=300)
@@ -50,19 +55,27 @@ def speed() -> None:
 
 def false_alarms(looks: int = 2000) -> None:
     """Every look has new noise, and every twentieth new data, leakage and walls."""
-    for setup, asked in (SMALL, 0.01), (SMALL, 0.3), (Setup(2, (0,), 1), 0.03):
-        radar, rng, count = setup.radar(false_alarms=asked), np.random.default_rng(1), 0
+    for setup, asked, phase_noise_deg in (
+        (SMALL, 0.01, 0),
+        (SMALL, 0.3, 0),
+        (Setup(2, (0,), 1), 0.03, 0),
+        (SMALL, 0.1, 1),
+        (Setup(2, (0, 0.5), 1, bursts=64), 0.1, 1),
+        (Setup(6, (0, 0.6, 1.7), 3, bursts=20, symbols=700, max_range_m=120), 0.1, 1),
+    ):
+        radar, rng, count = setup.radar(false_alarms=asked), np.random.default_rng(11), 0
         for look in range(looks):
             if look % 20 == 0:
                 sent = setup.sent(rng)
                 still = (setup.leakage(rng, sent) + sum(setup.walls(rng, sent))).astype("c8")
-            count += len(radar.detect(sent, still + noise(rng, still.shape), setup.interval))
-        sizes = f"{setup.antennas} x {len(setup.positions)}"
-        print(f"{sizes}: {count} in {looks} looks, where {asked * looks:g} were asked for")
-        common.target(f"{sizes} at {asked}: over the rate", count / looks / asked, 0.5, 2)
+            heard = setup.oscillators(rng, still, phase_noise_deg) if phase_noise_deg else still
+            count += len(radar.detect(sent, heard + noise(rng, still.shape), setup.interval))
+        case = f"{setup.antennas} x {len(setup.positions)}, {phase_noise_deg} degrees"
+        print(f"{case}: {count} in {looks} looks, where {asked * looks:g} were asked for")
+        common.target(f"{case}, at {asked}: over the rate", count / looks / asked, 0.5, 2)
 
 
-def errors(trials: int = 400) -> None:
+def errors(trials: int = 2000) -> None:
     radar, rng, ratios, stated = SMALL.radar(), np.random.default_rng(2), [], []
     for trial in range(trials):
         target = (*rng.uniform([20, 1.5, 20], [280, 5, 40]), 25)
@@ -135,27 +148,34 @@ def users(trials: int = 200) -> None:
     figure.savefig("radar_users.png", dpi=100)
 
 
+def _without_strongest(radar: snc.Radar, look: LookSamples) -> np.ndarray:
+    """The range-speed map of what the radar's own fit of its strongest echo leaves, in dB."""
+    prepared = prepare(radar._geometry, look, 0)
+    grid = Grid(moving_cube(radar._geometry, prepared.channel, prepared.slots, 0), 0.01)
+    fit = search(grid)[0].fit
+    energies = grid.map_of(fit.own_part(np.argmin(fit.energies)), np.linspace(-1, 1, 41))
+    return 10 * np.log10(energies.max(axis=2)[np.argsort(-np.fft.fftfreq(len(energies)))])
+
+
 def steps() -> None:
     """Saves radar_steps.png: one look's range-speed map at three stages."""
-    strong, weak = (50, 2.5, 28, 75), (120, -3, -31, 22)
-    sent, echoes = FULL.look([strong, weak])
-    cancelled = FULL.radar().detect(sent, echoes, FULL.interval)
-    assert len(cancelled) == 2
-    removed = FULL.radar().detect(sent, echoes - FULL.echo(sent, *strong), FULL.interval).maps
+    radar, (sent, echoes) = FULL.radar(), FULL.look([(50, 2.5, 28, 75), (120, -3, -31, 22)])
+    found = radar.detect(sent, echoes, FULL.interval)
+    assert len(found) == 2
     plain = matched_filter(sent, echoes).max(axis=2) / (4 * np.linalg.norm(sent)) ** 2 * 4
-    speeds = -np.fft.fftfreq(128, 1.0) * 2 * cancelled.limits.unambiguous_speed_mps
-    rising = np.argsort(speeds)
+    rising, (ranges, speeds) = np.argsort(-np.fft.fftfreq(128)), found.maps[:2]
+    left = _without_strongest(radar, LookSamples(0, FULL.interval, np.arange(64), sent, echoes))
     stages = {
-        "Matched filter": (7.5 * np.arange(41), speeds[rising], 10 * np.log10(plain[rising])),
-        "Still echoes cancelled": (*cancelled.maps[:2], cancelled.maps.range_speed_db),
-        "Strong target subtracted": (*removed[:2], removed.range_speed_db),
+        "Plain matched filter": (7.5 * np.arange(41), 10 * np.log10(plain[rising])),
+        "After clutter cancellation": (ranges, found.maps.range_speed_db),
+        "Less the fit of the strong target": (ranges, left),
     }
     figure = Figure((12, 3.6), layout="constrained")
     panels: Any = figure.subplots(1, 3, sharey=True)
-    for axes, (title, (ranges, speeds, levels)) in zip(panels, stages.items(), strict=True):
-        mesh = axes.pcolormesh(ranges, speeds, levels, vmin=np.median(levels), rasterized=True)
+    for axes, (title, (across, levels)) in zip(panels, stages.items(), strict=True):
+        mesh = axes.pcolormesh(across, speeds, levels, vmin=np.median(levels), rasterized=True)
         figure.colorbar(mesh, label="Over the noise (dB)" * (axes is panels[2]))
-        axes.plot(*np.transpose([strong, weak])[:2], "ro", markersize=12, markerfacecolor="none")
+        axes.plot(found.range_m, found.speed_mps, "ro", markersize=12, markerfacecolor="none")
         axes.set(title=title, xlabel="Range (m)", xlim=(0, 300))
     panels[0].set_ylabel("Speed away (m/s)")
     figure.savefig("radar_steps.png", dpi=100)

@@ -16,6 +16,7 @@ import many_users
 import own_problems
 import quality
 import radar
+import radar_people
 import real_time
 import scaling
 import sector_diagram
@@ -42,6 +43,8 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "radar_speed": radar.speed,
     "radar_false_alarms": radar.false_alarms,
     "radar_errors": radar.errors,
+    "radar_people": radar_people.in_rooms,
+    "radar_through_uhd": radar_people.through_uhd,
     "radar_users": radar.users,
     "radar_steps": radar.steps,
     "sector_diagram": sector_diagram.main,
