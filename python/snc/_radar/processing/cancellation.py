@@ -16,6 +16,7 @@ from .constants import (
     LEAST_NOISE,
     LEAST_UNDER_MOVING,
     MOST_PASSES,
+    UNFITTED,
     WORTHWHILE,
 )
 from .correlator import Correlator, Segments, energies, some_bursts
@@ -110,16 +111,15 @@ def strong_courses(rows: np.ndarray, noise: float) -> np.ndarray:
     return rows @ shapes[:, strengths > edge] / np.sqrt(strengths[strengths > edge])
 
 
-def _strong_part(channel: np.ndarray, noise: float, filled: float) -> np.ndarray | None:
-    """The channel's mean and strong courses, or None if neither is worth another pass.
+def _moving_energy(channel: np.ndarray) -> float:
+    return float(np.linalg.norm(channel - channel.mean(axis=0)) ** 2)
 
-    A mean is worth it if its sidelobes, which spread over the `filled` samples, near the noise.
-    """
+
+def _strong_part(channel: np.ndarray, noise: float) -> np.ndarray:
+    """The channel's mean over the bursts, and the courses about it that stand out of the noise."""
     mean = channel.mean(axis=0)
     moving = (channel - mean).reshape(len(channel), -1)
-    courses, energy = strong_courses(moving, noise), len(channel) * np.vdot(mean, mean).real
-    if not courses.size and energy < noise * (2 * mean.size + filled / 10):
-        return None
+    courses = strong_courses(moving, noise)
     return mean + (courses @ (courses.conj().T @ moving)).reshape(channel.shape)
 
 
@@ -190,16 +190,22 @@ class Canceller:
             correlations[group.bursts] = group.correlations()
         return self._waveform.estimate_from(correlations)
 
+    def _is_harmless(self, strong: np.ndarray, noise: float) -> bool:
+        """What is left of the echoes is measured to a tenth or so of its energy, with sidelobes
+        that spread over all the samples. Neither error may matter.
+        """
+        sidelobes = np.linalg.norm(strong) ** 2 / (self._filled + 20 * strong[0].size)
+        mostly_fitted = _moving_energy(strong) < noise + UNFITTED * _moving_energy(self._fitted)
+        return bool(sidelobes < noise / 10 and mostly_fitted)
+
     def channel(self) -> Channel:
         """Subtracts the strong echoes, pass by pass."""
-        first, step, level = self._groups[0], None, np.inf
+        first, step = self._groups[0], None
         for _ in range(MOST_PASSES):
-            rest = self._pass(step)
-            noise = self._waveform.noise_in(first.residual)
-            level, before = max(noise.trace().real / len(noise), self._least), level
-            # Once the noise has stopped falling, the little that is left of an echo does no harm.
-            bar = level if level < WORTHWHILE * before else 4 * level
-            if (strong := _strong_part(rest, bar, self._filled)) is None:
+            rest, noise = self._pass(step), self._waveform.noise_in(first.residual)
+            level = max(noise.trace().real / len(noise), self._least)
+            strong = _strong_part(rest, level)
+            if self._is_harmless(strong, level):
                 break
             step = self._restoration.restored(strong)
 

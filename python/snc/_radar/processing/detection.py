@@ -126,7 +126,7 @@ class Grid:
         # What lies at every range, such as the sidelobes of a target beyond them, is noise too.
         floors = (_usual(energies.swapaxes(0, 1)) / self._noise).max(axis=1, keepdims=True)
         floors = np.where(floors > MOST_EXCESS / 2, 2 * floors, 1).astype(np.float32)
-        return cells._replace(weights=cells.weights / floors)
+        return cells._replace(weights=cells.weights / floors, noise=cells.noise * floors)
 
     def over_noise(self, cells: Cells) -> Cells:
         """Weighs cells by the noise in their beam, or by their own where that may well be more.
@@ -145,7 +145,8 @@ class Grid:
                 own > noise * (1 + 8 / bins**0.5)
             )
             noise = np.where(doubtful, own.clip(noise, MOST_EXCESS * noise), noise)
-        return cells._replace(weights=cells.weights / noise.astype(np.float32), noise=noise)
+        noise = noise.astype(np.float32)
+        return cells._replace(weights=cells.weights / noise, noise=noise)
 
     def merits(self, cells: Cells) -> np.ndarray:
         """Gives each cell's best test over that test's threshold."""

@@ -68,20 +68,25 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     parents = fit.places[mirrorable][np.argsort(-fit.energies[mirrorable])[:2]]
     places, gains, weights, noise = cells = blanking.applied(grid.scan(fit, parents))
     # A mirrored path must beat a direct one, or noise could hide a weak target as an image.
-    merits = grid.merits(cells) - (places[:, 1] != places[:, 2]) * SIGNIFICANT / 2 / grid.threshold
+    handicaps = (places[:, 1] != places[:, 2]) * SIGNIFICANT / 2
+    merits = grid.merits(cells) - handicaps / grid.threshold
     merits *= (abs(places[:, None] - failed) > [cell / 2, 0.2, 0.2]).any(axis=2).all(axis=1)
 
     best = np.argmax(merits)
-    if 0 < merits[best] < 1:  # It may yet pass between the grid's cells.
+    if merits[best] < 1:  # It may yet pass between the grid's cells.
         line = grid.cube.doppler.best_line(gains[:, best], weights[:, best]).gains
         near_enough = weights[:, best] @ abs(line) ** 2 > OFF_GRID * grid.threshold
-        return places[[best] * bool(near_enough and places[best, 1] == places[best, 2])]
-    peaks, least = [], max(merits[best] / 30, 1)
-    while merits.max() >= least:
-        # A strong target raises the noise that is measured in its own beam, so that is undone.
-        delay, out, back = places[np.argmax(merits * noise * (merits >= least))]
+        return places[[best] * bool(near_enough and merits[best] > 0 and not handicaps[best])]
+
+    # A strong target raises the noise that is measured around it, so peaks are ranked without that.
+    passed = merits >= 1
+    places, gains, weights = places[passed], gains[:, passed], (weights * noise)[:, passed]
+    strengths = grid.cube.doppler.line_energies(gains, weights).max(axis=0) - handicaps[passed]
+    peaks, weakest = [], max(strengths.max() / 30, 0)  # Weaker ones may be sidelobes, and wait.
+    while strengths.max() > weakest:
+        delay, out, back = places[np.argmax(strengths)]
         peaks += sorted({(delay, out, back), (delay, back, out)})  # A wall's path goes both ways.
-        merits = merits * (abs(places[:, 0] - delay) > 3 * cell)
+        strengths = strengths * (abs(places[:, 0] - delay) > 3 * cell)
     return np.reshape(peaks, (-1, 3))
 
 
