@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import cholesky, get_lapack_funcs
+from scipy.linalg.blas import ctrmm
 
 from ..spectra import cross_spectra, transformed
 from .constants import RIDGE
@@ -22,6 +23,12 @@ def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return (flat @ matrix.astype(np.complex64, copy=False)).reshape(
         *rows.shape[:-1], matrix.shape[1]
     )
+
+
+def _applied(lower: np.ndarray, rows: np.ndarray, adjoint: bool = False) -> np.ndarray:
+    """A lower triangular matrix, or its adjoint, times each row."""
+    columns = rows.reshape(-1, len(lower)).T
+    return ctrmm(1, lower, columns, lower=True, trans_a=2 * adjoint).T.reshape(rows.shape)
 
 
 class Waveform:
@@ -47,8 +54,7 @@ class Waveform:
         self.cell = float(2 * self.pulse.sum() - 1)  # one over the equivalent bandwidth
         root = self._factor(by_lag)
         inverse, _ = get_lapack_funcs("trtri", [root])(root, lower=True)
-        self._root, self._inverse = (x.astype(np.complex64, order="C") for x in (root, inverse))
-        self._conjugates = self._root.conj(), self._inverse.conj()
+        self._root, self._inverse = (x.astype(np.complex64, order="F") for x in (root, inverse))
 
     def _factor(self, by_lag: np.ndarray) -> np.ndarray:
         """The Cholesky factor of every antenna and lag against every other."""
@@ -65,17 +71,17 @@ class Waveform:
         raise ValueError("the bursts that were sent are all but silent")
 
     def channel_of(self, taps: np.ndarray) -> np.ndarray:
-        return times(taps, self._conjugates[0])
+        return _applied(self._root, taps, adjoint=True)
 
     def taps_of(self, channel: np.ndarray) -> np.ndarray:
-        return times(channel, self._conjugates[1])
+        return _applied(self._inverse, channel, adjoint=True)
 
     def estimate_from(self, correlations: np.ndarray) -> np.ndarray:
         """The channel that explains these correlations, if the burst is an average one."""
-        return times(correlations, self._inverse.T)
+        return _applied(self._inverse, correlations)
 
     def correlations_of(self, channel: np.ndarray) -> np.ndarray:
-        return times(channel, self._root.T)
+        return _applied(self._root, channel)
 
     def basis_about(self, delay: float, cells: Sequence[float]) -> np.ndarray:
         """Orthonormal rows that span one receiver's channels from so many cells past a lag."""
