@@ -154,7 +154,7 @@ def _without_strongest(radar: snc.Radar, look: LookSamples) -> np.ndarray:
     grid = Grid(moving_cube(radar._geometry, prepared.channel, prepared.slots, 0), 0.01)
     fit = search(grid)[0].fit
     energies = grid.map_of(fit.own_part(np.argmin(fit.energies)), np.linspace(-1, 1, 41))
-    return 10 * np.log10(energies.max(axis=2)[np.argsort(-np.fft.fftfreq(len(energies)))])
+    return 10 * np.log10(energies.max(axis=2)[np.argsort(-np.fft.fftfreq(len(energies), 1))])
 
 
 def steps() -> None:
@@ -163,7 +163,7 @@ def steps() -> None:
     found = radar.detect(sent, echoes, FULL.interval)
     assert len(found) == 2
     plain = matched_filter(sent, echoes).max(axis=2) / (4 * np.linalg.norm(sent)) ** 2 * 4
-    rising, (ranges, speeds) = np.argsort(-np.fft.fftfreq(128)), found.maps[:2]
+    rising, (ranges, speeds) = np.argsort(-np.fft.fftfreq(128, 1)), found.maps[:2]
     left = _without_strongest(radar, LookSamples(0, FULL.interval, np.arange(64), sent, echoes))
     stages = {
         "Plain matched filter": (7.5 * np.arange(41), 10 * np.log10(plain[rising])),

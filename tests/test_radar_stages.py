@@ -167,7 +167,7 @@ def test_doppler_tells_lines_from_a_band_and_from_drift():
 
 
 def test_estimation_moves_a_place_from_the_grid_to_the_truth_and_only_lowers_the_residual():
-    start = fit_at(cube_of(*SETUP.look([TARGET])), PLACE + [0.4, 0.05, 0.05])
+    start = fit_at(cube_of(*SETUP.look([TARGET])), PLACE + np.array([0.4, 0.05, 0.05]))
     fit = refine(start)
     assert np.allclose(fit.places, PLACE, atol=0.01) and fit.direct.all()
     noise_alone = np.linalg.norm(cube_of(*SETUP.look([])).values)

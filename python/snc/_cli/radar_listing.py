@@ -36,7 +36,8 @@ def _row(seconds: float, track: Track) -> str:
     level = "unseen" if track.missed else f"{track.snr_db:.1f}"
     return (
         f"{seconds:8.2f}  {track.number or 'new':>5}  {track.range_m:9.1f}  "
-        f"{round(track.speed_mps, 2) + 0:+11.2f}  {angle:>11}  {track.speed_spread_mps:12.2f}  {level:>8}"
+        f"{round(track.speed_mps, 2) + 0:+11.2f}  {angle:>11}  "
+        f"{track.speed_spread_mps:12.2f}  {level:>8}"
     )
 
 

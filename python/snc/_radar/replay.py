@@ -72,8 +72,8 @@ class RecordedLooks:
 def load_recording(name: args.FilePath) -> RecordedLooks:
     """Opens what `gr_snc radar --record` or a `radar_tracker` saved, to go through look by look.
 
-    Each look has `sent`, `echoes`, `interval`, `slots` and `delay` for `Radar.detect`, its middle in
-    `seconds`, its calibrated `radar`, and a `detect()` that puts those together. If the run
+    Each look has `sent`, `echoes`, `interval`, `slots` and `delay` for `Radar.detect`, its middle
+    in `seconds`, its calibrated `radar`, and a `detect()` that puts those together. If the run
     calibrated on a reference, that is done here, and holds for its first looks too.
 
     A damaged or newer recording is a ValueError that names it.

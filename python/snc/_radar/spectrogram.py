@@ -19,12 +19,12 @@ class Spectrogram(NamedTuple):
 def spectrogram_of(
     gains: np.ndarray, interval: float, limit_mps: float, window: int | None = None
 ) -> Spectrogram:
-    """`limit_mps` is the unambiguous speed. `window` is in bursts, and by default suits a walker."""
+    """`limit_mps` is the unambiguous speed. The default `window`, in bursts, suits a walker."""
     window = window or int(np.clip(round(3 * limit_mps / _SPEED_CELL_MPS), 8, _SPEEDS))
     taper, step = np.hanning(window + 2)[1:-1], len(gains) // _MOST_COLUMNS + 1
     pieces = sliding_window_view(np.pad(gains, (window // 2, (window - 1) // 2)), window)[::step]
     # A target that moves away turns its gain backwards.
     spectra = np.fft.fftshift(np.fft.fft(pieces.conj() * taper, max(window, _SPEEDS)), axes=1)
-    speeds = np.fft.fftshift(np.fft.fftfreq(spectra.shape[1])) * 2 * limit_mps
+    speeds = np.fft.fftshift(np.fft.fftfreq(spectra.shape[1], 0.5 / limit_mps))
     levels_db = 10 * np.log10(np.maximum(abs(spectra.T) ** 2 / (taper @ taper), 1e-3))
     return Spectrogram(np.arange(len(pieces)) * step * interval, speeds, levels_db)

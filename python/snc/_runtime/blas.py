@@ -6,11 +6,10 @@ OpenBLAS gains nothing from its threads on those, and leaves them spinning on th
 import contextlib
 import ctypes
 import functools
+import importlib
 import threading
 from collections.abc import Iterator
 from typing import Any
-
-from numpy.linalg import _umath_linalg
 
 _lock = threading.Lock()
 _counts_before: list[int] = []  # one for each caller that is inside
@@ -19,7 +18,7 @@ _counts_before: list[int] = []  # one for each caller that is inside
 @functools.cache
 def _controls() -> tuple[Any, Any] | None:
     """OpenBLAS's functions to get and set its threads, under the names that its builds have."""
-    library = ctypes.CDLL(_umath_linalg.__file__)
+    library = ctypes.CDLL(importlib.import_module("numpy.linalg._umath_linalg").__file__)
     for name in "openblas_{}", "openblas_{}64_", "scipy_openblas_{}", "scipy_openblas_{}64_":
         with contextlib.suppress(AttributeError):
             return library[name.format("get_num_threads")], library[name.format("set_num_threads")]

@@ -43,7 +43,7 @@ def _joint(turning_points: dict[float, int], strides: np.ndarray) -> np.ndarray:
 
 
 def person_parts(strides: np.ndarray, speed_mps: float) -> list[tuple[float, np.ndarray]]:
-    """Each part's share, and its place from the chest: ahead as the real part, up as the imaginary."""
+    """Each part's share, and its place from the chest as `ahead + 1j * up`."""
     pace = abs(speed_mps) / _LEG  # in leg lengths a second
     vigour = min(pace / 0.5, 1)  # A slow walk swings less.
     support = 0.752 - 0.143 * np.sqrt(pace) / 1.346  # the share of a stride that a foot is down

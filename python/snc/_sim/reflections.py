@@ -180,10 +180,8 @@ class Reflections:
         """The gain that a target's moving parts give its echo in each of the next samples."""
         if self._kinds[index] == "point":
             return 1
-        wavelength, knots = (
-            LIGHT / self._ranging.frequency,
-            np.arange(0, count + _BODY_STEP, _BODY_STEP),
-        )
+        wavelength = LIGHT / self._ranging.frequency
+        knots = np.arange(0, count + _BODY_STEP, _BODY_STEP)
         later = knots / self._ranging.sample_rate
         if self._kinds[index] == "rotor":
             gains = rotor_gains(seconds + later, wavelength)

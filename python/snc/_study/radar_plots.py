@@ -15,6 +15,7 @@ from .plots import axis_or_current
 
 _FLOOR_DB = 5  # about the highest that noise reaches in most cells
 _SPECTROGRAM_DB = 45  # the span of its colours
+_MOST_SLOTS = 1e7  # from the first look to the last
 _SPEED = "Speed away (m/s)"
 
 
@@ -87,31 +88,28 @@ def plot_spectrogram(
     window: the bursts in each transform. By default it suits a person's limbs.
     """
     found = [looks] if isinstance(looks, Detections) else list(looks)
-    if not found or not all(
-        args.instance("a look", each, Detections).gains.shape[1] for each in found
-    ):
+    lengths = np.array([args.instance("a look", each, Detections).gains.shape[1] for each in found])
+    if not found or not lengths.all():
         raise ValueError("looks must hold at least one result of Radar.detect")
-    indices = [target] * len(found) if np.isscalar(target) else list(target)  # type: ignore[arg-type]
-    lengths, interval = np.array([each.gains.shape[1] for each in found]), found[0].interval
-    starts = np.cumsum(lengths) - lengths
+    indices = list(target) if isinstance(target, Iterable) else [target] * len(found)
+    middles = np.cumsum(lengths) - (lengths + 1) / 2  # in slots
     if seconds is not None:
-        starts = (
-            np.array(args.reals("seconds", seconds)) / interval
-            - (lengths[: np.size(seconds)] - 1) / 2
-        )
-    if not len(found) == len(indices) == len(starts) or np.ptp(starts) > 1e7:
+        middles = np.array(args.reals("seconds", seconds)) / found[0].interval
+    if not len(found) == len(indices) == len(middles) or np.ptp(middles) > _MOST_SLOTS:
         raise ValueError(
             f"target and seconds need a value for each of the {len(found)} looks of one run"
         )
+    starts = middles - (lengths - 1) / 2
     offsets = np.round(starts - starts.min()).astype(int)
     gains = np.zeros((offsets + lengths).max(), complex)
     for each, index, offset in zip(found, indices, offsets, strict=True):
         if index is not None and args.whole("target", index) < len(each):
             gains[offset : offset + each.gains.shape[1]] = each.gains[index]
     window = window if window is None else args.whole("window", window, 2, 4096)
-    times, *rest = spectrogram_of(gains, interval, found[0].limits.unambiguous_speed_mps, window)
+    interval, limit_mps = found[0].interval, found[0].limits.unambiguous_speed_mps
+    times, speeds, levels_db = spectrogram_of(gains, interval, limit_mps, window)
     ax = axis_or_current(ax)
-    _show(ax, times + starts.min() * interval, *rest, _SPECTROGRAM_DB)
+    _show(ax, times + starts.min() * interval, speeds, levels_db, _SPECTROGRAM_DB)
     ax.set(title="Micro-Doppler", xlabel="Time (s)", ylabel=_SPEED)
     return ax
 
@@ -131,8 +129,8 @@ def save_picture(
     plot_tracks(trails, above)
     seen = [{track.number: track.target for track in report.tracks} for report in reports]
     strongest = Counter(number for look in seen for number, target in look.items() if target == 0)
-    number = next((number for number, _ in strongest.most_common(1)), None)
-    targets = [look.get(number, 0 if not look else None) for look in seen]
+    number = next((number for number, _ in strongest.most_common(1)), 0)
+    targets = [look.get(number) if look else 0 for look in seen]
     times = [report.seconds for report in reports]
     plot_spectrogram([report.found for report in reports], micro, target=targets, seconds=times)
     micro.set_title(f"Micro-Doppler of track {number}" if number else "Micro-Doppler")

@@ -43,7 +43,8 @@ def _picture_in(message: Any) -> _Picture:
 class radar_display(PythonBlock):
     """Shows the range-speed map, the tracks from above, and the strongest target's micro-Doppler.
 
-    Connect a `radar_tracker`'s `maps`. Make it after the QApplication, and put its `widget()` into a window.
+    Connect a `radar_tracker`'s `maps`. Make it after the QApplication, and put its `widget()` into
+    a window.
     """
 
     def __init__(self) -> None:

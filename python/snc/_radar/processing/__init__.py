@@ -16,15 +16,16 @@ The stages are these modules, in the order in which `detector` calls them.
 
     screening      leaves out the bursts that are spoilt
     alignment      finds the radio's delay and frequency offset on the leakage
-    cancellation   turns samples into each burst's channel, free of the background and of phase
-                   noise; `correlator` and `oscillators` do its work on the samples
-    cube           holds that channel, and says what an echo from any place looks like in it
-    detection      finds the strongest peak that the echoes known so far do not explain
+    cancellation   turns samples into each burst's channel, without sidelobes or phase noise
+    background     parts that channel into what stands still and what moves, as a `cube` of each
+    detection      scans a cube for the peaks that the echoes known so far do not explain
     estimation     fits the places and gains of all known echoes together
     search         takes turns between those two
     targets        gives each echo its speed, and drops those that are no targets of their own
     tracking       follows targets from look to look
 
+Cancellation works through `correlator`, `waveform`, `residual`, `oscillators` and `restoration`.
+The search uses `blanking` and `migration`, and the targets `doppler` and `mirrors`.
 `calibration` measures the chains on the same cube. `constants` holds every chosen number.
 Delays are in samples, Doppler shifts in radians from slot to slot, and energies over the noise.
 """

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .cancellation import Channel, strong_courses
-from .constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST
+from .constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST, UNUSABLE
 from .cube import Cube
 from .doppler import Doppler, opposite
 from .geometry import Geometry
@@ -21,9 +21,8 @@ def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: floa
     waveform, still = channel.waveform, channel.values.mean(axis=0)
     if np.linalg.norm(moving) ** 2 > len(moving) * np.linalg.norm(still) ** 2:
         return channel.noisy[:0]  # Such a mean is only what the moving echoes have left in it.
-    antennas = np.eye(waveform.antennas)[1:].repeat(len(waveform.lags), axis=1)
-    by_antenna = waveform.channel_of(waveform.taps_of(still) * antennas[:, None])
-    parts = np.concatenate([still * np.eye(len(still), dtype="f4")[..., None], by_antenna])
+    by_receiver = still * np.eye(len(still), dtype=np.float32)[..., None]
+    parts = np.concatenate([by_receiver, waveform.by_antenna(still)[1:]])
     near = waveform.basis_about(delay, NEAR_CELLS)
     leakage = times(parts, near.conj().T) @ near  # It may drift apart from the rest.
     directions = np.linalg.qr(np.reshape([leakage, parts - leakage], (2 * len(parts), -1)).T)[0].T
@@ -66,6 +65,6 @@ def still_cube(
     whole, beyond = (np.linalg.norm(x) ** 2 for x in (still, still - still @ near.conj().T @ near))
     floor = max(whole * STILL_UNDER_LEAKAGE, beyond * STILL_UNDER_STRONGEST)
     scale = max(floor / np.diag(channel.noise).real.mean() / threshold, 1)
-    leakage = 1e5 * np.kron(np.eye(still.shape[1]), near).reshape(-1, *still.shape[1:])
+    leakage = UNUSABLE * np.kron(np.eye(still.shape[1]), near).reshape(-1, *still.shape[1:])
     raised = channel._replace(values=still, noise=scale * channel.noise, noisy=leakage)
     return Cube(geometry, raised, Doppler(np.zeros(1, int)), delay), scale

@@ -40,7 +40,8 @@ class Blanking:
         fit, cube, (places, gains, weights, noise) = self._fit, self._fit.cube, cells
         sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2 + RESTORED * cube.restored
         envelope = np.maximum.accumulate(cube.waveform.pulse[::-1])[::-1].clip(sidelobes)
-        limits, halos = np.where(self.single, 2 * self.misfits, MISFIT * fit.energies), 0
+        limits = np.where(self.single, 2 * self.misfits, MISFIT * fit.energies)
+        halos = np.zeros_like(weights)
         for echo in np.flatnonzero(limits > 1):
             # The echo's errors reach another range no more than its pulse does.
             distances = abs(self.delays[echo] - places[:, 0]) - cube.cell / 2

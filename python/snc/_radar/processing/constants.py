@@ -46,6 +46,7 @@ WORTHWHILE = 0.8  # the share to which that fit must lower the noise
 UNFITTED = 1e-3  # the share of the moving echoes that the last pass may leave in the samples
 NEAR_CELLS = (-0.5, 0, 0.5, 1, 1.5)  # ranges that span all that is near the leakage
 LEAST_KEPT = 0.02  # of an echo; to restore a smaller share in one pass would multiply its errors
+UNUSABLE = 1e5  # the noise's amplitude along a direction in which nothing can be measured
 STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST = 1e-5, 1e-3  # the weakest still object listed
 
 # The bounds on a look's work.

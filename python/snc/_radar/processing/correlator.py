@@ -19,6 +19,11 @@ def energies(segments: np.ndarray, axes: str) -> np.ndarray:
     return total[..., ::2] + total[..., 1::2] if "t" in axes else total
 
 
+def joined(segments: np.ndarray) -> np.ndarray:
+    """A view of the segments end to end, as (bursts, R, samples)."""
+    return segments.reshape(*segments.shape[:2], -1)
+
+
 class Segments:
     """Cuts bursts of a `length`, and their echoes at K `lags` in a row, into segments.
 
@@ -65,7 +70,7 @@ class Correlator:
     def correlate(self, spectra: np.ndarray) -> np.ndarray:
         """The matched filter, on the spectra of segments."""
         by_lag = correlated(spectra, self._spectra, len(self.segments.lags))
-        return by_lag.reshape(*spectra.shape[:2], -1)
+        return joined(by_lag)
 
     def echoes_of(self, taps: np.ndarray) -> np.ndarray:
         """The segments that filters give. One with 1 for `bursts` serves every burst."""

@@ -62,6 +62,21 @@ class Cells(NamedTuple):
     noise: Any = 1  # by which the weights have been divided
 
 
+def _cells_at(
+    fit: Fit, correlations: np.ndarray, delays: np.ndarray, out: np.ndarray, back: np.ndarray
+) -> Cells:
+    """`correlations` are those of the fit's residual, and then of its echoes' columns."""
+    steered, kept = fit.cube.steered(correlations, delays, out, back)
+    overlaps, known = np.split(steered.reshape(len(steered), -1), [len(fit.values)])
+    # A cell counts for less, the more it is like a known echo. One that is all but the same would
+    # explain anything as their difference, so it keeps some weight.
+    covariances = fit.covariances.astype(np.complex64).reshape(len(overlaps), -1)
+    taken = (covariances @ (known[:, None] * known.conj()).reshape(-1, kept.size)).real
+    weights = np.maximum(kept.ravel() - (1 - MISFIT) * taken, MISFIT * kept.ravel())
+    places = np.c_[delays.repeat(len(out)), np.tile(np.c_[out, back], (len(delays), 1))]
+    return Cells(places, overlaps / weights, weights)
+
+
 class Grid:
     """Its delays cover all lags. Those outside the ranges asked for serve to measure the noise."""
 
@@ -80,10 +95,8 @@ class Grid:
 
         # The sides of the box are how far a signature turns along each axis, in radians.
         moving = max(1 - 2 / doppler.bins, 0)
-        sides = (
-            2 * np.pi * np.array([cube.waveform.rms_bandwidth * span, doppler.times.std() * moving])
-        )
-        level = threshold_for(false_alarms, (*sides, turn))
+        by_range, by_speed = cube.waveform.rms_bandwidth * span, doppler.times.std() * moving
+        level = threshold_for(false_alarms, (2 * np.pi * by_range, 2 * np.pi * by_speed, turn))
         # The noise is known only from so many cells, which raises the threshold a little.
         cells = len(doppler.slots) * len(cube.lags) / cube.cell
         self.threshold = cells * math.expm1(level / cells)
@@ -95,34 +108,23 @@ class Grid:
         any of the (parents, 3) places. It also measures the noise.
         """
         cube, bins = self.cube, len(fit.values)
-        covariances = fit.covariances.astype(np.complex64).reshape(bins, -1)
         correlations = cube.correlations(np.vstack([fit.residual, fit.rows[fit.used]]))
+        direct = _cells_at(fit, correlations, self._delays, self.sines, self.sines)
+        energies = abs(direct.gains) ** 2 * direct.weights / cube.doppler.filled
+        energies = energies.reshape(bins, -1, len(self.sines))
+        moving = energies[1:] if bins > 1 else energies  # Cancelling has emptied the first bin.
+        self._noise = np.maximum(_usual(moving.reshape(-1, len(self.sines))), 0.5)
 
-        def cells_at(delays: np.ndarray, out: np.ndarray, back: np.ndarray) -> Cells:
-            steered, kept = cube.steered(correlations, delays, out, back)
-            overlaps, known = np.split(steered.reshape(len(steered), -1), [bins])
-            # A cell counts for less, the more it is like a known echo. One that is all but the
-            # same would explain anything as their difference, so it keeps some weight.
-            taken = (covariances @ (known[:, None] * known.conj()).reshape(-1, kept.size)).real
-            weights = np.maximum(kept.ravel() - (1 - MISFIT) * taken, MISFIT * kept.ravel())
-            places = np.c_[delays.repeat(len(out)), np.tile(np.c_[out, back], (len(delays), 1))]
-            return Cells(places, overlaps / weights, weights)
-
-        places, gains, weights, _ = cells_at(self._delays, self.sines, self.sines)
-        energies = (abs(gains) ** 2 * weights / cube.doppler.filled).reshape(
-            bins, -1, len(self.sines)
-        )
-        self._noise = np.maximum(
-            _usual(energies[min(bins - 1, 1) :].reshape(-1, len(self.sines))), 0.5
-        )
         wanted = self._wanted.repeat(len(self.sines))
-        parts = [Cells(places[wanted], gains[:, wanted], weights[:, wanted])]
+        parts = [Cells(direct.places[wanted], direct.gains[:, wanted], direct.weights[:, wanted])]
         for delay, sine, _ in parents:
             behind = self.delays[abs(self.delays - delay - cube.cell) < 1.25 * cube.cell]
             same = np.full(len(self.sines), sine)
-            parts.append(cells_at(behind, np.r_[same, self.sines], np.r_[self.sines, same]))
+            out, back = np.r_[same, self.sines], np.r_[self.sines, same]
+            parts.append(_cells_at(fit, correlations, behind, out, back))
         places, gains, weights, _ = zip(*parts, strict=True)
         cells = self.over_noise(Cells(np.vstack(places), np.hstack(gains), np.hstack(weights)))
+
         # What lies at every range, such as the sidelobes of a target beyond them, is noise too.
         floors = (_usual(energies.swapaxes(0, 1)) / self._noise).max(axis=1, keepdims=True)
         floors = np.where(floors > MOST_EXCESS / 2, 2 * floors, 1).astype(np.float32)
@@ -136,24 +138,19 @@ class Grid:
         """
         noise, bins = np.interp(cells.places[:, 2], self.sines, self._noise), len(cells.gains)
         if bins >= 16:
-            own = (
-                _usual((abs(cells.gains) ** 2 * cells.weights)[1:])
-                * (1 + bins**-0.5)
-                / self.cube.doppler.filled
-            )
-            doubtful = (cells.weights.max(axis=0) < 1 - MISFIT) | (
-                own > noise * (1 + 8 / bins**0.5)
-            )
+            energies = abs(cells.gains[1:]) ** 2 * cells.weights[1:] / self.cube.doppler.filled
+            own, deviation = _usual(energies), bins**-0.5
+            own *= 1 + deviation
+            near_leakage = cells.weights.max(axis=0) < 1 - MISFIT
+            doubtful = near_leakage | (own > noise * (1 + 8 * deviation))
             noise = np.where(doubtful, own.clip(noise, MOST_EXCESS * noise), noise)
         noise = noise.astype(np.float32)
         return cells._replace(weights=cells.weights / noise, noise=noise)
 
     def merits(self, cells: Cells) -> np.ndarray:
         """Gives each cell's best test over that test's threshold."""
-        merits = (
-            self.cube.doppler.line_energies(cells.gains, cells.weights).max(axis=0) / self.threshold
-        )
-        energies = abs(cells.gains) ** 2 * cells.weights
+        lines = self.cube.doppler.line_energies(cells.gains, cells.weights)
+        merits, energies = lines.max(axis=0) / self.threshold, abs(cells.gains) ** 2 * cells.weights
         for width, threshold in self._bands.items():
             means = uniform_filter1d(energies, width, axis=0, mode="wrap").max(axis=0)
             merits = np.maximum(merits, means * width / threshold)
@@ -162,8 +159,7 @@ class Grid:
     def map_of(self, values: np.ndarray, sines: np.ndarray) -> np.ndarray:
         """(half bins, delays, sines): the matched filter's energy, for people to look at."""
         cube = self.cube
-        steered, _ = cube.steered(
-            cube.correlations(cube.doppler.by_burst(values)), self.delays, sines, sines
-        )
+        correlations = cube.correlations(cube.doppler.by_burst(values))
+        steered, _ = cube.steered(correlations, self.delays, sines, sines)
         spectrum = cube.doppler.spectrum(steered, finer=2)
         return (spectrum.real**2 + spectrum.imag**2) / cube.doppler.filled

@@ -1,9 +1,11 @@
 """Runs the stages on one look, and puts their result into metres, seconds and degrees."""
 
 import math
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from ..._runtime.blas import one_thread
 from ..detections import FEWEST_BURSTS, SKIP_CAUSES, Detections, RadarMaps
@@ -19,6 +21,8 @@ from .geometry import Geometry, lags_for
 from .screening import require_every_channel, screen_channel, screen_samples
 from .search import search
 from .targets import Target, targets_of
+
+_MAP_ANGLES = 41  # at least
 
 
 class Prepared(NamedTuple):
@@ -76,6 +80,17 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepa
     return Prepared(channel, look.slots[sound] - look.slots[0], aligned, skipped)
 
 
+def _still_targets(grid: Grid, scale: float, bursts: int) -> list[Target]:
+    """`grid` and `scale` are those of a `still_cube`."""
+    return [
+        target._replace(
+            speed=target.speed._replace(energy=scale * target.speed.energy),
+            gains=np.full(bursts, target.gains[0] * math.sqrt(scale / bursts)),
+        )
+        for target in targets_of(search(grid)[0], grid.threshold)
+    ]
+
+
 @one_thread()
 def detect(
     geometry: Geometry, look: LookSamples, delay: float | None, false_alarms: float, still: bool
@@ -87,31 +102,23 @@ def detect(
     echoes, crowded = search(grid)
     targets = targets_of(echoes, grid.threshold)
 
-    sines = np.linspace(*grid.sines[[0, -1]], max(len(grid.sines), 41))
+    sines = np.linspace(grid.sines[0], grid.sines[-1], max(len(grid.sines), _MAP_ANGLES))
     energies = grid.map_of(cube.values, sines)
     if still:
         background, scale = still_cube(geometry, channel, aligned.delay, grid.threshold)
         still_grid = Grid(background, false_alarms)
         energies[0] = scale * still_grid.map_of(background.values, sines)[0]
-        for target in targets_of(search(still_grid)[0], still_grid.threshold):
-            speed = target.speed._replace(energy=scale * target.speed.energy)
-            gains = np.full(len(slots), target.gains[0] * math.sqrt(scale / len(slots)))
-            targets.append(target._replace(speed=speed, gains=gains))
+        targets += _still_targets(still_grid, scale, len(slots))
     furthest = geometry.span + min(cube.cell / 4, 2)  # A target at the limit may measure beyond it.
     targets = sorted((t for t in targets if t.delay <= furthest), key=lambda t: -t.speed.energy)
 
     limits = geometry.limits(cube.doppler.bins, look.interval, geometry.sample_rate / cube.cell)
-    turn_mps = -limits.unambiguous_speed_mps / np.pi
-    speeds = np.fft.fftfreq(len(energies)) * 2 * np.pi * turn_mps + 0.0  # which makes -0 into 0
-    rising = np.argsort(speeds)
-    levels_db = _decibels(energies.max(axis=2)[rising]), _decibels(energies.max(axis=0).T)
+    turn_mps = -limits.unambiguous_speed_mps / np.pi  # An echo that recedes turns backwards.
     gains = np.zeros((len(targets), np.ptp(look.slots) + 1), complex)
     gains[:, slots] = np.reshape([target.gains for target in targets], (-1, len(slots)))
     found = Detections(
         **_columns(targets, geometry.sample_m, turn_mps),
-        maps=RadarMaps(
-            grid.delays * geometry.sample_m, speeds[rising], degrees_of(sines), *levels_db
-        ),
+        maps=_maps(energies, grid.delays * geometry.sample_m, sines, turn_mps),
         limits=limits,
         threshold_db=10 * math.log10(grid.threshold),
         delay=float(aligned.delay),
@@ -123,19 +130,31 @@ def detect(
     return found, aligned.warnings | {"crowded": too_many * crowded}
 
 
+def _maps(
+    energies: np.ndarray, ranges: np.ndarray, sines: np.ndarray, turn_mps: float
+) -> RadarMaps:
+    speeds = 2 * np.pi * fft.fftfreq(len(energies)) * turn_mps + 0.0  # which makes -0 into 0
+    rising = np.argsort(speeds)
+    by_speed, by_angle = energies.max(axis=2)[rising], energies.max(axis=0).T
+    return RadarMaps(
+        ranges, speeds[rising], degrees_of(sines), _decibels(by_speed), _decibels(by_angle)
+    )
+
+
 def _columns(targets: list[Target], sample_m: float, turn_mps: float) -> dict[str, Any]:
-    rows = [(*target[:4], *target.speed[:3], target.speed.energy) for target in targets]
-    delays, sines, delay_errors, sine_errors, *speeds, energies = np.reshape(rows, (-1, 8)).T
-    angle_errors = degrees_of(sines + sine_errors) - degrees_of(sines - sine_errors)
+    def each(field: str) -> np.ndarray:
+        return np.array([attrgetter(field)(target) for target in targets], float)
+
+    sines, sine_errors = each("sine"), each("sine_error")
     return {
-        "range_m": np.maximum(delays, 0) * sample_m,
-        "speed_mps": speeds[0] * turn_mps + 0.0,
+        "range_m": np.maximum(each("delay"), 0) * sample_m,
+        "speed_mps": each("speed.turn") * turn_mps + 0.0,
         "angle_deg": degrees_of(sines),
-        "snr_db": _decibels(energies),
-        "range_error_m": delay_errors * sample_m,
-        "speed_error_mps": speeds[2] * abs(turn_mps),
-        "angle_error_deg": angle_errors / 2,
-        "speed_spread_mps": speeds[1] * abs(turn_mps),
+        "snr_db": _decibels(each("speed.energy")),
+        "range_error_m": each("delay_error") * sample_m,
+        "speed_error_mps": each("speed.error") * abs(turn_mps),
+        "angle_error_deg": (degrees_of(sines + sine_errors) - degrees_of(sines - sine_errors)) / 2,
+        "speed_spread_mps": each("speed.spread") * abs(turn_mps),
     }
 
 

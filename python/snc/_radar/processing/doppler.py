@@ -5,7 +5,7 @@ their `weights` are one over the variance of the noise in each bin.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -31,7 +31,7 @@ class Speed(NamedTuple):
     energy: float  # before cancelling took its part
 
 
-def wrapped(turn: float) -> float:
+def wrapped(turn: Any) -> Any:
     return (turn + np.pi) % (2 * np.pi) - np.pi
 
 
@@ -76,9 +76,8 @@ class Doppler:
 
     def leaked(self, values: np.ndarray) -> np.ndarray:
         """(2 * bins, columns): what a line at every half bin takes in of (bins, columns) values."""
-        spectra = (
-            fft.rfft(values[:, None], axis=0) * fft.rfft(self._leaks, axis=0).conj()[..., None]
-        )
+        leaks = fft.rfft(self._leaks, axis=0).conj()
+        spectra = fft.rfft(values[:, None], axis=0) * leaks[..., None]
         return fft.irfft(spectra, self.bins, axis=0).reshape(2 * self.bins, values.shape[1])
 
     def line_energies(self, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:

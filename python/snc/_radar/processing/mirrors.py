@@ -49,7 +49,8 @@ def images_in(fit: Fit, speeds: list[Speed]) -> np.ndarray:
     delays, out, back = fit.places.T
     lit = fit.cube.norms(fit.cube.paths(out, back)).ravel() ** 2
     sections = np.array([speed.energy for speed in speeds]) / lit * np.maximum(delays, 0) ** 4
-    images, parents = np.zeros(len(speeds), bool), []
+    images = np.zeros(len(speeds), bool)
+    parents: list[int] = []
     for echo in np.argsort(-fit.energies):
         followed = [parent for parent in parents[:2] if _may_follow(fit, speeds, echo, parent)]
         one_way = any(_shares_a_way(fit, echo, parent) for parent in followed if fit.direct[echo])

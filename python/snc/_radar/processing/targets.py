@@ -104,7 +104,8 @@ def _by_echo(echoes: Echoes, speeds: list[list[Speed]]) -> list[list[Target]]:
             # A body's centre wanders as its parts fade, so the tracker unwraps its speed instead.
             speed = speed._replace(turn=speed.turn + echoes.wraps[echo] * (not speed.spread))
             by_burst = fit.cube.doppler.by_burst(own)
-            targets[echo].append(Target(delay, sine, *errors[echo, :2], speed, by_burst))
+            delay_error, sine_error, _ = errors[echo]
+            targets[echo].append(Target(delay, sine, delay_error, sine_error, speed, by_burst))
     return targets
 
 

@@ -71,7 +71,7 @@ class _Motion:
         return np.linalg.inv(self._covariance[: len(errors), : len(errors)] + np.diag(errors**2))
 
     def distances(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """(filters, rows): squared, in standard deviations. A row is a value, or that and a rate."""
+        """(filters, rows): squared, in standard deviations. A row is a value and maybe a rate."""
         surprises = values - self.states[:, None, : len(errors)]
         return np.einsum("fri,ij,frj->fr", surprises, self._weights(errors), surprises)
 

@@ -43,7 +43,7 @@ class Waveform:
         # How many of a burst's counted samples it fills.
         self.filled = (self._envelope * segments.counted).sum() ** 2 / (self._envelope**2).sum()
         self.spectrum = energies(transformed(own), "t")
-        frequencies = np.fft.fftfreq(segments.size)
+        frequencies = np.fft.fftfreq(segments.size, 1)
         self.rms_bandwidth = math.sqrt(np.cov(frequencies, aweights=self.spectrum, bias=True))
 
         # [m, n, k] is antenna m against antenna n delayed by k samples.
@@ -82,6 +82,11 @@ class Waveform:
 
     def correlations_of(self, channel: np.ndarray) -> np.ndarray:
         return _applied(self._root, channel)
+
+    def by_antenna(self, channel: np.ndarray) -> np.ndarray:
+        """(N, R, N * K): the part of an (R, N * K) channel that comes from each antenna."""
+        own = np.eye(self.antennas, dtype=np.float32).repeat(len(self.lags), axis=1)
+        return self.channel_of(self.taps_of(channel) * own[:, None])
 
     def basis_about(self, delay: float, cells: Sequence[float]) -> np.ndarray:
         """Orthonormal rows that span one receiver's channels from so many cells past a lag."""

@@ -1,0 +1,71 @@
+"""A few bursts' samples, from which the echoes are subtracted as they are fitted."""
+
+from typing import Any
+
+import numpy as np
+
+from ..spectra import transformed
+from .correlator import Correlator, Segments, joined
+from .oscillators import Oscillators, PhaseFit
+
+
+class Residual:
+    """Takes the chosen `bursts` of (bursts, samples, channels). `samples` are what is left."""
+
+    def __init__(self, bursts: Any, sent: np.ndarray, echoes: np.ndarray, segments: Segments):
+        self.bursts, self.correlator = bursts, Correlator(sent[bursts], segments)
+        self.samples = segments.masked(segments.cut(echoes[bursts], segments.lags[0]))
+        self.phases: PhaseFit | None = None
+        self._moving: np.ndarray | int = 0  # the moving echoes that have been subtracted
+
+    def correlations(self) -> np.ndarray:
+        return self.correlator.correlate(transformed(self.samples.copy()))
+
+    def subtract_tones(self, frequencies: np.ndarray) -> None:
+        """Each segment has amplitudes of its own."""
+        counted = self.correlator.segments.counted
+        for frequency in frequencies:
+            waves = counted * np.exp(2j * np.pi * frequency * np.arange(counted.shape[1]))
+            waves = waves.astype(np.complex64)
+            amplitudes = np.einsum("brst,st->brs", self.samples, waves.conj())
+            amplitudes /= counted.sum(axis=1).clip(1)
+            self.samples -= amplitudes[..., None] * waves
+
+    def subtract_still(
+        self, taps: np.ndarray, tones: np.ndarray, oscillators: Oscillators | None
+    ) -> None:
+        """With `oscillators`, their phases are fitted too, now and to whatever follows."""
+        self.phases = PhaseFit(self.correlator, oscillators) if oscillators else None
+        self.samples -= self.phases.still_echo() if self.phases else self.correlator.echoes_of(taps)
+        self.subtract_tones(tones)
+        if self.phases:
+            self.phases.remove_from(self.samples)
+
+    def subtract(self, taps: np.ndarray) -> np.ndarray:
+        """Subtracts the multiple of each burst's echoes that lowers its residual most, and gives
+        those multiples.
+        """
+        change = self.correlator.echoes_of(taps)
+        if self.phases:
+            self.phases.remove_from(change)
+        parts = change.view(np.float32).reshape(len(change), 1, -1)
+        left = self.samples.view(np.float32).reshape(len(change), -1, 1)
+        multiples = parts @ left / (parts @ parts.swapaxes(1, 2) + 1e-30)
+        parts *= multiples
+        self.samples -= change
+        if not self.phases:
+            self._moving = change + self._moving
+            self._subtract_turning(self._moving)
+        return multiples
+
+    def _subtract_turning(self, moving: np.ndarray) -> None:
+        """On a quiet radio it shows that strong echoes turn within a burst, each at its own rate.
+
+        Their slopes in time are fitted as a mix of the receivers' `moving` echoes, and join those.
+        """
+        slopes = joined(moving * self.correlator.segments.from_middle)
+        adjoint = slopes.conj().swapaxes(1, 2)
+        inverse = np.linalg.pinv(slopes @ adjoint, 1e-4, hermitian=True)
+        turned = (joined(self.samples) @ adjoint @ inverse @ slopes).reshape(moving.shape)
+        self.samples -= turned
+        moving += turned
