@@ -153,7 +153,7 @@ def _without_strongest(radar: snc.Radar, look: LookSamples) -> np.ndarray:
     prepared = prepare(radar._geometry, look, 0)
     grid = Grid(moving_cube(radar._geometry, prepared.channel, prepared.slots, 0), 0.01)
     fit = search(grid)[0].fit
-    energies = grid.map_of(fit.own_part(np.argmin(fit.energies)), np.linspace(-1, 1, 41))
+    energies = grid.map_of(fit, np.linspace(-1, 1, 41), fit.energies < fit.energies.max())
     return 10 * np.log10(energies.max(axis=2)[np.argsort(-np.fft.fftfreq(len(energies), 1))])
 
 

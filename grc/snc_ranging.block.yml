@@ -44,7 +44,7 @@ parameters:
     default: '0'
     hide: part
   - id: chain_phase_noise_deg
-    label: Each chain's (deg RMS)
+    label: Each chain's phase noise (deg RMS)
     dtype: real
     default: '0'
     hide: part

@@ -99,7 +99,8 @@ class Radar:
     ) -> Detections:
         """One look. sent is (bursts, samples, N), and echoes (bursts, samples or more, R).
 
-        Each window of echoes starts when its burst does, and the array is silent between bursts.
+        Each window of echoes starts when its burst does. The array is silent between bursts, or
+        they follow each other without a gap.
         interval: in seconds, from one burst's start to the next.
         slots: if some bursts are missing, the time of each that is not, in whole intervals.
         delay: the radio's, in samples from transmit to receive. None measures it on the leakage.

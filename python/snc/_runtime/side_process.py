@@ -20,7 +20,8 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(1 << 25),
 }
 _SERVER = f"""
-import importlib, os, pickle, signal, socket, sys
+import importlib, os, pickle, signal, socket, sys, warnings
+warnings.formatwarning = lambda text, *where: f"gr-snc: warning: {{text}}\\n"
 signal.signal(signal.SIGPIPE, signal.SIG_DFL)
 os.nice({_NICENESS})
 link = socket.socket(fileno=int(sys.argv[1])).makefile("rwb")

@@ -143,7 +143,8 @@ class radar_display(PythonBlock):
 
     def _mark(self, plot: Any, places: list[tuple[float, float]], label: str, colour: str) -> None:
         graphs, points = self._graphs, np.array(places)
-        text = graphs.TextItem(label, colour, anchor=(-0.1, 1))
+        on_the_right = plot is self._plan and points[-1, 0] > 0  # Its label must point inwards.
+        text = graphs.TextItem(label, colour, anchor=(1.1 if on_the_right else -0.1, 1))
         text.setPos(*points[-1])
         ring = graphs.ScatterPlotItem(pos=points[-1:], size=11, brush=None, pen=graphs.mkPen("r"))
         for mark in graphs.PlotCurveItem(*points.T, pen=graphs.mkPen(colour)), ring, text:

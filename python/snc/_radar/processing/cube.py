@@ -87,6 +87,11 @@ class Cube:
         """(rows, R, N, K): the adjoint of `signatures`, so each row's overlap with every tap."""
         return self._by_tap(self._whitened(rows.astype(np.complex64)))
 
+    def unwhitened(self, places: np.ndarray) -> np.ndarray:
+        """The `correlations` of unit echoes as they are. Whitening would smear them over a map."""
+        paths = self.paths(places[:, 1], places[:, 2])
+        return self._by_tap(self._plain(paths / self.norms(paths), self.kernels(places[:, 0])))
+
     def steered(
         self, correlations: np.ndarray, delays: np.ndarray, out: Any, back: Any
     ) -> tuple[np.ndarray, np.ndarray]:

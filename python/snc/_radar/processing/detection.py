@@ -156,10 +156,15 @@ class Grid:
             merits = np.maximum(merits, means * width / threshold)
         return merits
 
-    def map_of(self, values: np.ndarray, sines: np.ndarray) -> np.ndarray:
-        """(half bins, delays, sines): the matched filter's energy, for people to look at."""
+    def map_of(self, fit: Fit, sines: np.ndarray, shown: Any = slice(None)) -> np.ndarray:
+        """(half bins, delays, sines): the matched filter's energy, for people to look at.
+
+        It holds the fit's residual, and those of its echoes that are `shown`.
+        """
         cube = self.cube
-        correlations = cube.correlations(cube.doppler.by_burst(values))
-        steered, _ = cube.steered(correlations, self.delays, sines, sines)
+        correlations = cube.correlations(fit.residual)
+        if len(places := fit.places[shown]):
+            correlations += np.tensordot(fit.gains[:, shown], cube.unwhitened(places), 1)
+        steered, _ = cube.steered(cube.doppler.by_burst(correlations), self.delays, sines, sines)
         spectrum = cube.doppler.spectrum(steered, finer=2)
         return (spectrum.real**2 + spectrum.imag**2) / cube.doppler.filled

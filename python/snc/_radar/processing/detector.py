@@ -80,15 +80,11 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepa
     return Prepared(channel, look.slots[sound] - look.slots[0], aligned, skipped)
 
 
-def _still_targets(grid: Grid, scale: float, bursts: int) -> list[Target]:
-    """`grid` and `scale` are those of a `still_cube`."""
-    return [
-        target._replace(
-            speed=target.speed._replace(energy=scale * target.speed.energy),
-            gains=np.full(bursts, target.gains[0] * math.sqrt(scale / bursts)),
-        )
-        for target in targets_of(search(grid)[0], grid.threshold)
-    ]
+def _scaled_back(target: Target, scale: float, bursts: int) -> Target:
+    """A target of a `still_cube`, as it stands over the true noise in each burst."""
+    gains = np.full(bursts, target.gains[0] * math.sqrt(scale / bursts))
+    speed = target.speed._replace(energy=scale * target.speed.energy)
+    return target._replace(speed=speed, gains=gains)
 
 
 @one_thread()
@@ -103,12 +99,14 @@ def detect(
     targets = targets_of(echoes, grid.threshold)
 
     sines = np.linspace(grid.sines[0], grid.sines[-1], max(len(grid.sines), _MAP_ANGLES))
-    energies = grid.map_of(cube.values, sines)
+    energies = grid.map_of(echoes.fit, sines)
     if still:
         background, scale = still_cube(geometry, channel, aligned.delay, grid.threshold)
         still_grid = Grid(background, false_alarms)
-        energies[0] = scale * still_grid.map_of(background.values, sines)[0]
-        targets += _still_targets(still_grid, scale, len(slots))
+        objects, _ = search(still_grid)
+        energies[0] = scale * still_grid.map_of(objects.fit, sines)[0]
+        listed = targets_of(objects, still_grid.threshold)
+        targets += [_scaled_back(target, scale, len(slots)) for target in listed]
     furthest = geometry.span + min(cube.cell / 4, 2)  # A target at the limit may measure beyond it.
     targets = sorted((t for t in targets if t.delay <= furthest), key=lambda t: -t.speed.energy)
 
