@@ -92,9 +92,10 @@ def drifting(kind, rng):
     }[kind]
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("kind", ["leakage", "walls", "one oscillator", "all oscillators"])
-def test_still_echoes_are_cancelled_while_they_drift(kind):
-    rng = np.random.default_rng(2)
+def test_still_echoes_are_cancelled_while_they_drift(kind, seed):
+    rng = np.random.default_rng(seed)
     sent = BASE.sent(rng)
     transmit, leakage, walls, receive = drifting(kind, rng)
     radiated = sent * transmit

@@ -9,7 +9,13 @@ from .constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRO
 from .cube import Cube
 from .doppler import Doppler, opposite
 from .geometry import Geometry
-from .waveform import times
+from .waveform import Waveform, times
+
+
+def _by_chain(waveform: Waveform, channel: np.ndarray) -> np.ndarray:
+    """(R + N - 1, size): each chain's part of a channel. The first antenna's follows from those."""
+    by_receiver = channel * np.eye(len(channel), dtype=np.float32)[..., None]
+    return np.concatenate([by_receiver, waveform.by_antenna(channel)[1:]]).reshape(-1, channel.size)
 
 
 def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: float) -> np.ndarray:
@@ -21,11 +27,10 @@ def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: floa
     waveform, still = channel.waveform, channel.values.mean(axis=0)
     if np.linalg.norm(moving) ** 2 > len(moving) * np.linalg.norm(still) ** 2:
         return channel.noisy[:0]  # Such a mean is only what the moving echoes have left in it.
-    by_receiver = still * np.eye(len(still), dtype=np.float32)[..., None]
-    parts = np.concatenate([by_receiver, waveform.by_antenna(still)[1:]])
     near = waveform.basis_about(delay, NEAR_CELLS)
-    leakage = times(parts, near.conj().T) @ near  # It may drift apart from the rest.
-    directions = np.linalg.qr(np.reshape([leakage, parts - leakage], (2 * len(parts), -1)).T)[0].T
+    nearest = times(still, near.conj().T) @ near  # The leakage may drift apart from the rest.
+    leakage, beyond = _by_chain(waveform, nearest), _by_chain(waveform, still - nearest)
+    directions = np.linalg.qr(np.vstack([leakage, beyond]).T)[0].T
 
     gains = moving @ directions.conj().T
     gains -= np.average(gains, axis=0, weights=doppler.taper)
@@ -37,19 +42,30 @@ def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: floa
     edge = np.sqrt([doppler.bins, 2 * len(directions), -math.log(CHANCE)]).sum() ** 2
     # A slow drift has all its energy at one speed, so all of that counts as the variance.
     rows = (mixes * np.sqrt(abs(strengths)))[:, strengths > edge].T @ directions
-    return rows.reshape(-1, *still.shape)
+    # What a chain does to the leakage it may do to the walls too, though they show it far less.
+    by_chain = rows @ np.linalg.pinv(leakage, 1e-3)
+    return np.vstack([rows, by_chain @ beyond]).reshape(-1, *still.shape)
+
+
+def _drift(channel: Channel, moving: np.ndarray, doppler: Doppler) -> np.ndarray:
+    """The part of (bursts, size) that comes from still echoes which drift.
+
+    Their signatures show in the strong courses that go nowhere. Along those, all that is slow goes.
+    """
+    courses = strong_courses(moving, np.linalg.eigvalsh(channel.noise)[-1])
+    signatures = np.linalg.qr(moving.T @ courses[:, doppler.drifts(courses)].conj())[0]
+    slow = doppler.slow_courses()
+    return (slow @ (slow.T @ moving @ signatures.conj())) @ signatures.T
 
 
 def moving_cube(geometry: Geometry, channel: Channel, slots: np.ndarray, delay: float) -> Cube:
     """`slots` are the bursts' times, and `delay` is the lag of range 0."""
     doppler = Doppler(slots - slots[0])
     moving = (channel.values - channel.values.mean(axis=0)).reshape(len(slots), -1)
-    courses = strong_courses(moving, np.linalg.eigvalsh(channel.noise)[-1])
-    drifting = courses[:, doppler.drifts(courses)]
-    moving -= drifting @ (drifting.conj().T @ moving)
+    moving -= (drift := _drift(channel, moving, doppler))
     noisy = np.concatenate([channel.noisy, _flutter(channel, moving, doppler, delay)])
     values = moving.reshape(channel.values.shape)
-    return Cube(geometry, channel._replace(values=values, noisy=noisy), doppler, delay)
+    return Cube(geometry, channel._replace(values=values, noisy=noisy), doppler, delay, drift.any())
 
 
 def still_cube(

@@ -13,6 +13,7 @@ import numpy as np
 from .constants import (
     GROUP_SAMPLES,
     LEAST_NOISE,
+    LEAST_TURNING,
     LEAST_UNDER_MOVING,
     MOST_PASSES,
     UNFITTED,
@@ -63,13 +64,16 @@ def _disturbances(
     """The tones, and the oscillators' model, from a group that has lost only its still echo."""
     shows_phases = energies(group.samples, "b").mean() < np.linalg.norm(still) ** 2
     tones, level = np.zeros(0), np.inf
+    moving = np.zeros((group.correlator.bursts, *still.shape), np.complex64)
     for _ in range(MOST_PASSES):  # Moving echoes would hide tones, and pass for phase noise.
         tones = tones if len(tones) else find_tones(group.samples)
         group.subtract_tones(tones)
         level, before = energies(group.samples, "b").min(), level
         if level > WORTHWHILE * before:
             break
-        group.subtract(waveform.taps_of(waveform.estimate_from(group.correlations())))
+        taps = waveform.taps_of(waveform.estimate_from(group.correlations()))
+        moving += group.subtract(taps) * taps
+    group.subtract_turning(moving)
     if not shows_phases:
         return tones, None
     return tones, choose_oscillators(group.correlator, waveform, still, group.samples)
@@ -128,6 +132,15 @@ class Canceller:
             correlations[group.bursts] = group.correlations()
         return self._waveform.estimate_from(correlations)
 
+    def _subtract_turning(self) -> bool:
+        """Tries it on the first group, and says whether it was worth doing for all."""
+        taps = self._waveform.taps_of(self._fitted - self._fitted.mean(axis=0))
+        first, *others = self._groups
+        worthwhile = first.subtract_turning(taps[first.bursts]) > LEAST_TURNING
+        for group in others if worthwhile else ():
+            group.subtract_turning(taps[group.bursts])
+        return worthwhile
+
     def _is_harmless(self, strong: np.ndarray, noise: float) -> bool:
         """What is left of the echoes is measured to a tenth or so of its energy, with sidelobes
         that spread over all the samples. Neither error may matter.
@@ -143,9 +156,9 @@ class Canceller:
             rest, noise = self._pass(step), self._waveform.noise_in(first.samples)
             level = max(noise.trace().real / len(noise), self._least)
             strong = _strong_part(rest, level)
-            if self._is_harmless(strong, level):
+            step = None if self._is_harmless(strong, level) else self._restored(strong)
+            if step is None and (self._restoration or not self._subtract_turning()):
                 break
-            step = self._restored(strong)
 
         return self._with(rest, noise)
 

@@ -36,8 +36,7 @@ class Segments:
         self._hop = self.size - self.overlap
         self._count = -(-(length + self.overlap) // self._hop)
         starts = lags[0] - self.overlap + self._hop * np.arange(self._count)
-        times = starts[:, None] + np.arange(self.size)
-        self.from_middle = (times - lags[0] - (length + self.overlap) / 2).astype(np.complex64)
+        self.times = times = starts[:, None] + np.arange(self.size)
         # A sample counts if it was heard, and holds no echo of the bursts before and after.
         self.counted = times >= max(0, length + lags[-1] - spacing)
         self.counted &= times < min(window, spacing + lags[0], length + lags[-1])

@@ -16,13 +16,21 @@ from .waveform import times
 
 
 class Cube:
-    """`values` is (bins, size). `delay` is the lag of range 0, from which all delays here count."""
+    """`values` is (bins, size). `delay` is the lag of range 0, from which all delays here count.
+
+    `drifts` says that the background was seen to drift.
+    """
 
     def __init__(
-        self, geometry: Geometry, channel: Channel, doppler: Doppler, delay: float
+        self,
+        geometry: Geometry,
+        channel: Channel,
+        doppler: Doppler,
+        delay: float,
+        drifts: bool = False,
     ) -> None:
         self.geometry, self.doppler, self.waveform = geometry, doppler, channel.waveform
-        self.restored = channel.restored
+        self.restored, self.drifts = channel.restored, drifts
         self.lags, self.cell = self.waveform.lags - delay, self.waveform.cell
         self._chains = geometry.chains.responses(len(self.lags))
         self._skewed = bool(np.ptp(self._chains, axis=2).any())

@@ -20,7 +20,9 @@ from .constants import (
     MISFIT,
     MOST_EXCESS,
     NEAREST,
+    OWN_NOISE_BINS,
     SIGNIFICANT,
+    SKIRTS,
 )
 from .cube import Cube
 from .estimation import Fit
@@ -137,10 +139,10 @@ class Grid:
         from few bins, it is taken a standard deviation higher.
         """
         noise, bins = np.interp(cells.places[:, 2], self.sines, self._noise), len(cells.gains)
-        if bins >= 16:
+        if bins >= OWN_NOISE_BINS:
             energies = abs(cells.gains[1:]) ** 2 * cells.weights[1:] / self.cube.doppler.filled
-            own, deviation = _usual(energies), bins**-0.5
-            own *= 1 + deviation
+            skirts, deviation = SKIRTS * energies.max(axis=0) / bins, bins**-0.5
+            own = (_usual(energies) - skirts) * (1 + deviation)
             near_leakage = cells.weights.max(axis=0) < 1 - MISFIT
             doubtful = near_leakage | (own > noise * (1 + 8 * deviation))
             noise = np.where(doubtful, own.clip(noise, MOST_EXCESS * noise), noise)
@@ -149,8 +151,12 @@ class Grid:
 
     def merits(self, cells: Cells) -> np.ndarray:
         """Gives each cell's best test over that test's threshold."""
-        lines = self.cube.doppler.line_energies(cells.gains, cells.weights)
-        merits, energies = lines.max(axis=0) / self.threshold, abs(cells.gains) ** 2 * cells.weights
+        energies = abs(cells.gains) ** 2 * cells.weights
+        # Two bins hold most of any line, so only the cells with a strong pair need its full test.
+        merits = (energies + np.roll(energies, 1, axis=0)).max(axis=0) / self.threshold
+        strong = merits > 1 / 2
+        lines = self.cube.doppler.line_energies(cells.gains[:, strong], cells.weights[:, strong])
+        merits[strong] = lines.max(axis=0) / self.threshold
         for width, threshold in self._bands.items():
             means = uniform_filter1d(energies, width, axis=0, mode="wrap").max(axis=0)
             merits = np.maximum(merits, means * width / threshold)

@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
@@ -60,6 +61,7 @@ class Doppler:
         self.slots, self.times, self.bins = slots, slots - slots.mean(), int(slots[-1]) + 1
         self.cell, self.turns = 2 * np.pi / self.bins, 2 * np.pi * fft.fftfreq(self.bins)
         self.filled = len(slots) / self.bins  # which is also the noise's power in one bin
+        self.fastest_drift = 1.001 * min(DRIFT_CELLS * self.cell, np.pi / 4)
         self.taper = np.sin(np.pi * (slots + 0.5) / self.bins) ** 2
         # The power that a line leaks into each bin, from a bin and from half way to the next.
         lines = self.spectrum(np.exp(0.5j * self.cell * np.outer(slots, [0, 1])))
@@ -150,9 +152,14 @@ class Doppler:
                 return lines
         return [self.band(gains, weights)]
 
+    def slow_courses(self) -> np.ndarray:
+        """(bursts, courses): orthonormal polynomials, which span any drift."""
+        degree = round(self.fastest_drift * len(self.slots) / 2)
+        return np.linalg.qr(legvander(2 * self.times / self.bins, degree))[0].astype(np.float32)
+
     def drifts(self, by_burst: np.ndarray) -> np.ndarray:
         """Marks the (bursts, courses) that only swing slowly to and fro, and go nowhere."""
         powers = abs(self.spectrum(self.taper[:, None] * by_burst)) ** 2
-        slow = abs(self.turns) <= 1.001 * min(DRIFT_CELLS * self.cell, np.pi / 4)
+        slow = abs(self.turns) <= self.fastest_drift
         one_way, total = abs(np.sign(self.turns) @ powers), powers.sum(axis=0)
         return (slow @ powers > 0.9 * total) & (one_way < total / 2)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..spectra import transformed
-from .correlator import Correlator, Segments, joined
+from .correlator import Correlator, Segments, energies, joined
 from .oscillators import Oscillators, PhaseFit
 
 
@@ -16,7 +16,6 @@ class Residual:
         self.bursts, self.correlator = bursts, Correlator(sent[bursts], segments)
         self.samples = segments.masked(segments.cut(echoes[bursts], segments.lags[0]))
         self.phases: PhaseFit | None = None
-        self._moving: np.ndarray | int = 0  # the moving echoes that have been subtracted
 
     def correlations(self) -> np.ndarray:
         return self.correlator.correlate(transformed(self.samples.copy()))
@@ -53,19 +52,20 @@ class Residual:
         multiples = parts @ left / (parts @ parts.swapaxes(1, 2) + 1e-30)
         parts *= multiples
         self.samples -= change
-        if not self.phases:
-            self._moving = change + self._moving
-            self._subtract_turning(self._moving)
         return multiples
 
-    def _subtract_turning(self, moving: np.ndarray) -> None:
+    def subtract_turning(self, taps: np.ndarray) -> float:
         """On a quiet radio it shows that strong echoes turn within a burst, each at its own rate.
 
-        Their slopes in time are fitted as a mix of the receivers' `moving` echoes, and join those.
+        The slopes in time of these filters' echoes are fitted, in any mix of the receivers. That
+        would take a part of any echo that is still there, so it comes last. Gives the share that it
+        takes beyond chance.
         """
-        slopes = joined(moving * self.correlator.segments.from_middle)
-        adjoint = slopes.conj().swapaxes(1, 2)
-        inverse = np.linalg.pinv(slopes @ adjoint, 1e-4, hermitian=True)
-        turned = (joined(self.samples) @ adjoint @ inverse @ slopes).reshape(moving.shape)
-        self.samples -= turned
-        moving += turned
+        echoes, times = self.correlator.echoes_of(taps), self.correlator.segments.times
+        middle = np.average(times, weights=energies(echoes, "st") + 1e-30)
+        slopes = joined(echoes * (times - middle).astype(np.float32))
+        adjoint, before = slopes.conj().swapaxes(1, 2), energies(self.samples, "b").sum()
+        mixes = joined(self.samples) @ adjoint @ np.linalg.pinv(slopes @ adjoint, 1e-4, True)
+        self.samples -= (mixes @ slopes).reshape(self.samples.shape)
+        chance = mixes.shape[1] / self.correlator.segments.counted.sum()
+        return 1 - energies(self.samples, "b").sum() / (before + 1e-30) - chance

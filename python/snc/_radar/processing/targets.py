@@ -25,11 +25,15 @@ class Target(NamedTuple):
 
 
 def _is_background(cube: Cube, speed: Speed) -> bool:
-    if cube.doppler.bins == 1:  # Then the background is what is asked for.
+    doppler = cube.doppler
+    if doppler.bins == 1:  # Then the background is what is asked for.
         return False
+    # Where some echoes drift plainly, others will drift too faintly to be told from slow targets.
+    if cube.drifts and max(abs(speed.turn), speed.spread / 2) < doppler.fastest_drift:
+        return True
     if speed.spread:
-        return bool(cube.doppler.drifts(cube.doppler.by_burst(speed.gains)[:, None])[0])
-    return abs(speed.turn) < SLOWEST_CELLS * cube.doppler.cell
+        return bool(doppler.drifts(doppler.by_burst(speed.gains)[:, None])[0])
+    return abs(speed.turn) < SLOWEST_CELLS * doppler.cell
 
 
 def _has_angle(echoes: Echoes, echo: int) -> bool:
@@ -62,10 +66,15 @@ def _are_one(cube: Cube, first: Target, second: Target) -> bool:
     return along < cube.cell / 10 and likeness > 1 / 2
 
 
-def _joined(first: Target, second: Target) -> Target:
-    share = second.speed.energy / (first.speed.energy + second.speed.energy)
-    delay, sine = first[:2] + share * np.nan_to_num(np.subtract(second[:2], first[:2]))
-    return first._replace(delay=delay, sine=sine, gains=first.gains + second.gains)
+def _joined(cube: Cube, first: Target, second: Target) -> Target:
+    """Two echoes close together are one echo with the sum of their gains, at a weighted place."""
+    spectrum, speed = first.speed.gains + second.speed.gains, first.speed
+    if speed.spread:
+        speed = cube.doppler.band(spectrum, np.ones(len(spectrum)))
+    share = np.vdot(spectrum, second.speed.gains).real / np.vdot(spectrum, spectrum).real
+    offsets = np.nan_to_num(np.subtract(second[:2], first[:2]))
+    delay, sine = first[:2] + np.clip(share, -2, 3) * offsets  # Parts that cancel place it beyond.
+    return first._replace(delay=delay, sine=sine, speed=speed, gains=first.gains + second.gains)
 
 
 def _speeds_in(fit: Fit, threshold: float) -> list[list[Speed]]:
@@ -121,7 +130,7 @@ def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
         for target in by_echo[echo]:
             same = [k for k in range(stronger) if _are_one(cube, targets[k], target)]
             if same:
-                targets[same[0]] = _joined(targets[same[0]], target)
+                targets[same[0]] = _joined(cube, targets[same[0]], target)
             elif not _is_background(cube, target.speed):
                 targets.append(target)
     return targets
