@@ -38,14 +38,15 @@ class Blanking:
 
     def applied(self, cells: Cells) -> Cells:
         fit, cube, (places, gains, weights, noise) = self._fit, self._fit.cube, cells
-        sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2 + RESTORED * cube.restored
-        envelope = np.maximum.accumulate(cube.waveform.pulse[::-1])[::-1].clip(sidelobes)
+        # Restoring errs by a share of the whole echo, however little of that whitening has kept.
+        sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2 + RESTORED * cube.restored / fit.kept
+        envelope = np.maximum.accumulate(cube.waveform.pulse[::-1])[::-1]
         limits = np.where(self.single, 2 * self.misfits, MISFIT * fit.energies)
         halos = np.zeros_like(weights)
         for echo in np.flatnonzero(limits > 1):
             # The echo's errors reach another range no more than its pulse does.
             distances = abs(self.delays[echo] - places[:, 0]) - cube.cell / 2
-            reach = np.interp(distances, np.arange(len(envelope)), envelope)
+            reach = np.interp(distances, np.arange(len(envelope)), envelope).clip(sidelobes[echo])
             course = self._courses[:, echo].astype(np.complex64)
             gains = _without(course, gains, weights, limits[echo] * reach)
             if cube.restored:

@@ -11,6 +11,8 @@ from .detection import Cells, Grid
 from .estimation import Fit, columns_of, refine
 from .migration import migration_of
 
+_APART = 3  # range cells between the peaks that one scan may add
+
 
 class Echoes(NamedTuple):
     fit: Fit
@@ -21,6 +23,9 @@ class Echoes(NamedTuple):
 def _merits(fit: Fit, grid: Grid) -> np.ndarray:
     """Each echo's strength over the threshold, given all the others."""
     cells = grid.over_noise(Cells(fit.places, fit.measured, fit.weights))
+    if np.ptp(fit.places[:, 0]) > _APART * fit.cube.cell:
+        # A far peak may have come from the same scan as the echo whose misfit it is.
+        cells = Blanking(fit).applied(cells)
     merits = grid.merits(cells)
     for echo in np.flatnonzero(merits < 1):  # A line may do better than a band, just beside it.
         line = fit.cube.doppler.best_line(cells.gains[:, echo], cells.weights[:, echo]).gains
@@ -86,7 +91,7 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     while strengths.max() > weakest:
         delay, out, back = places[np.argmax(strengths)]
         peaks += sorted({(delay, out, back), (delay, back, out)})  # A wall's path goes both ways.
-        strengths = strengths * (abs(places[:, 0] - delay) > 3 * cell)
+        strengths = strengths * (abs(places[:, 0] - delay) > _APART * cell)
     return np.reshape(peaks, (-1, 3))
 
 
