@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blanking import Blanking
-from .constants import MOST_ECHOES, MOST_SCANS, OFF_GRID, SIGNIFICANT
+from .constants import MISFIT, MOST_ECHOES, MOST_SCANS, OFF_GRID, SIGNIFICANT
 from .detection import Cells, Grid
 from .estimation import Fit, columns_of, refine
 from .migration import migration_of
@@ -23,8 +23,9 @@ class Echoes(NamedTuple):
 def _merits(fit: Fit, grid: Grid) -> np.ndarray:
     """Each echo's strength over the threshold, given all the others."""
     cells = grid.over_noise(Cells(fit.places, fit.measured, fit.weights))
-    if np.ptp(fit.places[:, 0]) > _APART * fit.cube.cell:
-        # A far peak may have come from the same scan as the echo whose misfit it is.
+    far_apart = np.ptp(fit.places[:, 0]) > _APART * fit.cube.cell
+    if far_apart and fit.energies.min() < MISFIT**2 * fit.energies.max():
+        # A faint, far peak may have come from the same scan as the echo whose misfit it is.
         cells = Blanking(fit).applied(cells)
     merits = grid.merits(cells)
     for echo in np.flatnonzero(merits < 1):  # A line may do better than a band, just beside it.
