@@ -65,7 +65,8 @@ def moving_cube(geometry: Geometry, channel: Channel, slots: np.ndarray, delay: 
     moving -= (drift := _drift(channel, moving, doppler))
     noisy = np.concatenate([channel.noisy, _flutter(channel, moving, doppler, delay)])
     values = moving.reshape(channel.values.shape)
-    return Cube(geometry, channel._replace(values=values, noisy=noisy), doppler, delay, drift.any())
+    cancelled = channel._replace(values=values, noisy=noisy)
+    return Cube(geometry, cancelled, doppler, delay, drifts=bool(drift.any()))
 
 
 def still_cube(
