@@ -239,6 +239,25 @@ def test_the_delay_is_measured_on_the_leakage_and_chains_are_undone():
         radar.detect(sent, noise(rng, heard.shape), 2e-3, delay=None)
 
 
+@pytest.mark.parametrize("turns", [2, 4])
+def test_antennas_may_take_turns(turns):
+    rng, targets = np.random.default_rng(1), [(40, 1.1, 28, 60), (90, -0.7, -31, 35)]
+    sent = BASE.sent(rng) * (np.arange(32)[:, None, None] % turns == np.arange(4) % turns)
+    echoes = BASE.leakage(rng, sent) + sum(BASE.echo(sent, *target) for target in targets)
+    with pytest.warns(
+        RuntimeWarning, match=f"take turns, so the speed limit is {6.46 / turns:.1f}"
+    ):
+        found = BASE.radar().detect(sent, echoes + noise(rng, echoes.shape), 2e-3)
+    assert_lists(found, targets, within=(1, 0.02, 1.5))
+    assert found.snr_db == pytest.approx([60, 35], abs=1)
+
+
+def test_a_silent_receiver_is_left_out():
+    sent, echoes = BASE.look(WALKERS)
+    with pytest.warns(UserWarning, match="receiver 2 hears nothing"):
+        assert_lists(BASE.radar().detect(sent, echoes * [1, 1, 0, 1], 2e-3), WALKERS)
+
+
 def test_bad_arguments_are_named():
     sent, echoes = BASE.look([])
     radar, rails = BASE.radar(), np.clip(echoes.view("f4"), -100, 100).view("c8")
@@ -250,8 +269,7 @@ def test_bad_arguments_are_named():
         (lambda: radar.detect(sent, echoes, 2e-6), "shorter than a burst"),
         (lambda: radar.detect(sent, echoes, 2e-3, slots=[1] * 32), "slots"),
         (lambda: radar.detect(sent, echoes * np.nan, 2e-3), "32 hold NaN"),
-        (lambda: radar.detect(sent, echoes * [1, 1, 0, 1], 2e-3), "receiver 2 hears nothing"),
-        (lambda: radar.detect(sent * np.eye(4)[np.arange(32) % 4, None], echoes, 2e-3), "turns"),
+        (lambda: radar.detect(sent * np.eye(4)[np.arange(32) // 8, None], echoes, 2e-3), "turns"),
         (
             lambda: radar.detect(sent, echoes * (np.arange(32) % 3 == 0)[:, None, None] + 1, 2e-3),
             "21 are silent",

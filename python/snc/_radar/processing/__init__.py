@@ -26,6 +26,7 @@ The stages are these modules, in the order in which `detector` calls them.
 
 Cancellation works through `correlator`, `waveform`, `residual`, `oscillators` and `restoration`.
 The search uses `blanking` and `migration`, and the targets `doppler` and `mirrors`.
+`turns` joins the bursts of antennas that take turns.
 `calibration` measures the chains on the same cube. `constants` holds every chosen number.
 Delays are in samples, Doppler shifts in radians from slot to slot, and energies over the noise.
 """

@@ -155,7 +155,7 @@ def _turn_within(beats: np.ndarray) -> float:
     """In radians a sample: the slope of a line through the phases of short pieces."""
     pieces = np.add.reduceat(beats, np.arange(0, beats.shape[1], _PIECE), axis=1)
     steps = (pieces[:, :-1].conj() * pieces[:, 1:]).sum(axis=0)
-    phases = np.cumsum(np.angle(steps))
+    phases = np.cumsum(np.angle(steps + MISFIT * steps.mean()))  # A pause turns like the rest.
     weights = np.sqrt(abs(steps)) + 1e-15
     return (
         np.polyfit(np.arange(len(steps)), phases, 1, w=weights)[0] / _PIECE

@@ -22,6 +22,7 @@ from .cube import Cube
 from .detector import Prepared, prepare
 from .geometry import Chains, Geometry
 from .scatterers import Scatterer, single_scatterer
+from .screening import silent_receivers
 
 
 class _Measured(NamedTuple):
@@ -89,6 +90,8 @@ class ChainMeter:
     @one_thread()
     def add(self, samples: LookSamples) -> Calibration | None:
         """Returns the result once the looks so far make it good to a degree or two."""
+        if any(silent := silent_receivers(samples.echoes)):
+            raise ValueError(f"receiver {np.argmax(silent)} hears nothing at all: connect it")
         look = prepare(self._geometry, samples, None)
         measured = _on_leakage(look, 2 * self._factor)
         if self._toward is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..._runtime.blas import one_thread
-from ..detections import FEWEST_BURSTS, SKIP_CAUSES, Detections, RadarMaps
+from ..detections import FEWEST_BURSTS, SKIP_CAUSES, Detections, RadarLimits, RadarMaps
 from ..echo_model import degrees_of
 from ..pairing import LookSamples
 from .alignment import Alignment, align
@@ -18,9 +18,10 @@ from .constants import MOST_ATTEMPTS
 from .correlator import Segments
 from .detection import Grid
 from .geometry import Geometry, lags_for
-from .screening import require_every_channel, screen_channel, screen_samples
+from .screening import screen_channel, screen_samples, silent_receivers
 from .search import search
 from .targets import Target, targets_of
+from .turns import joined, simultaneous, turns_in
 
 _MAP_ANGLES = 41  # at least
 
@@ -67,7 +68,6 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepa
             raise ValueError(f"too few of the look's {len(causes)} bursts are sound: {counts}")
         chosen: Any = sound if len(sound) < len(causes) else slice(None)
         sent, echoes = _near_one(look.sent[chosen]), _near_one(look.echoes[chosen])
-        require_every_channel(sent, echoes)
         spacing = round(look.interval * geometry.sample_rate)
         aligned = align(geometry, sent, echoes, spacing * look.slots[sound], delay)
         lags, aligned.warnings["window"] = _lags_heard(geometry, sent[0], echoes[0], aligned.delay)
@@ -92,7 +92,11 @@ def detect(
     geometry: Geometry, look: LookSamples, delay: float | None, false_alarms: float, still: bool
 ) -> tuple[Detections, dict[str, str]]:
     """With `still` it lists still objects too. It also gives any warnings, by their topic."""
+    turns, silent = turns_in(look), silent_receivers(look.echoes)
+    look = joined(look, turns) if turns > 1 else look
+    geometry = geometry.without(silent)
     channel, slots, aligned, skipped = prepare(geometry, look, delay)
+    channel = simultaneous(channel, look, slots, turns) if turns > 1 else channel
     cube = moving_cube(geometry, channel, slots, aligned.delay)
     grid = Grid(cube, false_alarms)
     echoes, crowded = search(grid)
@@ -124,8 +128,17 @@ def detect(
         gains=gains,
         interval=look.interval,
     )
+    return found, aligned.warnings | _warnings(crowded, silent, turns, limits)
+
+
+def _warnings(crowded: bool, silent: np.ndarray, turns: int, limits: RadarLimits) -> dict[str, str]:
     too_many = "the look has more echoes than the radar has time for; these are the strongest"
-    return found, aligned.warnings | {"crowded": too_many * crowded}
+    deaf = f"receiver {np.argmax(silent)} hears nothing at all, and is left out: connect it"
+    slow = (
+        f"the antennas take turns, so the speed limit is {limits.unambiguous_speed_mps:.2g} m/s, "
+        "and a faster target gets a wrong speed and angle: send on all antennas at once"
+    )
+    return {"crowded": too_many * crowded, "deaf": deaf * any(silent), "turns": slow * (turns > 1)}
 
 
 def _maps(

@@ -1,5 +1,6 @@
 """What a delay and an angle do to an echo, on given arrays and radio chains."""
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -111,6 +112,12 @@ class Geometry:
             *_one_side("transmit", antennas, (known.phases_deg, known.gains, known.delays), factor),
             *_one_side("receive", model.num_receivers, receive, factor),
         )
+
+    def without(self, receivers: np.ndarray) -> "Geometry":
+        """The same radar, which expects no echo on the receivers that are marked."""
+        other, gains = copy.copy(self), self.chains.receive_gains * ~receivers
+        other.chains = self.chains._replace(receive_gains=gains)
+        return other
 
     def limits(self, bursts: int, interval: float, bandwidth: float) -> RadarLimits:
         wavelength = 2 * self.sample_m / self.carrier

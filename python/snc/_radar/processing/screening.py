@@ -80,13 +80,6 @@ def find_tones(residual: np.ndarray) -> np.ndarray:
     return tones
 
 
-def require_every_channel(sent: np.ndarray, echoes: np.ndarray) -> None:
-    silent = np.flatnonzero(~echoes[:: len(echoes) // 4].any(axis=(0, 1)))
-    if len(silent):
-        raise ValueError(f"receiver {silent[0]} hears nothing at all: leave it out, or connect it")
-    sending = sent[:4].any(axis=1)
-    if (sending != sending[0]).any():
-        raise ValueError(
-            "the antennas take turns from burst to burst, but each burst must have them all: join "
-            "each round of turns into one burst"
-        )
+def silent_receivers(echoes: np.ndarray) -> np.ndarray:
+    """Marks those that hear nothing at all, not even noise."""
+    return ~echoes[:: len(echoes) // 4].any(axis=(0, 1))
