@@ -244,9 +244,7 @@ def test_antennas_may_take_turns(turns):
     rng, targets = np.random.default_rng(1), [(40, 1.1, 28, 60), (90, -0.7, -31, 35)]
     sent = BASE.sent(rng) * (np.arange(32)[:, None, None] % turns == np.arange(4) % turns)
     echoes = BASE.leakage(rng, sent) + sum(BASE.echo(sent, *target) for target in targets)
-    with pytest.warns(
-        RuntimeWarning, match=f"take turns, so the speed limit is {6.46 / turns:.1f}"
-    ):
+    with pytest.warns(UserWarning, match=f"take turns, so the speed limit is {6.46 / turns:.1f}"):
         found = BASE.radar().detect(sent, echoes + noise(rng, echoes.shape), 2e-3)
     assert_lists(found, targets, within=(1, 0.02, 1.5))
     assert found.snr_db == pytest.approx([60, 35], abs=1)

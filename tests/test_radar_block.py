@@ -205,6 +205,13 @@ def test_a_wide_look_finds_a_target_outside_the_beams_and_the_beam_then_stays_on
     assert looks[-1]["tracks"][0]["angle_deg"] == pytest.approx(48, abs=3)
 
 
+def test_a_reflector_beside_the_leakage_is_one_target_in_every_look():
+    run = ["--reflector=5,1.2,-25", "--seed=1", "--seconds=0.64", "--json", "--picture="]
+    looks = json.loads(gr_snc("radar", *run))["looks"]
+    ranges = [[target["range_m"] for target in look["targets"]] for look in looks]
+    assert ranges == [[pytest.approx(5.2, abs=0.1)], [pytest.approx(5.6, abs=0.1)]]
+
+
 def test_a_payload_is_precoded_with_the_bank_that_it_was_planned_on():
     beams = [snc.design_bank(snc.Scene(4, [angle], beam_width_deg=20)) for angle in (-30, 30)]
     burst, graph = snc.BurstFormat(4, 2, payload_length=512, coding="auto"), gr.top_block()

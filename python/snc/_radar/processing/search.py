@@ -23,10 +23,12 @@ class Echoes(NamedTuple):
 def _merits(fit: Fit, grid: Grid) -> np.ndarray:
     """Each echo's strength over the threshold, given all the others."""
     cells = grid.over_noise(Cells(fit.places, fit.measured, fit.weights))
-    far_apart = np.ptp(fit.places[:, 0]) > _APART * fit.cube.cell
-    if far_apart and fit.energies.min() < MISFIT**2 * fit.energies.max():
+    faint = fit.energies < MISFIT**2 * fit.energies.max()
+    if faint.any() and np.ptp(fit.places[:, 0]) > _APART * fit.cube.cell:
         # A faint, far peak may have come from the same scan as the echo whose misfit it is.
-        cells = Blanking(fit).applied(cells)
+        blanked = Blanking(fit).applied(cells)
+        gains = np.where(faint, blanked.gains, cells.gains)
+        cells = Cells(fit.places, gains, np.where(faint, blanked.weights, cells.weights))
     merits = grid.merits(cells)
     for echo in np.flatnonzero(merits < 1):  # A line may do better than a band, just beside it.
         line = fit.cube.doppler.best_line(cells.gains[:, echo], cells.weights[:, echo]).gains
