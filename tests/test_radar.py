@@ -250,6 +250,14 @@ def test_antennas_may_take_turns(turns):
     assert found.snr_db == pytest.approx([60, 35], abs=1)
 
 
+@pytest.mark.parametrize("sound", [1, 7, 15])
+def test_a_look_of_which_the_radio_dropped_most_is_refused(sound):
+    sent, echoes = BASE.look(WALKERS)
+    echoes[sound:] = noise(np.random.default_rng(0), echoes[sound:].shape)
+    with pytest.raises(ValueError, match=f"{32 - sound} are silent"):
+        BASE.radar().detect(sent, echoes, 2e-3, delay=None)
+
+
 def test_a_silent_receiver_is_left_out():
     sent, echoes = BASE.look(WALKERS)
     with pytest.warns(UserWarning, match="receiver 2 hears nothing"):

@@ -63,6 +63,10 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
     if energy > np.median(changes):  # Otherwise what moves is stronger, and may change as it likes.
         causes[changes > max(DISTURBED * np.median(changes), MISFIT * energy)] = "disturbed"
         causes[abs(channel @ background.conj()) < FAINT * energy] = "lost"
+    # If most bursts were dropped, the median has no background, but those that were sent show it.
+    sizes = np.linalg.norm(channel, axis=1) ** 2
+    heard = sizes[sizes > DISTURBED * channel.shape[1] * unexplained]
+    causes[sizes < MISFIT**2 * heard.max(initial=0)] = "lost"
     return causes
 
 
