@@ -16,6 +16,11 @@ def pytest_addoption(parser):
     parser.addoption("--fuzz-scale", type=int, default=1, help="multiplies the fuzz tests' rounds")
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that run alone come last, so that no core idles while one of them waits its turn."""
+    items.sort(key=lambda item: item.get_closest_marker("real_time") is not None)
+
+
 @pytest.fixture
 def fuzz_scale(request):
     return request.config.getoption("--fuzz-scale")

@@ -31,7 +31,8 @@ TUNED = ["--frequency", "2.4e9"]
 @pytest.fixture(autouse=True)
 def bench(monkeypatch):
     monkeypatch.setenv("FREQ", "2.4e9")
-    monkeypatch.setenv("B210", radio("b210", **MOVING))
+    # Its run is too short to calibrate again, should the reference start in a fade.
+    monkeypatch.setenv("B210", radio("b210", chain_deg=50))
     monkeypatch.setenv("X310S", radio("x310", boards=2, stall_burst=100, **MOVING))
     monkeypatch.setenv("USERS", radio("b210", serial="u", **MOVING))
     for user in range(2):
