@@ -15,8 +15,10 @@ parameters:
     default: '2'
   - id: psk_order
     label: PSK order
-    dtype: int
+    dtype: raw
     default: '4'
+    options: ['''auto''', '2', '4', '8', '16', '32', '64']
+    option_labels: [Adaptive, BPSK, QPSK, 8PSK, 16PSK, 32PSK, 64PSK]
   - id: payload_length
     label: Payload (symbols)
     dtype: int
@@ -60,12 +62,12 @@ templates:
       ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding}))
 
 documentation: >
-  A variable with the settings that the transmitter and every receiver must share. The PSK order
-  must be a power of two, and the payload a multiple of the scene's frame length. A constant
+  A variable with the settings that the transmitter and every receiver must share. The payload
+  must be a multiple of the scene's frame length. A constant
   envelope needs at least 4 samples per symbol.
 
 
   Adaptive coding predicts each user's channel, and picks a code rate and a margin for every
-  burst. None sends plain PSK at a fixed threshold, which suits only a still channel.
+  burst. An adaptive PSK order needs it, and is then chosen with the rate. None sends plain PSK at a fixed threshold, which suits only a still channel.
 
 file_format: 1

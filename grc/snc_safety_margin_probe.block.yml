@@ -22,7 +22,7 @@ parameters:
     default: '3'
   - id: psk_order
     label: PSK order
-    dtype: int
+    dtype: raw
     default: '4'
   - id: snr_db
     label: Threshold SNR (dB)
@@ -81,7 +81,7 @@ asserts:
   - ${ snc._editor.mark_sizes_that_disagree() }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
-  - ${ 2 <= psk_order <= 64 }
+  - ${ snc._editor.are_orders(psk_order, num_users) }
   - ${ report_every >= 0 }
 
 templates:

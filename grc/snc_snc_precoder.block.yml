@@ -21,7 +21,7 @@ parameters:
     option_labels: [Auto, Refined, Fast, SNC, aSNC]
   - id: psk_order
     label: PSK order
-    dtype: int
+    dtype: raw
     default: '4'
   - id: snr_db
     label: Threshold SNR (dB)
@@ -143,7 +143,7 @@ asserts:
   - ${ channel_from != 'file' or channel_file != '' }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
-  - ${ 2 <= psk_order <= 64 }
+  - ${ snc._editor.are_orders(psk_order, num_users) }
   - ${ amplitude > 0 }
   - ${ 1 <= effort <= 100 }
   - ${ 0 < outage <= 0.5 }
@@ -202,7 +202,7 @@ documentation: >
   channel changes and snc_infeasible where a margin is missed.
 
 
-  The threshold is sin(pi/M) sqrt(noise power * SNR); both take one value or one per user. A CSI
+  The threshold is sin(pi/M) sqrt(noise power * SNR). Those two and the order M take one value or one per user. A CSI
   error variance raises it until the margin fails with at most the outage probability. Refined
   costs the radar least, and Fast keeps up with many users. Auto picks one of them by the sizes.
   More Effort takes longer and costs the radar less. Threads and cache size never change the

@@ -54,4 +54,11 @@ inline void wait_for_news(gr::block& block)
     }
 }
 
+//! The PSK orders that a block's options give: one for all users, or one for each.
+template <class Options>
+std::vector<int> orders_of(const Options& options)
+{
+    return options.psk_orders.empty() ? std::vector{ options.psk_order } : options.psk_orders;
+}
+
 } // namespace gr::snc

@@ -8,7 +8,7 @@ namespace gr::snc {
 class ProbeReview
 {
 public:
-    ProbeReview(int users, int psk_order) : psk(users, psk_order) {}
+    explicit ProbeReview(int users) : psk(users) {}
 
     void start() { d_started = Clock::now(); }
     void add_skipped() { d_skipped = true; }

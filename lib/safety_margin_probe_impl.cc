@@ -17,7 +17,7 @@ constexpr std::size_t points_per_report = 1024;
 core::LinkSettings link_settings(const probe_options& options)
 {
     core::LinkSettings settings;
-    settings.psk_order = options.psk_order;
+    settings.psk_order = orders_of(options);
     settings.snr_db = options.snr_db;
     settings.noise_power = options.noise_power;
     return settings;
@@ -37,7 +37,7 @@ public:
           d_refusals(d_logger),
           d_schedule(antennas, users, link_settings(options)),
           d_meters(users),
-          d_review(users, options.psk_order),
+          d_review(users),
           d_slot(antennas),
           d_margins(points_per_report),
           d_points(points_per_report)
@@ -150,10 +150,12 @@ public:
             for (std::uint64_t item = plan[i].offset; measurable && item < until; ++item) {
                 measure(*plan[i].link, inputs, item - first);
             }
-        }
-        for (int u = 0; u < d_users; ++u) {
-            const void* symbols = inputs[inputs.size() - d_users + u];
-            d_review.psk.observe(u, static_cast<const gr_complex*>(symbols), 1, end - first);
+            for (int u = 0; u < d_users; ++u) {
+                const auto* symbols =
+                    static_cast<const gr_complex*>(inputs[inputs.size() - d_users + u]);
+                d_review.psk.observe(u, plan[i].link->orders()[u],
+                                     symbols + (plan[i].offset - first), 1, until - plan[i].offset);
+            }
         }
         d_schedule.commit(end);
         d_position = end;
@@ -205,7 +207,7 @@ private:
             const core::Complex y =
                 d_received ? core::Complex(input(u)) : link.receive(u, d_slot.data());
             const double threshold = link.users()[u].threshold;
-            const double margin = link.margin(y, symbol);
+            const double margin = link.margin(u, y, symbol);
             d_meters[u].add(margin, threshold, d_options.histogram_max);
             const double ratio = std::isfinite(margin) ? margin / threshold : 0;
             least_ratio = std::min(least_ratio.value_or(ratio), ratio);

@@ -17,8 +17,8 @@ constexpr auto work_period = std::chrono::milliseconds(2);
 
 core::LinkSettings link_settings(const precoder_options& o)
 {
-    return { o.psk_order, o.amplitude, o.snr_db,       o.noise_power,
-             o.csi_error, o.outage,    o.scramble_idle };
+    return { orders_of(o), o.amplitude, o.snr_db,       o.noise_power,
+             o.csi_error,  o.outage,    o.scramble_idle };
 }
 
 core::EngineSettings engine_settings(const precoder_options& o)
@@ -49,7 +49,7 @@ snc_precoder_impl::snc_precoder_impl(int num_antennas,
       d_settings(engine_settings(options)),
       d_pace(work_period),
       d_tags(num_users, options.length_tag_key),
-      d_review(num_antennas, num_users, options.psk_order)
+      d_review(num_antennas, num_users)
 {
     d_streams.symbols.resize(num_users);
     d_streams.samples.resize(num_antennas);
@@ -252,7 +252,7 @@ void snc_precoder_impl::renew_engine(std::uint64_t first)
     d_engine_version = d_version;
     lock.unlock();
     d_engine.reset(); // first, so that two caches never exist at once
-    d_engine = std::make_unique<core::Engine>(bank, d_users, d_options.psk_order, settings);
+    d_engine = std::make_unique<core::Engine>(bank, d_users, settings);
     d_frame_length = bank->scene().frame_length;
 }
 
@@ -351,6 +351,7 @@ void snc_precoder_impl::mark(const core::SolvedRun::Span& span)
         used.rows = timed->link->channel();
         used.noise_power = timed->noise_power;
         used.snr_db = timed->snr_db;
+        used.psk_order = timed->psk_order;
         add_item_tag(0, first + to_output, keys().channel_used, encode_csi(used, d_users),
                      alias_pmt());
     }

@@ -16,7 +16,7 @@ trap 'rm -r "$database"' EXIT
 /usr/bin/python3 - "$database" <<'PYTHON'
 import json, sys
 commands = [c for c in json.load(open("build/compile_commands.json"))
-            if "-DSNC_SCALAR" not in c["command"] and "-DSNC_AVX2" not in c["command"]]
+            if "-DSNC_SCALAR" not in c["command"] and "-DSNC_AVX" not in c["command"]]
 for c in commands:
     c["command"] = c["command"].replace("-fcx-limited-range", "").replace("-Werror", "")
 json.dump(commands, open(sys.argv[1] + "/compile_commands.json", "w"))

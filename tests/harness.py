@@ -195,3 +195,9 @@ def gr_snc(*arguments, status=0):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done.stderr if status else done.stdout
+
+
+def backends_like_the_default(algorithm):
+    """Only the fast solver fuses multiply-adds, and on x86-64 only the AVX back ends have them."""
+    fused = [name for name in snc.backends() if name.startswith("avx")]
+    return fused if algorithm == "fast" and fused else snc.backends()

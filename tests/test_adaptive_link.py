@@ -1,6 +1,7 @@
 """The adaptive link in flowgraphs, and what its receiver says when it cannot decode."""
 
 import dataclasses
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -8,17 +9,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-from harness import LINK_SCENE, ROOT, exchange_datagrams, free_udp_pair, post, wait_until
+from harness import LINK_SCENE, ROOT, exchange_datagrams, free_udp_pair, gr_snc, post, wait_until
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._link.burst import layout_of
+from gnuradio.snc._link.burst import base_order, layout_of
+from gnuradio.snc._link.modes import modes_for
 from gnuradio.snc._link.policy import RatePolicy
 from gnuradio.snc._link.segments import capacities
 from gnuradio.snc._runtime.graphs import connect_streams, record, run
 
 BANK = snc.design_bank(LINK_SCENE)
 CODED = snc.BurstFormat(payload_length=1024, coding="auto")
+AUTO = dataclasses.replace(CODED, psk_order="auto")
+UNCODED = dataclasses.replace(CODED, coding="none")
 RADIOS = snc.Impairments(frequency_offset=0.01, timing_offset=20, clock_ppm=20, phase_noise=0.001)
 
 
@@ -26,13 +30,21 @@ class Link:
     """The released wiring, with a precoder that is told nothing about the link."""
 
     def __init__(
-        self, burst=CODED, snr_db=30, bursts=40, delay=1, channel=None, scene=LINK_SCENE, **faults
+        self,
+        burst=CODED,
+        snr_db=30,
+        bursts=40,
+        delay=1,
+        channel=None,
+        scene=LINK_SCENE,
+        heard_as=None,
+        **faults,
     ):
         antennas, users = burst.num_antennas, burst.num_users
         self.burst, self.delay, self.graph = burst, delay, gr.top_block()
         self.bank = BANK if scene is LINK_SCENE else snc.design_bank(scene)
         self.scheduler = snc.burst_scheduler(burst, bursts_in_flight=1, num_bursts=bursts, run=5)
-        self.precoder = snc.snc_precoder(antennas, users, psk_order=burst.psk_order, snr_db=15)
+        self.precoder = snc.snc_precoder(antennas, users, snr_db=15, psk_order=base_order(burst))
         self.precoder.set_bank(self.bank)
         self.framer = snc.burst_framer(burst)
         shaper = snc.pulse_shaper(antennas, burst.samples_per_symbol, burst.pulse)
@@ -56,7 +68,9 @@ class Link:
         self.graph.msg_connect(feedback, "out", self.scheduler, "feedback")
         for stale in Path().glob("got*"):
             stale.unlink()
-        self.receivers = [snc.user_receiver(burst, user, f"got{user}") for user in range(users)]
+        self.receivers = [
+            snc.user_receiver(heard_as or burst, user, f"got{user}") for user in range(users)
+        ]
         self.sent = [
             np.random.default_rng(user).bytes(100 * burst.payload_length) for user in range(users)
         ]
@@ -72,7 +86,7 @@ class Link:
         arrived = [Path(f"got{user}").read_bytes() for user in range(len(self.sent))]
         assert all(map(bytes.startswith, self.sent, arrived))
         bursts = self.scheduler.stats()["bursts"] - self.delay - 1
-        most = bursts * self.burst.payload_length * np.log2(self.burst.psk_order) / 8
+        most = bursts * self.burst.payload_length * np.log2(base_order(self.burst)) / 8
         return np.array([len(data) for data in arrived]) / most
 
     def losses_db(self):
@@ -165,11 +179,55 @@ def test_headers_are_read_in_deep_multipath():
     assert min(receiver.stats()["bursts"] for receiver in link.receivers) > 52
 
 
+@pytest.mark.parametrize(
+    ("snr_db", "least", "orders"),
+    [(45, 1.9, {32, 64}), (30, 1.5, {16, 32, 64}), (5, 0.3, {2, 4, 8})],
+)
+def test_the_order_follows_the_signal_within_the_budget(snr_db, least, orders):
+    link = Link(AUTO, snr_db)
+    goodput, stats = link.goodput(), link.scheduler.stats()
+    assert goodput.mean() > least and link.losses_db()[2:].mean() < 3.1
+    assert {*stats["psk_order"], *(r.stats()["psk_order"] for r in link.receivers)} <= orders
+    arrived = goodput * 2 * AUTO.payload_length / AUTO.length
+    assert stats["bits_per_symbol"] == pytest.approx(arrived, rel=0.05)
+    assert link.precoder.stats()["not_psk"] == 0
+
+
+def test_a_strong_and_a_weak_user_get_orders_of_their_own():
+    link = Link(AUTO, [40, 8])
+    strong, weak = link.goodput()
+    orders = [receiver.stats()["psk_order"] for receiver in link.receivers]
+    assert orders[0] >= 16 and orders[1] <= 8 and strong > 1 > weak > 0.2
+
+
+@pytest.mark.parametrize(
+    ("sent", "heard_as"),
+    [(AUTO, CODED), (AUTO, UNCODED), (CODED, AUTO), (UNCODED, AUTO)],
+)
+def test_a_receiver_for_qpsk_reads_auto_and_the_reverse(sent, heard_as):
+    goodput = Link(sent, bursts=16, heard_as=heard_as).goodput()
+    assert goodput.min() > (1.2 if sent is AUTO else 0.8)
+
+
+def test_an_adaptive_order_needs_adaptive_coding():
+    with pytest.raises(ValueError, match="needs coding 'auto'"):
+        snc.BurstFormat(psk_order="auto")
+
+
+def test_the_tradeoff_command_shows_what_the_budget_buys():
+    run = ["--budgets=0.5,4", "--rooms=1", "--bursts=14", "--payload-length=1024", "--json"]
+    rows = json.loads(gr_snc("tradeoff", *run))
+    tight, loose, _, qpsk = (row["bits_per_symbol"] for row in rows)
+    assert loose > 1.3 * max(tight, qpsk) and qpsk < 4 * 1024 / AUTO.length
+    assert all(row["radar_loss_db"] < row["budget_db"] + 0.4 for row in rows)
+    assert Path("snc_tradeoff.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_headers_outlast_the_lowest_rate():
     """The recording's margins are fixed, so added noise shows which part fails first."""
     link = Link(dataclasses.replace(CODED, num_users=1), snr_db=40, bursts=60)
     sizes = [capacities(link.burst)[0], 0, 0, 0, 0, 0]
-    link.scheduler._planner.policy = RatePolicy(1, 4, sizes)
+    link.scheduler._planner.policy = RatePolicy(1, modes_for(4), sizes)
     heard = record(link.graph, link.air, 1)
     run(link.graph)
     assert link.receivers[0].stats()["code_rate"] == pytest.approx(1 / 3)
@@ -288,13 +346,13 @@ def test_bursts_keep_the_beam_better_and_are_never_a_tone():
 
 
 @pytest.mark.parametrize(
-    ("precoder", "cause"), [(None, "needs an snc_precoder"), ({"psk_order": 8}, "psk_order")]
+    ("precoder", "cause"), [(None, "needs an snc_precoder"), ({"num_antennas": 6}, "num_antennas")]
 )
 def test_a_missing_or_mismatched_precoder_is_named(precoder, cause):
     graph, last = gr.top_block(), snc.burst_scheduler(CODED)
     if precoder:
-        connect_streams(graph, last, last := snc.snc_precoder(4, 2, **precoder), 2)
-    connect_streams(graph, last, blocks.null_sink(gr.sizeof_gr_complex), 4 if precoder else 2)
+        connect_streams(graph, last, last := snc.snc_precoder(num_users=2, **precoder), 2)
+    connect_streams(graph, last, blocks.null_sink(gr.sizeof_gr_complex), 6 if precoder else 2)
     with pytest.raises(RuntimeError, match=cause):
         run(graph)
 

@@ -11,9 +11,11 @@ import reference
 from harness import LINK_SCENE
 
 from gnuradio import snc
-from gnuradio.snc._link import coding
+from gnuradio.snc._link import coding, segments
 from gnuradio.snc._link.header import Header
+from gnuradio.snc._link.modes import modes_for
 from gnuradio.snc._link.policy import depth_for
+from gnuradio.snc._link.retransmission import Packet, Segment
 from gnuradio.snc._runtime.extension import native
 
 HALF = coding.RATES[1]
@@ -73,13 +75,23 @@ def test_the_decoder_finds_the_likeliest_of_all_bytes():
         assert len(code.decode(np.full(28, junk), 0)) == 1
 
 
-@pytest.mark.parametrize("rate", coding.RATES, ids=lambda rate: str(rate.share))
-def test_each_rate_needs_the_depth_that_the_policy_believes(rate):
-    rng, codec = np.random.default_rng(0), coding.Codec(1024, 4, rate)
+@pytest.mark.parametrize("mode", modes_for("auto"), ids=lambda m: f"{m.order}-{m.rate.share}")
+def test_each_mode_needs_the_depth_that_the_policy_believes(mode):
+    rng, codec = np.random.default_rng(0), coding.Codec(1024, mode.order, mode.rate)
     for chance, least, most in ((0.1, 0.05, 0.17), (0.004, 0, 0.02)):
-        size = np.sqrt(2 * depth_for(rate, codec.size, chance))
+        size = np.sqrt(depth_for(mode, codec.size, chance)) / np.sin(np.pi / mode.order)
         noisy = lambda s, size=size: s * size + reference.rayleigh(rng, 1024)  # noqa: E731
         assert least <= share_lost(codec, noisy, rng, 600) <= most
+
+
+def test_a_fine_psk_is_read_through_a_slow_error_of_phase():
+    burst, rng = snc.BurstFormat(psk_order="auto", coding="auto"), np.random.default_rng(0)
+    packet, finest = Packet(0, [Segment(0, 99, rng.bytes(99), False)]), 15
+    symbols = segments.Encoder(burst).encode(packet, 1, 2, 0, finest)
+    # In half sectors: where the precoder has put each symbol, and the oscillator's drift.
+    angles = rng.uniform(-0.6, 0.6, len(symbols)) + np.linspace(0.8, 0.1, len(symbols))
+    heard, header = symbols * np.exp(1j * np.pi / 64 * angles), Header(1, 2, b"\1\1", b"\x0f\0")
+    assert (angles > 1).sum() > 100 and segments.Decoder(burst, 0).decode(heard, header) == packet
 
 
 def test_interleaving_spreads_a_gap():

@@ -176,7 +176,7 @@ def test_ctrl_c_during_an_import_is_not_blamed_on_the_installation(module, monke
     [
         "radar --antennas=2 --users=1 --look=8 --picture= --save /dev/full",
         "radar --antennas=2 --users=1 --look=8 --picture= --save /dev/full --send s.cfile --json",
-        "simulate --bursts 4 --save /dev/full other",
+        "simulate --bursts 6 --save /dev/full other",
     ],
 )
 def test_a_full_disk_in_mid_run_ends_the_command_with_that_cause(command, inputs):

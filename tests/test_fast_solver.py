@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-from harness import LINK, ROOT, SCENES, bank, gr_snc, tag, through
+from harness import LINK, ROOT, SCENES, backends_like_the_default, bank, gr_snc, tag, through
 
 from gnuradio import snc
 
@@ -110,7 +110,7 @@ def test_a_problem_never_feels_the_others_in_its_batch(name):
         {},
         {"threads": 2},
         {"cache_mib": 0},
-        *({"backend": b} for b in snc.backends()),
+        *({"backend": b} for b in backends_like_the_default("fast")),
     ):
         np.testing.assert_array_equal(
             solve(shuffled, **options).samples, np.concatenate(expected[shuffled])
@@ -227,6 +227,7 @@ def test_the_link_serves_more_users_than_the_cache_can():
             "--antennas=12",
             "--users=6",
             "--bursts=8",
+            "--psk-order=4",
             "--payload-length=1024",
             "--json",
         )

@@ -29,7 +29,7 @@ def test_files_arrive_and_targets_are_found(options):
     for user in range(2):
         assert Path(f"out{user}").read_bytes() == Path(f"in{user}").read_bytes()
     assert found["packets_arrived"] == found["packets_sent"] or not options  # "auto" takes risks.
-    assert found["radar_loss_db"] < 1.5
+    assert found["radar_loss_db"] < (1.5 if options else 3)  # "auto" may spend the whole budget.
     np.testing.assert_allclose(found["estimated_targets_deg"], found["targets_deg"], atol=1)
 
 

@@ -7,19 +7,20 @@ from harness import LINK_SCENE
 from scipy.special import j0
 
 from gnuradio import snc
-from gnuradio.snc._link.coding import RATES
+from gnuradio.snc._link.modes import modes_for
 from gnuradio.snc._link.policy import Outlook, RatePolicy, depth_for
 from gnuradio.snc._runtime.extension import native
 
 pytestmark = pytest.mark.filterwarnings("ignore:most slots miss")  # Some are meant to.
 
+MODES = modes_for(4)
 SIZES = [155, 241, 326, 369, 433, 498]
 BANK = snc.design_bank(LINK_SCENE)
 PLENTY = 10**6
 PATTERNS = np.array([[1, 1j**k] for k in range(4)])
 
 
-def precoded(channel, thresholds):
+def precoded(channel, thresholds, orders=(4, 4)):
     served = abs(channel).any(axis=1)
     out = snc.precode(BANK, channel, PATTERNS * served, snr_db=0, noise_power=2 * thresholds**2)
     loss = reference.db(LINK_SCENE.cost(out.samples).mean() / BANK.costs[0])
@@ -28,7 +29,7 @@ def precoded(channel, thresholds):
 
 def settled(channel, snr_db, budget=3, waiting=PLENTY, bursts=12):
     """The choices over some bursts, and the last one's true radar loss."""
-    policy = RatePolicy(2, 4, SIZES, precoded, budget)
+    policy = RatePolicy(2, MODES, SIZES, precoded, budget)
     noise = 10 ** (-np.resize(snr_db, 2) / 10)
     outlooks = {user: Outlook(channel[user], noise[user], waiting) for user in range(2)}
     history = [policy.choose(outlooks) for _ in range(bursts)]
@@ -37,7 +38,7 @@ def settled(channel, snr_db, budget=3, waiting=PLENTY, bursts=12):
 
 
 def delivered(choices):
-    return sum(SIZES[choice.rate] * (1 - choice.risk) for choice in choices.values())
+    return sum(SIZES[choice.mode] * (1 - choice.risk) for choice in choices.values())
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -60,7 +61,7 @@ def test_it_comes_near_the_best_of_all_pairs_of_thresholds():
             if feasible and loss <= 3:
                 found = [native.effective_depth(row, 4, noise * 10**0.1) for row in received]
                 needs = [
-                    depth_for(rate, size, 0.03) for rate, size in zip(RATES, SIZES, strict=True)
+                    depth_for(rate, size, 0.03) for rate, size in zip(MODES, SIZES, strict=True)
                 ]
                 best = max(
                     best, sum(max([0, *np.extract(np.less(needs, d), SIZES)]) for d in found)
@@ -73,14 +74,14 @@ def test_it_comes_near_the_best_of_all_pairs_of_thresholds():
 def test_a_strong_user_gets_no_more_margin_than_its_rate_needs():
     channel = reference.rayleigh(np.random.default_rng(1), 2, 4)
     history, loss = settled(channel, 50)
-    assert [choice.rate for choice in history[-1].values()] == [5, 5] and loss < 1.5
+    assert [choice.mode for choice in history[-1].values()] == [5, 5] and loss < 1.5
     # Q(sqrt(2 depth)) per bit: a depth of 9 loses a packet in 20, and one of 16 none in 10000.
     assert all(9 < choice.threshold**2 / 1e-5 < 16 for choice in history[-1].values())
 
 
 def test_a_trickle_of_data_takes_the_safest_rate():
     history, _ = settled(reference.rayleigh(np.random.default_rng(1), 2, 4), 30, waiting=40)
-    assert [choice.rate for choice in history[-1].values()] == [0, 0]
+    assert [choice.mode for choice in history[-1].values()] == [0, 0]
 
 
 def test_users_who_exclude_each_other_take_turns():
@@ -92,14 +93,14 @@ def test_users_who_exclude_each_other_take_turns():
 def test_a_weak_user_gets_a_low_rate_and_a_hopeless_one_harms_nobody():
     channel = reference.rayleigh(np.random.default_rng(3), 2, 4)
     history, _ = settled(channel, [30, 2], bursts=30)
-    weak = [choices[1].rate for choices in history if 1 in choices]
+    weak = [choices[1].mode for choices in history if 1 in choices]
     assert len(weak) >= 15 and max(weak) < 4 and sum(0 in choices for choices in history) >= 15
     history, _ = settled(channel, [30, -15], bursts=100)
-    assert all(list(choices) == [0] and choices[0].rate == 5 for choices in history)
+    assert all(list(choices) == [0] and choices[0].mode == 5 for choices in history)
 
 
 def test_unexpected_losses_raise_the_margin_until_they_stop():
-    policy = RatePolicy(2, 4, SIZES, precoded)
+    policy = RatePolicy(2, MODES, SIZES, precoded)
     outlooks = {0: Outlook(np.ones(4), 1e-4, PLENTY)}
     thresholds = []
     for fates in ([False] * 20, [True, True, True, False] * 3, [False] * 1000):
@@ -112,21 +113,21 @@ def test_unexpected_losses_raise_the_margin_until_they_stop():
 @pytest.mark.parametrize("broken", [1, 4, 5])
 @pytest.mark.parametrize("delay", [0, 5])
 def test_a_rate_that_keeps_failing_is_given_up_and_is_tried_again_later(broken, delay):
-    policy, sent = RatePolicy(2, 4, SIZES, precoded), []
+    policy, sent = RatePolicy(2, MODES, SIZES, precoded), []
     outlooks = {0: Outlook(np.ones(4), 1e-4, SIZES[broken])}
     for _ in range(10):  # until it has learnt where its symbols land
         policy.choose(outlooks)
     for burst in range(400):
         sent.append(policy.choose(outlooks)[0])
         if burst >= delay:
-            policy.learn(0, sent[-1 - delay], sent[-1 - delay].rate == broken and burst < 200)
-    rates = [choice.rate for choice in sent]
+            policy.learn(0, sent[-1 - delay], sent[-1 - delay].mode == broken and burst < 200)
+    rates = [choice.mode for choice in sent]
     assert rates[: 4 + delay] == [broken] * (4 + delay) and rates[4 + delay] < broken
     assert rates[:200].count(broken) <= 3 + 5 * (1 + delay) and set(rates[-50:]) == {broken}
 
 
 def test_caution_never_shuts_a_user_out_for_good():
-    policy, outlooks = RatePolicy(2, 4, SIZES, precoded), {0: Outlook(np.ones(4), 1, PLENTY)}
+    policy, outlooks = RatePolicy(2, MODES, SIZES, precoded), {0: Outlook(np.ones(4), 1, PLENTY)}
     first = policy.choose(outlooks)[0]
     for _ in range(40):
         policy.learn(0, first, lost=True)

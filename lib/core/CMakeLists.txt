@@ -4,29 +4,40 @@ if(has_xsimd)
 endif()
 target_compile_definitions(snc-core-settings INTERFACE SNC_XSIMD=${has_xsimd})
 target_link_libraries(snc-core-settings INTERFACE Eigen3::Eigen Threads::Threads)
-# No fused multiply-add, so that every back end and every chunk size rounds alike. Inputs are
+# The compiler may not fuse a multiply-add by itself, or back ends would round apart. Inputs are
 # checked for range, so complex products need no recovery from overflow.
 target_compile_options(snc-core-settings INTERFACE
     -ffp-contract=off -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
 set(backends SCALAR)
 if(has_xsimd AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-    list(APPEND backends BASELINE AVX2)
+    list(APPEND backends BASELINE AVX2 AVX512)
 elseif(has_xsimd AND CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
     list(APPEND backends BASELINE)
 endif()
-foreach(backend IN LISTS backends)
-    add_library(snc-kernels-${backend} OBJECT engine/kernels.cc)
-    target_link_libraries(snc-kernels-${backend} PRIVATE snc-core-settings)
-    target_compile_definitions(snc-kernels-${backend} PRIVATE SNC_${backend})
-    list(APPEND kernels $<TARGET_OBJECTS:snc-kernels-${backend}>)
-endforeach()
-if(TARGET snc-kernels-AVX2)
-    target_compile_options(snc-kernels-AVX2 PRIVATE -mavx2)
+set(plain_AVX2 -mavx2)
+# GCC 12's own vectoriser fuses complex products, whatever -ffp-contract says.
+set(fast_AVX2 -mavx2 -mfma -fno-tree-vectorize)
+set(fast_AVX512 ${fast_AVX2} -mavx512f)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # It also warns falsely about its own AVX-512 header.
+    list(APPEND fast_AVX512 -Wno-uninitialized -Wno-maybe-uninitialized)
 endif()
+macro(add_kernels kind backend source)
+    add_library(snc-${kind}-${backend} OBJECT ${source})
+    target_link_libraries(snc-${kind}-${backend} PRIVATE snc-core-settings)
+    target_compile_definitions(snc-${kind}-${backend} PRIVATE SNC_${backend})
+    target_compile_options(snc-${kind}-${backend} PRIVATE ${${kind}_${backend}})
+    list(APPEND kernels $<TARGET_OBJECTS:snc-${kind}-${backend}>)
+endmacro()
+foreach(backend IN LISTS backends)
+    if(NOT backend STREQUAL AVX512) # It shares these with AVX2.
+        add_kernels(plain ${backend} engine/kernels.cc)
+    endif()
+    add_kernels(fast ${backend} engine/fast_kernels.cc)
+endforeach()
 
 # Of the inline functions that several objects hold, the linker keeps the first copy. The
-# archive's order decides that, so the AVX2 object goes last: its copies would crash older
+# archive's order decides that, so the AVX objects go last: their copies would crash older
 # processors.
 add_library(snc-core-objects OBJECT
     dsp/acquisition.cc dsp/burst_assembly.cc dsp/channel_predictor.cc dsp/equaliser.cc

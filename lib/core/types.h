@@ -73,13 +73,13 @@ inline void require_amplitude(double amplitude)
 }
 
 //! One value stands for all `count` of them.
-inline std::vector<double>
-one_or_each(const char* name, const std::vector<double>& values, std::size_t count)
+template <class T>
+std::vector<T> one_or_each(const char* name, const std::vector<T>& values, std::size_t count)
 {
     if (values.size() != 1 && values.size() != count) {
         refuse(name, " needs one value or ", count, ", not ", values.size());
     }
-    return values.size() == count ? values : std::vector<double>(count, values[0]);
+    return values.size() == count ? values : std::vector<T>(count, values[0]);
 }
 
 } // namespace gr::snc::core

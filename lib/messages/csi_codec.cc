@@ -22,6 +22,19 @@ void require_shape(const std::vector<double>& shape, int rows, int antennas)
            "): users by antennas", transposed ? "; it looks transposed" : "");
 }
 
+std::vector<int> read_orders(const pmt::pmt_t& value)
+{
+    std::vector<int> orders;
+    for (const double order : read_reals("psk_order", value)) {
+        core::require_range("psk_order", order, 2, core::limits::psk_order);
+        if (order != int(order)) {
+            refuse("psk_order must be a whole number, not ", order);
+        }
+        orders.push_back(int(order));
+    }
+    return orders;
+}
+
 Fields fields_of(const pmt::pmt_t& message)
 {
     require_well_formed(message);
@@ -62,6 +75,9 @@ pmt::pmt_t encode_csi(const core::CsiUpdate& update, std::size_t rows)
     if (!update.snr_db.empty()) {
         fields["threshold_snr_db"] = make_reals(update.snr_db);
     }
+    if (!update.psk_order.empty()) {
+        fields["psk_order"] = pmt::init_s32vector(update.psk_order.size(), update.psk_order);
+    }
     if (update.scramble_idle) {
         fields["scramble_idle"] = pmt::from_bool(*update.scramble_idle);
     }
@@ -90,6 +106,8 @@ core::CsiUpdate decode_csi(const pmt::pmt_t& message, int users, int antennas)
             update.csi_error = read_reals(key, value);
         } else if (key == "threshold_snr_db") {
             update.snr_db = read_reals(key, value);
+        } else if (key == "psk_order") {
+            update.psk_order = read_orders(value);
         } else if (key == "scramble_idle") {
             if (!pmt::is_bool(value)) {
                 refuse("scramble_idle must be true or false");

@@ -147,6 +147,11 @@ std::string about_margins(core::Review& review, const precoder_options& options)
         true, [&] { return link_settings(options); }, [&] { interruptions.poll([] {}); });
 }
 
+std::vector<int> orders_for(const precoder_options& options, std::size_t users)
+{
+    return core::one_or_each("psk_order", link_settings(options).psk_order, users);
+}
+
 core::Link link_for(const NumPy<Complex>& channel, const precoder_options& options)
 {
     const int antennas = int(channel.shape(1));
@@ -200,11 +205,13 @@ void bind_links(py::module_& module)
     py::class_<core::Review>(module, "Review")
         .def(py::init([](int antennas, int users, const precoder_options& options) {
             link_settings(options).checked(antennas, users);
-            return core::Review(antennas, users, options.psk_order);
+            return core::Review(antennas, users);
         }))
         .def("observe_symbols",
-             [](core::Review& review, const NumPy<Sample>& symbols) {
-                 review.observe_symbols(symbols.data(), symbols.shape(0));
+             [](core::Review& review, const NumPy<Sample>& symbols,
+                const precoder_options& options) {
+                 review.observe_symbols(symbols.data(), symbols.shape(0),
+                                        orders_for(options, symbols.shape(1)));
              })
         .def("about_symbols", [](core::Review& review) { return review.about_symbols(true); })
         .def("about_nulls", &core::Review::about_nulls)
@@ -218,7 +225,7 @@ void bind_links(py::module_& module)
                                       const precoder_options& options) {
         const core::RadarModel& model = handle.bank->model();
         return core::name_of(core::chosen_algorithm(core::algorithm_named(options.algorithm),
-                                                    model.antennas, users, options.psk_order,
+                                                    model.antennas, orders_for(options, users),
                                                     model.slots));
     });
     module.def("thresholds", [](const NumPy<Complex>& channel, const precoder_options& options) {
@@ -317,9 +324,10 @@ void bind_messages(py::module_& module)
                [](const NumPy<Complex>& rows, std::optional<int> user,
                   std::optional<std::uint64_t> offset, std::optional<std::uint64_t> until,
                   const std::vector<double>& noise_power, const std::vector<double>& csi_error,
-                  const std::vector<double>& snr_db, std::optional<bool> scramble_idle) {
+                  const std::vector<double>& snr_db, std::optional<bool> scramble_idle,
+                  const std::vector<int>& psk_order) {
                    return encode_csi({ to_vector(rows), user, offset, until, noise_power, csi_error,
-                                       snr_db, scramble_idle },
+                                       snr_db, scramble_idle, psk_order },
                                      rows.shape(0));
                });
 }

@@ -21,15 +21,14 @@ public:
     {
     }
 
-    void require(int antennas, int users, int psk_order) const
+    void require(int antennas, int users) const
     {
         const auto precoder = d_precoder.lock();
         const core::LinkSettings link = precoder->setup().link;
         if (precoder->output_signature()->min_streams() != antennas ||
-            int(link.snr_db.size()) != users || link.psk_order != psk_order) {
-            core::refuse(
-                "the precoder must have the BurstFormat's num_antennas, num_users and psk_order: ",
-                antennas, ", ", users, " and ", psk_order);
+            int(link.snr_db.size()) != users) {
+            core::refuse("the precoder must have the BurstFormat's num_antennas and num_users: ",
+                         antennas, " and ", users);
         }
     }
 
@@ -41,7 +40,9 @@ public:
     }
 
     //! (loss in dB, feasible, received), or None while the precoder has no bank.
-    py::object run(const NumPy<Complex>& channel, const NumPy<double>& thresholds)
+    py::object run(const NumPy<Complex>& channel,
+                   const NumPy<double>& thresholds,
+                   const std::vector<int>& orders)
     {
         const auto precoder = d_precoder.lock();
         auto setup = precoder ? precoder->setup() : snc_precoder_impl::Setup();
@@ -53,13 +54,14 @@ public:
             core::refuse("a rehearsal needs a row and a threshold for each user");
         }
         if (!d_rehearsal || setup.version != d_version || setup.bank != d_bank) {
-            d_rehearsal.emplace(setup.bank, int(users), setup.link.psk_order, setup.engine);
+            d_rehearsal.emplace(setup.bank, int(users), setup.engine);
             d_version = setup.version;
             d_bank = setup.bank;
         }
-        const double sine = core::Sector(setup.link.psk_order).sine;
+        setup.link.psk_order = core::one_or_each("psk_order", orders, users);
         setup.link.snr_db = setup.link.csi_error = { 0 };
         for (py::ssize_t u = 0; u < users; ++u) {
+            const double sine = core::Sector(setup.link.psk_order[u]).sine;
             setup.link.noise_power[u] = std::pow(thresholds.data()[u] / sine, 2);
         }
         const auto outcome = d_rehearsal->run(setup.link, channel.data());
@@ -106,7 +108,7 @@ void bind_planning(py::module_& module)
         .def(py::init<const std::shared_ptr<snc_precoder>&>(), py::arg("precoder"))
         .def("require", &Rehearser::require)
         .def("plan_from", &Rehearser::plan_from)
-        .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"));
+        .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"), py::arg("orders"));
     module.def("rehearser_after", [](const gr::basic_block_sptr& source) {
         std::unique_ptr<Rehearser> found;
         for (const auto& block : blocks_downstream(dynamic_cast<gr::block&>(*source))) {

@@ -39,6 +39,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
 
     algorithm: "refined" costs the radar least. "fast" keeps up with many users. "auto" picks one
         of those by the sizes. "snc" and "asnc" are the paper's.
+    psk_order: M, one value or one for each user. A CSI message or tag can change it.
     snr_db, noise_power: give each user's threshold, sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
     csi_error, outage: the variance of each channel entry's error raises the threshold, until
         that error spoils a margin with a probability of at most `outage`.
@@ -63,7 +64,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
         num_antennas: int = 10,
         num_users: int = 3,
         algorithm: str = "refined",
-        psk_order: int = 4,
+        psk_order: args.Orders = 4,
         snr_db: args.PerUser = 10,
         noise_power: args.PerUser = 1.0,
         amplitude: float = 0.5,
@@ -188,7 +189,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         self,
         num_antennas: int = 10,
         num_users: int = 3,
-        psk_order: int = 4,
+        psk_order: args.Orders = 4,
         snr_db: args.PerUser = 10,
         noise_power: args.PerUser = 1.0,
         *,

@@ -10,6 +10,7 @@ import numpy as np
 
 from ._bank import load_bank
 from ._files.loaders import load_channel
+from ._runtime import arguments as args
 
 
 def first_of(*choices: Callable[[], Any]) -> Any:
@@ -20,6 +21,11 @@ def first_of(*choices: Callable[[], Any]) -> Any:
         except (NameError, AttributeError):
             continue
     return choices[-1]()
+
+
+def are_orders(psk_order: Any, users: int) -> bool:
+    """One PSK order, or one for each user."""
+    return len(args.orders(psk_order)) in (1, users)
 
 
 def unwrap_docs_if_in_grc(things: Iterable[Any]) -> None:

@@ -38,7 +38,7 @@ def precode(
     channel: Any,
     symbols: Any,
     algorithm: str = "refined",
-    psk_order: int = 4,
+    psk_order: args.Orders = 4,
     snr_db: args.PerUser = 10,
     noise_power: args.PerUser = 1.0,
     amplitude: float = 0.5,
@@ -56,6 +56,7 @@ def precode(
 
     Users receive y = H x. With z = y conj(s) / |s|, each margin
     Re(z) sin(pi/M) - |Im(z)| cos(pi/M) must reach sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
+    M is `psk_order`: like `snr_db` and `noise_power`, one value or one for each user.
     `symbols` is (T, U); zero marks an idle user. `channel` is (U, N), (snapshots, U, N) or a
     file. Each snapshot lasts `coherence` slots; leave that out if there is one for each slot.
     The other arguments, and the output bit for bit, are those of `snc_precoder`.

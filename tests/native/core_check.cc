@@ -37,6 +37,15 @@ double margin(Complex z, int order)
     return z.real() * std::sin(pi / order) - std::abs(z.imag()) * std::cos(pi / order);
 }
 
+bool has_fused_multiply_add([[maybe_unused]] const std::string& backend)
+{
+#if defined(FP_FAST_FMAF)
+    return true;
+#else
+    return backend.rfind("avx", 0) == 0;
+#endif
+}
+
 void check_quantize(const Backend& backend)
 {
     constexpr int steps = 1 << 20;
@@ -70,7 +79,7 @@ void check_common_phase()
         const int order = 2 + trial % 7;
         const int users = 1 + trial % 11;
         // Only the first antenna is heard, so the common phase is all that there is to choose.
-        LinkSettings settings{ order, 1, {}, { 1 } };
+        LinkSettings settings{ { order }, 1, {}, { 1 } };
         std::vector<Complex> channel(users * users + users);
         const int antennas = users + 1;
         for (int u = 0; u < users; ++u) {
@@ -130,10 +139,10 @@ void check_solvers(const Scene& scene, int users, int order, bool own_cost = fal
     std::generate(symbols.begin(), symbols.end(), [&] {
         return Sample(std::polar(1.0, 2 * pi * double(random_bits() % order) / order));
     });
-    const LinkSettings link{ order, 0.5, { 0 }, { 0.05 } };
+    const LinkSettings link{ { order }, 0.5, { 0 }, { 0.05 } };
     for (const Algorithm algorithm :
          { Algorithm::snc, Algorithm::asnc, Algorithm::refined, Algorithm::fast }) {
-        std::vector<Sample> first;
+        std::array<std::vector<Sample>, 2> firsts;
         for (const Backend* backend : available_backends()) {
             std::vector<Sample> samples(slots * antennas);
             std::vector<double> margins(slots * users);
@@ -156,10 +165,14 @@ void check_solvers(const Scene& scene, int users, int order, bool own_cost = fal
             check(least >= std::sin(pi / order) * std::sqrt(0.05), name + " meets the margins");
             check(std::all_of(samples.begin(), samples.end(), on_circle),
                   name + " keeps the modulus");
+            // Only the fast solver uses a fused multiply-add, where a back end has one.
+            const bool is_fused =
+                algorithm == Algorithm::fast && has_fused_multiply_add(backend->name);
+            std::vector<Sample>& first = firsts[is_fused ? 1 : 0];
             if (first.empty()) {
                 first = samples;
             } else {
-                check(samples == first, name + " equals the first back end");
+                check(samples == first, name + " equals the first back end of its kind");
             }
         }
     }

@@ -12,6 +12,7 @@ struct probe_options {
     std::string mode = "antennas"; //!< inputs: N antennas, then U symbols; "received": U and U
     int report_every = 1024;       //!< items between messages, at most 20 a second; 0 for none
     double histogram_max = 8;      //!< upper edge, in thresholds
+    std::vector<int> psk_orders{}; //!< unless empty, one per user in place of psk_order
 };
 
 struct margin_stats {

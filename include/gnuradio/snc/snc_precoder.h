@@ -23,6 +23,7 @@ struct precoder_options {
     bool scramble_idle = false; //!< turn slots that serve nobody by a pseudo-random phase
     //! The tag that gives a packet's length. If empty, any such as "packet_len" or "length".
     std::string length_tag_key{};
+    std::vector<int> psk_orders{}; //!< unless empty, one per user in place of psk_order
 };
 
 /*! U streams of PSK symbols in, N constant-modulus antenna streams out.

@@ -3,6 +3,7 @@
 #include "../types.h"
 #include <array>
 #include <cstdint>
+#include <numeric>
 
 namespace gr::snc::core {
 
@@ -13,20 +14,31 @@ constexpr std::int32_t invalid_symbol = -2; // NaN or infinite
 using Quantize =
     void (*)(const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases);
 
-//! 2^19 to 2^20 phases to the turn, among them every point and edge of M-PSK.
+//! 2^19 to 2^20 phases to the turn, among them every point of the users' PSK orders.
 //! Symbols are rounded to it, which makes equal problems equal bit for bit.
 class PhaseGrid
 {
 public:
-    explicit PhaseGrid(int psk_order) : d_steps(psk_order)
+    explicit PhaseGrid(const std::vector<int>& orders) : d_steps(steps_for(orders))
     {
-        while (2 * d_steps <= side * side) {
-            d_steps *= 2;
-        }
         for (int i = 0; i < side; ++i) {
             d_coarse[i] = std::polar(1.0, 2 * pi * i * side / d_steps);
             d_fine[i] = std::polar(1.0, 2 * pi * i / d_steps);
         }
+    }
+
+    //! An order that no longer fits is left out. Its problems then recur less often.
+    static int steps_for(const std::vector<int>& orders)
+    {
+        int steps = 1;
+        for (const int order : orders) {
+            const int finer = std::lcm(steps, order);
+            steps = finer <= side * side ? finer : steps;
+        }
+        while (2 * steps <= side * side) {
+            steps *= 2;
+        }
+        return steps;
     }
 
     int steps() const { return d_steps; }

@@ -3,6 +3,7 @@
 #include "symbol_hash.h"
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::snc::core {
 namespace {
@@ -30,16 +31,30 @@ bool on_one_grid(Complex a, Complex b, int order)
 
 } // namespace
 
-PskCheck::PskCheck(int users, int psk_order) : d_order(psk_order), d_users(users)
+void PskCheck::User::forget_what_fits()
+{
+    for (const std::size_t index : filled) {
+        fitting[index] = vacant;
+    }
+    filled.clear();
+}
+
+PskCheck::PskCheck(int users) : d_users(users)
 {
     for (User& user : d_users) {
         user.fitting.assign(symbol_table_size, vacant);
     }
 }
 
-bool PskCheck::observe(int user_index, const Sample* symbols, std::size_t stride, std::size_t count)
+bool PskCheck::observe(
+    int user_index, int order, const Sample* symbols, std::size_t stride, std::size_t count)
 {
     User& user = d_users[user_index];
+    if (order != user.order) {
+        d_held = user.convicted ? verdict_on(user_index) : d_held;
+        user.forget_what_fits();
+        user = { order, 0, std::move(user.fitting), {}, {} };
+    }
     const std::uint64_t* fitting = user.fitting.data();
     bool saw_idle = false;
 #pragma GCC unroll 8
@@ -61,11 +76,8 @@ bool PskCheck::observe(int user_index, const Sample* symbols, std::size_t stride
 {
     const Complex point(symbol);
     user.anchor = user.anchor == Complex(0) ? point : user.anchor;
-    if (!same_amplitude(point, user.anchor) || !on_one_grid(point, user.anchor, d_order)) {
-        for (const std::size_t index : user.filled) {
-            user.fitting[index] = vacant;
-        }
-        user.filled.clear();
+    if (!same_amplitude(point, user.anchor) || !on_one_grid(point, user.anchor, user.order)) {
+        user.forget_what_fits();
         if (user.evidence.empty()) {
             user.evidence.push_back(user.anchor);
         }
@@ -95,14 +107,19 @@ std::string PskCheck::finding(bool stream_has_ended)
         if (user.convicted && (stream_has_ended || user.strays >= strays_to_diagnose ||
                                user.evidence.size() == most_evidence)) {
             d_said = true;
-            return joined("user ", u, "'s symbols are not the ", d_order,
-                          "-PSK that psk_order states: ", diagnose(user));
+            return verdict_on(int(u));
         }
     }
-    return {};
+    return d_held.empty() || std::exchange(d_said, true) ? std::string() : d_held;
 }
 
-std::string PskCheck::diagnose(const User& user) const
+std::string PskCheck::verdict_on(int user) const
+{
+    return joined("user ", user, "'s symbols are not the ", d_users[user].order,
+                  "-PSK that psk_order states: ", diagnose(d_users[user]));
+}
+
+std::string PskCheck::diagnose(const User& user)
 {
     const auto all = [&](auto fits) {
         return std::all_of(user.evidence.begin(), user.evidence.end(), fits);
@@ -116,7 +133,7 @@ std::string PskCheck::diagnose(const User& user) const
         if (!all([&](Complex point) { return on_one_grid(point, first, order); })) {
             continue;
         }
-        const bool alternates = order == 2 * d_order && user.strays >= strays_to_diagnose &&
+        const bool alternates = order == 2 * user.order && user.strays >= strays_to_diagnose &&
                                 std::size_t(user.strays) + 1 == user.evidence.size();
         if (alternates) {
             return joined("they turn by half a step in every slot, as pi/4-QPSK does. Precode "

@@ -15,10 +15,10 @@ namespace gr::snc::core {
 class PskCheck
 {
 public:
-    PskCheck(int users, int psk_order);
+    explicit PskCheck(int users);
 
-    //! Takes a user's next symbols. Returns whether any of them was idle.
-    bool observe(int user, const Sample* symbols, std::size_t stride, std::size_t count);
+    //! Takes a user's next symbols, of this order. Returns whether any of them was idle.
+    bool observe(int user, int order, const Sample* symbols, std::size_t stride, std::size_t count);
 
     std::uint64_t strays() const { return d_strays; }
 
@@ -27,20 +27,24 @@ public:
 
 private:
     struct User {
+        int order = 0;
         Complex anchor = 0;
         std::vector<std::uint64_t> fitting; // a hash table of the bits of symbols known to fit
         std::vector<std::size_t> filled;    // its entries in use
         std::vector<Complex> evidence;      // the last anchor and what followed, after a stray
         int strays = 0;                     // in the evidence
         bool convicted = false;
+
+        void forget_what_fits();
     };
 
     void examine(User& user, Sample symbol, std::uint64_t bits);
-    std::string diagnose(const User& user) const;
+    static std::string diagnose(const User& user);
+    std::string verdict_on(int user) const;
 
-    int d_order;
     std::vector<User> d_users;
     std::uint64_t d_strays = 0;
+    std::string d_held; // the verdict on an order that is no longer in force
     bool d_said = false;
 };
 

@@ -8,7 +8,7 @@ namespace {
 
 const PhaseGrid& fine_grid()
 {
-    static const PhaseGrid grid(2);
+    static const PhaseGrid grid({ 2 });
     return grid;
 }
 

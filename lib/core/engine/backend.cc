@@ -10,7 +10,10 @@ const std::vector<const Backend*>& available_backends()
         std::vector<const Backend*> found;
 #if SNC_XSIMD && defined(__x86_64__)
         // Unlike xsimd 8's own test, this one also asks whether the kernel saves AVX state.
-        if (__builtin_cpu_supports("avx2")) {
+        if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+            if (__builtin_cpu_supports("avx512f")) {
+                found.push_back(&avx512_backend);
+            }
             found.push_back(&avx2_backend);
         }
 #endif

@@ -33,6 +33,7 @@ const Backend& backend_named(std::string_view name);
 
 extern const Backend scalar_backend;
 extern const Backend baseline_backend; // SSE2 or NEON
-extern const Backend avx2_backend;
+extern const Backend avx2_backend;     // with FMA
+extern const Backend avx512_backend;
 
 } // namespace gr::snc::core

@@ -27,7 +27,7 @@ bool ChannelSchedule::State::apply(const CsiUpdate& update)
         changed |= !known[u];
         known[u] = true;
     }
-    const auto take = [&](const char* name, const auto& given, std::vector<double>& setting) {
+    const auto take = [&](const char* name, const auto& given, auto& setting) {
         changed |= !given.empty() && overwrite(setting, first, one_or_each(name, given, count));
         return !given.empty();
     };
@@ -37,6 +37,9 @@ bool ChannelSchedule::State::apply(const CsiUpdate& update)
     }
     if (take("snr_db", update.snr_db, settings.snr_db)) {
         changed |= !std::exchange(carries_snr, true);
+    }
+    if (take("psk_order", update.psk_order, settings.psk_order)) {
+        changed |= !std::exchange(carries_order, true);
     }
     const bool scramble = update.scramble_idle.value_or(settings.scramble_idle);
     changed |= std::exchange(settings.scramble_idle, scramble) != scramble;
@@ -49,8 +52,12 @@ TimedLink ChannelSchedule::State::link(std::uint64_t offset) const
     made->set_channel(channel.data());
     const bool complete = std::find(known.begin(), known.end(), false) == known.end();
     const std::vector<double> none;
-    return { offset, made, complete, carries_noise ? settings.noise_power : none,
-             carries_snr ? settings.snr_db : none };
+    return { offset,
+             made,
+             complete,
+             carries_noise ? settings.noise_power : none,
+             carries_snr ? settings.snr_db : none,
+             carries_order ? settings.psk_order : std::vector<int>() };
 }
 
 ChannelSchedule::ChannelSchedule(int antennas, int users, const LinkSettings& settings)
@@ -76,6 +83,7 @@ void ChannelSchedule::validate(const CsiUpdate& update) const
     carried.noise_power = update.noise_power.empty() ? carried.noise_power : update.noise_power;
     carried.csi_error = update.csi_error.empty() ? carried.csi_error : update.csi_error;
     carried.snr_db = update.snr_db.empty() ? carried.snr_db : update.snr_db;
+    carried.psk_order = update.psk_order.empty() ? carried.psk_order : update.psk_order;
     carried.checked(d_antennas, rows);
     if (update.until && *update.until <= update.offset.value_or(0)) {
         refuse("until must come after offset");

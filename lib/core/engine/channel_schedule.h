@@ -16,6 +16,7 @@ struct CsiUpdate {
     std::vector<double> csi_error;
     std::vector<double> snr_db;
     std::optional<bool> scramble_idle;
+    std::vector<int> psk_order{};
 };
 
 //! A link, and what the blocks tell others about it.
@@ -25,6 +26,7 @@ struct TimedLink {
     bool complete = false;           // every user's row is known
     std::vector<double> noise_power; // empty unless an update carried it
     std::vector<double> snr_db;      // likewise
+    std::vector<int> psk_order;      // likewise
 };
 
 //! The channel as a function of the item number. Not thread-safe.
@@ -70,6 +72,7 @@ private:
         std::vector<bool> known;
         bool carries_noise = false;
         bool carries_snr = false;
+        bool carries_order = false;
 
         //! Whether anything changed.
         bool apply(const CsiUpdate& update);

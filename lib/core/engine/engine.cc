@@ -49,7 +49,7 @@ int EngineSettings::thread_count() const
     return threads > 0 ? threads : std::max(1, int(std::thread::hardware_concurrency()));
 }
 
-Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& settings)
+Engine::Engine(BankPtr bank, int users, const EngineSettings& settings)
     : d_bank(std::move(bank)),
       d_backend(backend_named(settings.backend)),
       d_antennas(d_bank->model().antennas),
@@ -57,15 +57,13 @@ Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& set
       d_slots(d_bank->model().slots),
       d_slot_words(id_words + users),
       d_longest_run(512 / d_slots * d_slots),
-      d_grid(psk_order),
-      d_workers(make_workers(settings, psk_order)),
-      d_batch_size(d_workers[0].solver->batch_size()),
+      d_solver_settings(settings.solver),
+      d_workers(settings.thread_count()),
       d_cache(d_slots * d_slot_words,
               d_slots,
               d_antennas,
               std::size_t(settings.cache_mib * (1 << 20)),
-              least_solves()),
-      d_patterns(users, psk_order),
+              largest_batch * settings.thread_count()),
       d_pool(settings.thread_count()),
       d_phases(users * d_longest_run),
       d_numbers(d_longest_run),
@@ -77,22 +75,50 @@ Engine::Engine(BankPtr bank, int users, int psk_order, const EngineSettings& set
 {
     d_memos.reserve(users);
     for (int u = 0; u < users; ++u) {
-        d_memos.emplace_back(d_backend, d_grid, psk_order, d_patterns.place(u));
+        d_memos.emplace_back(d_backend, d_grid);
     }
 }
 
-std::vector<Engine::Worker> Engine::make_workers(const EngineSettings& settings,
-                                                 int psk_order) const
+void Engine::adopt(const std::vector<int>& orders)
 {
-    const SolverSettings solver =
-        settings_for(settings.solver, d_antennas, d_users, psk_order, d_slots);
-    std::vector<Worker> workers(settings.thread_count());
-    for (Worker& worker : workers) {
-        worker.solver = d_backend.make_solver(*d_bank, solver);
-        worker.symbols.resize(worker.solver->batch_size() * d_slots * d_users);
-        worker.frames.resize(worker.solver->batch_size() * d_slots * d_antennas);
+    d_orders = orders;
+    if (PhaseGrid::steps_for(orders) != d_grid.steps()) {
+        d_grid = PhaseGrid(orders);
+        d_cache.clear(); // Its keys count the old grid's steps.
     }
-    return workers;
+    d_patterns.set_orders(orders);
+    for (int u = 0; u < d_users; ++u) {
+        d_memos[u].set_order(orders[u], d_patterns.place(u));
+    }
+    const SolverSettings settings = settings_for(d_solver_settings, d_antennas, orders, d_slots);
+    const Algorithm chosen =
+        chosen_algorithm(d_solver_settings.algorithm, d_antennas, orders, d_slots);
+    for (Worker& worker : d_workers) {
+        std::unique_ptr<Solver>& solver = worker.made[chosen];
+        if (!solver) {
+            solver = d_backend.make_solver(*d_bank, settings);
+        }
+        worker.solver = solver.get();
+        d_batch_size = solver->batch_size();
+        worker.symbols.resize(d_batch_size * d_slots * d_users);
+        worker.frames.resize(d_batch_size * d_slots * d_antennas);
+    }
+}
+
+//! A frame goes by its first slot's orders here, though each slot is held to its own margins.
+int Engine::items_with_same_orders(const Link* const* links, int count) const
+{
+    for (int item = 0; item < count;) {
+        const Link* link = links[item];
+        if (link->orders() != d_orders) {
+            return item;
+        }
+        const auto is_same = [link](const Link* other) { return other == link; };
+        const int link_end =
+            int(std::partition_point(links + item, links + count, is_same) - links);
+        item = (link_end + d_slots - 1) / d_slots * d_slots;
+    }
+    return count;
 }
 
 std::size_t Engine::process(const Streams& streams,
@@ -101,13 +127,17 @@ std::size_t Engine::process(const Streams& streams,
                             std::size_t end,
                             int max_solves)
 {
+    if (links[0]->orders() != d_orders) {
+        adopt(links[0]->orders());
+    }
     if (d_cache.full() || (links[0]->id() != d_last_link && d_cache.size() >= stale_entries)) {
         d_cache.clear();
         d_patterns.forget();
     }
     d_last_link = links[0]->id();
     d_run_start = streams.first_item + first;
-    const int offered = int(std::min<std::size_t>(end - first, d_longest_run));
+    const int offered =
+        items_with_same_orders(links, int(std::min<std::size_t>(end - first, d_longest_run)));
     read_symbols(streams, first, offered);
     const int known = d_cache.size();
     const int count = look_up(links, offered, max_solves);
@@ -291,7 +321,7 @@ SolutionCache::Verdict Engine::judge(const SlotProblem& problem, const Sample* s
         if (problem.symbols[u] != 0.0) {
             const Link::User& user = link.users()[u];
             const Complex z = link.receive(u, samples) * std::conj(problem.symbols[u]);
-            const double slack = link.sector().margin(z) - user.threshold;
+            const double slack = user.sector.margin(z) - user.threshold;
             const double rounding = margin_rounding * user.peak;
             if (slack < -rounding) {
                 return SolutionCache::Verdict::missed;
@@ -325,7 +355,7 @@ bool Engine::meets_margins(const Streams& streams, const Link& link, std::size_t
     }
     for (int u = 0; u < d_users; ++u) {
         const Sample symbol = streams.symbols[u][item * streams.symbol_stride];
-        if (link.margin(link.receive(u, samples.data()), symbol) < link.users()[u].threshold) {
+        if (link.margin(u, link.receive(u, samples.data()), symbol) < link.users()[u].threshold) {
             return false;
         }
     }

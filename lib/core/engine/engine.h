@@ -10,6 +10,7 @@
 #include "solution_cache.h"
 #include "symbol_memo.h"
 #include "thread_pool.h"
+#include <map>
 
 namespace gr::snc::core {
 
@@ -40,13 +41,13 @@ struct Streams {
 class Engine
 {
 public:
-    Engine(BankPtr bank, int users, int psk_order, const EngineSettings& settings);
+    Engine(BankPtr bank, int users, const EngineSettings& settings);
 
     /*! Precodes items from `first`, which starts a frame, towards `end`; returns where it stopped.
      *
      * links[i - first] serves item i, and a link does not come back once another has followed. It
-     * stops between frames, after `max_solves` new problems or longest_run() items at the most. If
-     * `end` cuts a frame, the other slots count as idle.
+     * stops between frames, after `max_solves` new problems or longest_run() items at the most, and
+     * where the PSK orders change. If `end` cuts a frame, the other slots count as idle.
      */
     std::size_t process(const Streams& streams,
                         const Link* const* links,
@@ -71,13 +72,15 @@ private:
     static constexpr std::uint32_t unserved = ~0U;
 
     struct Worker {
-        std::unique_ptr<Solver> solver;
+        std::map<Algorithm, std::unique_ptr<Solver>> made; // "auto" may go to and fro
+        Solver* solver = nullptr;
         std::vector<SlotProblem> problems;
         std::vector<Complex> symbols; // (batch, slots, users)
         std::vector<Complex> frames;  // (batch, slots, N)
     };
 
-    std::vector<Worker> make_workers(const EngineSettings& settings, int psk_order) const;
+    void adopt(const std::vector<int>& orders);
+    int items_with_same_orders(const Link* const* links, int count) const;
     void read_symbols(const Streams& streams, std::size_t first, int count);
     void describe(int item, const Link& link, std::uint32_t* key);
     void find_frame(const Link* const* links, int item, int present);
@@ -97,10 +100,12 @@ private:
     int d_slots;
     int d_slot_words; // the link's id, then a phase per user
     int d_longest_run;
-    PhaseGrid d_grid;
+    SolverSettings d_solver_settings;
+    std::vector<int> d_orders; // of the run in hand, and what follows from them:
+    PhaseGrid d_grid{ d_orders };
     std::vector<SymbolMemo> d_memos; // one per user
     std::vector<Worker> d_workers;
-    int d_batch_size;
+    int d_batch_size = 1;
     SolutionCache d_cache;
     PatternTable d_patterns;
     ThreadPool d_pool;

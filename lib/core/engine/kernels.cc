@@ -2,27 +2,30 @@
 
 #include "../dsp/quantize.h"
 #include "../solvers/by_columns.h"
-#include "../solvers/fast.h"
 #include "../solvers/null_keeper.h"
 #include "../solvers/published.h"
 #include "../solvers/refined.h"
 #include "../solvers/refined_frames.h"
 #include "backend.h"
+#include "fast_kernels.h"
 #include "spread.h"
 
 namespace gr::snc::core {
 namespace {
 
+using MakeFast = std::unique_ptr<Solver> (*)(const Bank& bank, int effort);
+
 template <class V>
-std::unique_ptr<Solver> without_nulls(const Bank& bank, const SolverSettings& settings)
+std::unique_ptr<Solver>
+first_solver(const Bank& bank, const SolverSettings& settings, MakeFast make_fast)
 {
     if (bank.scene().is_custom() && bank.model().slots > 1) {
         return std::make_unique<ByColumns>(bank, settings.effort, [&](const Bank& column) {
-            return without_nulls<V>(column, settings);
+            return first_solver<V>(column, settings, make_fast);
         });
     }
     if (settings.algorithm == Algorithm::fast) {
-        return std::make_unique<FastSolver<V>>(bank, settings.effort);
+        return make_fast(bank, settings.effort);
     }
     if (settings.algorithm != Algorithm::refined) {
         return std::make_unique<PublishedSolver<V>>(bank, settings);
@@ -36,27 +39,33 @@ std::unique_ptr<Solver> without_nulls(const Bank& bank, const SolverSettings& se
 }
 
 template <class V>
-std::unique_ptr<Solver> solver_in(const Bank& bank, const SolverSettings& settings)
+std::unique_ptr<Solver>
+solver_in(const Bank& bank, const SolverSettings& settings, MakeFast make_fast)
 {
-    auto solver = without_nulls<V>(bank, settings);
-    if (bank.model().nulls.empty()) {
+    auto solver = first_solver<V>(bank, settings, make_fast);
+    // The fast solver keeps nulls itself. More effort buys the slow search for the few it misses.
+    const bool is_by_columns = bank.scene().is_custom() && bank.model().slots > 1;
+    const bool keeps_own = settings.algorithm == Algorithm::fast && !is_by_columns &&
+                           settings.effort <= SolverSettings().effort;
+    if (bank.model().nulls.empty() || keeps_own) {
         return solver;
     }
     return std::make_unique<NullKeeper<V>>(std::move(solver), bank, settings.effort,
                                            settings.algorithm == Algorithm::refined);
 }
 
-template <class Arch>
+template <class Arch, class FastArch>
 std::unique_ptr<Solver> make_solver(const Bank& bank, const SolverSettings& settings)
 {
-    return bank.model().has_echoes() ? solver_in<Lanes<double, Arch>>(bank, settings)
-                                     : solver_in<Lanes<float, Arch>>(bank, settings);
+    return bank.model().has_echoes()
+               ? solver_in<Lanes<double, Arch>>(bank, settings, make_fast_solver<FastArch>)
+               : solver_in<Lanes<float, Arch>>(bank, settings, make_fast_solver<FastArch>);
 }
 
-template <class Arch>
+template <class Arch, class FastArch = Arch>
 constexpr Backend backend_for(const char* name)
 {
-    return { name, make_solver<Arch>, quantize<Lanes<float, Arch>>, spread<Arch> };
+    return { name, make_solver<Arch, FastArch>, quantize<Lanes<float, Arch>>, spread<Arch> };
 }
 
 } // namespace
@@ -64,7 +73,9 @@ constexpr Backend backend_for(const char* name)
 #if defined(SNC_SCALAR)
 const Backend scalar_backend = backend_for<ScalarArch>("scalar");
 #elif defined(SNC_AVX2)
-const Backend avx2_backend = backend_for<Avx2>("avx2");
+const Backend avx2_backend = backend_for<Avx2, Avx2Fma>("avx2");
+// Only the fast solver has enough problems at once to fill wider registers.
+const Backend avx512_backend = backend_for<Avx2, Avx512>("avx512");
 #elif defined(__aarch64__)
 const Backend baseline_backend = backend_for<Neon>("neon");
 #else

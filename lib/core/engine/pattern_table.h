@@ -1,12 +1,11 @@
 #pragma once
 
 #include "solution_cache.h"
-#include <cmath>
 
 namespace gr::snc::core {
 
 /*! A short cut past the cache's hashing, for the usual case: one channel, every user served, and
- * each user's symbols from one constellation. SymbolMemo numbers the M^U patterns of symbols.
+ * each user's symbols from one constellation. SymbolMemo numbers the patterns of symbols.
  */
 class PatternTable
 {
@@ -16,19 +15,22 @@ public:
         const SolutionCache::Verdict* verdict = nullptr;
     };
 
-    PatternTable(int users, int psk_order)
-        : d_order(psk_order),
-          d_size(std::pow(psk_order, users) <= most_patterns
-                     ? std::size_t(std::lround(std::pow(psk_order, users)))
-                     : 0),
-          d_known(1)
+    //! Starts afresh, for users of these PSK orders.
+    void set_orders(const std::vector<int>& orders)
     {
+        forget();
+        d_size = 1;
+        d_digit_values.clear();
+        for (const int order : orders) {
+            d_digit_values.push_back(int(d_size));
+            d_size = d_size * order <= most_patterns ? d_size * order : 0;
+        }
     }
 
     bool exists() const { return d_size > 0; }
 
     //! The value of a user's digit in a pattern's number; 0 without a table.
-    int place(int user) const { return exists() ? int(std::lround(std::pow(d_order, user))) : 0; }
+    int place(int user) const { return exists() ? d_digit_values[user] : 0; }
 
     void forget()
     {
@@ -52,7 +54,7 @@ public:
         if (d_items < d_size) {
             return false;
         }
-        d_places.resize(d_size);
+        d_places.resize(std::max(d_size, d_places.size()));
         return true;
     }
 
@@ -67,9 +69,9 @@ public:
     }
 
 private:
-    static constexpr double most_patterns = 1 << 16;
-    int d_order;
-    std::size_t d_size; // 0 if there would be too many patterns
+    static constexpr std::size_t most_patterns = 1 << 16;
+    std::vector<int> d_digit_values;
+    std::size_t d_size = 0; // 0 if there would be too many patterns
     std::uint64_t d_link = 0;
     std::uint64_t d_items = 0;
     std::vector<std::int32_t> d_places; // in d_known, by number

@@ -35,7 +35,7 @@ void precode(const BankPtr& bank,
                                                                 batch.coherence * entries
                                                           : entries);
 
-    Engine engine(bank, batch.users, link.psk_order, settings);
+    Engine engine(bank, batch.users, settings);
     Streams streams =
         Streams::interleaved(batch.symbols, batch.users, batch.samples, antennas, batch.feasible);
     streams.first_item = batch.first_item;
@@ -84,7 +84,7 @@ void precode(const BankPtr& bank,
             const std::size_t t = first + i;
             for (int u = 0; u < batch.users; ++u) {
                 batch.margins[t * users + u] = used.margin(
-                    used.receive(u, batch.samples + t * antennas), batch.symbols[t * users + u]);
+                    u, used.receive(u, batch.samples + t * antennas), batch.symbols[t * users + u]);
             }
         });
     }

@@ -7,7 +7,7 @@
 namespace gr::snc::core {
 namespace {
 
-constexpr int enough_slots = 16;
+constexpr int enough_slots = 32;
 
 EngineSettings modest(EngineSettings settings)
 {
@@ -18,32 +18,38 @@ EngineSettings modest(EngineSettings settings)
 
 } // namespace
 
-Rehearsal::Rehearsal(BankPtr bank, int users, int psk_order, EngineSettings settings)
-    : d_bank(std::move(bank)),
-      d_users(users),
-      d_engine(d_bank, users, psk_order, modest(std::move(settings)))
+Rehearsal::Rehearsal(BankPtr bank, int users, EngineSettings settings)
+    : d_bank(std::move(bank)), d_users(users), d_engine(d_bank, users, modest(std::move(settings)))
 {
 }
 
 //! Returns the number of slots, which is whole frames.
 int Rehearsal::deal_symbols(const Link& link)
 {
-    const int order = link.sector().order;
     const int frame = d_bank->scene().frame_length;
-    const auto served = std::count_if(link.users().begin(), link.users().end(),
-                                      [](const Link::User& user) { return user.norm > 0; });
-    const double patterns = std::pow(order, std::max<double>(double(served) - 1, 0));
+    std::vector<int> served;
+    std::vector<int> orders;
+    for (int u = 0; u < d_users; ++u) {
+        if (link.users()[u].norm > 0) {
+            served.push_back(u);
+            orders.push_back(link.orders()[u]);
+        }
+    }
+    const double patterns = distinct_patterns(orders);
     const bool all = frame == 1 && patterns <= enough_slots;
     const int slots = all ? int(patterns) : (enough_slots + frame - 1) / frame * frame;
+    // To deal every pattern, the coarsest user comes last, and so keeps one symbol.
+    std::stable_sort(served.begin(), served.end(),
+                     [&](int a, int b) { return link.orders()[a] > link.orders()[b]; });
     d_symbols.assign(slots * d_users, 0);
     for (int slot = 0; slot < slots; ++slot) {
-        for (int u = 0, digits = slot; u < d_users; ++u) {
-            if (link.users()[u].norm > 0) {
-                d_random = d_random * 1664525 + 1013904223;
-                const int index = (all ? digits : int(d_random >> 16)) % order;
-                d_symbols[slot * d_users + u] = Sample(std::polar(1.0, 2 * pi * index / order));
-                digits /= order;
-            }
+        int digits = slot;
+        for (const int u : served) {
+            const int order = link.orders()[u];
+            d_random = d_random * 1664525 + 1013904223;
+            const int index = (all ? digits : int(d_random >> 16)) % order;
+            d_symbols[slot * d_users + u] = Sample(std::polar(1.0, 2 * pi * index / order));
+            digits /= order;
         }
     }
     return slots;

@@ -14,7 +14,7 @@ public:
         std::vector<Complex> received; // (U, slots), turned so that each symbol lies at angle 0
     };
 
-    Rehearsal(BankPtr bank, int users, int psk_order, EngineSettings settings);
+    Rehearsal(BankPtr bank, int users, EngineSettings settings);
 
     //! `channel` is (U, N); a row of zeros is a user who is not served. The slots hold every
     //! pattern of symbols if there are few, and otherwise a fresh sample of them.

@@ -60,10 +60,10 @@ std::string lowered_settings(const LinkSettings& settings, int lower_db)
 }
 
 // Large problems are slow to solve again, so fewer of them are kept.
-Review::Review(int antennas, int users, int psk_order)
+Review::Review(int antennas, int users)
     : d_antennas(antennas),
       d_users(users),
-      d_psk(users, psk_order),
+      d_psk(users),
       d_misses(std::clamp(4096 / (antennas * users), 4, 32))
 {
 }
@@ -73,8 +73,8 @@ void Review::observe(const Streams& streams, const Link& link, std::size_t first
     const std::size_t stride = streams.symbol_stride;
     bool may_hold_idle_slots = true;
     for (int u = 0; u < d_users; ++u) {
-        may_hold_idle_slots &=
-            d_psk.observe(u, streams.symbols[u] + first * stride, stride, end - first);
+        may_hold_idle_slots &= d_psk.observe(
+            u, link.orders()[u], streams.symbols[u] + first * stride, stride, end - first);
     }
     std::size_t slots = end - first;
     for (std::size_t item = first; may_hold_idle_slots && item < end; ++item) {
@@ -98,10 +98,12 @@ void Review::observe(const Streams& streams, const Link& link, std::size_t first
     }
 }
 
-void Review::observe_symbols(const Sample* symbols, std::size_t slots)
+void Review::observe_symbols(const Sample* symbols,
+                             std::size_t slots,
+                             const std::vector<int>& orders)
 {
     for (int u = 0; u < d_users; ++u) {
-        d_psk.observe(u, symbols + u, d_users, slots);
+        d_psk.observe(u, orders[u], symbols + u, d_users, slots);
     }
 }
 
@@ -143,7 +145,7 @@ double Review::unreachable_by_db(const LinkSettings& settings) const
         link.set_channel(miss.channel.data());
         for (const Link::User& user : link.users()) {
             if (user.peak > 0) {
-                excess = std::max(excess, user.threshold / (user.peak * link.sector().sine));
+                excess = std::max(excess, user.threshold / (user.peak * user.sector.sine));
             }
         }
     }

@@ -10,13 +10,13 @@ namespace gr::snc::core {
 class Review
 {
 public:
-    Review(int antennas, int users, int psk_order);
+    Review(int antennas, int users);
 
     //! Takes items that have been precoded under one link.
     void observe(const Streams& streams, const Link& link, std::size_t first, std::size_t end);
 
     //! Takes (slots, users) symbols that something else has precoded.
-    void observe_symbols(const Sample* symbols, std::size_t slots);
+    void observe_symbols(const Sample* symbols, std::size_t slots, const std::vector<int>& orders);
 
     //! Takes the same items as observe(), if the bank has nulls.
     void observe_nulls(const Streams& streams,

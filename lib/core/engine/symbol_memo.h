@@ -15,14 +15,17 @@ namespace gr::snc::core {
 class SymbolMemo
 {
 public:
-    //! `place` is the value of this user's digit; 0 if patterns are not numbered.
-    SymbolMemo(const Backend& backend, const PhaseGrid& grid, int psk_order, int place)
-        : d_backend(backend),
-          d_grid(grid),
-          d_order(psk_order),
-          d_place(place),
-          d_entries(symbol_table_size)
+    SymbolMemo(const Backend& backend, const PhaseGrid& grid)
+        : d_backend(backend), d_grid(grid), d_entries(symbol_table_size)
     {
+    }
+
+    //! Starts afresh. `place` is the value of this user's digit; 0 if patterns are not numbered.
+    void set_order(int psk_order, int place)
+    {
+        d_order = psk_order;
+        d_place = place;
+        forget();
     }
 
     //! Writes each symbol's phase on the grid and, for the first user, its phasor. Adds the digits
@@ -57,9 +60,7 @@ public:
         if (!d_outnumbered) {
             return false;
         }
-        std::fill(d_entries.begin(), d_entries.end(), Entry());
-        d_numbered.clear();
-        d_outnumbered = false;
+        forget();
         return true;
     }
 
@@ -71,11 +72,26 @@ private:
         std::int32_t phase = idle_symbol;
         std::int32_t digit = no_digit; // times its place
         Sample turn;                   // the phase's phasor
+        bool used = false;
     };
+
+    void forget()
+    {
+        for (Entry* entry : d_used) {
+            *entry = Entry();
+        }
+        d_used.clear();
+        d_numbered.clear();
+        d_outnumbered = false;
+    }
 
     [[gnu::noinline]] void learn(const Sample& symbol, Entry& entry)
     {
+        if (!entry.used) {
+            d_used.push_back(&entry);
+        }
         entry = Entry();
+        entry.used = true;
         entry.bits = bits_of(symbol);
         d_backend.quantize(&symbol, 1, 1, d_grid.steps(), &entry.phase);
         entry.turn = Sample(d_grid.phasor(std::max(entry.phase, 0)));
@@ -96,9 +112,10 @@ private:
 
     const Backend& d_backend;
     const PhaseGrid& d_grid;
-    int d_order;
-    int d_place;
+    int d_order = 0;
+    int d_place = 0;
     std::vector<Entry> d_entries;
+    std::vector<Entry*> d_used;
     std::vector<std::int32_t> d_numbered; // phases, by digit
     bool d_outnumbered = false;
 };

@@ -130,22 +130,22 @@ private:
         for (int k = 0; k < nodes; ++k) {
             const V even_power = norm(c[k]) + norm(s[k]);
             const V odd_power = correlate(c[k], s[k]).im * V(2);
-            beta += even_power * V(desired_even[k]) + odd_power * V(desired_odd[k]);
+            beta += plus_product(even_power * V(desired_even[k]), odd_power, V(desired_odd[k]));
             even[k] = even_power;
             odd[k] = odd_power;
         }
         V cost = beta * beta * V(d_beyond_reach);
         for (int k = 0; k < nodes; ++k) {
-            const V even_error = even[k] - beta * V(desired_even[k]);
-            const V odd_error = odd[k] - beta * V(desired_odd[k]);
-            cost += even_error * even_error + odd_error * odd_error;
+            const V even_error = minus_product(even[k], beta, V(desired_even[k]));
+            const V odd_error = minus_product(odd[k], beta, V(desired_odd[k]));
+            cost += norm(P{ even_error, odd_error });
             const P error{ even_error * V(4), odd_error * V(4) };
             const P old_c = c[k];
             const P old_s = s[k];
-            c[k] = { error.re * old_c.re - error.im * old_s.im,
-                     error.re * old_c.im + error.im * old_s.re };
-            s[k] = { error.re * old_s.re + error.im * old_c.im,
-                     error.re * old_s.im - error.im * old_c.re };
+            c[k] = { minus_product(error.re * old_c.re, error.im, old_s.im),
+                     plus_product(error.re * old_c.im, error.im, old_s.re) };
+            s[k] = { plus_product(error.re * old_s.re, error.im, old_c.im),
+                     minus_product(error.re * old_s.im, error.im, old_c.re) };
         }
         return cost;
     }

@@ -1,9 +1,10 @@
 #pragma once
 
-// Eight numbers that go through the same arithmetic, one per candidate waveform.
+// Numbers that go through the same arithmetic, one for each candidate waveform.
 //
-// The width is eight on every processor, and only correctly rounded operations are used
-// (no fused multiply-add, no estimates), so all back ends give the same bits.
+// Only correctly rounded operations are used, and no estimates. Where lanes meet, there are eight
+// on every processor. So all back ends give the same bits, unless `Fused` allows a fused
+// multiply-add and only some of them have one.
 
 #include "phasor.h"
 #include "registers.h"
@@ -20,7 +21,7 @@ constexpr int lane_count = 8;
     _Pragma("GCC unroll 8") for (int i = 0; i < parts; ++i) { result.part[i] = expression; }       \
     return result
 
-template <class T, class Arch, int Width = lane_count>
+template <class T, class Arch, int Width = lane_count, bool Fused = false>
 struct Lanes {
     using Scalar = T;
     using Reg = Register<T, Arch>;
@@ -131,6 +132,16 @@ struct Lanes {
     {
         SNC_EACH_PART(Lanes, Reg::pick(mask.part[i], yes.part[i], no.part[i]));
     }
+    friend SNC_INLINE Lanes plus_product(const Lanes& sum, const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, Fused ? Reg::plus_product(sum.part[i], a.part[i], b.part[i])
+                                   : sum.part[i] + a.part[i] * b.part[i]);
+    }
+    friend SNC_INLINE Lanes minus_product(const Lanes& sum, const Lanes& a, const Lanes& b)
+    {
+        SNC_EACH_PART(Lanes, Fused ? Reg::minus_product(sum.part[i], a.part[i], b.part[i])
+                                   : sum.part[i] - a.part[i] * b.part[i]);
+    }
     SNC_INLINE Lanes& operator+=(const Lanes& other) { return *this = *this + other; }
     SNC_INLINE Lanes& operator-=(const Lanes& other) { return *this = *this - other; }
     SNC_INLINE Lanes& operator*=(const Lanes& other) { return *this = *this * other; }
@@ -138,12 +149,16 @@ struct Lanes {
 
 #undef SNC_EACH_PART
 
-template <class T, class Arch, int Width>
-struct ScalarType<Lanes<T, Arch, Width>> {
+template <class T, class Arch, int Width, bool Fused>
+struct ScalarType<Lanes<T, Arch, Width, Fused>> {
     using Type = T;
 };
 
-template <class T, class Arch, int Width>
-constexpr int register_count<Lanes<T, Arch, Width>> = Lanes<T, Arch, Width>::parts;
+template <class T, class Arch, int Width, bool Fused>
+constexpr int register_count<Lanes<T, Arch, Width, Fused>> = Lanes<T, Arch, Width, Fused>::parts;
+
+template <class T, class Arch, int Width, bool Fused>
+constexpr int registers_for_sums<Lanes<T, Arch, Width, Fused>> =
+    sizeof(typename Register<T, Arch>::Value) == 64 ? 16 : 8;
 
 } // namespace gr::snc::core

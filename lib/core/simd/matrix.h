@@ -36,8 +36,7 @@ struct MatrixView {
 template <class Entry, class V>
 void multiply(const MatrixView<Entry> matrix, const Phasor<V>* in, Phasor<V>* out)
 {
-    constexpr int rows_at_once =
-        register_count<V> == 1 ? 4 : 2; // so that the sums take 8 registers
+    constexpr int rows_at_once = std::max(registers_for_sums<V> / (2 * register_count<V>), 2);
     in_groups<rows_at_once>(0, matrix.rows, [&](int first, auto size) SNC_INLINE_LAMBDA {
         const Entry* entry = matrix.entries + first * matrix.row_stride;
         std::array<Phasor<V>, size> sums;
@@ -48,7 +47,7 @@ void multiply(const MatrixView<Entry> matrix, const Phasor<V>* in, Phasor<V>* ou
             entry += matrix.column_stride;
             const Phasor<V> value = in[column];
             for (int k = 0; k < size; ++k) {
-                sums[k] += value * V(entry[k * matrix.row_stride]);
+                sums[k] = plus_product(sums[k], value, V(entry[k * matrix.row_stride]));
             }
         }
         for (int k = 0; k < size; ++k) {

@@ -27,6 +27,14 @@ using ScalarOf = typename ScalarType<V>::Type;
 template <class V>
 constexpr int register_count = 1;
 
+//! Half of the processor's vector registers.
+template <class V>
+constexpr int registers_for_sums = 8;
+
+// Lanes have their own versions of these two, which may round only once.
+inline double plus_product(double sum, double a, double b) { return sum + a * b; }
+inline double minus_product(double sum, double a, double b) { return sum - a * b; }
+
 template <class V>
 struct Phasor {
     V re;
@@ -59,19 +67,23 @@ struct Phasor {
 
     friend SNC_INLINE V real_product(const Phasor& a, const Phasor& b)
     {
-        return a.re * b.re - a.im * b.im;
+        return minus_product(a.re * b.re, a.im, b.im);
     }
     friend SNC_INLINE V imag_product(const Phasor& a, const Phasor& b)
     {
-        return a.re * b.im + a.im * b.re;
+        return plus_product(a.re * b.im, a.im, b.re);
+    }
+    friend SNC_INLINE Phasor plus_product(const Phasor& sum, const Phasor& a, const V& b)
+    {
+        return { plus_product(sum.re, a.re, b), plus_product(sum.im, a.im, b) };
     }
     //! a * conj(b)
     friend SNC_INLINE Phasor correlate(const Phasor& a, const Phasor& b)
     {
-        return { a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im };
+        return { plus_product(a.re * b.re, a.im, b.im), minus_product(a.im * b.re, a.re, b.im) };
     }
     friend SNC_INLINE Phasor conj(const Phasor& a) { return { a.re, -a.im }; }
-    friend SNC_INLINE V norm(const Phasor& a) { return a.re * a.re + a.im * a.im; }
+    friend SNC_INLINE V norm(const Phasor& a) { return plus_product(a.re * a.re, a.im, a.im); }
     template <class Mask>
     friend SNC_INLINE Phasor choose(const Mask& mask, const Phasor& yes, const Phasor& no)
     {
@@ -83,7 +95,7 @@ struct Phasor {
 template <class V>
 SNC_INLINE Phasor<V> turned_by_half_tangent(const Phasor<V>& x, const V& tangent)
 {
-    const V scale = V(2) / (V(1) + tangent * tangent);
+    const V scale = V(2) / plus_product(V(1), tangent, tangent);
     return x * Phasor<V>{ scale - V(1), scale * tangent };
 }
 

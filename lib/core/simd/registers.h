@@ -32,6 +32,13 @@ struct Register<T, ScalarArch> {
     static T root(T value) { return std::sqrt(value); }
     static T larger(T a, T b) { return a > b ? a : b; }
     static T smaller(T a, T b) { return a < b ? a : b; }
+#if defined(FP_FAST_FMA) && defined(FP_FAST_FMAF)
+    static T plus_product(T sum, T a, T b) { return std::fma(a, b, sum); }
+    static T minus_product(T sum, T a, T b) { return std::fma(-a, b, sum); }
+#else
+    static T plus_product(T sum, T a, T b) { return sum + a * b; }
+    static T minus_product(T sum, T a, T b) { return sum - a * b; }
+#endif
 };
 
 //! The instruction set whose registers are the least that go with Arch.
@@ -43,6 +50,8 @@ struct Narrowest {
 #if SNC_XSIMD
 
 #if XSIMD_VERSION_MAJOR >= 8
+using Avx512 = xsimd::avx512f;
+using Avx2Fma = xsimd::fma3<xsimd::avx2>;
 using Avx2 = xsimd::avx2;
 using Sse41 = xsimd::sse4_1;
 using Sse2 = xsimd::sse2;
@@ -54,6 +63,10 @@ using SimdValue = xsimd::batch<T, Arch>;
 struct Avx2 {
     static constexpr int bytes = 32;
 };
+struct Avx2Fma : Avx2 {
+};
+struct Avx512 : Avx2 { // This version gets no wider registers.
+};
 struct Sse2 {
     static constexpr int bytes = 16;
 };
@@ -62,6 +75,12 @@ struct Sse41 : Sse2 {
 using Neon = Sse2;
 template <class T, class Arch>
 using SimdValue = xsimd::batch<T, Arch::bytes / sizeof(T)>;
+#endif
+
+#if defined(__aarch64__)
+using Baseline = Neon;
+#else
+using Baseline = Sse2;
 #endif
 
 template <>
@@ -87,6 +106,32 @@ struct Register {
     static Value pick(const Flag& flag, const Value& yes, const Value& no)
     {
         return xsimd::select(flag, yes, no);
+    }
+    // These two round once if the instruction set has a fused multiply-add. xsimd 8 lacks both for
+    // AVX-512, and the second for NEON.
+    static Value plus_product(const Value& sum, const Value& a, const Value& b)
+    {
+#if defined(__AVX512F__)
+        if constexpr (sizeof(Value) == 64 && std::is_same_v<T, float>) {
+            return _mm512_fmadd_ps(a, b, sum);
+        } else if constexpr (sizeof(Value) == 64) {
+            return _mm512_fmadd_pd(a, b, sum);
+        }
+#endif
+        return xsimd::fma(a, b, sum);
+    }
+    static Value minus_product(const Value& sum, const Value& a, const Value& b)
+    {
+#if defined(__AVX512F__)
+        if constexpr (sizeof(Value) == 64 && std::is_same_v<T, float>) {
+            return _mm512_fnmadd_ps(a, b, sum);
+        } else if constexpr (sizeof(Value) == 64) {
+            return _mm512_fnmadd_pd(a, b, sum);
+        }
+#elif defined(__aarch64__)
+        return xsimd::fma(-a, b, sum);
+#endif
+        return xsimd::fnma(a, b, sum);
     }
 #if !defined(__aarch64__)
     static Value quotient(const Value& a, const Value& b) { return a / b; }

@@ -1,61 +1,103 @@
 #pragma once
 
-// A descent ends near the margins, on either side. These last steps look at the users alone, and
-// each lane stops as soon as it meets every margin, or has proof that no waveform can.
+// A descent ends near the margins and the nulls, on either side. These last steps ignore the
+// radar's cost, and each lane stops as soon as it meets every row, or has proof that nothing can.
 
 #include "batch_constraints.h"
 
 namespace gr::snc::core {
+
+//! A feasible waveform takes the users' points at least as far along any pulls as the tips are.
+//! `pulled` is the `pull_back` of those pulls.
+template <class V>
+typename V::Mask may_be_feasible(const SafeRegions<V>& regions,
+                                 const Phasor<V>* pulls,
+                                 const Phasor<V>* pulled,
+                                 int antennas)
+{
+    V farthest(0);
+    for (int n = 0; n < antennas; ++n) {
+        farthest += sqrt(norm(pulled[n]));
+    }
+    V needed(0);
+    for (int u = 0; u < regions.users; ++u) {
+        needed += pulls[u].re * regions.tips[u];
+    }
+    return farthest >= needed;
+}
 
 template <class V>
 class BatchRepair
 {
     using T = ScalarOf<V>;
     using P = Phasor<V>;
+    using Mask = typename V::Mask;
 
 public:
     explicit BatchRepair(int antennas) : d_slopes(antennas), d_velocity(antennas) {}
 
-    //! Returns the lanes that are still short, and might not have to be.
-    typename V::Mask run(BatchConstraints<V>& constraints, P* x)
+    //! Returns the lanes that still miss a margin, and might not have to.
+    Mask run(BatchConstraints<V>& constraints, P* x)
+    {
+        for (std::size_t n = 0; n < d_slopes.size(); ++n) { // takes out the rounding of many steps
+            x[n] = x[n] * (V(T(1.5)) - norm(x[n]) * V(T(0.5)));
+        }
+        const SafeRegions<V> regions = constraints.regions();
+        if (regions.rows > regions.users) {
+            approach(constraints, x, true);
+        }
+        return approach(constraints, x, false);
+    }
+
+private:
+    //! Where the margins leave no room for the nulls, those are made shallower step by step.
+    Mask approach(BatchConstraints<V>& constraints, P* x, bool with_nulls)
     {
         namespace fast = tuning::fast;
-        const SafeRegions<V> regions = constraints.regions();
-        const int antennas = int(d_slopes.size());
-        d_pulls.resize(regions.users);
+        SafeRegions<V> regions = constraints.regions();
+        d_pulls.resize(regions.rows);
         P* pulls = d_pulls.data();
-        for (int n = 0; n < antennas; ++n) {
-            x[n] =
-                x[n] * (V(T(1.5)) - norm(x[n]) * V(T(0.5))); // takes out the rounding of many steps
-            d_velocity[n] = V(0);
-        }
+        std::fill(d_velocity.begin(), d_velocity.end(), V(0));
         auto moving = V(0) < V(1);
         for (int step = 0;; ++step) {
             constraints.receive(x, pulls);
-            const V depth(T(fast::repair_depth * (1 + fast::repair_deepening * step)));
+            const V depth(T(with_nulls ? fast::depth_beside_nulls
+                                       : fast::repair_depth * (1 + fast::repair_deepening * step)));
             V slack(unbounded);
             V distance(0); // squared
             for (int u = 0; u < regions.users; ++u) {
                 const P z = regions.aligned(pulls[u], u);
                 slack = min(slack, regions.slack(z, u));
-                pulls[u] = way_in(z, regions.tips[u] + depth, regions.normal);
+                pulls[u] = way_in(z, regions.tips[u] + depth, regions.normals[u]);
                 distance += norm(pulls[u]);
             }
+            for (int row = regions.users; row < regions.rows; ++row) {
+                if (with_nulls) {
+                    slack =
+                        min(slack, regions.radius(row) * regions.radius(row) - norm(pulls[row]));
+                }
+                pulls[row] = with_nulls ? regions.way_into_null(pulls[row], row) : P::zero();
+                distance += norm(pulls[row]);
+            }
             moving = moving & (slack < V(0));
-            if (!any(moving) || step == fast::repair_steps) {
+            if (!any(moving) ||
+                step == (with_nulls ? fast::null_repair_steps : fast::repair_steps)) {
                 return moving;
             }
             const P* pulled = constraints.pull_back(pulls);
-            move(x, pulled, distance, moving);
-            if (step % 8 == 7) {
-                moving = moving & may_be_feasible(regions, pulled);
+            move(x, pulled, distance, moving,
+                 T(with_nulls ? fast::momentum_beside_nulls : fast::repair_momentum));
+            if (with_nulls && step >= fast::steps_before_widening) {
+                regions.widening *= T(fast::null_widening);
+            }
+            if (!with_nulls && step % 8 == 7) {
+                moving = moving & may_be_feasible(regions, pulls, pulled, int(d_slopes.size()));
             }
         }
     }
 
-private:
     //! Polyak's step length, with momentum.
-    SNC_INLINE void move(P* x, const P* pulled, const V& distance, const typename V::Mask& moving)
+    SNC_INLINE void move(P* x, const P* pulled, const V& distance, const Mask& moving, T momentum)
     {
         namespace fast = tuning::fast;
         const int antennas = int(d_slopes.size());
@@ -64,28 +106,14 @@ private:
         V steepness(T(1e-12));
         for (int n = 0; n < antennas; ++n) {
             slopes[n] = correlate(pulled[n], x[n]).im;
-            steepness += slopes[n] * slopes[n];
+            steepness = plus_product(steepness, slopes[n], slopes[n]);
         }
         const V half_length = min(distance / steepness * V(T(fast::repair_stride / 2)),
                                   V(T(fast::longest_repair / 2)));
         for (int n = 0; n < antennas; ++n) {
-            velocity[n] = velocity[n] * V(T(fast::repair_momentum)) + slopes[n] * half_length;
+            velocity[n] = plus_product(velocity[n] * V(momentum), slopes[n], half_length);
             x[n] = choose(moving, turned_by_half_tangent(x[n], velocity[n]), x[n]);
         }
-    }
-
-    //! A feasible waveform takes the points at least as far along the pulls as the tips are.
-    typename V::Mask may_be_feasible(const SafeRegions<V>& regions, const P* pulled) const
-    {
-        V farthest(0);
-        for (std::size_t n = 0; n < d_slopes.size(); ++n) {
-            farthest += sqrt(norm(pulled[n]));
-        }
-        V needed(0);
-        for (int u = 0; u < regions.users; ++u) {
-            needed += d_pulls[u].re * regions.tips[u];
-        }
-        return farthest >= needed;
     }
 
     std::vector<V> d_slopes;

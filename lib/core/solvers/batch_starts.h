@@ -47,17 +47,17 @@ public:
         receive_entries(constraints);
         std::fill(d_ranking.begin(), d_ranking.end(), Place());
         const int entries = int(d_costs.size());
-        const int users = constraints[0].regions().users;
+        const int rows = constraints[0].regions().rows;
         for (int at = 0; at < entries * d_slots; ++at) {
             d_turns[at] =
-                centring_turn(constraints[at % d_slots].regions(), &d_received[at * users]);
+                centring_turn(constraints[at % d_slots].regions(), &d_received[at * rows]);
         }
         for (int offset = 0; offset < int(d_offsets.size()); ++offset) {
             for (int entry = 0; entry < entries; ++entry) {
                 V shortfall(0);
                 for (int slot = 0, at = entry * d_slots; slot < d_slots; ++slot, ++at) {
                     shortfall +=
-                        squared_shortfall(constraints[slot].regions(), &d_received[at * users],
+                        squared_shortfall(constraints[slot].regions(), &d_received[at * rows],
                                           d_turns[at] * P::of(d_offsets[offset]));
                 }
                 insert(
@@ -77,7 +77,7 @@ public:
         for (int slot = 0; slot < d_slots; ++slot, frame += antennas) {
             P turn = P::zero();
             P offset = P::zero();
-            for (int lane = 0; lane < lane_count; ++lane) {
+            for (int lane = 0; lane < V::width; ++lane) {
                 const int number = int(d_ranking[place].number[lane]);
                 const int at = number % entries * d_slots + slot;
                 const std::complex<T> centring(d_turns[at].re[lane], d_turns[at].im[lane]);
@@ -101,8 +101,8 @@ private:
     //! This does not depend on the symbols, so it is kept while the channel stays.
     void receive_entries(FrameConstraints<V>& constraints)
     {
-        const int users = constraints[0].regions().users;
-        d_received.resize(d_turns.size() * users);
+        const int rows = constraints[0].regions().rows;
+        d_received.resize(d_turns.size() * rows);
         d_links.resize(d_slots);
         for (int slot = 0; slot < d_slots; ++slot) {
             const std::uint64_t link = constraints[slot].shared_link();
@@ -113,7 +113,7 @@ private:
                 const std::complex<T>* column = &d_columns[at * d_antennas];
                 std::transform(column, column + d_antennas, d_x.begin(),
                                [](std::complex<T> x) { return P::of(x); });
-                constraints[slot].receive(d_x.data(), &d_received[at * users]);
+                constraints[slot].receive(d_x.data(), &d_received[at * rows]);
             }
         }
     }
@@ -137,8 +137,8 @@ private:
     {
         V sum(0);
         for (int u = 0; u < regions.users; ++u) {
-            sum += norm(
-                shortfall(regions.aligned(received[u], u) * turn, regions.tips[u], regions.normal));
+            sum += norm(shortfall(regions.aligned(received[u], u) * turn, regions.tips[u],
+                                  regions.normals[u]));
         }
         return sum;
     }
@@ -163,7 +163,7 @@ private:
     std::vector<std::complex<T>> d_offsets;
     std::vector<Place> d_ranking;
     std::vector<P> d_turns;             // (entries, slots)
-    std::vector<P> d_received;          // (entries, slots, users)
+    std::vector<P> d_received;          // (entries, slots, rows)
     std::vector<std::uint64_t> d_links; // by slot: whose channel d_received is for
     std::vector<P> d_x;
 };

@@ -16,7 +16,8 @@ bool is_served(const SlotProblem& problem, const Complex* x)
             y += link.row(u)[n] * x[n] * link.amplitude();
         }
         if (problem.symbols[u] != 0.0 &&
-            link.sector().margin(y * std::conj(problem.symbols[u])) < link.users()[u].threshold) {
+            link.users()[u].sector.margin(y * std::conj(problem.symbols[u])) <
+                link.users()[u].threshold) {
             return false;
         }
     }

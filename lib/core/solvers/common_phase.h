@@ -56,7 +56,7 @@ private:
             const P& z = constraints.received(u);
             const V size = sqrt(norm(z));
             consider(conj(z) * (V(1) / size), size > V(tiny));
-            behind = max(behind, -size * constraints.edge(0).re - constraints.threshold(u));
+            behind = max(behind, -size * constraints.edge(u, 0).re - constraints.threshold(u));
         }
         // A user's slack rises along edge 0 up to its peak, and falls along edge 1.
         cross_all(0, 1);
@@ -90,21 +90,21 @@ private:
         const auto& c = d_constraints;
         const bool many = c.users() > 4;
         for (int v = 0; v < c.users(); v += d_lanes_are_alike ? V::width : 1) {
-            P received = c.received(v);
+            P falling = c.edge(v, falling_side) * c.received(v);
             V threshold = c.threshold(v);
             for (int lane = 1; d_lanes_are_alike && lane < V::width && v + lane < c.users();
                  ++lane) {
                 const auto here = V::numbered() >= V(ScalarOf<V>(lane));
-                received = choose(here, c.received(v + lane), received);
+                falling =
+                    choose(here, c.edge(v + lane, falling_side) * c.received(v + lane), falling);
                 threshold = select(here, c.threshold(v + lane), threshold);
             }
-            const P falling = c.edge(falling_side) * received;
             for (int u = 0; u < c.users(); ++u) {
                 if (u == v && !d_lanes_are_alike) {
                     continue;
                 }
                 // Re(gap * turn) = offset, where the left side increases with the phase.
-                const P rising = c.edge(rising_side) * c.received(u);
+                const P rising = c.edge(u, rising_side) * c.received(u);
                 const P gap = rising - falling;
                 const V offset = c.threshold(u) - threshold;
                 const V power = norm(gap);

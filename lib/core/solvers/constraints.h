@@ -47,8 +47,8 @@ SNC_INLINE Phasor<V> shortfall(const Phasor<V>& z, const V& tip, const Phasor<V>
 {
     const V back = tip - z.re;
     const V aside = abs(z.im);
-    return { max(back * normal.re - aside * normal.im, V(0)),
-             min(back * normal.im + aside * normal.re, V(0)) };
+    return { max(minus_product(back * normal.re, aside, normal.im), V(0)),
+             min(plus_product(back * normal.im, aside, normal.re), V(0)) };
 }
 
 //! From z to the nearest point of that region, or 0 inside it.
@@ -81,9 +81,8 @@ public:
         for (std::size_t u = 0; keep_proportions && u < link.users().size(); ++u) {
             strongest = std::max(strongest, problem.symbols[u] == 0.0 ? 0 : link.users()[u].norm);
         }
-        d_sine = T(link.sector().sine);
-        d_cosine = T(link.sector().cosine);
-        d_edges = link.sector().order == 2 ? 1 : 2;
+        d_first_rows.assign(1, 0);
+        d_edges.clear();
         d_rows.resize(link.channel().size());
         d_received.resize(link.users().size());
         d_thresholds.clear();
@@ -99,6 +98,8 @@ public:
                                [&](Complex gain) { return std::complex<T>(gain * scale); });
                 d_thresholds.push_back(T(user.aim * size));
                 d_row_norms.push_back(T(size));
+                d_edges.emplace_back(user.sector.sine, -user.sector.cosine);
+                d_first_rows.push_back(d_first_rows.back() + (user.sector.order == 2 ? 1 : 2));
             }
         }
     }
@@ -125,19 +126,25 @@ public:
     //! How far below 0 a row's slack may lie in a feasible point.
     V allowance(int row) const
     {
-        const int among_nulls = row - d_edges * users();
+        const int among_nulls = row - d_first_rows.back();
         return V(among_nulls < 0 ? 0 : d_null_radii[among_nulls / 4] * T(tuning::null_allowance));
     }
 
     int antennas() const { return d_antennas; }
     int users() const { return int(d_thresholds.size()); }
-    int row_count() const { return d_edges * users() + 4 * int(d_null_radii.size()); }
+    int row_count() const { return d_first_rows.back() + 4 * int(d_null_radii.size()); }
     V threshold(int user) const { return V(d_thresholds[user]); }
     T row_norm(int user) const { return d_row_norms[user]; }
     P gain(int user, int n) const { return P::of(d_rows[user * d_antennas + n]); }
-    P edge(int side) const { return { V(d_sine), V(side == 0 ? -d_cosine : d_cosine) }; }
+    P edge(int user, int side) const
+    {
+        return P::of(side == 0 ? d_edges[user] : std::conj(d_edges[user]));
+    }
     const P& received(int user) const { return d_received[user]; }
-    SNC_INLINE V margin(const P& z) const { return z.re * V(d_sine) - abs(z.im) * V(d_cosine); }
+    SNC_INLINE V margin(int user, const P& z) const
+    {
+        return z.re * V(d_edges[user].real()) + abs(z.im) * V(d_edges[user].imag());
+    }
 
     void receive(const P* x)
     {
@@ -151,7 +158,7 @@ public:
     {
         V least(unbounded);
         for (int u = 0; u < users(); ++u) {
-            least = min(least, margin(d_received[u] * turn) - threshold(u));
+            least = min(least, margin(u, d_received[u] * turn) - threshold(u));
         }
         return least;
     }
@@ -163,15 +170,14 @@ public:
     void linearize(const P* x, const V* multipliers, V* slacks, V* gradients, V* bend) const
     {
         const int count = d_antennas;
-        const V sine(d_sine);
-        const V cosine(d_cosine);
         std::fill(bend, bend + count, V(0));
         for (int u = 0; u < users(); ++u) {
-            const int first = u * d_edges;
-            const int last = first + d_edges - 1;
-            P pull = edge(0) * multipliers[first];
+            const auto [sine, cosine] = edge(u, 1);
+            const int first = d_first_rows[u];
+            const int last = d_first_rows[u + 1] - 1;
+            P pull = edge(u, 0) * multipliers[first];
             if (last != first) {
-                pull += edge(1) * multipliers[last];
+                pull += edge(u, 1) * multipliers[last];
             }
             P z = P::zero();
             for (int n = 0; n < count; ++n) {
@@ -183,10 +189,10 @@ public:
                 gradients[first * count + n] = along + across;
                 gradients[last * count + n] = along - across;
             }
-            slacks[first] = real_product(edge(0), z) - threshold(u);
-            slacks[last] = real_product(edge(1), z) - threshold(u);
+            slacks[first] = real_product(edge(u, 0), z) - threshold(u);
+            slacks[last] = real_product(edge(u, 1), z) - threshold(u);
         }
-        for (int k = 0, row = d_edges * users(); k < int(d_null_radii.size()); ++k, row += 4) {
+        for (int k = 0, row = d_first_rows.back(); k < int(d_null_radii.size()); ++k, row += 4) {
             linearize_null(k, x, multipliers + row, slacks + row, gradients + row * count, bend);
         }
     }
@@ -217,10 +223,9 @@ private:
     }
 
     int d_antennas;
-    int d_edges = 2;
-    T d_sine = 0;
-    T d_cosine = 0;
-    std::vector<std::complex<T>> d_rows; // conj(symbol) * channel row, scaled
+    std::vector<int> d_first_rows{ 0 };   // of each user, and then of the nulls
+    std::vector<std::complex<T>> d_edges; // each user's on side 0
+    std::vector<std::complex<T>> d_rows;  // conj(symbol) * channel row, scaled
     std::vector<T> d_thresholds;
     std::vector<T> d_row_norms;
     std::vector<P> d_received;

@@ -2,10 +2,11 @@
 
 // Heavy-ball steps on a frame's phases, against the augmented Lagrangian
 //
-//     weight * cost(x) + penalty / 2 * sum over users of distance(z - multiplier, safe region)^2,
+//     weight * cost(x) + penalty / 2 * sum over rows of distance(z - multiplier, safe region)^2,
 //
-// where z is the user's aligned point. Each multiplier is a complex number, which keeps a narrow
-// sector as well conditioned as a wide one, and takes a part of its update at every step.
+// where z is a user's aligned point, or the field in a null. Each multiplier is a complex number,
+// which keeps a narrow sector as well conditioned as a wide one, and takes a part of its update at
+// every step.
 
 #include "../radar/blended_cost.h"
 #include "batch_constraints.h"
@@ -20,7 +21,7 @@ struct Candidate {
 
     std::vector<P> x;           // (slots, N)
     std::vector<V> velocity;    // (slots, N), as tangents of half angles
-    std::vector<P> multipliers; // (slots, users)
+    std::vector<P> multipliers; // (slots, rows)
     std::vector<V> shares;      // see BlendedCost
     V radar_share;              // of the cost's full weight
     V merit;                    // a forecast of the cost at which it will end
@@ -72,20 +73,20 @@ public:
     }
 
     //! Clears all but the waveform.
-    void restart(Candidate<V>& candidate, int users)
+    void restart(Candidate<V>& candidate, int rows)
     {
         candidate.x.resize(d_slots * d_antennas);
         candidate.velocity.assign(d_slots * d_antennas, V(0));
-        candidate.multipliers.assign(d_slots * users, P::zero());
+        candidate.multipliers.assign(d_slots * rows, P::zero());
         candidate.shares.assign(d_pieces, V(T(1) / T(d_pieces)));
         candidate.radar_share = V(1);
-        d_pulls.resize(users);
+        d_pulls.resize(rows);
     }
 
     //! Takes the steps numbered from `first` up to `end`.
     void run(FrameConstraints<V>& constraints, Candidate<V>& candidate, int first, int end)
     {
-        const int users = int(d_pulls.size());
+        const int rows = int(d_pulls.size());
         V agreement(0);
         for (int step = first; step < end; ++step) {
             const Step now = d_schedule[step];
@@ -104,7 +105,7 @@ public:
             for (int slot = 0; slot < d_slots; ++slot) {
                 P* x = &candidate.x[slot * d_antennas];
                 constraints[slot].receive(x, d_pulls.data());
-                find_pulls(constraints[slot].regions(), &candidate.multipliers[slot * users],
+                find_pulls(constraints[slot].regions(), &candidate.multipliers[slot * rows],
                            V(now.multiplier_step), sizes);
                 agreement += move(x, &candidate.velocity[slot * d_antennas], momentum,
                                   constraints[slot].pull_back(d_pulls.data()),
@@ -145,8 +146,8 @@ private:
         V length(T(1e-20));
         for (int i = 0; i < phases; ++i) {
             const V slope = gradient[i] * scale;
-            change += (slope - last[i]) * (slope - last[i]);
-            length += velocity[i] * velocity[i];
+            change = plus_product(change, slope - last[i], slope - last[i]);
+            length = plus_product(length, velocity[i], velocity[i]);
             last[i] = slope;
         }
         return V(2) * sqrt(length / change);
@@ -160,19 +161,24 @@ private:
         share = max(min(stable_share, grown), least);
     }
 
-    //! Replaces what the users receive by their pulls, toward which the multipliers then move.
+    //! Replaces what the rows receive by their pulls, toward which the multipliers then move.
     SNC_INLINE void
     find_pulls(const SafeRegions<V> regions, P* multipliers, const V& multiplier_step, Sizes& sizes)
     {
         P* pulls = d_pulls.data();
-        for (int u = 0; u < regions.users; ++u) {
-            const P multiplier = multipliers[u];
-            const P pull =
-                way_in(regions.aligned(pulls[u], u) - multiplier, regions.tips[u], regions.normal);
+        const auto take = [&](int row, const P& pull) SNC_INLINE_LAMBDA {
+            const P multiplier = multipliers[row];
             sizes.pulls += norm(pull);
             sizes.multipliers += norm(multiplier);
-            multipliers[u] = multiplier + (pull - multiplier) * multiplier_step;
-            pulls[u] = pull * V(T(tuning::fast::penalty / 2));
+            multipliers[row] = plus_product(multiplier, pull - multiplier, multiplier_step);
+            pulls[row] = pull * V(T(tuning::fast::penalty / 2));
+        };
+        for (int u = 0; u < regions.users; ++u) {
+            const P z = regions.aligned(pulls[u], u) - multipliers[u];
+            take(u, way_in(z, regions.tips[u], regions.normals[u]));
+        }
+        for (int row = regions.users; row < regions.rows; ++row) {
+            take(row, regions.way_into_null(pulls[row] - multipliers[row], row));
         }
     }
 
@@ -189,10 +195,10 @@ private:
         const V longest(T(tuning::fast::longest_step / 2));
         V agreement(0);
         for (int n = 0; n < antennas; ++n) {
-            const V push = correlate(pulled[n], x[n]).im - gradient[n] * half_weight;
+            const V push = minus_product(correlate(pulled[n], x[n]).im, gradient[n], half_weight);
             // In this order, a NaN from a singular cost becomes a bound.
-            const V step = min(max(velocity[n] * momentum + push, -longest), longest);
-            agreement += push * velocity[n];
+            const V step = min(max(plus_product(push, velocity[n], momentum), -longest), longest);
+            agreement = plus_product(agreement, push, velocity[n]);
             velocity[n] = step;
             x[n] = turned_by_half_tangent(x[n], step);
         }

@@ -8,15 +8,17 @@
 // its own, and never sees another's.
 //
 // A few starts (batch_starts.h) take a few steps each (descent.h), the best one takes the rest,
-// and batch_repair.h brings it inside the margins. What is still short goes to max_min.h.
+// and batch_repair.h brings it inside the margins and the nulls. What is still short goes to
+// batch_search.h, and what that misses by a hair to max_min.h.
 
-#include "batch_repair.h"
+#include "batch_search.h"
 #include "batch_starts.h"
 #include "descent.h"
 
 namespace gr::snc::core {
 
-template <class V>
+//! `V` holds a batch of problems, and `Starts` the eight starts of one problem in the last resort.
+template <class V, class Starts>
 class FastSolver final : public Solver
 {
 public:
@@ -24,23 +26,24 @@ public:
         : d_antennas(bank.model().antennas),
           d_slots(bank.model().slots),
           d_plan(bank, effort),
-          d_constraints(d_slots, BatchConstraints<V>(d_antennas)),
+          d_constraints(d_slots, BatchConstraints<V>(bank.model())),
           d_starts(bank, d_plan),
           d_descent(bank, d_plan),
           d_repair(d_antennas),
+          d_search(d_antennas),
           d_one_slot(d_antennas),
           d_rescue(d_antennas)
     {
     }
 
-    int batch_size() const override { return lane_count; }
+    int batch_size() const override { return V::width; }
 
     void solve(const std::vector<SlotProblem>& slots, Complex* frames) override
     {
         const int count = int(slots.size()) / d_slots;
         for (int slot = 0; slot < d_slots; ++slot) {
-            std::array<SlotProblem, lane_count> problems; // Spare lanes repeat the last one.
-            for (int lane = 0; lane < lane_count; ++lane) {
+            std::array<SlotProblem, V::width> problems; // Spare lanes repeat the last one.
+            for (int lane = 0; lane < V::width; ++lane) {
                 problems[lane] = slots[std::min(lane, count - 1) * d_slots + slot];
             }
             d_constraints[slot].load(problems);
@@ -49,14 +52,14 @@ public:
         descend();
         for (int slot = 0; slot < d_slots; ++slot) {
             Phasor<V>* x = &d_best.x[slot * d_antennas];
-            const V is_short = select(d_repair.run(d_constraints[slot], x), V(1), V(0));
+            const auto is_short = d_repair.run(d_constraints[slot], x);
+            const V missing = any(is_short) ? d_search.run(d_constraints[slot], x, is_short) : V(0);
             for (int lane = 0; lane < count; ++lane) {
                 const int at = lane * d_slots + slot;
                 get_lane(x, lane, frames + at * d_antennas, d_antennas);
-                if (is_short[lane] > 0) {
+                if (missing[lane] > 0 && missing[lane] < d_plan.near_miss(slots[at])) {
                     d_one_slot.load(slots[at]);
-                    d_rescue.run(d_one_slot, frames + at * d_antennas,
-                                 d_plan.search_budget(d_antennas, d_one_slot.users()));
+                    d_rescue.run(d_one_slot, frames + at * d_antennas, d_plan.last_resort);
                 }
             }
         }
@@ -65,7 +68,7 @@ public:
 private:
     void begin(int place, Candidate<V>& candidate)
     {
-        d_descent.restart(candidate, d_constraints[0].regions().users);
+        d_descent.restart(candidate, d_constraints[0].regions().rows);
         d_starts.write(place, candidate.x.data());
     }
 
@@ -99,10 +102,11 @@ private:
     BatchStarts<V> d_starts;
     Descent<V> d_descent;
     BatchRepair<V> d_repair;
+    BatchSearch<V> d_search;
     Candidate<V> d_best;
     Candidate<V> d_rival;
-    Constraints<V> d_one_slot;
-    MaxMinSearch<V> d_rescue;
+    Constraints<Starts> d_one_slot;
+    MaxMinSearch<Starts> d_rescue;
 };
 
 } // namespace gr::snc::core

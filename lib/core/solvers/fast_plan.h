@@ -26,25 +26,22 @@ struct FastPlan {
         starts = model.antennas < 10 || model.has_echoes() ? effort : std::max(effort / 2, 1);
         trial_steps = int((2 + 0.5 * effort) * stretch * (smallest ? 3 : 1));
         steps = int((4 + 4 * effort) * stretch * (smallest ? 2 : 1));
+        steps *= model.nulls.empty() ? 1 : fast::descent_with_nulls;
         weight = (model.has_echoes() ? fast::echo_step : fast::pattern_step) / bank.stiffness();
         most_growth = model.has_echoes() ? excess : 1;
         price = bank.stiffness() *
                 (model.has_echoes() ? fast::echo_price : fast::pattern_price / phases);
-        search_rounds = 1 + effort / 4;
+        last_resort.rounds = 3 * std::max(effort / 4, 1);
+        last_resort.least_gain = 0.15;
+        last_resort.patience = 3;
+        d_near_miss = tuning::search::near_miss * effort;
     }
 
-    //! For a slot that the descent fails. A step of that search is a factorisation, so it gives up
-    //! on slow progress soon, unless the array is small, or too crowded for anything else.
-    SearchBudget search_budget(int antennas, int users) const
+    //! The missing slack under which a slot gets the last resort. Each step of that is a
+    //! factorisation, so the more users there are, the fewer slots can be afforded.
+    double near_miss(const SlotProblem& problem) const
     {
-        const bool patient = antennas < 10 || 4 * users > 3 * antennas;
-        SearchBudget budget;
-        budget.rounds = search_rounds;
-        budget.extra_rounds = 2 * search_rounds;
-        budget.near_miss = patient ? 0.04 : 0.02;
-        budget.least_gain = patient ? 0.1 : 0.15;
-        budget.patience = patient ? 6 : 2;
-        return budget;
+        return d_near_miss / std::pow(problem.link->users().size(), 2);
     }
 
     int entries = 0;  // of the bank, at most, to choose the starts from
@@ -54,7 +51,10 @@ struct FastPlan {
     int steps = 0;          // that the best one takes in all
     double weight = 0;      // of the cost's gradient in a step
     double most_growth = 1; // of that weight: an echo cost is far gentler away from its nulls
-    int search_rounds = 0;
+    SearchBudget last_resort;
+
+private:
+    double d_near_miss = 0;
 };
 
 } // namespace gr::snc::core

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 namespace gr::snc::core {
 namespace {
@@ -35,10 +36,13 @@ LinkSettings LinkSettings::checked(int antennas, int users) const
     constexpr double power = limits::gain * limits::gain;
     require_range("num_antennas", antennas, 2, limits::antennas);
     require_range("num_users (at most num_antennas)", users, 1, antennas);
-    require_range("psk_order", psk_order, 2, limits::psk_order);
+    for (const int order : psk_order) {
+        require_range("psk_order", order, 2, limits::psk_order);
+    }
     require_amplitude(amplitude);
     require_range("outage", outage, 1e-12, 0.5);
     LinkSettings result = *this;
+    result.psk_order = one_or_each("psk_order", psk_order, users);
     result.snr_db = per_user("snr_db", snr_db, users, -limits::snr_db, limits::snr_db);
     result.noise_power = per_user("noise_power", noise_power, users, 1 / power, power);
     result.csi_error = per_user("csi_error", csi_error, users, 0, power);
@@ -49,11 +53,12 @@ std::vector<double> LinkSettings::thresholds(int antennas) const
 {
     // An error e in the row moves y by e x, of variance csi_error N amplitude^2, half of it
     // across each edge. The two edges share the outage; BPSK has only one.
-    const double deviations = normal_quantile(psk_order == 2 ? outage : outage / 2);
-    const Sector sector(psk_order);
     std::vector<double> result(snr_db.size());
     for (std::size_t u = 0; u < result.size(); ++u) {
-        result[u] = sector.sine * std::sqrt(noise_power[u] * std::pow(10, snr_db[u] / 10)) +
+        const double share = psk_order[u] == 2 ? outage : outage / 2;
+        const double deviations = csi_error[u] > 0 ? normal_quantile(share) : 0;
+        const double sine = Sector(psk_order[u]).sine;
+        result[u] = sine * std::sqrt(noise_power[u] * std::pow(10, snr_db[u] / 10)) +
                     deviations * amplitude * std::sqrt(csi_error[u] * antennas / 2);
     }
     return result;
@@ -64,6 +69,17 @@ Sector::Sector(int psk_order)
       sine(std::sin(pi / psk_order)),
       cosine(psk_order == 2 ? 0 : std::cos(pi / psk_order))
 {
+}
+
+double distinct_patterns(const std::vector<int>& orders)
+{
+    double patterns = 1;
+    int common_turns = 0;
+    for (const int order : orders) {
+        patterns *= order;
+        common_turns = std::gcd(common_turns, order);
+    }
+    return patterns / std::max(common_turns, 1);
 }
 
 double
@@ -112,10 +128,10 @@ Link::Link(const LinkSettings& settings, int antennas)
     : d_antennas(antennas),
       d_amplitude(settings.amplitude),
       d_scrambles_idle(settings.scramble_idle),
-      d_sector(settings.psk_order)
+      d_orders(settings.psk_order)
 {
     for (const double threshold : settings.thresholds(antennas)) {
-        d_users.push_back({ threshold });
+        d_users.push_back({ Sector(d_orders[d_users.size()]), threshold });
     }
     d_channel.resize(d_users.size() * antennas);
 }
@@ -135,7 +151,7 @@ void Link::set_channel(const Complex* channel)
         }
         user.norm = std::sqrt(energy);
         user.peak = d_amplitude * magnitudes;
-        user.reachable = user.peak * d_sector.sine >= user.threshold;
+        user.reachable = user.peak * user.sector.sine >= user.threshold;
         user.aim = user.reachable
                        ? (user.threshold + margin_guard * user.peak) / (user.norm * d_amplitude)
                        : 0;
@@ -155,12 +171,12 @@ Complex Link::receive(int user, const Sample* samples) const
     return { by_real.real() - by_imaginary.imag(), by_real.imag() + by_imaginary.real() };
 }
 
-double Link::margin(Complex received, Sample symbol) const
+double Link::margin(int user, Complex received, Sample symbol) const
 {
     if (is_idle(symbol)) {
         return std::numeric_limits<double>::quiet_NaN();
     }
-    return d_sector.margin(received * std::conj(Complex(symbol))) /
+    return d_users[user].sector.margin(received * std::conj(Complex(symbol))) /
            std::sqrt(std::norm(Complex(symbol)));
 }
 

@@ -7,7 +7,7 @@ namespace gr::snc::core {
 
 //! What the users are promised. Vectors hold one value, or one per user.
 struct LinkSettings {
-    int psk_order = 4;
+    std::vector<int> psk_order{ 4 };
     double amplitude = 0.5;
     std::vector<double> snr_db{ 10 };
     std::vector<double> noise_power{ 1 };
@@ -34,6 +34,10 @@ struct Sector {
     double cosine;
 };
 
+//! The distinct problems that one channel poses in a slot. Turning all users' symbols by one angle
+//! gives the same problem.
+double distinct_patterns(const std::vector<int>& orders);
+
 //! For symbols received at these points, turned to angle 0, in noise of this power: the one
 //! margin^2 / power at which all would fare as well, by Chernoff's bound on a decoder's errors.
 double
@@ -57,6 +61,7 @@ public:
     void set_channel(const Complex* channel);
 
     struct User {
+        Sector sector;
         double threshold = 0;
         double norm = 0; // of the channel row
         double peak = 0; // the largest |y| that the array can give this user
@@ -68,7 +73,7 @@ public:
     int antennas() const { return d_antennas; }
     double amplitude() const { return d_amplitude; }
     bool scrambles_idle() const { return d_scrambles_idle; }
-    const Sector& sector() const { return d_sector; }
+    const std::vector<int>& orders() const { return d_orders; }
     const std::vector<User>& users() const { return d_users; }
     const std::vector<Complex>& channel() const { return d_channel; }
     const Complex* row(int user) const { return &d_channel[user * d_antennas]; }
@@ -77,14 +82,14 @@ public:
     Complex receive(int user, const Sample* samples) const;
 
     //! NaN for an idle symbol.
-    double margin(Complex received, Sample symbol) const;
+    double margin(int user, Complex received, Sample symbol) const;
 
 private:
     std::uint64_t d_id = 0;
     int d_antennas;
     double d_amplitude;
     bool d_scrambles_idle;
-    Sector d_sector;
+    std::vector<int> d_orders;
     std::vector<User> d_users;
     std::vector<Complex> d_channel;
 };

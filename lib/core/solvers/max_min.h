@@ -13,9 +13,7 @@
 namespace gr::snc::core {
 
 struct SearchBudget {
-    int rounds = 2; // of eight starts
-    int extra_rounds = 0;
-    double near_miss = 0;  // the missing slack that earns those
+    int rounds = 2;        // of eight starts
     double least_gain = 0; // the share of the missing slack that counts as progress in one step
     int patience = 6;      // steps without progress
 };
@@ -38,10 +36,7 @@ public:
         Scatter<V> scatter;
         T best = -unbounded;
         d_ceiling = unbounded;
-        const auto allowed = [&] {
-            return budget.rounds + (best > T(-budget.near_miss) ? budget.extra_rounds : 0);
-        };
-        for (int round = 0; round < allowed() && best < 0 && d_ceiling >= 0; ++round) {
+        for (int round = 0; round < budget.rounds && best < 0 && d_ceiling >= 0; ++round) {
             for (int n = 0; n < d_antennas; ++n) {
                 // Lane 0 keeps the waveform, so the result is never worse than it.
                 V angle = scatter.next(round == 0 ? 0.3 : 1.5 + round % 2);

@@ -4,8 +4,9 @@
 //
 //     |a(angle)^H x|^2 <= level   for each null,   as well as the margins.
 //
-// The solver first ignores them. A slot that then breaks one is solved again by sqp.h, with both
-// kinds of row. The margins come first: where they leave no room, the nulls are made shallower.
+// The fast solver keeps nearly all by itself, and the others ignore them. A slot that then breaks
+// one is solved again by sqp.h, with both kinds of row. The margins come first: where they leave no
+// room, the nulls are made shallower.
 
 #include "slot_search.h"
 

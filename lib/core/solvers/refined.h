@@ -40,7 +40,9 @@ public:
             return;
         }
         // Narrow sectors and many antennas leave many more optima to be found.
-        const int thoroughness = slots[0].link->sector().order > 4 || d_antennas > 12 ? 2 : 1;
+        const std::vector<int>& orders = slots[0].link->orders();
+        const int finest = *std::max_element(orders.begin(), orders.end());
+        const int thoroughness = finest > 4 || d_antennas > 12 ? 2 : 1;
         const int effort = thoroughness * d_effort;
         const int entries = d_lanes.size();
         add_turned_starts(entries, lane_count / entries);

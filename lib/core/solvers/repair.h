@@ -112,14 +112,17 @@ private:
         V least(unbounded);
         V worst(0);
         P worst_point = P::zero();
+        P edge = P::zero();
         for (int u = 0; u < constraints.users(); ++u) {
             const P point = constraints.received(u) * tried;
-            const V slack = constraints.margin(point) - constraints.threshold(u);
+            const V slack = constraints.margin(u, point) - constraints.threshold(u);
             worst = select(slack < least, V(T(u)), worst);
             worst_point = choose(slack < least, point, worst_point);
+            const P nearer =
+                choose(point.im < V(0), constraints.edge(u, 0), constraints.edge(u, 1));
+            edge = choose(slack < least, nearer, edge);
             least = min(least, slack);
         }
-        const P edge = choose(worst_point.im < V(0), constraints.edge(0), constraints.edge(1));
         const V change = abs(imag_product(edge, worst_point)) + V(T(1e-9));
         const P direction = edge * turn;
         const T step = T(tuning::printed_step * (constraints.users() <= tuning::few_users ? 2 : 1));
@@ -142,7 +145,7 @@ private:
         P heading{ V(1), V(0) };
         for (int u = 0; u < constraints.users(); ++u) {
             // From behind a narrow sector's tip, stepping edge by edge would zigzag for ever.
-            const P normal = constraints.edge(0);
+            const P normal = constraints.edge(u, 0);
             const V tip = constraints.threshold(u) / normal.re + V(T(tuning::stride_depth));
             const P way = way_in(constraints.received(u) * rotation.turn, tip, normal);
             const auto farther = norm(way) > farthest;

@@ -41,7 +41,7 @@ public:
         const auto rotation = CommonPhase<V>::best(constraints, V(1) < V(0));
         V shortfall(0);
         for (int u = 0; u < constraints.users(); ++u) {
-            const V gap = min(constraints.margin(constraints.received(u) * rotation.turn) -
+            const V gap = min(constraints.margin(u, constraints.received(u) * rotation.turn) -
                                   constraints.threshold(u),
                               V(0));
             shortfall += gap * gap;

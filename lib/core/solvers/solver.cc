@@ -24,12 +24,13 @@ std::string name_of(Algorithm algorithm) { return names[std::size_t(algorithm)];
 
 // The refined solver is better by tenths of a dB, and 6 to 1000 times as slow. It can be afforded
 // where a channel has few problems, and the fewer the larger the array.
-Algorithm chosen_algorithm(Algorithm algorithm, int antennas, int users, int psk_order, int slots)
+Algorithm
+chosen_algorithm(Algorithm algorithm, int antennas, const std::vector<int>& orders, int slots)
 {
     if (algorithm != Algorithm::automatic) {
         return algorithm;
     }
-    const double patterns = std::pow(psk_order, users - 1);
+    const double patterns = distinct_patterns(orders);
     double problems = 1; // The order of a frame's slots does not count.
     for (int slot = 0; slot < slots; ++slot) {
         problems = problems * (patterns + slot) / (slot + 1);
@@ -42,9 +43,10 @@ Algorithm chosen_algorithm(Algorithm algorithm, int antennas, int users, int psk
 // them too, as such an array all but matches its pattern and the cost's valleys grow long. There
 // a long descent comes as near the optimum, in time that grows with the square of the size.
 SolverSettings
-settings_for(SolverSettings settings, int antennas, int users, int psk_order, int slots)
+settings_for(SolverSettings settings, int antennas, const std::vector<int>& orders, int slots)
 {
-    settings.algorithm = chosen_algorithm(settings.algorithm, antennas, users, psk_order, slots);
+    const int users = int(orders.size());
+    settings.algorithm = chosen_algorithm(settings.algorithm, antennas, orders, slots);
     if (settings.algorithm == Algorithm::refined && antennas > most_antennas_to_factorise) {
         settings.algorithm = Algorithm::fast; // with more steps, the more users there are
         settings.effort =

@@ -19,9 +19,10 @@ enum class Algorithm { snc, asnc, refined, fast, automatic };
 Algorithm algorithm_named(const std::string& name);
 std::string name_of(Algorithm algorithm);
 
-//! What Algorithm::automatic stands for at these sizes; any other stands for itself. `slots` is
-//! the number that one cost couples.
-Algorithm chosen_algorithm(Algorithm algorithm, int antennas, int users, int psk_order, int slots);
+//! What Algorithm::automatic stands for at these sizes; any other stands for itself. `orders` has
+//! each user's PSK order, and `slots` is the number that one cost couples.
+Algorithm
+chosen_algorithm(Algorithm algorithm, int antennas, const std::vector<int>& orders, int slots);
 
 struct SolverSettings {
     Algorithm algorithm = Algorithm::refined;
@@ -31,13 +32,16 @@ struct SolverSettings {
 
 //! The solver to build for these settings and sizes.
 SolverSettings
-settings_for(SolverSettings settings, int antennas, int users, int psk_order, int slots);
+settings_for(SolverSettings settings, int antennas, const std::vector<int>& orders, int slots);
 
 //! Find x of unit modulus that gives each served user of the link its margin.
 struct SlotProblem {
     const Link* link = nullptr;
     const Complex* symbols = nullptr; // one per user: of unit modulus, or 0 if it is not served
 };
+
+//! No solver takes more frames in one call.
+constexpr int largest_batch = 16;
 
 //! Holds scratch space, so each thread needs its own. No problem has a bearing on another.
 class Solver

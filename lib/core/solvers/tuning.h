@@ -81,6 +81,33 @@ constexpr double repair_stride = 0.55;
 constexpr double repair_momentum = 0.42;
 constexpr double longest_repair = 2.5;
 
+// Nulls are narrow, so they take more steps, and the repair's aim must hold still.
+constexpr double null_aim = 0.75;     // of its radius, as the steps come from outside
+constexpr int descent_with_nulls = 2; // times as long
+constexpr int null_repair_steps = 200;
+constexpr int steps_before_widening = 130;
+constexpr double null_widening = 1.08; // per step
+constexpr double depth_beside_nulls = 0.006;
+constexpr double momentum_beside_nulls = 0.75;
+
 } // namespace fast
+
+// The search near a channel's limit. Depths are margins beyond the threshold.
+namespace search {
+
+constexpr int relaxed_steps = 80;
+constexpr double relaxed_depth = 0.2;
+constexpr double relaxed_step = 0.4;
+constexpr double relaxed_momentum = 0.7;
+constexpr double pressure = 0.6; // outward at the last step, over an antenna's share of the pulls
+constexpr double multiplier_step = 0.1;
+constexpr double multiplier_power = 0.25; // of all users together, at most
+constexpr int polishing_steps = 80;
+constexpr double polishing_depth = 0.002;
+constexpr double polishing_step = 1.5;
+constexpr double polishing_momentum = 0.9;
+constexpr double near_miss = 0.15; // times the effort, over the square of the users
+
+} // namespace search
 
 } // namespace gr::snc::core::tuning

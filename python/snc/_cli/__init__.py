@@ -23,6 +23,7 @@ from . import (
     score,
     simulate,
     sweep,
+    tradeoff,
     transmit,
 )
 from .output import show_warning
@@ -35,6 +36,7 @@ _COMMANDS = (
     score,
     sweep,
     simulate,
+    tradeoff,
     bench_check,
     calibrate,
     transmit,

@@ -28,7 +28,7 @@ def add_algorithm(parser: Any, default: str = "auto") -> None:
 
 
 def add_thresholds(parser: Any) -> None:
-    add(parser, "--psk-order", 4, "M")
+    add(parser, "--psk-order", [4], "one value, or one per user")
     add(parser, "--snr-db", [10], "sets the threshold; one value, or one per user")
     add(parser, "--noise-power", [1.0], "one value, or one per user")
 
@@ -192,11 +192,20 @@ def bank_from(options: Options, antennas: int, cost: Cost | None = None) -> Bank
         return design_bank(scene, progress=progress, cost=cost)
 
 
-def add_burst(parser: argparse.ArgumentParser, payload_length: int = 4096) -> None:
+def _order_or_auto(typed: str) -> int | str:
+    return typed if typed == "auto" else whole_number(2, 64)(typed)
+
+
+def add_burst(
+    parser: argparse.ArgumentParser, payload_length: int = 4096, order: str = "auto"
+) -> None:
     group = parser.add_argument_group("burst format, the same at both ends")
     add(group, "--antennas", 4, "transmit antennas")
     add(group, "--users", 2, "users")
-    add(group, "--psk-order", 4, "a power of two")
+    about = f"a power of two, or auto to choose for each user and burst (default: {order}"
+    about += "; 4 under --coding none)" if order == "auto" else ")"
+    add(group, "--psk-order", None, about, _order_or_auto)
+    parser.set_defaults(usual_order=_order_or_auto(order))
     add(group, "--payload-length", payload_length, "symbols per burst")
     add(group, "--coding", "auto", "adaptive, or plain PSK", choices=CODINGS)
     add(group, "--samples-per-symbol", 4, "at the radio")
@@ -213,7 +222,7 @@ def burst_from(options: Options) -> BurstFormat:
     return BurstFormat(
         options.antennas,
         options.users,
-        options.psk_order,
+        options.psk_order or (options.usual_order if options.coding == "auto" else 4),
         options.payload_length,
         options.samples_per_symbol,
         options.pulse,

@@ -23,6 +23,8 @@ _LIST_OPTIONS = {
     "--clutter-snr-db",
     "--positions",
     "--steering-angles",
+    "--budgets",
+    "--psk-order",
     "--snr-db",
     "--noise-power",
     "--shape",

@@ -70,8 +70,9 @@ def main(options: Options) -> None:
                 progress(index * length + len(block), symbols.slots)
                 yield result.samples
 
+    orders = "/".join(map(str, link.psk_orders))
     about = (
-        f"{users} users of {options.psk_order}-PSK on {antennas} antennas, one channel each, "
+        f"{users} users of {orders}-PSK on {antennas} antennas, one channel each, "
         f"solver {native.chosen_algorithm(compiled(bank), users, link)}"
     )
     path = write_recording(options.output, blocks(), antennas, options.sample_rate, about)

@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_seed(group)
     radio.add_transmitter(parser, required=False, symbol_rate=5e6)
     add_traffic(parser)
-    add_burst(parser, payload_length=1024)
+    add_burst(parser, payload_length=1024, order="4")  # Finer orders would spend more of the beam.
     add_bank(parser)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from .._bank import load_bank
 from .._calibration import load_calibration
+from .._link.burst import base_order
 from .._link.coding import bits_per_symbol
 from .._link.framer import period_seconds
 from .._runtime import arguments as args
@@ -36,7 +37,6 @@ _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--bursts", 40, "how many to send at most", whole_number(1, 10000))
-    add(parser, "--channel", None, "the true channel; Rayleigh if not given", metavar="FILE")
     add(
         parser,
         "--calibration",
@@ -56,14 +56,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_link(parser)
     add_seed(parser)
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    add_room(parser)
+
+
+def add_room(parser: argparse.ArgumentParser, payload_length: int = 4096) -> None:
+    """The options that `loop_from` reads."""
+    add(parser, "--channel", None, "the true channel; Rayleigh if not given", metavar="FILE")
     add_conditions(parser)
-    add_burst(parser)
+    add_burst(parser, payload_length)
     add_bank(parser)
 
 
 def _print(results: dict[str, Any]) -> None:
     print(
-        f"{results['bursts']} bursts. Goodput is a share of what uncoded payloads could carry.\n"
+        f"{results['bursts']} bursts. Goodput is over that of uncoded payloads (auto: QPSK).\n"
         "Symbol errors are before decoding; margins are in thresholds, and include the noise.\n"
     )
     columns = {
@@ -72,6 +78,7 @@ def _print(results: dict[str, Any]) -> None:
         "packets_wrong": ("wrong", "d"),
         "goodput": ("goodput", ".2f"),
         "goodput_bps": ("   bit/s", ".0f"),
+        "psk_order": ("last PSK", "d"),
         "code_rate": ("last rate", ".2f"),
         "symbol_error_rate": ("symbol errors", ".1e"),
         "least_margin_thresholds": ("least margin", ".2f"),
@@ -89,14 +96,9 @@ def _print(results: dict[str, Any]) -> None:
         print(f"{label:20}", ", ".join(f"{angle:.2f}" for angle in results[key] or ()) or "none")
 
 
-def _simulate(options: Options) -> dict[str, Any]:
-    burst = burst_from(options)
-    for flag, files in (("--send", options.send), ("--save", options.save)):
-        if files and len(files) != burst.num_users:
-            raise ValueError(f"{flag} needs {burst.num_users} files, one per user")
-    require_folder_of(*options.save or ())
+def loop_from(options: Options, **link: Any) -> ClosedLoop:
+    burst, bank = burst_from(options), load_bank(options.bank) if options.bank else None
     most = _MOST_SAMPLES // (burst.length * burst.samples_per_symbol * burst.num_antennas)
-    bank = load_bank(options.bank) if options.bank else None
     loop = ClosedLoop(
         bank.scene if bank else scene_from(options, burst.num_antennas),
         burst,
@@ -104,12 +106,22 @@ def _simulate(options: Options) -> dict[str, Any]:
         seed=options.seed,
         bank=bank,
         **conditions_from(options, burst)._asdict(),
-        **link_from(options),
+        **link,
     )
     if loop.scene.num_antennas != burst.num_antennas:
         raise ValueError(f"the bank is for --antennas {loop.scene.num_antennas}")
     warn_of_ignored(loop.scene, used_elsewhere=("target_snr_db", "targets_deg"))  # by the echoes
     args.whole("--bursts, at this size,", options.bursts, 1, most)
+    return loop
+
+
+def _simulate(options: Options) -> dict[str, Any]:
+    burst = burst_from(options)
+    for flag, files in (("--send", options.send), ("--save", options.save)):
+        if files and len(files) != burst.num_users:
+            raise ValueError(f"{flag} needs {burst.num_users} files, one per user")
+    require_folder_of(*options.save or ())
+    loop = loop_from(options, **link_from(options))
     if options.calibration:
         calibration = (
             None if options.calibration == "none" else load_calibration(options.calibration)
@@ -124,7 +136,7 @@ def _simulate(options: Options) -> dict[str, Any]:
                 f"gr_snc: only {arrived} of the {size} bytes of {path} arrived; raise --bursts",
                 file=sys.stderr,
             )
-    bits = burst.payload_length * bits_per_symbol(burst.psk_order)
+    bits = burst.payload_length * bits_per_symbol(base_order(burst))
     most_bps = bits / period_seconds(burst, options.symbol_rate)
     return results | {
         "goodput_bps": [share * most_bps for share in results["goodput"]],

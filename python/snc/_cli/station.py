@@ -108,7 +108,10 @@ class Station:
             parts.append(f"dropped {link['dropped_datagrams']}")
         if "code_rate" in link:
             rates = ", ".join(f"{rate:.2f}" if rate else "-" for rate in link["code_rate"])
-            parts.append(f"rates [{rates}], radar loss {link['radar_loss_db']:.1f} dB")
+            orders = ", ".join(str(order or "-") for order in link["psk_order"])
+            speeds = ", ".join(f"{(bits or 0) / 1e3:.0f}" for bits in link["bit_rate"])
+            parts.append(f"PSK [{orders}], rates [{rates}], data [{speeds}] kbit/s")
+            parts.append(f"radar loss {link['radar_loss_db']:.1f} dB")
         else:
             parts.append(f"infeasible slots {self.chain.precoder.stats()['infeasible']}")
         parts.append("calibrated" if calibrated else "not calibrated")

@@ -17,6 +17,8 @@ CODINGS = ("auto", "none")
 class BurstFormat:
     """The settings that both ends of a link share.
 
+    psk_order: a power of two; or "auto", under coding "auto", to choose from BPSK to 64PSK for
+        each user and burst. A receiver made for 4 reads "auto", and the reverse.
     payload_length: precoded symbols per burst, which carry one packet for each user. Make it a
         multiple of the bank's frame_length.
     samples_per_symbol, pulse, rolloff: as given to the `pulse_shaper`.
@@ -27,7 +29,7 @@ class BurstFormat:
 
     num_antennas: int = 4
     num_users: int = 2
-    psk_order: int = 4
+    psk_order: int | str = 4
     payload_length: int = 4096
     samples_per_symbol: int = 4
     pulse: str = "constant_envelope"
@@ -41,17 +43,23 @@ class BurstFormat:
         for name, low, high in (
             ("num_antennas", antennas, antennas),
             ("num_users", 1, antennas),
-            ("psk_order", 2, native.limits["psk_order"]),
             ("payload_length", 256, 65536),
             ("samples_per_symbol", least_samples, 64),
         ):
             object.__setattr__(self, name, args.whole(name, getattr(self, name), low, high))
-        if self.psk_order.bit_count() != 1:
-            raise ValueError(
-                f"psk_order must be a power of two to carry bytes, not {self.psk_order}"
-            )
         args.text("coding", self.coding, CODINGS)
+        self._check_order()
         pulse_of(self)
+
+    def _check_order(self) -> None:
+        if isinstance(self.psk_order, str) and self.psk_order == "auto":
+            if self.coding != "auto":
+                raise ValueError("psk_order 'auto' needs coding 'auto'")
+            return
+        order = args.whole("psk_order", self.psk_order, 2, native.limits["psk_order"])
+        if order.bit_count() != 1:
+            raise ValueError(f"psk_order must be a power of two to carry bytes, not {order}")
+        object.__setattr__(self, "psk_order", order)
 
     def __repr__(self) -> str:
         return short_repr(self, always=4)
@@ -60,6 +68,11 @@ class BurstFormat:
     def length(self) -> int:
         """Symbols in a burst."""
         return layout_of(self).length
+
+
+def base_order(burst: BurstFormat) -> int:
+    """The fixed PSK order; or QPSK, which "auto" has in common with fixed formats."""
+    return 4 if isinstance(burst.psk_order, str) else burst.psk_order
 
 
 def layout_of(burst: BurstFormat) -> Any:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .burst import CODINGS, BurstFormat
+from .burst import CODINGS, BurstFormat, base_order
 from .coded_demodulator import CodedDemodulator
 from .demodulator import Burst, Demodulator, Sighting
 from .uncoded_demodulator import UncodedDemodulator
@@ -87,6 +87,7 @@ class BurstFinder:
     def _demodulator_for(self, coding: str) -> Demodulator:
         if coding not in self._demodulators:
             kind = CodedDemodulator if coding == "auto" else UncodedDemodulator
-            burst = dataclasses.replace(self._given, coding=coding)
+            order = self._given.psk_order if coding == "auto" else base_order(self._given)
+            burst = dataclasses.replace(self._given, psk_order=order, coding=coding)
             self._demodulators[coding] = kind(burst, self._max_offset)
         return self._demodulators[coding]

@@ -12,6 +12,7 @@ from .sequences import noise_bytes, shuffle
 
 _TAIL = 6  # bits that bring the encoder to rest
 _SCRAMBLER_SHIFTS = 8192
+_SOFT_ANGLES = 4096  # to the turn, which puts every sector's edges between two of them
 
 
 class Rate(NamedTuple):
@@ -28,7 +29,7 @@ class Rate(NamedTuple):
     decay: float
 
 
-# The header names a rate by its place here. The puncturing is that of DVB-S (ETSI EN 300 421).
+# The puncturing is that of DVB-S (ETSI EN 300 421).
 RATES = (
     Rate(Fraction(1, 3), (2, 1, 1, 2), 1.1, 16.0),
     Rate(Fraction(1, 2), (1, 1), 1.3, 10.8),
@@ -51,17 +52,28 @@ def _gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
     return psk.alphabet(order)[np.argsort(codes)], bits.astype(np.uint8)
 
 
+@functools.cache
+def _soft_table(order: int) -> np.ndarray:
+    """(_SOFT_ANGLES + 1, bits): the soft bits of unit samples, at each step's middle from -pi."""
+    angles = 2 * np.pi * (np.arange(_SOFT_ANGLES + 1) + 0.5) / _SOFT_ANGLES - np.pi
+    along = (psk.alphabet(order).conj()[:, None] * np.exp(1j * angles)).real
+    ones = _gray_tables(order)[1].T == 1
+    soft = [along[one].max(axis=0) - along[~one].max(axis=0) for one in ones]
+    return np.stack(soft, 1).astype(np.float32)
+
+
 def soft_bits(received: np.ndarray, order: int) -> np.ndarray:
     """For each bit, how far the sample lies past the edge at which that bit becomes 1.
 
     A precoded symbol may lie anywhere in its sector, and is surer the further out it is. Distances
     to constellation points would distrust just those, so only the edges count.
     """
+    received = received.astype(np.complex64)
     if order == 4:  # The edges are the axes.
-        return -received.astype(np.complex64).view(np.float32)
-    along = (psk.alphabet(order).conj()[:, None] * received).real
-    ones = _gray_tables(order)[1].T == 1
-    return np.stack([along[one].max(axis=0) - along[~one].max(axis=0) for one in ones], 1).ravel()
+        return -received.view(np.float32)
+    steps = np.nan_to_num(np.angle(received)) * np.float32(_SOFT_ANGLES / (2 * np.pi))
+    soft = _soft_table(order).take(np.floor(steps).astype(int) + _SOFT_ANGLES // 2, 0, mode="clip")
+    return (soft * abs(received)[:, None]).ravel()
 
 
 @functools.lru_cache(maxsize=16)

@@ -8,9 +8,10 @@ import struct
 import numpy as np
 
 from . import retransmission
-from .burst import BurstFormat
+from .burst import BurstFormat, base_order
 from .coding import bits_per_symbol, to_bytes, to_symbols
 from .header import Header
+from .modes import Mode, modes_for
 from .outbox import Chunk
 from .retransmission import POSITIONS, Packet, Segment
 from .seal import CRC_BYTES, opened, sealed
@@ -21,21 +22,24 @@ _WINDOW = 512  # more than the oldest report is bursts old
 
 def capacity(burst: BurstFormat) -> int:
     """Bytes of data per packet."""
-    return burst.payload_length * bits_per_symbol(burst.psk_order) // 8 - _FIELDS.size - CRC_BYTES
+    return burst.payload_length * bits_per_symbol(base_order(burst)) // 8 - _FIELDS.size - CRC_BYTES
 
 
 def encode(packet: Packet, burst: BurstFormat, run: int, user: int) -> np.ndarray:
     ((start, _, data, last),) = packet.segments
     body = _FIELDS.pack(start % POSITIONS, packet.oldest % POSITIONS, len(data), last)
     whole = sealed(body + data.ljust(capacity(burst), b"\0"), run, user)
-    return to_symbols(whole, burst.psk_order, burst.payload_length)
+    return to_symbols(whole, base_order(burst), burst.payload_length)
 
 
 class Decoder:
     """Finds one user's packet in a payload."""
 
     def __init__(self, burst: BurstFormat, user: int) -> None:
-        self._order, self._user = burst.psk_order, user
+        self._order, self._user = base_order(burst), user
+
+    def mode_in(self, header: Header) -> Mode:
+        return modes_for(self._order)[-1]  # which has no code
 
     def decode(self, payload: np.ndarray, header: Header) -> Packet | None:
         body = opened(to_bytes(payload, self._order), header.run, self._user)

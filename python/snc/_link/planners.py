@@ -11,14 +11,15 @@ import numpy as np
 from .._runtime.extension import native
 from .._runtime.messages import Fields, csi_message
 from . import packets, segments
-from .burst import BurstFormat, layout_of
-from .coding import RATES
+from .burst import BurstFormat, base_order, layout_of
 from .header import OLDEST_REPORT, RUNS, Header
+from .modes import Mode, modes_for
 from .outbox import Outbox
 from .policy import Choice, Outlook, RatePolicy
 from .retransmission import BeyondWhatWasSent, Sender
 
 _AGES_KEPT = 2048
+_REPORTS_FOR_RATE = 64
 _LAST_POSITION = 2**63 - 1
 
 
@@ -50,6 +51,8 @@ class Planner:
         # In bursts, from the mean time of a burst's estimate to the middle of its payload.
         self._payload_time = float(layout.payload.mean() - layout.sounded_at) / layout.length
         self._reports: list[Report | None] = [None] * burst.num_users
+        # For each user's latest reports: the burst, and the bytes that had arrived by then.
+        self._progress = [deque[tuple[int, int]](maxlen=_REPORTS_FOR_RATE) for _ in senders]
 
     def take_report(self, fields: Fields, burst: int, now: int) -> None:
         """A report on `burst`, when the next to be planned is `now`. A bad one is refused whole."""
@@ -78,6 +81,7 @@ class Planner:
         latest = self._reports[user]
         if latest is None or report.burst > latest.burst:
             self._reports[user] = report
+            self._progress[user].append((report.burst, self.senders[user].arrived))
             self._observe(user, report)
 
     def fresh_report(self, user: int, burst: int) -> Report | None:
@@ -89,11 +93,19 @@ class Planner:
         ages = self._ages_used
         return statistics.median(ages) + self.duty * self._payload_time if ages else None
 
+    def bits_per_burst(self, user: int, now: int) -> float:
+        """The data that has reached a user of late."""
+        progress = self._progress[user]
+        if len(progress) < 2 or not self.fresh_report(user, now):
+            return 0.0
+        (first, before), (last, after) = progress[0], progress[-1]
+        return 8 * (after - before) / max(last - first, 1)
+
     def plan(self, burst: int) -> Payload:
         raise NotImplementedError
 
     def stats(self) -> dict[str, Any]:
-        return {}
+        raise NotImplementedError
 
     def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
         raise NotImplementedError
@@ -125,13 +137,16 @@ class UncodedPlanner(Planner):
         super().__init__(burst, [packets.Sender(box) for box in outboxes], amplitude, run)
         self.snr_db = np.zeros(burst.num_users)
 
+    def stats(self) -> dict[str, Any]:
+        return {"psk_order": [base_order(self._format)] * len(self.senders)}
+
     def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
         wanted = fields.count("next_packet", _LAST_POSITION)
         self.senders[user].acknowledge(report.burst, int("packet" in fields), wanted)
 
     def _is_reachable(self, user: int, report: Report) -> bool:
         options = native.PrecoderOptions()
-        options.psk_order, options.amplitude = self._format.psk_order, self._amplitude
+        options.psk_orders, options.amplitude = [base_order(self._format)], self._amplitude
         options.snr_db = [self.snr_db[user]]
         options.noise_power, options.csi_error = [report.noise_power], [report.csi_error]
         return native.thresholds(report.row[None], options)[1][0]
@@ -163,18 +178,20 @@ class AdaptivePlanner(Planner):
         super().__init__(burst, [segments.Sender(box) for box in outboxes], amplitude, run)
         users, layout = burst.num_users, layout_of(burst)
         self._sizes = segments.capacities(burst)
-        self.policy = RatePolicy(users, burst.psk_order, self._sizes)
+        self._modes = modes_for(burst.psk_order)
+        self.policy = RatePolicy(users, self._modes, self._sizes)
         self._encoder = segments.Encoder(burst)
         self._predictors = [native.ChannelPredictor() for _ in range(users)]
         self._noise_powers = [0.0] * users
         self._choices: list[dict[int, Choice]] = [{} for _ in range(users)]  # by burst
-        self._rates: list[float | None] = [None] * users
+        self._last_modes: list[Mode | None] = [None] * users
         self._errors_db: list[float | None] = [None] * users
         self._payload_span = float(np.ptp(layout.payload)) / layout.length
 
     def stats(self) -> dict[str, Any]:
         return {
-            "code_rate": list(self._rates),
+            "psk_order": [mode and mode.order for mode in self._last_modes],
+            "code_rate": [mode and float(mode.rate.share) for mode in self._last_modes],
             "prediction_error_db": list(self._errors_db),
             "radar_loss_db": self.policy.expected_loss_db,
         }
@@ -230,20 +247,23 @@ class AdaptivePlanner(Planner):
         outlooks = {user: found for user in range(users) if (found := self._outlook(user, burst))}
         choices = self.policy.choose(outlooks)
         noise_power, snr_db, rates = np.ones(users), np.zeros(users), bytearray(users)
+        orders = [base_order(self._format)] * users
         for user, choice in choices.items():
-            packet = self.senders[user].packet_for(burst, self._sizes[choice.rate])
-            symbols[user] = self._encoder.encode(packet, self.run, burst, user, choice.rate)
+            self._last_modes[user] = mode = self._modes[choice.mode]
+            packet = self.senders[user].packet_for(burst, self._sizes[choice.mode])
+            symbols[user] = self._encoder.encode(packet, self.run, burst, user, choice.mode)
             channel[user], noise_power[user], _ = outlooks[user]
-            amplitude = choice.threshold / math.sin(math.pi / self._format.psk_order)
+            amplitude = choice.threshold / math.sin(math.pi / mode.order)
             snr_db[user] = 10 * math.log10(amplitude**2 / noise_power[user])
-            rates[user], self._choices[user][burst] = choice.rate, choice
-            self._rates[user] = float(RATES[choice.rate].share)
+            rates[user], self._choices[user][burst] = choice.mode, choice
+            orders[user] = mode.order
         csi = csi_message(
             channel,
             noise_power=noise_power,
             csi_error=0,
             threshold_snr_db=snr_db,
             scramble_idle=True,
+            psk_order=orders,
         )
         header = Header(self.run, burst, self._ages(burst, list(choices)), bytes(rates))
         return Payload(symbols, csi, header)

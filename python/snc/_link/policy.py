@@ -1,21 +1,24 @@
-"""Decides for each burst who is served, at which code rate and with how much margin.
+"""Decides for each burst who is served, in which mode and with how much margin.
+
+A mode is a PSK order with a code rate.
 
 Margins are weighed as depths: (distance to the sector's edge)^2 over the power of what disturbs
-a symbol. Each rate needs a known depth. Depth costs the radar, and how much depends on all users'
+a symbol. Each mode needs a known depth. Depth costs the radar, and how much depends on all users'
 channels together, so the policy asks the precoder: it rehearses a few slots off the air.
 """
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime.extension import native
-from .coding import RATES, Rate
+from .modes import Mode
 
-# Each rate is on offer twice: where it seldom loses a packet, and where it only just pays.
+# Each mode is on offer twice: where it seldom loses a packet, and where it only just pays.
 _SELDOM, _OFTEN = 0.004, 0.1
 _FAIRNESS_MEMORY = 32  # bursts
 _TOLERATED = 0.01  # the share of packets lost at which caution neither grows nor fades
@@ -23,12 +26,12 @@ _CAUTION_STEP_DB = 0.7
 _MOST_CAUTION_DB = 12.0
 # Even at _OFTEN, chance loses so many packets in a row only once in ten thousand.
 _LOSSES_TO_GIVE_UP = 4
-_FIRST_REST, _LONGEST_REST = 8, 256  # packets that must arrive before such a rate is tried again
+_FIRST_REST, _LONGEST_REST = 8, 256  # packets that must arrive before such a mode is tried again
 
-# Takes a (U, N) channel, with zeros for users left out, and (U,) thresholds. Gives the radar's loss
-# in dB, whether all thresholds were met, and what (U, slots) users received of the symbol 1.
-# It gives None while there is no bank.
-Rehearse = Callable[[np.ndarray, np.ndarray], tuple[float, bool, np.ndarray] | None]
+# Takes a (U, N) channel, with zeros for users left out, (U,) thresholds and U orders. Gives the
+# radar's loss in dB, whether all thresholds were met, and what (U, slots) users received of the
+# symbol 1. It gives None while there is no bank.
+Rehearse = Callable[[np.ndarray, np.ndarray, list[int]], tuple[float, bool, np.ndarray] | None]
 
 
 class Outlook(NamedTuple):
@@ -38,13 +41,15 @@ class Outlook(NamedTuple):
 
 
 class Choice(NamedTuple):
-    rate: int  # a place in RATES
+    mode: int  # a place among the policy's modes
     threshold: float
     risk: float  # of losing the packet
 
 
 class _Rung(NamedTuple):
+    snr: float  # at the tip of the safe region, which stands for the cost to the radar
     depth: float
+    order: int
     size: int  # bytes in a packet
     worth: float  # bytes that arrive, on average
 
@@ -57,7 +62,7 @@ class _Plan(NamedTuple):
 
 @dataclasses.dataclass
 class _Record:
-    """How one rate has fared with one user. Whatever the model says, one that keeps failing is
+    """How one mode has fared with one user. Whatever the model says, one that keeps failing is
     rested, and for twice as long each time that it fails again."""
 
     losses: int = 0  # in a row
@@ -77,28 +82,35 @@ class _Record:
 
 @dataclasses.dataclass
 class _User:
-    records: list[_Record] = dataclasses.field(default_factory=lambda: [_Record() for _ in RATES])
+    records: list[_Record]  # by mode
     caution_db: float = 1.0  # added to the disturbance, when more packets fail than should
-    relief: float = 0.5  # the depth gained because most symbols lie beyond their threshold
+    # By order: the depth gained because most symbols lie beyond their threshold.
+    relief: dict[int, float] = dataclasses.field(default_factory=lambda: defaultdict(lambda: 0.5))
     delivered: float = 1.0  # bytes per burst, lately
     passed_over: int = 0  # bursts in a row
 
 
-def risk(rate: Rate, size: int, depth: float) -> float:
+def risk(mode: Mode, size: int, depth: float) -> float:
     """The chance of losing a packet of `size` bytes."""
-    return -math.expm1(-8 * size * math.exp(min(rate.log_errors - rate.decay * depth, 0)))
+    return -math.expm1(-8 * size * math.exp(min(mode.log_errors - mode.decay * depth, 0)))
 
 
-def depth_for(rate: Rate, size: int, chance: float) -> float:
+def depth_for(mode: Mode, size: int, chance: float) -> float:
     """The inverse of `risk`."""
-    return (rate.log_errors - math.log(-math.log1p(-chance) / (8 * size))) / rate.decay
+    return (mode.log_errors - math.log(-math.log1p(-chance) / (8 * size))) / mode.decay
 
 
-def _ladder(sizes: Sequence[int]) -> list[_Rung]:
-    """The depths worth having, each delivering more than the one before."""
+def _rung(mode: Mode, size: int, chance: float) -> _Rung:
+    depth = depth_for(mode, size, chance)
+    snr = depth / math.sin(math.pi / mode.order) ** 2
+    return _Rung(snr, depth, mode.order, size, size * (1 - chance))
+
+
+def _ladder(modes: Sequence[Mode], sizes: Sequence[int]) -> list[_Rung]:
+    """The orders and depths worth having, each delivering more than the one before."""
     offers = sorted(
-        _Rung(depth_for(rate, size, chance), size, size * (1 - chance))
-        for rate, size in zip(RATES, sizes, strict=True)
+        _rung(mode, size, chance)
+        for mode, size in zip(modes, sizes, strict=True)
         for chance in (_OFTEN, _SELDOM)
         if size > 0
     )
@@ -128,26 +140,26 @@ def _last_that_holds(holds: Callable[[int], bool], most: int, guess: int) -> int
 
 class RatePolicy:
     """Delivers most, in proportional fairness, while no payload costs the radar more than
-    `radar_loss_db`. `sizes` is the bytes in a packet at each rate.
+    `radar_loss_db`. `sizes` is the bytes in a packet of each mode.
     """
 
     def __init__(
         self,
         num_users: int,
-        psk_order: int,
+        modes: Sequence[Mode],
         sizes: Sequence[int],
-        rehearse: Rehearse = lambda channel, thresholds: None,
+        rehearse: Rehearse = lambda channel, thresholds, orders: None,
         radar_loss_db: float = 3.0,
     ) -> None:
         self.radar_loss_db = radar_loss_db
         self.expected_loss_db = 0.0  # of the last choice
         self.rehearse = rehearse
-        self._order, self._sizes = psk_order, sizes
-        self._users = [_User() for _ in range(num_users)]
-        self._rungs = _ladder(sizes)
-        # Depth per byte gained, for each step up. Made to rise, so that steps sort in order.
-        depths, _, worths = np.transpose(self._rungs)
-        self._step_prices = np.maximum.accumulate(np.diff(depths) / np.diff(worths)).tolist()
+        self._modes, self._sizes = modes, sizes
+        self._users = [_User([_Record() for _ in modes]) for _ in range(num_users)]
+        self._rungs = _ladder(modes, sizes)
+        # SNR per byte gained, for each step up. Made to rise, so that steps sort in order.
+        snrs, *_, worths = np.transpose(self._rungs)
+        self._step_prices = np.maximum.accumulate(np.diff(snrs) / np.diff(worths)).tolist()
         self._last_steps: dict[frozenset[int], int] = {}
 
     def learn(self, user: int, choice: Choice, lost: bool) -> None:
@@ -155,17 +167,19 @@ class RatePolicy:
         state = self._users[user]
         caution = state.caution_db + _CAUTION_STEP_DB * (lost - max(choice.risk, _TOLERATED))
         state.caution_db = min(max(caution, 0), _MOST_CAUTION_DB)
-        state.records[choice.rate].note(lost)
-        for record in () if lost else state.records[choice.rate + 1 :]:
-            record.rest = max(record.rest - 1, 0)
+        state.records[choice.mode].note(lost)
+        for record, size in zip(state.records, self._sizes, strict=True):
+            if not lost and size > self._sizes[choice.mode]:
+                record.rest = max(record.rest - 1, 0)
 
     def _tempered(self, user: int, outlook: Outlook) -> Outlook:
-        """Allows for the user's losses. It offers no more data than the rates under any that
+        """Allows for the user's losses. It offers no more data than the modes under any that
         rests can hold, so that none above is worth its risk."""
         state, waiting = self._users[user], outlook.waiting
-        for size_below, record in zip(self._sizes, state.records[1:], strict=False):
-            if record.rest and size_below:
-                waiting = min(waiting, size_below)
+        for size, record in zip(self._sizes, state.records, strict=True):
+            if record.rest:
+                below = max((other for other in self._sizes if other < size), default=0)
+                waiting = min(waiting, below or waiting)
         return Outlook(outlook.row, outlook.disturbance * 10 ** (state.caution_db / 10), waiting)
 
     def choose(self, outlooks: Mapping[int, Outlook]) -> dict[int, Choice]:
@@ -174,7 +188,7 @@ class RatePolicy:
         plan = self._best_plan(cautious) if cautious else _Plan(0, {})
         for user in outlooks:
             state, choice = self._users[user], plan.choices.get(user)
-            arriving = self._sizes[choice.rate] * (1 - choice.risk) if choice else 0
+            arriving = self._sizes[choice.mode] * (1 - choice.risk) if choice else 0
             state.delivered += (max(arriving, 1) - state.delivered) / _FAIRNESS_MEMORY
             state.passed_over = 0 if choice else state.passed_over + 1
             # Only packets lower the caution, so it could keep a user from ever getting one.
@@ -213,17 +227,20 @@ class RatePolicy:
             price = effort * outlook.disturbance * self._users[user].delivered
             for below, step_price in zip(self._rungs, self._step_prices, strict=False):
                 if below.size >= outlook.waiting and below.worth > below.size * (1 - 2 * _SELDOM):
-                    break  # A faster rate would carry nothing more.
+                    break  # A faster mode would carry nothing more.
                 steps.append((price * step_price, user))
         return [user for _, user in sorted(steps)]
 
-    def _thresholds(self, outlooks: dict[int, Outlook], steps: list[int]) -> np.ndarray:
-        thresholds = np.ones(len(self._users))
+    def _demands(
+        self, outlooks: dict[int, Outlook], steps: list[int]
+    ) -> tuple[np.ndarray, list[int]]:
+        """Each user's threshold and PSK order, after these steps."""
+        thresholds, orders = np.ones(len(self._users)), [self._modes[0].order] * len(self._users)
         for user, outlook in outlooks.items():
-            depth = self._rungs[steps.count(user)].depth
-            depth = max(depth - self._users[user].relief, depth / 5)
-            thresholds[user] = math.sqrt(depth * outlook.disturbance)
-        return thresholds
+            rung = self._rungs[steps.count(user)]
+            depth = max(rung.depth - self._users[user].relief[rung.order], rung.depth / 5)
+            thresholds[user], orders[user] = math.sqrt(depth * outlook.disturbance), rung.order
+        return thresholds, orders
 
     def _plan_for(self, outlooks: dict[int, Outlook]) -> _Plan:
         """Serves all these users, as many steps up as the budget allows; or else nobody."""
@@ -234,12 +251,12 @@ class RatePolicy:
         found = {}
 
         def affordable(count: int) -> bool:
-            thresholds = self._thresholds(outlooks, steps[:count])
-            outcome = self.rehearse(channel, thresholds)
+            thresholds, orders = self._demands(outlooks, steps[:count])
+            outcome = self.rehearse(channel, thresholds, orders)
             if outcome:
                 loss_db, feasible, received = outcome
                 if feasible and loss_db <= self.radar_loss_db:
-                    found[count] = thresholds, received, loss_db
+                    found[count] = thresholds, orders, received, loss_db
             return count in found
 
         # Channels change little between bursts, so the search starts from the last answer.
@@ -253,23 +270,29 @@ class RatePolicy:
         self,
         outlooks: dict[int, Outlook],
         thresholds: np.ndarray,
+        orders: list[int],
         received: np.ndarray,
         loss_db: float,
     ) -> _Plan:
-        """Picks each rate by where the rehearsed symbols really landed."""
+        """Picks each code rate by where the rehearsed symbols really landed."""
         worth, choices = 0.0, {}
         for user, outlook in outlooks.items():
             state, threshold = self._users[user], float(thresholds[user])
-            depth = native.effective_depth(received[user], self._order, outlook.disturbance)
+            order = orders[user]
+            depth = native.effective_depth(received[user], order, outlook.disturbance)
             gained = depth - threshold**2 / outlook.disturbance
-            state.relief += 0.3 * (min(max(gained, 0), 3) - state.relief)
-            risks = [risk(rate, size, depth) for rate, size in zip(RATES, self._sizes, strict=True)]
-            arriving = [
-                min(size, outlook.waiting) * (1 - chance)
-                for size, chance in zip(self._sizes, risks, strict=True)
-            ]
-            rate = arriving.index(max(arriving))
-            if arriving[rate] > 0:
-                choices[user] = Choice(rate, threshold, risks[rate])
-                worth += arriving[rate] / state.delivered
+            state.relief[order] += 0.3 * (min(max(gained, 0), 3) - state.relief[order])
+            risks = {
+                place: risk(mode, self._sizes[place], depth)
+                for place, mode in enumerate(self._modes)
+                if mode.order == order
+            }
+            arriving = {
+                place: min(self._sizes[place], outlook.waiting) * (1 - chance)
+                for place, chance in risks.items()
+            }
+            best = max(arriving, key=arriving.__getitem__)
+            if arriving[best] > 0:
+                choices[user] = Choice(best, threshold, risks[best])
+                worth += arriving[best] / state.delivered
         return _Plan(worth, choices, loss_db)

@@ -14,7 +14,6 @@ from . import packets, segments
 from .burst import BurstFormat
 from .burst_finder import BurstFinder, Found
 from .chain_delays import ChainFitter
-from .coding import RATES
 from .demodulator import Burst, Sighting
 from .header import BURST_NUMBERS, OLDEST_REPORT, Header
 from .inbox import Inbox
@@ -79,7 +78,7 @@ class user_receiver(PythonBlock):
             ("preambles", "bursts", "packets", "bad_packets"), 0
         )
         self._stats |= dict.fromkeys(("snr_db", "frequency_offset", "clock_ppm"), 0.0)
-        self._stats |= {"coding": None, "code_rate": None, "trouble": ""}
+        self._stats |= {"coding": None, "psk_order": None, "code_rate": None, "trouble": ""}
 
     def set_report_every(self, bursts: int) -> None:
         """For a reference receiver, whose reports are slow to make. 0 stops them."""
@@ -176,11 +175,13 @@ class user_receiver(PythonBlock):
             points = (payload / np.sqrt(burst.noise_power)).tolist()
             about = make_dict(user=user, burst=header.burst)
             self._publish("constellation", pmt.cons(about, pmt.init_c32vector(len(points), points)))
-        packet = self._reader_for(self._finder.format).decode(payload, header)
+        decoder = self._reader_for(self._finder.format)
+        packet = decoder.decode(payload, header)
         self._stats["bad_packets" if packet is None else "packets"] += 1
         if packet is None:
             return
-        self._stats["code_rate"] = float(RATES[header.rates[user]].share) if header.rates else 1.0
+        mode = decoder.mode_in(header)
+        self._stats |= {"psk_order": mode.order, "code_rate": float(mode.rate.share)}
         # Only a packet's CRC is long enough to trust with the end of a run.
         if (header.run, coding) != self._run:
             self._run, self._reassembler = (header.run, coding), _PACKETS[coding].Reassembler()

@@ -57,6 +57,7 @@ class Sender:
         self._last_reported = -1  # burst
         self.sent = 0
         self.resent = 0
+        self.arrived = 0  # bytes in the packets that were reported as decoded
 
     def _positions_for(self, chunk: Chunk) -> int:
         raise NotImplementedError
@@ -136,6 +137,7 @@ class Sender:
         for burst in [burst for burst in self._under_way if burst <= reported]:
             arrived = decoded >> (reported - burst) & 1
             for segment in self._under_way.pop(burst):
+                self.arrived += arrived * len(segment.data)
                 heapq.heappush(self._early if arrived else self._lost, segment)
         if next_wanted is None:
             self._early.clear()

@@ -32,7 +32,8 @@ class burst_scheduler(QueuedBlock):
         counted. 0 is no limit. Files are never dropped.
     amplitude: as given to the precoder.
     radar_loss_db: under coding "auto", the most that a payload may cost the radar. The block sets
-        each user's rate and margin within that, by asking the `snc_precoder` that it feeds.
+        each user's rate and margin within that, and its order under psk_order "auto", by asking
+        the `snc_precoder` that it feeds.
     snr_db: under coding "none", as given to the precoder. A user who cannot reach it is not served.
     bursts_in_flight: how many may be on their way to the radio. Connect the shaper's `sent`
         to `feedback`, beside the users' reports: each `sent` allows one more burst.
@@ -122,7 +123,10 @@ class burst_scheduler(QueuedBlock):
     def _measures(self) -> dict[str, Any]:
         planner, senders = self._planner, self._planner.senders
         age = planner.csi_age()
+        bits = [planner.bits_per_burst(user, self._number) for user in range(len(senders))]
         return planner.stats() | {
+            "bits_per_symbol": [each / self._format.length for each in bits],
+            "bit_rate": [each / self._period if self._period else None for each in bits],
             "bursts": self._bursts,
             "skipped_bursts": self._number - self._bursts,
             "packets_sent": [sender.sent for sender in senders],
@@ -141,9 +145,7 @@ class burst_scheduler(QueuedBlock):
             rehearser = native.rehearser_after(self.to_basic_block())
             if rehearser is None:
                 raise ValueError("coding 'auto' needs an snc_precoder downstream of this block")
-            rehearser.require(
-                self._format.num_antennas, self._format.num_users, self._format.psk_order
-            )
+            rehearser.require(self._format.num_antennas, self._format.num_users)
             self._planner.policy.rehearse, self._plan_from = rehearser.run, rehearser.plan_from
         self._items = 0
         self._planned.clear()

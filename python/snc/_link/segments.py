@@ -6,15 +6,19 @@ or PDU. A packet holds segments of it, so what was lost at one rate can be sent 
     oldest position under way | position, length and end flag, data | ... | zeros | CRC
 """
 
+import functools
 import struct
+from collections.abc import Callable
 
 import numpy as np
 
 from . import retransmission
 from .burst import BurstFormat
-from .coding import RATES, Codec, capacity
+from .coding import Codec, capacity
 from .header import BURST_NUMBERS, Header
+from .modes import Mode, modes_for, readable_modes
 from .outbox import Chunk
+from .psk import straightened
 from .retransmission import POSITIONS, Packet, Segment
 from .seal import CRC_BYTES, opened, sealed
 
@@ -27,13 +31,17 @@ REMEMBERED = 48  # bursts that a report acknowledges, in case earlier reports we
 
 
 def capacities(burst: BurstFormat) -> list[int]:
-    """The bytes of data that a packet holds at each rate. Short payloads hold none at some."""
-    sizes = (capacity(burst.payload_length, burst.psk_order, rate) for rate in RATES)
+    """The bytes of data that a packet holds in each mode. Short payloads hold none in some."""
+    sizes = (capacity(burst.payload_length, m.order, m.rate) for m in modes_for(burst.psk_order))
     return [max(0, size - _OVERHEAD) for size in sizes]
 
 
-def _codecs(burst: BurstFormat) -> list[Codec]:
-    return [Codec(burst.payload_length, burst.psk_order, rate) for rate in RATES]
+def _codecs(burst: BurstFormat) -> Callable[[Mode], Codec]:
+    """Those of the format's own modes are made at once, as that takes too long for a live link."""
+    codec_of = functools.cache(lambda mode: Codec(burst.payload_length, mode.order, mode.rate))
+    for mode in modes_for(burst.psk_order):
+        codec_of(mode)
+    return codec_of
 
 
 def _scrambling(burst: int, user: int) -> int:
@@ -42,10 +50,10 @@ def _scrambling(burst: int, user: int) -> int:
 
 class Encoder:
     def __init__(self, burst: BurstFormat) -> None:
-        self._codecs = _codecs(burst)
+        self._codec_of, self._modes = _codecs(burst), modes_for(burst.psk_order)
 
-    def encode(self, packet: Packet, run: int, burst: int, user: int, rate: int) -> np.ndarray:
-        codec = self._codecs[rate]
+    def encode(self, packet: Packet, run: int, burst: int, user: int, mode: int) -> np.ndarray:
+        codec = self._codec_of(self._modes[mode])
         body = _OLDEST.pack(packet.oldest % POSITIONS) + b"".join(
             _SEGMENT.pack(start % POSITIONS, len(data) | last * _END_FLAG) + data
             for start, _, data, last in packet.segments
@@ -58,13 +66,21 @@ class Decoder:
     """Finds one user's packet in a payload."""
 
     def __init__(self, burst: BurstFormat, user: int) -> None:
-        self._codecs, self._user = _codecs(burst), user
+        self._codec_of, self._user = _codecs(burst), user
+        self._modes = readable_modes(burst.psk_order)
+
+    def mode_in(self, header: Header) -> Mode:
+        return self._modes[header.rates[self._user]]
 
     def decode(self, payload: np.ndarray, header: Header) -> Packet | None:
-        if (rate := header.rates[self._user]) >= len(RATES):
-            return None
-        data = self._codecs[rate].decode(payload, _scrambling(header.burst, self._user))
-        if (body := opened(data, header.run, self._user)) is None:
+        mode, shift = self.mode_in(header), _scrambling(header.burst, self._user)
+        codec = self._codec_of(mode)
+        body = opened(codec.decode(payload, shift), header.run, self._user)
+        if body is None and mode.order > 4:
+            # The soundings miss the phase noise at the payload's ends, which a fine PSK feels.
+            steadier = straightened(payload, mode.order)
+            body = opened(codec.decode(steadier, shift), header.run, self._user)
+        if body is None:
             return None
         packet, at = Packet(_OLDEST.unpack_from(body)[0], []), _OLDEST.size
         while at + _SEGMENT.size <= len(body):

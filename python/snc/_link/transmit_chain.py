@@ -10,7 +10,7 @@ from .._calibration import Calibration
 from .._runtime.advice import advise
 from .._runtime.graphs import connect_streams
 from .._scene import Scene
-from .burst import BurstFormat
+from .burst import BurstFormat, base_order
 from .framer import GAP, burst_framer
 from .scheduler import burst_scheduler
 
@@ -69,7 +69,7 @@ class TransmitChain:
             antennas,
             users,
             algorithm,
-            burst.psk_order,
+            base_order(burst),
             snr_db,
             amplitude=amplitude,
             threads=threads,

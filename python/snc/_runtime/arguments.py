@@ -12,6 +12,7 @@ from .extension import native
 
 FilePath = str | os.PathLike[str]
 PerUser = float | Sequence[float] | np.ndarray
+Orders = int | Sequence[int] | np.ndarray  # of PSK: one for all users, or one for each
 INT_MAX = 2**31 - 1
 
 
@@ -68,6 +69,19 @@ def one_or_each(name: str, value: Any, count: int) -> np.ndarray:
     return np.resize(values, count)
 
 
+def orders(value: Any) -> list[int]:
+    """One PSK order, or a flat list of them."""
+    listed = value.tolist() if isinstance(value, np.ndarray) else value
+    listed = listed if isinstance(listed, list | tuple | range) else [listed]
+    if not listed:
+        raise ValueError("psk_order is empty")
+    return [whole("psk_order", order, 2, native.limits["psk_order"]) for order in listed]
+
+
+def one_or_tuple(values: Sequence[int]) -> int | tuple[int, ...]:
+    return values[0] if len(values) == 1 else tuple(values)
+
+
 def text(name: str, value: Any, choices: Sequence[str] = ()) -> str:
     if not isinstance(value, str) or (choices and value not in choices):
         raise ValueError(
@@ -86,6 +100,9 @@ def filled(options: Any, **values: Any) -> Any:
     """Sets fields of a C++ options struct, each converted to the type of its default."""
     converters: dict[type, Any] = {int: whole, float: real, list: reals, str: text}
     for name, value in values.items():
+        if name == "psk_order":
+            options.psk_orders = orders(value)
+            continue
         convert = converters.get(type(getattr(options, name)))
         setattr(options, name, convert(name, value) if convert else bool(value))
     return options
@@ -93,4 +110,6 @@ def filled(options: Any, **values: Any) -> Any:
 
 def options_among(options: Any, arguments: dict[str, Any]) -> Any:
     """As `filled`, from those of a function's `locals()` that the struct has a field for."""
-    return filled(options, **{name: v for name, v in arguments.items() if hasattr(options, name)})
+    known = [name for name in arguments if hasattr(options, name)]
+    known += ["psk_order"] * (hasattr(options, "psk_orders") and "psk_order" in arguments)
+    return filled(options, **{name: arguments[name] for name in known})

@@ -23,13 +23,15 @@ def csi_message(
     until: int | None = None,
     threshold_snr_db: args.PerUser | None = None,
     scramble_idle: bool | None = None,
+    psk_order: args.Orders | None = None,
 ) -> Any:
     """A PDU for a `csi` port or tag.
 
     `channel` is (users, antennas), or one row if `user` is given. With `offset` it takes effect
     at exactly that item. `until` promises another message for that item, and the receiving
     block waits there for it. `csi_error` is the variance of each entry's error.
-    `threshold_snr_db` and `scramble_idle` replace the block's `snr_db` and `scramble_idle`.
+    `threshold_snr_db` replaces the block's `snr_db`. `scramble_idle` and `psk_order` replace its
+    settings of those names.
     """
     rows = np.atleast_2d(args.array("channel", channel))
     if rows.ndim != 2 or rows.size == 0:
@@ -43,6 +45,7 @@ def csi_message(
         [] if csi_error is None else args.reals("csi_error", csi_error),
         [] if threshold_snr_db is None else args.reals("threshold_snr_db", threshold_snr_db),
         None if scramble_idle is None else bool(scramble_idle),
+        [] if psk_order is None else args.orders(psk_order),
     )
 
 

@@ -13,9 +13,10 @@ from gnuradio import blocks, gr
 from .._bank import Bank, design_quietly
 from .._calibration import Calibration
 from .._link import psk
-from .._link.burst import BurstFormat, layout_of, receive_filter
+from .._link.burst import BurstFormat, base_order, layout_of, receive_filter
 from .._link.calibrator import array_calibrator
 from .._link.coding import bits_per_symbol
+from .._link.modes import modes_for
 from .._link.receiver import offset_to_cover, user_receiver
 from .._link.transmit_chain import TransmitChain
 from .._radar.angle_only.blocks import radar_receiver
@@ -82,8 +83,8 @@ class ClosedLoop:
         return user_receiver(self.burst, user, output, max_offset=search)
 
     def _uncoded_bytes(self) -> int:
-        """What a payload could hold with no code and no overhead."""
-        return self.burst.payload_length * bits_per_symbol(self.burst.psk_order) // 8
+        """What a payload could hold with no code and no overhead; under "auto", in QPSK."""
+        return self.burst.payload_length * bits_per_symbol(base_order(self.burst)) // 8
 
     def _air(self, users: int, seed: int, channel: Any, faults: Impairments) -> simulated_array:
         count = self.burst.num_antennas
@@ -194,8 +195,9 @@ class ClosedLoop:
             "packets_wrong": self._wrong_packets(deliveries(), sent),
             "bytes_delivered": delivered,
             "goodput": [size / offered for size in delivered],
+            "psk_order": [receiver.stats()["psk_order"] for receiver in receivers],
             "code_rate": [receiver.stats()["code_rate"] for receiver in receivers],
-            **self._symbol_measures(payloads(), symbols(), self._thresholds(plans.tags())),
+            **self._symbol_measures(payloads(), symbols(), *self._demands(plans.tags())),
             "infeasible_slots": chain.precoder.stats()["infeasible"],
             **self._radiated_losses_db(samples(), chain.shaper.delay()),
             "targets_deg": list(self.scene.targets_deg),
@@ -208,7 +210,8 @@ class ClosedLoop:
         self, chain: TransmitChain, bursts: int, files: Sequence[FilePath]
     ) -> list[bytes]:
         """Returns as much of each user's data as can be sent."""
-        most = bursts * self._uncoded_bytes()
+        finest = max(mode.order for mode in modes_for(self.burst.psk_order))
+        most = bursts * self.burst.payload_length * bits_per_symbol(finest) // 8
         if files:
             return [np.fromfile(path, np.uint8, most).tobytes() if path else b"" for path in files]
         rng = np.random.default_rng([self.seed, 8])
@@ -245,17 +248,23 @@ class ClosedLoop:
             firsts[user] += len(data)
         return wrong
 
-    def _thresholds(self, tags: Sequence[Any]) -> np.ndarray:
-        """(bursts, users), in standard deviations of the noise."""
+    def _demands(self, tags: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+        """(bursts, users) each: the PSK orders, and the thresholds over the noise's deviation."""
         plans = [Fields.of_pdu("csi", tag.value) for tag in tags if str(tag.key) == "csi"]
         usual = np.full(self.burst.num_users, self.snr_db)
         levels_db = [
             p.reals("threshold_snr_db") if "threshold_snr_db" in p else usual for p in plans
         ]
-        return np.sin(np.pi / self.burst.psk_order) * 10 ** (np.array(levels_db) / 20)
+        fixed = np.full(self.burst.num_users, base_order(self.burst))
+        orders = np.array([p.reals("psk_order") if "psk_order" in p else fixed for p in plans], int)
+        return orders, np.sin(np.pi / orders) * 10 ** (np.array(levels_db) / 20)
 
     def _symbol_measures(
-        self, payloads: list[Fields], symbols: np.ndarray, thresholds: np.ndarray
+        self,
+        payloads: list[Fields],
+        symbols: np.ndarray,
+        orders: np.ndarray,
+        thresholds: np.ndarray,
     ) -> dict[str, list[float | None]]:
         """Margins are as received, with noise: in its standard deviations, and in thresholds."""
         users = range(self.burst.num_users)
@@ -265,7 +274,7 @@ class ClosedLoop:
         for payload in payloads:
             user, burst = payload.count("user"), payload.count("burst")
             meant = by_burst[burst, :, user]
-            margins = psk.margins(payload.complexes("data"), meant, self.burst.psk_order)
+            margins = psk.margins(payload.complexes("data"), meant, int(orders[burst, user]))
             in_noise[user].append(margins)
             in_thresholds[user].append(margins / thresholds[burst, user])
         measures: dict[str, Any] = {

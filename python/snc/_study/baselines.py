@@ -41,7 +41,7 @@ def augmented_lagrangian(
     channel: Any,
     symbols: Any,
     scene: Scene,
-    psk_order: int = 4,
+    psk_order: args.Orders = 4,
     snr_db: args.PerUser = 10,
     noise_power: args.PerUser = 1.0,
     amplitude: float = 0.5,
@@ -67,13 +67,17 @@ def augmented_lagrangian(
     for first in range(0, len(symbols), scene.frame_length):
         span = slice(first, first + scene.frame_length)
         samples[span] = _solve_frame(
-            scene, channels[span], symbols[span], thresholds, options.psk_order
+            scene, channels[span], symbols[span], thresholds, np.array(options.psk_orders)
         )
     return options.amplitude * samples
 
 
 def _solve_frame(
-    scene: Scene, channels: np.ndarray, symbols: np.ndarray, thresholds: np.ndarray, psk_order: int
+    scene: Scene,
+    channels: np.ndarray,
+    symbols: np.ndarray,
+    thresholds: np.ndarray,
+    orders: np.ndarray,
 ) -> np.ndarray:
     """Each round minimises log(cost) plus a penalty on the margins by L-BFGS over the phases, which
     are flat coordinates on the manifold of constant-modulus frames. It starts from zero forcing.
@@ -84,8 +88,8 @@ def _solve_frame(
     shape, model = (scene.frame_length, scene.num_antennas), model_of(scene)
     norms = np.linalg.norm(channels, axis=2)
     norms[norms == 0] = np.inf  # an idle user, who then needs nothing
-    edges = np.sin(np.pi / psk_order) + np.array([1j, -1j]) * np.cos(np.pi / psk_order)
-    rows = np.einsum("e,tu,tun->teun", edges, symbols.conj(), channels / norms[..., None])
+    edges = np.sin(np.pi / orders) + np.array([[1j], [-1j]]) * np.cos(np.pi / orders)
+    rows = np.einsum("eu,tu,tun->teun", edges, symbols.conj(), channels / norms[..., None])
     # The method reaches the boundary from outside.
     needed = (thresholds / norms + 1e-4 * np.isfinite(norms))[:, None]
     multipliers, penalty = np.zeros(rows.shape[:3]), 2.0

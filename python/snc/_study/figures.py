@@ -18,7 +18,7 @@ from .plots import (
     plot_constellation,
     plot_margins,
 )
-from .scoring import Score
+from .scoring import Score, order_of
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Baselines are dashed.
 _STYLES: dict[str, dict[str, Any]] = {
@@ -81,6 +81,20 @@ def _with_legend(figure: Any) -> Any:
     room = 0.02 + 0.22 * -(-len(entries) // 4) / figure.get_figheight()
     figure.get_layout_engine().set(rect=(0, room, 1, 1 - room))
     figure.legend(entries.values(), entries, loc="lower center", ncol=4, frameon=False)
+    return figure
+
+
+def rate_against_loss(rows: list[dict[str, Any]], title: str) -> Any:
+    """A curve for each `psk_order` among the rows, through its budgets."""
+    figure = _figure(6.4, 4.2)
+    ax = figure.subplots()
+    for name, marker in zip(dict.fromkeys(row["psk_order"] for row in rows), "os", strict=False):
+        own = [(r["radar_loss_db"], r["bits_per_symbol"]) for r in rows if r["psk_order"] == name]
+        label = "an order for each user" if name == "auto" else name
+        ax.plot(*np.transpose(own), marker=marker, label=label)
+    ax.set(xlabel="Radar loss in the payloads (dB)", ylabel="Bits a symbol, all users together")
+    ax.set(title=title, xlim=(0, None), ylim=(0, None))
+    ax.legend(loc="lower right")
     return figure
 
 
@@ -158,7 +172,7 @@ def patterns_and_symbols(scores: Scores) -> Any:
     figure = _figure(11, 4.6)
     left, right = figure.subplots(1, 2, width_ratios=[1.7, 1])
     _draw_scored_patterns(left, scores)
-    draw_safe_region(right, 1, scores[RADAR_ONLY].psk_order, 30)
+    draw_safe_region(right, 1, order_of(scores[RADAR_ONLY], 0), 30)
     for method in ("alm", "asnc", "snc", "fast", "refined"):
         points = (scores[method].received * scores[method].symbols.conj())[:150].ravel()
         right.plot(points.real, points.imag, ".", markersize=3, color=_STYLES[method]["color"])

@@ -8,7 +8,7 @@ from .._bank import Bank
 from .._runtime import arguments as args
 from .._scene import Scene, angle_range_deg
 from .._sim.channels import complex_normal
-from .scoring import Score
+from .scoring import Score, order_of
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _SYMBOL_COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#CC79A7")
@@ -116,13 +116,14 @@ def plot_constellation(
     With the `snr_db` that set the threshold, it adds a seeded draw of that much noise.
     """
     received = _of_user(args.instance("score", score, Score).received, score, user)
+    order = order_of(score, int(user or 0))
     if snr_db is not None:
-        threshold = np.sin(np.pi / score.psk_order) * 10 ** (args.real("snr_db", snr_db) / 20)
+        threshold = np.sin(np.pi / order) * 10 ** (args.real("snr_db", snr_db) / 20)
         received = received + complex_normal(np.random.default_rng(0), len(received)) / threshold
     largest = max(abs(received.real).max(), abs(received.imag).max())
-    reach = 1.1 * max(largest, 2 / np.sin(np.pi / score.psk_order))
+    reach = 1.1 * max(largest, 2 / np.sin(np.pi / order))
     ax = axis_or_current(ax)
-    draw_symbols(ax, received, _of_user(score.symbols, score, user), score.psk_order, reach)
+    draw_symbols(ax, received, _of_user(score.symbols, score, user), order, reach)
     ax.set(xlabel="In phase (thresholds)", ylabel="Quadrature (thresholds)")
     return ax
 

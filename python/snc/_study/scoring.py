@@ -9,7 +9,6 @@ import numpy as np
 
 from .._bank import Bank, as_bank, design_bank, design_quietly
 from .._files.loaders import as_channel
-from .._link import psk
 from .._own_cost import Cost, cost_of_frame
 from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
@@ -23,7 +22,8 @@ _ROUNDING = 1e-6  # of a threshold: what complex64 samples can lose
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """samples: (T, N), and symbols: (T, U), as they were given.
+    """psk_order: one for all users, or one for each.
+    samples: (T, N), and symbols: (T, U), as they were given.
     received: (T, U), without noise, in thresholds.
     margins: (T, U), in thresholds, so that 1 or more is served. NaN where a user is idle.
     error_rates: (T, U), the exact chance that Gaussian noise turns each symbol into another.
@@ -32,7 +32,7 @@ class Score:
     """
 
     scene: Scene
-    psk_order: int
+    psk_order: int | tuple[int, ...]
     samples: np.ndarray
     symbols: np.ndarray
     received: np.ndarray
@@ -81,6 +81,10 @@ class Score:
             f"<snc.Score: {self.served.sum()} of {len(self.served)} slots served, symbol error "
             f"rate {self.symbol_error_rate:.1e}, radar loss {self.radar_loss_db:.2f} dB>"
         )
+
+
+def order_of(result: Score, user: int) -> int:
+    return int(np.resize(result.psk_order, result.symbols.shape[1])[user])
 
 
 def _mean(values: np.ndarray) -> float:
@@ -169,7 +173,7 @@ def score(
     channel: Any,
     symbols: Any,
     samples: Any,
-    psk_order: int = 4,
+    psk_order: args.Orders = 4,
     snr_db: args.PerUser = 10,
     noise_power: args.PerUser = 1.0,
     *,
@@ -199,7 +203,7 @@ def score(
             raise ValueError(f"{name} holds NaN or infinity")
     args.real("the magnitude of channel", float(abs(channel).max()), 0, native.limits["gain"])
     review = native.Review(antennas, symbols.shape[1], options)
-    review.observe_symbols(symbols)
+    review.observe_symbols(symbols, options)
     result = measure(bank, channel, symbols, samples, options, coherence, cost)
     _warn_of_findings(review, result, options)
     return result
@@ -222,13 +226,16 @@ def measure(
         received[span] = np.einsum("un,tn->tu", snapshot, samples[span])
     thresholds = thresholds_of(options, *channel.shape[-2:])
     turned = received * np.exp(-1j * np.angle(symbols.astype(complex)))
-    margins = psk.margins(turned, np.ones(turned.shape), options.psk_order) / thresholds
-    errors = _chance_to_leave(turned / np.sqrt(options.noise_power), options.psk_order)
+    margins, errors = np.empty((2, *turned.shape))
+    over_noise = turned / np.sqrt(options.noise_power)
+    for user, order in enumerate(np.resize(options.psk_orders, len(thresholds)).tolist()):
+        margins[:, user] = native.sector_margins(turned[:, user], order) / thresholds[user]
+        errors[:, user] = _chance_to_leave(over_noise[:, user], order)
     margins[symbols == 0] = errors[symbols == 0] = np.nan
     best = _radar_costs(bank.scene, np.concatenate(bank.waveforms), cost) if cost else bank.costs
     return Score(
         bank.scene,
-        options.psk_order,
+        args.one_or_tuple(options.psk_orders),
         samples,
         symbols,
         received / thresholds,

@@ -75,7 +75,7 @@ def run_sweep(over: str, trials: Trials, processes: int, progress: Progress) -> 
     scores, rows = trials.run(processes, progress), []
     for value, by_method in scores.items():
         link = trials.points[value].link
-        bound = np.mean([error_rate_bound(s, link["psk_order"]) for s in np.ravel(link["snr_db"])])
+        bound = np.mean(np.vectorize(error_rate_bound)(link["snr_db"], link["psk_order"]))
         rows += [
             {over: value, "method": name}
             | row_for(result, by_method[RADAR_ONLY], trials.cost is not None)
@@ -93,7 +93,7 @@ def sweep(
     values: Iterable[float] = range(0, 16, 3),
     precoders: Iterable[Method] | Mapping[str, Method] = USUAL_PRECODERS,
     *,
-    psk_order: int = 4,
+    psk_order: args.Orders = 4,
     snr_db: args.PerUser = 10,
     noise_power: args.PerUser = 1.0,
     amplitude: float = 0.5,
@@ -144,7 +144,8 @@ def sweep(
             banks[here] = design_bank(here, cost=cost)
         users = args.whole("num_users", value) if over == "num_users" else None
         changed = link | ({over: value} if over in link else {})
-        changed["psk_order"] = args.filled(native.PrecoderOptions(), **changed).psk_order
+        orders = args.filled(native.PrecoderOptions(), **changed).psk_orders
+        changed["psk_order"] = args.one_or_tuple(orders)
         points[value] = Point(banks[here], _channels_at(channel, here.num_antennas, users), changed)
     count, seed = args.whole("trials", trials, 1), args.whole("seed", seed, 0, 2**32 - 1)
     with contextlib.ExitStack() as stack:

@@ -76,6 +76,7 @@ class Trials:
         channels = self._channels(source, trials)
         rng = np.random.default_rng([self.seed, trials[0]])
         shape = (len(trials), bank.scene.frame_length, channels.shape[1])
+        args.one_or_each("psk_order", link["psk_order"], shape[-1])
         symbols = psk.random_symbols(rng, link["psk_order"], *shape)
         samples, global_seed = {}, int(rng.integers(2**32))
         for name, method in self.methods.items():

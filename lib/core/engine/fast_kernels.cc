@@ -1,0 +1,45 @@
+// The fast solver, compiled once per back end with SNC_SCALAR, SNC_BASELINE, SNC_AVX2 or SNC_AVX512
+// defined. Its lanes never meet, so their number changes the speed and not the output.
+
+#include "fast_kernels.h"
+#include "../solvers/fast.h"
+
+namespace gr::snc::core {
+namespace {
+
+// `Wide` holds the batch, and `Plain` runs the last resort. One wide register of problems fills the
+// core, as the matrix products keep many sums apart. Two gained nothing, and crowd the cache.
+#if defined(SNC_SCALAR)
+using Wide = ScalarArch;
+using Plain = ScalarArch;
+#elif defined(SNC_AVX512)
+using Wide = Avx512;
+using Plain = Avx2;
+#elif defined(SNC_AVX2)
+using Wide = Avx2Fma;
+using Plain = Avx2;
+#else
+using Wide = Baseline;
+using Plain = Baseline;
+#endif
+
+template <class T>
+std::unique_ptr<Solver> solver_of(const Bank& bank, int effort)
+{
+    using Batch = Lanes<T, Wide, std::max(Register<T, Wide>::size, lane_count), true>;
+    static_assert(Batch::width <= largest_batch);
+    return std::make_unique<FastSolver<Batch, Lanes<T, Plain>>>(bank, effort);
+}
+
+} // namespace
+
+template <class Arch>
+std::unique_ptr<Solver> make_fast_solver(const Bank& bank, int effort)
+{
+    return bank.model().has_echoes() ? solver_of<double>(bank, effort)
+                                     : solver_of<float>(bank, effort);
+}
+
+template std::unique_ptr<Solver> make_fast_solver<Wide>(const Bank& bank, int effort);
+
+} // namespace gr::snc::core

@@ -1,0 +1,47 @@
+"""The pairs of a PSK order and a code rate that the adaptive link chooses from."""
+
+from typing import NamedTuple
+
+from .coding import RATES, Rate
+
+
+class Mode(NamedTuple):
+    """With every symbol a distance d from both edges of its sector, in complex noise of power s^2,
+    decoding goes wrong exp(log_errors - decay (d/s)^2) times per data bit.
+    """
+
+    order: int
+    rate: Rate
+    log_errors: float
+    decay: float
+
+
+_THIRD, _, _TWO_THIRDS, _THREE_QUARTERS, _SEVEN_EIGHTHS, _UNCODED = RATES
+
+# What "auto" adds to QPSK's six modes. A header has four bits for a user's mode, so there is room
+# for ten. Only two bits of a fine PSK's symbol lie near an edge, so it needs less depth than QPSK
+# at the same rate. The constants are fitted to the decoder, and a test holds them to it.
+BEYOND_QPSK = (
+    Mode(2, _THIRD, 0.9, 15.4),
+    Mode(8, _TWO_THIRDS, -0.95, 8.0),
+    Mode(8, _THREE_QUARTERS, -0.1, 6.6),
+    Mode(8, _SEVEN_EIGHTHS, -0.35, 4.3),
+    Mode(16, _THREE_QUARTERS, -2.1, 6.4),
+    Mode(16, _SEVEN_EIGHTHS, -2.0, 4.1),
+    Mode(32, _THREE_QUARTERS, -3.0, 6.8),
+    Mode(32, _SEVEN_EIGHTHS, -2.95, 4.0),
+    Mode(64, _SEVEN_EIGHTHS, -3.05, 4.3),
+    Mode(64, _UNCODED, -2.7, 1.09),
+)
+
+
+def modes_for(psk_order: int | str) -> tuple[Mode, ...]:
+    """Those that a transmitter may use. A header names a mode by its place here."""
+    if isinstance(psk_order, str):
+        return modes_for(4) + BEYOND_QPSK
+    return tuple(Mode(psk_order, rate, rate.log_errors, rate.decay) for rate in RATES)
+
+
+def readable_modes(psk_order: int | str) -> tuple[Mode, ...]:
+    """Those that a receiver knows, so that one made for QPSK reads "auto", and the reverse."""
+    return modes_for(psk_order)[: len(RATES)] + BEYOND_QPSK
