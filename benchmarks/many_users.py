@@ -21,7 +21,8 @@ from common import (
 from gnuradio import snc
 
 # antennas, users: dB above refined at most, times as fast as printed aSNC at least
-TARGETS = {(10, 6): (0.75, 60), (16, 8): (0.55, 40), (32, 16): (1.5, 50)}
+TARGETS = {(10, 6): (0.75, 60), (16, 8): (0.55, 120), (32, 16): (1.5, 50)}
+USUAL_BACK_END = next(name for name in snc.backends() if name != "avx512")
 CHANNELS, SLOTS = 8, 512
 SAMPLE = 48  # slots on each channel that the slow solvers get too
 STEPS = 24  # of the descent at the default effort, both starts' together
@@ -57,16 +58,21 @@ def against_others(antennas: int, users: int) -> None:
         _, slow = printed.solve(
             "asnc", bank, np.tile(channel, (SAMPLE, 1, 1)), symbols[:SAMPLE], link
         )
-        time = seconds(fast, 7) / distinct_problems(symbols)
-        rows.append((mean_db_above(costs, best), time, slow, peak_operations_per_second()))
-    above, time, slow, peak = np.mean(rows, axis=0)
+        time, widest = (
+            seconds(functools.partial(fast, backend=name), 15) / distinct_problems(symbols)
+            for name in (USUAL_BACK_END, snc.backends()[0])
+        )
+        rows.append((mean_db_above(costs, best), time, widest, slow, peak_operations_per_second()))
+    above, time, widest, slow, peak = np.mean(rows, axis=0)
     done = STEPS * operations_per_step(antennas, users) / time
-    print(f"{antennas} x {users}: {time * 1e6:.1f} us a problem")
+    print(f"{antennas} x {users}: {time * 1e6:.1f} us a problem on {USUAL_BACK_END}")
     print(
         f"  its steps: {done / 1e9:.0f} GFLOP/s, {done / peak:.0%} of the core's {peak / 1e9:.0f}"
     )
     target("  dB above refined", above, at_most=TARGETS[antennas, users][0])
     target("  times as fast as printed aSNC", slow / time, TARGETS[antennas, users][1])
+    if snc.backends()[0] == "avx512":
+        target("  times as fast again on AVX-512", time / widest, 1.4 if users == 8 else 1)
 
 
 def slowdown(antennas: int, usual: dict[str, Any], **changes: Any) -> float:
@@ -100,12 +106,29 @@ def unservable(antennas: int, users: int) -> None:
     one_user_db = reference.db(antennas * 0.25)
     usual = seconds(lambda: run(snr_db=one_user_db - 12))
     print(f"{antennas} x {users}, share served and times as long:", end="")
+    slowest = 0.0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for snr_db in one_user_db + np.array([-4, -2, -1, 0, 3]):
             hard = functools.partial(run, snr_db=snr_db)
-            print(f"  {hard().feasible.mean():.2f} {seconds(hard, 1) / usual:.0f}", end="")
+            slowest = max(slowest, ratio := seconds(hard) / usual)
+            print(f"  {hard().feasible.mean():.2f} {ratio:.1f}", end="")
     print()
+    target("  the slowest, over the usual", slowest, at_most=6)
+
+
+def with_nulls(antennas: int, users: int) -> None:
+    channels, symbols, link = paper_problem(antennas, users, 9, 30, 4096)
+    run = functools.partial(
+        snc.precode, channel=channels[0], symbols=symbols, algorithm="fast", **link
+    )
+    for null_db in -30, -50:
+        scene = paper_bank(antennas).scene.replace(null_deg=[-20, 60], null_db=null_db)
+        nulled, plain = (
+            functools.partial(run, b) for b in (snc.design_bank(scene), paper_bank(antennas))
+        )
+        ratio = float(np.median([seconds(nulled, 1) / seconds(plain, 1) for _ in range(9)]))
+        target(f"{antennas} x {users}, two nulls of {null_db} dB, over none", ratio, at_most=3)
 
 
 def main() -> None:
@@ -113,5 +136,6 @@ def main() -> None:
         against_others(*size)
     for size in ((16, 8), (32, 16)):
         overheads(*size)
+    with_nulls(16, 8)
     for size in TARGETS:
         unservable(*size)

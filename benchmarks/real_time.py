@@ -16,6 +16,7 @@ from link import SCENES
 
 import pmt
 from gnuradio import blocks, gr, snc
+from gnuradio.snc._link.modes import modes_for
 from gnuradio.snc._link.policy import RatePolicy
 from gnuradio.snc._link.segments import capacities
 from gnuradio.snc._link.transmit_chain import TransmitChain
@@ -26,19 +27,21 @@ BURSTS = 400
 
 
 def transmitter(graph: gr.top_block, burst: snc.BurstFormat) -> TransmitChain:
-    """Under coding "auto", it is held to rate 1/2."""
+    """With a fixed order under coding "auto", it is held to rate 1/2."""
+    users = burst.num_users
     chain = TransmitChain(
         graph,
         burst,
-        SCENES[4, 2],
-        files=["/dev/zero"] * 2,
+        SCENES[burst.num_antennas, users],
+        files=["/dev/zero"] * users,
         bursts_in_flight=1,
         num_bursts=BURSTS,
         run=1,
     )
-    if burst.coding == "auto":
+    if burst.coding == "auto" and burst.psk_order != "auto":
         sizes = [size * (place == 1) for place, size in enumerate(capacities(burst))]
-        chain.scheduler._planner.policy = RatePolicy(2, 4, sizes)  # type: ignore[attr-defined]
+        policy = RatePolicy(users, modes_for(burst.psk_order), sizes)
+        chain.scheduler._planner.policy = policy  # type: ignore[attr-defined]
     return chain
 
 
@@ -46,13 +49,15 @@ def closed_loop(burst: snc.BurstFormat) -> tuple[list[Any], np.ndarray]:
     """The reports of a run in a moving room, and the samples that user 0 heard."""
     graph, reports = gr.top_block(), blocks.message_debug()
     chain, coded = transmitter(graph, burst), burst.coding == "auto"
+    antennas, users = burst.num_antennas, burst.num_users
     faults = dataclasses.replace(BENCH_FAULTS, doppler=4e-6 * coded)
+    noise_power = 0.05 if coded and burst.psk_order != "auto" else antennas / 4e3
     air = snc.simulated_array(
-        4, 2, 0.05 if coded else 1e-3, impairments=faults, samples_per_symbol=4
+        antennas, users, noise_power, impairments=faults, samples_per_symbol=4
     )
-    feedback = snc.simulated_feedback(2)
-    connect_streams(graph, chain.shaper, air, 4)
-    for user in range(2):
+    feedback = snc.simulated_feedback(users)
+    connect_streams(graph, chain.shaper, air, antennas)
+    for user in range(users):
         receiver = snc.user_receiver(burst, user)
         graph.connect((air, user), receiver)
         graph.msg_connect(receiver, "report", feedback, "in")
@@ -93,28 +98,32 @@ def on_one_core() -> Iterator[None]:
 
 
 def throughput() -> None:
-    for coding, pulse in (
-        ("auto", "constant_envelope"),
-        ("auto", "rrc"),
-        ("none", "constant_envelope"),
+    for burst, least in (
+        (snc.BurstFormat(4, 2, "auto", 2048, coding="auto"), 1),
+        (snc.BurstFormat(10, 3, "auto", 2048, coding="auto"), 0.5),
+        (snc.BurstFormat(4, 2, 4, 2048, coding="auto"), 1),
+        (snc.BurstFormat(4, 2, 4, 2048, pulse="rrc", coding="auto"), 1),
+        (snc.BurstFormat(4, 2, 4, 2048), 1),
     ):
-        burst = snc.BurstFormat(payload_length=2048, pulse=pulse, coding=coding)
         reports, heard = closed_loop(burst)
         sending, replay = gr.top_block(), Replay(reports)
         chain = transmitter(sending, burst)
-        connect_streams(sending, chain.shaper, blocks.null_sink(gr.sizeof_gr_complex), 4)
+        connect_streams(
+            sending, chain.shaper, blocks.null_sink(gr.sizeof_gr_complex), burst.num_antennas
+        )
         sending.msg_connect(chain.shaper, "sent", replay, "in")
         sending.msg_connect(replay, "out", chain.scheduler, "feedback")
         receiving, receiver = gr.top_block(), snc.user_receiver(burst, 0)
         receiving.connect(blocks.vector_source_c(heard), receiver)
         with on_one_core():
             rates = [BURSTS * burst.length / seconds(g.run, 1) for g in (sending, receiving)]
+        sent = chain.scheduler.stats()
         print(
-            f"coding {coding}, {pulse}: sent {chain.scheduler.stats()['packets_sent']} packets, "
+            f"{burst}: sent {sent['packets_sent']} packets, the last in {sent['psk_order']}-PSK; "
             f"user 0 decoded {receiver.stats()['packets']}, "
             f"the last at rate {receiver.stats()['code_rate']}"
         )
-        target("  transmit chain, M symbols/s", rates[0] / 1e6, 1)
+        target("  transmit chain, M symbols/s", rates[0] / 1e6, least)
         target("  user receiver, M symbols/s", rates[1] / 1e6, 1)
 
 
@@ -160,6 +169,7 @@ def through_uhd() -> None:
     print(
         f"both users together: {8 * still / 1e6:.2f} Mbit/s still, {8 * moving / 1e6:.2f} at 4 Hz"
     )
+    target("delivered, still, Mbit/s", 8 * still / 1e6, 4.5)
     target("median CSI age, still, ms", still_age, at_most=15)
     target("median CSI age, 4 Hz, ms", moving_age, at_most=15)
     target("delivered at 4 Hz, over still", moving / still, 0.5)
