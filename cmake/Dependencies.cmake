@@ -49,10 +49,9 @@ if(Python_EXECUTABLE)
 endif()
 set(ENABLE_TESTING OFF)
 snc_require(Gnuradio gnuradio-dev 3.10)
-# By its file: gr-fec's CMake target would bring in gr-blocks and all that it needs.
+# By its file: gr-fft's CMake target would bring in all that it needs.
 get_target_property(gr_runtime gnuradio::gnuradio-runtime LOCATION)
 get_filename_component(gr_libraries "${gr_runtime}" DIRECTORY)
-find_library(GR_FEC_LIBRARY gnuradio-fec HINTS "${gr_libraries}" REQUIRED)
 find_library(GR_FFT_LIBRARY gnuradio-fft HINTS "${gr_libraries}" REQUIRED)
 find_library(FFTW_LIBRARY fftw3f HINTS "${gr_libraries}")
 find_path(FFTW_INCLUDE_DIR fftw3.h HINTS "${gr_libraries}/../include")

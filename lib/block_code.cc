@@ -1,7 +1,6 @@
 #include "block_code.h"
 
 #include "core/dsp/viterbi.h"
-#include <gnuradio/fec/cc_encoder.h>
 #include <algorithm>
 #include <cmath>
 
@@ -20,6 +19,7 @@ core::Level level_of(double value)
 BlockCode::BlockCode(
     int bytes, bool coded, std::vector<int> sources, Bits flips, std::vector<core::Sample> points)
     : d_bytes(bytes),
+      d_coded(coded),
       d_sources(std::move(sources)),
       d_flips(std::move(flips)),
       d_points(std::move(points))
@@ -27,12 +27,7 @@ BlockCode::BlockCode(
     if (d_sources.empty() || d_flips.size() <= d_sources.size() || d_points.size() < 2) {
         core::refuse("a code needs two points or more, and more flips than bits");
     }
-    if (coded) {
-        const auto& taps = core::code_polynomials;
-        d_encoder = fec::code::cc_encoder::make(8 * bytes, core::code_memory + 1, 2,
-                                                { taps.begin(), taps.end() }, 0, CC_TERMINATED);
-    }
-    d_coded_bits = coded ? d_encoder->get_output_size() : 8 * bytes;
+    d_coded_bits = coded ? 2 * (8 * bytes + core::code_memory) : 8 * bytes;
     std::vector<bool> sent(d_coded_bits);
     for (const int source : d_sources) {
         sent.at(source) = true;
@@ -40,28 +35,20 @@ BlockCode::BlockCode(
     d_repeats = float(d_sources.size()) / float(std::count(sent.begin(), sent.end(), true));
 }
 
-BlockCode::BlockCode(const BlockCode& other)
-    : BlockCode(
-          other.d_bytes, bool(other.d_encoder), other.d_sources, other.d_flips, other.d_points)
-{
-}
-
 const std::uint8_t* BlockCode::flips_from(std::size_t shift) const
 {
     return &d_flips[shift % (d_flips.size() - d_sources.size())];
 }
 
-std::vector<core::Sample> BlockCode::encode(const std::string& data, std::size_t shift)
+std::vector<core::Sample> BlockCode::encode(const std::string& data, std::size_t shift) const
 {
     core::require_range("the number of bytes", double(data.size()), d_bytes, d_bytes);
     Bits bits(8 * data.size());
     for (std::size_t i = 0; i < bits.size(); ++i) {
         bits[i] = std::uint8_t(data[i / 8]) >> (7 - i % 8) & 1;
     }
-    if (d_encoder) {
-        Bits coded(d_coded_bits);
-        d_encoder->generic_work(bits.data(), coded.data());
-        bits = std::move(coded);
+    if (d_coded) {
+        bits = core::convolve(bits);
     }
     const int width = std::ilogb(d_points.size());
     const std::uint8_t* flips = flips_from(shift);
@@ -99,7 +86,7 @@ std::string BlockCode::decode(const float* soft, std::size_t count, std::size_t 
         sums[d_sources[place]] += soft[place] * float(1 - 2 * flips[place]);
     }
     Bits bits(8 * std::size_t(d_bytes));
-    if (d_encoder) {
+    if (d_coded) {
         std::vector<core::Level> levels(sums.size());
         std::transform(sums.begin(), sums.end(), levels.begin(),
                        [scale = scale_for(soft)](float sum) { return level_of(scale * sum); });

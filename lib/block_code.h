@@ -2,11 +2,7 @@
 
 #include "core/types.h"
 #include <cstdint>
-#include <memory>
-
-namespace gr::fec {
-class generic_encoder;
-} // namespace gr::fec
+#include <string>
 
 namespace gr::snc {
 
@@ -14,7 +10,7 @@ namespace gr::snc {
  *
  * Bit i of the symbols is coded bit `sources[i]`, flipped by `flips[shift + i]`; that does the
  * puncturing, repeating, interleaving and scrambling. `points[code]` is the symbol for each group
- * of bits, the first of which counts least. Threads cannot share one, but a copy is independent.
+ * of bits, the first of which counts least.
  */
 class BlockCode
 {
@@ -26,11 +22,9 @@ public:
               std::vector<int> sources,
               Bits flips,
               std::vector<core::Sample> points);
-    BlockCode(const BlockCode& other);
-    BlockCode& operator=(const BlockCode&) = delete;
 
     int bytes() const { return d_bytes; }
-    std::vector<core::Sample> encode(const std::string& data, std::size_t shift);
+    std::vector<core::Sample> encode(const std::string& data, std::size_t shift) const;
 
     //! A soft value for each of the symbols' bits: positive for a 1, on any scale. If all have the
     //! right sign, the result is right.
@@ -41,12 +35,12 @@ private:
     double scale_for(const float* soft) const;
 
     int d_bytes;
+    bool d_coded;
     std::vector<int> d_sources;
     Bits d_flips;
     std::vector<core::Sample> d_points;
     std::size_t d_coded_bits;
     float d_repeats; // of a coded bit that is sent at all, on average
-    std::shared_ptr<fec::generic_encoder> d_encoder;
 };
 
 } // namespace gr::snc

@@ -1,4 +1,4 @@
-# The link's and the radar's C++ is for Python alone, so C++ programs need no gr-fec or FFTW.
+# The link's and the radar's C++ is for Python alone, so C++ programs need no FFTW.
 pybind11_add_module(_native MODULE NO_EXTRAS
     bindings/blocks.cc bindings/core.cc bindings/framing.cc bindings/planning.cc
     bindings/radar.cc bindings/receiver.cc bindings/runtime.cc ../lib/block_code.cc
@@ -6,7 +6,7 @@ pybind11_add_module(_native MODULE NO_EXTRAS
     ../lib/spectra.cc)
 target_include_directories(_native SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(_native PRIVATE
-    snc-blocks ${GR_FEC_LIBRARY} ${GR_FFT_LIBRARY} ${FFTW_LIBRARY})
+    snc-blocks ${GR_FFT_LIBRARY} ${FFTW_LIBRARY})
 target_compile_definitions(_native PRIVATE SNC_VERSION="${PROJECT_VERSION}")
 
 # With build/python on PYTHONPATH, the package runs from the sources without being installed.

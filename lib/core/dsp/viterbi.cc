@@ -72,6 +72,18 @@ std::vector<Decisions> survivors(const std::vector<Level>& levels)
 
 } // namespace
 
+std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits)
+{
+    std::vector<std::uint8_t> coded(2 * (bits.size() + code_memory));
+    unsigned recent = 0;
+    for (std::size_t i = 0; 2 * i < coded.size(); ++i) {
+        recent = recent << 1 | (i < bits.size() ? bits[i] : 0);
+        coded[2 * i] = __builtin_parity(recent & code_polynomials[0]);
+        coded[2 * i + 1] = __builtin_parity(recent & code_polynomials[1]);
+    }
+    return coded;
+}
+
 std::vector<std::uint8_t> viterbi_decode(const std::vector<Level>& levels)
 {
     std::vector<std::uint8_t> bits(levels.size() / 2);

@@ -7,7 +7,7 @@
 namespace gr::snc::core {
 namespace {
 
-constexpr int enough_slots = 32;
+constexpr int enough_slots = 16;
 
 EngineSettings modest(EngineSettings settings)
 {

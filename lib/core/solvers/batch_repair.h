@@ -108,8 +108,10 @@ private:
             slopes[n] = correlate(pulled[n], x[n]).im;
             steepness = plus_product(steepness, slopes[n], slopes[n]);
         }
-        const V half_length = min(distance / steepness * V(T(fast::repair_stride / 2)),
-                                  V(T(fast::longest_repair / 2)));
+        // On a slot that cannot be served that length is far too long, unless the slope is gentle.
+        const V longest =
+            max(V(T(fast::longest_repair / 2)), V(T(fast::gentle_turn / 2)) / sqrt(steepness));
+        const V half_length = min(distance / steepness * V(T(fast::repair_stride / 2)), longest);
         for (int n = 0; n < antennas; ++n) {
             velocity[n] = plus_product(velocity[n] * V(momentum), slopes[n], half_length);
             x[n] = choose(moving, turned_by_half_tangent(x[n], velocity[n]), x[n]);

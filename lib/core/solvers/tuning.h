@@ -73,13 +73,15 @@ constexpr double multiplier_step = 0.33;
 constexpr double multiplier_power = 0.1; // per antenna, at most
 constexpr double longest_step = 0.7;
 
-// The repair aims a little inside, and deeper with every step.
-constexpr int repair_steps = 40;
+// The repair aims a little inside, and deeper with every step. A narrow sector takes many long
+// steps, and they cost the radar less than the search would.
+constexpr int repair_steps = 100;
 constexpr double repair_depth = 0.002;
 constexpr double repair_deepening = 0.25;
 constexpr double repair_stride = 0.55;
-constexpr double repair_momentum = 0.42;
-constexpr double longest_repair = 2.5;
+constexpr double repair_momentum = 0.5;
+constexpr double longest_repair = 2.5; // times the slope,
+constexpr double gentle_turn = 0.15;   // unless the step turns all phases together by less
 
 // Nulls are narrow, so they take more steps, and the repair's aim must hold still.
 constexpr double null_aim = 0.75;     // of its radius, as the steps come from outside
@@ -95,14 +97,14 @@ constexpr double momentum_beside_nulls = 0.75;
 // The search near a channel's limit. Depths are margins beyond the threshold.
 namespace search {
 
-constexpr int relaxed_steps = 80;
-constexpr double relaxed_depth = 0.2;
+constexpr int relaxed_steps = 70;
+constexpr double relaxed_depth = 0.12;
 constexpr double relaxed_step = 0.4;
 constexpr double relaxed_momentum = 0.7;
 constexpr double pressure = 0.6; // outward at the last step, over an antenna's share of the pulls
 constexpr double multiplier_step = 0.1;
 constexpr double multiplier_power = 0.25; // of all users together, at most
-constexpr int polishing_steps = 80;
+constexpr int polishing_steps = 60;
 constexpr double polishing_depth = 0.002;
 constexpr double polishing_step = 1.5;
 constexpr double polishing_momentum = 0.9;

@@ -7,7 +7,9 @@ a symbol. Each mode needs a known depth. Depth costs the radar, and how much dep
 channels together, so the policy asks the precoder: it rehearses a few slots off the air.
 """
 
+import bisect
 import dataclasses
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -159,7 +161,9 @@ class RatePolicy:
         self._rungs = _ladder(modes, sizes)
         # SNR per byte gained, for each step up. Made to rise, so that steps sort in order.
         snrs, *_, worths = np.transpose(self._rungs)
-        self._step_prices = np.maximum.accumulate(np.diff(snrs) / np.diff(worths)).tolist()
+        self._step_prices = np.maximum.accumulate(np.diff(snrs) / np.diff(worths))
+        safe = (rung.size * (rung.worth > rung.size * (1 - 2 * _SELDOM)) for rung in self._rungs)
+        self._safe_sizes = list(itertools.accumulate(safe, max))  # the most, up to each rung
         self._last_steps: dict[frozenset[int], int] = {}
 
     def learn(self, user: int, choice: Choice, lost: bool) -> None:
@@ -222,14 +226,13 @@ class RatePolicy:
         gram = rows @ rows.conj().T
         # The power that reaching one user takes while sparing the others, as in zero forcing.
         efforts = native.inverse(gram + np.diag(1e-2 * gram.diagonal() + 1e-100)).diagonal().real
-        steps = []
+        prices, users = [], []
         for (user, outlook), effort in zip(outlooks.items(), efforts.tolist(), strict=True):
-            price = effort * outlook.disturbance * self._users[user].delivered
-            for below, step_price in zip(self._rungs, self._step_prices, strict=False):
-                if below.size >= outlook.waiting and below.worth > below.size * (1 - 2 * _SELDOM):
-                    break  # A faster mode would carry nothing more.
-                steps.append((price * step_price, user))
-        return [user for _, user in sorted(steps)]
+            # Past the first safe rung that holds all the data, a faster one would carry no more.
+            useful = self._step_prices[: bisect.bisect_left(self._safe_sizes, outlook.waiting)]
+            prices.append(useful * (effort * outlook.disturbance * self._users[user].delivered))
+            users += [user] * len(useful)
+        return np.take(users, np.concatenate(prices).argsort(kind="stable")).tolist()
 
     def _demands(
         self, outlooks: dict[int, Outlook], steps: list[int]

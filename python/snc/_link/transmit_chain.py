@@ -65,6 +65,8 @@ class TransmitChain:
             )
         self.source = radar_bank_source(radar)
         self.scheduler = burst_scheduler(burst, snr_db=snr_db, amplitude=amplitude, **scheduling)
+        if algorithm == "auto" and burst.psk_order == "auto":
+            algorithm = "fast"  # A fine PSK poses too many problems in each burst for "refined".
         self.precoder = snc_precoder(
             antennas,
             users,

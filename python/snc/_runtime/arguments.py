@@ -50,6 +50,8 @@ def array(name: str, value: Any, dtype: type = complex) -> np.ndarray:
     if given.dtype.kind not in ("iuf" if dtype is float else "iufc"):
         kind = "real numbers" if dtype is float else "numbers"
         raise ValueError(f"{name} must hold {kind}, not {repr(value)[:60]}")
+    if given.dtype == dtype:
+        return given
     with np.errstate(over="ignore", invalid="ignore"):
         return given.astype(dtype, copy=False)
 
