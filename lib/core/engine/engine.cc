@@ -11,6 +11,13 @@ namespace {
 // Entries for past channels are dropped once there are this many.
 constexpr int stale_entries = 512;
 
+//! That of all orders which are powers of two. It is quicker to copy than to make.
+const PhaseGrid& usual_grid()
+{
+    static const PhaseGrid grid({ 2 });
+    return grid;
+}
+
 const SolutionCache::Verdict user_abandoned = SolutionCache::Verdict::missed;
 
 } // namespace
@@ -58,6 +65,7 @@ Engine::Engine(BankPtr bank, int users, const EngineSettings& settings)
       d_slot_words(id_words + users),
       d_longest_run(512 / d_slots * d_slots),
       d_solver_settings(settings.solver),
+      d_grid(usual_grid()),
       d_workers(settings.thread_count()),
       d_cache(d_slots * d_slot_words,
               d_slots,

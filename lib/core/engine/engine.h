@@ -102,7 +102,7 @@ private:
     int d_longest_run;
     SolverSettings d_solver_settings;
     std::vector<int> d_orders; // of the run in hand, and what follows from them:
-    PhaseGrid d_grid{ d_orders };
+    PhaseGrid d_grid;
     std::vector<SymbolMemo> d_memos; // one per user
     std::vector<Worker> d_workers;
     int d_batch_size = 1;

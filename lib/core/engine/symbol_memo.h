@@ -4,6 +4,7 @@
 #include "../dsp/symbol_hash.h"
 #include "backend.h"
 #include <algorithm>
+#include <bitset>
 
 namespace gr::snc::core {
 
@@ -72,7 +73,6 @@ private:
         std::int32_t phase = idle_symbol;
         std::int32_t digit = no_digit; // times its place
         Sample turn;                   // the phase's phasor
-        bool used = false;
     };
 
     void forget()
@@ -81,17 +81,18 @@ private:
             *entry = Entry();
         }
         d_used.clear();
+        d_is_used.reset();
         d_numbered.clear();
         d_outnumbered = false;
     }
 
     [[gnu::noinline]] void learn(const Sample& symbol, Entry& entry)
     {
-        if (!entry.used) {
+        if (const auto index = &entry - d_entries.data(); !d_is_used[index]) {
+            d_is_used[index] = true;
             d_used.push_back(&entry);
         }
         entry = Entry();
-        entry.used = true;
         entry.bits = bits_of(symbol);
         d_backend.quantize(&symbol, 1, 1, d_grid.steps(), &entry.phase);
         entry.turn = Sample(d_grid.phasor(std::max(entry.phase, 0)));
@@ -115,7 +116,8 @@ private:
     int d_order = 0;
     int d_place = 0;
     std::vector<Entry> d_entries;
-    std::vector<Entry*> d_used;
+    std::vector<Entry*> d_used; // so that forgetting need not clear them all
+    std::bitset<symbol_table_size> d_is_used;
     std::vector<std::int32_t> d_numbered; // phases, by digit
     bool d_outnumbered = false;
 };

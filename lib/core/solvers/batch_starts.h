@@ -49,15 +49,18 @@ public:
         const int entries = int(d_costs.size());
         const int rows = constraints[0].regions().rows;
         for (int at = 0; at < entries * d_slots; ++at) {
-            d_turns[at] =
-                centring_turn(constraints[at % d_slots].regions(), &d_received[at * rows]);
+            const SafeRegions<V> regions = constraints[at % d_slots].regions();
+            for (int u = 0; u < regions.users; ++u) {
+                d_aligned[at * rows + u] = regions.aligned(d_received[at * rows + u], u);
+            }
+            d_turns[at] = centring_turn(regions.users, &d_aligned[at * rows]);
         }
         for (int offset = 0; offset < int(d_offsets.size()); ++offset) {
             for (int entry = 0; entry < entries; ++entry) {
                 V shortfall(0);
                 for (int slot = 0, at = entry * d_slots; slot < d_slots; ++slot, ++at) {
                     shortfall +=
-                        squared_shortfall(constraints[slot].regions(), &d_received[at * rows],
+                        squared_shortfall(constraints[slot].regions(), &d_aligned[at * rows],
                                           d_turns[at] * P::of(d_offsets[offset]));
                 }
                 insert(
@@ -103,6 +106,7 @@ private:
     {
         const int rows = constraints[0].regions().rows;
         d_received.resize(d_turns.size() * rows);
+        d_aligned.resize(d_received.size());
         d_links.resize(d_slots);
         for (int slot = 0; slot < d_slots; ++slot) {
             const std::uint64_t link = constraints[slot].shared_link();
@@ -120,25 +124,24 @@ private:
 
     //! The common phase that puts the mean of the aligned points on the real axis. Two users
     //! can often be served by that alone, and most often with the axis half-way between them.
-    static SNC_INLINE P centring_turn(const SafeRegions<V>& regions, const P* received)
+    static SNC_INLINE P centring_turn(int users, const P* aligned)
     {
         P sum = P::zero();
-        for (int u = 0; u < regions.users; ++u) {
-            const P z = regions.aligned(received[u], u);
-            sum += regions.users == 2 ? z * (V(1) / sqrt(norm(z) + V(T(1e-20)))) : z;
+        for (int u = 0; u < users; ++u) {
+            const P z = aligned[u];
+            sum += users == 2 ? z * (V(1) / sqrt(norm(z) + V(T(1e-20)))) : z;
         }
         const V power = norm(sum);
         return choose(power > V(T(1e-20)), conj(sum) * (V(1) / sqrt(power)), P{ V(1), V(0) });
     }
 
     static SNC_INLINE V squared_shortfall(const SafeRegions<V>& regions,
-                                          const P* received,
+                                          const P* aligned,
                                           const P& turn)
     {
         V sum(0);
         for (int u = 0; u < regions.users; ++u) {
-            sum += norm(shortfall(regions.aligned(received[u], u) * turn, regions.tips[u],
-                                  regions.normals[u]));
+            sum += norm(shortfall(aligned[u] * turn, regions.tips[u], regions.normals[u]));
         }
         return sum;
     }
@@ -164,6 +167,7 @@ private:
     std::vector<Place> d_ranking;
     std::vector<P> d_turns;             // (entries, slots)
     std::vector<P> d_received;          // (entries, slots, rows)
+    std::vector<P> d_aligned;           // the same, turned by the users' symbols
     std::vector<std::uint64_t> d_links; // by slot: whose channel d_received is for
     std::vector<P> d_x;
 };

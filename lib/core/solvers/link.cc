@@ -1,5 +1,6 @@
 #include "link.h"
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <atomic>
 #include <cmath>
@@ -162,13 +163,14 @@ Complex Link::receive(int user, const Sample* samples) const
 {
     const Complex* gains = row(user);
     // Apart, the two sums take whole gains at a time, which suits the processor's vectors.
-    Complex by_real = 0;
-    Complex by_imaginary = 0;
+    Eigen::Array2d by_real(0, 0);
+    Eigen::Array2d by_imaginary(0, 0);
     for (int n = 0; n < d_antennas; ++n) {
-        by_real += gains[n] * double(samples[n].real());
-        by_imaginary += gains[n] * double(samples[n].imag());
+        const Eigen::Array2d gain = Eigen::Array2d::Map(reinterpret_cast<const double*>(gains + n));
+        by_real += gain * double(samples[n].real());
+        by_imaginary += gain * double(samples[n].imag());
     }
-    return { by_real.real() - by_imaginary.imag(), by_real.imag() + by_imaginary.real() };
+    return { by_real[0] - by_imaginary[1], by_real[1] + by_imaginary[0] };
 }
 
 double Link::margin(int user, Complex received, Sample symbol) const
