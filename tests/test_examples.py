@@ -46,8 +46,7 @@ def test_the_headless_example():
         ),
         (
             "link_simulation",
-            "set_target_deg(-20); graph.set_budget_db(6); "
-            "module.snippets_main_after_init(graph)",
+            "set_target_deg(-20); graph.set_budget_db(6); module.snippets_main_after_init(graph)",
             "abs(graph.transmitter.source.bank().scene.targets_deg[0] + 20) < 1 and "
             "graph.user1.stats()['packets'] and 'Mbit/s' in graph.status_label.text() and "
             "graph.transmitter.stats()['radar_loss_db'] > 3.2",

@@ -130,10 +130,11 @@ std::string Review::about_nulls()
     if (d_null_misses == 0 || std::exchange(d_said_nulls, true)) {
         return {};
     }
-    return joined(d_null_misses, " of ", d_null_slots, " slots break a null, by up to ",
-                  std::ceil(10 * std::log10(d_worst_null)),
-                  " dB, as the margins come first and leave no room for it. Raise null_db, lower "
-                  "snr_db, or check that no user stands in a null");
+    return joined(
+        d_null_misses, " of ", d_null_slots, " slots break a null, by up to ",
+        std::ceil(10 * std::log10(d_worst_null)),
+        " dB, as the margins come first and leave little room. Raise null_db or effort, lower "
+        "snr_db, or check that no user stands in a null");
 }
 
 //! How far the highest threshold of the sample lies above what its user could get alone.
