@@ -37,7 +37,7 @@ def bench(monkeypatch):
     monkeypatch.setenv("USERS", radio("b210", serial="u", **MOVING))
     for user in range(2):
         Path(f"file{user}").write_bytes(
-            np.random.default_rng(user).bytes(100000 if user else 20192)
+            np.random.default_rng(user).bytes(100000 if user else 80192)
         )
 
 

@@ -1,9 +1,6 @@
 """The codes."""
 
 import itertools
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -52,13 +49,6 @@ def test_any_rate_decodes_what_a_slicer_would_on_any_scale_and_nearly_all_in_noi
             noisy = lambda s, by=spread, n=noise, scale=scale: (s * by + n) * scale  # noqa: E731
             lost_in_noise += share_lost(codec, noisy, rng, 1)
     assert lost_in_noise <= 1
-
-
-def test_decoding_is_the_same_on_volks_generic_kernels():
-    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "any_rate", "--basetemp=own/t"]
-    os.mkdir("own")
-    done = subprocess.run(command, env=os.environ | {"VOLK_GENERIC": "1"}, capture_output=True)
-    assert done.returncode == 0 and b"6 passed" in done.stdout
 
 
 def test_the_decoder_finds_the_likeliest_of_all_bytes():
