@@ -108,7 +108,7 @@ private:
             pull_power += norm(d_pulls[u]);
             power += norm(multiplier);
         }
-        const V most(T(search::multiplier_power));
+        const V most = T(search::multiplier_power);
         const V scale = sqrt(most / max(power, most));
         for (P& multiplier : d_multipliers) {
             multiplier = multiplier * scale;
