@@ -19,6 +19,20 @@ struct Null {
         }
         return sum;
     }
+
+    //! The same constraint, scaled so that its probe has unit norm.
+    Null with_unit_probe() const
+    {
+        double power = 1e-30;
+        for (const Complex gain : probe) {
+            power += std::norm(gain);
+        }
+        Null scaled{ probe, radius / std::sqrt(power) };
+        for (Complex& gain : scaled.probe) {
+            gain /= std::sqrt(power);
+        }
+        return scaled;
+    }
 };
 
 //! A null counts as kept up to 1 dB over its level.

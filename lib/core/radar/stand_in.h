@@ -49,21 +49,42 @@ public:
 
     void evaluate(const P* x, V* values, V* gradients) override
     {
-        for (int column = 0; column < int(d_costs.size()) * d_slots; ++column) {
-            const int entry = column / d_slots;
-            const V cost = V(d_costs[entry]) + d_held[entry] + rise(x, column);
-            if (column == 0) {
-                values[0] = cost;
-            }
-            for (int n = 0; gradients && n < d_antennas; ++n) {
-                gradients[n] =
-                    column == 0 ? d_slope[n] : select(cost < values[0], d_slope[n], gradients[n]);
-            }
-            values[0] = min(values[0], cost);
-        }
+        values[0] =
+            cheapest(x, gradients, [&](int entry) { return V(d_costs[entry]) + d_held[entry]; });
+        d_frame_entry = d_cheapest_entry;
+    }
+
+    void gradients_of(const P* x, V* gradients) override
+    {
+        constexpr T barred = 1e30F;
+        cheapest(x, gradients, [&](int entry) {
+            return select(abs(d_frame_entry - V(T(entry))) < V(T(0.5)), V(0), V(barred));
+        });
     }
 
 private:
+    //! The least, over all columns, of the rise from a column plus the price of its entry.
+    template <class Price>
+    V cheapest(const P* x, V* gradients, Price price_of)
+    {
+        V least(0);
+        d_cheapest_entry = V(0);
+        for (int column = 0; column < int(d_costs.size()) * d_slots; ++column) {
+            const int entry = column / d_slots;
+            const V cost = price_of(entry) + rise(x, column);
+            if (column == 0) {
+                least = cost;
+            }
+            for (int n = 0; gradients && n < d_antennas; ++n) {
+                gradients[n] =
+                    column == 0 ? d_slope[n] : select(cost < least, d_slope[n], gradients[n]);
+            }
+            d_cheapest_entry = select(cost < least, V(T(entry)), d_cheapest_entry);
+            least = min(least, cost);
+        }
+        return least;
+    }
+
     //! Leaves its gradient by phase in d_slope.
     V rise(const P* x, int column)
     {
@@ -93,6 +114,8 @@ private:
     std::vector<V> d_held; // by entry
     std::vector<P> d_relative;
     std::vector<V> d_slope;
+    V d_cheapest_entry{ 0 }; // of the last search
+    V d_frame_entry{ 0 };    // of the last evaluate()
 };
 
 } // namespace gr::snc::core

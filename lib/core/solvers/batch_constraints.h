@@ -57,14 +57,9 @@ public:
         : d_antennas(model.antennas), d_pulled(d_antennas)
     {
         for (const Null& null : model.nulls) {
-            double power = 1e-30;
-            for (const Complex gain : null.probe) {
-                power += std::norm(gain);
-            }
-            for (const Complex gain : null.probe) {
-                d_null_rows.push_back(gain / std::sqrt(power));
-            }
-            d_radii.push_back(T(null.radius / std::sqrt(power)));
+            const Null unit = null.with_unit_probe();
+            d_null_rows.insert(d_null_rows.end(), unit.probe.begin(), unit.probe.end());
+            d_radii.push_back(T(unit.radius));
         }
     }
 

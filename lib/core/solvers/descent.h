@@ -1,16 +1,11 @@
 #pragma once
 
-// Heavy-ball steps on a frame's phases, against the augmented Lagrangian
-//
-//     weight * cost(x) + penalty / 2 * sum over rows of distance(z - multiplier, safe region)^2,
-//
-// where z is a user's aligned point, or the field in a null. Each multiplier is a complex number,
-// which keeps a narrow sector as well conditioned as a wide one, and takes a part of its update at
-// every step.
+// The steps of heavy_ball.h on a frame's phases, with a problem of its own in each lane.
 
 #include "../radar/blended_cost.h"
 #include "batch_constraints.h"
 #include "fast_plan.h"
+#include "heavy_ball.h"
 
 namespace gr::snc::core {
 
@@ -91,10 +86,13 @@ public:
         for (int step = first; step < end; ++step) {
             const Step now = d_schedule[step];
             const auto value = d_cost.evaluate(candidate.x.data(), candidate.shares.data());
-            const V flatness = follow_gradient(candidate.velocity.data(), value.unit);
+            const V flatness =
+                flatness_met(d_cost.gradient(), value.unit, candidate.velocity.data(),
+                             d_last_gradient.data(), d_slots * d_antennas);
             if (step > first) {
-                adapt_weight(candidate.radar_share,
-                             flatness * V(T(tuning::fast::boldness) / now.weight));
+                const V stable_share = flatness * V(T(tuning::fast::boldness) / now.weight);
+                candidate.radar_share =
+                    adapted_share(candidate.radar_share, stable_share, V(d_most_growth));
             }
             const V weight = V(now.weight) * candidate.radar_share / value.unit;
             // After a push against the motion, high momentum would only overshoot.
@@ -135,42 +133,15 @@ private:
         V multipliers{ 0 };
     };
 
-    //! The length of the last step over the change in the cost's gradient.
-    SNC_INLINE V follow_gradient(const V* velocity, const V& unit)
-    {
-        const int phases = d_slots * d_antennas;
-        const V* gradient = d_cost.gradient();
-        V* last = d_last_gradient.data();
-        const V scale = V(1) / unit;
-        V change(T(1e-20));
-        V length(T(1e-20));
-        for (int i = 0; i < phases; ++i) {
-            const V slope = gradient[i] * scale;
-            change = plus_product(change, slope - last[i], slope - last[i]);
-            length = plus_product(length, velocity[i], velocity[i]);
-            last[i] = slope;
-        }
-        return V(2) * sqrt(length / change);
-    }
-
-    //! The bank's stiffness holds only near its entries, so the weight follows the curvature met.
-    SNC_INLINE void adapt_weight(V& share, const V& stable_share) const
-    {
-        const V grown = min(share * V(T(tuning::fast::weight_growth)), V(d_most_growth));
-        const V least = max(share * V(T(tuning::fast::weight_fall)), V(T(1e-6)));
-        share = max(min(stable_share, grown), least);
-    }
-
     //! Replaces what the rows receive by their pulls, toward which the multipliers then move.
     SNC_INLINE void
     find_pulls(const SafeRegions<V> regions, P* multipliers, const V& multiplier_step, Sizes& sizes)
     {
         P* pulls = d_pulls.data();
         const auto take = [&](int row, const P& pull) SNC_INLINE_LAMBDA {
-            const P multiplier = multipliers[row];
             sizes.pulls += norm(pull);
-            sizes.multipliers += norm(multiplier);
-            multipliers[row] = plus_product(multiplier, pull - multiplier, multiplier_step);
+            sizes.multipliers += norm(multipliers[row]);
+            follow_pull(multipliers[row], pull, multiplier_step);
             pulls[row] = pull * V(T(tuning::fast::penalty / 2));
         };
         for (int u = 0; u < regions.users; ++u) {
@@ -192,12 +163,10 @@ private:
     {
         const int antennas = d_antennas;
         const V half_weight = weight * V(T(0.5));
-        const V longest(T(tuning::fast::longest_step / 2));
         V agreement(0);
         for (int n = 0; n < antennas; ++n) {
-            const V push = minus_product(correlate(pulled[n], x[n]).im, gradient[n], half_weight);
-            // In this order, a NaN from a singular cost becomes a bound.
-            const V step = min(max(plus_product(push, velocity[n], momentum), -longest), longest);
+            const V push = push_on(x[n], pulled[n], gradient[n], half_weight);
+            const V step = accelerated(velocity[n], push, momentum);
             agreement = plus_product(agreement, push, velocity[n]);
             velocity[n] = step;
             x[n] = turned_by_half_tangent(x[n], step);
