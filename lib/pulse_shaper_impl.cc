@@ -16,7 +16,7 @@ public:
         : gr::sync_interpolator("pulse_shaper",
                                 complex_streams(antennas),
                                 complex_streams(antennas),
-                                options.samples_per_symbol),
+                                pulse.outputs_per_input()),
           d_length_key(pmt::intern(options.length_tag_key)),
           d_refusals(d_logger),
           d_pulses(antennas, pulse)

@@ -1,7 +1,7 @@
 # The link's and the radar's C++ is for Python alone, so C++ programs need no FFTW.
 pybind11_add_module(_native MODULE NO_EXTRAS
-    bindings/blocks.cc bindings/core.cc bindings/framing.cc bindings/planning.cc
-    bindings/radar.cc bindings/receiver.cc bindings/runtime.cc ../lib/block_code.cc
+    bindings/blocks.cc bindings/bursts.cc bindings/core.cc bindings/framing.cc
+    bindings/planning.cc bindings/radar.cc bindings/receiver.cc bindings/runtime.cc ../lib/block_code.cc
     ../lib/burst_framer.cc ../lib/burst_padder.cc ../lib/phase_fit.cc ../lib/rows.cc
     ../lib/spectra.cc)
 target_include_directories(_native SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})

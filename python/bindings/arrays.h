@@ -23,6 +23,7 @@ NumPy<T> to_numpy(const std::vector<T>& values)
     return NumPy<T>(py::ssize_t(values.size()), values.data());
 }
 
+void bind_bursts(py::module_& module);
 void bind_core(py::module_& module);
 void bind_framing(py::module_& module);
 void bind_planning(py::module_& module);

@@ -135,6 +135,7 @@ PYBIND11_MODULE(_native, module)
     module.attr("compiler") = __VERSION__;
     module.attr("pybind11") = pybind11::make_tuple(PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR);
     gr::snc::bind_core(module);
+    gr::snc::bind_bursts(module);
     gr::snc::bind_precoder(module);
     gr::snc::bind_probe(module);
     gr::snc::bind_source(module);

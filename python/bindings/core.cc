@@ -1,4 +1,3 @@
-#include "arrays.h"
 #include "core/dsp/pulse.h"
 #include "core/engine/precode.h"
 #include "core/radar/bank_design.h"
@@ -8,34 +7,13 @@
 #include "messages/csi_codec.h"
 #include "messages/pmt_fields.h"
 #include "snc_precoder_impl.h"
+#include "solving.h"
 
 namespace gr::snc {
 namespace {
 
 using core::Complex;
 using core::Sample;
-
-//! Lets Ctrl-C through a long call that runs without the GIL.
-class Interruptions
-{
-public:
-    template <class Action>
-    void poll(Action with_gil, bool now = false)
-    {
-        if (now || std::chrono::steady_clock::now() >= d_next) {
-            d_next = std::chrono::steady_clock::now() + period;
-            const py::gil_scoped_acquire gil;
-            if (PyErr_CheckSignals() != 0) {
-                throw py::error_already_set();
-            }
-            with_gil();
-        }
-    }
-
-private:
-    static constexpr std::chrono::milliseconds period{ 100 };
-    std::chrono::steady_clock::time_point d_next = std::chrono::steady_clock::now() + period;
-};
 
 struct Model {
     explicit Model(const pmt::pmt_t& message)
@@ -66,10 +44,6 @@ struct Model {
 
     core::Scene scene;
     core::RadarModel model;
-};
-
-struct BankHandle {
-    core::BankPtr bank;
 };
 
 //! `own` is None, or takes a flat frame and returns a value and its gradient by phase.
@@ -259,6 +233,7 @@ void bind_signals(py::module_& module)
 {
     module.attr("rrc_half_span") = core::rrc_half_span;
     module.def("root_raised_cosine", py::vectorize(core::root_raised_cosine));
+    module.def("endless_root_raised_cosine", py::vectorize(core::endless_root_raised_cosine));
     py::class_<core::Pulse>(module, "Pulse")
         .def(py::init([](const std::string& shape, int factor, double rolloff, double amplitude) {
             return core::Pulse(shape, factor, rolloff, amplitude,
@@ -267,7 +242,7 @@ void bind_signals(py::module_& module)
         .def("delay", &core::Pulse::delay)
         .def("gain", &core::Pulse::gain)
         .def("shape_burst", [](core::Pulse& pulse, const NumPy<Sample>& symbols) {
-            NumPy<Sample> samples(symbols.size() * pulse.factor());
+            NumPy<Sample> samples(symbols.size() * pulse.outputs_per_input());
             pulse.restart();
             pulse.shape(symbols.data(), int(symbols.size()), samples.mutable_data());
             return samples;

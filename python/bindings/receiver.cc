@@ -68,6 +68,15 @@ void bind_equaliser(py::module_& module)
 {
     using core::CodedLayout;
     using core::Equaliser;
+    using core::PhaseWander;
+    py::class_<PhaseWander>(module, "PhaseWander")
+        .def(py::init<const Eigen::VectorXd&>())
+        .def("knots", &PhaseWander::knots)
+        .def("follow",
+             [](const PhaseWander& wander, const Eigen::VectorXcd& pilots, double noise_power) {
+                 const auto estimate = wander.follow(pilots, noise_power);
+                 return std::pair(estimate.strays, estimate.error);
+             });
     py::class_<CodedLayout>(module, "CodedLayout")
         .def(py::init<int, int, int, int, Matrix, Matrix, std::vector<int>, std::vector<int>,
                       Eigen::VectorXcd>(),

@@ -8,6 +8,7 @@ from ._runtime.extension import native as _compiled  # first: it explains a brok
 # isort: split
 from ._bank import Bank, design_bank, load_bank
 from ._blocks import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
+from ._burst.precode import PrecodedBurst, precode_burst
 from ._calibration import Calibration, load_calibration
 from ._editor import first_of
 from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
@@ -19,6 +20,7 @@ from ._link.framer import burst_framer
 from ._link.receiver import user_receiver
 from ._link.scheduler import burst_scheduler
 from ._link.transmitter import transmitter
+from ._multipath import Multipath
 from ._precode import Precoded, backends, precode
 from ._radar.angle_only.blocks import beampattern_monitor, radar_receiver
 from ._radar.detections import Detections
@@ -52,7 +54,9 @@ __all__ = [
     "ChannelModel",
     "Detections",
     "Impairments",
+    "Multipath",
     "Precoded",
+    "PrecodedBurst",
     "Radar",
     "Ranging",
     "Scene",
@@ -83,6 +87,7 @@ __all__ = [
     "plot_spectrogram",
     "plot_tracks",
     "precode",
+    "precode_burst",
     "pulse_shaper",
     "radar_bank_source",
     "radar_display",

@@ -216,3 +216,11 @@ def pattern_of(scene: Scene, covariance: np.ndarray, angles_deg: Any) -> np.ndar
     power = np.einsum("am,mn,an->a", toward, covariance, toward.conj()).real
     gains = model_of(scene).unit_power_gains() ** 2 * scene.num_antennas
     return power / max(np.diagonal(covariance).real @ gains, 1e-300)
+
+
+def null_levels_db(scene: Scene, samples: np.ndarray) -> np.ndarray:
+    """(S, nulls): the beampattern of each of (S, N) samples at each of the scene's nulls."""
+    fields = np.einsum("tn,kn->tk", samples, transmit_steering(scene, scene.null_deg))
+    gains = model_of(scene).unit_power_gains() ** 2 * scene.num_antennas
+    powers = np.einsum("tn,n->t", abs(samples) ** 2, gains)
+    return 10 * np.log10(abs(fields) ** 2 / np.maximum(powers, 1e-300)[:, None] + 1e-30)

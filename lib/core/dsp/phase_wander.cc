@@ -53,13 +53,19 @@ PhaseWander::PhaseWander(const Eigen::VectorXd& times)
 
 PhaseWander::Estimate PhaseWander::follow(const Eigen::VectorXcd& pilots) const
 {
-    Eigen::VectorXcd means(d_groups);
     double scatter = 0;
     for (Eigen::Index g = 0; g < d_groups; ++g) {
-        means[g] = group(pilots, g).mean();
-        scatter += (group(pilots, g).array() - means[g]).abs2().sum();
+        scatter += (group(pilots, g).array() - group(pilots, g).mean()).abs2().sum();
     }
-    const double noise_power = scatter / double(pilots.size() - d_groups);
+    return follow(pilots, scatter / double(pilots.size() - d_groups));
+}
+
+PhaseWander::Estimate PhaseWander::follow(const Eigen::VectorXcd& pilots, double noise_power) const
+{
+    Eigen::VectorXcd means(d_groups);
+    for (Eigen::Index g = 0; g < d_groups; ++g) {
+        means[g] = group(pilots, g).mean();
+    }
 
     // Unwrapped along a smoothed copy, so that one noisy group cannot slip a turn.
     Eigen::VectorXd phases(d_groups);

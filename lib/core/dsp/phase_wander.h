@@ -28,6 +28,9 @@ public:
 
     Estimate follow(const Eigen::VectorXcd& pilots) const;
 
+    //! For pilots whose scatter is not all noise, because their amplitudes differ.
+    Estimate follow(const Eigen::VectorXcd& pilots, double noise_power) const;
+
 private:
     //! Pilots are averaged in groups, the last of which takes what is over.
     template <class Vector>

@@ -16,35 +16,45 @@ const PhaseGrid& fine_grid()
 
 double root_raised_cosine(double time, double rolloff)
 {
-    if (std::abs(time) > rrc_half_span) {
-        return 0;
-    }
+    return std::abs(time) > rrc_half_span ? 0 : endless_root_raised_cosine(time, rolloff);
+}
+
+double endless_root_raised_cosine(double time, double rolloff)
+{
     const double edge = 4 * rolloff * time;
     if (std::abs(time) < 1e-7 || std::abs(std::abs(edge) - 1) < 1e-7) { // both are 0/0
-        return (root_raised_cosine(time - 1e-5, rolloff) +
-                root_raised_cosine(time + 1e-5, rolloff)) /
+        return (endless_root_raised_cosine(time - 1e-5, rolloff) +
+                endless_root_raised_cosine(time + 1e-5, rolloff)) /
                2;
     }
     return (std::sin(pi * time * (1 - rolloff)) + edge * std::cos(pi * time * (1 + rolloff))) /
            (pi * time * (1 - edge * edge));
 }
 
+Pulse::Shape Pulse::shape_named(const std::string& name)
+{
+    if (name == "constant_envelope") {
+        return Shape::constant_envelope;
+    }
+    if (name != "rrc" && name != "compact") {
+        refuse("pulse must be 'constant_envelope', 'rrc' or 'compact', not '", name, "'");
+    }
+    return name == "rrc" ? Shape::rrc : Shape::compact;
+}
+
 Pulse::Pulse(
     const std::string& shape, int factor, double rolloff, double amplitude, Quantize quantize)
-    : d_rrc(shape == "rrc"),
+    : d_shape(shape_named(shape)),
       d_factor(factor),
       d_rolloff(rolloff),
       d_ceiling(amplitude * (1 - 2e-7)),
       d_quantize(quantize)
 {
-    if (!d_rrc && shape != "constant_envelope") {
-        refuse("pulse must be 'constant_envelope' or 'rrc', not '", shape, "'");
-    }
     require_range("samples_per_symbol", factor, 2, 64);
     require_range("rolloff", rolloff, 0.1, 1);
     require_amplitude(amplitude);
     // Back off by the most that any symbols can add up to, at any timing.
-    for (int step = 0; d_rrc && step <= 512; ++step) {
+    for (int step = 0; d_shape == Shape::rrc && step <= 512; ++step) {
         double peak = 0;
         for (int k = -rrc_half_span; k <= rrc_half_span; ++k) {
             peak += std::abs(root_raised_cosine(k + step / 1024.0, rolloff));
@@ -74,11 +84,13 @@ void Pulse::shape(const Sample* symbols, int count, Sample* samples)
         const double excess = power > d_ceiling * d_ceiling ? d_ceiling / std::sqrt(power) : 1;
         return Sample(Complex(symbol) * d_turn * excess);
     });
-    if (starting && !d_rrc) {
+    if (starting && d_shape != Shape::rrc) {
         std::fill_n(d_symbols.begin(), history(), d_symbols[history()]);
     }
-    if (d_rrc) {
+    if (d_shape == Shape::rrc) {
         filter(count, samples);
+    } else if (d_shape == Shape::compact) {
+        postpone(count, samples);
     } else {
         glide(count, samples);
     }
@@ -115,6 +127,27 @@ void Pulse::glide(int count, Sample* samples)
         for (int k = 0, factor = d_factor; k < count; ++k) {
             out[k * factor] = Sample(grid.phasor(between[k]) * moduli[k]);
         }
+    }
+}
+
+//! Reads between the samples on Lagrange's cubic, and gives each the modulus of the nearest.
+void Pulse::postpone(int count, Sample* samples) const
+{
+    const double time = (delay() + d_chain_delay) * d_factor;
+    const int from = int(time);
+    const double t = time - from;
+    const std::array<double, 4> weights{ -t * (t - 1) * (t - 2) / 6,
+                                         (t + 1) * (t - 1) * (t - 2) / 2,
+                                         -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6 };
+    for (int k = 0; k < count; ++k) {
+        const Sample* around = &d_symbols[k + from - 1];
+        Complex sum = 0;
+        for (int i = 0; i < 4; ++i) {
+            sum += Complex(around[i]) * weights[i];
+        }
+        const Complex nearest = around[t < 0.5 ? 1 : 2];
+        const double power = std::min(std::norm(nearest), d_ceiling * d_ceiling);
+        samples[k] = Sample(sum * std::sqrt(power / (std::norm(sum) + 1e-300)));
     }
 }
 

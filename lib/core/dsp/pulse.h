@@ -6,19 +6,26 @@ namespace gr::snc::core {
 
 constexpr int rrc_half_span = 6; // symbols
 
-//! The unit-energy root-raised-cosine pulse at `time` symbols from its peak, cut to its span.
+//! The unit-energy root-raised-cosine pulse at `time` symbols from its peak.
+double endless_root_raised_cosine(double time, double rolloff);
+
+//! The same, cut to the span that the link's filters have.
 double root_raised_cosine(double time, double rolloff);
 
-//! Interpolates one antenna's symbols, causally: symbol k is at sample (k + delay()) * factor.
+/*! Interpolates one antenna's symbols, causally: symbol k is at sample (k + delay()) * factor.
+ *
+ * The shape "compact" is made by the whole-burst solver. Its input is already at the sample rate,
+ * and is only delayed and corrected.
+ */
 class Pulse
 {
 public:
     Pulse(
         const std::string& shape, int factor, double rolloff, double amplitude, Quantize quantize);
 
-    int delay() const { return d_rrc ? rrc_half_span + 1 : 2; }
+    int delay() const { return d_shape == Shape::rrc ? rrc_half_span + 1 : 2; }
     double gain() const { return d_gain; }
-    int factor() const { return d_factor; }
+    int outputs_per_input() const { return d_shape == Shape::compact ? 1 : d_factor; }
 
     //! Undoes a chain's phase in radians and its delay in symbols, at most 1 either way.
     void correct(double phase, double chain_delay);
@@ -29,11 +36,15 @@ public:
     void shape(const Sample* symbols, int count, Sample* samples);
 
 private:
-    int history() const { return 2 * delay(); }
+    enum class Shape { constant_envelope, rrc, compact };
+
+    static Shape shape_named(const std::string& name);
+    int history() const { return 2 * delay() * d_factor / outputs_per_input(); }
     void glide(int count, Sample* samples);
     void filter(int count, Sample* samples);
+    void postpone(int count, Sample* samples) const;
 
-    bool d_rrc;
+    Shape d_shape;
     int d_factor;
     double d_rolloff;
     double d_ceiling;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "../dsp/phase_grid.h"
-#include "../radar/bank.h"
+#include "../solvers/burst.h"
 #include "../solvers/solver.h"
 
 namespace gr::snc::core {
@@ -12,6 +12,8 @@ struct Backend {
 
     //! The bank must outlive the solver.
     std::unique_ptr<Solver> (*make_solver)(const Bank& bank, const SolverSettings& settings);
+
+    SolveBurst solve_burst;
 
     Quantize quantize;
 

@@ -1,7 +1,9 @@
-// The fast solver, compiled once per back end with SNC_SCALAR, SNC_BASELINE, SNC_AVX2 or SNC_AVX512
-// defined. Its lanes never meet, so their number changes the speed and not the output.
+// The fast solver and the whole-burst solver, compiled once per back end with SNC_SCALAR,
+// SNC_BASELINE, SNC_AVX2 or SNC_AVX512 defined. The fast solver's lanes never meet, so their number
+// changes its speed and not its output.
 
 #include "fast_kernels.h"
+#include "../solvers/burst_descent.h"
 #include "../solvers/fast.h"
 
 namespace gr::snc::core {
@@ -24,11 +26,13 @@ using Plain = Baseline;
 #endif
 
 template <class T>
+using Batch = Lanes<T, Wide, std::max(Register<T, Wide>::size, lane_count), true>;
+
+template <class T>
 std::unique_ptr<Solver> solver_of(const Bank& bank, int effort)
 {
-    using Batch = Lanes<T, Wide, std::max(Register<T, Wide>::size, lane_count), true>;
-    static_assert(Batch::width <= largest_batch);
-    return std::make_unique<FastSolver<Batch, Lanes<T, Plain>>>(bank, effort);
+    static_assert(Batch<T>::width <= largest_batch);
+    return std::make_unique<FastSolver<Batch<T>, Lanes<T, Plain>>>(bank, effort);
 }
 
 } // namespace
@@ -40,6 +44,20 @@ std::unique_ptr<Solver> make_fast_solver(const Bank& bank, int effort)
                                      : solver_of<float>(bank, effort);
 }
 
+template <class Arch>
+void solve_burst(const Bank& bank,
+                 const BurstProblem& problem,
+                 int threads,
+                 const ShareOut& share_out)
+{
+    if (bank.model().has_echoes()) {
+        BurstDescent<Batch<double>>(bank, problem, threads, share_out).run();
+    } else {
+        BurstDescent<Batch<float>>(bank, problem, threads, share_out).run();
+    }
+}
+
 template std::unique_ptr<Solver> make_fast_solver<Wide>(const Bank& bank, int effort);
+template void solve_burst<Wide>(const Bank&, const BurstProblem&, int, const ShareOut&);
 
 } // namespace gr::snc::core

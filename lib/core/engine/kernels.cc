@@ -65,7 +65,8 @@ std::unique_ptr<Solver> make_solver(const Bank& bank, const SolverSettings& sett
 template <class Arch, class FastArch = Arch>
 constexpr Backend backend_for(const char* name)
 {
-    return { name, make_solver<Arch, FastArch>, quantize<Lanes<float, Arch>>, spread<Arch> };
+    return { name, make_solver<Arch, FastArch>, solve_burst<FastArch>, quantize<Lanes<float, Arch>>,
+             spread<Arch> };
 }
 
 } // namespace

@@ -112,4 +112,48 @@ constexpr double near_miss = 0.15; // times the effort, over the square of the u
 
 } // namespace search
 
+// The whole-burst solver.
+namespace burst {
+
+//! The constants that differ between one sample a symbol and more.
+struct Pace {
+    int steps;       // for each unit of effort
+    double momentum; // at the end
+    double multiplier_step;
+    double radar_step; // over the bank's stiffness, at a balance of 1
+};
+constexpr Pace for_taps{ 24, 0.58, 0.32, 1.4 };
+constexpr Pace for_shaping{ 32, 0.82, 0.19, 0.9 };
+
+// The descent starts hot, so that the phases can leave their start, and cools.
+constexpr double first_friction = 0.19; // one less the momentum, over its last value
+constexpr double early_radar_step = 4;  // added at the first step, and gone by half-way
+constexpr double first_spill_share = 0.09;
+
+constexpr double penalty = 1.9;
+constexpr double usual_stiffness = 2.5; // beyond which the penalty must fall
+constexpr double largest_multiplier = 3;
+constexpr double weak_share = 0.005; // of a user's energy, in taps that most steps leave out
+constexpr int steps_between_checks = 8;
+
+// The spill. Reaches are in symbols, either way.
+constexpr double spill_step = 3.3;
+constexpr int spill_reach = 6;
+constexpr int meter_reach = 16;
+constexpr double spill_edge_shift = 0.05; // cycles per symbol, since the filter's edge is soft
+constexpr double usual_balance = 9;       // beyond which less spill costs the radar dearly
+constexpr double spill_at_unit_balance = 3e-3;
+constexpr double balance_gain = 0.5;
+constexpr double most_balance = 300;
+constexpr double spill_allowance = 1.5; // the finish takes this off, as the radar fades first
+
+// The finish.
+constexpr int finishing_steps = 64;
+constexpr double radar_fade = 0.88; // per step
+constexpr double spill_fade = 0.92;
+constexpr double depth = 0.002;
+constexpr double deepening = 0.1;
+
+} // namespace burst
+
 } // namespace gr::snc::core::tuning

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._multipath import Multipath
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .arrays import read_array
@@ -158,5 +159,23 @@ def load_steering_table(
         return table[rows][in_front], angles[in_front]
 
 
+def as_multipath(channel: Any) -> Multipath:
+    """A (U, N) matrix, or a file of one, is one path."""
+    if isinstance(channel, Multipath):
+        return channel
+    matrix = as_channel(channel)
+    if matrix.ndim != 2:
+        raise ValueError(
+            f"channel has shape {matrix.shape}, but must be (users, antennas) or a snc.Multipath. "
+            "Taps go through snc.Multipath(gains, delays) or snc.load_multipath"
+        )
+    return Multipath(matrix[None])
+
+
 def as_channel(channel: Any) -> np.ndarray:
+    if isinstance(channel, Multipath):
+        raise ValueError(
+            "this takes a flat channel. A Multipath is for precode_burst, burst_precoder, score "
+            "and sweep"
+        )
     return load_channel(channel) if args.is_path(channel) else args.array("channel", channel)

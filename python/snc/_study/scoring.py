@@ -14,7 +14,7 @@ from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.advice import advise
 from .._runtime.extension import native
-from .._scene import Scene, model_of, transmit_steering
+from .._scene import Scene, null_levels_db
 
 _bank_for = functools.lru_cache(design_quietly)
 _ROUNDING = 1e-6  # of a threshold: what complex64 samples can lose
@@ -65,11 +65,7 @@ class Score:
     @property
     def null_levels_db(self) -> np.ndarray:
         """(T, nulls): each slot's beampattern at each of the scene's nulls."""
-        scene = self.scene
-        fields = np.einsum("tn,kn->tk", self.samples, transmit_steering(scene, scene.null_deg))
-        gains = model_of(scene).unit_power_gains() ** 2 * scene.num_antennas
-        powers = np.einsum("tn,n->t", abs(self.samples) ** 2, gains)
-        return 10 * np.log10(abs(fields) ** 2 / np.maximum(powers, 1e-300)[:, None] + 1e-30)
+        return null_levels_db(self.scene, self.samples)
 
     @property
     def amplitudes(self) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""Precoding of whole bursts, in which every sample knows of its neighbours."""

@@ -1,0 +1,204 @@
+"""The whole-burst precoder as a function on arrays."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._bank import Bank, as_bank
+from .._files.loaders import as_multipath
+from .._multipath import Multipath
+from .._precode import Precoded, matched, thresholds_of
+from .._runtime import arguments as args
+from .._runtime.advice import advise
+from .._runtime.extension import native
+from .._scene import null_levels_db
+from .solver import Problem, solve
+from .spectrum import spill_db_of
+from .taps import Sampling
+
+_SOLVER_ERROR = 3e-4  # the RMS of the users' filter that the solver leaves out
+_SPILL_TRIES = 3
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class PrecodedBurst:
+    """samples: (S, N) complex64, of constant modulus.
+    timing: (U,) whole numbers. User u reads symbol k at sample timing[u] + k * samples_per_symbol.
+    margins: (T, U), NaN where a user is idle. thresholds: (U,).
+    feasible: (T,), true where every margin reaches its threshold.
+    spill_db: the share of the power outside the users' band; NaN at one sample a symbol.
+    """
+
+    samples: np.ndarray
+    timing: np.ndarray
+    margins: np.ndarray
+    feasible: np.ndarray
+    thresholds: np.ndarray
+    spill_db: float
+
+    margins_in_thresholds = Precoded.margins_in_thresholds
+
+    def __repr__(self) -> str:
+        return (
+            f"<snc.PrecodedBurst: samples {self.samples.shape}, {self.feasible.sum()} of "
+            f"{self.feasible.size} slots feasible, spill {self.spill_db:.1f} dB>"
+        )
+
+
+def precode_burst(
+    bank: Bank | args.FilePath,
+    channel: Any,
+    symbols: Any,
+    samples_per_symbol: int = 4,
+    psk_order: args.Orders = 4,
+    snr_db: args.PerUser = 10,
+    noise_power: args.PerUser = 1.0,
+    amplitude: float = 0.5,
+    *,
+    spill_db: float | None = None,
+    rolloff: float = 0.35,
+    given: Any = None,
+    effort: int = 4,
+    threads: int = 1,
+    backend: str = "auto",
+) -> PrecodedBurst:
+    """A burst of constant modulus that serves every user through multipath, solved as a whole.
+
+    channel: a `Multipath`, or a (U, N) matrix for one path. The array is silent around the burst.
+    symbols: (T, U); zero marks an idle user.
+    samples_per_symbol: at 1, delays are whole symbols, the users have no filter, and the burst has
+        T samples. At more, each user has a root-raised-cosine filter of this `rolloff` and unit
+        gain at DC, and the burst has two more symbols at each end.
+    psk_order, snr_db, noise_power: as for `precode`, with the noise taken after that filter.
+    spill_db: the most power outside the filter's band, as a share of all. By default it is as low
+        as costs the radar little, which is about -31 dB at 4 antennas and -37 dB at 10.
+    given: (T, N) slots that must be sent as they are, such as pilots, with rows of zeros for the
+        rest. Only their phases count. Each stands at its symbol's own sample.
+    effort: more steps cost the radar less. threads: 0 for one per core. Output is the same.
+
+    It warns if the symbols are not the stated PSK, if over 1 % of the slots miss a margin, if a
+    null is broken, or if the spill is over `spill_db`. The GIL is released meanwhile.
+    """
+    options = args.options_among(native.PrecoderOptions(), locals())
+    bank, sampling = as_bank(bank), Sampling(samples_per_symbol, rolloff)
+    spill_db = checked_spill_db(spill_db, sampling)
+    result = run_burst(bank, as_multipath(channel), symbols, options, sampling, spill_db, given)
+    _warn(findings(bank, result, symbols, options, spill_db))
+    return result
+
+
+def checked_spill_db(spill_db: float | None, sampling: Sampling) -> float | None:
+    if spill_db is None:
+        return None
+    if sampling.factor == 1:
+        raise ValueError("spill_db needs more than one sample a symbol")
+    return args.real("spill_db", spill_db, -80, 0)
+
+
+def run_burst(
+    bank: Bank,
+    channel: Multipath,
+    symbols: Any,
+    options: Any,
+    sampling: Sampling,
+    spill_db: float | None = None,
+    given: Any = None,
+) -> PrecodedBurst:
+    """As `precode_burst`, with `native.PrecoderOptions`, and without its warnings."""
+    antennas, edge = bank.scene.num_antennas, sampling.edge
+    symbols = burst_symbols(antennas, channel, symbols)
+    thresholds = thresholds_of(options, channel.num_users, antennas)
+    delays = sampling.strongest_delays(channel)
+    padded = np.pad(symbols, ((edge, edge), (0, 0)))
+    problem = Problem(
+        sampling.taps(channel, delays, _SOLVER_ERROR),
+        padded,
+        _given_samples(given, (len(symbols), antennas), sampling),
+        np.zeros(len(padded), bool),
+        sampling.rolloff,
+        spill_db,
+        guard=4 * _SOLVER_ERROR * (sampling.factor > 1),
+    )
+    samples, spilt_db = _solved_within_spill(bank, problem, options)
+    timing = delays + edge * sampling.factor
+    received = sampling.receive(channel, samples, timing, len(symbols))
+    margins = margins_of(received, symbols, options.psk_orders)
+    feasible = ~(margins < thresholds).any(axis=1)
+    return PrecodedBurst(samples, timing, margins, feasible, thresholds, spilt_db)
+
+
+def burst_symbols(antennas: int, channel: Multipath, symbols: Any) -> np.ndarray:
+    """(T, U) symbols that fit the channel."""
+    symbols, _ = matched(antennas, channel.gains[0], symbols, None)
+    if not len(symbols):
+        raise ValueError("symbols is empty")
+    return symbols
+
+
+def margins_of(received: np.ndarray, symbols: np.ndarray, orders: Any) -> np.ndarray:
+    """(T, U), and NaN where a symbol is zero or not finite."""
+    turned = received * np.exp(-1j * np.angle(np.nan_to_num(symbols).astype(complex)))
+    each = zip(turned.T, np.resize(orders, turned.shape[1]).tolist(), strict=True)
+    margins = np.stack([native.sector_margins(*user) for user in each], axis=1)
+    margins[(symbols == 0) | ~np.isfinite(symbols)] = np.nan
+    return margins
+
+
+def _given_samples(given: Any, shape: tuple[int, int], sampling: Sampling) -> np.ndarray:
+    samples = np.zeros((shape[0] + 2 * sampling.edge, sampling.factor, shape[1]), np.complex64)
+    if given is not None:
+        slots = args.array("given", given)
+        if slots.shape != shape or not np.isfinite(slots).all():
+            raise ValueError(f"given must be finite (slots, antennas) = {shape}, not {slots.shape}")
+        if (slots.any(axis=1) != slots.all(axis=1)).any():
+            raise ValueError("a row of given must be all zeros, or have a phase for every antenna")
+        phases = np.exp(1j * np.angle(slots)) * (slots != 0)
+        samples[sampling.edge : sampling.edge + shape[0], 0] = phases
+    return samples.reshape(-1, shape[1])
+
+
+def _solved_within_spill(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, float]:
+    """The solver's last steps move the spill a little, so it may need a lower aim."""
+    wanted = aim = problem.spill_db
+    tries = []
+    for _ in range(_SPILL_TRIES):
+        samples, _ = solve(bank, problem._replace(spill_db=aim), options)
+        tries.append((samples, spill_db_of(samples, problem.taps.factor, problem.rolloff)))
+        if wanted is None or aim is None or tries[-1][1] <= wanted:
+            break
+        aim -= 1.5 * (tries[-1][1] - wanted) + 0.5
+    return min(tries, key=lambda attempt: attempt[1])
+
+
+def findings(
+    bank: Bank, result: PrecodedBurst, symbols: Any, options: Any, spill_db: float | None
+) -> dict[str, str]:
+    """What a user should be warned of, by topic."""
+    review = native.Review(bank.scene.num_antennas, len(result.thresholds), options)
+    review.observe_symbols(args.array("symbols", symbols, np.complex64), options)
+    found = {"symbols": review.about_symbols()}
+    if 100 * (missed := np.sum(~result.feasible)) > len(result.feasible):
+        found["margins"] = (
+            f"{missed} of {len(result.feasible)} slots miss a margin; `feasible` marks them. Lower "
+            "snr_db or psk_order, or check that noise_power is in the channel's units"
+        )
+    if bank.scene.null_deg:
+        excess_db = (null_levels_db(bank.scene, result.samples) - bank.scene.null_db).max(axis=1)
+        if broken := np.sum(excess_db > 10 * math.log10(native.null_tolerance)):
+            found["nulls"] = (
+                f"{broken} of {len(excess_db)} samples break a null, by up to "
+                f"{math.ceil(excess_db.max())} dB. Raise null_db or spill_db, or lower snr_db"
+            )
+    if spill_db is not None and result.spill_db > spill_db:
+        found["spill"] = (
+            f"the spill is {result.spill_db:.1f} dB, as the margins and any given slots leave no "
+            f"room for {spill_db:g} dB. Raise spill_db, or lower snr_db or psk_order"
+        )
+    return {topic: text for topic, text in found.items() if text}
+
+
+def _warn(found: dict[str, str]) -> None:
+    for topic, text in found.items():
+        advise(topic, text)

@@ -1,0 +1,98 @@
+"""Prepares a burst for the solver in `lib/core/solvers/burst.h`, and finds it a start."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._bank import Bank, compiled
+from .._precode import run_precoder, thresholds_of
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .taps import Taps
+
+_START_RELIEF_DB = 5  # The start meets lower thresholds, and so stays nearer to the bank.
+_FREQUENCIES = 32  # at which the channel's strength is looked at, at least
+
+
+class Problem(NamedTuple):
+    """symbols: (T, U), zero where a user is idle.
+    given: (T * factor, N) samples of unit modulus that must stay, and rows of zeros for the rest.
+    is_pilot: (T,), true where the symbols must arrive in exactly their phase.
+    spill_db: the most power beyond (1 + rolloff) / 2 cycles per symbol, or None for the usual.
+    guard: how far the taps' errors can move what a user receives, over the RMS of that.
+    """
+
+    taps: Taps
+    symbols: np.ndarray
+    given: np.ndarray
+    is_pilot: np.ndarray
+    rolloff: float
+    spill_db: float | None
+    guard: float = 0.0
+
+
+def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.ndarray]:
+    """(T * factor, N) samples at the amplitude of the `native.PrecoderOptions`, and the (T, U)
+    values that the users receive of them through the taps."""
+    taps, (users, _, antennas) = problem.taps, problem.taps.values.shape
+    # The solver works with samples of unit modulus and taps of unit norm.
+    norms = np.sqrt(np.sum(abs(taps.values) ** 2, axis=(1, 2)))
+    values = taps.values / np.maximum(norms, 1e-300)[:, None, None]
+    scales = np.maximum(norms * options.amplitude, 1e-200)
+    rounding = (problem.guard + 1e-5) * np.sqrt(taps.factor)
+    margins = thresholds_of(options, users, antennas) / scales + rounding
+    tips = margins / np.sin(np.pi / np.array(options.psk_orders))
+    # Nothing gives a user more than all taps in phase, and trying would only cost the others.
+    reachable = tips < abs(values).sum(axis=(1, 2))
+    symbols = _phases_of(problem.symbols) * reachable
+    is_given = problem.given.any(axis=1)
+    start = _start(bank, taps, symbols, options)
+    np.copyto(start, problem.given, where=is_given[:, None])
+    samples, received = native.solve_burst(
+        compiled(bank),
+        options,
+        values,
+        taps.before,
+        _stiffness(values[symbols.any(axis=0)], taps.factor),
+        np.where(reachable, tips, 0),
+        symbols,
+        problem.is_pilot,
+        start,
+        is_given,
+        band_edge=(1 + problem.rolloff) / 2,
+        spill=None if problem.spill_db is None else 10 ** (problem.spill_db / 10),
+    )
+    return samples * np.float32(options.amplitude * native.headroom), received * scales
+
+
+def _phases_of(symbols: np.ndarray) -> np.ndarray:
+    """Unit modulus, or 0 for a symbol that is zero or not finite."""
+    finite = np.where(np.isfinite(symbols), symbols, 0).astype(complex)
+    return (finite / np.maximum(abs(finite), 1e-300)).astype(np.complex64)
+
+
+def _stiffness(taps: np.ndarray, factor: int) -> float:
+    """The largest eigenvalue of H H^H at any frequency, which bounds a stable step."""
+    if not len(taps):
+        return 1.0
+    by_symbol = taps.reshape(len(taps), -1, factor * taps.shape[2])
+    spectra = np.fft.fft(by_symbol, max(_FREQUENCIES, by_symbol.shape[1]), axis=1)
+    return float(np.linalg.eigvalsh(np.einsum("ufn,vfn->fuv", spectra, spectra.conj())).max())
+
+
+def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndarray:
+    """The fast solver's slots for each user's strongest tap, glided to the sample rate."""
+    shared = ("snr_db", "noise_power", "amplitude", "csi_error", "outage", "threads", "backend")
+    quick = args.filled(native.PrecoderOptions(), algorithm="fast", effort=1, scramble_idle=True)
+    for name in (*shared, "psk_orders"):
+        setattr(quick, name, getattr(options, name))
+    quick.snr_db = [
+        max(level - _START_RELIEF_DB, -native.limits["snr_db"]) for level in quick.snr_db
+    ]
+    slots = run_precoder(bank, taps.flat, symbols, quick).samples / np.float32(options.amplitude)
+    if taps.factor == 1:
+        return slots
+    pulse = native.Pulse("constant_envelope", taps.factor, 0.35, 1.0)
+    padded = np.vstack([slots, *[slots[-1:]] * pulse.delay()])
+    late = pulse.delay() * taps.factor
+    return np.stack([pulse.shape_burst(antenna)[late:] for antenna in padded.T], axis=1)

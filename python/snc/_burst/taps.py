@@ -1,0 +1,126 @@
+"""A multipath channel as the taps from the antennas' samples to the symbols that users read."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._multipath import Multipath
+from .._runtime import arguments as args
+from .._runtime.extension import native
+
+_EDGE = 2  # symbols before and after a shaped burst, which hold the outer pulses' flanks
+_BLOCK = 1024  # symbols that are convolved at a time, at least
+_CHECK_ERROR = 2e-5  # the RMS of the users' filter that a check of the margins leaves out
+
+
+class Taps(NamedTuple):
+    """User u receives symbol k as the sum over j of values[u, j] . x[(k - before) * factor + j]."""
+
+    values: np.ndarray  # (U, span * factor, N)
+    before: int  # symbols
+    factor: int  # samples per symbol
+
+    @property
+    def flat(self) -> np.ndarray:
+        """(U, N): the channel that a symbol meets if its neighbours are ignored."""
+        return self.values[:, self.before * self.factor] * self.factor
+
+    def receive(self, samples: np.ndarray, count: int) -> np.ndarray:
+        """(count, U), for (S, N) samples with silence around them."""
+        length, factor = self.values.shape[1], self.factor
+        size = 1 << (min(count, _BLOCK) * factor + length - 1).bit_length()
+        block = (size - length) // factor + 1
+        spectra = np.fft.fft(self.values[:, ::-1], size, axis=1)
+        received = np.empty((count, len(self.values)), complex)
+        for done in range(0, count, block):
+            times = (done - self.before) * factor + np.arange(size)
+            piece = samples.take(times, axis=0, mode="clip").astype(complex)
+            piece[(times < 0) | (times >= len(samples))] = 0
+            heard = np.fft.ifft(np.einsum("ufn,fn->uf", spectra, np.fft.fft(piece, axis=0)))
+            received[done : done + block] = heard[:, length - 1 :: factor].T[: count - done]
+        return received
+
+
+def taps_through(
+    channel: Multipath,
+    pulse: Callable[[np.ndarray], np.ndarray],
+    read_at: np.ndarray,
+    factor: int,
+    tail: int,
+) -> Taps:
+    """`pulse` is the filters' response by time in symbols, and is cut `tail` symbols from its peak.
+    `read_at` is each user's delay, in symbols, from sending a symbol to reading it.
+    """
+    before = max(math.ceil(channel.delays.max() - read_at.min()) + tail, 0)
+    after = max(math.ceil(read_at.max() - channel.delays.min()) + tail, 0)
+    lags = before - np.arange((before + 1 + after) * factor) / factor
+    values = [
+        _weighted(pulse(delay + lags[:, None] - channel.delays), channel.gains[:, user])
+        for user, delay in enumerate(read_at)
+    ]
+    return Taps(np.array(values), before, factor)
+
+
+def _weighted(weights: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Real (times, paths) by complex (paths, N), without waking the threads of a BLAS."""
+    return np.einsum("tp,pn->tn", weights, np.ascontiguousarray(gains).view(float)).view(complex)
+
+
+@dataclasses.dataclass(frozen=True)
+class Sampling:
+    """How users read a burst: with no filter at one sample a symbol, and at more through a root
+    raised cosine of unit gain at DC."""
+
+    factor: int
+    rolloff: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "factor", args.whole("samples_per_symbol", self.factor, 1, 64))
+        args.real("rolloff", self.rolloff, 0.1, 1)
+
+    @property
+    def edge(self) -> int:
+        """The symbols by which a burst begins before its first, and ends after its last."""
+        return _EDGE if self.factor > 1 else 0
+
+    def pulse(self, times: np.ndarray) -> np.ndarray:
+        if self.factor == 1:
+            return (abs(times) < 0.5).astype(float)
+        return native.endless_root_raised_cosine(times, self.rolloff) / self.factor
+
+    def tail_for(self, error: float) -> int:
+        """The symbols of the pulse beyond which the rest has this RMS, as a share of the whole."""
+        # Far out it is a cosine of amplitude 1 / (4 pi rolloff t^2).
+        return math.ceil((22 * self.rolloff * error) ** (-2 / 3)) if self.factor > 1 else 0
+
+    def strongest_delays(self, channel: Multipath) -> np.ndarray:
+        """(U,): the whole number of samples after which most of a symbol reaches each user."""
+        self._require_whole_delays(channel)
+        first, last = np.round(self.factor * np.sort(channel.delays)[[0, -1]])
+        samples = np.arange(int(first), int(last) + 1)
+        weights = self.pulse(samples[:, None] / self.factor - channel.delays)
+        by_user = map(functools.partial(_weighted, weights), channel.gains.transpose(1, 0, 2))
+        return samples[[np.sum(abs(taps) ** 2, axis=1).argmax() for taps in by_user]]
+
+    def taps(self, channel: Multipath, delays: np.ndarray, error: float) -> Taps:
+        """For users who read each symbol `delays` samples after it was sent."""
+        self._require_whole_delays(channel)
+        read_at = delays / self.factor
+        return taps_through(channel, self.pulse, read_at, self.factor, self.tail_for(error))
+
+    def receive(
+        self, channel: Multipath, samples: np.ndarray, timing: np.ndarray, count: int
+    ) -> np.ndarray:
+        """(count, U): what each user reads, from sample `timing` on, in double precision."""
+        return self.taps(channel, timing, _CHECK_ERROR).receive(samples, count)
+
+    def _require_whole_delays(self, channel: Multipath) -> None:
+        if self.factor == 1 and abs(channel.delays - channel.delays.round()).max() > 1e-6:
+            raise ValueError(
+                "at one sample a symbol, delays must be whole symbols. Give "
+                "channel.symbol_spaced(), or raise samples_per_symbol"
+            )
