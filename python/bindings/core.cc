@@ -165,6 +165,10 @@ void bind_banks(py::module_& module)
             }))
         .def("waveforms", [](const BankHandle& h) { return to_numpy(h.bank->waveforms()); })
         .def("costs", [](const BankHandle& h) { return to_numpy(h.bank->costs()); })
+        .def("loss_db",
+             [](const BankHandle& h, const NumPy<Complex>& samples) {
+                 return core::loss_db(*h.bank, to_vector(samples));
+             })
         .def("message", [](const BankHandle& h) { return encode_bank(*h.bank); });
 
     module.def("design", design, py::arg("model"), py::arg("size"), py::arg("seed"),
@@ -282,6 +286,7 @@ void bind_messages(py::module_& module)
         }
         return make_fields(fields);
     });
+    module.def("make_vector", to_pmt);
     py::class_<LogBudget>(module, "LogBudget")
         .def(py::init())
         .def("allows_line", &LogBudget::allows_line);

@@ -8,6 +8,7 @@ from ._runtime.extension import native as _compiled  # first: it explains a brok
 # isort: split
 from ._bank import Bank, design_bank, load_bank
 from ._blocks import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
+from ._burst.block import burst_precoder
 from ._burst.precode import PrecodedBurst, precode_burst
 from ._calibration import Calibration, load_calibration
 from ._editor import first_of
@@ -68,6 +69,7 @@ __all__ = [
     "backends",
     "beampattern_monitor",
     "burst_framer",
+    "burst_precoder",
     "burst_scheduler",
     "csi_message",
     "design_bank",

@@ -234,6 +234,7 @@ class pulse_shaper(native.Shaper):
 
     pulse: "constant_envelope" keeps the modulus on every sample. "rrc" is a root raised cosine,
         backed off by `gain()`. No sample exceeds `amplitude`, and none is NaN.
+        "compact" takes samples that a `burst_precoder` has shaped, and only corrects the chains.
     length_tag_key: this tag's value is scaled to the output rate.
 
     Symbol k is at output sample (k + delay()) * samples_per_symbol. Ports: calibration, sent.

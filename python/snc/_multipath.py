@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+import pmt
+
 from ._runtime import arguments as args
 from ._runtime.extension import native
+from ._runtime.messages import Fields, make_dict
 
 LONGEST_SPREAD = 1024  # symbols from the first path to the last
 _MOST_PATHS = 8192
@@ -65,6 +68,26 @@ class Multipath:
             f"<snc.Multipath: {len(self._gains)} paths over {np.ptp(self._delays):.3g} symbols, "
             f"{self.num_users} users, {self.num_antennas} antennas>"
         )
+
+    def to_message(self, **fields: Any) -> Any:
+        """A PDU for a `burst_precoder`'s `csi` port or tag. The fields noise_power,
+        threshold_snr_db and psk_order replace the block's settings, as those of `csi_message` do.
+        """
+        numbers = {name: args.reals(name, value) for name, value in fields.items()}
+        gains = native.make_vector(self._gains)
+        return pmt.cons(
+            make_dict(delays=self._delays, shape=self._gains.shape[1:], **numbers), gains
+        )
+
+    @classmethod
+    def from_message(cls, message: Any, num_users: int, num_antennas: int) -> "Multipath":
+        """The channel in a message from `to_message`, or the one path in a `csi_message`."""
+        fields = Fields.of_pdu("csi", message)
+        delays = fields.reals("delays") if "delays" in fields else np.zeros(1)
+        shape = (len(delays), num_users, num_antennas)
+        if "shape" in fields and (given := tuple(fields.reals("shape").astype(int))) != shape[1:]:
+            raise ValueError(f"channel has shape {given}, but needs {shape[1:]}: users by antennas")
+        return cls(fields.complexes("data", math.prod(shape)).reshape(shape), delays)
 
     def response(self, frequencies: Any) -> np.ndarray:
         """(frequencies, users, antennas), at frequencies in cycles per symbol from the carrier."""

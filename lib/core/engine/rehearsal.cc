@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gr::snc::core {
 namespace {
@@ -72,10 +71,7 @@ Rehearsal::Outcome Rehearsal::run(const LinkSettings& settings, const Complex* c
         done = d_engine.process(streams, links.data(), done, slots, int(slots));
     }
 
-    const auto costs = frame_costs(d_bank->model(), d_bank->scene().frame_length,
-                                   { samples.begin(), samples.end() });
-    const double mean = std::accumulate(costs.begin(), costs.end(), 0.0) / double(costs.size());
-    Outcome outcome{ 10 * std::log10(mean / d_bank->costs()[0]),
+    Outcome outcome{ loss_db(*d_bank, { samples.begin(), samples.end() }),
                      std::count(feasible.begin(), feasible.end(), 0) == 0,
                      {} };
     for (int u = 0; u < d_users; ++u) {

@@ -188,6 +188,13 @@ const std::vector<float>& Bank::curvature(int start, int slot) const
 }
 
 // By power iteration, on differences of the gradient.
+double loss_db(const Bank& bank, std::vector<Complex> samples)
+{
+    const auto costs = frame_costs(bank.model(), bank.scene().frame_length, std::move(samples));
+    const double mean = std::accumulate(costs.begin(), costs.end(), 0.0) / double(costs.size());
+    return 10 * std::log10(mean / bank.costs()[0]);
+}
+
 double Bank::stiffness() const
 {
     std::call_once(d_stiffness_once, [&] {

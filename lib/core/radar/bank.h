@@ -70,7 +70,10 @@ using BankPtr = std::shared_ptr<const Bank>;
 std::vector<double>
 frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samples);
 
-//! The same with amplitudes, each slot scaled to radiate unit power. NaN if one radiates none.
+//! The mean of those costs, over the bank's best.
+double loss_db(const Bank& bank, std::vector<Complex> samples);
+
+//! As frame_costs(), with amplitudes, each slot scaled to radiate unit power. NaN if one radiates none.
 std::vector<double>
 costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples);
 

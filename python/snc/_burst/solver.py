@@ -96,3 +96,16 @@ def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndar
     padded = np.vstack([slots, *[slots[-1:]] * pulse.delay()])
     late = pulse.delay() * taps.factor
     return np.stack([pulse.shape_burst(antenna)[late:] for antenna in padded.T], axis=1)
+
+
+def by_frame(samples: np.ndarray, factor: int, frame_length: int) -> np.ndarray:
+    """Reorders (S, N) samples into whole frames, each of which takes the same sample of
+    `frame_length` symbols in a row."""
+    whole = len(samples) - len(samples) % (factor * frame_length)
+    blocks = samples[:whole].reshape(-1, frame_length, factor, samples.shape[1])
+    return blocks.transpose(0, 2, 1, 3).reshape(whole, samples.shape[1])
+
+
+def radar_loss_db(bank: Bank, samples: np.ndarray, factor: int) -> float:
+    """The samples' mean cost over the bank's best; by its stand-in for a user's own cost."""
+    return compiled(bank).loss_db(by_frame(samples, factor, bank.scene.frame_length))

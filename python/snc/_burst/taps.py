@@ -99,7 +99,7 @@ class Sampling:
 
     def strongest_delays(self, channel: Multipath) -> np.ndarray:
         """(U,): the whole number of samples after which most of a symbol reaches each user."""
-        self._require_whole_delays(channel)
+        self.require_fitting_delays(channel)
         first, last = np.round(self.factor * np.sort(channel.delays)[[0, -1]])
         samples = np.arange(int(first), int(last) + 1)
         weights = self.pulse(samples[:, None] / self.factor - channel.delays)
@@ -108,7 +108,7 @@ class Sampling:
 
     def taps(self, channel: Multipath, delays: np.ndarray, error: float) -> Taps:
         """For users who read each symbol `delays` samples after it was sent."""
-        self._require_whole_delays(channel)
+        self.require_fitting_delays(channel)
         read_at = delays / self.factor
         return taps_through(channel, self.pulse, read_at, self.factor, self.tail_for(error))
 
@@ -118,7 +118,7 @@ class Sampling:
         """(count, U): what each user reads, from sample `timing` on, in double precision."""
         return self.taps(channel, timing, _CHECK_ERROR).receive(samples, count)
 
-    def _require_whole_delays(self, channel: Multipath) -> None:
+    def require_fitting_delays(self, channel: Multipath) -> None:
         if self.factor == 1 and abs(channel.delays - channel.delays.round()).max() > 1e-6:
             raise ValueError(
                 "at one sample a symbol, delays must be whole symbols. Give "

@@ -2,15 +2,20 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.reprs import short_repr
-from .layouts import CodedLayout, Layout, UncodedLayout
+from .layouts import CodedLayout, UncodedLayout
 from .resampling import kernel, lowpass
+from .whole.delay_grid import DelayGrid
+from .whole.layout import MOST_UNKNOWNS, WholeLayout
 
 CODINGS = ("auto", "none")
+PULSES = ("constant_envelope", "rrc", "compact")
+_LONGEST_DELAY = 24  # symbols
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,10 +26,16 @@ class BurstFormat:
         each user and burst. A receiver made for 4 reads "auto", and the reverse.
     payload_length: precoded symbols per burst, which carry one packet for each user. Make it a
         multiple of the bank's frame_length.
-    samples_per_symbol, pulse, rolloff: as given to the `pulse_shaper`.
+    samples_per_symbol, pulse, rolloff: as given to the `pulse_shaper`. The pulse "compact" is a
+        constant envelope that stays inside the root raised cosine's band.
     coding: "auto" is the adaptive link, which predicts each user's channel and picks a code rate
         and a margin for every burst. "none" sends plain PSK at a fixed threshold. A receiver
         reads either, and only tries this one first.
+    max_delay: the symbols from a user's first path to its last that are sounded and precoded for.
+        It needs the pulse "rrc" or "compact".
+
+    Under a `max_delay` or "compact", bursts are precoded whole. That needs coding "auto" and
+    `snc.transmitter`.
     """
 
     num_antennas: int = 4
@@ -35,6 +46,7 @@ class BurstFormat:
     pulse: str = "constant_envelope"
     rolloff: float = 0.35
     coding: str = "none"
+    max_delay: float = 0
 
     def __post_init__(self) -> None:
         # A constant envelope is too wide to sample at less than 4 per symbol.
@@ -50,6 +62,27 @@ class BurstFormat:
         args.text("coding", self.coding, CODINGS)
         self._check_order()
         pulse_of(self)
+        self._check_whole()
+
+    def _check_whole(self) -> None:
+        if (
+            args.real("max_delay", self.max_delay, 0, _LONGEST_DELAY)
+            and self.pulse == "constant_envelope"
+        ):
+            raise ValueError(
+                "max_delay cannot precode the pulse 'constant_envelope', whose neighbours do not "
+                "add linearly. Choose pulse='compact' for a constant envelope, or pulse='rrc'"
+            )
+        if not is_whole(self):
+            return
+        if self.coding != "auto":
+            raise ValueError("max_delay and the pulse 'compact' need coding 'auto'")
+        unknowns = self.num_antennas * DelayGrid(self.max_delay, self.rolloff).num_modes
+        if unknowns > MOST_UNKNOWNS:
+            raise ValueError(
+                f"each user would have {unknowns} taps to sound, and {MOST_UNKNOWNS} is the limit; "
+                "lower max_delay or num_antennas"
+            )
 
     def _check_order(self) -> None:
         if isinstance(self.psk_order, str) and self.psk_order == "auto":
@@ -75,13 +108,26 @@ def base_order(burst: BurstFormat) -> int:
     return 4 if isinstance(burst.psk_order, str) else burst.psk_order
 
 
+def is_whole(burst: BurstFormat) -> bool:
+    """Whether its bursts are precoded whole, and not slot by slot."""
+    return burst.max_delay > 0 or burst.pulse == "compact"
+
+
+def solved_per_symbol(burst: BurstFormat) -> int:
+    """The samples for each symbol that leave the precoder. The shaper makes the rest."""
+    return burst.samples_per_symbol if burst.pulse == "compact" else 1
+
+
 def layout_of(burst: BurstFormat) -> Any:
-    return _shared_layout(burst.coding, burst.num_antennas, burst.num_users, burst.payload_length)
+    sizes = burst.num_antennas, burst.num_users, burst.payload_length
+    if is_whole(burst):
+        return _shared_layout(WholeLayout, *sizes, burst.max_delay, burst.rolloff)
+    return _shared_layout(CodedLayout if burst.coding == "auto" else UncodedLayout, *sizes)
 
 
 @functools.lru_cache(maxsize=8)
-def _shared_layout(coding: str, *sizes: int) -> Layout:
-    return (CodedLayout if coding == "auto" else UncodedLayout)(*sizes)
+def _shared_layout(kind: Callable[..., Any], *settings: float) -> Any:
+    return kind(*settings)
 
 
 def pulse_of(burst: BurstFormat) -> Any:
@@ -91,9 +137,9 @@ def pulse_of(burst: BurstFormat) -> Any:
 
 
 def receive_filter(burst: BurstFormat) -> Any:
-    """The matched filter; or, as a constant envelope has none, a low-pass that leaves it intact."""
+    """The root raised cosine; or, for "constant_envelope", a low-pass that leaves that intact."""
     factor = burst.samples_per_symbol
-    if burst.pulse == "rrc":
+    if burst.pulse != "constant_envelope":
         taps = 2 * native.rrc_half_span * factor + 4
         return kernel(lambda d: native.root_raised_cosine(d / factor, burst.rolloff) / factor, taps)
     return lowpass(4 / factor, 4 * factor)

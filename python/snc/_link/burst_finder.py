@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .burst import CODINGS, BurstFormat, base_order
+from .burst import CODINGS, BurstFormat, base_order, is_whole
 from .coded_demodulator import CodedDemodulator
 from .demodulator import Burst, Demodulator, Sighting
 from .uncoded_demodulator import UncodedDemodulator
+from .whole.demodulator import WholeDemodulator
+from .whole.spread_meter import SpreadMeter
 
 _OFFSET_TOLERANCE = 0.005  # cycles per symbol, for the error of a preamble's estimate
 
@@ -24,11 +26,14 @@ class BurstFinder:
     """Both codings open with the same preamble. A header's CRC then tells which was sent.
 
     demodulator: that of the coding that was last read, and at first of the given one.
+    spread: measures the multipath that the preambles meet.
     max_offset: in cycles per symbol.
     """
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
         self._given, self._max_offset = burst, max_offset
+        self._codings = [burst.coding] if is_whole(burst) else CODINGS
+        self.spread = SpreadMeter(burst)
         self._demodulators: dict[str, Demodulator] = {}
         self.demodulator = self._demodulator_for(burst.coding)
         self._buffer = np.zeros(0, np.complex64)
@@ -55,6 +60,7 @@ class BurstFinder:
             if not (found := self._read(sighting)):
                 return
             self._sighting = None
+            self.spread.take(self._held, sighting)
             yield found
         spent = max(0, self._search_from - 4 * self.demodulator.margin)
         kept = self._held[spent:]
@@ -64,7 +70,7 @@ class BurstFinder:
 
     def _search(self) -> Sighting | None:
         self._sighting, self._search_from = self.demodulator.search(self._held, self._search_from)
-        self._untried = sorted(CODINGS, key=lambda coding: coding != self.format.coding)
+        self._untried = sorted(self._codings, key=lambda coding: coding != self.format.coding)
         return self._sighting
 
     def _read(self, sighting: Sighting) -> Found | None:
@@ -86,7 +92,9 @@ class BurstFinder:
 
     def _demodulator_for(self, coding: str) -> Demodulator:
         if coding not in self._demodulators:
-            kind = CodedDemodulator if coding == "auto" else UncodedDemodulator
+            kind: type[Demodulator] = CodedDemodulator if coding == "auto" else UncodedDemodulator
+            if is_whole(self._given):
+                kind = WholeDemodulator
             order = self._given.psk_order if coding == "auto" else base_order(self._given)
             burst = dataclasses.replace(self._given, psk_order=order, coding=coding)
             self._demodulators[coding] = kind(burst, self._max_offset)

@@ -2,25 +2,23 @@
 
 import numpy as np
 
-from .._runtime.extension import native
 from .burst import BurstFormat, layout_of, pulse_of, receive_filter
 from .demodulator import Burst
+from .whole.waveform import as_shaped
 
 _NUDGE = 0.05  # symbols, for the slope of a waveform
 
 
 class ChainFitter:
-    """Fits the opening of a burst with each antenna's known waveform, by Gauss-Newton steps."""
+    """Fits a known part of a burst with each antenna's known waveform, by Gauss-Newton steps."""
 
     def __init__(self, burst: BurstFormat) -> None:
-        layout, shaper = layout_of(burst), pulse_of(burst)
-        self._waveforms = [shaper.shape_burst(row) / shaper.gain() for row in layout.template]
+        layout = layout_of(burst)
+        self._waveforms = as_shaped(burst, layout.template)
         self._filter = receive_filter(burst)
         self._factor = burst.samples_per_symbol
-        self._shaper_delay = shaper.delay()
-        # In half-symbols, clear of the silence before and of the header after.
-        edge = 2 * native.rrc_half_span
-        self._times = np.arange(edge, layout.opening[-1] - edge, 0.5)
+        self._shaper_delay = pulse_of(burst).delay()
+        self._times = np.arange(layout.calibrating[0], layout.calibrating[-1] + 1, 0.5)
 
     def _columns(self, delays: np.ndarray) -> np.ndarray:
         firsts = (self._times[0] + self._shaper_delay - delays) * self._factor
@@ -36,8 +34,9 @@ class ChainFitter:
         first = found.first_sample + self._times[0] * found.step
         heard = self._filter.read(found.samples, first, found.step / 2, len(self._times))
         delays, frequency = np.zeros(len(self._waveforms)), found.residual_frequency
+        elapsed = self._times - self._times[0]
         for _ in range(5):
-            steady = heard * np.exp(-1j * frequency * self._times)
+            steady = heard * np.exp(-1j * frequency * elapsed)
             columns = self._columns(delays)
             gains = np.linalg.lstsq(columns, steady, rcond=None)[0]
             by_delay = (
@@ -45,7 +44,7 @@ class ChainFitter:
                 / (2 * _NUDGE)
                 * gains
             )
-            by_frequency = 1j * self._times * (columns @ gains)
+            by_frequency = 1j * elapsed * (columns @ gains)
             slopes = np.column_stack([by_delay, by_frequency, columns, 1j * columns])
             residue = steady - columns @ gains
             step = np.linalg.lstsq(

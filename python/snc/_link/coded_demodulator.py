@@ -4,15 +4,11 @@ import numpy as np
 
 from .._runtime.extension import native
 from .burst import BurstFormat
-from .demodulator import Burst, Demodulator, Sighting
+from .demodulator import Burst, FlatDemodulator, SampleClock, Sighting
 from .header import Header
 
-_CLOCK_MEMORY = 16  # bursts
-_LARGEST_SURPRISE = 0.3  # symbols over a burst
-_PATIENCE = 4  # unread headers in a row, after which the clock may be another transmitter's
 
-
-class CodedDemodulator(Demodulator):
+class CodedDemodulator(FlatDemodulator):
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
         super().__init__(burst, max_offset)
         layout = self._layout
@@ -30,17 +26,12 @@ class CodedDemodulator(Demodulator):
             pilot_chips=layout.pilot_chips[: len(layout.tracking)],
         )
         self._equaliser = native.Equaliser(parts, self.filter, burst.pulse != "rrc")
-        self._step, self._steps_seen, self._failures = float(self._factor), 0, 0
+        self._sample_clock = SampleClock(self._factor, layout.length)
 
     def demodulate(self, samples: np.ndarray, sighting: Sighting) -> Burst | None:
         samples, start = self._steadied(samples, sighting)
         middle, step = self._clock(samples, start)
-        # Clocks hardly change, so many bursts measure them better than one. In multipath, one
-        # sounding can also settle on another path than the other, and be far out.
-        trusted = self._steps_seen if self._failures < _PATIENCE else 0
-        if trusted:
-            most = _LARGEST_SURPRISE * self._factor / self._layout.length
-            step = self._step + min(max(step - self._step, -most), most) / (trusted + 1)
+        step = self._sample_clock.blended(step)
         first = middle - step * self._middle_of_opening
 
         self._equaliser.take(samples, first, step)
@@ -48,15 +39,19 @@ class CodedDemodulator(Demodulator):
             self._equaliser.train_on_head()
             header = self._header()
         if not header:
-            self._failures += 1
+            self._sample_clock.note_failure()
             return None
-        self._step, self._steps_seen, self._failures = step, min(trusted + 1, _CLOCK_MEMORY), 0
+        self._sample_clock.accept(step)
         channel, noise_power = self._equaliser.train(self._codec.encode(header.pack()))
         csi_error, frequency = noise_power / self._tail_symbols, self._equaliser.frequency()
-        return Burst(header, channel, noise_power, csi_error, samples, first, self._step, frequency)
+        return Burst(header, channel, noise_power, csi_error, samples, first, step, frequency)
 
     def _header(self) -> Header | None:
         return Header.unpack(self._codec.decode(self._equaliser.header()), self.format.num_users)
 
     def payload(self, used: np.ndarray) -> tuple[np.ndarray, float]:
         return self._equaliser.payload(used)
+
+    def idle_noise_power(self, burst: Burst) -> float:
+        """Payloads meet more distortion than soundings, and the pilots show it."""
+        return max(burst.noise_power, self.payload(burst.channel)[1])

@@ -1,8 +1,13 @@
 """The block that puts pilots and a header around each precoded payload."""
 
+from typing import Any
+
+import numpy as np
+
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .burst import BurstFormat, layout_of
+from .burst import BurstFormat, is_whole, layout_of, solved_per_symbol
+from .layouts import Layout
 
 GAP = 64  # symbols of silence between timed bursts
 
@@ -21,6 +26,23 @@ def gap_for(burst: BurstFormat, symbol_rate: float, interval: float) -> int:
             "s: lengthen it, or shorten payload_length"
         )
     return max(gap, GAP)
+
+
+def _parts_of(layout: Layout, modulus: float) -> Any:
+    return native.BurstParts(
+        known=layout.template.T * modulus,
+        payload=layout.payload,
+        header_start=layout.header[0],
+        header_beams=layout.header_beams.T * modulus,
+        pilots=layout.pilots,
+        pilot_chips=layout.pilot_chips,
+    )
+
+
+def _passed_whole(burst: BurstFormat) -> Any:
+    """A burst that was precoded whole has all its parts already, and only needs its tags."""
+    blank = np.zeros((burst.length * solved_per_symbol(burst), burst.num_antennas))
+    return native.BurstParts(blank, range(len(blank)), 0, blank[:0], [], np.zeros(0))
 
 
 class burst_framer(native.Framer):
@@ -48,14 +70,7 @@ class burst_framer(native.Framer):
         modulus = args.amplitude(amplitude) * native.headroom
         rate = args.real("symbol_rate", symbol_rate, 0)
         symbols = burst.length + args.whole("gap", gap, 0)
-        parts = native.BurstParts(
-            known=layout.template.T * modulus,
-            payload=layout.payload,
-            header_start=layout.header[0],
-            header_beams=layout.header_beams.T * modulus,
-            pilots=layout.pilots,
-            pilot_chips=layout.pilot_chips,
-        )
+        parts = _passed_whole(burst) if is_whole(burst) else _parts_of(layout, modulus)
         super().__init__(
             parts,
             layout.header_code(),

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.extension import native
 from .coding import RATES, Codec, plain_code
 from .header import Header
 from .sequences import chips, noise_bytes, shuffle
@@ -23,9 +24,27 @@ PILOT_SPACING = 16
 PREAMBLE_CHIPS = chips("preamble", BEAMS * SEGMENT).reshape(BEAMS, SEGMENT)
 
 
+def positions_of(**sizes: int) -> dict[str, np.ndarray]:
+    """Those of each part of a burst, for parts of these lengths in a row."""
+    ends = np.cumsum(list(sizes.values()))
+    return dict(zip(sizes, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
+
+
+def _chirps(antennas: int) -> np.ndarray:
+    """Orthogonal columns across the array, each of which lights all angles evenly."""
+    n = np.arange(antennas)
+    return np.exp(1j * np.pi * n[:, None] * (n[:, None] + antennas % 2 + 2 * n) / antennas)
+
+
+def chirp_beams(antennas: int) -> np.ndarray:
+    """(antennas, BEAMS), for a preamble."""
+    return _chirps(antennas)[:, np.arange(BEAMS) * antennas // min(BEAMS, antennas) % antennas]
+
+
 class Layout:
     """What the two formats share. `parts` gives the length of each part after the opening."""
 
+    preamble_chips = PREAMBLE_CHIPS
     header_bytes: int
     header_beams: np.ndarray
     pilots = np.zeros(0, int)  # positions that repeat a slot of the payload, under `pilot_chips`
@@ -40,10 +59,13 @@ class Layout:
         sizes = {"lead": LEAD, "preamble": BEAMS * SEGMENT, "opening": count}
         sizes |= parts | {"closing": count, "guard": GUARD}
         self.length = sum(sizes.values())
-        cuts = np.cumsum(list(sizes.values()))[:-1]
-        at = dict(zip(sizes, np.split(np.arange(self.length), cuts), strict=True))
+        at = positions_of(**sizes)
         self.preamble, self.header = at["preamble"], at["header"]
         self.opening, self.closing = at["opening"], at["closing"]
+        # Clear of the silence before and of the unknown symbols after, by the filters' reach.
+        self.calibrating = np.arange(
+            2 * native.rrc_half_span, self.opening[-1] - 2 * native.rrc_half_span
+        )
         self.ends = np.append(at["lead"], at["guard"])
         self.tracking = at["payload"][PILOT_SPACING - 1 :: PILOT_SPACING]
         self.payload = np.setdiff1d(at["payload"], self.tracking)
@@ -99,8 +121,7 @@ class CodedLayout(Layout):
 
     def __init__(self, antennas: int, users: int, payload_length: int) -> None:
         self.header_bytes = len(Header(0, 0, bytes(users), bytes(users)).pack())
-        n = np.arange(antennas)
-        chirps = np.exp(1j * np.pi * n[:, None] * (n[:, None] + antennas % 2 + 2 * n) / antennas)
+        chirps = _chirps(antennas)
 
         def each_in_turn(label: str, at_least: float) -> np.ndarray:
             count = antennas * int(np.ceil(at_least / antennas))
@@ -110,7 +131,7 @@ class CodedLayout(Layout):
             "header", self._HEADER_SYMBOLS_PER_BIT * 8 * self.header_bytes
         ).astype(np.complex64)
         super().__init__(
-            chirps[:, np.arange(BEAMS) * antennas // min(BEAMS, antennas) % antennas],
+            chirp_beams(antennas),
             each_in_turn("coded sounding", max(32, 6 * antennas)),
             {"payload": payload_length, "header": self.header_beams.shape[1]},
         )

@@ -45,6 +45,7 @@ class Planner:
     ) -> None:
         self._format, self._amplitude, self.run = burst, amplitude, run
         self.senders, layout = senders, layout_of(burst)
+        self._report_length = self._row_length = burst.num_antennas
         self.timeout = OLDEST_REPORT  # bursts
         self.duty = 1.0  # the share of the time from burst to burst that one fills
         self._ages_used: deque[int] = deque(maxlen=_AGES_KEPT)
@@ -61,7 +62,7 @@ class Planner:
         # Receivers see pilots of unit modulus.
         report = Report(
             burst,
-            fields.complexes("channel", self._format.num_antennas) / self._amplitude,
+            fields.complexes("channel", self._report_length) / self._amplitude,
             fields.real("noise_power", largest**-2, largest**2),
             fields.real("csi_error", 0, (largest * self._amplitude) ** 2) / self._amplitude**2,
             now,
@@ -117,7 +118,7 @@ class Planner:
         """The symbols and the channel of a burst that serves nobody."""
         users = self._format.num_users
         symbols = np.zeros((users, self._format.payload_length), np.complex64)
-        return symbols, np.zeros((users, self._format.num_antennas), complex)
+        return symbols, np.zeros((users, self._row_length), complex)
 
     def _ages(self, burst: int, served: Sequence[int]) -> bytes:
         ages = bytearray(len(self._reports))
@@ -215,11 +216,19 @@ class AdaptivePlanner(Planner):
         self._choices[user] = {burst: c for burst, c in choices.items() if burst > report.burst}
 
     def _observe(self, user: int, report: Report) -> None:
-        self._predictors[user].observe(report.burst, report.row, report.csi_error)
+        self._predictors[user].observe(report.burst, self._row_of(report), report.csi_error)
         # Averaged, but never far from the latest, so that a new gain is followed at once.
         latest = report.noise_power
         mean = 0.7 * self._noise_powers[user] + 0.3 * latest
         self._noise_powers[user] = min(max(mean, latest / 1.5), latest * 1.5)
+
+    def _row_of(self, report: Report) -> np.ndarray:
+        """The channel in the form that is predicted, whose squares sum to its power."""
+        return report.row
+
+    def _csi(self, channel: np.ndarray, **demands: Any) -> Any:
+        """The message that tells the precoder of these predicted rows."""
+        return csi_message(channel, csi_error=0, scramble_idle=True, **demands)
 
     def _outlook(self, user: int, burst: int) -> Outlook | None:
         report = self.fresh_report(user, burst)
@@ -235,7 +244,7 @@ class AdaptivePlanner(Planner):
         disturbance = self._noise_powers[user] + row_error * self._amplitude**2
         waiting = self.senders[user].waiting
         # No waveform gives a user more than all antennas in phase.
-        audible = strength * len(row) * self._amplitude**2 > disturbance / 2
+        audible = strength * self._format.num_antennas * self._amplitude**2 > disturbance / 2
         sane = disturbance < 1e50 and strength < 1e50  # or the precoder would refuse it
         return (
             Outlook(row, max(disturbance, 1e-50), waiting) if waiting and audible and sane else None
@@ -257,13 +266,6 @@ class AdaptivePlanner(Planner):
             snr_db[user] = 10 * math.log10(amplitude**2 / noise_power[user])
             rates[user], self._choices[user][burst] = choice.mode, choice
             orders[user] = mode.order
-        csi = csi_message(
-            channel,
-            noise_power=noise_power,
-            csi_error=0,
-            threshold_snr_db=snr_db,
-            scramble_idle=True,
-            psk_order=orders,
-        )
+        csi = self._csi(channel, noise_power=noise_power, threshold_snr_db=snr_db, psk_order=orders)
         header = Header(self.run, burst, self._ages(burst, list(choices)), bytes(rates))
         return Payload(symbols, csi, header)

@@ -88,7 +88,9 @@ class user_receiver(PythonBlock):
 
     def stats(self) -> dict[str, Any]:
         """Counters, measures of the input and of the last burst, and any `trouble` in words."""
-        return self._stats | self._inbox.stats() | self._monitor.stats()
+        spread: dict[str, Any] = {"needed_max_delay": self._finder.spread.needed}
+        spread["trouble"] = self._finder.spread.advice or self._stats["trouble"]
+        return self._stats | spread | self._inbox.stats() | self._monitor.stats()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -107,6 +109,7 @@ class user_receiver(PythonBlock):
     def _receive(self, found: Found) -> None:
         self._stats["preambles"] += 1
         self._monitor.sighted(found.sighting.frequency)
+        self._say_once(self._finder.spread.advice)
         if not (burst := found.burst):
             self._note_failure(found.trouble)
             return
@@ -118,7 +121,8 @@ class user_receiver(PythonBlock):
         report: dict[str, Any] = {"run": header.run, "burst": header.burst}
         if self._user is None:
             report["noise_power"] = burst.noise_power
-            report["channel"], report["delays"] = self._reader_for(self._finder.format).fit(burst)
+            timed = burst._replace(first_sample=self._finder.demodulator.strongest_start(burst))
+            report["channel"], report["delays"] = self._reader_for(self._finder.format).fit(timed)
         else:
             # The data is saved before it is acknowledged.
             report["noise_power"] = self._read_payload(burst, self._user)
@@ -131,12 +135,15 @@ class user_receiver(PythonBlock):
         self._failure = reason
         if self._failures == _PATIENCE:
             self._stats["trouble"] = reason
-            if reason not in self._said:
-                self._said.add(reason)
-                self._warn(reason)
+            self._say_once(reason)
+
+    def _say_once(self, text: str) -> None:
+        if text and text not in self._said:
+            self._said.add(text)
+            self._warn(text)
 
     def _measure(self, burst: Burst, sighting: Sighting) -> None:
-        strength = np.vdot(burst.channel, burst.channel).real
+        strength = self._finder.demodulator.strength(burst)
         frequency = sighting.frequency + burst.residual_frequency / (2 * np.pi)
         self._monitor.sighted(frequency)
         self._stats["bursts"] += 1
@@ -149,14 +156,14 @@ class user_receiver(PythonBlock):
 
     def _read_payload(self, burst: Burst, user: int) -> float:
         """Decodes the user's packet, if there is one. Returns the noise that a payload meets."""
-        header, demodulator, noise_power = burst.header, self._finder.demodulator, burst.noise_power
+        header, demodulator = burst.header, self._finder.demodulator
         age = header.ages[user]
         used = self._estimates.get((header.run, (header.burst - age) % BURST_NUMBERS))
         if age and used is not None:
             payload, noise_power = demodulator.payload(used)
             self._decode(payload, burst, user)
-        elif header.rates:  # Payloads meet more distortion than soundings, the first one too.
-            noise_power = max(noise_power, demodulator.payload(burst.channel)[1])
+        else:
+            noise_power = demodulator.idle_noise_power(burst)
         self._estimates.pop((header.run, header.burst), None)  # from before the numbers wrapped
         self._estimates[header.run, header.burst] = burst.channel
         if len(self._estimates) > OLDEST_REPORT:

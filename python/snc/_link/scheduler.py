@@ -15,12 +15,16 @@ from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.messages import Fields, time_tuple
 from .._runtime.python_block import QueuedBlock
-from .burst import BurstFormat
+from .burst import BurstFormat, is_whole
 from .header import BURST_NUMBERS, OLDEST_REPORT, RUNS
 from .outbox import Outbox
 from .planners import AdaptivePlanner, Payload, Planner, UncodedPlanner
+from .whole.planner import WholePlanner
+from .whole.precoder import link_precoder
 
 _SENT = pmt.intern("sent")
+# In dB. A compact pulse's samples cost the radar about 2 dB more than slots do.
+_USUAL_LOSS, _USUAL_COMPACT_LOSS = 3.0, 5.0
 
 
 class burst_scheduler(QueuedBlock):
@@ -33,7 +37,9 @@ class burst_scheduler(QueuedBlock):
     amplitude: as given to the precoder.
     radar_loss_db: under coding "auto", the most that a payload may cost the radar. The block sets
         each user's rate and margin within that, and its order under psk_order "auto", by asking
-        the `snc_precoder` that it feeds.
+        the `snc_precoder` that it feeds. By default it is 3 dB, of the payload's slots. Under the
+        pulse "compact" it counts all samples, and is 5 dB by default.
+    precoder: that block. If it is not given, it is looked for downstream when the flowgraph starts.
     snr_db: under coding "none", as given to the precoder. A user who cannot reach it is not served.
     bursts_in_flight: how many may be on their way to the radio. Connect the shaper's `sent`
         to `feedback`, beside the users' reports: each `sent` allows one more burst.
@@ -55,7 +61,7 @@ class burst_scheduler(QueuedBlock):
         snr_db: args.PerUser = 15,
         amplitude: float = 0.5,
         *,
-        radar_loss_db: float = 3,
+        radar_loss_db: float | None = None,
         paced: bool = False,
         timeout_bursts: int = 16,
         timeout_seconds: float = 0.5,
@@ -64,8 +70,11 @@ class burst_scheduler(QueuedBlock):
         stop_when_delivered: bool = False,
         run: int | None = None,
         max_age_seconds: float = 0,
+        precoder: Any = None,
     ) -> None:
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
+        if not isinstance(precoder, native.Precoder | link_precoder | None):
+            raise ValueError(f"precoder must be an snc_precoder, not {type(precoder).__name__}")
         if args.is_path(files) or len(files) not in (0, burst.num_users):
             raise ValueError(f"files must be a list of {burst.num_users} names, one per user")
         self._paced = bool(paced)
@@ -77,9 +86,17 @@ class burst_scheduler(QueuedBlock):
         max_age = args.real("max_age_seconds", max_age_seconds, 0)
         self._outboxes = [Outbox(file, max_age) for file in files or [""] * burst.num_users]
         shared = burst, self._outboxes, args.amplitude(amplitude), run
-        self._planner: Planner = (
-            AdaptivePlanner(*shared) if burst.coding == "auto" else UncodedPlanner(*shared)
-        )
+        self._planner: Planner
+        if is_whole(burst):
+            if not isinstance(precoder, link_precoder):
+                raise ValueError(
+                    "under max_delay or the pulse 'compact', bursts are precoded whole, which "
+                    "snc_precoder cannot do. Use snc.transmitter, which has the blocks for it"
+                )
+            self._planner = WholePlanner(*shared, precoder)
+        else:
+            self._planner = (AdaptivePlanner if burst.coding == "auto" else UncodedPlanner)(*shared)
+        self._precoder = precoder
         self._planner.timeout = args.whole("timeout_bursts", timeout_bursts, 1, OLDEST_REPORT)
         self.set_snr_db(snr_db)
         self.set_radar_loss_db(radar_loss_db)
@@ -103,8 +120,10 @@ class burst_scheduler(QueuedBlock):
         if isinstance(self._planner, UncodedPlanner):
             self._planner.snr_db = levels
 
-    def set_radar_loss_db(self, radar_loss_db: float) -> None:
+    def set_radar_loss_db(self, radar_loss_db: float | None) -> None:
         """It holds from the next burst."""
+        if radar_loss_db is None:
+            radar_loss_db = _USUAL_COMPACT_LOSS if self._format.pulse == "compact" else _USUAL_LOSS
         budget = args.real("radar_loss_db", radar_loss_db, 0, 100)
         if isinstance(self._planner, AdaptivePlanner):
             self._planner.policy.radar_loss_db = budget
@@ -141,8 +160,12 @@ class burst_scheduler(QueuedBlock):
         }
 
     def _rewind(self) -> None:
-        if isinstance(self._planner, AdaptivePlanner):
-            rehearser = native.rehearser_after(self.to_basic_block())
+        if isinstance(self._planner, AdaptivePlanner) and not is_whole(self._format):
+            rehearser = (
+                native.rehearser_after(self.to_basic_block())
+                if self._precoder is None
+                else native.Rehearser(self._precoder)
+            )
             if rehearser is None:
                 raise ValueError("coding 'auto' needs an snc_precoder downstream of this block")
             rehearser.require(self._format.num_antennas, self._format.num_users)

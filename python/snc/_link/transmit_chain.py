@@ -10,9 +10,10 @@ from .._calibration import Calibration
 from .._runtime.advice import advise
 from .._runtime.graphs import connect_streams
 from .._scene import Scene
-from .burst import BurstFormat, base_order
+from .burst import BurstFormat, base_order, is_whole
 from .framer import GAP, burst_framer
 from .scheduler import burst_scheduler
+from .whole.precoder import link_precoder
 
 
 class TransmitChain:
@@ -44,7 +45,7 @@ class TransmitChain:
                 f"payload_length must be a multiple of frame_length, {scene.frame_length}"
             )
         if scene.null_deg:
-            also = "" if burst.pulse == "rrc" else ", and so does a constant-envelope pulse"
+            also = ", and so does a constant-envelope pulse" * (burst.pulse == "constant_envelope")
             advise(
                 "nulls in bursts",
                 f"null_deg holds for a payload's symbols only: a burst's pilots fill a null{also}",
@@ -64,19 +65,30 @@ class TransmitChain:
                 Bank(scene, radar.waveforms, radar.stand_in) if isinstance(radar, Bank) else scene
             )
         self.source = radar_bank_source(radar)
-        self.scheduler = burst_scheduler(burst, snr_db=snr_db, amplitude=amplitude, **scheduling)
-        if algorithm == "auto" and burst.psk_order == "auto":
-            algorithm = "fast"  # A fine PSK poses too many problems in each burst for "refined".
-        self.precoder = snc_precoder(
-            antennas,
-            users,
-            algorithm,
-            base_order(burst),
-            snr_db,
-            amplitude=amplitude,
-            threads=threads,
-            tag_infeasible=False,
-            scramble_idle=True,
+        self.precoder: Any
+        if is_whole(burst):
+            if algorithm not in ("auto", "fast"):
+                raise ValueError(
+                    f"whole bursts have their own solver, so algorithm cannot be {algorithm!r}"
+                )
+            self.precoder = link_precoder(burst, amplitude, threads)
+            self.precoder.set_bank(self.source.bank())
+        else:
+            if algorithm == "auto" and burst.psk_order == "auto":
+                algorithm = "fast"  # A fine PSK poses too many problems per burst for "refined".
+            self.precoder = snc_precoder(
+                antennas,
+                users,
+                algorithm,
+                base_order(burst),
+                snr_db,
+                amplitude=amplitude,
+                threads=threads,
+                tag_infeasible=False,
+                scramble_idle=True,
+            )
+        self.scheduler = burst_scheduler(
+            burst, snr_db=snr_db, amplitude=amplitude, precoder=self.precoder, **scheduling
         )
         self.framer = burst_framer(
             burst,

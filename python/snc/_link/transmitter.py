@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._bank import Bank, as_bank
+from .._blocks import snc_precoder
 from .._calibration import Calibration, as_calibration
 from .._runtime import arguments as args
 from .._runtime.graphs import connect_streams
@@ -19,7 +20,8 @@ class transmitter(HierBlock):
     """The users' data in, N antenna streams of bursts at the radio's rate out.
 
     It holds a `radar_bank_source`, `burst_scheduler`, `snc_precoder`, `burst_framer` and
-    `pulse_shaper`, as its attributes source, scheduler, precoder, framer and shaper.
+    `pulse_shaper`, as its attributes source, scheduler, precoder, framer and shaper. A format
+    whose bursts are precoded whole gets a precoder for those.
 
     radar: a Scene, a Bank or a bank file. files: one per user, as for the scheduler.
     pacing: what allows the next burst. "radio" is a `usrp_array_sink`, on port `due`. "feedback"
@@ -76,9 +78,10 @@ class transmitter(HierBlock):
     def set_snr_db(self, snr_db: args.PerUser) -> None:
         """Under coding "none"."""
         self.scheduler.set_snr_db(snr_db)
-        self.precoder.set_snr_db(snr_db)
+        if isinstance(self.precoder, snc_precoder):
+            self.precoder.set_snr_db(snr_db)
 
-    def set_radar_loss_db(self, radar_loss_db: float) -> None:
+    def set_radar_loss_db(self, radar_loss_db: float | None) -> None:
         """Under coding "auto"."""
         self.scheduler.set_radar_loss_db(radar_loss_db)
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._runtime.extension import native
 from .burst import BurstFormat
 from .coding import to_bytes
-from .demodulator import Burst, Demodulator, Sighting
+from .demodulator import Burst, FlatDemodulator, Sighting
 from .header import Header
 from .layouts import BEAMS, PILOT_SPACING, PREAMBLE_CHIPS, SEGMENT
 
@@ -24,7 +24,7 @@ def _power(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
-class UncodedDemodulator(Demodulator):
+class UncodedDemodulator(FlatDemodulator):
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
         super().__init__(burst, max_offset)
         layout = self._layout

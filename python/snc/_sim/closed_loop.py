@@ -69,7 +69,7 @@ class ClosedLoop:
     algorithm: str = "auto"
     channel: Any = None
     seed: int = 0
-    radar_loss_db: float = 3
+    radar_loss_db: float | None = None
     bank: Bank | None = None
 
     @functools.cached_property

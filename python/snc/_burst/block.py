@@ -1,0 +1,236 @@
+"""The blocks that precode whole bursts."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from .._bank import Bank, as_bank
+from .._files.loaders import as_multipath
+from .._multipath import Multipath
+from .._precode import thresholds_of
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._runtime.messages import Fields
+from .._runtime.python_block import QueuedBlock, stacked
+from .precode import checked_spill_db, findings, run_burst
+from .taps import Sampling
+
+_LONGEST_BURST = 1 << 20  # symbols
+_PATIENCE = 3  # seconds without a bank or a channel, before that is said
+_CSI_SETTINGS = {
+    "noise_power": "noise_power",
+    "threshold_snr_db": "snr_db",
+    "psk_order": "psk_order",
+}
+
+
+class BurstBlock(QueuedBlock):
+    """Gathers each burst of U symbol streams, for `_precode` to queue its N antenna streams."""
+
+    def __init__(self, antennas: int, users: int, options: Any) -> None:
+        self._antennas, self._users = (
+            args.whole("num_antennas", antennas),
+            args.whole("num_users", users),
+        )
+        native.Review(self._antennas, self._users, options)  # checks the sizes and the settings
+        super().__init__(self._users, self._antennas)
+        self._options = options
+        self._bank: Bank | None = None
+        self._counts = {"bursts": 0, "symbols": 0, "infeasible": 0}
+        self._listen("bank", lambda message: self.set_bank(Bank.from_message(message)))
+        self._rewind()
+
+    def set_bank(self, bank: Bank | args.FilePath) -> None:
+        """As the `bank` port: it takes over at the next burst."""
+        bank = as_bank(bank)
+        if bank.scene.num_antennas != self._antennas:
+            raise ValueError(
+                f"the bank is for {bank.scene.num_antennas} antennas, not {self._antennas}"
+            )
+        self._bank = bank
+
+    def stats(self) -> dict[str, Any]:
+        """Counts of bursts, symbols, slots that missed a margin, and refused messages."""
+        return self._counts | {"refused_messages": self._refused}
+
+    def _lacks(self) -> str:
+        """What it is still waiting for, if anything."""
+        return "" if self._bank else "a bank"
+
+    def _length_of(self, tags: dict[str, Any]) -> int | None:
+        """Of a burst with these tags so far; None if only a tx_eob can tell."""
+        raise NotImplementedError
+
+    def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
+        """`symbols` is (T, U), and `tags` holds those of the burst's first item on input 0."""
+        raise NotImplementedError
+
+    def _rewind(self) -> None:
+        self._pieces: list[np.ndarray] = []
+        self._first_tags: dict[str, Any] = {}
+        self._length: int | None = None
+        self._complain_at = time.monotonic() + _PATIENCE
+
+    def _refill(self, inputs: list[np.ndarray]) -> bool:
+        if not self._pieces:
+            first = self.nitems_read(0)
+            tags = self.get_tags_in_range(0, first, first + 1)
+            self._first_tags = {str(tag.key): tag.value for tag in tags}
+        if not self._bank or self._lacks():
+            self._wait()
+            return True
+        if not self._pieces:
+            self._length = self._length_of(self._first_tags)
+        wanted = (self._length or _LONGEST_BURST) - sum(piece.shape[1] for piece in self._pieces)
+        piece = stacked(inputs, wanted)
+        ends = self._tag_positions("tx_eob", piece.shape[1])
+        self._pieces.append(piece[:, : ends[0] + 1] if ends else piece)
+        self.consume_each(self._pieces[-1].shape[1])
+        if ends or piece.shape[1] == wanted:
+            symbols, self._pieces = np.hstack(self._pieces).T, []
+            self._precode(self._bank, symbols, self._first_tags)
+            self._counts["bursts"] += 1
+            self._counts["symbols"] += len(symbols)
+        return True
+
+    def _wait(self) -> None:
+        if time.monotonic() > self._complain_at:
+            self._complain_at = np.inf
+            self._warn(f"nothing is sent, as the block is still waiting for {self._lacks()}")
+        time.sleep(0.002)  # GNU Radio would call again at once.
+
+
+class burst_precoder(BurstBlock):
+    """U streams of PSK symbols in, N constant-modulus antenna streams out, a whole burst at a time.
+
+    It is `precode_burst` as a block, and has that function's settings. A burst ends at a tx_eob
+    tag on input 0, or after the length that its first item has under `length_tag_key`. Each output
+    burst has tx_sob, tx_eob and its own length in samples, keeps any tx_time, and starts with the
+    tag `timing`: the sample of the burst at which each user reads its first symbol.
+
+    channel: a `Multipath` or a (U, N) matrix to start with. The `csi` port, or a `csi` tag on a
+        burst's first item, replaces it by a `Multipath.to_message()` or a `csi_message`.
+
+    Ports in: csi, bank. Both apply from the next burst.
+    """
+
+    def __init__(
+        self,
+        num_antennas: int = 4,
+        num_users: int = 2,
+        samples_per_symbol: int = 4,
+        psk_order: args.Orders = 4,
+        snr_db: args.PerUser = 10,
+        noise_power: args.PerUser = 1.0,
+        amplitude: float = 0.5,
+        *,
+        spill_db: float | None = None,
+        rolloff: float = 0.35,
+        effort: int = 4,
+        threads: int = 1,
+        length_tag_key: str = "packet_len",
+        channel: Any = None,
+    ) -> None:
+        options = args.options_among(native.PrecoderOptions(), locals())
+        self._sampling = Sampling(samples_per_symbol, rolloff)
+        self._spill_db = checked_spill_db(spill_db, self._sampling)
+        super().__init__(num_antennas, num_users, options)
+        self._settings = {
+            name: getattr(options, name)
+            for name in ("snr_db", "noise_power", "amplitude", "effort", "threads")
+        } | {"psk_order": options.psk_orders}
+        self._length_key = options.length_tag_key
+        self._channel: Multipath | None = None
+        self._said: set[str] = set()
+        self._last_spill_db = np.nan
+        if channel is not None:
+            self.set_channel(channel)
+        self._listen("csi", self._take_csi)
+
+    def set_channel(self, channel: Any) -> None:
+        """As the `csi` port. Takes a `Multipath`, or a (U, N) matrix or its file."""
+        self._channel = self._checked(as_multipath(channel))
+
+    def set_snr_db(self, snr_db: args.PerUser) -> None:
+        self._change(snr_db=snr_db)
+
+    def set_noise_power(self, noise_power: args.PerUser) -> None:
+        self._change(noise_power=noise_power)
+
+    def set_spill_db(self, spill_db: float | None) -> None:
+        self._spill_db = checked_spill_db(spill_db, self._sampling)
+
+    def stats(self) -> dict[str, Any]:
+        """Counts of bursts, symbols, slots that missed a margin and refused messages; and the last
+        burst's spill in dB."""
+        return super().stats() | {"spill_db": self._last_spill_db}
+
+    def _checked(self, channel: Multipath) -> Multipath:
+        if channel.gains.shape[1:] != (self._users, self._antennas):
+            raise ValueError(
+                f"the channel has {channel.num_users} users and {channel.num_antennas} antennas, "
+                f"not {self._users} and {self._antennas}"
+            )
+        self._sampling.require_fitting_delays(channel)
+        return channel
+
+    def _change(self, **settings: Any) -> None:
+        options = args.filled(native.PrecoderOptions(), **self._settings | settings)
+        thresholds_of(options, self._users, self._antennas)
+        self._settings, self._options = self._settings | settings, options
+
+    def _take_csi(self, message: Any) -> None:
+        fields = Fields.of_pdu("csi", message)
+        if "user" in fields or ("offset" in fields and fields.count("offset", 2**63 - 1)):
+            raise ValueError("this block takes all users at once, and no offset; use a csi tag")
+        channel = self._checked(Multipath.from_message(message, self._users, self._antennas))
+        given = {name: fields.reals(key) for key, name in _CSI_SETTINGS.items() if key in fields}
+        self._change(**given)
+        self._channel = channel
+
+    def _lacks(self) -> str:
+        has_channel = self._channel or "csi" in self._first_tags
+        return super()._lacks() or ("" if has_channel else "a channel")
+
+    def _length_of(self, tags: dict[str, Any]) -> int | None:
+        if self._length_key not in tags:
+            return None
+        try:
+            return native.read_count("its value", tags[self._length_key], _LONGEST_BURST)
+        except ValueError as error:
+            self._refuse("a length tag", error)
+            return None
+
+    def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
+        if "csi" in tags:
+            try:
+                native.require_well_formed(tags["csi"])
+                self._take_csi(tags["csi"])
+            except ValueError as error:
+                self._refuse("a csi tag", error)
+        # If the only CSI so far was refused, the burst goes out for the radar alone.
+        channel = self._channel or Multipath(np.zeros((1, self._users, self._antennas)))
+        options, spill_db = self._options, self._spill_db
+        result = run_burst(bank, channel, symbols, options, self._sampling, spill_db)
+        self._counts["infeasible"] += int(np.sum(~result.feasible))
+        self._last_spill_db = result.spill_db
+        for topic, text in findings(bank, result, symbols, options, spill_db).items():
+            if topic not in self._said:
+                self._said.add(topic)
+                self._warn(text)
+        length = len(result.samples)
+        opening = {
+            "tx_sob": pmt.PMT_T,
+            "tx_time": tags.get("tx_time"),
+            self._length_key: pmt.from_long(length),
+            "timing": pmt.init_s32vector(self._users, result.timing.tolist()),
+        }
+        for port in range(self._antennas):
+            for key, value in opening.items():
+                if key and value is not None:
+                    self._queue_tag(port, key, value)
+            self._queue_tag(port, "tx_eob", pmt.PMT_T, length - 1)
+        self._queue(result.samples.T)

@@ -1,0 +1,45 @@
+"""The paths, half a symbol apart, on which a user's channel is estimated and reported."""
+
+import functools
+import math
+
+import numpy as np
+
+from ..._multipath import raised_cosine
+
+_READING_STEP = 0.25  # symbols
+
+
+class DelayGrid:
+    """Covers delays from 0 to `max_delay` symbols, and `margin` more at each end.
+
+    A filtered signal cannot tell paths so close apart, so only some of their combinations matter.
+    These are the modes. They are orthonormal, so that their squares sum to the power received.
+    Gains are (paths, N), and coordinates (modes, N).
+    """
+
+    def __init__(self, max_delay: float, rolloff: float, margin: float = 1) -> None:
+        self.delays = np.arange(-2 * margin, math.ceil(2 * (max_delay + margin)) + 1) / 2
+        self.num_modes = (len(self.delays) - 1) * 3 // 5 + 2
+        self._rolloff = rolloff
+        self._overlaps = raised_cosine(self.delays[:, None] - self.delays, rolloff)
+
+    @functools.cached_property
+    def modes(self) -> np.ndarray:
+        """(paths, modes): gains = modes @ coordinates."""
+        powers, vectors = np.linalg.eigh(self._overlaps)
+        return vectors[:, -self.num_modes :] / np.sqrt(powers[-self.num_modes :])
+
+    def coordinates(self, gains: np.ndarray) -> np.ndarray:
+        return self.modes.T @ (self._overlaps @ gains)
+
+    @functools.cached_property
+    def _readings(self) -> tuple[np.ndarray, np.ndarray]:
+        times = np.arange(self.delays[0], self.delays[-1], _READING_STEP)
+        return times, raised_cosine(times[:, None] - self.delays, self._rolloff)
+
+    def reading_delay(self, gains: np.ndarray) -> float:
+        """When a user reads its symbols, which is where most of one arrives. Both ends work it out
+        from the report that the burst's header names."""
+        times, weights = self._readings
+        return float(times[np.sum(abs(weights @ gains) ** 2, axis=1).argmax()])

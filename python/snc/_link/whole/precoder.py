@@ -1,0 +1,112 @@
+"""The link's block that solves each burst between its known parts."""
+
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from ..._bank import Bank
+from ..._burst.block import BurstBlock
+from ..._burst.precode import margins_of
+from ..._burst.solver import Problem, radar_loss_db, solve
+from ..._burst.taps import Sampling, Taps, taps_through
+from ..._multipath import Multipath, raised_cosine
+from ..._precode import thresholds_of
+from ..._runtime import arguments as args
+from ..._runtime.extension import native
+from ..._runtime.messages import Fields
+from .. import psk
+from ..burst import BurstFormat, layout_of, solved_per_symbol
+from .waveform import as_solved
+
+_EFFORT = 2
+_SPILL_DB = -28.5  # of a compact payload
+_REHEARSED = 128  # symbols
+_SERVED_ENOUGH = 0.97  # of a rehearsal's symbols; the code mends the rest
+
+
+class link_precoder(BurstBlock):
+    """A `burst_scheduler`'s payloads in, whole bursts out, for the `burst_framer` to time.
+
+    The CSI is a `Multipath` with `reading_delay`, each user's in symbols. Port in: bank.
+    """
+
+    def __init__(self, burst: BurstFormat, amplitude: float, threads: int) -> None:
+        self._settings = {"amplitude": amplitude, "effort": _EFFORT}
+        options = args.filled(native.PrecoderOptions(), threads=threads, **self._settings)
+        super().__init__(burst.num_antennas, burst.num_users, options)
+        self._format, self._layout = burst, layout_of(burst)
+        self._factor, self._codec = solved_per_symbol(burst), self._layout.header_codec()
+        self._is_pilot = np.isin(np.arange(burst.length), self._layout.tracking)
+        self._head, self._tail = np.split(self._layout.known, [self._layout.preamble[-1] + 1])
+        self._given = np.zeros((burst.length * self._factor, burst.num_antennas), np.complex64)
+        head = as_solved(burst, self._layout.template[:, self._head])
+        self._given[: head.shape[1]] = head.T
+        self._rng = np.random.default_rng(0)
+
+    def taps_for(self, channel: Multipath, reading_delays: np.ndarray) -> Taps:
+        """Under "rrc" the shaper's filter follows the solver, and joins the user's own."""
+        rolloff = self._format.rolloff
+        pulse = Sampling(self._factor, rolloff).pulse
+        return taps_through(
+            channel,
+            pulse if self._factor > 1 else lambda times: raised_cosine(times, rolloff),
+            reading_delays,
+            self._factor,
+            native.rrc_half_span - 2,
+        )
+
+    def rehearse(
+        self, taps: Taps, thresholds: np.ndarray, orders: list[int]
+    ) -> tuple[float, bool, np.ndarray] | None:
+        """A short burst off the air, as the `RatePolicy` wants it."""
+        if not (bank := self._bank):
+            return None
+        frame = bank.scene.frame_length
+        length, served = -(-_REHEARSED // frame) * frame, taps.values.any(axis=(1, 2))
+        symbols = psk.random_symbols(self._rng, orders, length, self._users) * served
+        tips = thresholds / np.sin(np.pi / np.array(orders))
+        options = self._options_for(psk_order=orders, snr_db=0, noise_power=tips**2, threads=1)
+        nothing = np.zeros((length * self._factor, self._antennas), np.complex64)
+        is_pilot = self._is_pilot[self._layout.payload[0] :][:length]
+        problem = Problem(taps, symbols, nothing, is_pilot, self._format.rolloff, _SPILL_DB)
+        samples, received = solve(bank, problem, options)
+        missed = np.mean(
+            margins_of(received, symbols, orders)[:, served] < 0.97 * thresholds[served]
+        )
+        loss_db = radar_loss_db(bank, samples, self._factor)
+        return loss_db, 1 - missed >= _SERVED_ENOUGH, (received * symbols.conj()).T
+
+    def _options_for(self, **link: Any) -> Any:
+        return args.filled(native.PrecoderOptions(), **self._settings, **link)
+
+    def _length_of(self, tags: dict[str, Any]) -> int:
+        return self._format.payload_length
+
+    def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
+        layout, csi = self._layout, Fields.of_pdu("csi", tags["csi"])
+        channel = Multipath.from_message(tags["csi"], self._users, self._antennas)
+        options = self._options_for(
+            psk_order=csi.reals("psk_order"),
+            snr_db=csi.reals("threshold_snr_db"),
+            noise_power=csi.reals("noise_power"),
+            threads=self._options.threads,
+        )
+        wanted = np.zeros((layout.length, self._users), np.complex64)
+        wanted[layout.payload], wanted[layout.tracking] = symbols, symbols[0] != 0
+        tail = layout.template[:, self._tail]
+        header = bytes(pmt.u8vector_elements(tags["snc_header"]))
+        tail[:, : len(layout.header)] *= self._codec.encode(header)
+        self._given[self._tail[0] * self._factor :] = as_solved(self._format, tail).T
+        taps = self.taps_for(channel, csi.reals("reading_delay"))
+        problem = Problem(
+            taps, wanted, self._given, self._is_pilot, self._format.rolloff, _SPILL_DB
+        )
+        samples, received = solve(bank, problem, options)
+        margins = margins_of(received[layout.payload], symbols, options.psk_orders)
+        thresholds = thresholds_of(options, self._users, self._antennas)
+        self._counts["infeasible"] += int((margins < thresholds).any(axis=1).sum())
+        for key in tags.keys() & {"snc_header", "snc_time"}:
+            self._queue_tag(0, key, tags[key])
+        self._queue(samples.T)
