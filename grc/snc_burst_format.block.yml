@@ -31,22 +31,27 @@ parameters:
     label: Pulse
     dtype: raw
     default: '''constant_envelope'''
-    options: ['''constant_envelope''', '''rrc''']
-    option_labels: [Constant envelope, Root raised cosine]
+    options: ['''constant_envelope''', '''rrc''', '''compact''']
+    option_labels: [Constant envelope, Root raised cosine, Compact]
   - id: rolloff
     label: Roll-off
     dtype: real
     default: '0.35'
-    hide: ${ 'all' if pulse != 'rrc' else 'part' }
+    hide: ${ 'all' if pulse == 'constant_envelope' else 'part' }
   - id: coding
     label: Coding
     dtype: raw
     default: '''none'''
     options: ['''auto''', '''none''']
     option_labels: [Adaptive, None]
+  - id: max_delay
+    label: Longest delay (symbols)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if max_delay else 'part' }
 
 value: ${ snc.BurstFormat(num_antennas, num_users, psk_order, payload_length, samples_per_symbol,
-  pulse, rolloff, coding) }
+  pulse, rolloff, coding, max_delay) }
 
 asserts:
   - ${ 2 <= num_antennas <= 128 }
@@ -56,10 +61,10 @@ asserts:
 templates:
   imports: from gnuradio import snc
   var_make: self.${id} = ${id} = snc.BurstFormat(${num_antennas}, ${num_users}, ${psk_order}, ${payload_length},
-    ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding})
+    ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding}, ${max_delay})
   callbacks:
     - self.set_${id}(snc.BurstFormat(${num_antennas}, ${num_users}, ${psk_order}, ${payload_length},
-      ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding}))
+      ${samples_per_symbol}, ${pulse}, ${rolloff}, ${coding}, ${max_delay}))
 
 documentation: >
   A variable with the settings that the transmitter and every receiver must share. The payload
@@ -69,5 +74,10 @@ documentation: >
 
   Adaptive coding predicts each user's channel, and picks a code rate and a margin for every
   burst. An adaptive PSK order needs it, and is then chosen with the rate. None sends plain PSK at a fixed threshold, which suits only a still channel.
+
+
+  Longest delay is the multipath that users sound and the transmitter precodes for. Compact is a
+  constant envelope that stays inside the root raised cosine's band. Either needs adaptive coding
+  and the Transmitter block, and a delay needs the pulse Compact or Root raised cosine.
 
 file_format: 1

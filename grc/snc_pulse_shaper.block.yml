@@ -17,8 +17,8 @@ parameters:
     label: Pulse
     dtype: raw
     default: '''constant_envelope'''
-    options: ['''constant_envelope''', '''rrc''']
-    option_labels: [Constant envelope, Root raised cosine]
+    options: ['''constant_envelope''', '''rrc''', '''compact''']
+    option_labels: [Constant envelope, Root raised cosine, Compact (already shaped)]
   - id: amplitude
     label: Amplitude
     dtype: real
@@ -92,7 +92,7 @@ templates:
 documentation: >
   Interpolates the antenna streams to the radio's rate and undoes each chain's phase and delay.
   Constant envelope keeps the modulus on every sample. Root raised cosine is narrower, and backed
-  off. No sample exceeds Amplitude.
+  off. Compact takes a Burst Precoder's samples, and only corrects the chains. No sample exceeds Amplitude.
 
 
   Burst tags move to the output rate. A calibration message applies from the next burst. sent

@@ -44,9 +44,9 @@ parameters:
     default: '15'
     hide: ${ 'all' if getattr(burst, 'coding', '') == 'auto' else 'none' }
   - id: radar_loss_db
-    label: Radar loss (dB)
-    dtype: real
-    default: '3'
+    label: 'Radar loss (dB; None: usual)'
+    dtype: raw
+    default: None
     hide: ${ 'none' if getattr(burst, 'coding', '') == 'auto' else 'all' }
   - id: amplitude
     label: Amplitude

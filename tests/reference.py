@@ -153,3 +153,39 @@ def slsqp(metric, start, channel=None, symbols=None, link=None):
     ).x
     served = channel is None or constraints[0]["fun"](found).min() > -1e-6
     return (metric.pieces(found[:-1])[0].max() if served else np.inf), found[:-1]
+
+
+def multipath(rng, users, antennas, spread, whole=False):
+    """Gains and delays of six paths whose power decays exponentially; one path without spread."""
+    delays = np.sort(rng.uniform(0, 4 * spread, 6 if spread else 1))
+    delays = delays.round() if whole else delays
+    powers = np.exp(-delays / (spread or 1))
+    gains = rayleigh(rng, len(delays), users, antennas)
+    return gains * np.sqrt(powers / powers.sum())[:, None, None], delays
+
+
+def read_burst(gains, delays, samples, factor, timing, count, rolloff=0.35):
+    """(count, U): what users read, by one long transform with the filter's exact response."""
+    size = 1 << (len(samples) + 4096 * factor).bit_length()
+    cycles = np.fft.fftfreq(size) * factor
+    past_flat = np.clip((abs(cycles) - (1 - rolloff) / 2) / rolloff, 0, 1)
+    filtered = np.fft.fft(np.asarray(samples, complex), size, axis=0)
+    filtered *= np.cos(past_flat * np.pi / 2)[:, None] if factor > 1 else 1
+    heard = sum(
+        filtered @ gain.T * np.exp(2j * np.pi * np.outer(cycles, np.divide(timing, factor) - delay))
+        for gain, delay in zip(gains, delays, strict=True)
+    )
+    return np.fft.ifft(heard, axis=0)[::factor][:count]
+
+
+def sector_margins(received, symbols, psk_order=4):
+    z, half = received * np.exp(-1j * np.angle(symbols)), np.pi / np.asarray(psk_order)
+    return z.real * np.sin(half) - abs(z.imag) * np.cos(half)
+
+
+def spill_db(samples, factor, rolloff=0.35):
+    """By one transform of the whole burst, with its first and last tenth tapered."""
+    ramp = np.clip(10 * (1 - abs(np.linspace(-1, 1, len(samples)))) / 2, 0, 1)
+    powers = abs(np.fft.fft(samples.T * np.sin(ramp * np.pi / 2) ** 2)) ** 2
+    outside = abs(np.fft.fftfreq(len(samples)) * factor) > (1 + rolloff) / 2
+    return db(powers[:, outside].sum() / powers.sum())

@@ -45,6 +45,12 @@ def test_the_headless_example():
             "graph.probe.mean_margin() > 0",
         ),
         (
+            "burst_qt",
+            "set_spill_db(-20)",
+            "graph.precoder.stats()['bursts'] > 2 and "
+            "-26 < graph.precoder.stats()['spill_db'] < -20",
+        ),
+        (
             "link_simulation",
             "set_target_deg(-20); graph.set_budget_db(6); module.snippets_main_after_init(graph)",
             "abs(graph.transmitter.source.bank().scene.targets_deg[0] + 20) < 1 and "

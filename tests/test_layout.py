@@ -8,7 +8,16 @@ import re
 from harness import ROOT
 
 # Top first. "" stands for the package's own modules and _files.
-LAYERS = [["_cli"], ["_study"], ["_sim"], ["_radio"], ["_link", "_radar"], [""], ["_runtime"]]
+LAYERS = [
+    ["_cli"],
+    ["_study"],
+    ["_sim"],
+    ["_radio"],
+    ["_link", "_radar"],
+    ["_burst"],
+    [""],
+    ["_runtime"],
+]
 CORE_LAYERS = [["engine"], ["solvers"], ["radar", "dsp"], ["simd"], [""]]
 PACKAGE = ROOT / "python/snc"
 

@@ -21,7 +21,8 @@ py::tuple solve_burst(const BankHandle& handle,
                       const NumPy<Sample>& start,
                       const NumPy<bool>& is_given,
                       double band_edge,
-                      std::optional<double> spill)
+                      std::optional<double> spill,
+                      int tolerated_misses)
 {
     const core::EngineSettings settings = engine_settings(options);
     NumPy<Sample> samples({ start.shape(0), start.shape(1) }, start.data());
@@ -40,6 +41,7 @@ py::tuple solve_burst(const BankHandle& handle,
     problem.is_given = is_given.data();
     problem.band_edge = band_edge;
     problem.spill = spill;
+    problem.tolerated_misses = tolerated_misses;
     problem.effort = settings.solver.effort;
     problem.samples = samples.mutable_data();
     problem.received = received.mutable_data();
@@ -64,7 +66,7 @@ void bind_bursts(py::module_& module)
     using namespace py::literals;
     module.def("solve_burst", solve_burst, "bank"_a, "options"_a, "taps"_a, "before"_a,
                "stiffness"_a, "tips"_a, "symbols"_a, "is_pilot"_a, "start"_a, "is_given"_a,
-               "band_edge"_a, "spill"_a);
+               "band_edge"_a, "spill"_a, "tolerated_misses"_a);
 }
 
 } // namespace gr::snc

@@ -14,6 +14,7 @@ from ._calibration import Calibration, load_calibration
 from ._editor import first_of
 from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
 from ._files.loaders import load_channel, load_pattern, load_steering_table
+from ._files.multipath import load_multipath
 from ._link.burst import BurstFormat
 from ._link.calibrator import array_calibrator
 from ._link.feedback_source import feedback_source
@@ -40,11 +41,12 @@ from ._sim.echo import simulated_echo
 from ._sim.feedback import simulated_feedback
 from ._sim.impairments import Impairments
 from ._sim.reflections import Ranging
-from ._study.baselines import augmented_lagrangian, phase_only_zero_forcing
+from ._study.baselines import augmented_lagrangian, mohammed_larsson, phase_only_zero_forcing
 from ._study.plots import plot_beampattern, plot_constellation, plot_margins
 from ._study.radar_plots import plot_radar_map, plot_spectrogram, plot_tracks
 from ._study.results import Sweep
 from ._study.scoring import Score, score
+from ._study.signal_plots import plot_ambiguity, plot_spectrum
 from ._study.sweeping import sweep
 
 __version__: str = _compiled.version
@@ -78,15 +80,19 @@ __all__ = [
     "load_bank",
     "load_calibration",
     "load_channel",
+    "load_multipath",
     "load_pattern",
     "load_recording",
     "load_steering_table",
+    "mohammed_larsson",
     "phase_only_zero_forcing",
+    "plot_ambiguity",
     "plot_beampattern",
     "plot_constellation",
     "plot_margins",
     "plot_radar_map",
     "plot_spectrogram",
+    "plot_spectrum",
     "plot_tracks",
     "precode",
     "precode_burst",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._bank import load_bank
-from ._files.loaders import load_channel
+from ._files.loaders import as_multipath, load_channel
 from ._runtime import arguments as args
 
 
@@ -79,6 +79,8 @@ def _disagreements(block: Any) -> Iterator[str]:
     channel = values["channel"] if values.get("channel_from") == "value" else None
     if values.get("channel_from") == "file":
         channel = load_channel(values["channel_file"], **values["channel_options"])
+    if block.key == "snc_burst_precoder" and values["channel"] is not None:
+        channel = as_multipath(values["channel"]).gains[0]
     if channel is not None:
         *snapshots, users, antennas = np.atleast_2d(channel).shape
         given["the channel"] = {"antennas": antennas, "users": users}

@@ -60,6 +60,11 @@ class Multipath:
     def num_antennas(self) -> int:
         return self._gains.shape[2]
 
+    @property
+    def is_symbol_spaced(self) -> bool:
+        """Whether all delays are whole symbols."""
+        return bool(abs(self._delays - self._delays.round()).max() < 1e-6)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Multipath, (self._gains, self._delays)
 

@@ -6,6 +6,7 @@
 //   air=PATH              radios that name one file hear each other
 //   room=rayleigh|cable, seed=, doppler_hz=, loss_db=, place=P
 //                         what this radio's receivers hear: channel c is at place P + c
+//   spread_ns=            and over six paths, each delayed by a whole number of samples
 //   chain_deg=D           antenna n arrives turned by n D
 //   echo_channels=K       the first K receive channels are a radar's array, and hear instead:
 //   isolation_db=         the leakage from each transmit antenna; or with room=cable, that alone

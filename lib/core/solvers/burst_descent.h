@@ -43,7 +43,7 @@ public:
           d_meter(problem.band_edge / d_factor, meter_reach * d_factor, d_antennas),
           d_samples(d_stretch, d_per_symbol, std::max(d_users.whole_reach(), meter_reach)),
           d_velocities(std::size_t(d_stretch) * d_per_symbol, V(0)),
-          d_last_gradients(d_velocities),
+          d_gradients(d_velocities),
           d_spill_pushes(d_velocities),
           d_is_free(d_stretch * d_factor, V(0)),
           d_is_metered(d_stretch, V(0)),
@@ -148,7 +148,8 @@ private:
                 find_spill(desk, symbol, T(step.spill_weight));
                 return d_users.find_pulls(d_samples, symbol, step, desk.values.data());
             });
-            if (checks && d_plan.is_finishing(number) && misses == 0 && nulls_hold) {
+            if (checks && d_plan.is_finishing(number) && misses <= d_problem.tolerated_misses &&
+                nulls_hold) {
                 return;
             }
             d_users.join_lanes();
@@ -176,14 +177,15 @@ private:
         d_samples.join_lanes(meter_reach);
         const double metered = pass(1, [&](Desk&, int symbol) { return d_is_metered[symbol]; });
         const double power = pass(1, [&](Desk& desk, int symbol) {
-            d_meter.apply(d_samples.at(symbol), d_per_symbol, desk.values.data());
+            // One of each symbol's samples will do, if they take turns.
+            d_meter.apply(x_at(symbol * d_factor + symbol % d_factor), 1, desk.values.data());
             V sum(0);
-            for (int i = 0; i < d_per_symbol; ++i) {
+            for (int i = 0; i < d_antennas; ++i) {
                 sum += norm(desk.values[i]);
             }
             return sum * d_is_metered[symbol];
         });
-        return power / std::max(metered, 1.0) / d_per_symbol;
+        return power / std::max(metered, 1.0) / d_antennas;
     }
 
     SNC_INLINE void find_spill(Desk& desk, int symbol, T weight)
@@ -192,7 +194,7 @@ private:
             return;
         }
         const P* x = d_samples.at(symbol);
-        d_spill.apply(x, d_per_symbol, desk.values.data());
+        d_spill.apply(x, d_factor, desk.values.data());
         V* pushes = &d_spill_pushes[std::size_t(symbol) * d_per_symbol];
         for (int i = 0; i < d_per_symbol; ++i) {
             pushes[i] = correlate(x[i], desk.values[i]).im * V(weight / 2);
@@ -211,9 +213,9 @@ private:
         for (int part = 0; part < d_factor; ++part) {
             const std::size_t frame = symbol / d_slots * d_factor + part;
             const int first_time = symbol * d_factor + part;
-            const V half_weight =
-                weigh_radar(desk, frame, first_time, T(step.radar_weight)) * V(T(0.5));
-            const V* gradient = desk.cost.gradient();
+            follow_radar(desk, frame, first_time, T(step.radar_weight));
+            const V half_weight = d_radar_shares[frame] * V(T(step.radar_weight / 2));
+            const V* gradient = &d_gradients[frame * d_slots * d_antennas];
             V* velocity = &d_velocities[frame * d_slots * d_antennas];
             for (int slot = 0; slot < d_slots; ++slot) {
                 const int time = first_time + slot * d_factor;
@@ -232,8 +234,8 @@ private:
         return broken;
     }
 
-    //! Leaves a frame's gradient in the desk's cost, and returns the weight that it should have.
-    SNC_INLINE V weigh_radar(Desk& desk, std::size_t frame, int first_time, T full_weight)
+    //! Renews a frame's gradient, and the share of the radar's weight that it can bear.
+    SNC_INLINE void follow_radar(Desk& desk, std::size_t frame, int first_time, T full_weight)
     {
         const P* x = x_at(first_time);
         if (d_slots > 1) {
@@ -246,11 +248,10 @@ private:
         const int phases = d_slots * d_antennas;
         const V flatness =
             flatness_met(desk.cost.gradient(), value.unit, &d_velocities[frame * phases],
-                         &d_last_gradients[frame * phases], phases);
+                         &d_gradients[frame * phases], phases);
         V& share = d_radar_shares[frame];
         share = adapted_share(share, flatness * V(T(tuning::fast::boldness) / full_weight),
                               V(T(d_plan.most_growth())));
-        return V(full_weight) * share / value.unit;
     }
 
     const BurstProblem& d_problem;
@@ -268,13 +269,13 @@ private:
     SpillFilter<V> d_spill;
     SpillFilter<V> d_meter;
     Timeline<V> d_samples;
-    std::vector<V> d_velocities;     // (frames, slots, N)
-    std::vector<V> d_last_gradients; // likewise
-    std::vector<V> d_spill_pushes;   // (times, N)
-    std::vector<V> d_is_free;        // (times): 1, or 0 where the samples are given
-    std::vector<V> d_is_metered;     // (stretch): 1 where the spill counts, or 0
-    std::vector<V> d_radar_shares;   // (frames), of the cost's full weight
-    std::vector<V> d_target_shares;  // (frames, pieces); see BlendedCost
+    std::vector<V> d_velocities;    // (frames, slots, N)
+    std::vector<V> d_gradients;     // likewise, of the radar's relative cost
+    std::vector<V> d_spill_pushes;  // (times, N)
+    std::vector<V> d_is_free;       // (times): 1, or 0 where the samples are given
+    std::vector<V> d_is_metered;    // (stretch): 1 where the spill counts, or 0
+    std::vector<V> d_radar_shares;  // (frames), of the cost's full weight
+    std::vector<V> d_target_shares; // (frames, pieces); see BlendedCost
     int d_piece_length;
     std::vector<double> d_sums; // of a pass, by piece
     std::vector<Desk> d_desks;

@@ -56,11 +56,12 @@ public:
             d_pace.radar_step / std::max(d_balance, 1.0) + burst::early_radar_step * early;
         const double spill = burst::spill_step * std::min(d_balance, 1.0) *
                              std::pow(burst::first_spill_share, early);
+        const double friction = (1 - d_pace.momentum) * std::pow(burst::first_friction, heat);
         return { radar * d_frame_plan.weight * std::pow(burst::radar_fade, late),
                  spill * std::pow(burst::spill_fade, late),
                  d_penalty,
-                 d_pace.multiplier_step,
-                 1 - (1 - d_pace.momentum) * std::pow(burst::first_friction, heat),
+                 late > 0 ? burst::finishing_multiplier_step : d_pace.multiplier_step,
+                 late > 0 ? burst::finishing_momentum : 1 - friction,
                  burst::depth * (1 + burst::deepening * late) };
     }
 

@@ -20,6 +20,7 @@ from .taps import Sampling
 
 _LONGEST_BURST = 1 << 20  # symbols
 _PATIENCE = 3  # seconds without a bank or a channel, before that is said
+_SETTINGS = ("psk_order", "snr_db", "noise_power", "amplitude", "effort", "threads")
 _CSI_SETTINGS = {
     "noise_power": "noise_power",
     "threshold_snr_db": "snr_db",
@@ -134,25 +135,26 @@ class burst_precoder(BurstBlock):
         length_tag_key: str = "packet_len",
         channel: Any = None,
     ) -> None:
-        options = args.options_among(native.PrecoderOptions(), locals())
+        self._settings = {name: value for name, value in locals().items() if name in _SETTINGS}
         self._sampling = Sampling(samples_per_symbol, rolloff)
         self._spill_db = checked_spill_db(spill_db, self._sampling)
-        super().__init__(num_antennas, num_users, options)
-        self._settings = {
-            name: getattr(options, name)
-            for name in ("snr_db", "noise_power", "amplitude", "effort", "threads")
-        } | {"psk_order": options.psk_orders}
-        self._length_key = options.length_tag_key
+        super().__init__(
+            num_antennas, num_users, args.filled(native.PrecoderOptions(), **self._settings)
+        )
+        self._length_key = args.text("length_tag_key", length_tag_key)
         self._channel: Multipath | None = None
         self._said: set[str] = set()
         self._last_spill_db = np.nan
-        if channel is not None:
-            self.set_channel(channel)
+        self.set_channel(channel)
         self._listen("csi", self._take_csi)
 
     def set_channel(self, channel: Any) -> None:
-        """As the `csi` port. Takes a `Multipath`, or a (U, N) matrix or its file."""
-        self._channel = self._checked(as_multipath(channel))
+        """As the `csi` port. Takes a `Multipath`, or a (U, N) matrix or its file.
+
+        None changes nothing.
+        """
+        if channel is not None:
+            self._channel = self._checked(as_multipath(channel))
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
         self._change(snr_db=snr_db)

@@ -29,6 +29,7 @@ class PrecodedBurst:
     margins: (T, U), NaN where a user is idle. thresholds: (U,).
     feasible: (T,), true where every margin reaches its threshold.
     spill_db: the share of the power outside the users' band; NaN at one sample a symbol.
+    samples_per_symbol, rolloff: as they were given.
     """
 
     samples: np.ndarray
@@ -37,6 +38,8 @@ class PrecodedBurst:
     feasible: np.ndarray
     thresholds: np.ndarray
     spill_db: float
+    samples_per_symbol: int
+    rolloff: float
 
     margins_in_thresholds = Precoded.margins_in_thresholds
 
@@ -126,7 +129,9 @@ def run_burst(
     received = sampling.receive(channel, samples, timing, len(symbols))
     margins = margins_of(received, symbols, options.psk_orders)
     feasible = ~(margins < thresholds).any(axis=1)
-    return PrecodedBurst(samples, timing, margins, feasible, thresholds, spilt_db)
+    return PrecodedBurst(
+        samples, timing, margins, feasible, thresholds, spilt_db, sampling.factor, sampling.rolloff
+    )
 
 
 def burst_symbols(antennas: int, channel: Multipath, symbols: Any) -> np.ndarray:
@@ -181,7 +186,7 @@ def findings(
     found = {"symbols": review.about_symbols()}
     if 100 * (missed := np.sum(~result.feasible)) > len(result.feasible):
         found["margins"] = (
-            f"{missed} of {len(result.feasible)} slots miss a margin; `feasible` marks them. Lower "
+            f"{missed} of {len(result.feasible)} slots miss a margin. Lower "
             "snr_db or psk_order, or check that noise_power is in the channel's units"
         )
     if bank.scene.null_deg:

@@ -20,6 +20,7 @@ class Problem(NamedTuple):
     is_pilot: (T,), true where the symbols must arrive in exactly their phase.
     spill_db: the most power beyond (1 + rolloff) / 2 cycles per symbol, or None for the usual.
     guard: how far the taps' errors can move what a user receives, over the RMS of that.
+    tolerated_share: of the symbols, which may miss their margin if that saves steps.
     """
 
     taps: Taps
@@ -29,6 +30,7 @@ class Problem(NamedTuple):
     rolloff: float
     spill_db: float | None
     guard: float = 0.0
+    tolerated_share: float = 0.0
 
 
 def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -61,6 +63,7 @@ def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.nd
         is_given,
         band_edge=(1 + problem.rolloff) / 2,
         spill=None if problem.spill_db is None else 10 ** (problem.spill_db / 10),
+        tolerated_misses=int(problem.tolerated_share * np.count_nonzero(symbols)),
     )
     return samples * np.float32(options.amplitude * native.headroom), received * scales
 
@@ -90,11 +93,15 @@ def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndar
         max(level - _START_RELIEF_DB, -native.limits["snr_db"]) for level in quick.snr_db
     ]
     slots = run_precoder(bank, taps.flat, symbols, quick).samples / np.float32(options.amplitude)
-    if taps.factor == 1:
+    return glided(slots, taps.factor)
+
+
+def glided(slots: np.ndarray, factor: int) -> np.ndarray:
+    """(T * factor, N) from (T, N) slots of unit modulus, by the pulse "constant_envelope"."""
+    if factor == 1:
         return slots
-    pulse = native.Pulse("constant_envelope", taps.factor, 0.35, 1.0)
-    padded = np.vstack([slots, *[slots[-1:]] * pulse.delay()])
-    late = pulse.delay() * taps.factor
+    pulse = native.Pulse("constant_envelope", factor, 0.35, 1.0)
+    padded, late = np.vstack([slots, *[slots[-1:]] * pulse.delay()]), pulse.delay() * factor
     return np.stack([pulse.shape_burst(antenna)[late:] for antenna in padded.T], axis=1)
 
 

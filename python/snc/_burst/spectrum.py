@@ -18,7 +18,7 @@ def power_spectrum(samples: np.ndarray, factor: int) -> tuple[np.ndarray, np.nda
     for antenna in samples.T:
         segments = np.lib.stride_tricks.sliding_window_view(antenna, length)[:: -(-length // 2)]
         powers += np.sum(abs(np.fft.fft(segments * window)) ** 2, axis=0)
-    frequencies = np.fft.fftshift(np.fft.fftfreq(length)) * factor
+    frequencies = np.fft.fftshift(np.fft.fftfreq(length, 1 / factor))
     return frequencies, np.fft.fftshift(powers) / max(powers.sum(), 1e-300)
 
 

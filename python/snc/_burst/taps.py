@@ -119,7 +119,7 @@ class Sampling:
         return self.taps(channel, timing, _CHECK_ERROR).receive(samples, count)
 
     def require_fitting_delays(self, channel: Multipath) -> None:
-        if self.factor == 1 and abs(channel.delays - channel.delays.round()).max() > 1e-6:
+        if self.factor == 1 and not channel.is_symbol_spaced:
             raise ValueError(
                 "at one sample a symbol, delays must be whole symbols. Give "
                 "channel.symbol_spaced(), or raise samples_per_symbol"

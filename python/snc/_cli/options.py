@@ -11,7 +11,7 @@ import numpy as np
 
 from .._bank import Bank, design_bank, load_bank
 from .._files.loaders import load_channel, load_pattern, load_steering_table
-from .._link.burst import CODINGS, BurstFormat
+from .._link.burst import CODINGS, PULSES, BurstFormat
 from .._own_cost import Cost
 from .._runtime.progress import progress_bar
 from .._scene import Scene
@@ -38,7 +38,7 @@ def add_link(parser: Any) -> None:
         parser,
         "--radar-loss-db",
         None,
-        "the most that serving users may cost the radar (default: 3)",
+        "the most that serving users may cost the radar (default: 3; 5 with --pulse compact)",
         float,
     )
     add(
@@ -100,7 +100,8 @@ def add_file_hints(parser: argparse.ArgumentParser) -> None:
         group,
         "--axes",
         None,
-        "its order of users, antennas, snapshots and tones, such as NUT or TFUN; NA for a table",
+        "its order of users, antennas, snapshots, tones and paths, such as NUT, TFUN or UNP; "
+        "NA for a table",
     )
     add(group, "--tone", None, "which one of axis F, from 0", whole_number(0, 2**31))
     add(group, "--shape", None, "of raw complex64 or flat data", number_list)
@@ -116,7 +117,9 @@ def add_file_hints(parser: argparse.ArgumentParser) -> None:
     add(group, "--broadside", None, "which of its angles is broadside", float, dest="broadside_deg")
 
 
-def _load(options: Options, file_option: str, load: Callable[..., Any]) -> Any:
+def load_with_hints(
+    options: Options, file_option: str, load: Callable[..., Any], **more: Any
+) -> Any:
     """Reads a file option, with the hints that are meant for it."""
     files = [n for n in ("channel", "steering_table", "pattern") if getattr(options, n, None)]
     files = files or [file_option]
@@ -131,7 +134,7 @@ def _load(options: Options, file_option: str, load: Callable[..., Any]) -> Any:
         warnings.warn(f"{_flag(name)} has no effect on {_flag(file_option)}", stacklevel=1)
         del hints[name]
     try:
-        return load(getattr(options, file_option), **hints)
+        return load(getattr(options, file_option), **hints, **more)
     except ValueError as error:
         others = [owner for name, owner in owners.items() if f"{name}=, --" in str(error)]
         if not others or file_option in others:
@@ -147,16 +150,16 @@ def _flag(name: str) -> str:
 
 
 def channel_from(options: Options) -> np.ndarray:
-    return _load(options, "channel", load_channel)
+    return load_with_hints(options, "channel", load_channel)
 
 
 def scene_from(options: Options, antennas: int) -> Scene:
     targets, width = ([-40, 0, 40], 10) if antennas >= 8 else ([-30, 30], 30)
     table, pattern = None, None
     if options.steering_table:
-        table = _load(options, "steering_table", load_steering_table)
+        table = load_with_hints(options, "steering_table", load_steering_table)
     if options.pattern:
-        targets, pattern = [], _load(options, "pattern", load_pattern)
+        targets, pattern = [], load_with_hints(options, "pattern", load_pattern)
     if options.pattern or options.metric != "beampattern":
         width = 10  # the default, which is not warned of
     return Scene(
@@ -214,8 +217,9 @@ def add_burst(
         "--pulse",
         "constant_envelope",
         "the interpolation",
-        choices=["constant_envelope", "rrc"],
+        choices=PULSES,
     )
+    add(group, "--max-delay", 0.0, "of the multipath to precode for, in symbols")
 
 
 def burst_from(options: Options) -> BurstFormat:
@@ -227,4 +231,5 @@ def burst_from(options: Options) -> BurstFormat:
         options.samples_per_symbol,
         options.pulse,
         coding=options.coding,
+        max_delay=options.max_delay,
     )

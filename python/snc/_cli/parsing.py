@@ -28,6 +28,7 @@ _LIST_OPTIONS = {
     "--snr-db",
     "--noise-power",
     "--shape",
+    "--timing",
     "--channels",
     "--receive-channels",
     "--radar-channels",

@@ -7,17 +7,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._bank import compiled
+from .._burst.precode import checked_spill_db, findings, run_burst
+from .._burst.taps import Sampling
 from .._files.sigmf_writer import write_recording
+from .._multipath import Multipath
 from .._precode import run_precoder, slots_per_snapshot, warn_of_findings
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.progress import progress_bar
-from .options import add_algorithm, add_bank, add_thresholds, bank_from, channel_from
+from .multipath_options import add_multipath, any_channel_from
+from .options import add_algorithm, add_bank, add_thresholds, bank_from
 from .output import require_folder_of
 from .parsing import Options, add
 from .problem_files import add_problem_files, symbols_from
 
 _BLOCK_VALUES = 1 << 20
+_BURST_VALUES = 1 << 25  # samples over all antennas, which take about 2 GB to solve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="writes NAME.sigmf-data and NAME.sigmf-meta",
     )
-    add(parser, "--sample-rate", 1e6, "for the metadata, in Hz")
+    about = "for the metadata, in Hz (default: from --symbol-rate, or else 1e6)"
+    add(parser, "--sample-rate", None, about, float)
     add_algorithm(parser, "refined")
     add(parser, "--effort", 4, "more takes longer, and costs the radar less")
     add_thresholds(parser)
@@ -38,15 +44,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scramble-idle", action="store_true", help="turn idle slots by a pseudo-random phase"
     )
+    about = "the most power outside that filter's band (default: as low as costs the radar little)"
+    add(add_multipath(parser), "--spill-db", None, about, float)
     add_bank(parser)
 
 
 def main(options: Options) -> None:
     require_folder_of(options.output)
+    if options.sample_rate is None:
+        rate = options.symbol_rate
+        options.sample_rate = 1e6 if rate is None else rate * options.samples_per_symbol
     args.real("--sample-rate", options.sample_rate, 1e-3, 1e12)
     if options.sample_rate < 1:
         warnings.warn("some SigMF readers refuse a sample_rate below 1", stacklevel=1)
-    channel = channel_from(options)
+    channel = any_channel_from(options)
+    sampling = Sampling(options.samples_per_symbol, options.rolloff)
+    spill_db = checked_spill_db(options.spill_db, sampling)
+    if isinstance(channel, Multipath):
+        _precode_burst(options, channel, sampling, spill_db)
+    else:
+        _precode_slots(options, channel)
+
+
+def _precode_burst(
+    options: Options, channel: Multipath, sampling: Sampling, spill_db: float | None
+) -> None:
+    users, antennas = channel.num_users, channel.num_antennas
+    if options.algorithm != "refined":
+        warnings.warn("--algorithm has no effect on a whole burst", stacklevel=1)
+    file = symbols_from(options, users)
+    if file.slots * sampling.factor * antennas > _BURST_VALUES:
+        most = _BURST_VALUES // (sampling.factor * antennas)
+        raise ValueError(f"one burst holds up to {most} symbols here, not {file.slots}; split them")
+    symbols, bank = next(file.blocks(file.slots)), bank_from(options, antennas)
+    link = args.options_among(native.PrecoderOptions(), vars(options))
+    result = run_burst(bank, channel, symbols, link, sampling, spill_db)
+    timing = f"users read symbol 0 at samples {', '.join(map(str, result.timing))}"
+    about = (
+        f"one burst for {users} users of {'/'.join(map(str, link.psk_orders))}-PSK on {antennas} "
+        f"antennas, one channel each, at {sampling.factor} samples a symbol; {timing}"
+    )
+    path = write_recording(options.output, [result.samples], antennas, options.sample_rate, about)
+    spill = f"; spill {result.spill_db:.1f} dB" * (sampling.factor > 1)
+    print(
+        f"{path}: {len(result.samples)} samples on {antennas} antennas; "
+        f"{np.sum(~result.feasible)} slots miss a margin; {timing}{spill}"
+    )
+    for text in findings(bank, result, symbols, link, spill_db).values():
+        warnings.warn(text, stacklevel=1)
+
+
+def _precode_slots(options: Options, channel: np.ndarray) -> None:
     users, antennas = channel.shape[-2:]
     snapshots = channel.reshape(-1, users, antennas)
     symbols = symbols_from(options, users)

@@ -18,7 +18,7 @@ def add_problem_files(parser: argparse.ArgumentParser) -> None:
         parser,
         "--channel",
         None,
-        "(users, antennas) or (snapshots, users, antennas)",
+        "(users, antennas) or (snapshots, users, antennas); or multipath, as below",
         metavar="FILE",
         required=True,
     )
@@ -57,13 +57,14 @@ def symbols_from(options: Options, users: int) -> SymbolFile:
         return SymbolFile(options.symbols, users, options.symbols_variable)
 
 
-def samples_from(options: Options, antennas: int, slots: int) -> np.ndarray:
+def samples_from(options: Options, antennas: int, slots: int | None) -> np.ndarray:
+    """`slots` is how many there must be, or None for a burst of any length."""
     with _advice_for("samples"):
         file = SlotFile(options.samples, "samples", antennas, options.samples_variable, None)
-    if file.slots != slots:
+    if slots is not None and file.slots != slots:
         raise ValueError(
             f"{options.samples} holds {file.slots} slots of {antennas} antennas, but there are "
             f"{slots} slots of symbols. A raw file is read as complex64 unless its name ends in "
             ".sc16, .sc8 or .cf64"
         )
-    return file.read(0, slots)
+    return file.read(0, file.slots)

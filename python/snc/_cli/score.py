@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._multipath import Multipath
 from .._study import figures
 from .._study.scoring import Score, score
-from .options import add_bank, add_thresholds, bank_from, channel_from
+from .multipath_options import add_multipath, any_channel_from, sizes_of
+from .options import add_bank, add_thresholds, bank_from
 from .output import print_by_user, require_folder_of, shown
 from .own_code import add_cost, imported_if_given
-from .parsing import Options, add
+from .parsing import Options, add, number_list
 from .problem_files import add_problem_files, samples_from, symbols_from
 
 _COLUMNS = {
@@ -31,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_cost(parser)
     add(parser, "--plot", None, "save the beampattern, symbols and margins", metavar="FILE")
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    about = "the sample at which each user reads symbol 0 (default: the best)"
+    add(add_multipath(parser), "--timing", None, about, number_list)
     add_bank(parser)
 
 
@@ -48,7 +52,7 @@ def _summary(result: Score) -> dict[str, Any]:
         for name, value in zip(_COLUMNS, found, strict=True):
             users[name].append(value)
     return {
-        "slots": len(result.samples),
+        "slots": len(result.symbols),
         "slots_served": int(result.served.sum()),
         **users,
         "radar_cost": _known(result.radar_cost),
@@ -56,6 +60,8 @@ def _summary(result: Score) -> dict[str, Any]:
         "null_deg": result.scene.null_deg,
         "worst_null_db": result.null_levels_db.max(axis=0).tolist(),
         "amplitudes": result.amplitudes,
+        "timing": None if result.timing is None else result.timing.tolist(),
+        "spill_db": _known(result.spill_db),
     }
 
 
@@ -70,14 +76,21 @@ def _print(summary: dict[str, Any]) -> None:
     for angle, level in zip(summary["null_deg"], summary["worst_null_db"], strict=True):
         print(f"null        at {angle:g} degrees: {level:.1f} dB in the worst slot")
     print("modulus     {:.4g} to {:.4g}".format(*summary["amplitudes"]))
+    if summary["timing"]:
+        samples = ", ".join(f"{sample:g}" for sample in summary["timing"])
+        print(f"timing      symbol 0 is read at samples {samples}")
+    if summary["spill_db"] is not None:
+        print(f"spill       {summary['spill_db']:.1f} dB")
 
 
 def main(options: Options) -> None:
     require_folder_of(options.plot)
-    channel = channel_from(options)
-    users, antennas = channel.shape[-2:]
+    channel = any_channel_from(options)
+    users, antennas = sizes_of(channel)
     symbols = symbols_from(options, users)
-    samples = samples_from(options, antennas, symbols.slots)
+    samples = samples_from(
+        options, antennas, None if isinstance(channel, Multipath) else symbols.slots
+    )
     cost = imported_if_given(options.cost)
     bank = bank_from(options, antennas, cost)
     result = score(
@@ -90,6 +103,9 @@ def main(options: Options) -> None:
         options.noise_power,
         coherence=options.coherence,
         cost=cost,
+        samples_per_symbol=options.samples_per_symbol,
+        timing=options.timing,
+        rolloff=options.rolloff,
     )
     if options.json:
         print(json.dumps(_summary(result)))

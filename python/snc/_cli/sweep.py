@@ -19,7 +19,8 @@ from .._study.methods import NAMES, Method
 from .._study.presets import PRESETS, with_short_names
 from .._study.results import write_csv
 from .._study.sweeping import USUAL_PRECODERS, sweep
-from .options import add_bank, add_seed, add_thresholds, channel_from, scene_from
+from .multipath_options import FOR_THE_FILE, add_multipath, any_channel_from, sizes_of
+from .options import add_bank, add_seed, add_thresholds, scene_from
 from .output import drafts_of, require_folder_of
 from .own_code import add_cost, imported, imported_if_given
 from .parsing import Options, add, number_list, whole_number
@@ -51,6 +52,7 @@ def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
     add(group, "--fading", None, "(default: rayleigh)", choices=["rayleigh", "rician", "los"])
     add(group, "--gain-db", None, "one value, or one per user (default: 0)", number_list)
     group.add_argument("--path-loss", action="store_true", default=None, help="apply the paper's")
+    add_multipath(parser)
     add_bank(parser)
 
 
@@ -120,9 +122,10 @@ def _run_own(options: Options, folder: Path) -> None:
     channel: Any
     if options.channel:
         _refuse_given(options, ["antennas", *_MODEL], "with --channel")
-        channel = channel_from(options)
-        antennas = channel.shape[-1]
+        channel = any_channel_from(options)
+        _, antennas = sizes_of(channel)
     else:
+        _refuse_given(options, FOR_THE_FILE, "without --channel")
         usual = bank.scene.num_antennas if bank else 10
         antennas = usual if options.antennas is None else options.antennas
         given = {
@@ -134,7 +137,7 @@ def _run_own(options: Options, folder: Path) -> None:
         channel,
         options.over.replace("-", "_"),
         options.values,
-        _precoders(options.precoders),
+        USUAL_PRECODERS if options.precoders is USUAL_PRECODERS else _precoders(options.precoders),
         psk_order=options.psk_order,
         snr_db=_one_or_each(options.snr_db),
         noise_power=_one_or_each(options.noise_power),
@@ -143,6 +146,8 @@ def _run_own(options: Options, folder: Path) -> None:
         seed=options.seed,
         cost=imported_if_given(options.cost),
         processes=options.jobs,
+        samples_per_symbol=options.samples_per_symbol,
+        rolloff=options.rolloff,
     )
     with _files_of([options.name], folder) as ((table, picture),):
         result.save_csv(table)

@@ -45,7 +45,9 @@ def _read_variables(variables: Variables, usual_name: str, hints: Hints) -> Load
         values = variables[name].values(name)
         return args.array(name, values.view(np.uint8) if values.dtype == bool else values)
 
-    chosen = _choose(variables, hints.variable, usual_name)
+    chosen = _choose(
+        {n: v for n, v in variables.items() if n != hints.beside}, hints.variable, usual_name
+    )
     values = read(chosen)
     others = [name for name, found in variables.items() if name != chosen and found.kind in NUMERIC]
     beside = [name for name in others if name in _ANGLE_NAMES]
@@ -93,3 +95,11 @@ def _in_shape(loaded: Loaded, shape: list[float]) -> Loaded:
         return loaded._replace(values=loaded.values.reshape(wanted), from_matlab=False)
     except ValueError:
         raise ValueError(f"its {loaded.values.size} values do not fit shape {wanted}") from None
+
+
+def holds_delays(path: args.FilePath) -> bool:
+    """Whether a file has a variable `delays`. Call it inside `reading(path)`."""
+    if is_sigmf(path) or not (opener := opener_for(path)):
+        return False
+    with opener(path) as variables:
+        return "delays" in variables

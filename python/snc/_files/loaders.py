@@ -9,7 +9,7 @@ import numpy as np
 from .._multipath import Multipath
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .arrays import read_array
+from .arrays import holds_delays, read_array
 from .safety import reading
 from .units import Hints, in_degrees, linear
 
@@ -17,13 +17,13 @@ GRID_DEG = np.arange(-90.0, 91.0)  # the angles of a pattern, unless it names ot
 _MOST_ANTENNAS = native.limits["antennas"]
 
 
-def _require_finite(values: np.ndarray) -> np.ndarray:
+def require_finite(values: np.ndarray) -> np.ndarray:
     if values.size == 0 or not np.isfinite(values).all():
         raise ValueError("it holds NaN or infinite values" if values.size else "its array is empty")
     return values
 
 
-def _reordered(values: np.ndarray, axes: str, wanted: str) -> np.ndarray:
+def reordered(values: np.ndarray, axes: str, wanted: str) -> np.ndarray:
     if sorted(axes) != sorted(wanted) or values.ndim != len(wanted):
         raise ValueError(f"axes must order the letters {wanted} like {values.shape}, not {axes!r}")
     return values.transpose([axes.index(axis) for axis in wanted])
@@ -34,7 +34,7 @@ def _channel_in(values: np.ndarray, axes: str | None, from_matlab: bool) -> np.n
     # MATLAB's habit is to stack matrices along the last axis, either way round.
     habits = [wanted, "UNT", "NUT"] if from_matlab and values.ndim == 3 else [wanted]
     orders = [axes] if axes else map("".join, itertools.permutations(wanted))
-    readings = {order: _reordered(values, order, wanted) for order in orders}
+    readings = {order: reordered(values, order, wanted) for order in orders}
     fitting = [o for o, h in readings.items() if h.shape[-2] <= h.shape[-1] <= _MOST_ANTENNAS]
     likely = [order for order in fitting if axes or order in habits]
     if len(likely) == 1 and (axes or likely != ["NUT"]):
@@ -69,6 +69,11 @@ def load_channel(
     angle_unit, db: "deg" or "rad" for the phases, and whether the magnitudes are in dB.
     """
     with reading(path):
+        if variable is None and holds_delays(path):
+            raise ValueError(
+                "it holds delays, so it is a multipath channel. Read it with load_multipath, or "
+                "name the array that is a flat channel (variable=, --variable)"
+            )
         axes = None if axes is None else args.text("axes", axes).upper()
         loaded = read_array(path, "channel", Hints(variable, shape, columns, angle_unit, db))
         values = np.atleast_2d(loaded.values)
@@ -81,7 +86,7 @@ def load_channel(
                 "give the order with F for tones, such as TFUN (axes=, --axes), and its number "
                 "(tone=, --tone). shape=(-1, U, N) takes every tone as a snapshot"
             )
-        return _channel_in(_require_finite(values), axes, loaded.from_matlab)
+        return _channel_in(require_finite(values), axes, loaded.from_matlab)
 
 
 def _from_broadside(angles: np.ndarray, broadside_deg: float | None) -> tuple[np.ndarray, Any]:
@@ -118,7 +123,7 @@ def load_pattern(
         powers = np.squeeze(values.real)
         if angles is None and powers.ndim == 2 and powers.shape[1] == 2:
             (angles, powers), angle_label, labels = powers.T, labels[0], labels[-1:]
-        powers = _require_finite(linear(powers, labels, db, powers=True))
+        powers = require_finite(linear(powers, labels, db, powers=True))
         if powers.ndim != 1 or (powers < 0).any() or values.imag.any():
             raise ValueError("a pattern is one row or column of real, linear powers, none negative")
         if angles is None:
@@ -148,7 +153,7 @@ def load_steering_table(
     with reading(path):
         hints = Hints(variable, shape, columns, angle_unit, db)
         values, _, angles, angle_label, _ = read_array(path, "steering_table", hints)
-        table = _reordered(_require_finite(values), args.text("axes", axes).upper(), "AN").copy()
+        table = reordered(require_finite(values), args.text("axes", axes).upper(), "AN").copy()
         if table.shape[1] > _MOST_ANTENNAS or (angles is not None and len(angles) != len(table)):
             raise ValueError(f"shape {values.shape} has no row per angle; try NA (axes=, --axes)")
         if angles is None:

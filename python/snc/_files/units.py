@@ -23,6 +23,7 @@ class Hints(NamedTuple):
     columns: str | None = None
     angle_unit: str | None = None
     db: bool | None = None
+    beside: str = ""  # a variable that is read on its own, and so is not the array
     powers: bool = False  # A pattern is wanted, rather than amplitudes.
 
 

@@ -1,14 +1,19 @@
-"""Our own versions of two other designs, for comparison only. Both keep a constant modulus."""
+"""Our own versions of other designs, for comparison only. All keep a constant modulus."""
 
 from typing import Any
 
 import numpy as np
 
-from .._files.loaders import as_channel
+from .._burst.precode import burst_symbols, margins_of
+from .._burst.taps import Sampling
+from .._files.loaders import as_channel, as_multipath
 from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._scene import Scene, model_of
+
+_TARGET_LEVELS = (1.02, 1.3, 1.7, 2.3, 3.2)  # over the tips of the safe regions
+_SWEEPS = 12
 
 
 def _per_slot(channel: Any, symbols: Any, coherence: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -115,3 +120,62 @@ def _solve_frame(
             break
         penalty *= 3
     return np.exp(1j * phases).reshape(shape)
+
+
+def mohammed_larsson(
+    channel: Any,
+    symbols: Any,
+    psk_order: args.Orders = 4,
+    snr_db: args.PerUser = 10,
+    noise_power: args.PerUser = 1.0,
+    amplitude: float = 0.5,
+) -> np.ndarray:
+    """(T, N) samples by our version of Mohammed and Larsson's method (arXiv:1305.1525).
+
+    It turns one sample at a time, to bring what the users receive through multipath nearest to
+    their symbols at a fixed level. It knows nothing of the radar. Ours sweeps the whole burst where
+    theirs takes blocks in turn, weighs all users alike, and keeps the best of a few levels. Each
+    user reads at its strongest tap. The arguments are those of `precode_burst`, at one sample a
+    symbol.
+    """
+    options = args.options_among(native.PrecoderOptions(), locals())
+    channel, sampling = as_multipath(channel), Sampling(1, 0.35)
+    symbols = burst_symbols(channel.num_antennas, channel, symbols)
+    if not np.isfinite(symbols).all():
+        raise ValueError("symbols holds NaN or infinity")
+    taps = sampling.taps(channel, sampling.strongest_delays(channel), error=0)
+    scales = options.amplitude * np.linalg.norm(taps.values, axis=(1, 2)) + 1e-200
+    thresholds = thresholds_of(options, *channel.gains.shape[1:]) / scales
+    tips = thresholds / np.sin(np.pi / np.array(options.psk_orders))
+    wanted = np.multiply.outer(_TARGET_LEVELS, np.exp(1j * np.angle(symbols)) * tips)
+    rows = taps.values * (options.amplitude / scales)[:, None, None]
+    samples, errors = _least_interference(rows, taps.before, wanted, symbols != 0)
+    missed = [
+        np.sum(margins_of(received, symbols, options.psk_orders) < thresholds)
+        for received in wanted + errors
+    ]
+    return options.amplitude * samples[np.argmin(missed)]
+
+
+def _least_interference(
+    taps: np.ndarray, before: int, wanted: np.ndarray, is_served: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(levels, T, N) samples of unit modulus, and the (levels, T, U) errors that they leave.
+
+    `taps` and `before` are those of `Taps`. It is coordinate descent. Samples that are the taps'
+    length apart meet no common symbol, so those are turned together.
+    """
+    (levels, count, _), (_, span, antennas) = wanted.shape, taps.shape
+    margins = ((span - 1 - before, before), (0, 0))
+    counts = np.pad(is_served, margins)
+    errors = -np.pad(wanted, ((0, 0), *margins)) * counts
+    samples = np.zeros((levels, count, antennas), complex)
+    for _, first, antenna in np.ndindex(_SWEEPS, min(span, count), antennas):
+        times = np.arange(first, count, span)
+        reached = times[:, None] + np.arange(span)
+        effects = taps[:, ::-1, antenna].T * counts[reached]  # (times, span, U)
+        others = errors[:, reached] - samples[:, times, antenna, None, None] * effects
+        turned = np.exp(1j * np.angle(-np.einsum("ltsu,tsu->lt", others, effects.conj())))
+        samples[:, times, antenna] = turned
+        errors[:, reached] = others + turned[..., None, None] * effects
+    return samples, errors[:, span - 1 - before :][:, :count]

@@ -10,7 +10,7 @@ from .._bank import Bank
 from .._files.safety import replacing
 from .._runtime import arguments as args
 from .._scene import Scene
-from .methods import BASELINES, RADAR_ONLY
+from .methods import BASELINES, RADAR_ONLY, WHOLE_BURST
 from .plots import (
     draw_safe_region,
     draw_symbols,
@@ -30,6 +30,13 @@ _STYLES: dict[str, dict[str, Any]] = {
     "asnc": {"label": "aSNC", "color": "#E69F00", "marker": "^"},
     "alm": {"label": "baseline: our augmented Lagrangian", "color": "#CC79A7", "marker": "d"},
     "zero-forcing": {"label": "baseline: our zero forcing", "color": "#777777", "marker": "x"},
+    WHOLE_BURST: {"label": "whole burst", "color": "#0072B2", "marker": "*", "zorder": 4},
+    "mohammed-larsson": {
+        "label": "baseline: our Mohammed and Larsson",
+        "color": "#777777",
+        "marker": "+",
+        "linestyle": "--",
+    },
     "snc-fixed-phase": {"label": "SNC, no common phase", "color": "#009E73", "linestyle": "-."},
     "asnc-fixed-phase": {"label": "aSNC, no common phase", "color": "#E69F00", "linestyle": "-."},
 }
@@ -217,7 +224,7 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
         radar.plot(values, column(method, radar_column), **style)
         if method != RADAR_ONLY:
             errors.semilogy(values, np.maximum(column(method, "symbol_error_rate"), 1e-30), **style)
-        if method not in (RADAR_ONLY, "zero-forcing"):  # which would flatten the other curves
+        if method not in (RADAR_ONLY, "zero-forcing", "mohammed-larsson"):  # They dwarf the rest.
             loss.plot(values, column(method, loss_column), **style)
     bound = np.maximum(column(RADAR_ONLY, "symbol_error_rate_bound"), 1e-30)
     errors.semilogy(

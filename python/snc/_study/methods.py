@@ -22,10 +22,12 @@ BASELINES: dict[str, Callable[..., Any]] = {
     "alm": augmented_lagrangian,
     "zero-forcing": phase_only_zero_forcing,
 }
-NAMES = (RADAR_ONLY, *SOLVERS, *BASELINES)
+WHOLE_BURST = "burst"
+FOR_MULTIPATH = (WHOLE_BURST, "mohammed-larsson")
+NAMES = (RADAR_ONLY, *SOLVERS, *BASELINES, *FOR_MULTIPATH)
 
 
-def _wanted_by(function: Callable[..., Any], offered: dict[str, Any]) -> dict[str, Any]:
+def wanted_by(function: Callable[..., Any], offered: dict[str, Any]) -> dict[str, Any]:
     """Those of the offered arguments that a function names after its first two."""
     parameters = list(inspect.signature(function).parameters.values())
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
@@ -50,7 +52,7 @@ def _checked_frame(name: str, result: Any, shape: tuple[int, int]) -> np.ndarray
     return samples.reshape(shape).copy()  # The precoder may write to its array again.
 
 
-def _frame_by(
+def result_of(
     name: str, function: Callable[..., Any], arrays: tuple[np.ndarray, ...], given: dict[str, Any]
 ) -> Any:
     """The function gets copies, so that what it changes reaches no other trial or precoder."""
@@ -74,6 +76,8 @@ def samples_by(
 ) -> np.ndarray:
     """(slots, N) samples for (frames, U, N) channels and (frames, frame_length, U) symbols."""
     options, scene = args.filled(native.PrecoderOptions(), **link), bank.scene
+    if method in FOR_MULTIPATH:
+        raise ValueError(f"{method} precodes whole bursts, so the channel must be a snc.Multipath")
     if method == RADAR_ONLY:
         return np.concatenate([bank.waveforms[0]] * len(channels)) * options.amplitude
     if isinstance(method, str) and method in SOLVERS:
@@ -88,11 +92,11 @@ def samples_by(
         ).samples
     function = BASELINES[method] if isinstance(method, str) else method
     thresholds = thresholds_of(options, *channels.shape[1:])
-    given = _wanted_by(function, {"scene": scene, "bank": bank, "thresholds": thresholds, **link})
+    given = wanted_by(function, {"scene": scene, "bank": bank, "thresholds": thresholds, **link})
     shape = (scene.frame_length, scene.num_antennas)
     return np.concatenate(
         [
-            _checked_frame(name, _frame_by(name, function, problem, given), shape)
+            _checked_frame(name, result_of(name, function, problem, given), shape)
             for problem in zip(channels, symbols, strict=True)
         ]
     )

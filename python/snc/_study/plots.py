@@ -24,7 +24,7 @@ def axis_or_current(ax: Any) -> Any:
     return pyplot.gca()
 
 
-def _is_first(ax: Any, mark: str) -> bool:
+def is_first(ax: Any, mark: str) -> bool:
     """So that several curves on one axis share one set of marks."""
     return not any(artist.get_gid() == mark for artist in ax.get_children())
 
@@ -57,7 +57,7 @@ def plot_beampattern(scene: Scene | Bank, samples: Any = None, ax: Any = None, *
     gains_db = 10 * np.log10(scene.beampattern(samples, angles) + 1e-12)
     ax = axis_or_current(ax)
     ax.plot(angles, gains_db, **line)
-    if _is_first(ax, "scene"):
+    if is_first(ax, "scene"):
         _mark_scene(ax, scene)
     floor = min(-30, np.min(scene.null_db) - 10) if scene.null_deg else -30
     ax.set(
@@ -88,7 +88,7 @@ def draw_symbols(
     offset = np.angle(symbols[0]) % (2 * np.pi / order)
     sectors = np.rint((np.angle(symbols) - offset) * order / (2 * np.pi)) % order
     shown = abs(received) < 1.5 * reach
-    step, bare = shown.sum() // _MOST_POINTS + 1, _is_first(ax, "safe")
+    step, bare = shown.sum() // _MOST_POINTS + 1, is_first(ax, "safe")
     for sector in range(order):
         if bare:
             draw_safe_region(ax, np.exp(1j * (offset + 2 * np.pi * sector / order)), order, reach)
@@ -133,7 +133,7 @@ def plot_margins(score: Score, user: int | None = None, ax: Any = None, **line: 
     margins = np.sort(_of_user(args.instance("score", score, Score).margins, score, user))
     ax = axis_or_current(ax)
     ax.plot(margins, np.arange(1, len(margins) + 1) / len(margins), **line)
-    if _is_first(ax, "threshold"):
+    if is_first(ax, "threshold"):
         ax.axvline(1, color="0.3", linestyle=":", label="threshold", gid="threshold")
     ax.set(xlabel="Margin (thresholds)", ylabel="Share of symbols below", ylim=(0, 1))
     return ax

@@ -8,15 +8,22 @@ from typing import Any
 import numpy as np
 
 from .._bank import Bank, as_bank, design_bank, design_quietly
-from .._files.loaders import as_channel
+from .._burst.precode import burst_symbols, margins_of
+from .._burst.solver import by_frame
+from .._burst.spectrum import spill_db_of
+from .._burst.taps import Sampling
+from .._files.loaders import as_channel, as_multipath
+from .._multipath import Multipath
 from .._own_cost import Cost, cost_of_frame
 from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.advice import advise
 from .._runtime.extension import native
 from .._scene import Scene, null_levels_db
+from .timing import best_timing
 
 _bank_for = functools.lru_cache(design_quietly)
+_MOST_SPARE = 64  # symbols by which a burst may plainly be longer than its own
 _ROUNDING = 1e-6  # of a threshold: what complex64 samples can lose
 
 
@@ -29,6 +36,9 @@ class Score:
     error_rates: (T, U), the exact chance that Gaussian noise turns each symbol into another.
     radar_costs: one for each whole frame, as `Scene.cost` gives them.
     radar_only_cost: that of the best waveform that serves nobody.
+
+    Of a whole burst, there may be more samples than symbols, and each sample has its radar cost.
+    timing: (U,), the sample at which each user read symbol 0. spill_db: as in `PrecodedBurst`.
     """
 
     scene: Scene
@@ -40,6 +50,9 @@ class Score:
     error_rates: np.ndarray
     radar_costs: np.ndarray
     radar_only_cost: float
+    samples_per_symbol: int = 1
+    timing: np.ndarray | None = None
+    spill_db: float = math.nan
 
     @property
     def served(self) -> np.ndarray:
@@ -175,34 +188,104 @@ def score(
     *,
     coherence: int | None = None,
     cost: Cost | None = None,
+    samples_per_symbol: int | None = None,
+    timing: Any = None,
+    rolloff: float | None = None,
 ) -> Score:
     """How well (T, N) samples serve the users and the radar. They need not have constant modulus.
 
     `radar` is a bank, a bank file, or a scene, for which a bank is then designed.
     `cost` is needed to score the radar under a cost of your own, and is given each frame with its
     slots at unit mean power. The other arguments, and the warnings, are those of `precode`.
+
+    With a `Multipath`, or more than one of `samples_per_symbol`, the (S, N) samples are one burst,
+    which users read as in `precode_burst`. A `PrecodedBurst` brings its own rate, `timing` and
+    `rolloff`. Without a timing, each user takes the one that serves it best.
     """
     options = args.options_among(native.PrecoderOptions(), locals())
     if cost is not None and isinstance(radar, Scene):
         radar = design_bank(radar, cost=cost)
-    bank, channel = as_radar_bank(radar), as_channel(channel)
+    bank = as_radar_bank(radar)
     antennas = bank.scene.num_antennas
-    symbols, coherence = matched(antennas, channel, symbols, coherence)
+    sampling = Sampling(
+        getattr(samples, "samples_per_symbol", 1)
+        if samples_per_symbol is None
+        else samples_per_symbol,
+        getattr(samples, "rolloff", 0.35) if rolloff is None else rolloff,
+    )
+    timing = getattr(samples, "timing", None) if timing is None else timing
     samples = args.array("samples", getattr(samples, "samples", samples))  # perhaps a Precoded
-    if samples.shape != (len(symbols), antennas) or not len(symbols):
-        raise ValueError(
-            f"samples must have shape (slots, {antennas}), with a row for each of the "
-            f"{len(symbols)} rows of symbols, not {samples.shape}"
-        )
-    for name, values in (("channel", channel), ("symbols", symbols), ("samples", samples)):
-        if not np.isfinite(values).all():
-            raise ValueError(f"{name} holds NaN or infinity")
-    args.real("the magnitude of channel", float(abs(channel).max()), 0, native.limits["gain"])
+    if isinstance(channel, Multipath) or sampling.factor > 1 or timing is not None:
+        if coherence is not None:
+            raise ValueError("coherence has no effect on a whole burst, which meets one channel")
+        channel = as_multipath(channel)
+        symbols = burst_symbols(antennas, channel, symbols)
+        least = len(symbols) * sampling.factor
+        if samples.shape[1:] != (antennas,) or len(samples) < least:
+            raise ValueError(
+                f"samples must have shape ({least} or more, {antennas}) for {len(symbols)} symbols "
+                f"at samples_per_symbol={sampling.factor}, not {samples.shape}"
+            )
+        if len(samples) >= 2 * least + _MOST_SPARE * sampling.factor:
+            raise ValueError(
+                f"{len(samples)} samples are too many for {len(symbols)} symbols; give their "
+                "samples_per_symbol"
+            )
+        _require_finite(symbols=symbols, samples=samples)
+        result = measure_burst(bank, channel, symbols, samples, options, sampling, timing, cost)
+    else:
+        channel = as_channel(channel)
+        symbols, coherence = matched(antennas, channel, symbols, coherence)
+        if samples.shape != (len(symbols), antennas) or not len(symbols):
+            raise ValueError(
+                f"samples must have shape (slots, {antennas}), with a row for each of the "
+                f"{len(symbols)} rows of symbols, not {samples.shape}"
+            )
+        _require_finite(channel=channel, symbols=symbols, samples=samples)
+        args.real("the magnitude of channel", float(abs(channel).max()), 0, native.limits["gain"])
+        result = measure(bank, channel, symbols, samples, options, coherence, cost)
     review = native.Review(antennas, symbols.shape[1], options)
     review.observe_symbols(symbols, options)
-    result = measure(bank, channel, symbols, samples, options, coherence, cost)
     _warn_of_findings(review, result, options)
     return result
+
+
+def _require_finite(**arrays: np.ndarray) -> None:
+    for name, values in arrays.items():
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} holds NaN or infinity")
+
+
+def measure_burst(
+    bank: Bank,
+    channel: Multipath,
+    symbols: np.ndarray,
+    samples: np.ndarray,
+    options: Any,
+    sampling: Sampling,
+    timing: Any,
+    cost: Cost | None,
+) -> Score:
+    """As `measure`, for one burst. `timing` may be None."""
+    if timing is None:
+        timing = best_timing(channel, symbols, samples, sampling, options.psk_orders)
+    else:
+        timing = args.one_or_each("timing", timing, channel.num_users)
+        earliest, latest = sampling.factor * np.sort(channel.delays)[[0, -1]]
+        spare = len(samples) - (len(symbols) - _MOST_SPARE) * sampling.factor
+        for sample in timing:
+            args.real("timing, in samples,", sample, earliest - spare, latest + spare)
+        if sampling.factor == 1 and (timing % 1).any():
+            raise ValueError("at one sample a symbol, timing must be whole samples")
+    received = sampling.receive(channel, samples, timing, len(symbols))
+    framed = by_frame(samples, sampling.factor, bank.scene.frame_length)
+    return dataclasses.replace(
+        _score_of(bank, symbols, framed, received, options, cost),
+        samples=samples,
+        samples_per_symbol=sampling.factor,
+        timing=timing,
+        spill_db=spill_db_of(samples, sampling.factor, sampling.rolloff),
+    )
 
 
 def measure(
@@ -220,14 +303,24 @@ def measure(
     for snapshot, first in zip(snapshots, range(0, len(samples), coherence), strict=False):
         span = slice(first, first + coherence)
         received[span] = np.einsum("un,tn->tu", snapshot, samples[span])
-    thresholds = thresholds_of(options, *channel.shape[-2:])
+    return _score_of(bank, symbols, samples, received, options, cost)
+
+
+def _score_of(
+    bank: Bank,
+    symbols: np.ndarray,
+    samples: np.ndarray,
+    received: np.ndarray,
+    options: Any,
+    cost: Cost | None,
+) -> Score:
+    thresholds = thresholds_of(options, symbols.shape[1], bank.scene.num_antennas)
     turned = received * np.exp(-1j * np.angle(symbols.astype(complex)))
-    margins, errors = np.empty((2, *turned.shape))
+    errors = np.empty(turned.shape)
     over_noise = turned / np.sqrt(options.noise_power)
     for user, order in enumerate(np.resize(options.psk_orders, len(thresholds)).tolist()):
-        margins[:, user] = native.sector_margins(turned[:, user], order) / thresholds[user]
         errors[:, user] = _chance_to_leave(over_noise[:, user], order)
-    margins[symbols == 0] = errors[symbols == 0] = np.nan
+    errors[symbols == 0] = np.nan
     best = _radar_costs(bank.scene, np.concatenate(bank.waveforms), cost) if cost else bank.costs
     return Score(
         bank.scene,
@@ -235,7 +328,7 @@ def measure(
         samples,
         symbols,
         received / thresholds,
-        margins,
+        margins_of(received, symbols, options.psk_orders) / thresholds,
         errors,
         _radar_costs(bank.scene, samples, cost),
         float(best.min()),

@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._bank import Bank, as_bank, design_bank
-from .._files.loaders import as_channel
+from .._burst.taps import Sampling
+from .._files.loaders import as_channel, as_multipath
+from .._multipath import Multipath
 from .._own_cost import Cost
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.progress import progress_bar
 from .._scene import Scene, fields_of
 from .._sim.channels import ChannelModel
-from .methods import NAMES, RADAR_ONLY, Method
+from .burst_trials import BurstTrials
+from .methods import NAMES, RADAR_ONLY, WHOLE_BURST, Method
 from .results import Sweep, row_for
 from .scoring import error_rate_bound
 from .trials import Point, Trials
@@ -24,6 +27,10 @@ from .trials import Point, Trials
 _LINK = ("psk_order", "snr_db", "noise_power", "amplitude")
 USUAL_PRECODERS = ("refined", "fast", "snc", "asnc", "zero-forcing")
 Progress = Callable[[int, int], None]
+
+
+def usual_for_bursts(samples_per_symbol: int) -> tuple[str, ...]:
+    return (WHOLE_BURST, "fast", *["mohammed-larsson"] * (samples_per_symbol == 1))
 
 
 def _named(precoders: Any) -> dict[str, Method]:
@@ -42,8 +49,25 @@ def _named(precoders: Any) -> dict[str, Method]:
     return methods
 
 
-def _channels_at(given: Any, antennas: int, users: int | None) -> ChannelModel | np.ndarray:
+def _as_channels(given: Any, sampling: Sampling) -> Any:
+    """A model, (snapshots, U, N) channels, or for whole bursts a list of `Multipath`."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    if any(isinstance(each, Multipath) for each in listed):
+        return [as_multipath(each) for each in listed]
+    if sampling.factor == 1:
+        return given if isinstance(given, ChannelModel) else as_channel(given)
+    if isinstance(given, ChannelModel):
+        raise ValueError("samples_per_symbol needs given channels, and not a model")
+    matrices = as_channel(given)
+    return [as_multipath(matrix) for matrix in matrices.reshape(-1, *matrices.shape[-2:])]
+
+
+def _channels_at(given: Any, antennas: int, users: int | None) -> Any:
     """`users` is given while it is swept."""
+    if isinstance(given, list):
+        if len({each.gains.shape[1:] for each in given}) > 1:
+            raise ValueError("the channels differ in their users or antennas")
+        return [Multipath(_channels_at(c.gains, antennas, users), c.delays) for c in given]
     if isinstance(given, ChannelModel):
         users = given.num_users if users is None else users
         return dataclasses.replace(given, num_antennas=antennas, num_users=users)
@@ -79,7 +103,7 @@ def run_sweep(over: str, trials: Trials, processes: int, progress: Progress) -> 
         rows += [
             {over: value, "method": name}
             | row_for(result, by_method[RADAR_ONLY], trials.cost is not None)
-            | {"symbol_error_rate_bound": bound}
+            | {"symbol_error_rate_bound": bound, "trials": trials.count}
             for name, result in by_method.items()
         ]
     _warn_of_more_power(over, trials, rows)
@@ -102,6 +126,8 @@ def sweep(
     cost: Cost | None = None,
     processes: int = 1,
     progress: bool | Progress = True,
+    samples_per_symbol: int = 1,
+    rolloff: float = 0.35,
 ) -> Sweep:
     """Scores each precoder at each value of one setting, on the same channels and symbols.
 
@@ -117,6 +143,12 @@ def sweep(
     trials: frames at each value. cost: your own radar cost, as for `design_bank`.
     processes: 0 for one per core. More than one forks this process.
     progress: whether to show a bar; or a function that is told the steps done and their total.
+
+    With a `Multipath` or a list of them, or more than one of `samples_per_symbol`, each trial is
+    a burst of 128 symbols, which users read as in `precode_burst`. Its name is "burst", and it has
+    the baseline "mohammed-larsson". The other names know each user's strongest tap alone. Your
+    function takes a `Multipath` and a burst's symbols, may name samples_per_symbol and rolloff, and
+    returns (S, N) samples, or an object with those as `samples` and its own `timing`.
     """
     link = {name: value for name, value in locals().items() if name in _LINK}
     radar = radar if isinstance(radar, Scene) else as_bank(radar)
@@ -130,7 +162,10 @@ def sweep(
         channel = ChannelModel(scene.num_antennas, min(3, scene.num_antennas))
     if isinstance(channel, ChannelModel) and over != "num_antennas":
         args.whole("the model's num_antennas", channel.num_antennas, *[scene.num_antennas] * 2)
-    channel = channel if isinstance(channel, ChannelModel) else as_channel(channel)
+    sampling = Sampling(samples_per_symbol, rolloff)
+    channel = _as_channels(channel, sampling)
+    if isinstance(channel, list) and precoders is USUAL_PRECODERS:
+        precoders = usual_for_bursts(sampling.factor)
     methods = _named(precoders)
     numbers = [args.real("values", value) for value in args.reals("values", list(values))]
     if not numbers:
@@ -151,5 +186,10 @@ def sweep(
     with contextlib.ExitStack() as stack:
         if not callable(progress):
             progress = stack.enter_context(progress_bar("sweeping", shown=bool(progress)))
-        plan = Trials(points, methods, count, seed, cost)
+        shared = points, methods, count, seed, cost
+        plan = (
+            BurstTrials(*shared, sampling=sampling)
+            if isinstance(channel, list)
+            else Trials(*shared)
+        )
         return run_sweep(over, plan, args.whole("processes", processes, 0, 1024), progress)

@@ -22,12 +22,13 @@ _TRIALS_PER_JOB = 10
 
 
 class Point(NamedTuple):
-    """channels: a model, whose users are drawn anew for each trial, or (snapshots, U, N).
+    """channels: a model, whose users are drawn anew for each trial, or (snapshots, U, N); or
+        a list of `Multipath`, for `BurstTrials`.
     link: psk_order, snr_db, noise_power and amplitude.
     """
 
     bank: Bank
-    channels: ChannelModel | np.ndarray
+    channels: Any
     link: dict[str, Any]
 
 
@@ -42,7 +43,7 @@ class Part(NamedTuple):
 
 
 @contextlib.contextmanager
-def _global_generators_at(seed: int) -> Iterator[None]:
+def global_generators_at(seed: int) -> Iterator[None]:
     """Forked workers would otherwise all draw the same numbers from `np.random` and `random`."""
     numpy_state, python_state = np.random.get_state(), random.getstate()
     np.random.seed(seed)
@@ -71,7 +72,7 @@ class Trials:
         first = (self.seed + int(source.seed)) % 2**32 << 32
         return np.array([dataclasses.replace(source, seed=first | t).draw() for t in trials])
 
-    def run_part(self, value: Any, trials: range) -> Part:
+    def run_part(self, value: Any, trials: range) -> Any:
         bank, source, link = self.points[value]
         channels = self._channels(source, trials)
         rng = np.random.default_rng([self.seed, trials[0]])
@@ -81,7 +82,7 @@ class Trials:
         samples, global_seed = {}, int(rng.integers(2**32))
         for name, method in self.methods.items():
             announce(f"the precoder {name}")
-            with _global_generators_at(global_seed):
+            with global_generators_at(global_seed):
                 samples[name] = samples_by(name, method, bank, channels, symbols, link)
         return Part(channels, np.concatenate(symbols), samples)
 

@@ -97,16 +97,18 @@ inline void interpolate(const Sample* samples, double position, std::size_t coun
     }
 }
 
-//! The gains from each antenna to one place.
+//! The gains from each antenna to one place, along one path that has `share` of the power.
 class Path
 {
 public:
-    Path(const uhd::device_addr_t& args, int place)
+    Path(const uhd::device_addr_t& args, int place, int number, double share, double delay)
+        : d_delay(delay)
     {
         const bool cable = args.get("room", "rayleigh") == "cable";
         const int rays = cable ? 1 : 64;
-        const double loss = std::pow(10, -args.cast<double>("loss_db", 50) / 20) / std::sqrt(rays);
-        std::mt19937 random(1000 * args.cast<int>("seed", 0) + place);
+        const double loss =
+            std::pow(10, -args.cast<double>("loss_db", 50) / 20) * std::sqrt(share / rays);
+        std::mt19937 random(1000 * args.cast<int>("seed", 0) + place + 100 * number);
         const auto angle = [&] { return 2 * pi * double(random()) / 0x1p32; };
         for (int n = 0; n < Air::most_antennas; ++n) {
             const double chain = n * args.cast<double>("chain_deg", 0) * pi / 180;
@@ -119,6 +121,9 @@ public:
             }
         }
     }
+
+    //! In seconds.
+    double delay() const { return d_delay; }
 
     //! On a line between exact values.
     Sample gain(int antenna, double seconds)
@@ -151,8 +156,26 @@ private:
         return Sample(sum);
     }
 
+    double d_delay;
     std::array<std::vector<std::pair<std::complex<double>, double>>, Air::most_antennas> d_rays;
     std::array<Span, Air::most_antennas> d_spans;
 };
+
+//! A tapped delay line whose power decays exponentially, as is usual indoors.
+//! `spread_ns` is the time constant, and it is cut after four of those.
+inline std::vector<Path> paths_to(const uhd::device_addr_t& args, int place)
+{
+    constexpr double spacing = 0.8; // time constants
+    const double spread = args.cast<double>("spread_ns", 0) * 1e-9;
+    const int count = spread > 0 ? 6 : 1;
+    const double first_share = std::expm1(-spacing) / std::expm1(-spacing * count);
+    std::vector<Path> paths;
+    paths.reserve(count);
+    for (int k = 0; k < count; ++k) {
+        paths.emplace_back(args, place, k, first_share * std::exp(-spacing * k),
+                           spacing * k * spread);
+    }
+    return paths;
+}
 
 } // namespace snc_test

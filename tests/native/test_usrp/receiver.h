@@ -21,7 +21,7 @@ public:
         d_radio->add_streamer(d_radio->rx, int(channels.size()));
         for (const std::size_t channel : channels) {
             const int place = d_radio->args.cast<int>("place", 0) + int(channel);
-            d_chains.push_back({ Path(d_radio->args, place), int(channel) });
+            d_chains.push_back({ paths_to(d_radio->args, place), int(channel) });
             d_radio->log("rx_stream", channel);
         }
         for (int n = 0; d_echo_channels > 0 && n < Air::most_antennas; ++n) {
@@ -117,7 +117,7 @@ private:
     static constexpr double usb_seconds = 1e-3; // typical
 
     struct Chain {
-        Path path;
+        std::vector<Path> paths;
         int channel = 0;
         Sample dc = 0;
     };
@@ -266,9 +266,12 @@ private:
         const Air& air = *d_radio->air;
         d_mixed.assign(count, Sample());
         bool heard = false;
-        for (int n = 0; n < air.antennas; ++n) {
-            heard |= air.add_to(n, first, std::int64_t(count), chain.path.gain(n, seconds),
-                                d_mixed.data());
+        for (Path& path : chain.paths) {
+            const std::int64_t sent_at = first - std::llround(path.delay() * air.rate);
+            for (int n = 0; n < air.antennas; ++n) {
+                heard |= air.add_to(n, sent_at, std::int64_t(count), path.gain(n, seconds),
+                                    d_mixed.data());
+            }
         }
         return heard;
     }

@@ -8,6 +8,13 @@ import numpy as np
 from ..._multipath import raised_cosine
 
 _READING_STEP = 0.25  # symbols
+_NUDGE = 0.1  # symbols
+
+
+def vertex_of(values: np.ndarray) -> float:
+    """Where a parabola through three values peaks, from -1 at the first to 1 at the last."""
+    left, middle, right = values.tolist()
+    return min(max((left - right) / min(2 * (left - 2 * middle + right), -1e-300), -1), 1)
 
 
 class DelayGrid:
@@ -32,6 +39,16 @@ class DelayGrid:
 
     def coordinates(self, gains: np.ndarray) -> np.ndarray:
         return self.modes.T @ (self._overlaps @ gains)
+
+    @functools.cached_property
+    def _shifted_overlaps(self) -> np.ndarray:
+        shifts = np.array([-_NUDGE, 0, _NUDGE])[:, None, None]
+        return raised_cosine(self.delays[:, None] - self.delays + shifts, self._rolloff)
+
+    def lag(self, gains: np.ndarray, earlier: np.ndarray) -> float:
+        """The small delay, in symbols, by which paths lie behind those of an earlier estimate."""
+        likeness = abs(np.einsum("pn,spn->s", earlier.conj(), self._shifted_overlaps @ gains))
+        return vertex_of(likeness) * _NUDGE
 
     @functools.cached_property
     def _readings(self) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from ..._runtime.blas import one_thread
 from ..._runtime.extension import native
 from ..burst import BurstFormat
 from ..demodulator import Burst, Demodulator, SampleClock, Sighting
+from .delay_grid import vertex_of
 from .header import HeaderReader
 from .sounder import Sounder, Sounding, through_paths
 from .waveform import as_heard, noise_correlation
@@ -98,9 +99,8 @@ class WholeDemodulator(Demodulator):
             energies * np.vdot(expected, expected).real + 1e-300
         )
         best = 1 + int(shares[1:-1].argmax())
-        left, peak, right = shares[best - 1 : best + 2]
-        vertex = np.clip((left - right) / min(2 * (left - 2 * peak + right), -1e-300), -1, 1)
-        return earliest + (best + vertex) * self._clock.step / _STEPS, peak
+        shift = best + vertex_of(shares[best - 1 : best + 2])
+        return earliest + shift * self._clock.step / _STEPS, shares[best]
 
     def _follow(
         self, samples: np.ndarray, start: float, removed: float
@@ -112,8 +112,11 @@ class WholeDemodulator(Demodulator):
         frequency = self._last.frequency - removed
         expected = sounder.steadied(sounder.expected(self._last.gains), -frequency)
         origin, share = self._matched_origin(samples, start, positions, expected)
+        # The antennas' sequences are not quite orthogonal, so a change in the paths biases that.
+        rough = sounder.fit(self._heard(samples, origin, positions[0], sounder.count), frequency)
+        origin += self._grid.lag(rough.gains, self._last.gains) * self._clock.step
         heard = self._shifted(samples, origin - self._clock.step, positions, 2, 2)
-        sounding = sounder.fit(heard[:, 2], frequency)
+        sounding = sounder.fit(heard[:, 2], rough.frequency)
         beside = sounder.noise_powers(sounder.steadied(heard[:, ::4], sounding.frequency)).min()
         explicable = 1 - sounding.noise_power / np.mean(abs(heard[:, 2]) ** 2)
         holds = share > _LIKENESS * explicable and beside > sounding.noise_power / 2

@@ -10,6 +10,7 @@ from ..._bank import Bank
 from ..._burst.block import BurstBlock
 from ..._burst.precode import margins_of
 from ..._burst.solver import Problem, radar_loss_db, solve
+from ..._burst.spectrum import spill_db_of
 from ..._burst.taps import Sampling, Taps, taps_through
 from ..._multipath import Multipath, raised_cosine
 from ..._precode import thresholds_of
@@ -20,10 +21,11 @@ from .. import psk
 from ..burst import BurstFormat, layout_of, solved_per_symbol
 from .waveform import as_solved
 
-_EFFORT = 2
-_SPILL_DB = -28.5  # of a compact payload
+_EFFORT = 1
+_SPILL_DB, _MOST_SPILL_DB = -29.5, -27.5  # of a compact payload: the aim, and the limit
 _REHEARSED = 128  # symbols
-_SERVED_ENOUGH = 0.97  # of a rehearsal's symbols; the code mends the rest
+# Shares of the symbols that may fall a little short of their margin, which the code allows for.
+_TOLERATED, _MOST_MISSED = 0.004, 0.02
 
 
 class link_precoder(BurstBlock):
@@ -70,13 +72,24 @@ class link_precoder(BurstBlock):
         options = self._options_for(psk_order=orders, snr_db=0, noise_power=tips**2, threads=1)
         nothing = np.zeros((length * self._factor, self._antennas), np.complex64)
         is_pilot = self._is_pilot[self._layout.payload[0] :][:length]
-        problem = Problem(taps, symbols, nothing, is_pilot, self._format.rolloff, _SPILL_DB)
-        samples, received = solve(bank, problem, options)
-        missed = np.mean(
-            margins_of(received, symbols, orders)[:, served] < 0.97 * thresholds[served]
-        )
-        loss_db = radar_loss_db(bank, samples, self._factor)
-        return loss_db, 1 - missed >= _SERVED_ENOUGH, (received * symbols.conj()).T
+        samples, received = self._solve(bank, taps, symbols, nothing, is_pilot, options)
+        missed = np.mean(margins_of(received, symbols, orders)[:, served] < thresholds[served])
+        spills = spill_db_of(samples, self._factor, self._format.rolloff) > _MOST_SPILL_DB
+        feasible = missed <= _MOST_MISSED and not spills
+        return radar_loss_db(bank, samples, self._factor), feasible, (received * symbols.conj()).T
+
+    def _solve(
+        self,
+        bank: Bank,
+        taps: Taps,
+        symbols: np.ndarray,
+        given: np.ndarray,
+        is_pilot: np.ndarray,
+        options: Any,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        rolloff = self._format.rolloff
+        problem = Problem(taps, symbols, given, is_pilot, rolloff, _SPILL_DB, 0, _TOLERATED)
+        return solve(bank, problem, options)
 
     def _options_for(self, **link: Any) -> Any:
         return args.filled(native.PrecoderOptions(), **self._settings, **link)
@@ -100,10 +113,7 @@ class link_precoder(BurstBlock):
         tail[:, : len(layout.header)] *= self._codec.encode(header)
         self._given[self._tail[0] * self._factor :] = as_solved(self._format, tail).T
         taps = self.taps_for(channel, csi.reals("reading_delay"))
-        problem = Problem(
-            taps, wanted, self._given, self._is_pilot, self._format.rolloff, _SPILL_DB
-        )
-        samples, received = solve(bank, problem, options)
+        samples, received = self._solve(bank, taps, wanted, self._given, self._is_pilot, options)
         margins = margins_of(received[layout.payload], symbols, options.psk_orders)
         thresholds = thresholds_of(options, self._users, self._antennas)
         self._counts["infeasible"] += int((margins < thresholds).any(axis=1).sum())

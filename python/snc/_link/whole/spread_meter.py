@@ -44,8 +44,8 @@ class SpreadMeter:
         changes += ["pulse='compact' or 'rrc'"] * (burst.pulse == "constant_envelope")
         changes += ["coding='auto'"] * (burst.coding != "auto")
         return (
-            f"the multipath is longer than max_delay={burst.max_delay:g} allows for. Give both ends "
-            f"{' and '.join(changes)}, or lower the symbol rate"
+            f"the multipath is longer than max_delay={burst.max_delay:g} allows for. Give both "
+            f"ends {' and '.join(changes)}, or lower the symbol rate"
         )
 
     def take(self, samples: np.ndarray, sighting: Sighting) -> None:

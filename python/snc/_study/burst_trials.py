@@ -1,0 +1,102 @@
+"""A sweep's trials in multipath, where each trial is a whole burst."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from .._burst.precode import run_burst
+from .._burst.solver import glided
+from .._burst.taps import Sampling
+from .._link import psk
+from .._multipath import Multipath
+from .._precode import thresholds_of
+from .._runtime import arguments as args
+from .._runtime.extension import native
+from .._runtime.forked import announce
+from .baselines import mohammed_larsson
+from .methods import RADAR_ONLY, WHOLE_BURST, Method, result_of, samples_by, wanted_by
+from .scoring import Score, measure_burst
+from .trials import Point, Trials, global_generators_at
+
+_BURST_LENGTH = 128  # symbols, at least
+_BY_SLOT = ("samples", "symbols", "received", "margins", "error_rates", "radar_costs")
+
+
+def _joined(scores: list[Score]) -> Score:
+    arrays = {name: np.concatenate([getattr(s, name) for s in scores]) for name in _BY_SLOT}
+    spill_db = 10 * np.log10(np.mean([10 ** (score.spill_db / 10) for score in scores]))
+    return dataclasses.replace(scores[0], timing=None, spill_db=float(spill_db), **arrays)
+
+
+@dataclasses.dataclass(frozen=True)
+class BurstTrials(Trials):
+    """Each point's channels are a list of `Multipath`, used in turn."""
+
+    sampling: Sampling = dataclasses.field(kw_only=True)
+
+    def run_part(self, value: Any, trials: range) -> list[dict[str, Score]]:
+        return [self._trial(self.points[value], number) for number in trials]
+
+    def _scores(self, point: Point, parts: list[Any]) -> dict[str, Score]:
+        trials = [trial for part in parts for trial in part]
+        return {name: _joined([trial[name] for trial in trials]) for name in self.methods}
+
+    def _trial(self, point: Point, number: int) -> dict[str, Score]:
+        bank, channels, link = point
+        channel = channels[number * max(len(channels), self.count) // self.count % len(channels)]
+        frame, rng = bank.scene.frame_length, np.random.default_rng([self.seed, number])
+        args.one_or_each("psk_order", link["psk_order"], channel.num_users)
+        length = -(-_BURST_LENGTH // frame) * frame
+        symbols = psk.random_symbols(rng, link["psk_order"], length, channel.num_users)
+        options, scores = args.filled(native.PrecoderOptions(), **link), {}
+        global_seed = int(rng.integers(2**32))
+        for name, method in self.methods.items():
+            announce(f"the precoder {name}")
+            with global_generators_at(global_seed):
+                samples, timing = self._burst_by(name, method, point, channel, symbols)
+            scores[name] = measure_burst(
+                bank, channel, symbols, samples, options, self.sampling, timing, self.cost
+            )
+        return scores
+
+    def _burst_by(
+        self, name: str, method: Method, point: Point, channel: Multipath, symbols: np.ndarray
+    ) -> tuple[np.ndarray, Any]:
+        """(S, N) samples, and each user's timing if the method states one."""
+        (bank, _, link), sampling = point, self.sampling
+        options = args.filled(native.PrecoderOptions(), **link)
+        if method == WHOLE_BURST:
+            burst = run_burst(bank, channel, symbols, options, sampling)
+            return burst.samples, burst.timing
+        if method == "mohammed-larsson":
+            if sampling.factor > 1:
+                raise ValueError("mohammed-larsson needs samples_per_symbol=1")
+            return mohammed_larsson(channel, symbols, **link), sampling.strongest_delays(channel)
+        if isinstance(method, str):  # A slot's precoder knows only each user's strongest tap.
+            delays, frame = sampling.strongest_delays(channel), bank.scene.frame_length
+            flat = sampling.taps(channel, delays, error=0.1).flat
+            frames = symbols.reshape(-1, frame, symbols.shape[1])
+            slots = samples_by(name, method, bank, np.array([flat] * len(frames)), frames, link)
+            if method == RADAR_ONLY:
+                return np.repeat(slots, sampling.factor, axis=0), delays
+            return glided(slots / options.amplitude, sampling.factor) * options.amplitude, delays
+        offered = link | {
+            "scene": bank.scene,
+            "bank": bank,
+            "thresholds": thresholds_of(options, *channel.gains.shape[1:]),
+            "samples_per_symbol": sampling.factor,
+            "rolloff": sampling.rolloff,
+        }
+        own = functools.partial(method, channel)
+        result = result_of(name, own, (symbols,), wanted_by(method, offered))
+        samples = args.array(f"the result of {name}", getattr(result, "samples", result)).copy()
+        least = (len(symbols) * sampling.factor, channel.num_antennas)
+        if samples.shape[1:] != least[1:] or len(samples) < least[0]:
+            raise ValueError(
+                f"{name} must return (samples, antennas) of at least {least}, not {samples.shape}"
+            )
+        if not np.isfinite(samples).all():
+            raise ValueError(f"{name} returned NaN or infinity")
+        return samples, getattr(result, "timing", None)
