@@ -22,6 +22,7 @@ py::tuple solve_burst(const BankHandle& handle,
                       const NumPy<bool>& is_given,
                       double band_edge,
                       std::optional<double> spill,
+                      bool keeps_spill,
                       int tolerated_misses)
 {
     const core::EngineSettings settings = engine_settings(options);
@@ -41,6 +42,7 @@ py::tuple solve_burst(const BankHandle& handle,
     problem.is_given = is_given.data();
     problem.band_edge = band_edge;
     problem.spill = spill;
+    problem.keeps_spill = keeps_spill;
     problem.tolerated_misses = tolerated_misses;
     problem.effort = settings.solver.effort;
     problem.samples = samples.mutable_data();
@@ -66,7 +68,7 @@ void bind_bursts(py::module_& module)
     using namespace py::literals;
     module.def("solve_burst", solve_burst, "bank"_a, "options"_a, "taps"_a, "before"_a,
                "stiffness"_a, "tips"_a, "symbols"_a, "is_pilot"_a, "start"_a, "is_given"_a,
-               "band_edge"_a, "spill"_a, "tolerated_misses"_a);
+               "band_edge"_a, "spill"_a, "keeps_spill"_a, "tolerated_misses"_a);
 }
 
 } // namespace gr::snc

@@ -27,18 +27,20 @@ public:
         : d_frame_plan(bank, problem.effort),
           d_pace(problem.factor > 1 ? tuning::burst::for_shaping : tuning::burst::for_taps),
           d_steps(problem.effort * d_pace.steps),
+          d_finishing_steps(std::min(problem.effort + 1, 4) * tuning::burst::finishing_steps / 4),
           d_penalty(tuning::burst::penalty /
                     std::max(problem.stiffness / tuning::burst::usual_stiffness, 1.0))
     {
         namespace burst = tuning::burst;
         if (problem.factor > 1) {
             d_spill = problem.spill;
+            d_keeps_spill = problem.keeps_spill;
             d_balance =
                 d_spill ? bounded(burst::spill_at_unit_balance / *d_spill) : burst::usual_balance;
         }
     }
 
-    int most_steps() const { return d_steps + tuning::burst::finishing_steps; }
+    int most_steps() const { return d_steps + d_finishing_steps; }
     double most_growth() const { return d_frame_plan.most_growth; }
     bool is_finishing(int number) const { return number >= d_steps; }
 
@@ -46,10 +48,18 @@ public:
     bool follows_spill(int number) const { return d_spill && 2 * number >= d_steps; }
     bool follows_weak_taps(int number) const { return 4 * number >= 3 * d_steps; }
 
-    Step step(int number) const
+    //! Call it once for each step, in order.
+    Step step(int number)
     {
         namespace burst = tuning::burst;
-        const int late = std::max(number - d_steps, 0);
+        // A shorter finish is as deep, and so goes faster.
+        const double haste = double(burst::finishing_steps) / d_finishing_steps;
+        const double late = haste * std::max(number - d_steps, 0);
+        if (late > 0) {
+            const bool holds = d_keeps_spill && d_spills_too_much;
+            d_spill_share = std::min(d_spill_share * std::pow(burst::spill_fade, holds ? 0 : haste),
+                                     burst::finishing_spill_share);
+        }
         const double heat = std::max(1 - double(number) / d_steps, 0.0);
         const double early = std::max(2 * heat - 1, 0.0);
         const double radar =
@@ -58,7 +68,7 @@ public:
                              std::pow(burst::first_spill_share, early);
         const double friction = (1 - d_pace.momentum) * std::pow(burst::first_friction, heat);
         return { radar * d_frame_plan.weight * std::pow(burst::radar_fade, late),
-                 spill * std::pow(burst::spill_fade, late),
+                 spill * d_spill_share,
                  d_penalty,
                  late > 0 ? burst::finishing_multiplier_step : d_pace.multiplier_step,
                  late > 0 ? burst::finishing_momentum : 1 - friction,
@@ -69,6 +79,7 @@ public:
     void follow_spill(double spill)
     {
         const double aim = d_spill.value_or(spill) * tuning::burst::spill_allowance;
+        d_spills_too_much = spill > d_spill.value_or(spill);
         const double excess = std::clamp(spill / aim, 0.25, 4.0);
         d_balance = bounded(d_balance * std::pow(excess, tuning::burst::balance_gain));
     }
@@ -82,8 +93,12 @@ private:
     FastPlan d_frame_plan;
     tuning::burst::Pace d_pace;
     int d_steps; // of the first stage
+    int d_finishing_steps;
     double d_penalty;
     std::optional<double> d_spill;
+    bool d_keeps_spill = false;
+    bool d_spills_too_much = false;
+    double d_spill_share = 1; // of its weight, as it fades
     double d_balance = 1; // the spill's weight over the radar's, where 1 gives both their full one
 };
 

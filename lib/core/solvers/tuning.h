@@ -150,8 +150,9 @@ constexpr double spill_allowance = 1.5; // the finish takes this off, as the rad
 // The finish. The multipliers only settle if their step is well below one less the momentum.
 constexpr double finishing_momentum = 0.45;
 constexpr double finishing_multiplier_step = 0.35;
-constexpr int finishing_steps = 64;
-constexpr double radar_fade = 0.88; // per step
+constexpr int finishing_steps = 64;            // at most, and down to half as many at a low effort
+constexpr double finishing_spill_share = 0.75; // Less momentum bears less weight.
+constexpr double radar_fade = 0.88;            // per step
 constexpr double spill_fade = 0.92;
 constexpr double depth = 0.002;
 constexpr double deepening = 0.1;

@@ -21,6 +21,7 @@ class Problem(NamedTuple):
     spill_db: the most power beyond (1 + rolloff) / 2 cycles per symbol, or None for the usual.
     guard: how far the taps' errors can move what a user receives, over the RMS of that.
     tolerated_share: of the symbols, which may miss their margin if that saves steps.
+    keeps_spill: if the spill and the margins cannot both hold, the margins give way.
     """
 
     taps: Taps
@@ -31,6 +32,7 @@ class Problem(NamedTuple):
     spill_db: float | None
     guard: float = 0.0
     tolerated_share: float = 0.0
+    keeps_spill: bool = False
 
 
 def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -63,6 +65,7 @@ def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.nd
         is_given,
         band_edge=(1 + problem.rolloff) / 2,
         spill=None if problem.spill_db is None else 10 ** (problem.spill_db / 10),
+        keeps_spill=problem.keeps_spill,
         tolerated_misses=int(problem.tolerated_share * np.count_nonzero(symbols)),
     )
     return samples * np.float32(options.amplitude * native.headroom), received * scales

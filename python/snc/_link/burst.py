@@ -136,10 +136,15 @@ def pulse_of(burst: BurstFormat) -> Any:
     return native.Pulse(pulse, burst.samples_per_symbol, rolloff, 1.0)
 
 
-def receive_filter(burst: BurstFormat) -> Any:
-    """The root raised cosine; or, for "constant_envelope", a low-pass that leaves that intact."""
+def band_filter(burst: BurstFormat) -> Any:
+    """The root raised cosine, with unit gain at DC."""
     factor = burst.samples_per_symbol
-    if burst.pulse != "constant_envelope":
-        taps = 2 * native.rrc_half_span * factor + 4
-        return kernel(lambda d: native.root_raised_cosine(d / factor, burst.rolloff) / factor, taps)
-    return lowpass(4 / factor, 4 * factor)
+    taps = 2 * native.rrc_half_span * factor + 4
+    return kernel(lambda d: native.root_raised_cosine(d / factor, burst.rolloff) / factor, taps)
+
+
+def receive_filter(burst: BurstFormat) -> Any:
+    """That filter; or, for "constant_envelope", a low-pass that leaves the pulse intact."""
+    if burst.pulse == "constant_envelope":
+        return lowpass(4 / burst.samples_per_symbol, 4 * burst.samples_per_symbol)
+    return band_filter(burst)

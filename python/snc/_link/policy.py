@@ -143,6 +143,9 @@ def _last_that_holds(holds: Callable[[int], bool], most: int, guess: int) -> int
 class RatePolicy:
     """Delivers most, in proportional fairness, while no payload costs the radar more than
     `radar_loss_db`. `sizes` is the bytes in a packet of each mode.
+
+    patience: the bursts for which serving all users together, once it has proved best, is not held
+        against leaving some out. It saves rehearsals where those are slow.
     """
 
     def __init__(
@@ -156,6 +159,8 @@ class RatePolicy:
         self.radar_loss_db = radar_loss_db
         self.expected_loss_db = 0.0  # of the last choice
         self.rehearse = rehearse
+        self.patience = 0
+        self._unquestioned = 0  # bursts that are left of that
         self._modes, self._sizes = modes, sizes
         self._users = [_User([_Record() for _ in modes]) for _ in range(num_users)]
         self._rungs = _ladder(modes, sizes)
@@ -206,6 +211,9 @@ class RatePolicy:
         hopes = {user: self._hope(user, outlook) for user, outlook in outlooks.items()}
         if len(hopes) == 1 or together.worth >= sum(hopes.values()) - min(hopes.values()):
             return together  # Leaving anyone out cannot do better.
+        if together.choices and self._unquestioned:
+            self._unquestioned -= 1
+            return together
         # Whoever has waited longest goes first, so those who exclude each other take turns.
         best = _Plan(0, {})
         chosen: dict[int, Outlook] = {}
@@ -214,6 +222,7 @@ class RatePolicy:
             plan = together if len(tried) == len(outlooks) else self._plan_for(tried)
             if plan.worth > best.worth:
                 best, chosen = plan, tried
+        self._unquestioned = self.patience if together.worth >= best.worth else 0
         return max(best, together, key=lambda plan: plan.worth)
 
     def _hope(self, user: int, outlook: Outlook) -> float:

@@ -27,7 +27,9 @@ class DelayGrid:
 
     def __init__(self, max_delay: float, rolloff: float, margin: float = 1) -> None:
         self.delays = np.arange(-2 * margin, math.ceil(2 * (max_delay + margin)) + 1) / 2
-        self.num_modes = (len(self.delays) - 1) * 3 // 5 + 2
+        # About as many matter as the product of the span and the bandwidth.
+        product = np.ptp(self.delays) * (1 + rolloff)
+        self.num_modes = min(math.ceil(product - 1e-6) + 2, len(self.delays))
         self._rolloff = rolloff
         self._overlaps = raised_cosine(self.delays[:, None] - self.delays, rolloff)
 

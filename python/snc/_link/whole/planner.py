@@ -12,6 +12,8 @@ from ..outbox import Outbox
 from ..planners import AdaptivePlanner, Payload, Report
 from .precoder import link_precoder
 
+_PATIENCE = 7  # bursts
+
 
 class WholePlanner(AdaptivePlanner):
     """A user's row, for the predictor and the policy, is its coordinates on the `DelayGrid`."""
@@ -30,6 +32,7 @@ class WholePlanner(AdaptivePlanner):
         self._row_length = burst.num_antennas * self._grid.num_modes
         self._reading_delays = np.zeros(burst.num_users)  # by each user's latest report
         self._precoder, self.policy.rehearse = precoder, self._rehearse
+        self.policy.patience = _PATIENCE
 
     def _rehearse(self, rows: np.ndarray, thresholds: np.ndarray, orders: list[int]) -> Any:
         taps = self._precoder.taps_for(self._multipath(rows), self._reading_delays)

@@ -22,7 +22,9 @@ from ..burst import BurstFormat, layout_of, solved_per_symbol
 from .waveform import as_solved
 
 _EFFORT = 1
-_SPILL_DB, _MOST_SPILL_DB = -29.5, -27.5  # of a compact payload: the aim, and the limit
+# A compact burst's spill: the solver's aim, the most in a rehearsal, and the most on the air.
+_SPILL_DB, _REHEARSED_SPILL_DB, _MOST_SPILL_DB = -29.0, -27.3, -27.2
+_RETREATS = (0.5, 0.2, 0)  # shares of the margins, to fall back on
 _REHEARSED = 128  # symbols
 # Shares of the symbols that may fall a little short of their margin, which the code allows for.
 _TOLERATED, _MOST_MISSED = 0.004, 0.02
@@ -74,9 +76,11 @@ class link_precoder(BurstBlock):
         is_pilot = self._is_pilot[self._layout.payload[0] :][:length]
         samples, received = self._solve(bank, taps, symbols, nothing, is_pilot, options)
         missed = np.mean(margins_of(received, symbols, orders)[:, served] < thresholds[served])
-        spills = spill_db_of(samples, self._factor, self._format.rolloff) > _MOST_SPILL_DB
-        feasible = missed <= _MOST_MISSED and not spills
+        feasible = missed <= _MOST_MISSED and not self._spills(samples, _REHEARSED_SPILL_DB)
         return radar_loss_db(bank, samples, self._factor), feasible, (received * symbols.conj()).T
+
+    def _spills(self, samples: np.ndarray, most_db: float) -> bool:
+        return spill_db_of(samples, self._factor, self._format.rolloff) > most_db
 
     def _solve(
         self,
@@ -87,8 +91,16 @@ class link_precoder(BurstBlock):
         is_pilot: np.ndarray,
         options: Any,
     ) -> tuple[np.ndarray, np.ndarray]:
-        rolloff = self._format.rolloff
-        problem = Problem(taps, symbols, given, is_pilot, rolloff, _SPILL_DB, 0, _TOLERATED)
+        problem = Problem(
+            taps,
+            symbols,
+            given,
+            is_pilot,
+            self._format.rolloff,
+            _SPILL_DB,
+            tolerated_share=_TOLERATED,
+            keeps_spill=True,
+        )
         return solve(bank, problem, options)
 
     def _options_for(self, **link: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._runtime.blas import one_thread
 from ..._runtime.extension import native
-from ..burst import BurstFormat, layout_of, receive_filter
+from ..burst import BurstFormat, band_filter, is_whole, layout_of
 from ..demodulator import Sighting
 from ..layouts import BEAMS
 from .delay_grid import DelayGrid
@@ -15,7 +15,7 @@ from .sounder import Sounder
 from .waveform import as_heard, noise_correlation
 
 LONGEST = 16  # symbols: a beam of the preamble is too short to show more
-_HARMFUL, _HARMLESS = 0.02, 0.003  # shares of the power that arrive outside a window of delays
+_HARMFUL, _HARMLESS = 0.02, 0.001  # shares of the power that arrive outside a window of delays
 _USUAL_WAIT, _SHORT_WAIT = 64, 3  # preambles between measurements
 _FREQUENCIES = np.linspace(-0.04, 0.04, 9)  # radians per symbol, for the preamble's own error
 
@@ -27,7 +27,7 @@ class SpreadMeter:
     """
 
     def __init__(self, burst: BurstFormat) -> None:
-        self._format, self._filter = burst, receive_filter(burst)
+        self._format, self._filter = burst, band_filter(burst)
         self._positions = layout_of(burst).preamble[:-4]
         self._sounder_for = functools.cache(self._make_sounder)
         self._wait = _SHORT_WAIT
@@ -64,7 +64,7 @@ class SpreadMeter:
         waveforms = as_heard(burst, layout_of(burst).template[:, :end])
         # The antennas act only through the preamble's few beams.
         beams = np.linalg.svd(waveforms[:, : 2 * self._positions[-1]], full_matrices=False)[0]
-        grid = DelayGrid(max_delay, burst.rolloff, margin=0.5)
+        grid = DelayGrid(max_delay + 0.5, burst.rolloff, margin=0)  # A path may lie between two.
         by_beam = beams[:, :BEAMS].conj().T @ waveforms
         return Sounder(by_beam, self._positions, grid, noise_correlation(burst))
 
@@ -82,7 +82,8 @@ class SpreadMeter:
             sounder, near = self._sounder_for(max_delay), heard[:, -2 * max_delay - 5 :]
             return float(sounder.noise_powers(sounder.steadied(near, frequency)).min())
 
-        allowed = math.ceil(self._format.max_delay)
+        # A whole burst is sounded a little beyond its max_delay.
+        allowed = min(math.ceil(self._format.max_delay) + is_whole(self._format), LONGEST - 1)
         if unexplained(allowed, 0) < _HARMFUL * power:
             return None
         noise, frequency = min((unexplained(LONGEST, tried), tried) for tried in _FREQUENCIES)

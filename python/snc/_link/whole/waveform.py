@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ..burst import BurstFormat, pulse_of, receive_filter, solved_per_symbol
+from ..burst import BurstFormat, band_filter, pulse_of, solved_per_symbol
 
 _SMOOTHING = 0.33  # symbols: the deviation of GMSK's Gaussian at a BT of 0.4
 
@@ -46,16 +46,16 @@ def as_shaped(burst: BurstFormat, symbols: np.ndarray) -> list[np.ndarray]:
 
 
 def as_heard(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
-    """(N, 2 * symbols): each antenna through a user's filter, every half symbol."""
-    factor, kernel = burst.samples_per_symbol, receive_filter(burst)
+    """(N, 2 * symbols): each antenna through a root raised cosine, every half symbol."""
+    factor, kernel = burst.samples_per_symbol, band_filter(burst)
     first, count = pulse_of(burst).delay() * factor, 2 * symbols.shape[1]
     rows = as_shaped(burst, symbols)
     return np.array([kernel.read(row, first, factor / 2, count) for row in rows], complex)
 
 
 def noise_correlation(burst: BurstFormat) -> np.ndarray:
-    """Of white noise behind a user's filter, at lags of 0, 1, 2 and so on half symbols."""
-    kernel, factor = receive_filter(burst), burst.samples_per_symbol
+    """Of white noise behind that filter, at lags of 0, 1, 2 and so on half symbols."""
+    kernel, factor = band_filter(burst), burst.samples_per_symbol
     impulse = np.zeros(2 * kernel.taps, np.complex64)
     impulse[kernel.taps] = 1
     response = kernel.read(impulse, 0, factor / 8, 16 * kernel.taps // factor).real
