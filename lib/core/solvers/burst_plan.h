@@ -8,7 +8,7 @@
 namespace gr::snc::core {
 
 /*! The descent has two stages. In the first, the radar's cost and the spill have their weights,
- * and their balance follows the spill that is measured. In the second, both fade and the users'
+ * and their balance follows the spill that is measured. In the second, they fade and the users'
  * points are aimed ever deeper, until all symbols are served or the steps run out.
  */
 class BurstPlan
@@ -48,27 +48,22 @@ public:
     bool follows_spill(int number) const { return d_spill && 2 * number >= d_steps; }
     bool follows_weak_taps(int number) const { return 4 * number >= 3 * d_steps; }
 
-    //! Call it once for each step, in order.
-    Step step(int number)
+    Step step(int number) const
     {
         namespace burst = tuning::burst;
         // A shorter finish is as deep, and so goes faster.
         const double haste = double(burst::finishing_steps) / d_finishing_steps;
         const double late = haste * std::max(number - d_steps, 0);
-        if (late > 0) {
-            const bool holds = d_keeps_spill && d_spills_too_much;
-            d_spill_share = std::min(d_spill_share * std::pow(burst::spill_fade, holds ? 0 : haste),
-                                     burst::finishing_spill_share);
-        }
+        const double spill_fade = d_keeps_spill ? 1 : std::pow(burst::spill_fade, late);
         const double heat = std::max(1 - double(number) / d_steps, 0.0);
         const double early = std::max(2 * heat - 1, 0.0);
         const double radar =
             d_pace.radar_step / std::max(d_balance, 1.0) + burst::early_radar_step * early;
         const double spill = burst::spill_step * std::min(d_balance, 1.0) *
                              std::pow(burst::first_spill_share, early);
-        const double friction = (1 - d_pace.momentum) * std::pow(burst::first_friction, heat);
+        const double friction = (1 - d_pace.momentum) * std::pow(d_pace.first_friction, heat);
         return { radar * d_frame_plan.weight * std::pow(burst::radar_fade, late),
-                 spill * d_spill_share,
+                 late > 0 ? spill * burst::finishing_spill_share * spill_fade : spill,
                  d_penalty,
                  late > 0 ? burst::finishing_multiplier_step : d_pace.multiplier_step,
                  late > 0 ? burst::finishing_momentum : 1 - friction,
@@ -79,7 +74,6 @@ public:
     void follow_spill(double spill)
     {
         const double aim = d_spill.value_or(spill) * tuning::burst::spill_allowance;
-        d_spills_too_much = spill > d_spill.value_or(spill);
         const double excess = std::clamp(spill / aim, 0.25, 4.0);
         d_balance = bounded(d_balance * std::pow(excess, tuning::burst::balance_gain));
     }
@@ -97,8 +91,6 @@ private:
     double d_penalty;
     std::optional<double> d_spill;
     bool d_keeps_spill = false;
-    bool d_spills_too_much = false;
-    double d_spill_share = 1; // of its weight, as it fades
     double d_balance = 1; // the spill's weight over the radar's, where 1 gives both their full one
 };
 

@@ -117,42 +117,42 @@ namespace burst {
 
 //! The constants that differ between one sample a symbol and more.
 struct Pace {
-    int steps;       // for each unit of effort
-    double momentum; // at the end
+    int steps;             // for each unit of effort
+    double momentum;       // at the end
+    double first_friction; // one less the momentum, over its last value
     double multiplier_step;
     double radar_step; // over the bank's stiffness, at a balance of 1
 };
-constexpr Pace for_taps{ 24, 0.58, 0.32, 1.4 };
-constexpr Pace for_shaping{ 32, 0.82, 0.19, 0.9 };
+constexpr Pace for_taps{ 24, 0.58, 0.25, 0.32, 1.4 };
+constexpr Pace for_shaping{ 32, 0.7, 0.06, 0.4, 0.9 };
 
 // The descent starts hot, so that the phases can leave their start, and cools.
-constexpr double first_friction = 0.25; // one less the momentum, over its last value
-constexpr double early_radar_step = 4;  // added at the first step, and gone by half-way
-constexpr double first_spill_share = 0.09;
+constexpr double early_radar_step = 4; // added at the first step, and gone by half-way
+constexpr double first_spill_share = 0.2;
 
-constexpr double penalty = 1.9;
+constexpr double penalty = 2.1;
 constexpr double usual_stiffness = 2.5; // beyond which the penalty must fall
 constexpr double largest_multiplier = 3;
 constexpr double weak_share = 0.005; // of a user's energy, in taps that most steps leave out
 constexpr int steps_between_checks = 4;
 
 // The spill. Reaches are in symbols, either way.
-constexpr double spill_step = 3.3;
+constexpr double spill_step = 3.1;
 constexpr int spill_reach = 6;
 constexpr int meter_reach = 16;
-constexpr double spill_edge_shift = 0.05; // cycles per symbol, since the filter's edge is soft
-constexpr double usual_balance = 9;       // beyond which less spill costs the radar dearly
+constexpr double spill_edge_shift = 0.035; // cycles per symbol, since the filter's edge is soft
+constexpr double usual_balance = 9;        // beyond which less spill costs the radar dearly
 constexpr double spill_at_unit_balance = 3e-3;
 constexpr double balance_gain = 0.3;
 constexpr double most_balance = 300;
 constexpr double spill_allowance = 1.5; // the finish takes this off, as the radar fades first
 
 // The finish. The multipliers only settle if their step is well below one less the momentum.
-constexpr double finishing_momentum = 0.45;
-constexpr double finishing_multiplier_step = 0.35;
+constexpr double finishing_momentum = 0.55;
+constexpr double finishing_multiplier_step = 0.28;
 constexpr int finishing_steps = 64;            // at most, and down to half as many at a low effort
 constexpr double finishing_spill_share = 0.75; // Less momentum bears less weight.
-constexpr double radar_fade = 0.88;            // per step
+constexpr double radar_fade = 0.9;             // per step
 constexpr double spill_fade = 0.92;
 constexpr double depth = 0.002;
 constexpr double deepening = 0.1;

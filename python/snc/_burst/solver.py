@@ -10,7 +10,6 @@ from .._runtime import arguments as args
 from .._runtime.extension import native
 from .taps import Taps
 
-_START_RELIEF_DB = 5  # The start meets lower thresholds, and so stays nearer to the bank.
 _FREQUENCIES = 32  # at which the channel's strength is looked at, at least
 
 
@@ -92,9 +91,6 @@ def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndar
     quick = args.filled(native.PrecoderOptions(), algorithm="fast", effort=1, scramble_idle=True)
     for name in (*shared, "psk_orders"):
         setattr(quick, name, getattr(options, name))
-    quick.snr_db = [
-        max(level - _START_RELIEF_DB, -native.limits["snr_db"]) for level in quick.snr_db
-    ]
     slots = run_precoder(bank, taps.flat, symbols, quick).samples / np.float32(options.amplitude)
     return glided(slots, taps.factor)
 

@@ -38,7 +38,7 @@ def add_link(parser: Any) -> None:
         parser,
         "--radar-loss-db",
         None,
-        "the most that serving users may cost the radar (default: 3; 5 with --pulse compact)",
+        "the most that serving users may cost the radar (default: 3; 5.5 with --pulse compact)",
         float,
     )
     add(

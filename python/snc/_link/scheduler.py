@@ -23,8 +23,8 @@ from .whole.planner import WholePlanner
 from .whole.precoder import link_precoder
 
 _SENT = pmt.intern("sent")
-# In dB. A compact pulse's samples cost the radar about 2 dB more than slots do.
-_USUAL_LOSS, _USUAL_COMPACT_LOSS = 3.0, 5.0
+# In dB. A compact pulse's samples cost the radar about 2.5 dB more than slots do.
+_USUAL_LOSS, _USUAL_COMPACT_LOSS = 3.0, 5.5
 
 
 class burst_scheduler(QueuedBlock):
@@ -38,7 +38,7 @@ class burst_scheduler(QueuedBlock):
     radar_loss_db: under coding "auto", the most that a payload may cost the radar. The block sets
         each user's rate and margin within that, and its order under psk_order "auto", by asking
         the `snc_precoder` that it feeds. By default it is 3 dB, of the payload's slots. Under the
-        pulse "compact" it counts all samples, and is 5 dB by default.
+        pulse "compact" it counts all samples, and is 5.5 dB by default.
     precoder: that block. If it is not given, it is looked for downstream when the flowgraph starts.
     snr_db: under coding "none", as given to the precoder. A user who cannot reach it is not served.
     bursts_in_flight: how many may be on their way to the radio. Connect the shaper's `sent`

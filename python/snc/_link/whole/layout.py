@@ -19,6 +19,7 @@ from .delay_grid import DelayGrid
 
 MOST_UNKNOWNS = 512  # antennas times modes, which bounds a receiver's work
 _JOIN = 3
+_LONG_PAYLOAD = 1024  # symbols, from which half as many pilots will do
 _FLANK = 4  # symbols, beyond which a filter lets little of a neighbour through
 _HEADER_SYMBOLS_PER_BIT = 2.5
 _SOUNDING_PER_UNKNOWN, _LEAST_SOUNDING = 2, 96
@@ -46,18 +47,19 @@ class WholeLayout:
         self.header_bytes = len(Header(0, 0, bytes(users), bytes(users)).pack())
         settling = math.ceil(max_delay) + _FLANK
         heard = max(_LEAST_SOUNDING, _SOUNDING_PER_UNKNOWN * antennas * self.grid.num_modes)
+        spacing = PILOT_SPACING * (1 if payload_length < _LONG_PAYLOAD else 2)
         at = positions_of(
             lead=LEAD,
             preamble=BEAMS * SEGMENT,
             first_join=_JOIN,
-            payload=payload_length + (payload_length - 1) // (PILOT_SPACING - 1),
+            payload=payload_length + (payload_length - 1) // (spacing - 1),
             second_join=_JOIN,
             header=math.ceil(_HEADER_SYMBOLS_PER_BIT * 8 * self.header_bytes),
             sounding=settling + heard + GUARD,
         )
         self.length = int(at["sounding"][-1]) + 1
         self.preamble, self.header, sounding = at["preamble"], at["header"], at["sounding"]
-        self.tracking = at["payload"][PILOT_SPACING - 1 :: PILOT_SPACING]
+        self.tracking = at["payload"][spacing - 1 :: spacing]
         self.payload = np.setdiff1d(at["payload"], self.tracking)
         opening = np.append(at["lead"], self.preamble)
         self.known = np.concatenate([opening, self.header, sounding])

@@ -22,12 +22,12 @@ from ..burst import BurstFormat, layout_of, solved_per_symbol
 from .waveform import as_solved
 
 _EFFORT = 1
-# A compact burst's spill: the solver's aim, the most in a rehearsal, and the most on the air.
-_SPILL_DB, _REHEARSED_SPILL_DB, _MOST_SPILL_DB = -29.0, -27.3, -27.2
-_RETREATS = (0.5, 0.2, 0)  # shares of the margins, to fall back on
+# A compact burst's spill: the solver's aim, its aim on a second try, and the limits.
+_SPILL_DB, _STRICT_SPILL_DB = -29.0, -36.0
+_MOST_REHEARSED_SPILL_DB, _MOST_SPILL_DB = -27.6, -27.2
 _REHEARSED = 128  # symbols
 # Shares of the symbols that may fall a little short of their margin, which the code allows for.
-_TOLERATED, _MOST_MISSED = 0.004, 0.02
+_TOLERATED, _MOST_MISSED = 0.004, 0.04
 
 
 class link_precoder(BurstBlock):
@@ -74,34 +74,39 @@ class link_precoder(BurstBlock):
         options = self._options_for(psk_order=orders, snr_db=0, noise_power=tips**2, threads=1)
         nothing = np.zeros((length * self._factor, self._antennas), np.complex64)
         is_pilot = self._is_pilot[self._layout.payload[0] :][:length]
-        samples, received = self._solve(bank, taps, symbols, nothing, is_pilot, options)
+        samples, received = solve(bank, self._problem(taps, symbols, nothing, is_pilot), options)
         missed = np.mean(margins_of(received, symbols, orders)[:, served] < thresholds[served])
-        feasible = missed <= _MOST_MISSED and not self._spills(samples, _REHEARSED_SPILL_DB)
+        feasible = missed <= _MOST_MISSED and not self._spills(samples, _MOST_REHEARSED_SPILL_DB)
         return radar_loss_db(bank, samples, self._factor), feasible, (received * symbols.conj()).T
 
     def _spills(self, samples: np.ndarray, most_db: float) -> bool:
         return spill_db_of(samples, self._factor, self._format.rolloff) > most_db
 
-    def _solve(
-        self,
-        bank: Bank,
-        taps: Taps,
-        symbols: np.ndarray,
-        given: np.ndarray,
-        is_pilot: np.ndarray,
-        options: Any,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        problem = Problem(
+    def _problem(
+        self, taps: Taps, symbols: np.ndarray, given: np.ndarray, is_pilot: np.ndarray
+    ) -> Problem:
+        rolloff, spill = self._format.rolloff, _SPILL_DB
+        return Problem(
             taps,
             symbols,
             given,
             is_pilot,
-            self._format.rolloff,
-            _SPILL_DB,
+            rolloff,
+            spill,
             tolerated_share=_TOLERATED,
             keeps_spill=True,
         )
-        return solve(bank, problem, options)
+
+    def _solve_in_band(
+        self, bank: Bank, problem: Problem, options: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Now and then a burst is harder than its rehearsal was. Then the radar gives way, and if
+        that is not enough the packets do, since they can be sent again."""
+        for attempt in problem, problem._replace(spill_db=_STRICT_SPILL_DB):
+            samples, received = solve(bank, attempt, options)
+            if not self._spills(samples, _MOST_SPILL_DB):
+                return samples, received
+        return solve(bank, problem._replace(symbols=0 * problem.symbols), options)
 
     def _options_for(self, **link: Any) -> Any:
         return args.filled(native.PrecoderOptions(), **self._settings, **link)
@@ -125,7 +130,8 @@ class link_precoder(BurstBlock):
         tail[:, : len(layout.header)] *= self._codec.encode(header)
         self._given[self._tail[0] * self._factor :] = as_solved(self._format, tail).T
         taps = self.taps_for(channel, csi.reals("reading_delay"))
-        samples, received = self._solve(bank, taps, wanted, self._given, self._is_pilot, options)
+        problem = self._problem(taps, wanted, self._given, self._is_pilot)
+        samples, received = self._solve_in_band(bank, problem, options)
         margins = margins_of(received[layout.payload], symbols, options.psk_orders)
         thresholds = thresholds_of(options, self._users, self._antennas)
         self._counts["infeasible"] += int((margins < thresholds).any(axis=1).sum())
