@@ -23,7 +23,8 @@ py::tuple solve_burst(const BankHandle& handle,
                       double band_edge,
                       std::optional<double> spill,
                       bool keeps_spill,
-                      int tolerated_misses)
+                      int tolerated_misses,
+                      double effort_share)
 {
     const core::EngineSettings settings = engine_settings(options);
     NumPy<Sample> samples({ start.shape(0), start.shape(1) }, start.data());
@@ -44,7 +45,7 @@ py::tuple solve_burst(const BankHandle& handle,
     problem.spill = spill;
     problem.keeps_spill = keeps_spill;
     problem.tolerated_misses = tolerated_misses;
-    problem.effort = settings.solver.effort;
+    problem.effort = settings.solver.effort * effort_share;
     problem.samples = samples.mutable_data();
     problem.received = received.mutable_data();
     {
@@ -68,7 +69,7 @@ void bind_bursts(py::module_& module)
     using namespace py::literals;
     module.def("solve_burst", solve_burst, "bank"_a, "options"_a, "taps"_a, "before"_a,
                "stiffness"_a, "tips"_a, "symbols"_a, "is_pilot"_a, "start"_a, "is_given"_a,
-               "band_edge"_a, "spill"_a, "keeps_spill"_a, "tolerated_misses"_a);
+               "band_edge"_a, "spill"_a, "keeps_spill"_a, "tolerated_misses"_a, "effort_share"_a);
 }
 
 } // namespace gr::snc

@@ -42,7 +42,7 @@ struct BurstProblem {
     double band_edge = 0.5;      // in cycles per symbol
     std::optional<double> spill; // without one, it is as low as costs the radar little
     bool keeps_spill = false;    // if that and the margins cannot both hold, the margins give way
-    int effort = 4;
+    double effort = 4;
     int tolerated_misses = 0; // the solver may stop once no more symbols than this miss
 
     Sample* samples = nullptr;  // (length * factor, N), of unit modulus: the start, then the result

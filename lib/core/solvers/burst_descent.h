@@ -213,7 +213,9 @@ private:
         for (int part = 0; part < d_factor; ++part) {
             const std::size_t frame = symbol / d_slots * d_factor + part;
             const int first_time = symbol * d_factor + part;
-            follow_radar(desk, frame, first_time, T(step.radar_weight));
+            if (step.radar_weight > 0) {
+                follow_radar(desk, frame, first_time, T(step.radar_weight));
+            }
             const V half_weight = d_radar_shares[frame] * V(T(step.radar_weight / 2));
             const V* gradient = &d_gradients[frame * d_slots * d_antennas];
             V* velocity = &d_velocities[frame * d_slots * d_antennas];

@@ -24,10 +24,11 @@ public:
     };
 
     BurstPlan(const Bank& bank, const BurstProblem& problem)
-        : d_frame_plan(bank, problem.effort),
+        : d_frame_plan(bank, 1),
           d_pace(problem.factor > 1 ? tuning::burst::for_shaping : tuning::burst::for_taps),
-          d_steps(problem.effort * d_pace.steps),
-          d_finishing_steps(std::min(problem.effort + 1, 4) * tuning::burst::finishing_steps / 4),
+          d_steps(int(problem.effort * d_pace.steps)),
+          d_finishing_steps(
+              int(std::min(problem.effort + 1, 4.0) / 4 * tuning::burst::finishing_steps)),
           d_penalty(tuning::burst::penalty /
                     std::max(problem.stiffness / tuning::burst::usual_stiffness, 1.0))
     {
@@ -54,6 +55,7 @@ public:
         // A shorter finish is as deep, and so goes faster.
         const double haste = double(burst::finishing_steps) / d_finishing_steps;
         const double late = haste * std::max(number - d_steps, 0);
+        const double radar_fade = std::pow(burst::radar_fade, late);
         const double spill_fade = d_keeps_spill ? 1 : std::pow(burst::spill_fade, late);
         const double heat = std::max(1 - double(number) / d_steps, 0.0);
         const double early = std::max(2 * heat - 1, 0.0);
@@ -62,7 +64,8 @@ public:
         const double spill = burst::spill_step * std::min(d_balance, 1.0) *
                              std::pow(burst::first_spill_share, early);
         const double friction = (1 - d_pace.momentum) * std::pow(d_pace.first_friction, heat);
-        return { radar * d_frame_plan.weight * std::pow(burst::radar_fade, late),
+        return { radar_fade < burst::least_radar_fade ? 0
+                                                      : radar * d_frame_plan.weight * radar_fade,
                  late > 0 ? spill * burst::finishing_spill_share * spill_fade : spill,
                  d_penalty,
                  late > 0 ? burst::finishing_multiplier_step : d_pace.multiplier_step,

@@ -153,6 +153,7 @@ constexpr double finishing_multiplier_step = 0.28;
 constexpr int finishing_steps = 64;            // at most, and down to half as many at a low effort
 constexpr double finishing_spill_share = 0.75; // Less momentum bears less weight.
 constexpr double radar_fade = 0.9;             // per step
+constexpr double least_radar_fade = 0.03;      // below which its gradient is not worth finding
 constexpr double spill_fade = 0.92;
 constexpr double depth = 0.002;
 constexpr double deepening = 0.1;

@@ -1,6 +1,7 @@
 """The whole-burst precoder as a function on arrays."""
 
 import dataclasses
+import itertools
 import math
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._runtime import arguments as args
 from .._runtime.advice import advise
 from .._runtime.extension import native
 from .._scene import null_levels_db
-from .solver import Problem, solve
+from .solver import Problem, phases_of, solve
 from .spectrum import spill_db_of
 from .taps import Sampling
 
@@ -142,12 +143,12 @@ def burst_symbols(antennas: int, channel: Multipath, symbols: Any) -> np.ndarray
     return symbols
 
 
-def margins_of(received: np.ndarray, symbols: np.ndarray, orders: Any) -> np.ndarray:
+def margins_of(received: np.ndarray, symbols: np.ndarray, orders: list[int]) -> np.ndarray:
     """(T, U), and NaN where a symbol is zero or not finite."""
-    turned = received * np.exp(-1j * np.angle(np.nan_to_num(symbols).astype(complex)))
-    each = zip(turned.T, np.resize(orders, turned.shape[1]).tolist(), strict=True)
-    margins = np.stack([native.sector_margins(*user) for user in each], axis=1)
-    margins[(symbols == 0) | ~np.isfinite(symbols)] = np.nan
+    phases = phases_of(symbols)
+    each = zip((received * phases.conj()).T, itertools.cycle(orders))
+    margins = np.transpose([native.sector_margins(*user) for user in each])
+    margins[phases == 0] = np.nan
     return margins
 
 

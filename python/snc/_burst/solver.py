@@ -21,6 +21,7 @@ class Problem(NamedTuple):
     guard: how far the taps' errors can move what a user receives, over the RMS of that.
     tolerated_share: of the symbols, which may miss their margin if that saves steps.
     keeps_spill: if the spill and the margins cannot both hold, the margins give way.
+    effort_share: of the options' effort, for less than a whole one.
     """
 
     taps: Taps
@@ -32,6 +33,7 @@ class Problem(NamedTuple):
     guard: float = 0.0
     tolerated_share: float = 0.0
     keeps_spill: bool = False
+    effort_share: float = 1.0
 
 
 def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +49,7 @@ def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.nd
     tips = margins / np.sin(np.pi / np.array(options.psk_orders))
     # Nothing gives a user more than all taps in phase, and trying would only cost the others.
     reachable = tips < abs(values).sum(axis=(1, 2))
-    symbols = _phases_of(problem.symbols) * reachable
+    symbols = phases_of(problem.symbols) * reachable
     is_given = problem.given.any(axis=1)
     start = _start(bank, taps, symbols, options)
     np.copyto(start, problem.given, where=is_given[:, None])
@@ -64,16 +66,17 @@ def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.nd
         is_given,
         band_edge=(1 + problem.rolloff) / 2,
         spill=None if problem.spill_db is None else 10 ** (problem.spill_db / 10),
+        effort_share=problem.effort_share,
         keeps_spill=problem.keeps_spill,
         tolerated_misses=int(problem.tolerated_share * np.count_nonzero(symbols)),
     )
     return samples * np.float32(options.amplitude * native.headroom), received * scales
 
 
-def _phases_of(symbols: np.ndarray) -> np.ndarray:
+def phases_of(symbols: np.ndarray) -> np.ndarray:
     """Unit modulus, or 0 for a symbol that is zero or not finite."""
-    finite = np.where(np.isfinite(symbols), symbols, 0).astype(complex)
-    return (finite / np.maximum(abs(finite), 1e-300)).astype(np.complex64)
+    phases, sizes = np.zeros(symbols.shape, complex), abs(symbols.astype(complex))
+    return np.divide(symbols, sizes, out=phases, where=(sizes > 0) & (sizes < np.inf))
 
 
 def _stiffness(taps: np.ndarray, factor: int) -> float:

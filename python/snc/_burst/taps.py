@@ -45,24 +45,28 @@ class Taps(NamedTuple):
         return received
 
 
-def taps_through(
-    channel: Multipath,
+def tap_weights(
+    delays: np.ndarray,
     pulse: Callable[[np.ndarray], np.ndarray],
     read_at: np.ndarray,
     factor: int,
     tail: int,
-) -> Taps:
-    """`pulse` is the filters' response by time in symbols, and is cut `tail` symbols from its peak.
+) -> tuple[list[np.ndarray], int]:
+    """What each path at these delays adds to each tap, as (taps, paths) for each user; and the
+    symbols that the taps reach back.
+
+    `pulse` is the filters' response by time in symbols, and is cut `tail` symbols from its peak.
     `read_at` is each user's delay, in symbols, from sending a symbol to reading it.
     """
-    before = max(math.ceil(channel.delays.max() - read_at.min()) + tail, 0)
-    after = max(math.ceil(read_at.max() - channel.delays.min()) + tail, 0)
+    before = max(math.ceil(delays.max() - read_at.min()) + tail, 0)
+    after = max(math.ceil(read_at.max() - delays.min()) + tail, 0)
     lags = before - np.arange((before + 1 + after) * factor) / factor
-    values = [
-        _weighted(pulse(delay + lags[:, None] - channel.delays), channel.gains[:, user])
-        for user, delay in enumerate(read_at)
-    ]
-    return Taps(np.array(values), before, factor)
+    return [pulse(delay + lags[:, None] - delays) for delay in read_at], before
+
+
+def taps_of(gains: np.ndarray, weights: list[np.ndarray], before: int, factor: int) -> Taps:
+    """For (paths, U, N) gains, and the results of `tap_weights`."""
+    return Taps(np.array(list(map(_weighted, weights, gains.transpose(1, 0, 2)))), before, factor)
 
 
 def _weighted(weights: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -109,8 +113,9 @@ class Sampling:
     def taps(self, channel: Multipath, delays: np.ndarray, error: float) -> Taps:
         """For users who read each symbol `delays` samples after it was sent."""
         self.require_fitting_delays(channel)
-        read_at = delays / self.factor
-        return taps_through(channel, self.pulse, read_at, self.factor, self.tail_for(error))
+        read_at, tail = delays / self.factor, self.tail_for(error)
+        weights = tap_weights(channel.delays, self.pulse, read_at, self.factor, tail)
+        return taps_of(channel.gains, *weights, self.factor)
 
     def receive(
         self, channel: Multipath, samples: np.ndarray, timing: np.ndarray, count: int

@@ -144,8 +144,10 @@ class RatePolicy:
     """Delivers most, in proportional fairness, while no payload costs the radar more than
     `radar_loss_db`. `sizes` is the bytes in a packet of each mode.
 
+    Two attributes save rehearsals, where those are slow:
     patience: the bursts for which serving all users together, once it has proved best, is not held
-        against leaving some out. It saves rehearsals where those are slow.
+        against leaving some out.
+    slack_db: a plan that comes this near to the budget is taken without trying a bolder one.
     """
 
     def __init__(
@@ -159,7 +161,7 @@ class RatePolicy:
         self.radar_loss_db = radar_loss_db
         self.expected_loss_db = 0.0  # of the last choice
         self.rehearse = rehearse
-        self.patience = 0
+        self.patience, self.slack_db = 0, 0.0
         self._unquestioned = 0  # bursts that are left of that
         self._modes, self._sizes = modes, sizes
         self._users = [_User([_Record() for _ in modes]) for _ in range(num_users)]
@@ -260,9 +262,11 @@ class RatePolicy:
         for user, outlook in outlooks.items():
             channel[user] = outlook.row
         steps, users = self._steps(outlooks), frozenset(outlooks)
-        found = {}
+        found: dict[int, tuple[np.ndarray, list[int], np.ndarray, float]] = {}
 
         def affordable(count: int) -> bool:
+            if any(loss_db > self.radar_loss_db - self.slack_db for *_, loss_db in found.values()):
+                return False
             thresholds, orders = self._demands(outlooks, steps[:count])
             outcome = self.rehearse(channel, thresholds, orders)
             if outcome:

@@ -19,7 +19,7 @@ def best_timing(
 ) -> np.ndarray:
     """(U,) whole samples. Of those at which the symbols correlate best with what is received, it
     is the one with the best margins."""
-    factor, users = sampling.factor, symbols.shape[1]
+    factor = sampling.factor
     spare = max(len(samples) // factor - len(symbols), 0)
     earliest = int(channel.delays.min()) - 1
     lags = int(np.ptp(channel.delays)) + spare + 4
@@ -41,7 +41,7 @@ def best_timing(
         read = np.lib.stride_tricks.sliding_window_view(heard, len(meant), axis=0)
         read = read.reshape(-1, len(meant))
         likely = np.argsort(np.einsum("st,t->s", read, meant[:, 0].conj()).real)[-_CANDIDATES:]
-        order = [np.resize(orders, users)[user]]
+        order = [orders[user % len(orders)]]
         margins = margins_of(read[likely].T, np.repeat(meant, len(likely), axis=1), order)
         timing[user] = earliest * factor + likely[np.nanquantile(margins, 0.1, axis=0).argmax()]
     return timing

@@ -13,6 +13,7 @@ from ..planners import AdaptivePlanner, Payload, Report
 from .precoder import link_precoder
 
 _PATIENCE = 7  # bursts
+_SLACK_DB = 0.25  # about the error of a rehearsal
 
 
 class WholePlanner(AdaptivePlanner):
@@ -32,10 +33,10 @@ class WholePlanner(AdaptivePlanner):
         self._row_length = burst.num_antennas * self._grid.num_modes
         self._reading_delays = np.zeros(burst.num_users)  # by each user's latest report
         self._precoder, self.policy.rehearse = precoder, self._rehearse
-        self.policy.patience = _PATIENCE
+        self.policy.patience, self.policy.slack_db = _PATIENCE, _SLACK_DB
 
     def _rehearse(self, rows: np.ndarray, thresholds: np.ndarray, orders: list[int]) -> Any:
-        taps = self._precoder.taps_for(self._multipath(rows), self._reading_delays)
+        taps = self._precoder.taps_for(self._gains_of(rows), self._reading_delays)
         return self._precoder.rehearse(taps, thresholds, orders)
 
     def plan(self, burst: int) -> Payload:
@@ -52,9 +53,11 @@ class WholePlanner(AdaptivePlanner):
     def _row_of(self, report: Report) -> np.ndarray:
         return self._grid.coordinates(self._gains_in(report)).ravel()
 
-    def _multipath(self, rows: np.ndarray) -> Multipath:
+    def _gains_of(self, rows: np.ndarray) -> np.ndarray:
+        """(paths, U, N)."""
         coordinates = rows.reshape(len(rows), self._grid.num_modes, -1)
-        return Multipath(np.einsum("pm,umn->pun", self._grid.modes, coordinates), self._grid.delays)
+        return (self._grid.modes @ coordinates).transpose(1, 0, 2)
 
     def _csi(self, channel: np.ndarray, **demands: Any) -> Any:
-        return self._multipath(channel).to_message(reading_delay=self._reading_delays, **demands)
+        paths = Multipath(self._gains_of(channel), self._grid.delays)
+        return paths.to_message(reading_delay=self._reading_delays, **demands)

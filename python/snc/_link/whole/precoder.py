@@ -1,5 +1,6 @@
 """The link's block that solves each burst between its known parts."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..._burst.block import BurstBlock
 from ..._burst.precode import margins_of
 from ..._burst.solver import Problem, radar_loss_db, solve
 from ..._burst.spectrum import spill_db_of
-from ..._burst.taps import Sampling, Taps, taps_through
+from ..._burst.taps import Sampling, Taps, tap_weights, taps_of
 from ..._multipath import Multipath, raised_cosine
 from ..._precode import thresholds_of
 from ..._runtime import arguments as args
@@ -21,13 +22,14 @@ from .. import psk
 from ..burst import BurstFormat, layout_of, solved_per_symbol
 from .waveform import as_solved
 
-_EFFORT = 1
+_TAPS_EFFORT, _COMPACT_EFFORT = 0.5, 1.0  # about as little as keeps the link's rate
+_TAIL = 4  # symbols of the pulse that count, beyond the grid's ends
 # A compact burst's spill: the solver's aim, its aim on a second try, and the limits.
 _SPILL_DB, _STRICT_SPILL_DB = -29.0, -36.0
 _MOST_REHEARSED_SPILL_DB, _MOST_SPILL_DB = -27.6, -27.2
 _REHEARSED = 128  # symbols
 # Shares of the symbols that may fall a little short of their margin, which the code allows for.
-_TOLERATED, _MOST_MISSED = 0.004, 0.04
+_TOLERATED, _MOST_MISSED = 0.008, 0.04
 
 
 class link_precoder(BurstBlock):
@@ -37,7 +39,7 @@ class link_precoder(BurstBlock):
     """
 
     def __init__(self, burst: BurstFormat, amplitude: float, threads: int) -> None:
-        self._settings = {"amplitude": amplitude, "effort": _EFFORT}
+        self._settings = {"amplitude": amplitude, "effort": 1}
         options = args.filled(native.PrecoderOptions(), threads=threads, **self._settings)
         super().__init__(burst.num_antennas, burst.num_users, options)
         self._format, self._layout = burst, layout_of(burst)
@@ -48,18 +50,18 @@ class link_precoder(BurstBlock):
         head = as_solved(burst, self._layout.template[:, self._head])
         self._given[: head.shape[1]] = head.T
         self._rng = np.random.default_rng(0)
+        self._weights_for = functools.lru_cache(16)(self._tap_weights)
 
-    def taps_for(self, channel: Multipath, reading_delays: np.ndarray) -> Taps:
+    def taps_for(self, gains: np.ndarray, reading_delays: np.ndarray) -> Taps:
+        """`gains` is (paths, U, N), on the layout's grid."""
+        return taps_of(gains, *self._weights_for(*reading_delays.tolist()), self._factor)
+
+    def _tap_weights(self, *reading_delays: float) -> tuple[list[np.ndarray], int]:
         """Under "rrc" the shaper's filter follows the solver, and joins the user's own."""
-        rolloff = self._format.rolloff
-        pulse = Sampling(self._factor, rolloff).pulse
-        return taps_through(
-            channel,
-            pulse if self._factor > 1 else lambda times: raised_cosine(times, rolloff),
-            reading_delays,
-            self._factor,
-            native.rrc_half_span - 2,
-        )
+        rolloff, delays = self._format.rolloff, self._layout.grid.delays
+        both_filters = functools.partial(raised_cosine, rolloff=rolloff)
+        pulse = Sampling(self._factor, rolloff).pulse if self._factor > 1 else both_filters
+        return tap_weights(delays, pulse, np.array(reading_delays), self._factor, _TAIL)
 
     def rehearse(
         self, taps: Taps, thresholds: np.ndarray, orders: list[int]
@@ -95,6 +97,7 @@ class link_precoder(BurstBlock):
             spill,
             tolerated_share=_TOLERATED,
             keeps_spill=True,
+            effort_share=_COMPACT_EFFORT if self._factor > 1 else _TAPS_EFFORT,
         )
 
     def _solve_in_band(
@@ -129,7 +132,7 @@ class link_precoder(BurstBlock):
         header = bytes(pmt.u8vector_elements(tags["snc_header"]))
         tail[:, : len(layout.header)] *= self._codec.encode(header)
         self._given[self._tail[0] * self._factor :] = as_solved(self._format, tail).T
-        taps = self.taps_for(channel, csi.reals("reading_delay"))
+        taps = self.taps_for(channel.gains, csi.reals("reading_delay"))
         problem = self._problem(taps, wanted, self._given, self._is_pilot)
         samples, received = self._solve_in_band(bank, problem, options)
         margins = margins_of(received[layout.payload], symbols, options.psk_orders)
