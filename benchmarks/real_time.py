@@ -21,12 +21,15 @@ from gnuradio.snc._link.policy import RatePolicy
 from gnuradio.snc._link.segments import capacities
 from gnuradio.snc._link.transmit_chain import TransmitChain
 from gnuradio.snc._runtime.graphs import connect_streams, record
+from gnuradio.snc._runtime.python_block import PythonBlock
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 BURSTS = 400
 
 
-def transmitter(graph: gr.top_block, burst: snc.BurstFormat) -> TransmitChain:
+def transmitter(
+    graph: gr.top_block, burst: snc.BurstFormat, bursts: int, in_flight: int = 1
+) -> TransmitChain:
     """With a fixed order under coding "auto", it is held to rate 1/2."""
     users = burst.num_users
     chain = TransmitChain(
@@ -34,8 +37,8 @@ def transmitter(graph: gr.top_block, burst: snc.BurstFormat) -> TransmitChain:
         burst,
         SCENES[burst.num_antennas, users],
         files=["/dev/zero"] * users,
-        bursts_in_flight=1,
-        num_bursts=BURSTS,
+        bursts_in_flight=in_flight,
+        num_bursts=bursts,
         run=1,
     )
     if burst.coding == "auto" and burst.psk_order != "auto":
@@ -45,17 +48,21 @@ def transmitter(graph: gr.top_block, burst: snc.BurstFormat) -> TransmitChain:
     return chain
 
 
-def closed_loop(burst: snc.BurstFormat) -> tuple[list[Any], np.ndarray]:
+def closed_loop(
+    burst: snc.BurstFormat, bursts: int, delay: int = 1
+) -> tuple[list[Any], np.ndarray]:
     """The reports of a run in a moving room, and the samples that user 0 heard."""
     graph, reports = gr.top_block(), blocks.message_debug()
-    chain, coded = transmitter(graph, burst), burst.coding == "auto"
+    chain, coded = transmitter(graph, burst, bursts), burst.coding == "auto"
     antennas, users = burst.num_antennas, burst.num_users
-    faults = dataclasses.replace(BENCH_FAULTS, doppler=4e-6 * coded)
+    faults = dataclasses.replace(
+        BENCH_FAULTS, doppler=4e-6 * coded, delay_spread=0.15 * burst.max_delay
+    )
     noise_power = 0.05 if coded and burst.psk_order != "auto" else antennas / 4e3
     air = snc.simulated_array(
         antennas, users, noise_power, impairments=faults, samples_per_symbol=4
     )
-    feedback = snc.simulated_feedback(users)
+    feedback = snc.simulated_feedback(users, delay)
     connect_streams(graph, chain.shaper, air, antennas)
     for user in range(users):
         receiver = snc.user_receiver(burst, user)
@@ -68,15 +75,14 @@ def closed_loop(burst: snc.BurstFormat) -> tuple[list[Any], np.ndarray]:
     return [reports.get_message(i) for i in range(reports.num_messages())], heard()[:, 0]
 
 
-class Replay(gr.basic_block):
+class Replay(PythonBlock):
     """Answers each burst sent with the recorded run's reports, so that users stay served."""
 
     def __init__(self, reports: list[Any]) -> None:
-        super().__init__("replay", [], [])
+        super().__init__()
         self.reports = iter(reports)
-        self.message_port_register_in(pmt.intern("in"))
-        self.message_port_register_out(pmt.intern("out"))
-        self.set_msg_handler(pmt.intern("in"), self.answer)
+        self._listen("in", self.answer)
+        self._announce("out")
 
     def answer(self, sent: Any) -> None:
         for report in self.reports:
@@ -97,6 +103,34 @@ def on_one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
+def replayed(
+    burst: snc.BurstFormat, bursts: int, reports: list[Any], in_flight: int = 1
+) -> tuple[gr.top_block, TransmitChain]:
+    """A transmitter alone, which hears these reports."""
+    graph, replay = gr.top_block(), Replay(reports)
+    chain = transmitter(graph, burst, bursts, in_flight)
+    connect_streams(graph, chain.shaper, blocks.null_sink(gr.sizeof_gr_complex), burst.num_antennas)
+    graph.msg_connect(chain.shaper, "sent", replay, "in")
+    graph.msg_connect(replay, "out", chain.scheduler, "feedback")
+    return graph, chain
+
+
+def whole_throughput() -> None:
+    """On all cores: one burst is planned while the one before it is solved."""
+    for pulse, max_delay, bursts, least in (
+        ("rrc", 5, 200, 250),
+        ("compact", 0, 60, 60),
+        ("compact", 5, 60, 60),
+    ):
+        burst = snc.BurstFormat(4, 2, "auto", 2048, pulse=pulse, coding="auto", max_delay=max_delay)
+        reports, _ = closed_loop(burst, bursts, delay=2)
+        # The second burst in flight stands for one burst of the feedback's delay.
+        graph, chain = replayed(burst, bursts, reports[1:], in_flight=2)
+        rate = bursts * burst.length / seconds(graph.run, 1)
+        print(f"{burst}: sent {chain.scheduler.stats()['packets_sent']} packets")
+        target("  transmit chain, k symbols/s", rate / 1e3, least)
+
+
 def throughput() -> None:
     for burst, least in (
         (snc.BurstFormat(4, 2, "auto", 2048, coding="auto"), 1),
@@ -105,14 +139,8 @@ def throughput() -> None:
         (snc.BurstFormat(4, 2, 4, 2048, pulse="rrc", coding="auto"), 1),
         (snc.BurstFormat(4, 2, 4, 2048), 1),
     ):
-        reports, heard = closed_loop(burst)
-        sending, replay = gr.top_block(), Replay(reports)
-        chain = transmitter(sending, burst)
-        connect_streams(
-            sending, chain.shaper, blocks.null_sink(gr.sizeof_gr_complex), burst.num_antennas
-        )
-        sending.msg_connect(chain.shaper, "sent", replay, "in")
-        sending.msg_connect(replay, "out", chain.scheduler, "feedback")
+        reports, heard = closed_loop(burst, BURSTS)
+        sending, chain = replayed(burst, BURSTS, reports)
         receiving, receiver = gr.top_block(), snc.user_receiver(burst, 0)
         receiving.connect(blocks.vector_source_c(heard), receiver)
         with on_one_core():

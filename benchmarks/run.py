@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import bursts
 import common
 import flowgraph
 import link
@@ -37,6 +38,11 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "delivery": link.delivery,
     "throughput": real_time.throughput,
     "through_uhd": real_time.through_uhd,
+    "whole_bursts": bursts.quality,
+    "whole_burst_speed": bursts.speed,
+    "whole_link": bursts.link,
+    "whole_throughput": real_time.whole_throughput,
+    "pulses": bursts.pulses,
     "burst_cost": link.burst_cost,
     "pulse_margins": link.pulse_margins,
     "breaking_points": link.breaking_points,

@@ -124,7 +124,7 @@ def test_a_sweep_compares_a_wideband_precoder_of_your_own():
     assert rows["own"] == pytest.approx(rows["burst"]) and rows["burst"]["trials"] == 2
     assert rows["burst"]["served_share"] == 1 and rows["fast"]["served_share"] < 0.7
     assert rows["burst"]["radar_loss_db"] < 2 < rows["mohammed-larsson"]["radar_loss_db"]
-    with pytest.raises(ValueError, match="must be a snc.Multipath"):
+    with pytest.raises(ValueError, match=r"must be a snc\.Multipath"):
         snc.sweep(bank(), precoders=["burst"], trials=1)
 
 

@@ -18,7 +18,7 @@ ROOM = {"reflectors": "45:0:35:30", "phase_noise_deg": 0.5}
 WALKER = {"people": "14:1.2:-25:10", **ROOM}
 AHEAD = {"people": "14:1.2:0:10", **ROOM}  # as the bench guide has its reader walk
 SWAY_MPS = 0.35  # A trunk's speed swings by 0.2 m/s with every step, and the limbs pull on it.
-ON_A_B210, ON_X310S, ON_CABLES = (sample for sample, _ in bench_recipes()[5:])
+ON_A_B210, ON_X310S, IN_MULTIPATH, ON_CABLES = (sample for sample, _ in bench_recipes()[5:])
 
 
 @pytest.fixture(autouse=True)
@@ -88,6 +88,14 @@ def test_the_guides_x310s_serve_two_users_and_track_through_an_overflow_and_a_st
     # A busy host restarts the radio again, perhaps after the last look that was finished.
     assert len(set(delays)) > 1 and min(abs(run["stats"]["delay"] - d) for d in delays[1:]) < 0.3
     assert radio_log("overflow") and run["stats"]["unpaired_bursts"] > 0
+
+
+def test_the_guides_x310s_serve_two_users_through_multipath_at_a_range_cell_of_6_m(
+    files, feedback, monkeypatch
+):
+    address = radio("x310", boards=2, echo_channels=2, chain_seed=5, spread_ns=30, **AHEAD)
+    monkeypatch.setenv("X310S", address)
+    tracked([*commands(IN_MULTIPATH)[0], feedback], until=files_have_arrived)
 
 
 def test_the_guides_b210_tracks_and_serves_users_on_another_radio(files, feedback, monkeypatch):

@@ -1,12 +1,13 @@
 """The adaptive link under max_delay and the compact pulse."""
 
 import dataclasses
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import reference
-from harness import LINK_SCENE, ROOT
+from harness import LINK_SCENE, ROOT, gr_snc
 
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._runtime.graphs import connect_streams, record, run
@@ -153,3 +154,11 @@ def test_stored_bursts_are_read(pulse):
     )
     graph.run()
     assert Path("got").read_bytes() == stored["data"].tobytes()
+
+
+def test_the_command_runs_a_compact_link_and_the_radar_finds_its_targets():
+    options = ["--pulse=compact", "--max-delay=3", "--delay-spread=0.5", "--payload-length=512"]
+    results = json.loads(gr_snc("simulate", *options, "--bursts=8", "--json"))
+    assert results["packets_wrong"] == [0, 0] and min(results["packets_arrived"]) >= 3
+    assert results["estimated_targets_deg"] == pytest.approx([-30, 30], abs=1)
+    assert 2 < results["radar_loss_db"] < 6

@@ -49,12 +49,14 @@ public:
         for (int u = 0; u < d_users; ++u) {
             Point& point = d_points[symbol * d_users + u];
             const P z = correlate(scratch[u] + point.by_weak_taps, point.symbol);
-            const V tip = select(norm(point.symbol) > V(0), V(d_tips[u]), V(-1));
+            const auto is_served = norm(point.symbol) > V(0);
+            const V tip = select(is_served, V(d_tips[u]), V(-1));
             const P sector = P::of(d_normals[u]);
             misses += select(norm(shortfall(z, tip, sector)) > V(0), V(1), V(0));
-            // A pilot's region is a sector of no width.
+            // A pilot's region is a sector of no width, and far enough out to show its phase.
             const P normal = choose(is_pilot, P{ V(0), V(-1) }, sector);
-            const V aim = tip + V(T(step.depth) / d_normals[u].real());
+            const V least = select(is_pilot & is_served, max(tip, V(d_pilot_level)), tip);
+            const V aim = least + V(T(step.depth) / d_normals[u].real());
             const P pull = way_in(z - point.multiplier, aim, normal);
             follow_pull(point.multiplier, pull, V(T(step.multiplier_step)));
             point.multiplier = limited(point.multiplier);
@@ -94,6 +96,7 @@ private:
     BurstUsers(const BurstProblem& problem, int antennas, int stretch, std::pair<int, int> strong)
         : d_users(int(problem.orders.size())),
           d_length(problem.length),
+          d_pilot_level(T(tuning::burst::pilot_level * std::sqrt(problem.factor))),
           d_received(problem.received),
           d_whole(problem, antennas, 0, problem.span),
           d_strong(problem, antennas, strong.first, strong.second),
@@ -124,6 +127,7 @@ private:
 
     int d_users;
     int d_length;
+    T d_pilot_level;
     Sample* d_received;
     Convolution<V> d_whole;
     Convolution<V> d_strong;

@@ -133,6 +133,7 @@ constexpr double first_spill_share = 0.2;
 constexpr double penalty = 2.1;
 constexpr double usual_stiffness = 2.5; // beyond which the penalty must fall
 constexpr double largest_multiplier = 3;
+constexpr double pilot_level = 0.4;  // at least, over the RMS that a user receives
 constexpr double weak_share = 0.005; // of a user's energy, in taps that most steps leave out
 constexpr int steps_between_checks = 4;
 

@@ -169,6 +169,8 @@ class UncodedPlanner(Planner):
 class AdaptivePlanner(Planner):
     """Predicts each channel to the time of sending, and lets a `RatePolicy` decide."""
 
+    _inaccuracy = 0.0  # of the precoder, as a share of the power that a user receives
+
     def __init__(
         self,
         burst: BurstFormat,
@@ -241,7 +243,8 @@ class AdaptivePlanner(Planner):
         row_error = error * len(row)
         strength = np.vdot(row, row).real + 1e-300
         self._errors_db[user] = 10 * math.log10(max(row_error / strength, 1e-12))
-        disturbance = self._noise_powers[user] + row_error * self._amplitude**2
+        missed = row_error + self._inaccuracy * strength
+        disturbance = self._noise_powers[user] + missed * self._amplitude**2
         waiting = self.senders[user].waiting
         # No waveform gives a user more than all antennas in phase.
         audible = strength * self._format.num_antennas * self._amplitude**2 > disturbance / 2

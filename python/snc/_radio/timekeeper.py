@@ -40,15 +40,18 @@ class Timekeeper(PythonBlock):
 
     If it is connected, port `due` announces each burst's time, as late as the host can manage:
     a burst that waits in the radio's buffer only lets its channel estimate grow old.
+    `first_work` is a guess at the seconds that making a burst takes, until stalls show more.
     """
 
-    def __init__(self, radio: Radio, lead_seconds: float, period: float, duty: float) -> None:
+    def __init__(
+        self, radio: Radio, lead_seconds: float, period: float, duty: float, first_work: float
+    ) -> None:
         super().__init__()
         self._duty = duty
         self._radio, self._most_lead, self._period = radio, lead_seconds, period
         # Much under a period, a shorter lead brings in no newer report.
         self._least_lead = min(max(_LEAST_LEAD, period / 2), lead_seconds)
-        self._lead = min(self._least_lead + 4e-3, lead_seconds)
+        self._lead = min(self._least_lead + first_work, lead_seconds)
         self._paces = False
         self._resumes_at = 0.0
         self._grown_at = -math.inf

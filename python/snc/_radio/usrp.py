@@ -7,7 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
-from .._link.burst import BurstFormat
+from .._link.burst import BurstFormat, is_whole, solved_per_symbol
 from .._link.framer import gap_for, period_seconds
 from .._runtime import arguments as args
 from .._runtime.extension import native
@@ -22,6 +22,9 @@ from .windows import Windower
 _RECEIVE_TIMEOUT = 0.4  # seconds
 _ZEROS_AFTER = 128  # samples, to flush the radio's interpolating filters
 _AMPLIFIER_SECONDS = 5e-6  # of zeros before a burst, in which an amplifier can come on
+
+# Seconds to make a burst, and more for each sample that is solved as part of a whole one.
+_USUAL_WORK, _WORK_PER_SAMPLE = 4e-3, 4e-6
 
 
 def _padder(radio: Radio, gap: int | None, length_tag_key: str) -> Any:
@@ -78,19 +81,23 @@ class usrp_array_sink(HierBlock):
         tuning = address, channels, sample_rate, frequency, gain_db
         settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
         lead_seconds = args.real("lead_seconds", lead_seconds, 0.001, 60)
-        period, duty, gap = 0.0, 1.0, None
+        period, duty, gap, work = 0.0, 1.0, None, _USUAL_WORK
         if burst is not None:
             factor = args.instance("burst", burst, BurstFormat).samples_per_symbol
             symbol_rate = sample_rate / factor
             gap = gap_for(burst, symbol_rate, interval) * factor
             period = (burst.length * factor + gap) / sample_rate
             duty = period_seconds(burst, symbol_rate) / period
+            if is_whole(burst):
+                work += (
+                    _WORK_PER_SAMPLE * burst.length * solved_per_symbol(burst) * burst.num_antennas
+                )
         elif interval:
             raise ValueError("interval needs the `burst` format")
         radio = Radio(settings, transmits=True, length_tag_key=length_tag_key).bring_up()
         super().__init__("usrp_array_sink", complex_streams(len(channels)), [])
         self.usrp, self._gain_db = radio.usrp, radio.gain_db
-        self._timekeeper = Timekeeper(radio, lead_seconds, period, duty)
+        self._timekeeper = Timekeeper(radio, lead_seconds, period, duty, work)
         padder = _padder(radio, gap, length_tag_key)
         connect_streams(self, self, padder, len(channels))
         connect_streams(self, padder, self.usrp, len(channels))

@@ -290,22 +290,28 @@ class ClosedLoop:
         }
 
     def _radiated_losses_db(self, samples: np.ndarray, delay: int) -> dict[str, float | None]:
-        """Radar costs behind the faulty chains, over a perfect array's best."""
+        """Radar costs behind the faulty chains, over a perfect array's best. They are of the slots,
+        or of all samples under the pulse "compact"."""
         if self.scene.metric == "custom":  # whose code is not at hand
             return {"radar_loss_db": None, "burst_radar_loss_db": None}
         burst, factor = self.burst, self.burst.samples_per_symbol
         radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
-        kernel, length = receive_filter(burst), len(samples) // factor
-        symbols = np.array([kernel.read(row, delay * factor, factor, length) for row in radiated])
-        bursts = symbols.T.reshape(-1, burst.length, burst.num_antennas)
-        served = bursts[min(self.feedback_delay + 1, len(bursts) - 1) :]
+        if burst.pulse == "compact":
+            late = np.roll(radiated.T, -delay * factor, axis=0)
+            late = np.resize(late, (len(samples) // factor, factor, burst.num_antennas))
+            by_part = late.reshape(-1, burst.length, factor, burst.num_antennas).swapaxes(1, 2)
+        else:
+            kernel, length = receive_filter(burst), len(samples) // factor
+            slots = np.array([kernel.read(row, delay * factor, factor, length) for row in radiated])
+            by_part = slots.T.reshape(-1, 1, burst.length, burst.num_antennas)
+        served = by_part[min(self.feedback_delay + 1, len(by_part) - 1) :]
         true_scene = self.scene.replace(element_gains=None)  # The samples hold the chains' gains.
         best = (self.bank or design_quietly(self.scene)).costs[0]
         sent = burst.length - delay - 1  # The shaper's delay cuts a burst's guard short.
         frames = sent - sent % self.scene.frame_length
         parts = {
-            "radar_loss_db": served[:, layout_of(burst).payload],
-            "burst_radar_loss_db": served[:, :frames],
+            "radar_loss_db": served[:, :, layout_of(burst).payload],
+            "burst_radar_loss_db": served[:, :, :frames],
         }
         return {
             name: float(10 * np.log10(true_scene.cost(part).mean() / best))

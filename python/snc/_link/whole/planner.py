@@ -19,6 +19,8 @@ _SLACK_DB = 0.25  # about the error of a rehearsal
 class WholePlanner(AdaptivePlanner):
     """A user's row, for the predictor and the policy, is its coordinates on the `DelayGrid`."""
 
+    _inaccuracy = 1e-4  # from the filters' cut tails, and from the few steps that a burst gets
+
     def __init__(
         self,
         burst: BurstFormat,
