@@ -71,10 +71,10 @@ parameters:
     option_labels: [Auto, Refined, Fast, SNC, aSNC]
     hide: part
   - id: threads
-    label: 'Threads (0: all)'
+    label: 'Threads (0: all; None: usual)'
     category: Tuning
-    dtype: int
-    default: '1'
+    dtype: raw
+    default: None
     hide: part
   - id: num_bursts
     label: Stop after (bursts)

@@ -117,15 +117,21 @@ private:
     template <class Visit>
     double pass(int stride, Visit visit)
     {
-        d_share_out(int(d_sums.size()), [&](int thread, int piece) {
-            V sum(0);
-            const int end = std::min(d_stretch, (piece + 1) * d_piece_length);
-            for (int symbol = piece * d_piece_length; symbol < end; symbol += stride) {
-                sum += visit(d_desks[thread], symbol);
-            }
-            d_sums[piece] = 0;
-            for (int lane = 0; lane < V::width; ++lane) {
-                d_sums[piece] += sum[lane];
+        const int pieces = int(d_sums.size());
+        const int runs = std::min(int(d_desks.size()), pieces);
+        // A thread mostly gets the same run of pieces again, and finds it in its own cache.
+        d_share_out(runs, [&](int thread, int run) {
+            for (int piece = run * pieces / runs; piece < (run + 1) * pieces / runs; ++piece) {
+                V sum(0);
+                const int end = std::min(d_stretch, (piece + 1) * d_piece_length);
+                for (int symbol = piece * d_piece_length; symbol < end; symbol += stride) {
+                    sum += visit(d_desks[thread], symbol);
+                }
+                double total = 0;
+                for (int lane = 0; lane < V::width; ++lane) {
+                    total += sum[lane];
+                }
+                d_sums[piece] = total;
             }
         });
         return std::accumulate(d_sums.begin(), d_sums.end(), 0.0);

@@ -25,7 +25,8 @@ def add_traffic(parser: argparse.ArgumentParser) -> Any:
     about = "seconds that a datagram may wait before it is dropped; 0 for no limit"
     add(group, "--max-age", 0.0, about)
     add_link(group)
-    add(group, "--threads", 1, "for the solver; 0 for one per core")
+    about = "for the solver; 0 for one per core (default: 1; 2 with --pulse compact)"
+    add(group, "--threads", None, about, int)
     add(
         group,
         "--feedback",

@@ -28,7 +28,7 @@ class TransmitChain:
         snr_db: float = 15,
         amplitude: float = 0.5,
         algorithm: str = "auto",
-        threads: int = 1,
+        threads: int | None = None,
         calibration: Calibration | None = None,
         symbol_rate: float = 0,
         gap: int = GAP,
@@ -83,7 +83,7 @@ class TransmitChain:
                 base_order(burst),
                 snr_db,
                 amplitude=amplitude,
-                threads=threads,
+                threads=1 if threads is None else threads,
                 tag_infeasible=False,
                 scramble_idle=True,
             )

@@ -1,6 +1,7 @@
 """The link's block that solves each burst between its known parts."""
 
 import functools
+import os
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,9 @@ class link_precoder(BurstBlock):
     The CSI is a `Multipath` with `reading_delay`, each user's in symbols. Port in: bank.
     """
 
-    def __init__(self, burst: BurstFormat, amplitude: float, threads: int) -> None:
+    def __init__(self, burst: BurstFormat, amplitude: float, threads: int | None) -> None:
+        if threads is None:  # A compact burst is enough work to share.
+            threads = min(2, os.cpu_count() or 1) if burst.pulse == "compact" else 1
         self._settings = {"amplitude": amplitude, "effort": 1}
         options = args.filled(native.PrecoderOptions(), threads=threads, **self._settings)
         super().__init__(burst.num_antennas, burst.num_users, options)
