@@ -279,3 +279,11 @@ def test_the_shaper_only_corrects_the_chains_of_a_compact_burst():
     assert sinks[0].data()[20:] == pytest.approx(wave(late), abs=1e-5)
     assert sinks[1].data()[20:] == pytest.approx(wave(late + 0.3) * np.exp(-0.698j), abs=5e-3)
     assert abs(np.array(sinks[1].data())).max() <= 0.5
+
+
+def test_the_block_says_so_if_no_burst_ends(capfd):
+    channel, symbols = problem(count=60)
+    block = snc.burst_precoder(6, 2, channel=channel)
+    block.set_bank(bank())
+    assert bursts_through(block, symbols, []) == []
+    assert "no burst came to its end" in "".join(capfd.readouterr())

@@ -130,6 +130,7 @@ def test_the_array_calibrates_on_these_bursts(burst):
     [
         ({"pulse": "constant_envelope"}, "pulse='compact'"),
         ({"coding": "none", "psk_order": 4}, "coding 'auto'"),
+        ({"pulse": "compact", "rolloff": 0.1}, "rolloff of at least"),
         ({"max_delay": -1}, "max_delay must be between"),
         ({"num_antennas": 64}, "lower max_delay"),
     ],
@@ -162,3 +163,15 @@ def test_the_command_runs_a_compact_link_and_the_radar_finds_its_targets():
     assert results["packets_wrong"] == [0, 0] and min(results["packets_arrived"]) >= 3
     assert results["estimated_targets_deg"] == pytest.approx([-30, 30], abs=1)
     assert 2 < results["radar_loss_db"] < 6
+
+
+@pytest.mark.parametrize("filling", [0, 1e30, np.nan])
+def test_a_receiver_outlives_bursts_that_break_off(filling):
+    burst = snc.BurstFormat(4, 2, "auto", 256, pulse="rrc", coding="auto", max_delay=3)
+    stored = np.load(ROOT / "tests/fixtures/whole_bursts_rrc.npz")
+    whole = stored["parts"].astype(np.float32).view(np.complex64)
+    broken = np.append(whole[:900], np.full(4000, filling))
+    graph, receiver = gr.top_block(), snc.user_receiver(burst, 0, "got")
+    graph.connect(blocks.vector_source_c(np.concatenate([broken, whole, broken, whole])), receiver)
+    run(graph)
+    assert receiver.stats()["bursts"] == 8 and Path("got").read_bytes() == stored["data"].tobytes()

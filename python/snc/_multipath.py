@@ -74,14 +74,17 @@ class Multipath:
             f"{self.num_users} users, {self.num_antennas} antennas>"
         )
 
-    def to_message(self, **fields: Any) -> Any:
-        """A PDU for a `burst_precoder`'s `csi` port or tag. The fields noise_power,
-        threshold_snr_db and psk_order replace the block's settings, as those of `csi_message` do.
-        """
-        numbers = {name: args.reals(name, value) for name, value in fields.items()}
-        gains = native.make_vector(self._gains)
-        return pmt.cons(
-            make_dict(delays=self._delays, shape=self._gains.shape[1:], **numbers), gains
+    def to_message(
+        self,
+        *,
+        noise_power: args.PerUser | None = None,
+        threshold_snr_db: args.PerUser | None = None,
+        psk_order: args.Orders | None = None,
+    ) -> Any:
+        """A PDU for a `burst_precoder`'s `csi` port or tag. The arguments replace the block's
+        settings, as those of `csi_message` do."""
+        return message_of_paths(
+            self, noise_power=noise_power, threshold_snr_db=threshold_snr_db, psk_order=psk_order
         )
 
     @classmethod
@@ -132,6 +135,13 @@ class Multipath:
             tones[measured].reshape(len(measured), -1), frequencies, spacing
         )
         return _without_weak_ends(gains.reshape(-1, *tones.shape[1:]), delays)
+
+
+def message_of_paths(channel: Multipath, **fields: Any) -> Any:
+    """A PDU of the gains, with these numbers in its metadata. None is left out."""
+    numbers = {name: args.reals(name, value) for name, value in fields.items() if value is not None}
+    about = make_dict(delays=channel.delays, shape=channel.gains.shape[1:], **numbers)
+    return pmt.cons(about, native.make_vector(channel.gains))
 
 
 def raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:

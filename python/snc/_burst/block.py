@@ -23,6 +23,7 @@ _PATIENCE = 3  # seconds without a bank or a channel, before that is said
 _SETTINGS = ("psk_order", "snr_db", "noise_power", "amplitude", "effort", "threads")
 _CSI_SETTINGS = {
     "noise_power": "noise_power",
+    "csi_error": "csi_error",
     "threshold_snr_db": "snr_db",
     "psk_order": "psk_order",
 }
@@ -169,6 +170,14 @@ class burst_precoder(BurstBlock):
         """Counts of bursts, symbols, slots that missed a margin and refused messages; and the last
         burst's spill in dB."""
         return super().stats() | {"spill_db": self._last_spill_db}
+
+    def stop(self) -> bool:
+        if self._pieces and not self._counts["bursts"]:
+            self._warn(
+                "nothing was sent, as no burst came to its end. Tag each burst's length under "
+                f"{self._length_key!r}, or its last item with tx_eob, on input 0"
+            )
+        return super().stop()
 
     def _checked(self, channel: Multipath) -> Multipath:
         if channel.gains.shape[1:] != (self._users, self._antennas):

@@ -16,6 +16,7 @@ from .whole.layout import MOST_UNKNOWNS, WholeLayout
 CODINGS = ("auto", "none")
 PULSES = ("constant_envelope", "rrc", "compact")
 _LONGEST_DELAY = 24  # symbols
+_LEAST_COMPACT_ROLLOFF = 0.2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,6 +78,11 @@ class BurstFormat:
             return
         if self.coding != "auto":
             raise ValueError("max_delay and the pulse 'compact' need coding 'auto'")
+        if self.pulse == "compact" and self.rolloff < _LEAST_COMPACT_ROLLOFF:
+            raise ValueError(
+                f"the pulse 'compact' needs a rolloff of at least {_LEAST_COMPACT_ROLLOFF}, as a "
+                "burst's preamble and header fit no narrower band"
+            )
         unknowns = self.num_antennas * DelayGrid(self.max_delay, self.rolloff).num_modes
         if unknowns > MOST_UNKNOWNS:
             raise ValueError(

@@ -118,7 +118,7 @@ class WholeDemodulator(Demodulator):
         heard = self._shifted(samples, origin - self._clock.step, positions, 2, 2)
         sounding = sounder.fit(heard[:, 2], rough.frequency)
         beside = sounder.noise_powers(sounder.steadied(heard[:, ::4], sounding.frequency)).min()
-        explicable = 1 - sounding.noise_power / np.mean(abs(heard[:, 2]) ** 2)
+        explicable = 1 - sounding.noise_power / (np.mean(abs(heard[:, 2]) ** 2) + 1e-50)
         holds = share > _LIKENESS * explicable and beside > sounding.noise_power / 2
         return (origin, sounding) if holds else None
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._multipath import Multipath
+from ..._multipath import Multipath, message_of_paths
 from ..._runtime.blas import one_thread
 from ..burst import BurstFormat, layout_of
 from ..outbox import Outbox
@@ -62,4 +62,4 @@ class WholePlanner(AdaptivePlanner):
 
     def _csi(self, channel: np.ndarray, **demands: Any) -> Any:
         paths = Multipath(self._gains_of(channel), self._grid.delays)
-        return paths.to_message(reading_delay=self._reading_delays, **demands)
+        return message_of_paths(paths, reading_delay=self._reading_delays, **demands)
