@@ -73,7 +73,8 @@ frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samp
 //! The mean of those costs, over the bank's best.
 double loss_db(const Bank& bank, std::vector<Complex> samples);
 
-//! As frame_costs(), with amplitudes, each slot scaled to radiate unit power. NaN if one radiates none.
+//! As frame_costs(), but amplitudes count, and each slot is scaled to radiate unit power. NaN if
+//! one radiates none.
 std::vector<double>
 costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples);
 

@@ -10,7 +10,8 @@ and their retransmission stay the same. In the order in which a burst meets them
     precoder      solves the payload between those parts
     sounder       estimates the paths from a known waveform
     header        reads the header through them
-    demodulator   joins those two, and follows the payload's phase
+    pilots        follows the payload's phase
+    demodulator   times the burst, and joins those three
 
 `spread_meter` tells a receiver of any format which `max_delay` its room needs.
 """

@@ -15,6 +15,7 @@ from ..burst import BurstFormat
 from ..demodulator import Burst, Demodulator, SampleClock, Sighting
 from .delay_grid import vertex_of
 from .header import HeaderReader
+from .pilots import PilotTracker
 from .sounder import Sounder, Sounding, through_paths
 from .waveform import as_heard, noise_correlation
 
@@ -47,9 +48,7 @@ class WholeDemodulator(Demodulator):
         self._preamble = by_path.reshape(len(by_path), -1)
         self._whitening = np.linalg.cholesky(self._sounder.errors)
         self._clock = SampleClock(self._factor, layout.length)
-        payload_times = (layout.payload - layout.payload[0]) / np.ptp(layout.payload)
-        self._pilot_times = np.interp(layout.tracking, layout.payload, payload_times)
-        self._payload_times, self._wander = payload_times, native.PhaseWander(self._pilot_times)
+        self._pilots = PilotTracker(layout)
         self._last: Sounding | None = None  # with the whole frequency offset
         self._profile = np.zeros_like(self._whitening)
         self._burst: Burst | None = None
@@ -200,24 +199,8 @@ class WholeDemodulator(Demodulator):
         burst, layout = self._burst, self._layout
         first = burst.first_sample + self._grid.reading_delay(self._gains(used)) * burst.step
         symbols = self.filter.read(burst.samples, first, burst.step, layout.header[0])
-        symbols = native.rotate(symbols, -burst.residual_frequency)
-        spacing = layout.tracking[1] - layout.tracking[0]
-        tone = native.tone_frequency(symbols[layout.tracking].astype(complex))
-        symbols = native.rotate(symbols, -2 * np.pi * tone / spacing)
-        phases, error = self._phases(symbols[layout.tracking].astype(complex))
-        turns = np.interp(self._payload_times, self._wander.knots(), phases).astype(np.float32)
-        payload = symbols[layout.payload] * (np.cos(turns) - 1j * np.sin(turns))
+        payload, error = self._pilots.straightened(
+            native.rotate(symbols, -burst.residual_frequency)
+        )
         # An error in phase moves symbols straight across their edges, not half along them.
         return payload, burst.noise_power + 2 * min(error, 0.1) * float(np.mean(abs(payload) ** 2))
-
-    def _phases(self, pilots: np.ndarray) -> tuple[np.ndarray, float]:
-        """The oscillator's phase at the wander's knots, and its variance."""
-        mean, knots = np.angle(pilots.sum()), self._wander.knots()
-        pilots = pilots * np.exp(-1j * mean)
-        # Pilots have any amplitude, so only their differences in quadrature show the noise.
-        noise_power = float(np.mean(np.imag(pilots[1:] * pilots[:-1].conj()) ** 2))
-        noise_power /= float(np.mean(abs(pilots) ** 2)) + 1e-300
-        strays, error = self._wander.follow(pilots, noise_power)
-        left = pilots * np.exp(-1j * np.interp(self._pilot_times, knots, strays))
-        early, late = (np.angle(half.sum()) for half in np.array_split(left, 2))
-        return mean + strays + early + (late - early) * (2 * knots - 0.5), error
