@@ -68,7 +68,7 @@ def test_a_receiver_names_the_max_delay_that_brings_the_rate_back(capfd):
 @pytest.mark.parametrize("pulse", ["constant_envelope", "rrc", "compact"])
 def test_no_max_delay_is_asked_for_in_a_flat_room(pulse, snr_db):
     burst = snc.BurstFormat(6, 2, 4, 256, pulse=pulse, coding="auto")
-    link = Link(burst, 7, snr_db, snc.Scene(6, [0]), chain_delay=0.1)
+    link = Link(burst, 7, snr_db, snc.Scene(6, [0]), chain_delay=0.1, frequency_offset=0.12)
     assert [stats["needed_max_delay"] for stats in link.stats] == [None, None]
     assert min(stats["bursts"] for stats in link.stats) == 7
 

@@ -21,6 +21,7 @@ from .taps import Sampling
 
 _SOLVER_ERROR = 3e-4  # the RMS of the users' filter that the solver leaves out
 _SPILL_TRIES = 3
+_SPILL_WINDOW_DB = 2.5  # under the spill that was asked for
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -166,16 +167,20 @@ def _given_samples(given: Any, shape: tuple[int, int], sampling: Sampling) -> np
 
 
 def _solved_within_spill(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, float]:
-    """The solver's last steps move the spill a little, so it may need a lower aim."""
-    wanted = aim = problem.spill_db
-    tries = []
+    """The solver's last steps move the spill, so it may need another aim. Too little spill is
+    mended too, as it costs the radar for nothing."""
+    wanted, aim, tries = problem.spill_db, problem.spill_db, []
+    aims: dict[bool, float] = {}  # the last that spilt too much, and the last that did not
     for _ in range(_SPILL_TRIES):
         samples, _ = solve(bank, problem._replace(spill_db=aim), options)
-        tries.append((samples, spill_db_of(samples, problem.taps.factor, problem.rolloff)))
-        if wanted is None or aim is None or tries[-1][1] <= wanted:
-            break
-        aim -= 1.5 * (tries[-1][1] - wanted) + 0.5
-    return min(tries, key=lambda attempt: attempt[1])
+        spilt_db = spill_db_of(samples, problem.taps.factor, problem.rolloff)
+        if wanted is None or aim is None or wanted - _SPILL_WINDOW_DB <= spilt_db <= wanted:
+            return samples, spilt_db
+        tries.append(((spilt_db > wanted, abs(spilt_db - wanted)), samples, spilt_db))
+        aims[spilt_db > wanted] = aim
+        corrected = min(aim + 1.5 * (wanted - _SPILL_WINDOW_DB / 3 - spilt_db), 0)
+        aim = sum(aims.values()) / 2 if len(aims) == 2 else corrected
+    return min(tries, key=lambda attempt: attempt[0])[1:]
 
 
 def findings(

@@ -71,10 +71,11 @@ class SpreadMeter:
     def _measure(self, samples: np.ndarray, sighting: Sighting) -> int | None:
         factor, count = self._format.samples_per_symbol, 2 * len(self._positions)
         first = sighting.start + (self._positions[0] - LONGEST - 1) * factor
-        halves = self._filter.read(samples, first, factor / 2, count + 2 * LONGEST + 4)
-        if (peak := abs(halves).max()) == 0:
-            return None
-        halves = native.rotate(halves / peak, -np.pi * sighting.frequency)
+        # The frequency offset must go before the filter, which would turn it into distortion.
+        start = max(int(first) - self._filter.taps, 0)
+        end = start + (count // 2 + LONGEST + 2) * factor + 2 * self._filter.taps
+        steady = native.rotate(samples[start:end], -2 * np.pi * sighting.frequency / factor)
+        halves = self._filter.read(steady, first - start, factor / 2, count + 2 * LONGEST + 4)
         heard = np.lib.stride_tricks.sliding_window_view(halves.astype(complex), count).T
         power = np.mean(abs(heard[:, -1]) ** 2)
 
