@@ -77,6 +77,8 @@ def test_files_of_paths_taps_and_tones():
             snc.load_multipath(name, **options)
     with pytest.raises(ValueError, match="load_multipath"):
         snc.load_channel("paths.npz")
+    np.savez("flat.npz", channel=gains[0], delays=np.zeros(6))  # such as the cables' delays
+    assert np.array_equal(snc.load_channel("flat.npz"), gains[0])
 
 
 @pytest.mark.parametrize("factor", [1, 4])

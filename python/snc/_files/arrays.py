@@ -98,8 +98,10 @@ def _in_shape(loaded: Loaded, shape: list[float]) -> Loaded:
 
 
 def holds_delays(path: args.FilePath) -> bool:
-    """Whether a file has a variable `delays`. Call it inside `reading(path)`."""
+    """Whether a file has a variable `delays`, with a value for each matrix of another variable.
+    Call it inside `reading(path)`."""
     if is_sigmf(path) or not (opener := opener_for(path)):
         return False
     with opener(path) as variables:
-        return "delays" in variables
+        count = math.prod(variables["delays"].shape) if "delays" in variables else None
+        return any(len(found.shape) > 2 and count in found.shape for found in variables.values())
