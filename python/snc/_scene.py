@@ -224,3 +224,15 @@ def null_levels_db(scene: Scene, samples: np.ndarray) -> np.ndarray:
     gains = model_of(scene).unit_power_gains() ** 2 * scene.num_antennas
     powers = np.einsum("tn,n->t", abs(samples) ** 2, gains)
     return 10 * np.log10(abs(fields) ** 2 / np.maximum(powers, 1e-300)[:, None] + 1e-30)
+
+
+def about_broken_nulls(scene: Scene, samples: np.ndarray, unit: str) -> str:
+    """How many of (S, N) samples break a null, and by how much; empty if none do. `unit` is the
+    word for them."""
+    if not scene.null_deg:
+        return ""
+    excess_db = (null_levels_db(scene, samples) - scene.null_db).max(axis=1)
+    if not (broken := np.sum(excess_db > 10 * np.log10(native.null_tolerance))):
+        return ""
+    most_db = int(np.ceil(excess_db.max()))
+    return f"{broken} of {len(excess_db)} {unit} break a null, by up to {most_db} dB"

@@ -144,7 +144,6 @@ class burst_precoder(BurstBlock):
         )
         self._length_key = args.text("length_tag_key", length_tag_key)
         self._channel: Multipath | None = None
-        self._said: set[str] = set()
         self._last_spill_db = np.nan
         self.set_channel(channel)
         self._listen("csi", self._take_csi)
@@ -229,9 +228,7 @@ class burst_precoder(BurstBlock):
         self._counts["infeasible"] += int(np.sum(~result.feasible))
         self._last_spill_db = result.spill_db
         for topic, text in findings(bank, result, symbols, options, spill_db).items():
-            if topic not in self._said:
-                self._said.add(topic)
-                self._warn(text)
+            self._warn_once(text, topic)
         length = len(result.samples)
         opening = {
             "tx_sob": pmt.PMT_T,

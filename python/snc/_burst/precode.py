@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from .._precode import Precoded, matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.advice import advise
 from .._runtime.extension import native
-from .._scene import null_levels_db
+from .._scene import about_broken_nulls
 from .solver import Problem, phases_of, solve
 from .spectrum import spill_db_of
 from .taps import Sampling
@@ -195,13 +194,8 @@ def findings(
             f"{missed} of {len(result.feasible)} slots miss a margin. Lower "
             "snr_db or psk_order, or check that noise_power is in the channel's units"
         )
-    if bank.scene.null_deg:
-        excess_db = (null_levels_db(bank.scene, result.samples) - bank.scene.null_db).max(axis=1)
-        if broken := np.sum(excess_db > 10 * math.log10(native.null_tolerance)):
-            found["nulls"] = (
-                f"{broken} of {len(excess_db)} samples break a null, by up to "
-                f"{math.ceil(excess_db.max())} dB. Raise null_db or spill_db, or lower snr_db"
-            )
+    if broken := about_broken_nulls(bank.scene, result.samples, "samples"):
+        found["nulls"] = f"{broken}. Raise null_db or spill_db, or lower snr_db"
     if spill_db is not None and result.spill_db > spill_db:
         found["spill"] = (
             f"the spill is {result.spill_db:.1f} dB, as the margins and any given slots leave no "

@@ -73,7 +73,6 @@ class user_receiver(PythonBlock):
         self._run: tuple[int, str] | None = None  # with its coding
         self._reassembler = _PACKETS[burst.coding].Reassembler()
         self._failure, self._failures = "", 0
-        self._said: set[str] = set()
         self._stats: dict[str, Any] = dict.fromkeys(
             ("preambles", "bursts", "packets", "bad_packets"), 0
         )
@@ -109,7 +108,7 @@ class user_receiver(PythonBlock):
     def _receive(self, found: Found) -> None:
         self._stats["preambles"] += 1
         self._monitor.sighted(found.sighting.frequency)
-        self._say_once(self._finder.spread.advice)
+        self._warn_once(self._finder.spread.advice)
         if not (burst := found.burst):
             self._note_failure(found.trouble)
             return
@@ -135,12 +134,7 @@ class user_receiver(PythonBlock):
         self._failure = reason
         if self._failures == _PATIENCE:
             self._stats["trouble"] = reason
-            self._say_once(reason)
-
-    def _say_once(self, text: str) -> None:
-        if text and text not in self._said:
-            self._said.add(text)
-            self._warn(text)
+            self._warn_once(reason)
 
     def _measure(self, burst: Burst, sighting: Sighting) -> None:
         strength = self._finder.demodulator.strength(burst)

@@ -34,6 +34,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
             setattr(self, name, getattr(self.gateway, name))  # past the gateway's slow __getattr__
         self._output_type = (*self.out_sig().port_types(1), _COMPLEX)[0]  # the same for all
         self._refused = 0
+        self._topics_warned_of: set[str] = set()
         self._has_failed = False
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
         self._patience: float | None = None  # the seconds for which stop() waits for each
@@ -103,6 +104,12 @@ class PythonBlock(gr.basic_block, KeptAlive):
     def _warn(self, text: str) -> None:
         if self._log_budget.allows_line():
             gr.logger(self.alias()).warn(text[:500])
+
+    def _warn_once(self, text: str, topic: str = "") -> None:
+        """Once for each topic, which by default is the text. An empty text says nothing."""
+        if text and (topic or text) not in self._topics_warned_of:
+            self._topics_warned_of.add(topic or text)
+            self._warn(text)
 
     def _refuse(self, what: str, error: Exception) -> None:
         self._refused += 1

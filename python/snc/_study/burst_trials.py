@@ -45,7 +45,7 @@ class BurstTrials(Trials):
 
     def _trial(self, point: Point, number: int) -> dict[str, Score]:
         bank, channels, link = point
-        channel = channels[number * max(len(channels), self.count) // self.count % len(channels)]
+        channel = channels[self._place_among(len(channels), number)]
         frame, rng = bank.scene.frame_length, np.random.default_rng([self.seed, number])
         args.one_or_each("psk_order", link["psk_order"], channel.num_users)
         length = -(-_BURST_LENGTH // frame) * frame

@@ -19,7 +19,7 @@ from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.advice import advise
 from .._runtime.extension import native
-from .._scene import Scene, null_levels_db
+from .._scene import Scene, about_broken_nulls, null_levels_db
 from .timing import best_timing
 
 _bank_for = functools.lru_cache(design_quietly)
@@ -155,15 +155,8 @@ def _about_margins(result: Score, options: Any) -> str:
 
 
 def _about_nulls(result: Score) -> str:
-    if not result.scene.null_deg:
-        return ""
-    excess_db = (result.null_levels_db - result.scene.null_db).max(axis=1)
-    if not (broken := np.sum(excess_db > 10 * math.log10(native.null_tolerance))):
-        return ""
-    return (
-        f"{broken} of {len(excess_db)} slots break a null, by up to {math.ceil(excess_db.max())} "
-        "dB. Raise null_db, or check that the precoder was given the nulls"
-    )
+    broken = about_broken_nulls(result.scene, result.samples, "slots")
+    return broken and f"{broken}. Raise null_db, or check that the precoder was given the nulls"
 
 
 def _warn_of_findings(review: Any, result: Score, options: Any) -> None:

@@ -65,10 +65,13 @@ class Trials:
     seed: int
     cost: Cost | None = None
 
+    def _place_among(self, channels: int, trial: int) -> int:
+        """Trials are spread over all given channels, or go round them."""
+        return trial * max(channels, self.count) // self.count % channels
+
     def _channels(self, source: ChannelModel | np.ndarray, trials: range) -> np.ndarray:
-        if isinstance(source, np.ndarray):  # spread over the whole file, or going round it
-            steps = np.array(trials) * max(len(source), self.count) // self.count
-            return source[steps % len(source)]
+        if isinstance(source, np.ndarray):
+            return source[[self._place_among(len(source), trial) for trial in trials]]
         first = (self.seed + int(source.seed)) % 2**32 << 32
         return np.array([dataclasses.replace(source, seed=first | t).draw() for t in trials])
 

@@ -34,18 +34,15 @@ class HeaderReader:
         layout = layout_of(burst)
         self._solve, self._users = solveh_banded, burst.num_users
         self._codec, self._beams = layout.header_codec(), layout.header_beams.T
-        paths = len(layout.grid.delays)
+        pulse, paths = _symbol_pulse(burst), np.eye(len(layout.grid.delays))
         # (half symbols, paths): the pulse along each path.
-        self._pulses = np.array(
-            [np.convolve(path, _symbol_pulse(burst)) for path in np.eye(paths)]
-        ).T
+        self._pulses = np.transpose([np.convolve(path, pulse) for path in paths])
         self.first = layout.header[0] + layout.grid.delays[0] - _REACH / 2
         self.count = 2 * len(layout.header) + len(self._pulses) - 2
 
     def read(self, heard: np.ndarray, gains: np.ndarray, noise_power: float) -> Header | None:
-        responses = (
-            1j * self._beams @ (self._pulses @ gains).T
-        )  # of each symbol, whose value is +-j
+        # What is heard of each symbol, if its value is j.
+        responses = 1j * self._beams @ (self._pulses @ gains).T
         symbols, length = responses.shape
         windows = np.lib.stride_tricks.sliding_window_view(heard, length)[::2]
         matched = np.einsum("km,km->k", responses.conj(), windows).real
