@@ -22,7 +22,7 @@ from .parsing import Options, add
 from .problem_files import add_problem_files, symbols_from
 
 _BLOCK_VALUES = 1 << 20
-_BURST_VALUES = 1 << 25  # samples over all antennas, which take about 2 GB to solve
+_BURST_VALUES = 1 << 25  # samples over all antennas, which take about 1.5 GB to solve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -88,7 +88,9 @@ class user_receiver(PythonBlock):
     def stats(self) -> dict[str, Any]:
         """Counters, measures of the input and of the last burst, and any `trouble` in words."""
         spread: dict[str, Any] = {"needed_max_delay": self._finder.spread.needed}
-        spread["trouble"] = self._finder.spread.advice or self._stats["trouble"]
+        spread["trouble"] = "; ".join(
+            filter(None, (self._finder.spread.advice, self._stats["trouble"]))
+        )
         return self._stats | spread | self._inbox.stats() | self._monitor.stats()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
