@@ -8,8 +8,8 @@ from common import reference, target
 from scipy.signal import welch
 
 from gnuradio import snc
-from gnuradio.snc._link.burst import pulse_of, receive_filter
-from gnuradio.snc._link.framer import period_seconds
+from gnuradio.snc._link.air.burst import pulse_of, receive_filter
+from gnuradio.snc._link.transmit.framer import period_seconds
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 
 SCENES = {(4, 2): snc.Scene(4, [-30, 30], beam_width_deg=30), (10, 3): snc.Scene(10)}

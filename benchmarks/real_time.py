@@ -16,10 +16,10 @@ from link import SCENES
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._link.modes import modes_for
-from gnuradio.snc._link.policy import RatePolicy
-from gnuradio.snc._link.segments import capacities
-from gnuradio.snc._link.transmit_chain import TransmitChain
+from gnuradio.snc._link.air.modes import modes_for
+from gnuradio.snc._link.transmit.policy import RatePolicy
+from gnuradio.snc._link.transmit.transmit_chain import TransmitChain
+from gnuradio.snc._link.transport.segments import capacities
 from gnuradio.snc._runtime.graphs import connect_streams, record
 from gnuradio.snc._runtime.python_block import PythonBlock
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS

@@ -19,9 +19,9 @@ from harness import LINK_SCENE, resident_mib
 
 import pmt
 from gnuradio import gr, snc
-from gnuradio.snc._link import segments
-from gnuradio.snc._link.header import BURST_NUMBERS
-from gnuradio.snc._link.retransmission import Segment
+from gnuradio.snc._link.air.header import BURST_NUMBERS
+from gnuradio.snc._link.transport import segments
+from gnuradio.snc._link.transport.retransmission import Segment
 from gnuradio.snc._runtime.graphs import connect_streams, run
 from gnuradio.snc._runtime.python_block import PythonBlock
 

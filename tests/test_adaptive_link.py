@@ -13,10 +13,10 @@ from harness import LINK_SCENE, ROOT, exchange_datagrams, free_udp_pair, gr_snc,
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._link.burst import base_order, layout_of
-from gnuradio.snc._link.modes import modes_for
-from gnuradio.snc._link.policy import RatePolicy
-from gnuradio.snc._link.segments import capacities
+from gnuradio.snc._link.air.burst import base_order, layout_of
+from gnuradio.snc._link.air.modes import modes_for
+from gnuradio.snc._link.transmit.policy import RatePolicy
+from gnuradio.snc._link.transport.segments import capacities
 from gnuradio.snc._runtime.graphs import connect_streams, record, run
 
 BANK = snc.design_bank(LINK_SCENE)

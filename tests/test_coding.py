@@ -8,11 +8,12 @@ import reference
 from harness import LINK_SCENE
 
 from gnuradio import snc
-from gnuradio.snc._link import coding, segments
-from gnuradio.snc._link.header import Header
-from gnuradio.snc._link.modes import modes_for
-from gnuradio.snc._link.policy import depth_for
-from gnuradio.snc._link.retransmission import Packet, Segment
+from gnuradio.snc._link.air import coding
+from gnuradio.snc._link.air.header import Header
+from gnuradio.snc._link.air.modes import modes_for
+from gnuradio.snc._link.transmit.policy import depth_for
+from gnuradio.snc._link.transport import segments
+from gnuradio.snc._link.transport.retransmission import Packet, Segment
 from gnuradio.snc._runtime.extension import native
 
 HALF = coding.RATES[1]

@@ -10,7 +10,9 @@ from harness import LINK_SCENE, wait_until
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._link import coding, packets, segments
+from gnuradio.snc._link.air import coding
+from gnuradio.snc._link.released_uncoded import packets
+from gnuradio.snc._link.transport import segments
 from gnuradio.snc._runtime.graphs import connect_streams, run
 
 BANK = snc.design_bank(LINK_SCENE)

@@ -7,8 +7,8 @@ from harness import LINK_SCENE
 from scipy.special import j0
 
 from gnuradio import snc
-from gnuradio.snc._link.modes import modes_for
-from gnuradio.snc._link.policy import Outlook, RatePolicy, depth_for
+from gnuradio.snc._link.air.modes import modes_for
+from gnuradio.snc._link.transmit.policy import Outlook, RatePolicy, depth_for
 from gnuradio.snc._runtime.extension import native
 
 pytestmark = pytest.mark.filterwarnings("ignore:most slots miss")  # Some are meant to.

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from gnuradio import snc
-from gnuradio.snc._link import packets, segments
-from gnuradio.snc._link.header import Header
-from gnuradio.snc._link.inbox import Inbox
-from gnuradio.snc._link.outbox import Chunk, Outbox
+from gnuradio.snc._link.air.header import Header
+from gnuradio.snc._link.released_uncoded import packets
+from gnuradio.snc._link.transport import segments
+from gnuradio.snc._link.transport.inbox import Inbox
+from gnuradio.snc._link.transport.outbox import Chunk, Outbox
 
 BURST = snc.BurstFormat(payload_length=256)
 both_codings = pytest.mark.parametrize("protocol", [segments, packets], ids=["auto", "none"])

@@ -16,7 +16,7 @@ from harness import BUILD, free_port, gr_snc, post, radio, radio_log, wait_until
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._link.transmit_chain import TransmitChain
+from gnuradio.snc._link.transmit.transmit_chain import TransmitChain
 from gnuradio.snc._runtime.graphs import connect_streams, run
 
 TUNED = ["--frequency", "2.4e9"]

@@ -15,13 +15,13 @@ from ._editor import first_of
 from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
 from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._files.multipath import load_multipath
-from ._link.burst import BurstFormat
-from ._link.calibrator import array_calibrator
-from ._link.feedback_source import feedback_source
-from ._link.framer import burst_framer
-from ._link.receiver import user_receiver
-from ._link.scheduler import burst_scheduler
-from ._link.transmitter import transmitter
+from ._link.air.burst import BurstFormat
+from ._link.receive.receiver import user_receiver
+from ._link.transmit.calibrator import array_calibrator
+from ._link.transmit.feedback_source import feedback_source
+from ._link.transmit.framer import burst_framer
+from ._link.transmit.scheduler import burst_scheduler
+from ._link.transmit.transmitter import transmitter
 from ._multipath import Multipath
 from ._precode import Precoded, backends, precode
 from ._radar.angle_only.blocks import beampattern_monitor, radar_receiver

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 from gnuradio import gr
 
 from .._calibration import Calibration
-from .._link.calibrator import array_calibrator
-from .._link.receiver import user_receiver
+from .._link.receive.receiver import user_receiver
+from .._link.transmit.calibrator import array_calibrator
 from .._radar.live.tracker_block import radar_tracker
 from .._radio.usrp import usrp_user_source
 from .._runtime.graphs import run

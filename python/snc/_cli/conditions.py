@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._link.burst import BurstFormat
-from .._link.framer import period_seconds
+from .._link.air.burst import BurstFormat
+from .._link.transmit.framer import period_seconds
 from .._runtime import arguments as args
 from .._sim.closed_loop import BENCH_FAULTS
 from .._sim.impairments import Impairments

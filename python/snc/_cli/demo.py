@@ -13,7 +13,7 @@ from gnuradio import blocks, gr
 
 from .._bank import compiled
 from .._blocks import radar_bank_source, safety_margin_probe, snc_precoder
-from .._link import psk
+from .._link.air import psk
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, record, run

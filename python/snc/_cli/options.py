@@ -11,7 +11,7 @@ import numpy as np
 
 from .._bank import Bank, design_bank, load_bank
 from .._files.loaders import load_channel, load_pattern, load_steering_table
-from .._link.burst import CODINGS, PULSES, BurstFormat
+from .._link.air.burst import CODINGS, PULSES, BurstFormat
 from .._own_cost import Cost
 from .._runtime.progress import progress_bar
 from .._scene import Scene

@@ -7,9 +7,9 @@ from typing import Any
 from gnuradio import gr
 
 from .._calibration import Calibration
-from .._link.burst import BurstFormat
-from .._link.framer import gap_for
-from .._link.transmit_chain import TransmitChain
+from .._link.air.burst import BurstFormat
+from .._link.transmit.framer import gap_for
+from .._link.transmit.transmit_chain import TransmitChain
 from .._radar.live.tracker_block import echo_tail, radar_tracker
 from .._radar.radar import Radar
 from .._runtime import arguments as args

@@ -8,8 +8,8 @@ from typing import Any
 from gnuradio import gr
 
 from .._calibration import as_calibration
-from .._link.burst import BurstFormat
-from .._link.framer import gap_for
+from .._link.air.burst import BurstFormat
+from .._link.transmit.framer import gap_for
 from .._radar.live.tracker_block import radar_tracker
 from .._radar.radar import Radar
 from .._runtime.graphs import connect_streams, run

@@ -4,7 +4,7 @@ import argparse
 
 from gnuradio import gr
 
-from .._link.feedback_source import ENDPOINT
+from .._link.transmit.feedback_source import ENDPOINT
 from .._radio.usrp import usrp_user_source
 from .._runtime.graphs import run
 from . import radio

@@ -12,9 +12,9 @@ from typing import Any
 
 from .._bank import load_bank
 from .._calibration import load_calibration
-from .._link.burst import base_order
-from .._link.coding import bits_per_symbol
-from .._link.framer import period_seconds
+from .._link.air.burst import base_order
+from .._link.air.coding import bits_per_symbol
+from .._link.transmit.framer import period_seconds
 from .._runtime import arguments as args
 from .._scene import warn_of_ignored
 from .._sim.closed_loop import ClosedLoop

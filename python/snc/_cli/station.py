@@ -8,8 +8,8 @@ from gnuradio import gr
 
 from .._bank import Bank
 from .._calibration import Calibration
-from .._link.burst import BurstFormat
-from .._link.feedback_source import ENDPOINT, feedback_source
+from .._link.air.burst import BurstFormat
+from .._link.transmit.feedback_source import ENDPOINT, feedback_source
 from .._runtime import arguments as args
 from . import radio
 from .options import add_link, link_from

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._link.burst import BurstFormat
+from .._link.air.burst import BurstFormat
 from .._runtime import arguments as args
 from .._runtime.progress import progress_bar
 from .._sim.closed_loop import ClosedLoop

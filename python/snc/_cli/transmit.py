@@ -7,7 +7,7 @@ the radar waveform.
 import argparse
 
 from .._calibration import as_calibration
-from .._link.calibrator import array_calibrator
+from .._link.transmit.calibrator import array_calibrator
 from .._runtime.graphs import run
 from . import radio
 from .options import add_bank, add_burst, bank_from, burst_from

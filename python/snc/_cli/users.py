@@ -7,8 +7,8 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .._link.burst import BurstFormat
-from .._link.receiver import OFFSET_LIMITS, offset_to_cover, user_receiver
+from .._link.air.burst import BurstFormat
+from .._link.receive.receiver import OFFSET_LIMITS, offset_to_cover, user_receiver
 from .._runtime import arguments as args
 from .parsing import Options, add, number_list
 

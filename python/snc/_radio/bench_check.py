@@ -9,8 +9,8 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .._link.input_monitor import InputMonitor
-from .._link.sequences import chips
+from .._link.air.sequences import chips
+from .._link.receive.input_monitor import InputMonitor
 from .._runtime.graphs import run
 from .._runtime.messages import time_tuple
 from .radio import Radio, RadioSettings

@@ -7,8 +7,8 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
-from .._link.burst import BurstFormat, is_whole, solved_per_symbol
-from .._link.framer import gap_for, period_seconds
+from .._link.air.burst import BurstFormat, is_whole, solved_per_symbol
+from .._link.transmit.framer import gap_for, period_seconds
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, room_for

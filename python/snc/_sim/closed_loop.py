@@ -12,13 +12,13 @@ from gnuradio import blocks, gr
 
 from .._bank import Bank, design_quietly
 from .._calibration import Calibration
-from .._link import psk
-from .._link.burst import BurstFormat, base_order, layout_of, receive_filter
-from .._link.calibrator import array_calibrator
-from .._link.coding import bits_per_symbol
-from .._link.modes import modes_for
-from .._link.receiver import offset_to_cover, user_receiver
-from .._link.transmit_chain import TransmitChain
+from .._link.air import psk
+from .._link.air.burst import BurstFormat, base_order, layout_of, receive_filter
+from .._link.air.coding import bits_per_symbol
+from .._link.air.modes import modes_for
+from .._link.receive.receiver import offset_to_cover, user_receiver
+from .._link.transmit.calibrator import array_calibrator
+from .._link.transmit.transmit_chain import TransmitChain
 from .._radar.angle_only.blocks import radar_receiver
 from .._runtime.arguments import FilePath
 from .._runtime.graphs import connect_streams, record, run

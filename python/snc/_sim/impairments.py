@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from .._calibration import Calibration
-from .._link.resampling import StreamResampler
+from .._link.air.resampling import StreamResampler
 from .._runtime import arguments as args
 from .._runtime.reprs import short_repr
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._burst.precode import run_burst
 from .._burst.solver import glided
 from .._burst.taps import Sampling
-from .._link import psk
+from .._link.air import psk
 from .._multipath import Multipath
 from .._precode import thresholds_of
 from .._runtime import arguments as args

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bank import Bank
-from .._link import psk
+from .._link.air import psk
 from .._own_cost import Cost
 from .._runtime import arguments as args
 from .._runtime.extension import native

@@ -1,0 +1,146 @@
+"""Where everything stands in a burst, and the unit-modulus symbols that every receiver knows.
+
+    uncoded:  lead | preamble | sounding | header | payload, with pilots | sounding | guard
+    coded:    lead | preamble | sounding | payload, with pilots | header | sounding | guard
+
+The preamble is sent on four beams in turn, so that no user sits in a null of them all. A sounding
+gives every antenna an orthogonal sequence. Arrays of what is sent are (antennas, symbols).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.extension import native
+from .coding import RATES, Codec, plain_code
+from .header import Header
+from .sequences import chips, noise_bytes, shuffle
+
+BEAMS = 4
+SEGMENT = 32  # preamble symbols per beam
+LEAD = 4
+GUARD = 16  # longer than the shaper's delay and its filter's tail
+PILOT_SPACING = 16
+PREAMBLE_CHIPS = chips("preamble", BEAMS * SEGMENT).reshape(BEAMS, SEGMENT)
+
+
+def positions_of(**sizes: int) -> dict[str, np.ndarray]:
+    """Those of each part of a burst, for parts of these lengths in a row."""
+    ends = np.cumsum(list(sizes.values()))
+    return dict(zip(sizes, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
+
+
+def _chirps(antennas: int) -> np.ndarray:
+    """Orthogonal columns across the array, each of which lights all angles evenly."""
+    n = np.arange(antennas)
+    return np.exp(1j * np.pi * n[:, None] * (n[:, None] + antennas % 2 + 2 * n) / antennas)
+
+
+def chirp_beams(antennas: int) -> np.ndarray:
+    """(antennas, BEAMS), for a preamble."""
+    return _chirps(antennas)[:, np.arange(BEAMS) * antennas // min(BEAMS, antennas) % antennas]
+
+
+class Layout:
+    """What the two formats share. `parts` gives the length of each part after the opening."""
+
+    preamble_chips = PREAMBLE_CHIPS
+    header_bytes: int
+    header_beams: np.ndarray
+    pilots = np.zeros(0, int)  # positions that repeat a slot of the payload, under `pilot_chips`
+    pilot_chips = np.zeros(0, np.complex64)
+    sounded_at: float  # the mean position of what a channel estimate is made from
+
+    def __init__(self, beams: np.ndarray, sounding: np.ndarray, parts: dict[str, int]) -> None:
+        count = sounding.shape[1]
+        parts = parts | {
+            "payload": parts["payload"] + (parts["payload"] - 1) // (PILOT_SPACING - 1)
+        }
+        sizes = {"lead": LEAD, "preamble": BEAMS * SEGMENT, "opening": count}
+        sizes |= parts | {"closing": count, "guard": GUARD}
+        self.length = sum(sizes.values())
+        at = positions_of(**sizes)
+        self.preamble, self.header = at["preamble"], at["header"]
+        self.opening, self.closing = at["opening"], at["closing"]
+        # Clear of the silence before and of the unknown symbols after, by the filters' reach.
+        self.calibrating = np.arange(
+            2 * native.rrc_half_span, self.opening[-1] - 2 * native.rrc_half_span
+        )
+        self.ends = np.append(at["lead"], at["guard"])
+        self.tracking = at["payload"][PILOT_SPACING - 1 :: PILOT_SPACING]
+        self.payload = np.setdiff1d(at["payload"], self.tracking)
+
+        self.beams, self.sounding = beams, sounding.astype(np.complex64)
+        self.template = self.sounding[:, np.arange(self.length) % count]
+        self.template[:, self.preamble] = (beams[:, :, None] * PREAMBLE_CHIPS).reshape(
+            len(beams), -1
+        )
+        self.template[:, self.opening] = self.template[:, self.closing] = self.sounding
+
+    def header_code(self) -> Any:
+        """The `native.BlockCode` whose symbols multiply `header_beams`."""
+        raise NotImplementedError
+
+
+class UncodedLayout(Layout):
+    """The header is repeated on the preamble's beams, and the pilots go on with the sounding."""
+
+    def __init__(self, antennas: int, users: int, payload_length: int) -> None:
+        self.header_bytes = len(Header(0, 0, bytes(users)).pack())
+        count = max(64, 8 << (antennas - 1).bit_length())
+        # Walsh rows under one scrambler, with their columns shuffled: then neither a frequency
+        # offset nor a delay turns one antenna's sequence into another's.
+        order = shuffle("order", count)
+        walsh = np.array(
+            [[(-1) ** (n & int(k)).bit_count() for k in order] for n in range(antennas)]
+        )
+        spread = np.exp(2j * np.pi * noise_bytes("beams", antennas) / 256)
+        super().__init__(
+            spread[:, None] * 1j ** np.outer(np.arange(antennas), np.arange(BEAMS)),
+            walsh * chips("sounding", count),
+            {"header": BEAMS * 4 * self.header_bytes, "payload": payload_length},
+        )
+        self.template[:, self.tracking] = self.sounding[:, np.arange(len(self.tracking)) % count]
+        self.known = np.concatenate([self.preamble, self.opening, self.tracking, self.closing])
+        self.header_beams = np.repeat(self.beams, 4 * self.header_bytes, axis=1)
+        self.sounded_at = float(self.known.mean())
+
+    def header_code(self) -> Any:
+        return plain_code(self.header_bytes, 4, BEAMS)
+
+
+class CodedLayout(Layout):
+    """Spends as little of the radar's beam as it can.
+
+    The pilots and the ends repeat one of the payload's own slots under `pilot_chips`. The rest
+    goes out on chirps across the array, which are orthogonal and light all angles evenly. Once
+    decoded, the header lengthens the closing sounding, whose estimate is the freshest there is.
+    """
+
+    _HEADER_SYMBOLS_PER_BIT = 2.5  # a rate of 1/5, as it has no beam to help it
+
+    def __init__(self, antennas: int, users: int, payload_length: int) -> None:
+        self.header_bytes = len(Header(0, 0, bytes(users), bytes(users)).pack())
+        chirps = _chirps(antennas)
+
+        def each_in_turn(label: str, at_least: float) -> np.ndarray:
+            count = antennas * int(np.ceil(at_least / antennas))
+            return chirps[:, shuffle(label, count) % antennas] * chips(label, count)
+
+        self.header_beams = each_in_turn(
+            "header", self._HEADER_SYMBOLS_PER_BIT * 8 * self.header_bytes
+        ).astype(np.complex64)
+        super().__init__(
+            chirp_beams(antennas),
+            each_in_turn("coded sounding", max(32, 6 * antennas)),
+            {"payload": payload_length, "header": self.header_beams.shape[1]},
+        )
+        self.pilots = np.append(self.tracking, self.ends)
+        self.pilot_chips = chips("pilots", len(self.pilots))
+        self.sounded_at = float(self.header[0] + self.closing[-1]) / 2
+
+    def header_codec(self) -> Codec:
+        return Codec(len(self.header), 4, RATES[1], self.header_bytes)
+
+    def header_code(self) -> Any:
+        return self.header_codec().code

@@ -1,0 +1,101 @@
+"""Finds and demodulates the bursts in a stream of samples, whichever coding they have."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..air.burst import CODINGS, BurstFormat, base_order, is_whole
+from ..released_uncoded.demodulator import UncodedDemodulator
+from .coded_demodulator import CodedDemodulator
+from .demodulator import Burst, Demodulator, Sighting
+from .spread_meter import SpreadMeter
+from .whole.demodulator import WholeDemodulator
+
+_OFFSET_TOLERANCE = 0.005  # cycles per symbol, for the error of a preamble's estimate
+
+
+class Found(NamedTuple):
+    sighting: Sighting
+    burst: Burst | None
+    trouble: str = ""  # why there is no burst
+
+
+class BurstFinder:
+    """Both codings open with the same preamble. A header's CRC then tells which was sent.
+
+    demodulator: that of the coding that was last read, and at first of the given one.
+    spread: measures the multipath that the preambles meet.
+    max_offset: in cycles per symbol.
+    """
+
+    def __init__(self, burst: BurstFormat, max_offset: float) -> None:
+        self._given, self._max_offset = burst, max_offset
+        self._codings = [burst.coding] if is_whole(burst) else CODINGS
+        self.spread = SpreadMeter(burst)
+        self._demodulators: dict[str, Demodulator] = {}
+        self.demodulator = self._demodulator_for(burst.coding)
+        self._buffer = np.zeros(0, np.complex64)
+        self._held = self._buffer  # the part of it in use, from its start
+        self._search_from = 0
+        self._sighting: Sighting | None = None
+        self._untried: list[str] = []  # codings, for that sighting
+
+    @property
+    def format(self) -> BurstFormat:
+        return self.demodulator.format
+
+    def room_for(self, count: int) -> np.ndarray:
+        """The caller puts the next samples here."""
+        old, total = len(self._held), len(self._held) + count
+        if total > len(self._buffer):
+            self._buffer = np.resize(self._held, 2 * total)
+        self._held = self._buffer[:total]
+        return self._held[old:]
+
+    def scan(self) -> Iterator[Found]:
+        """One for each preamble whose burst has come in whole."""
+        while sighting := self._sighting or self._search():
+            if not (found := self._read(sighting)):
+                return
+            self._sighting = None
+            self.spread.take(self._held, sighting)
+            yield found
+        spent = max(0, self._search_from - 4 * self.demodulator.margin)
+        kept = self._held[spent:]
+        self._held = self._buffer[: len(kept)]
+        self._held[:] = kept
+        self._search_from -= spent
+
+    def _search(self) -> Sighting | None:
+        self._sighting, self._search_from = self.demodulator.search(self._held, self._search_from)
+        self._untried = sorted(self._codings, key=lambda coding: coding != self.format.coding)
+        return self._sighting
+
+    def _read(self, sighting: Sighting) -> Found | None:
+        """None while more samples are needed."""
+        if abs(sighting.frequency) > self._max_offset + _OFFSET_TOLERANCE:
+            trouble = "the bursts lie beyond max_offset; widen it, or share a clock"
+            return Found(sighting, None, trouble)
+        while self._untried:
+            demodulator = self._demodulator_for(self._untried[0])
+            end = int(sighting.start) + demodulator.burst_span
+            if end >= len(self._held):
+                return None
+            del self._untried[0]
+            if burst := demodulator.demodulate(self._held, sighting):
+                self.demodulator, self._search_from = demodulator, end - demodulator.margin
+                return Found(sighting, burst)
+        trouble = "bursts are heard but not read: they are too weak, or their format's sizes differ"
+        return Found(sighting, None, trouble)
+
+    def _demodulator_for(self, coding: str) -> Demodulator:
+        if coding not in self._demodulators:
+            kind: type[Demodulator] = CodedDemodulator if coding == "auto" else UncodedDemodulator
+            if is_whole(self._given):
+                kind = WholeDemodulator
+            order = self._given.psk_order if coding == "auto" else base_order(self._given)
+            burst = dataclasses.replace(self._given, psk_order=order, coding=coding)
+            self._demodulators[coding] = kind(burst, self._max_offset)
+        return self._demodulators[coding]

@@ -1,0 +1,132 @@
+"""From a user's samples to a burst's symbols, header and channel: what both formats share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.extension import native
+from ..air.burst import BurstFormat, layout_of, receive_filter
+from ..air.header import Header
+from ..air.layouts import LEAD
+from ..air.resampling import lowpass
+
+_CLOCK_MEMORY = 16  # bursts
+_LARGEST_SURPRISE = 0.3  # symbols over a burst
+_PATIENCE = 4  # unread headers in a row, after which the clock may be another transmitter's
+
+
+class Sighting(NamedTuple):
+    start: float  # the sample at which a burst begins, to half a symbol
+    frequency: float  # cycles per symbol
+
+
+class Burst(NamedTuple):
+    header: Header
+    channel: np.ndarray  # (N,), or (paths * N,) in a whole burst; for pilots of unit modulus
+    noise_power: float  # distortion included
+    csi_error: float
+    samples: np.ndarray  # from just before the burst, with the sighting's frequency removed
+    first_sample: float  # of the burst, in `samples`
+    step: float  # samples per symbol, by the transmitter's clock
+    residual_frequency: float  # left in `samples`, in radians per symbol
+
+
+class SampleClock:
+    """The samples per symbol by the transmitter's clock, as `step`.
+
+    Clocks hardly change, so many bursts measure them better than one. In multipath, one timing can
+    also settle on another path than the other, and be far out.
+    """
+
+    def __init__(self, factor: int, burst_length: int) -> None:
+        self.step, self._most = float(factor), _LARGEST_SURPRISE * factor / burst_length
+        self._seen = self._failures = 0
+
+    @property
+    def _trusted(self) -> int:
+        return self._seen if self._failures < _PATIENCE else 0
+
+    def blended(self, measured: float) -> float:
+        """One burst's measure, joined with those before."""
+        if not self._trusted:
+            return measured
+        surprise = min(max(measured - self.step, -self._most), self._most)
+        return self.step + surprise / (self._trusted + 1)
+
+    def accept(self, step: float) -> None:
+        self.step, self._seen, self._failures = step, min(self._trusted + 1, _CLOCK_MEMORY), 0
+
+    def note_failure(self) -> None:
+        self._failures += 1
+
+
+class Demodulator:
+    """max_offset: in cycles per symbol."""
+
+    burst_span: int  # samples from a burst's start that must have come in
+
+    def __init__(self, burst: BurstFormat, max_offset: float) -> None:
+        self.format, self._layout = burst, layout_of(burst)
+        self._factor = factor = burst.samples_per_symbol
+        self.filter = receive_filter(burst)
+        self.margin = self.filter.taps // 2 + 3 * factor
+        wide = lowpass(min(1, 2 * (0.45 + max_offset) / factor), 4 * factor)
+        self._preamble_search = native.PreambleSearch(wide, factor, self._layout.preamble_chips)
+
+    def search(self, samples: np.ndarray, first: int) -> tuple[Sighting | None, int]:
+        """The next preamble from sample `first` on, if there is one; and where to search next."""
+        resume, start, frequency = self._preamble_search.search(samples, first)
+        return None if start is None else Sighting(start - LEAD * self._factor, frequency), resume
+
+    def demodulate(self, samples: np.ndarray, sighting: Sighting) -> Burst | None:
+        """None if no valid header is there."""
+        raise NotImplementedError
+
+    def payload(self, used: np.ndarray) -> tuple[np.ndarray, float]:
+        """The last burst's payload, in the phase of the estimate that its header names; and the
+        power of its noise.
+        """
+        raise NotImplementedError
+
+    def idle_noise_power(self, burst: Burst) -> float:
+        """The noise that a payload would meet, for a user who was not served in the last burst."""
+        return burst.noise_power
+
+    def strength(self, burst: Burst) -> float:
+        """The power received of antennas that add in power."""
+        return float(np.vdot(burst.channel, burst.channel).real)
+
+    def strongest_start(self, burst: Burst) -> float:
+        """The sample at which the burst begins along its strongest path."""
+        return burst.first_sample
+
+    def _steadied(self, samples: np.ndarray, sighting: Sighting) -> tuple[np.ndarray, float]:
+        """The burst's samples less its frequency offset, and where it starts in them."""
+        first = max(0, int(sighting.start) - self.margin)
+        end = int(sighting.start) + self.burst_span
+        turn = -2 * np.pi * sighting.frequency / self._factor
+        return native.rotate(samples[first:end], turn), sighting.start - first
+
+
+class FlatDemodulator(Demodulator):
+    """For bursts that were precoded slot by slot, and have a sounding at each end."""
+
+    def __init__(self, burst: BurstFormat, max_offset: float) -> None:
+        super().__init__(burst, max_offset)
+        factor = self._factor
+        self.burst_span = int(self._layout.closing[-1]) * factor + self.margin
+        rests = burst.pulse != "rrc"
+        # A coded burst may be weak, and its equaliser will mend a little error in timing.
+        narrow = rests and burst.coding == "auto"
+        taken = lowpass(1.3 / factor, 4 * factor) if narrow else self.filter
+        self._timer = native.SoundingTimer(taken, factor, self._layout.sounding, rests)
+        self._soundings = int(self._layout.opening[0]), int(self._layout.closing[0])
+        self._middle_of_opening = float(self._layout.opening.mean())
+
+    def _clock(self, samples: np.ndarray, start: float) -> tuple[float, float]:
+        """The sample at the middle of the opening sounding, and the samples per symbol."""
+        opening, closing = (
+            self._timer.time(samples, start + at * self._factor)[0] for at in self._soundings
+        )
+        step = self._factor + (closing - opening) / (self._soundings[1] - self._soundings[0])
+        return start + opening + self._factor * self._middle_of_opening, step

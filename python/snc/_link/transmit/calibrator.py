@@ -1,0 +1,106 @@
+"""The block that turns a reference receiver's reports into a calibration."""
+
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from ..._calibration import Calibration, as_calibration
+from ..._runtime import arguments as args
+from ..._runtime.messages import Fields, make_dict
+from ..._runtime.python_block import PythonBlock
+from ..._scene import Scene
+from ..air.header import BURST_NUMBERS
+
+
+class array_calibrator(PythonBlock):
+    """Measures the transmit chains, at start or on any message to port `recalibrate`.
+
+    Port `report` takes the reports of a `user_receiver` with `user=None`. Results go to port
+    `calibration`, for the `pulse_shaper`, and to port `scene`, for the `radar_bank_source`.
+
+    angle_deg: where the reference receiver stands, in the scene's geometry; None if it is on
+        equal cables through a combiner.
+    bursts: how many to average.
+    calibration: the one that the shaper starts with.
+    output_file: where each result is saved.
+    settling_bursts: bursts to pass over after a result, as they may predate its correction.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        angle_deg: float | None = None,
+        bursts: int = 8,
+        *,
+        at_start: bool = True,
+        calibration: Calibration | args.FilePath | None = None,
+        output_file: args.FilePath = "",
+        settling_bursts: int = 32,
+    ) -> None:
+        count = args.instance("scene", scene, Scene).num_antennas
+        self._path_gains = np.ones(count)
+        if angle_deg is not None:
+            self._path_gains = scene.steering(args.real("angle_deg", angle_deg, -90, 90))[0].conj()
+        self._bursts = args.whole("bursts", bursts, 1, 10000)
+        self._settling = args.whole("settling_bursts", settling_bursts, 0, 10000)
+        self._applied = as_calibration(calibration) or Calibration(np.zeros(count))
+        args.whole("the calibration's number of antennas", len(self._applied.gains), count, count)
+        self._output_file = output_file
+        super().__init__()
+        self._result: Calibration | None = None
+        self._result_burst: int | None = None
+        self._measured: list[tuple[np.ndarray, np.ndarray]] | None = [] if at_start else None
+        self._listen("report", self._take_report)
+        self._listen("recalibrate", self._begin)
+        self._announce("calibration", "scene")
+
+    def result(self) -> Calibration | None:
+        """The latest measurement, if there is one yet."""
+        return self._result
+
+    def _begin(self, message: Any) -> None:
+        self._measured = []
+
+    def _take_report(self, message: Any) -> None:
+        if pmt.is_symbol(message):
+            return  # Pacing messages share the feedback path.
+        fields = Fields("a report", message)
+        if "delays" not in fields:
+            return
+        burst, count = fields.count("burst"), len(self._path_gains)
+        if (
+            self._result_burst is not None
+            and (burst - self._result_burst) % BURST_NUMBERS > self._settling
+        ):
+            self._result_burst = None
+        if self._measured is None or self._result_burst is not None:
+            return
+        self._measured.append(
+            (fields.complexes("channel", count) / self._path_gains, fields.reals("delays", count))
+        )
+        if len(self._measured) == self._bursts:
+            gains, delays = (np.array(column) for column in zip(*self._measured, strict=True))
+            self._measured = []  # If this result is refused, the next bursts are tried.
+            self._result = self._applied = self._combined(gains, delays)
+            self._measured, self._result_burst = None, burst
+            self._publish("calibration", self._result.to_message())
+            self._publish("scene", make_dict(element_gains=self._result.gains))
+            if self._output_file:
+                self._result.save(self._output_file)
+
+    def _combined(self, gains: np.ndarray, delays: np.ndarray) -> Calibration:
+        # Each burst has its own common phase; the first singular vector is what they share.
+        shared = np.linalg.svd(gains)[2][0]
+        if abs(shared).min() < 0.05 * abs(shared).max():
+            raise ValueError(
+                f"antenna {np.argmin(abs(shared))} is not heard; check its cable and gain"
+            )
+        chains = shared * np.exp(1j * np.radians(self._applied.phases_deg))
+        total_delays = self._applied.delays + np.median(delays, axis=0)
+        return Calibration(
+            np.degrees(np.angle(chains / chains[0])),
+            abs(chains) * np.sqrt(len(chains)),
+            total_delays - total_delays.mean(),
+        )

@@ -1,0 +1,275 @@
+"""The transmitter's side of the link, without GNU Radio: reports in, payloads out."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime.extension import native
+from ..._runtime.messages import Fields, csi_message
+from ..air.burst import BurstFormat, base_order, layout_of
+from ..air.header import OLDEST_REPORT, RUNS, Header
+from ..air.modes import Mode, modes_for
+from ..released_uncoded import packets
+from ..transport import segments
+from ..transport.outbox import Outbox
+from ..transport.retransmission import BeyondWhatWasSent, Sender
+from .policy import Choice, Outlook, RatePolicy
+
+_AGES_KEPT = 2048
+_REPORTS_FOR_RATE = 64
+_LAST_POSITION = 2**63 - 1
+
+
+class Report(NamedTuple):
+    burst: int
+    row: np.ndarray  # for the precoder's samples
+    noise_power: float
+    csi_error: float
+    arrived: int  # the burst that was next to be planned
+
+
+class Payload(NamedTuple):
+    symbols: np.ndarray  # (users, payload_length)
+    csi: Any
+    header: Header
+
+
+class Planner:
+    """Keeps each user's latest report. Bursts are numbered as they are spaced in time."""
+
+    def __init__(
+        self, burst: BurstFormat, senders: Sequence[Sender], amplitude: float, run: int
+    ) -> None:
+        self._format, self._amplitude, self.run = burst, amplitude, run
+        self.senders, layout = senders, layout_of(burst)
+        self._report_length = self._row_length = burst.num_antennas
+        self.timeout = OLDEST_REPORT  # bursts
+        self.duty = 1.0  # the share of the time from burst to burst that one fills
+        self._ages_used: deque[int] = deque(maxlen=_AGES_KEPT)
+        # In bursts, from the mean time of a burst's estimate to the middle of its payload.
+        self._payload_time = float(layout.payload.mean() - layout.sounded_at) / layout.length
+        self._reports: list[Report | None] = [None] * burst.num_users
+        # For each user's latest reports: the burst, and the bytes that had arrived by then.
+        self._progress = [deque[tuple[int, int]](maxlen=_REPORTS_FOR_RATE) for _ in senders]
+
+    def take_report(self, fields: Fields, burst: int, now: int) -> None:
+        """A report on `burst`, when the next to be planned is `now`. A bad one is refused whole."""
+        user = fields.count("user", len(self.senders) - 1)
+        largest = native.limits["gain"]
+        # Receivers see pilots of unit modulus.
+        report = Report(
+            burst,
+            fields.complexes("channel", self._report_length) / self._amplitude,
+            fields.real("noise_power", largest**-2, largest**2),
+            fields.real("csi_error", 0, (largest * self._amplitude) ** 2) / self._amplitude**2,
+            now,
+        )
+        if abs(report.row).max() > largest:
+            raise ValueError(f"channel must be at most {largest:g} in magnitude")
+        try:
+            self._acknowledge(user, fields, report)
+        except BeyondWhatWasSent:
+            if self.senders[user].sent or any(each.has_delivered_some for each in self.senders):
+                raise
+            # The user is still on an earlier start with this number, and would drop our data as
+            # repeats of what it has.
+            self.run = (self.run + 1) % RUNS
+            self._reports = [None] * len(self._reports)
+            return
+        latest = self._reports[user]
+        if latest is None or report.burst > latest.burst:
+            self._reports[user] = report
+            self._progress[user].append((report.burst, self.senders[user].arrived))
+            self._observe(user, report)
+
+    def fresh_report(self, user: int, burst: int) -> Report | None:
+        report = self._reports[user]
+        return report if report and burst - report.burst <= self.timeout else None
+
+    def csi_age(self) -> float | None:
+        """In bursts, from an estimate to the payload that it serves: the median of late."""
+        ages = self._ages_used
+        return statistics.median(ages) + self.duty * self._payload_time if ages else None
+
+    def bits_per_burst(self, user: int, now: int) -> float:
+        """The data that has reached a user of late."""
+        progress = self._progress[user]
+        if len(progress) < 2 or not self.fresh_report(user, now):
+            return 0.0
+        (first, before), (last, after) = progress[0], progress[-1]
+        return 8 * (after - before) / max(last - first, 1)
+
+    def plan(self, burst: int) -> Payload:
+        raise NotImplementedError
+
+    def stats(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
+        raise NotImplementedError
+
+    def _observe(self, user: int, report: Report) -> None:
+        """Called for each report that is newer than the last."""
+
+    def _blank(self) -> tuple[np.ndarray, np.ndarray]:
+        """The symbols and the channel of a burst that serves nobody."""
+        users = self._format.num_users
+        symbols = np.zeros((users, self._format.payload_length), np.complex64)
+        return symbols, np.zeros((users, self._row_length), complex)
+
+    def _ages(self, burst: int, served: Sequence[int]) -> bytes:
+        ages = bytearray(len(self._reports))
+        for user, report in enumerate(self._reports):
+            if report and user in served:
+                ages[user] = burst - report.burst
+                self._ages_used.append(ages[user])
+        return bytes(ages)
+
+
+class UncodedPlanner(Planner):
+    """Serves every user who can be reached, on the last estimate and at a fixed threshold."""
+
+    def __init__(
+        self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
+    ) -> None:
+        super().__init__(burst, [packets.Sender(box) for box in outboxes], amplitude, run)
+        self.snr_db = np.zeros(burst.num_users)
+
+    def stats(self) -> dict[str, Any]:
+        return {"psk_order": [base_order(self._format)] * len(self.senders)}
+
+    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
+        wanted = fields.count("next_packet", _LAST_POSITION)
+        self.senders[user].acknowledge(report.burst, int("packet" in fields), wanted)
+
+    def _is_reachable(self, user: int, report: Report) -> bool:
+        options = native.PrecoderOptions()
+        options.psk_orders, options.amplitude = [base_order(self._format)], self._amplitude
+        options.snr_db = [self.snr_db[user]]
+        options.noise_power, options.csi_error = [report.noise_power], [report.csi_error]
+        return native.thresholds(report.row[None], options)[1][0]
+
+    def plan(self, burst: int) -> Payload:
+        (symbols, channel), served = self._blank(), []
+        noise_power, csi_error = np.ones(len(channel)), np.zeros(len(channel))
+        for user, sender in enumerate(self.senders):
+            report = self.fresh_report(user, burst)
+            if report and sender.waiting and self._is_reachable(user, report):
+                packet = sender.packet_for(burst, packets.capacity(self._format))
+                symbols[user] = packets.encode(packet, self._format, self.run, user)
+                _, channel[user], noise_power[user], csi_error[user], _ = report
+                served.append(user)
+        csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error)
+        return Payload(symbols, csi, Header(self.run, burst, self._ages(burst, served)))
+
+
+class AdaptivePlanner(Planner):
+    """Predicts each channel to the time of sending, and lets a `RatePolicy` decide."""
+
+    _inaccuracy = 0.0  # of the precoder, as a share of the power that a user receives
+
+    def __init__(
+        self,
+        burst: BurstFormat,
+        outboxes: Sequence[Outbox],
+        amplitude: float,
+        run: int,
+    ) -> None:
+        super().__init__(burst, [segments.Sender(box) for box in outboxes], amplitude, run)
+        users, layout = burst.num_users, layout_of(burst)
+        self._sizes = segments.capacities(burst)
+        self._modes = modes_for(burst.psk_order)
+        self.policy = RatePolicy(users, self._modes, self._sizes)
+        self._encoder = segments.Encoder(burst)
+        self._predictors = [native.ChannelPredictor() for _ in range(users)]
+        self._noise_powers = [0.0] * users
+        self._choices: list[dict[int, Choice]] = [{} for _ in range(users)]  # by burst
+        self._last_modes: list[Mode | None] = [None] * users
+        self._errors_db: list[float | None] = [None] * users
+        self._payload_span = float(np.ptp(layout.payload)) / layout.length
+
+    def stats(self) -> dict[str, Any]:
+        return {
+            "psk_order": [mode and mode.order for mode in self._last_modes],
+            "code_rate": [mode and float(mode.rate.share) for mode in self._last_modes],
+            "prediction_error_db": list(self._errors_db),
+            "radar_loss_db": self.policy.expected_loss_db,
+        }
+
+    def fresh_report(self, user: int, burst: int) -> Report | None:
+        """The margin allows for a report's age, so only silence counts towards the time-out."""
+        report = self._reports[user]
+        in_touch = report and burst - report.arrived < self.timeout
+        return report if report and in_touch and burst - report.burst <= OLDEST_REPORT else None
+
+    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
+        decoded = fields.count("decoded", (1 << segments.REMEMBERED) - 1)
+        wanted = None
+        if "next_position" in fields:
+            wanted = fields.count("next_position", _LAST_POSITION)
+        self.senders[user].acknowledge(report.burst, decoded, wanted)
+        choices = self._choices[user]
+        # A burst that was never heard, perhaps never sent, says nothing of its margin.
+        if report.burst in choices:
+            self.policy.learn(user, choices[report.burst], not decoded & 1)
+        self._choices[user] = {burst: c for burst, c in choices.items() if burst > report.burst}
+
+    def _observe(self, user: int, report: Report) -> None:
+        self._predictors[user].observe(report.burst, self._row_of(report), report.csi_error)
+        # Averaged, but never far from the latest, so that a new gain is followed at once.
+        latest = report.noise_power
+        mean = 0.7 * self._noise_powers[user] + 0.3 * latest
+        self._noise_powers[user] = min(max(mean, latest / 1.5), latest * 1.5)
+
+    def _row_of(self, report: Report) -> np.ndarray:
+        """The channel in the form that is predicted, whose squares sum to its power."""
+        return report.row
+
+    def _csi(self, channel: np.ndarray, **demands: Any) -> Any:
+        """The message that tells the precoder of these predicted rows."""
+        return csi_message(channel, csi_error=0, scramble_idle=True, **demands)
+
+    def _outlook(self, user: int, burst: int) -> Outlook | None:
+        report = self.fresh_report(user, burst)
+        if not report or abs(report.row).max() < 1e-40:
+            return None
+        # An estimate bears its burst's number as its time.
+        row, error = self._predictors[user].predict(
+            burst + self.duty * self._payload_time, self.duty * self._payload_span, burst
+        )
+        row_error = error * len(row)
+        strength = np.vdot(row, row).real + 1e-300
+        self._errors_db[user] = 10 * math.log10(max(row_error / strength, 1e-12))
+        missed = row_error + self._inaccuracy * strength
+        disturbance = self._noise_powers[user] + missed * self._amplitude**2
+        waiting = self.senders[user].waiting
+        # No waveform gives a user more than all antennas in phase.
+        audible = strength * self._format.num_antennas * self._amplitude**2 > disturbance / 2
+        sane = disturbance < 1e50 and strength < 1e50  # or the precoder would refuse it
+        return (
+            Outlook(row, max(disturbance, 1e-50), waiting) if waiting and audible and sane else None
+        )
+
+    def plan(self, burst: int) -> Payload:
+        symbols, channel = self._blank()
+        users = len(channel)
+        outlooks = {user: found for user in range(users) if (found := self._outlook(user, burst))}
+        choices = self.policy.choose(outlooks)
+        noise_power, snr_db, rates = np.ones(users), np.zeros(users), bytearray(users)
+        orders = [base_order(self._format)] * users
+        for user, choice in choices.items():
+            self._last_modes[user] = mode = self._modes[choice.mode]
+            packet = self.senders[user].packet_for(burst, self._sizes[choice.mode])
+            symbols[user] = self._encoder.encode(packet, self.run, burst, user, choice.mode)
+            channel[user], noise_power[user], _ = outlooks[user]
+            amplitude = choice.threshold / math.sin(math.pi / mode.order)
+            snr_db[user] = 10 * math.log10(amplitude**2 / noise_power[user])
+            rates[user], self._choices[user][burst] = choice.mode, choice
+            orders[user] = mode.order
+        csi = self._csi(channel, noise_power=noise_power, threshold_snr_db=snr_db, psk_order=orders)
+        header = Header(self.run, burst, self._ages(burst, list(choices)), bytes(rates))
+        return Payload(symbols, csi, header)

@@ -1,0 +1,146 @@
+"""The link's block that solves each burst between its known parts."""
+
+import functools
+import os
+from typing import Any
+
+import numpy as np
+
+import pmt
+
+from ..._bank import Bank
+from ..._burst.block import BurstBlock
+from ..._burst.precode import margins_of
+from ..._burst.solver import Problem, radar_loss_db, solve
+from ..._burst.spectrum import spill_db_of
+from ..._burst.taps import Sampling, Taps, tap_weights, taps_of
+from ..._multipath import Multipath, raised_cosine
+from ..._precode import thresholds_of
+from ..._runtime import arguments as args
+from ..._runtime.extension import native
+from ..._runtime.messages import Fields
+from ..air import psk
+from ..air.burst import BurstFormat, layout_of, solved_per_symbol
+from ..air.waveform import as_solved
+
+_TAPS_EFFORT, _COMPACT_EFFORT = 0.5, 1.0  # about as little as keeps the link's rate
+_TAIL = 4  # symbols of the pulse that count, beyond the grid's ends
+# A compact burst's spill: the solver's aim, its aim on a second try, and the limits.
+_SPILL_DB, _STRICT_SPILL_DB = -29.0, -36.0
+_MOST_REHEARSED_SPILL_DB, _MOST_SPILL_DB = -27.6, -27.2
+_REHEARSED = 128  # symbols
+# Shares of the symbols that may fall a little short of their margin, which the code allows for.
+_TOLERATED, _MOST_MISSED = 0.008, 0.04
+
+
+class link_precoder(BurstBlock):
+    """A `burst_scheduler`'s payloads in, whole bursts out, for the `burst_framer` to time.
+
+    The CSI is a `Multipath` with `reading_delay`, each user's in symbols. Port in: bank.
+    """
+
+    def __init__(self, burst: BurstFormat, amplitude: float, threads: int | None) -> None:
+        if threads is None:  # A compact burst is enough work to share.
+            threads = min(2, os.cpu_count() or 1) if burst.pulse == "compact" else 1
+        self._settings = {"amplitude": amplitude, "effort": 1}
+        options = args.filled(native.PrecoderOptions(), threads=threads, **self._settings)
+        super().__init__(burst.num_antennas, burst.num_users, options)
+        self._format, self._layout = burst, layout_of(burst)
+        self._factor, self._codec = solved_per_symbol(burst), self._layout.header_codec()
+        self._is_pilot = np.isin(np.arange(burst.length), self._layout.tracking)
+        self._head, self._tail = np.split(self._layout.known, [self._layout.preamble[-1] + 1])
+        self._given = np.zeros((burst.length * self._factor, burst.num_antennas), np.complex64)
+        head = as_solved(burst, self._layout.template[:, self._head])
+        self._given[: head.shape[1]] = head.T
+        self._rng = np.random.default_rng(0)
+        self._weights_for = functools.lru_cache(16)(self._tap_weights)
+
+    def taps_for(self, gains: np.ndarray, reading_delays: np.ndarray) -> Taps:
+        """`gains` is (paths, U, N), on the layout's grid."""
+        return taps_of(gains, *self._weights_for(*reading_delays.tolist()), self._factor)
+
+    def _tap_weights(self, *reading_delays: float) -> tuple[list[np.ndarray], int]:
+        """Under "rrc" the shaper's filter follows the solver, and joins the user's own."""
+        rolloff, delays = self._format.rolloff, self._layout.grid.delays
+        both_filters = functools.partial(raised_cosine, rolloff=rolloff)
+        pulse = Sampling(self._factor, rolloff).pulse if self._factor > 1 else both_filters
+        return tap_weights(delays, pulse, np.array(reading_delays), self._factor, _TAIL)
+
+    def rehearse(
+        self, taps: Taps, thresholds: np.ndarray, orders: list[int]
+    ) -> tuple[float, bool, np.ndarray] | None:
+        """A short burst off the air, as the `RatePolicy` wants it."""
+        if not (bank := self._bank):
+            return None
+        frame = bank.scene.frame_length
+        length, served = -(-_REHEARSED // frame) * frame, taps.values.any(axis=(1, 2))
+        symbols = psk.random_symbols(self._rng, orders, length, self._users) * served
+        tips = thresholds / np.sin(np.pi / np.array(orders))
+        options = self._options_for(psk_order=orders, snr_db=0, noise_power=tips**2, threads=1)
+        nothing = np.zeros((length * self._factor, self._antennas), np.complex64)
+        is_pilot = self._is_pilot[self._layout.payload[0] :][:length]
+        samples, received = solve(bank, self._problem(taps, symbols, nothing, is_pilot), options)
+        missed = np.mean(margins_of(received, symbols, orders)[:, served] < thresholds[served])
+        feasible = missed <= _MOST_MISSED and not self._spills(samples, _MOST_REHEARSED_SPILL_DB)
+        return radar_loss_db(bank, samples, self._factor), feasible, (received * symbols.conj()).T
+
+    def _spills(self, samples: np.ndarray, most_db: float) -> bool:
+        return spill_db_of(samples, self._factor, self._format.rolloff) > most_db
+
+    def _problem(
+        self, taps: Taps, symbols: np.ndarray, given: np.ndarray, is_pilot: np.ndarray
+    ) -> Problem:
+        rolloff, spill = self._format.rolloff, _SPILL_DB
+        return Problem(
+            taps,
+            symbols,
+            given,
+            is_pilot,
+            rolloff,
+            spill,
+            tolerated_share=_TOLERATED,
+            keeps_spill=True,
+            effort_share=_COMPACT_EFFORT if self._factor > 1 else _TAPS_EFFORT,
+        )
+
+    def _solve_in_band(
+        self, bank: Bank, problem: Problem, options: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Now and then a burst is harder than its rehearsal was. Then the radar gives way, and if
+        that is not enough the packets do, since they can be sent again."""
+        for attempt in problem, problem._replace(spill_db=_STRICT_SPILL_DB):
+            samples, received = solve(bank, attempt, options)
+            if not self._spills(samples, _MOST_SPILL_DB):
+                return samples, received
+        return solve(bank, problem._replace(symbols=0 * problem.symbols), options)
+
+    def _options_for(self, **link: Any) -> Any:
+        return args.filled(native.PrecoderOptions(), **self._settings, **link)
+
+    def _length_of(self, tags: dict[str, Any]) -> int:
+        return self._format.payload_length
+
+    def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
+        layout, csi = self._layout, Fields.of_pdu("csi", tags["csi"])
+        channel = Multipath.from_message(tags["csi"], self._users, self._antennas)
+        options = self._options_for(
+            psk_order=csi.reals("psk_order"),
+            snr_db=csi.reals("threshold_snr_db"),
+            noise_power=csi.reals("noise_power"),
+            threads=self._options.threads,
+        )
+        wanted = np.zeros((layout.length, self._users), np.complex64)
+        wanted[layout.payload], wanted[layout.tracking] = symbols, symbols[0] != 0
+        tail = layout.template[:, self._tail]
+        header = bytes(pmt.u8vector_elements(tags["snc_header"]))
+        tail[:, : len(layout.header)] *= self._codec.encode(header)
+        self._given[self._tail[0] * self._factor :] = as_solved(self._format, tail).T
+        taps = self.taps_for(channel.gains, csi.reals("reading_delay"))
+        problem = self._problem(taps, wanted, self._given, self._is_pilot)
+        samples, received = self._solve_in_band(bank, problem, options)
+        margins = margins_of(received[layout.payload], symbols, options.psk_orders)
+        thresholds = thresholds_of(options, self._users, self._antennas)
+        self._counts["infeasible"] += int((margins < thresholds).any(axis=1).sum())
+        for key in tags.keys() & {"snc_header", "snc_time"}:
+            self._queue_tag(0, key, tags[key])
+        self._queue(samples.T)

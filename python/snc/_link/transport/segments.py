@@ -1,0 +1,131 @@
+"""The adaptive link's packets, whose size changes with the rate.
+
+A user's data is one stream with a position for each byte, and one more for the end of each file
+or PDU. A packet holds segments of it, so what was lost at one rate can be sent again at another:
+
+    oldest position under way | position, length and end flag, data | ... | zeros | CRC
+"""
+
+import functools
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+from ..air.burst import BurstFormat
+from ..air.coding import Codec, capacity
+from ..air.header import BURST_NUMBERS, Header
+from ..air.modes import Mode, modes_for, readable_modes
+from ..air.psk import straightened
+from . import retransmission
+from .crc import CRC_BYTES, opened, sealed
+from .outbox import Chunk
+from .retransmission import POSITIONS, Packet, Segment
+
+_OLDEST = struct.Struct("<I")
+_SEGMENT = struct.Struct("<IH")
+_END_FLAG = 0x8000
+_WINDOW = 8 << 20
+_OVERHEAD = _OLDEST.size + _SEGMENT.size + CRC_BYTES
+REMEMBERED = 48  # bursts that a report acknowledges, in case earlier reports were lost
+
+
+def capacities(burst: BurstFormat) -> list[int]:
+    """The bytes of data that a packet holds in each mode. Short payloads hold none in some."""
+    sizes = (capacity(burst.payload_length, m.order, m.rate) for m in modes_for(burst.psk_order))
+    return [max(0, size - _OVERHEAD) for size in sizes]
+
+
+def _codecs(burst: BurstFormat) -> Callable[[Mode], Codec]:
+    """Those of the format's own modes are made at once, as that takes too long for a live link."""
+    codec_of = functools.cache(lambda mode: Codec(burst.payload_length, mode.order, mode.rate))
+    for mode in modes_for(burst.psk_order):
+        codec_of(mode)
+    return codec_of
+
+
+def _scrambling(burst: int, user: int) -> int:
+    return 1031 * (burst % BURST_NUMBERS) + 61 * user
+
+
+class Encoder:
+    def __init__(self, burst: BurstFormat) -> None:
+        self._codec_of, self._modes = _codecs(burst), modes_for(burst.psk_order)
+
+    def encode(self, packet: Packet, run: int, burst: int, user: int, mode: int) -> np.ndarray:
+        codec = self._codec_of(self._modes[mode])
+        body = _OLDEST.pack(packet.oldest % POSITIONS) + b"".join(
+            _SEGMENT.pack(start % POSITIONS, len(data) | last * _END_FLAG) + data
+            for start, _, data, last in packet.segments
+        )
+        data = sealed(body.ljust(codec.size - CRC_BYTES, b"\0"), run, user)
+        return codec.encode(data, _scrambling(burst, user))
+
+
+class Decoder:
+    """Finds one user's packet in a payload."""
+
+    def __init__(self, burst: BurstFormat, user: int) -> None:
+        self._codec_of, self._user = _codecs(burst), user
+        self._modes = readable_modes(burst.psk_order)
+
+    def mode_in(self, header: Header) -> Mode:
+        return self._modes[header.rates[self._user]]
+
+    def decode(self, payload: np.ndarray, header: Header) -> Packet | None:
+        mode, shift = self.mode_in(header), _scrambling(header.burst, self._user)
+        codec = self._codec_of(mode)
+        body = opened(codec.decode(payload, shift), header.run, self._user)
+        if body is None and mode.order > 4:
+            # The soundings miss the phase noise at the payload's ends, which a fine PSK feels.
+            steadier = straightened(payload, mode.order)
+            body = opened(codec.decode(steadier, shift), header.run, self._user)
+        if body is None:
+            return None
+        packet, at = Packet(_OLDEST.unpack_from(body)[0], []), _OLDEST.size
+        while at + _SEGMENT.size <= len(body):
+            start, length = _SEGMENT.unpack_from(body, at)
+            if length == 0:
+                break
+            first = at + _SEGMENT.size
+            at = first + length % _END_FLAG
+            data, last = body[first:at], length >= _END_FLAG
+            packet.segments.append(Segment(start, start + len(data) + last, data, last))
+        return packet
+
+
+class Sender(retransmission.Sender):
+    window, segment_overhead = _WINDOW, _SEGMENT.size
+
+    def _positions_for(self, chunk: Chunk) -> int:
+        return len(chunk.data) + chunk.last
+
+    def _fill(self, capacity: int, oldest: int) -> list[Segment]:
+        segments = []
+        while capacity > 0 and (self._lost or self._may_send_new(oldest)):
+            segments.append(self._next_segment(min(capacity, _END_FLAG - 1)))
+            capacity -= len(segments[-1].data) + _SEGMENT.size
+        return segments
+
+
+class Reassembler(retransmission.Reassembler):
+    window = _WINDOW
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._decoded = 0  # bit k stands for burst `_latest - k`
+        self._latest = 0
+
+    def take(self, packet: Packet, burst: int) -> list[Chunk | None]:
+        self._move_on_to(burst)
+        self._decoded |= 1
+        return super().take(packet, burst)
+
+    def acknowledgement(self, burst: int) -> dict[str, int | None]:
+        self._move_on_to(burst)
+        return {"decoded": self._decoded, "next_position": self._next_wanted}
+
+    def _move_on_to(self, burst: int) -> None:
+        """Old bits must go as bursts pass, or they would count again when the numbers wrap."""
+        since = min((burst - self._latest) % BURST_NUMBERS, REMEMBERED)
+        self._decoded, self._latest = (self._decoded << since) % (1 << REMEMBERED), burst
