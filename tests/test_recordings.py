@@ -13,7 +13,7 @@ from harness import BUILD, ROOT, gr_snc, wait_until
 
 from gnuradio import snc
 from gnuradio.snc import _cli
-from gnuradio.snc._cli.radar_replay import _OBEYED
+from gnuradio.snc._cli.runs.radar_replay import _OBEYED
 from gnuradio.snc._radar.recording import Recording
 
 SMALL = ["radar", "--antennas=2", "--users=1", "--payload-length=256", "--look=8", "--picture="]

@@ -1,4 +1,8 @@
-"""The gr_snc command. Each module gives `add_arguments` and `main`; its docstring is its help."""
+"""The gr_snc command parses its arguments here, and turns any failure into one line.
+
+One of the `commands` then reads its `options`, does its work or starts one of the `runs`, and
+hands the results to `output`.
+"""
 
 import argparse
 import contextlib
@@ -11,7 +15,7 @@ from collections.abc import Sequence
 from .._runtime import failures, graphs
 from .._runtime.extension import native
 from .._runtime.signals import INTERRUPTED, Interruptible
-from . import (
+from .commands import (
     bank,
     bench_check,
     calibrate,
@@ -26,8 +30,8 @@ from . import (
     tradeoff,
     transmit,
 )
-from .output import show_warning
-from .parsing import flags_in, join_number_lists
+from .options.parsing import flags_in, join_number_lists
+from .output.writing import show_warning
 
 _COMMANDS = (
     demo,

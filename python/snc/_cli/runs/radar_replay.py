@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from .._calibration import as_calibration
-from .._radar.pipeline import Pipeline
-from .._radar.recording import Look, Recording, regrouped
-from .parsing import Options
-from .radar_listing import Listing
-from .radar_options import detection_from
+from ..._calibration import as_calibration
+from ..._radar.pipeline import Pipeline
+from ..._radar.recording import Look, Recording, regrouped
+from ..options.parsing import Options
+from ..options.radar import detection_from
+from ..output.radar_listing import Listing
 
 _OBEYED = (
     *("--look", "--seconds", "--max-range", "--false-alarms", "--still", "--no-still"),

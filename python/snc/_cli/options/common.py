@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._bank import Bank, design_bank, load_bank
-from .._files.loaders import load_channel, load_pattern, load_steering_table
-from .._link.air.burst import CODINGS, PULSES, BurstFormat
-from .._own_cost import Cost
-from .._runtime.progress import progress_bar
-from .._scene import Scene
+from ..._bank import Bank, design_bank, load_bank
+from ..._files.loaders import load_channel, load_pattern, load_steering_table
+from ..._link.air.burst import CODINGS, PULSES, BurstFormat
+from ..._own_cost import Cost
+from ..._runtime.progress import progress_bar
+from ..._scene import Scene
 from .parsing import Options, add, number_list, whole_number
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._files.slots import SlotFile, SymbolFile
+from ..._files.slots import SlotFile, SymbolFile
 from .parsing import Options, add, whole_number
 
 _ADVICE = re.compile(r"[;.] [^;.]*\(\w+=, --[-\w]+\)$")

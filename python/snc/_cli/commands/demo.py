@@ -11,20 +11,20 @@ import numpy as np
 
 from gnuradio import blocks, gr
 
-from .._bank import compiled
-from .._blocks import radar_bank_source, safety_margin_probe, snc_precoder
-from .._link.air import psk
-from .._runtime import arguments as args
-from .._runtime.extension import native
-from .._runtime.graphs import connect_streams, record, run
-from .._scene import Scene
-from .._sim.array import simulated_array
-from .._study import figures
-from .._study.presets import paper_link
-from .._study.scoring import error_rate_bound
-from .options import add_algorithm, add_seed
-from .output import require_folder_of
-from .parsing import Options, add, whole_number
+from ..._bank import compiled
+from ..._blocks import radar_bank_source, safety_margin_probe, snc_precoder
+from ..._link.air import psk
+from ..._runtime import arguments as args
+from ..._runtime.extension import native
+from ..._runtime.graphs import connect_streams, record, run
+from ..._scene import Scene
+from ..._sim.array import simulated_array
+from ..._study import figures
+from ..._study.presets import paper_link
+from ..._study.scoring import error_rate_bound
+from ..options.common import add_algorithm, add_seed
+from ..options.parsing import Options, add, whole_number
+from ..output.writing import require_folder_of
 
 ANTENNAS, USERS, COHERENCE, POWER_DBM = 10, 3, 1000, 30
 

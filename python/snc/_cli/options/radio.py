@@ -7,12 +7,12 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._bank import Bank
-from .._link.air.burst import BurstFormat
-from .._link.transmit.transmit_chain import TransmitChain
-from .._radio.usrp import usrp_array_sink, usrp_user_source
-from .._runtime.graphs import connect_streams
-from .._scene import Scene
+from ..._bank import Bank
+from ..._link.air.burst import BurstFormat
+from ..._link.transmit.transmit_chain import TransmitChain
+from ..._radio.usrp import usrp_array_sink, usrp_user_source
+from ..._runtime.graphs import connect_streams
+from ..._scene import Scene
 from .parsing import Options, add, number_list
 
 TRANSMIT_GAIN = "the transmit gain (default: 30 dB under the radio's most)"

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._runtime import arguments as args
+from ..._runtime import arguments as args
 
 Options = argparse.Namespace
 _NUMBERS = re.compile(r"[\[(]?[-+\d.,;\s]*(e[-+]?\d[-+\d.,;\s]*)*[\])]?")

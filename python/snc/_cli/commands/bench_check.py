@@ -6,10 +6,10 @@ It opens the radio, and checks its references, rate, gains, tuning and input lev
 
 import argparse
 
-from .._radio.bench_check import BenchCheck
-from .._radio.radio import RadioSettings
-from . import radio
-from .parsing import Options, add, whole_number
+from ..._radio.bench_check import BenchCheck
+from ..._radio.radio import RadioSettings
+from ..options import radio
+from ..options.parsing import Options, add, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

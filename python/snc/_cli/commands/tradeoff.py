@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .._link.air.burst import BurstFormat
-from .._runtime import arguments as args
-from .._runtime.progress import progress_bar
-from .._sim.closed_loop import ClosedLoop
-from .._study import figures
-from .options import add_algorithm, add_seed
-from .output import logs_on_stderr, require_folder_of
-from .parsing import Options, add, whole_number
+from ..._link.air.burst import BurstFormat
+from ..._runtime import arguments as args
+from ..._runtime.progress import progress_bar
+from ..._sim.closed_loop import ClosedLoop
+from ..._study import figures
+from ..options.common import add_algorithm, add_seed
+from ..options.parsing import Options, add, whole_number
+from ..output.writing import logs_on_stderr, require_folder_of
 from .simulate import add_room, loop_from
 
 

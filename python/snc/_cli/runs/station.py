@@ -6,14 +6,14 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._bank import Bank
-from .._calibration import Calibration
-from .._link.air.burst import BurstFormat
-from .._link.transmit.feedback_source import ENDPOINT, feedback_source
-from .._runtime import arguments as args
-from . import radio
-from .options import add_link, link_from
-from .parsing import Options, add, number_list
+from ..._bank import Bank
+from ..._calibration import Calibration
+from ..._link.air.burst import BurstFormat
+from ..._link.transmit.feedback_source import ENDPOINT, feedback_source
+from ..._runtime import arguments as args
+from ..options import radio
+from ..options.common import add_link, link_from
+from ..options.parsing import Options, add, number_list
 from .users import Users, add_outputs, connect_udp_in
 
 

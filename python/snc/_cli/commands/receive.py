@@ -4,13 +4,13 @@ import argparse
 
 from gnuradio import gr
 
-from .._link.transmit.feedback_source import ENDPOINT
-from .._radio.usrp import usrp_user_source
-from .._runtime.graphs import run
-from . import radio
-from .options import add_burst, burst_from
-from .parsing import Options, add, number_list
-from .users import Users, add_outputs
+from ..._link.transmit.feedback_source import ENDPOINT
+from ..._radio.usrp import usrp_user_source
+from ..._runtime.graphs import run
+from ..options import radio
+from ..options.common import add_burst, burst_from
+from ..options.parsing import Options, add, number_list
+from ..runs.users import Users, add_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,16 +10,15 @@ import os
 import sys
 from typing import Any
 
-from .._bank import load_bank
-from .._calibration import load_calibration
-from .._link.air.burst import base_order
-from .._link.air.coding import bits_per_symbol
-from .._link.transmit.framer import period_seconds
-from .._runtime import arguments as args
-from .._scene import warn_of_ignored
-from .._sim.closed_loop import ClosedLoop
-from .conditions import add_conditions, conditions_from
-from .options import (
+from ..._bank import load_bank
+from ..._calibration import load_calibration
+from ..._link.air.burst import base_order
+from ..._link.air.coding import bits_per_symbol
+from ..._link.transmit.framer import period_seconds
+from ..._runtime import arguments as args
+from ..._scene import warn_of_ignored
+from ..._sim.closed_loop import ClosedLoop
+from ..options.common import (
     add_bank,
     add_burst,
     add_link,
@@ -29,8 +28,9 @@ from .options import (
     link_from,
     scene_from,
 )
-from .output import drafts_of, logs_on_stderr, print_by_user, require_folder_of
-from .parsing import Options, add, whole_number
+from ..options.conditions import add_conditions, conditions_from
+from ..options.parsing import Options, add, whole_number
+from ..output.writing import drafts_of, logs_on_stderr, print_by_user, require_folder_of
 
 _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
 

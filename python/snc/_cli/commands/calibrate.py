@@ -14,19 +14,19 @@ from collections.abc import Sequence
 
 from gnuradio import gr
 
-from .._calibration import Calibration
-from .._link.receive.receiver import user_receiver
-from .._link.transmit.calibrator import array_calibrator
-from .._radar.live.tracker_block import radar_tracker
-from .._radio.usrp import usrp_user_source
-from .._runtime.graphs import run
-from .._sim.closed_loop import BENCH_FAULTS, ClosedLoop
-from . import radio
-from .options import add_bank, add_burst, add_seed, bank_from, burst_from
-from .output import require_folder_of
-from .parsing import Options, add, whole_number
-from .radar_listing import why_idle
-from .radar_options import add_radar, connect_radar, radar_from, window_for
+from ..._calibration import Calibration
+from ..._link.receive.receiver import user_receiver
+from ..._link.transmit.calibrator import array_calibrator
+from ..._radar.live.tracker_block import radar_tracker
+from ..._radio.usrp import usrp_user_source
+from ..._runtime.graphs import run
+from ..._sim.closed_loop import BENCH_FAULTS, ClosedLoop
+from ..options import radio
+from ..options.common import add_bank, add_burst, add_seed, bank_from, burst_from
+from ..options.parsing import Options, add, whole_number
+from ..options.radar import add_radar, connect_radar, radar_from, window_for
+from ..output.radar_listing import why_idle
+from ..output.writing import require_folder_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,13 +8,14 @@ import argparse
 import contextlib
 import warnings
 
-from . import radar_replay, radar_runs, radio
-from .options import add_bank, add_burst, add_seed
-from .output import logs_on_stderr, require_folder_of
-from .parsing import Options, add, number_list, whole_number
-from .radar_listing import Listing, why_idle
-from .radar_options import add_radar
-from .station import add_traffic
+from ..options import radio
+from ..options.common import add_bank, add_burst, add_seed
+from ..options.parsing import Options, add, number_list, whole_number
+from ..options.radar import add_radar
+from ..output.radar_listing import Listing, why_idle
+from ..output.writing import logs_on_stderr, require_folder_of
+from ..runs import radar_replay, radar_runs
+from ..runs.station import add_traffic
 
 _SIMULATION_FLAGS = {
     "--power-dbm",
@@ -100,7 +101,7 @@ def _name_idle_flags(options: Options) -> None:
 
 
 def main(options: Options) -> None:
-    from .._study import figures, radar_plots  # Matplotlib is slow to import.
+    from ..._study import figures, radar_plots  # Matplotlib is slow to import.
 
     _require_one_source(options)
     require_folder_of(options.picture, options.record, *options.save or ())

@@ -14,10 +14,10 @@ import numpy as np
 
 from gnuradio import gr
 
-from .._runtime.extension import native
-from .parsing import Options
+from ..._runtime.extension import native
+from ..options.parsing import Options
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _NEEDED = {name: name for name in ("scipy", "matplotlib", "tqdm", "h5py")} | {"zmq": "pyzmq"}
 _SAMPLE = "snc_snc_precoder.block.yml"
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _block_folder() -> Path | None:
     """Under the install prefix, or in the source tree."""
     places = [parent / "share/gnuradio/grc/blocks" for parent in _PACKAGE.parents]
-    places.insert(0, Path(__file__).resolve().parents[3] / "grc")
+    places.insert(0, Path(__file__).resolve().parents[4] / "grc")
     return next((place for place in places if (place / _SAMPLE).exists()), None)
 
 

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._bank import compiled
-from .._burst.precode import checked_spill_db, findings, run_burst
-from .._burst.taps import Sampling
-from .._files.sigmf_writer import write_recording
-from .._multipath import Multipath
-from .._precode import run_precoder, slots_per_snapshot, warn_of_findings
-from .._runtime import arguments as args
-from .._runtime.extension import native
-from .._runtime.progress import progress_bar
-from .multipath_options import add_multipath, any_channel_from
-from .options import add_algorithm, add_bank, add_thresholds, bank_from
-from .output import require_folder_of
-from .parsing import Options, add
-from .problem_files import add_problem_files, symbols_from
+from ..._bank import compiled
+from ..._burst.precode import checked_spill_db, findings, run_burst
+from ..._burst.taps import Sampling
+from ..._files.sigmf_writer import write_recording
+from ..._multipath import Multipath
+from ..._precode import run_precoder, slots_per_snapshot, warn_of_findings
+from ..._runtime import arguments as args
+from ..._runtime.extension import native
+from ..._runtime.progress import progress_bar
+from ..options.common import add_algorithm, add_bank, add_thresholds, bank_from
+from ..options.multipath import add_multipath, any_channel_from
+from ..options.parsing import Options, add
+from ..options.problem_files import add_problem_files, symbols_from
+from ..output.writing import require_folder_of
 
 _BLOCK_VALUES = 1 << 20
 _BURST_VALUES = 1 << 25  # samples over all antennas, which take about 1.5 GB to solve

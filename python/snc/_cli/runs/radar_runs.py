@@ -7,19 +7,18 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._calibration import as_calibration
-from .._link.air.burst import BurstFormat
-from .._link.transmit.framer import gap_for
-from .._radar.live.tracker_block import radar_tracker
-from .._radar.radar import Radar
-from .._runtime.graphs import connect_streams, run
-from .._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
-from .._sim.echo import simulated_echo
-from .._sim.reflections import Ranging
-from .options import bank_from, burst_from, link_from
-from .parsing import Options
-from .radar_listing import Listing
-from .radar_options import (
+from ..._calibration import as_calibration
+from ..._link.air.burst import BurstFormat
+from ..._link.transmit.framer import gap_for
+from ..._radar.live.tracker_block import radar_tracker
+from ..._radar.radar import Radar
+from ..._runtime.graphs import connect_streams, run
+from ..._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
+from ..._sim.echo import simulated_echo
+from ..._sim.reflections import Ranging
+from ..options.common import bank_from, burst_from, link_from
+from ..options.parsing import Options
+from ..options.radar import (
     connect_radar,
     detection_from,
     interval_of,
@@ -27,6 +26,7 @@ from .radar_options import (
     radar_from,
     window_for,
 )
+from ..output.radar_listing import Listing
 from .station import Station
 from .users import one_each
 

@@ -6,13 +6,13 @@ the radar waveform.
 
 import argparse
 
-from .._calibration import as_calibration
-from .._link.transmit.calibrator import array_calibrator
-from .._runtime.graphs import run
-from . import radio
-from .options import add_bank, add_burst, bank_from, burst_from
-from .parsing import Options, add
-from .station import Station, add_traffic
+from ..._calibration import as_calibration
+from ..._link.transmit.calibrator import array_calibrator
+from ..._runtime.graphs import run
+from ..options import radio
+from ..options.common import add_bank, add_burst, bank_from, burst_from
+from ..options.parsing import Options, add
+from ..runs.station import Station, add_traffic
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._multipath import Multipath
-from .._study import figures
-from .._study.scoring import Score, score
-from .multipath_options import add_multipath, any_channel_from, sizes_of
-from .options import add_bank, add_thresholds, bank_from
-from .output import print_by_user, require_folder_of, shown
-from .own_code import add_cost, imported_if_given
-from .parsing import Options, add, number_list
-from .problem_files import add_problem_files, samples_from, symbols_from
+from ..._multipath import Multipath
+from ..._study import figures
+from ..._study.scoring import Score, score
+from ..options.common import add_bank, add_thresholds, bank_from
+from ..options.multipath import add_multipath, any_channel_from, sizes_of
+from ..options.own_code import add_cost, imported_if_given
+from ..options.parsing import Options, add, number_list
+from ..options.problem_files import add_problem_files, samples_from, symbols_from
+from ..output.writing import print_by_user, require_folder_of, shown
 
 _COLUMNS = {
     "least_margin_thresholds": ("least margin", ".4f"),

@@ -7,10 +7,10 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .._link.air.burst import BurstFormat
-from .._link.receive.receiver import OFFSET_LIMITS, offset_to_cover, user_receiver
-from .._runtime import arguments as args
-from .parsing import Options, add, number_list
+from ..._link.air.burst import BurstFormat
+from ..._link.receive.receiver import OFFSET_LIMITS, offset_to_cover, user_receiver
+from ..._runtime import arguments as args
+from ..options.parsing import Options, add, number_list
 
 _LARGEST_DATAGRAM = 65535  # The stock block cuts off whatever exceeds its MTU.
 _REFERENCE_SECONDS = 0.05  # between a reference receiver's reports, each of which takes some ms

@@ -4,13 +4,13 @@ import argparse
 
 import numpy as np
 
-from .._bank import design_bank, load_bank
-from .._runtime.progress import progress_bar
-from .._study import figures
-from .options import add_file_hints, add_scene, add_seed, scene_from
-from .output import require_folder_of
-from .own_code import add_cost, imported_if_given
-from .parsing import Options, add
+from ..._bank import design_bank, load_bank
+from ..._runtime.progress import progress_bar
+from ..._study import figures
+from ..options.common import add_file_hints, add_scene, add_seed, scene_from
+from ..options.own_code import add_cost, imported_if_given
+from ..options.parsing import Options, add
+from ..output.writing import require_folder_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,10 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
 
-from .._files.safety import replacing
-from .._runtime.arguments import FilePath
-from .._runtime.progress import print_beside_bars
-from .parsing import Options
+from ..._files.safety import replacing
+from ..._runtime.arguments import FilePath
+from ..._runtime.progress import print_beside_bars
+from ..options.parsing import Options
 
 
 def require_folder_of(*paths: str | None) -> None:

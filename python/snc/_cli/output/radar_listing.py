@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, TextIO
 
-from .._radar.detections import RadarLimits
-from .._radar.pipeline import Report
-from .._radar.processing.tracking import Track
+from ..._radar.detections import RadarLimits
+from ..._radar.pipeline import Report
+from ..._radar.processing.tracking import Track
 
 _HEADING = "time (s)  track  range (m)  speed (m/s)  angle (deg)  spread (m/s)  SNR (dB)"
 _COLUMNS = ("range_m", "speed_mps", "angle_deg", "snr_db", "speed_spread_mps")

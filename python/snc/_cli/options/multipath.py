@@ -5,12 +5,12 @@ import warnings
 
 import numpy as np
 
-from .._files.arrays import holds_delays
-from .._files.loaders import as_multipath
-from .._files.multipath import load_multipath
-from .._files.safety import reading
-from .._multipath import Multipath
-from .options import channel_from, load_with_hints
+from ..._files.arrays import holds_delays
+from ..._files.loaders import as_multipath
+from ..._files.multipath import load_multipath
+from ..._files.safety import reading
+from ..._multipath import Multipath
+from .common import channel_from, load_with_hints
 from .parsing import Options, add, whole_number
 
 FOR_THE_FILE = ("tap_spacing", "tone_spacing", "delays", "symbol_rate", "snapshot")

@@ -10,20 +10,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._bank import load_bank
-from .._runtime import arguments as args
-from .._runtime.progress import progress_bar
-from .._sim.channels import ChannelModel
-from .._study import figures
-from .._study.methods import NAMES, Method
-from .._study.presets import PRESETS, with_short_names
-from .._study.results import write_csv
-from .._study.sweeping import USUAL_PRECODERS, sweep
-from .multipath_options import FOR_THE_FILE, add_multipath, any_channel_from, sizes_of
-from .options import add_bank, add_seed, add_thresholds, scene_from
-from .output import drafts_of, require_folder_of
-from .own_code import add_cost, imported, imported_if_given
-from .parsing import Options, add, number_list, whole_number
+from ..._bank import load_bank
+from ..._runtime import arguments as args
+from ..._runtime.progress import progress_bar
+from ..._sim.channels import ChannelModel
+from ..._study import figures
+from ..._study.methods import NAMES, Method
+from ..._study.presets import PRESETS, with_short_names
+from ..._study.results import write_csv
+from ..._study.sweeping import USUAL_PRECODERS, sweep
+from ..options.common import add_bank, add_seed, add_thresholds, scene_from
+from ..options.multipath import FOR_THE_FILE, add_multipath, any_channel_from, sizes_of
+from ..options.own_code import add_cost, imported, imported_if_given
+from ..options.parsing import Options, add, number_list, whole_number
+from ..output.writing import drafts_of, require_folder_of
 
 _MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_loss": "path_loss"}
 

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._link.air.burst import BurstFormat
-from .._link.transmit.framer import period_seconds
-from .._runtime import arguments as args
-from .._sim.closed_loop import BENCH_FAULTS
-from .._sim.impairments import Impairments
+from ..._link.air.burst import BurstFormat
+from ..._link.transmit.framer import period_seconds
+from ..._runtime import arguments as args
+from ..._sim.closed_loop import BENCH_FAULTS
+from ..._sim.impairments import Impairments
 from .parsing import Options, add, whole_number
 
 _WALKING_HZ_PER_HZ = 1 / 299_792_458  # 1 m/s

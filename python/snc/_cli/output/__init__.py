@@ -1,0 +1,1 @@
+"""These modules print a command's results, and write its files."""
