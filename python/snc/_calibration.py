@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from ._files import archive
 from ._runtime import arguments as args
 from ._runtime.extension import native
@@ -61,6 +63,17 @@ class Calibration:
 def measured_fields(calibration: Calibration) -> dict[str, Any]:
     names = _TRANSMIT + (() if calibration.receive_phases_deg is None else _RECEIVE)
     return {name: getattr(calibration, name) for name in names}
+
+
+def shared_gains(measured: np.ndarray) -> np.ndarray:
+    """Each row of (measurements, paths) gains has a common phase of its own. The first singular
+    vector is what they share, at unit norm."""
+    return np.linalg.svd(measured, full_matrices=False)[2][0]
+
+
+def phases_and_gains(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Splits complex gains of unit norm into degrees from the first chain, and sizes of RMS 1."""
+    return np.degrees(np.angle(chains / chains[0])), abs(chains) * np.sqrt(len(chains))
 
 
 def calibration_in(message: Any) -> Calibration:

@@ -8,8 +8,9 @@ from typing import Any
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
 from ..._runtime.reprs import short_repr
+from ..released_uncoded.layout import UncodedLayout
 from .delay_grid import DelayGrid
-from .layouts import CodedLayout, UncodedLayout
+from .layouts import CodedLayout
 from .resampling import kernel, lowpass
 from .whole_layout import MOST_UNKNOWNS, WholeLayout
 
@@ -66,10 +67,8 @@ class BurstFormat:
         self._check_whole()
 
     def _check_whole(self) -> None:
-        if (
-            args.real("max_delay", self.max_delay, 0, _LONGEST_DELAY)
-            and self.pulse == "constant_envelope"
-        ):
+        args.real("max_delay", self.max_delay, 0, _LONGEST_DELAY)
+        if self.max_delay and self.pulse == "constant_envelope":
             raise ValueError(
                 "max_delay cannot precode the pulse 'constant_envelope', whose neighbours do not "
                 "add linearly. Choose pulse='compact' for a constant envelope, or pulse='rrc'"

@@ -7,7 +7,8 @@ from .coding import RATES, Rate
 
 class Mode(NamedTuple):
     """With every symbol a distance d from both edges of its sector, in complex noise of power s^2,
-    decoding goes wrong exp(log_errors - decay (d/s)^2) times per data bit.
+    decoding goes wrong exp(log_errors - decay (d/s)^2) times per data bit. The two constants are
+    fitted to the decoder, and a test holds them to it.
     """
 
     order: int
@@ -16,11 +17,19 @@ class Mode(NamedTuple):
     decay: float
 
 
-_THIRD, _, _TWO_THIRDS, _THREE_QUARTERS, _SEVEN_EIGHTHS, _UNCODED = RATES
+_THIRD, _HALF, _TWO_THIRDS, _THREE_QUARTERS, _SEVEN_EIGHTHS, _UNCODED = RATES
 
-# What "auto" adds to QPSK's six modes. A header has four bits for a user's mode, so there is room
+_QPSK = (
+    Mode(4, _THIRD, 1.1, 16.0),
+    Mode(4, _HALF, 1.3, 10.8),
+    Mode(4, _TWO_THIRDS, 2.0, 7.9),
+    Mode(4, _THREE_QUARTERS, 1.5, 6.15),
+    Mode(4, _SEVEN_EIGHTHS, 1.05, 4.2),
+    Mode(4, _UNCODED, -1.85, 1.05),
+)
+# "auto" adds these to QPSK's six modes. A header has four bits for a user's mode, so there is room
 # for ten. Only two bits of a fine PSK's symbol lie near an edge, so it needs less depth than QPSK
-# at the same rate. The constants are fitted to the decoder, and a test holds them to it.
+# at the same rate.
 BEYOND_QPSK = (
     Mode(2, _THIRD, 0.9, 15.4),
     Mode(8, _TWO_THIRDS, -0.95, 8.0),
@@ -38,8 +47,8 @@ BEYOND_QPSK = (
 def modes_for(psk_order: int | str) -> tuple[Mode, ...]:
     """Those that a transmitter may use. A header names a mode by its place here."""
     if isinstance(psk_order, str):
-        return modes_for(4) + BEYOND_QPSK
-    return tuple(Mode(psk_order, rate, rate.log_errors, rate.decay) for rate in RATES)
+        return _QPSK + BEYOND_QPSK
+    return tuple(mode._replace(order=psk_order) for mode in _QPSK)
 
 
 def readable_modes(psk_order: int | str) -> tuple[Mode, ...]:

@@ -39,19 +39,13 @@ class ChainFitter:
             steady = heard * np.exp(-1j * frequency * elapsed)
             columns = self._columns(delays)
             gains = np.linalg.lstsq(columns, steady, rcond=None)[0]
-            by_delay = (
-                (self._columns(delays + _NUDGE) - self._columns(delays - _NUDGE))
-                / (2 * _NUDGE)
-                * gains
-            )
+            change = self._columns(delays + _NUDGE) - self._columns(delays - _NUDGE)
+            by_delay = change / (2 * _NUDGE) * gains
             by_frequency = 1j * elapsed * (columns @ gains)
             slopes = np.column_stack([by_delay, by_frequency, columns, 1j * columns])
             residue = steady - columns @ gains
-            step = np.linalg.lstsq(
-                np.vstack([slopes.real, slopes.imag]),
-                np.append(residue.real, residue.imag),
-                rcond=None,
-            )[0]
+            in_parts = np.vstack([slopes.real, slopes.imag]), np.append(residue.real, residue.imag)
+            step = np.linalg.lstsq(*in_parts, rcond=None)[0]
             delays = delays + np.clip(step[: len(delays)], -0.3, 0.3)
             frequency += step[len(delays)]
         return gains, delays - delays.mean()

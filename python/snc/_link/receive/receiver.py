@@ -11,30 +11,23 @@ from ..._runtime import arguments as args
 from ..._runtime.messages import BURST_OVER, make_dict
 from ..._runtime.python_block import PythonBlock
 from ..air.burst import BurstFormat
-from ..air.header import BURST_NUMBERS, OLDEST_REPORT, Header
-from ..released_uncoded import packets
-from ..transport import segments
+from ..air.header import BURST_NUMBERS, OLDEST_REPORT
 from ..transport.inbox import Inbox
 from ..transport.outbox import Chunk
 from .burst_finder import BurstFinder, Found
 from .chain_delays import ChainFitter
+from .delivery import Delivery
 from .demodulator import Burst, Sighting
 from .input_monitor import InputMonitor
 
 MAX_OFFSET = 0.125  # cycles per symbol: 31 kHz at 250 k symbols/s
 OFFSET_LIMITS = (0.001, 0.45)
 _PATIENCE = 3  # bursts in a row that fail for one reason, before that is said
-_PACKETS: dict[str, Any] = {"auto": segments, "none": packets}  # by coding
 
 
 def offset_to_cover(expected: float) -> float:
     """A `max_offset` for this offset: the default, or as much wider as it needs and can be."""
     return min(max(MAX_OFFSET, expected), OFFSET_LIMITS[1])
-
-
-def _reader_for(user: int | None, burst: BurstFormat) -> Any:
-    """A user's decoder, or a reference receiver's `ChainFitter`."""
-    return ChainFitter(burst) if user is None else _PACKETS[burst.coding].Decoder(burst, user)
 
 
 class user_receiver(PythonBlock):
@@ -64,15 +57,16 @@ class user_receiver(PythonBlock):
         self._user = None if user is None else args.whole("user", user, 0, burst.num_users - 1)
         self._finder = BurstFinder(burst, args.real("max_offset", max_offset, *OFFSET_LIMITS))
         self._monitor = InputMonitor(burst.samples_per_symbol)
-        self._reader_for = functools.cache(functools.partial(_reader_for, self._user))
-        self._reader_for(burst)  # now, as it is slow to make
+        self._fitter_for = functools.cache(ChainFitter)
+        if self._user is None:
+            self._fitter_for(burst)  # now, as it is slow to make
+        else:
+            self._delivery = Delivery(burst, self._user)
         self._inbox = Inbox(output_file)
         super().__init__(1, 0)
         self._announce("report", "data", "datagram", "constellation")
         self._estimates: dict[tuple[int, int], np.ndarray] = {}  # by run and burst
         self._report_every = 1
-        self._run: tuple[int, str] | None = None  # with its coding
-        self._reassembler = _PACKETS[burst.coding].Reassembler()
         self._failure, self._failures = "", 0
         self._stats: dict[str, Any] = dict.fromkeys(
             ("preambles", "bursts", "packets", "bad_packets"), 0
@@ -88,11 +82,10 @@ class user_receiver(PythonBlock):
 
     def stats(self) -> dict[str, Any]:
         """Counters, measures of the input and of the last burst, and any `trouble` in words."""
-        spread: dict[str, Any] = {"needed_max_delay": self._finder.spread.needed}
-        spread["trouble"] = "; ".join(
-            filter(None, (self._finder.spread.advice, self._stats["trouble"]))
-        )
-        return self._stats | spread | self._inbox.stats() | self._monitor.stats()
+        spread = self._finder.spread
+        trouble = "; ".join(filter(None, (spread.advice, self._stats["trouble"])))
+        advice = {"needed_max_delay": spread.needed, "trouble": trouble}
+        return self._stats | advice | self._inbox.stats() | self._monitor.stats()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -124,12 +117,12 @@ class user_receiver(PythonBlock):
         if self._user is None:
             report["noise_power"] = burst.noise_power
             timed = burst._replace(first_sample=self._finder.demodulator.strongest_start(burst))
-            report["channel"], report["delays"] = self._reader_for(self._finder.format).fit(timed)
+            report["channel"], report["delays"] = self._fitter_for(self._finder.format).fit(timed)
         else:
             # The data is saved before it is acknowledged.
             report["noise_power"] = self._read_payload(burst, self._user)
             report |= {"user": self._user, "channel": burst.channel, "csi_error": burst.csi_error}
-            report |= self._acknowledgement(header)
+            report |= self._delivery.acknowledgement(header, self._finder.format)
         self._publish("report", make_dict(**report))
 
     def _note_failure(self, reason: str) -> None:
@@ -167,30 +160,19 @@ class user_receiver(PythonBlock):
             del self._estimates[next(iter(self._estimates))]
         return noise_power
 
-    def _acknowledgement(self, header: Header) -> dict[str, Any]:
-        coding = self._finder.format.coding
-        is_known = (header.run, coding) == self._run
-        reassembler = self._reassembler if is_known else _PACKETS[coding].Reassembler()
-        return reassembler.acknowledgement(header.burst)
-
     def _decode(self, payload: np.ndarray, burst: Burst, user: int) -> None:
-        header, coding = burst.header, self._finder.format.coding
+        header = burst.header
         if self._has_listener("constellation"):
             points = (payload / np.sqrt(burst.noise_power)).tolist()
             about = make_dict(user=user, burst=header.burst)
             self._publish("constellation", pmt.cons(about, pmt.init_c32vector(len(points), points)))
-        decoder = self._reader_for(self._finder.format)
-        packet = decoder.decode(payload, header)
-        self._stats["bad_packets" if packet is None else "packets"] += 1
-        if packet is None:
-            return
-        mode = decoder.mode_in(header)
-        self._stats |= {"psk_order": mode.order, "code_rate": float(mode.rate.share)}
-        # Only a packet's CRC is long enough to trust with the end of a run.
-        if (header.run, coding) != self._run:
-            self._run, self._reassembler = (header.run, coding), _PACKETS[coding].Reassembler()
+        taken = self._delivery.take(payload, header, self._finder.format)
+        self._stats["packets" if taken else "bad_packets"] += 1
+        self._stats |= self._delivery.stats
+        has_restarted, chunks = taken or (False, [])
+        if has_restarted:
             self._inbox.begin_part(continues=False)
-        for chunk in self._reassembler.take(packet, header.burst):
+        for chunk in chunks:
             if chunk is None:
                 self._inbox.begin_part(continues=True)
                 self._warn(

@@ -40,9 +40,11 @@ class SpreadMeter:
         if self.needed is None:
             return ""
         burst = self._format
-        changes = [f"max_delay={self.needed}" + " or more" * (self.needed == LONGEST)]
-        changes += ["pulse='compact' or 'rrc'"] * (burst.pulse == "constant_envelope")
-        changes += ["coding='auto'"] * (burst.coding != "auto")
+        changes = [f"max_delay={self.needed}" + (" or more" if self.needed == LONGEST else "")]
+        if burst.pulse == "constant_envelope":
+            changes.append("pulse='compact' or 'rrc'")
+        if burst.coding != "auto":
+            changes.append("coding='auto'")
         return (
             f"the multipath is longer than max_delay={burst.max_delay:g} allows for. Give both "
             f"ends {' and '.join(changes)}, or lower the symbol rate"

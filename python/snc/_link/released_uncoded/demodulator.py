@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._runtime.extension import native
 from ..air.burst import BurstFormat
-from ..air.coding import to_bytes
 from ..air.header import Header
 from ..air.layouts import BEAMS, PILOT_SPACING, PREAMBLE_CHIPS, SEGMENT
 from ..receive.demodulator import Burst, FlatDemodulator, Sighting
+from .mapping import to_bytes
 
 _SMOOTHING = np.hanning(19)[1:-1]  # over pilot intervals
 

@@ -8,13 +8,14 @@ import struct
 import numpy as np
 
 from ..air.burst import BurstFormat, base_order
-from ..air.coding import bits_per_symbol, to_bytes, to_symbols
+from ..air.coding import bits_per_symbol
 from ..air.header import Header
 from ..air.modes import Mode, modes_for
 from ..transport import retransmission
 from ..transport.crc import CRC_BYTES, opened, sealed
 from ..transport.outbox import Chunk
 from ..transport.retransmission import POSITIONS, Packet, Segment
+from .mapping import to_bytes, to_symbols
 
 _FIELDS = struct.Struct("<IIH?")
 _WINDOW = 512  # more than the oldest report is bursts old

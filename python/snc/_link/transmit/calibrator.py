@@ -6,12 +6,14 @@ import numpy as np
 
 import pmt
 
-from ..._calibration import Calibration, as_calibration
+from ..._calibration import Calibration, as_calibration, phases_and_gains, shared_gains
 from ..._runtime import arguments as args
 from ..._runtime.messages import Fields, make_dict
 from ..._runtime.python_block import PythonBlock
 from ..._scene import Scene
 from ..air.header import BURST_NUMBERS
+
+_FAINTEST = 0.05  # of the strongest antenna's amplitude; a fainter one is not connected
 
 
 class array_calibrator(PythonBlock):
@@ -91,16 +93,11 @@ class array_calibrator(PythonBlock):
                 self._result.save(self._output_file)
 
     def _combined(self, gains: np.ndarray, delays: np.ndarray) -> Calibration:
-        # Each burst has its own common phase; the first singular vector is what they share.
-        shared = np.linalg.svd(gains)[2][0]
-        if abs(shared).min() < 0.05 * abs(shared).max():
+        shared = shared_gains(gains)
+        if abs(shared).min() < _FAINTEST * abs(shared).max():
             raise ValueError(
                 f"antenna {np.argmin(abs(shared))} is not heard; check its cable and gain"
             )
         chains = shared * np.exp(1j * np.radians(self._applied.phases_deg))
         total_delays = self._applied.delays + np.median(delays, axis=0)
-        return Calibration(
-            np.degrees(np.angle(chains / chains[0])),
-            abs(chains) * np.sqrt(len(chains)),
-            total_delays - total_delays.mean(),
-        )
+        return Calibration(*phases_and_gains(chains), total_delays - total_delays.mean())

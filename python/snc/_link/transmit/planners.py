@@ -13,7 +13,6 @@ from ..._runtime.messages import Fields, csi_message
 from ..air.burst import BurstFormat, base_order, layout_of
 from ..air.header import OLDEST_REPORT, RUNS, Header
 from ..air.modes import Mode, modes_for
-from ..released_uncoded import packets
 from ..transport import segments
 from ..transport.outbox import Outbox
 from ..transport.retransmission import BeyondWhatWasSent, Sender
@@ -21,7 +20,8 @@ from .policy import Choice, Outlook, RatePolicy
 
 _AGES_KEPT = 2048
 _REPORTS_FOR_RATE = 64
-_LAST_POSITION = 2**63 - 1
+_NOISE_MEMORY, _NOISE_SLACK = 0.7, 1.5  # the old mean's weight; how far it may be from the latest
+LAST_POSITION = 2**63 - 1
 
 
 class Report(NamedTuple):
@@ -130,54 +130,13 @@ class Planner:
         return bytes(ages)
 
 
-class UncodedPlanner(Planner):
-    """Serves every user who can be reached, on the last estimate and at a fixed threshold."""
-
-    def __init__(
-        self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
-    ) -> None:
-        super().__init__(burst, [packets.Sender(box) for box in outboxes], amplitude, run)
-        self.snr_db = np.zeros(burst.num_users)
-
-    def stats(self) -> dict[str, Any]:
-        return {"psk_order": [base_order(self._format)] * len(self.senders)}
-
-    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
-        wanted = fields.count("next_packet", _LAST_POSITION)
-        self.senders[user].acknowledge(report.burst, int("packet" in fields), wanted)
-
-    def _is_reachable(self, user: int, report: Report) -> bool:
-        options = native.PrecoderOptions()
-        options.psk_orders, options.amplitude = [base_order(self._format)], self._amplitude
-        options.snr_db = [self.snr_db[user]]
-        options.noise_power, options.csi_error = [report.noise_power], [report.csi_error]
-        return native.thresholds(report.row[None], options)[1][0]
-
-    def plan(self, burst: int) -> Payload:
-        (symbols, channel), served = self._blank(), []
-        noise_power, csi_error = np.ones(len(channel)), np.zeros(len(channel))
-        for user, sender in enumerate(self.senders):
-            report = self.fresh_report(user, burst)
-            if report and sender.waiting and self._is_reachable(user, report):
-                packet = sender.packet_for(burst, packets.capacity(self._format))
-                symbols[user] = packets.encode(packet, self._format, self.run, user)
-                _, channel[user], noise_power[user], csi_error[user], _ = report
-                served.append(user)
-        csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error)
-        return Payload(symbols, csi, Header(self.run, burst, self._ages(burst, served)))
-
-
 class AdaptivePlanner(Planner):
     """Predicts each channel to the time of sending, and lets a `RatePolicy` decide."""
 
     _inaccuracy = 0.0  # of the precoder, as a share of the power that a user receives
 
     def __init__(
-        self,
-        burst: BurstFormat,
-        outboxes: Sequence[Outbox],
-        amplitude: float,
-        run: int,
+        self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
     ) -> None:
         super().__init__(burst, [segments.Sender(box) for box in outboxes], amplitude, run)
         users, layout = burst.num_users, layout_of(burst)
@@ -210,7 +169,7 @@ class AdaptivePlanner(Planner):
         decoded = fields.count("decoded", (1 << segments.REMEMBERED) - 1)
         wanted = None
         if "next_position" in fields:
-            wanted = fields.count("next_position", _LAST_POSITION)
+            wanted = fields.count("next_position", LAST_POSITION)
         self.senders[user].acknowledge(report.burst, decoded, wanted)
         choices = self._choices[user]
         # A burst that was never heard, perhaps never sent, says nothing of its margin.
@@ -222,8 +181,8 @@ class AdaptivePlanner(Planner):
         self._predictors[user].observe(report.burst, self._row_of(report), report.csi_error)
         # Averaged, but never far from the latest, so that a new gain is followed at once.
         latest = report.noise_power
-        mean = 0.7 * self._noise_powers[user] + 0.3 * latest
-        self._noise_powers[user] = min(max(mean, latest / 1.5), latest * 1.5)
+        mean = _NOISE_MEMORY * self._noise_powers[user] + (1 - _NOISE_MEMORY) * latest
+        self._noise_powers[user] = min(max(mean, latest / _NOISE_SLACK), latest * _NOISE_SLACK)
 
     def _row_of(self, report: Report) -> np.ndarray:
         """The channel in the form that is predicted, whose squares sum to its power."""

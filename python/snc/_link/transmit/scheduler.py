@@ -17,8 +17,9 @@ from ..._runtime.messages import Fields, time_tuple
 from ..._runtime.python_block import QueuedBlock
 from ..air.burst import BurstFormat, is_whole
 from ..air.header import BURST_NUMBERS, OLDEST_REPORT, RUNS
+from ..released_uncoded.planner import UncodedPlanner
 from ..transport.outbox import Outbox
-from .planners import AdaptivePlanner, Payload, Planner, UncodedPlanner
+from .planners import AdaptivePlanner, Payload, Planner
 from .whole_planner import WholePlanner
 from .whole_precoder import link_precoder
 

@@ -45,7 +45,8 @@ class TransmitChain:
                 f"payload_length must be a multiple of frame_length, {scene.frame_length}"
             )
         if scene.null_deg:
-            also = ", and so does a constant-envelope pulse" * (burst.pulse == "constant_envelope")
+            glides = burst.pulse == "constant_envelope"
+            also = ", and so does a constant-envelope pulse" if glides else ""
             advise(
                 "nulls in bursts",
                 f"null_deg holds for a payload's symbols only: a burst's pilots fill a null{also}",

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..._calibration import Calibration
+from ..._calibration import Calibration, phases_and_gains, shared_gains
 from ..._runtime.blas import one_thread
 from ..echo_model import EchoModel
 from ..pairing import LookSamples
@@ -101,10 +101,8 @@ class ChainMeter:
             raise ValueError(
                 "no moving target is seen well enough: come nearer, or raise the gains"
             )
-        if (
-            per_path * (abs(measured.gains) ** 2).min()
-            < USABLE_REFERENCE * (abs(measured.gains) ** 2).mean()
-        ):
+        powers = abs(measured.gains) ** 2
+        if per_path * powers.min() < USABLE_REFERENCE * powers.mean():
             raise ValueError("the reference is too weak on some chain: raise the gains")
         if measured.misfit > 2 * MISFIT + 2 / per_path:
             raise ValueError("the reference arrives by more than one path")
@@ -131,15 +129,10 @@ class ChainMeter:
 
     def _combined(self, measured: list[_Measured]) -> Calibration:
         gains, delays, energies, _ = map(np.array, zip(*measured, strict=True))
-        # Each look has its own common phase; the first singular vector is what they share.
         rows = gains.reshape(len(gains), -1)
         rows *= (np.sqrt(energies) / np.linalg.norm(rows, axis=1))[:, None]
-        shared = np.linalg.svd(rows, full_matrices=False)[2][0].reshape(gains.shape[1:])
-        receive, _, transmit = np.linalg.svd(shared)
-        fields = []
+        receive, _, transmit = np.linalg.svd(shared_gains(rows).reshape(gains.shape[1:]))
+        in_symbols, fields = np.average(delays, axis=0, weights=energies) / self._factor, []
         for chains, axis in (transmit[0], 0), (receive[:, 0], 1):
-            fields += [np.degrees(np.angle(chains / chains[0])), abs(chains) * np.sqrt(len(chains))]
-            fields.append(
-                np.average(delays, axis=0, weights=energies).mean(axis=axis) / self._factor
-            )
+            fields += [*phases_and_gains(chains), in_symbols.mean(axis=axis)]
         return Calibration(*fields)

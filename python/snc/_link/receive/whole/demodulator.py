@@ -58,9 +58,8 @@ class WholeDemodulator(Demodulator):
         removed = 2 * np.pi * sighting.frequency
         with one_thread():
             for find in (self._follow, self._search):
-                if (found := find(samples, start, removed)) and (
-                    burst := self._read(samples, start, *found)
-                ):
+                found = find(samples, start, removed)
+                if found and (burst := self._read(samples, start, *found)):
                     self._last = found[1]._replace(frequency=found[1].frequency + removed)
                     self._burst = burst
                     return burst
@@ -158,16 +157,8 @@ class WholeDemodulator(Demodulator):
         step = self._clock.blended(self._clock.step + (origin - at_preamble) / between)
         self._clock.accept(step)
         first = anchor - layout.sounded_at * step
-        return Burst(
-            header,
-            gains.ravel(),
-            sounding.noise_power,
-            error,
-            samples,
-            first,
-            step,
-            sounding.frequency,
-        )
+        _, noise_power, frequency = sounding
+        return Burst(header, gains.ravel(), noise_power, error, samples, first, step, frequency)
 
     def _denoised(self, sounding: Sounding) -> tuple[np.ndarray, float]:
         """The gains after a Wiener filter across the delays, and the variance of each coordinate.
