@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._radar.pairing import LookSamples
 from gnuradio.snc._radar.processing.background import moving_cube
-from gnuradio.snc._radar.processing.detection import Grid
+from gnuradio.snc._radar.processing.cfar import Grid
 from gnuradio.snc._radar.processing.detector import prepare
 from gnuradio.snc._radar.processing.search import search
 

@@ -9,12 +9,12 @@ from gnuradio.snc._radar.pairing import LookSamples
 from gnuradio.snc._radar.processing.alignment import align
 from gnuradio.snc._radar.processing.background import moving_cube
 from gnuradio.snc._radar.processing.blanking import Blanking
+from gnuradio.snc._radar.processing.cfar import Grid, threshold_for
 from gnuradio.snc._radar.processing.correlator import Correlator, Segments, energies
-from gnuradio.snc._radar.processing.detection import Grid, threshold_for
 from gnuradio.snc._radar.processing.detector import prepare
 from gnuradio.snc._radar.processing.doppler import Doppler
 from gnuradio.snc._radar.processing.estimation import Fit, columns_of, refine
-from gnuradio.snc._radar.processing.mirrors import images_in
+from gnuradio.snc._radar.processing.ghosts import ghosts_in
 from gnuradio.snc._radar.processing.oscillators import Oscillators, PhaseFit
 from gnuradio.snc._radar.processing.scatterers import single_scatterer
 from gnuradio.snc._radar.processing.screening import find_tones, screen_channel, screen_samples
@@ -133,7 +133,7 @@ def test_the_cube_holds_a_targets_energy_at_its_place_and_speed_in_unit_noise():
     spectrum = abs(overlaps.ravel()) ** 2
     assert decibels(spectrum.sum()) == pytest.approx(50, abs=0.3)
     turn = -4 * np.pi * SETUP.frequency / LIGHT * 3 * SETUP.interval
-    assert abs(cube.doppler.turns[spectrum.argmax()] - turn) < cube.doppler.cell / 2
+    assert abs(cube.doppler.shifts[spectrum.argmax()] - turn) < cube.doppler.cell / 2
     empty = cube_of(*SETUP.look([]))
     hiss, _ = empty.steered(empty.correlations(empty.values), np.arange(3, 14), [0.5], [0.5])
     assert np.mean(abs(hiss[1:]) ** 2) == pytest.approx(1, rel=0.25)
@@ -162,8 +162,8 @@ def test_doppler_tells_lines_from_a_band_and_from_drift():
     assert np.allclose(lines, [(0.7, 0), (-1.9, 0)], atol=2e-3)
     swinging = 30 * line(1.0) * np.exp(3j * np.sin(2 * np.pi * doppler.slots / 64))
     assert np.allclose(speeds_in(swinging), [(1.0, 3 * 2 * np.pi / 64 / 2**0.5)], atol=0.03)
-    courses = np.c_[line(0.05).real, line(0.05), line(0.7).real]
-    assert list(doppler.drifts(courses)) == [True, False, False]
+    histories = np.c_[line(0.05).real, line(0.05), line(0.7).real]
+    assert list(doppler.drifts(histories)) == [True, False, False]
 
 
 def test_estimation_moves_a_place_from_the_grid_to_the_truth_and_only_lowers_the_residual():
@@ -184,7 +184,7 @@ def test_a_wrong_calibration_is_one_scatterer_whose_misfit_is_blanked():
 
     grid, fit = Grid(cube, 0.01), refine(fit_at(cube, PLACE))
     cells = grid.scan(fit, PLACE[:0])
-    assert grid.merits(Blanking(fit).applied(cells)).max() < 1 < grid.merits(cells).max() / 10
+    assert grid.ratios(Blanking(fit).applied(cells)).max() < 1 < grid.ratios(cells).max() / 10
 
 
 def test_the_search_finds_a_walls_images_and_only_the_direct_echo_is_a_target():
@@ -195,7 +195,7 @@ def test_the_search_finds_a_walls_images_and_only_the_direct_echo_is_a_target():
     echoes, crowded = search(grid)
     assert not crowded and sorted(echoes.fit.direct) == [False, False, True]
     lines = map(cube.doppler.best_line, echoes.fit.measured.T, echoes.fit.weights.T)
-    assert (images_in(echoes.fit, list(lines)) != echoes.fit.direct).all()
+    assert (ghosts_in(echoes.fit, list(lines)) != echoes.fit.direct).all()
     (target,) = targets_of(echoes, grid.threshold)
     assert target[:2] == pytest.approx(PLACE[0, :2], abs=0.02)
 

@@ -1,6 +1,8 @@
-"""One antenna array as a radar and a multi-user PSK transmitter at once, at constant modulus.
+"""gr-snc makes one antenna array a radar and a multi-user PSK transmitter, at constant modulus.
 
 The names in `__all__` are the public interface; everything else may change.
+
+In shapes, N counts antennas, U users, R the radar's receivers, T symbol slots and S samples.
 """
 
 from ._runtime.extension import native as _compiled  # first: it explains a broken installation
@@ -24,12 +26,13 @@ from ._link.transmit.scheduler import burst_scheduler
 from ._link.transmit.transmitter import transmitter
 from ._multipath import Multipath
 from ._precode import Precoded, backends, precode
-from ._radar.angle_only.blocks import beampattern_monitor, radar_receiver
 from ._radar.detections import Detections
 from ._radar.live.display import radar_display
 from ._radar.live.tracker_block import radar_tracker
+from ._radar.monitor import beampattern_monitor
 from ._radar.processing.tracking import Tracker
 from ._radar.radar import Radar
+from ._radar.released_angle_only.receiver import radar_receiver
 from ._radar.replay import load_recording
 from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._runtime.hierarchy import with_vector_ports

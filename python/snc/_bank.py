@@ -1,4 +1,4 @@
-"""Banks of radar-only waveforms: designing, saving and loading them."""
+"""A bank holds waveforms that are optimal for the radar alone. Here it is designed and stored."""
 
 import json
 from collections.abc import Callable
@@ -22,9 +22,10 @@ _NO_NULLS = {"null_deg": Scene.null_deg, "null_db": Scene.null_db}
 
 
 class Bank:
-    """Waveforms that are optimal for a scene's radar.
+    """A bank holds the waveforms that are best for a scene's radar, from which a precoder starts.
 
-    waveforms: (entries, frame_length, N), unit modulus, best first.
+    scene: the `Scene` that they were designed for.
+    waveforms: (entries, frame_length, N), of unit modulus, best first.
     costs: (entries,), as `Scene.cost` gives them, or as your own cost did.
     stand_in: the numbers that `design_bank` kept of your own cost; otherwise None.
     """
@@ -68,12 +69,12 @@ class Bank:
         return f"<snc.Bank of {len(self)} {self._scene.metric} waveforms>"
 
     def to_message(self) -> Any:
-        """The bank as a PDU, for a `bank` port."""
+        """Returns the bank as a PDU, for a `bank` port."""
         return self._compiled.message()
 
     @classmethod
     def from_message(cls, message: Any) -> "Bank":
-        """The bank in a message from `radar_bank_source`."""
+        """Returns the bank in a `message` from `radar_bank_source`."""
         native.require_well_formed(message)
         about = Fields.of_pdu("a bank", message)
         scene = scene_in(about.raw("scene"))
@@ -81,7 +82,7 @@ class Bank:
         return cls(scene, waveforms, _stand_in(scene, about.reals))
 
     def save(self, path: args.FilePath) -> None:
-        """Write a NumPy archive, or a MATLAB file if the name ends in .mat.
+        """Writes a NumPy archive to `path`, or a MATLAB file if that ends in .mat.
 
         If that fails, a file already there stays whole.
         """
@@ -103,7 +104,7 @@ class Bank:
 
 
 def compiled(bank: Bank) -> Any:
-    """The bank as the solvers hold it."""
+    """Returns the bank as the solvers hold it."""
     return bank._compiled
 
 
@@ -132,16 +133,17 @@ def design_bank(
     cost: Cost | None = None,
     gradient: Cost | None = None,
 ) -> Bank:
-    """Up to `size` distinct local optima of the scene's cost, from many seeded starts.
+    """Finds up to `size` distinct local optima of the `scene`'s cost, and returns them as a `Bank`.
 
-    `starts=0` chooses their number by the size of the scene. `progress` is told the steps done
-    and their total. It warns of a field of the scene that has no effect under its metric.
-
+    seed, starts: fix the random starting points and their number. 0 chooses that by the scene.
+    progress: a function that is told the steps done and their total.
     cost: your own, in place of the metric. It takes a (frame_length, N) frame of unit modulus and
         returns a number; lower is better. It must ignore each slot's common phase and the slots'
         order, which is checked. The bank keeps numbers that stand in for it, and none of its code.
-    gradient: of `cost`, in the frame's shape: real derivatives by each phase, or complex
-        d/dRe + j d/dIm. It is checked too. Without it, differences are taken, which is slower.
+    gradient: of `cost`, in the frame's shape: real derivatives by each phase, or complex d/dRe + j
+        d/dIm. It is checked too. Without it, differences are taken, which is slower.
+
+    It warns of a field of the scene that has no effect under its metric.
     """
     args.instance("scene", scene, Scene)
     if cost is None:
@@ -178,7 +180,7 @@ def design_quietly(
 
 
 def load_bank(path: args.FilePath) -> Bank:
-    """Read a file that `Bank.save` wrote. A damaged or newer one is a ValueError."""
+    """Reads the file at `path`, which `Bank.save` wrote. A damaged or newer one is a ValueError."""
     with _FORMAT.opened(path, native.limits["bank_samples"]) as stored:
         fields = json.loads(str(stored["scene"]))
         # Text in these would be taken for the name of another file.

@@ -1,4 +1,4 @@
-"""The C++ blocks, with Python's arguments and types."""
+"""These classes give the C++ blocks their Python arguments, types and documentation."""
 
 import math
 from typing import Any
@@ -22,7 +22,8 @@ class _LinkSetters:
     _set_noise_power: Any
 
     def set_channel(self, channel: Any, offset: int | None = None, **fields: Any) -> None:
-        """As the `csi` port. Takes a (U, N) array or a file, and `csi_message`'s arguments."""
+        """Acts as the `csi` port does. `channel` is a (U, N) array, a file or a message. `offset`
+        and the other `fields` are those of `csi_message`."""
         if not isinstance(channel, pmt.pmt_base):
             channel = csi_message(as_channel(channel), offset, **fields)
         self._set_csi(channel)
@@ -35,28 +36,32 @@ class _LinkSetters:
 
 
 class snc_precoder(native.Precoder, _LinkSetters):
-    """U streams of PSK symbols in, N constant-modulus antenna streams out. Ports: csi, bank.
+    """Precodes U streams of PSK symbols into N antenna streams of constant modulus.
 
-    algorithm: "refined" costs the radar least. "fast" keeps up with many users. "auto" picks one
-        of those by the sizes. "snc" and "asnc" are the paper's.
+    It needs a bank, on port `bank`, and a channel, on port `csi`.
+
+    num_antennas, num_users: N and U.
+    algorithm: "refined" costs the radar least. "fast" keeps up with many users. "auto" picks one of
+        those by the sizes. "snc" and "asnc" are the paper's.
     psk_order: M, one value or one for each user. A CSI message or tag can change it.
     snr_db, noise_power: give each user's threshold, sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
-    csi_error, outage: the variance of each channel entry's error raises the threshold, until
-        that error spoils a margin with a probability of at most `outage`.
+    amplitude: the modulus of every sample; a radio's full scale is 1.
+    csi_error, outage: the variance of each channel entry's error raises the threshold, until that
+        error spoils a margin with a probability of at most `outage`.
     effort: the refined and fast solvers' work per slot; more costs the radar less.
     threads: solve new problems on this many threads, 0 for one per core. Output is the same.
-    cache_mib: the most memory for solved problems.
+    cache_mib: the most memory for solved problems. backend: "auto", or one of `backends()`.
     radar_while_waiting: until there is a channel, drop the symbols and send the radar waveform.
     tag_infeasible: tag output 0 at each slot that misses a margin.
-    scramble_idle: turn each slot that serves nobody by a pseudo-random common phase. The beam
-        stays the same, and the signal is no longer a tone.
-    length_tag_key: the tag that gives a packet's length; by default any such as "packet_len".
-        A packet's end cuts a frame short, as `tx_eob` does.
+    scramble_idle: turn each slot that serves nobody by a pseudo-random common phase. The beam stays
+        the same, and the signal is no longer a tone.
+    length_tag_key: the tag that gives a packet's length; by default any such as "packet_len". A
+        packet's end cuts a frame short, as `tx_eob` does.
     channel: a (U, N) array or file to start with. The `csi` port can replace it.
 
-    It warns once of symbols that are not the stated PSK, of most slots missing their margin, of
-    a broken null, of a user who stalls the array, and of length tags that disagree.
-    Setters are safe while the flowgraph runs.
+    It warns once of symbols that are not the stated PSK, of most slots missing their margin, of a
+    broken null, of a user who stalls the array, and of length tags that disagree. Each setter
+    changes the argument of its name, and is safe while the flowgraph runs.
     """
 
     def __init__(
@@ -88,7 +93,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
             self.set_channel(channel)
 
     def set_bank(self, bank: Bank | args.FilePath) -> None:
-        """As the `bank` port: it takes over at the next frame."""
+        """Acts as the `bank` port does: the new `bank` takes over at the next frame."""
         self._set_bank(as_bank(bank).to_message())
 
     def set_algorithm(self, algorithm: str) -> None:
@@ -108,11 +113,12 @@ class snc_precoder(native.Precoder, _LinkSetters):
 
 
 class radar_bank_source(native.BankSource):
-    """Publishes a bank on `bank` at start, and a new one when `scene` or a setter changes it.
+    """Supplies the radar's waveforms: a bank on port `bank` at start, and a new one whenever port
+    `scene` or a setter changes the scene.
 
     bank: a Bank, a bank file, or a Scene to design for now.
-    size, seed: for every design.
-    stream: also repeat the best radar-only waveform on N outputs, at `amplitude`.
+    size, seed: as for `design_bank`, in every design.
+    stream: also repeat the best radar-only waveform on N outputs, at the modulus `amplitude`.
     scramble_idle: turn each slot of that stream by a pseudo-random common phase.
     """
 
@@ -140,11 +146,11 @@ class radar_bank_source(native.BankSource):
         self._given = bank.scene
 
     def bank(self) -> Bank:
-        """The latest bank."""
+        """Returns the latest bank."""
         return Bank.from_message(self._bank_message())
 
     def set_scene(self, scene: Scene, *, keep_live: bool = False) -> None:
-        """Ask for a new design, and return at once. The newest request wins.
+        """Asks for a bank for a new `scene`, and returns at once. The newest request wins.
 
         With `keep_live`, only the fields that differ from the last scene given are changed. Targets
         that a slider or a radar has moved since then stay, and a refusal is logged, not raised.
@@ -157,7 +163,7 @@ class radar_bank_source(native.BankSource):
         self._given = scene
 
     def set_targets(self, targets_deg: Any, *, strict: bool = True) -> None:
-        """As `set_scene`, changing only the targets.
+        """Acts as `set_scene` does, but changes only `targets_deg`.
 
         Unless `strict`, impossible angles are logged instead of raised, which suits a slider:
         an exception there would close the whole Qt program.
@@ -175,6 +181,7 @@ class radar_bank_source(native.BankSource):
 class safety_margin_probe(native.Probe, _LinkSetters):
     """Measures how far inside its decision sector each user's symbol lands.
 
+    num_antennas, num_users, psk_order, snr_db, noise_power: as given to the precoder.
     mode: "antennas" takes the N antenna streams and then the U symbol streams. The channel is
         the one the precoder used, or the one given to this block's `csi` port.
         "received" takes U received streams and then the symbols.
@@ -204,7 +211,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
     def _measured(
         self, key: str, user: int | None, in_thresholds: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A measure and the symbol counts, for the chosen users that have had symbols."""
+        """Returns a measure and the symbol counts, for the chosen users that have had symbols."""
         stats = self.stats()
         counts = np.array(stats["user_symbols"])
         chosen = counts > 0
@@ -214,17 +221,20 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         return values[chosen], counts[chosen]
 
     def min_margin(self, user: int | None = None, in_thresholds: bool = False) -> float:
+        """Returns the least margin so far, of one `user` or all; `in_thresholds` sets the unit."""
         return float(min(self._measured("min_margin", user, in_thresholds)[0], default=0))
 
     def mean_margin(self, user: int | None = None, in_thresholds: bool = False) -> float:
+        """Returns the mean margin so far, of one `user` or all; `in_thresholds` sets the unit."""
         means, counts = self._measured("mean_margin", user, in_thresholds)
         return float(means @ counts / max(counts.sum(), 1))
 
     def violations(self, user: int | None = None) -> int:
+        """Counts the symbols that missed their threshold, for one `user` or all."""
         return int(self._measured("violations", user)[0].sum())
 
     def symbol_error_rate(self, user: int | None = None) -> float:
-        """NaN until a symbol has been judged."""
+        """Gives the share of a `user`'s symbols that left their sector, or NaN before any came."""
         errors, counts = self._measured("symbol_errors", user)
         return float(errors.sum() / counts.sum()) if counts.size else math.nan
 
@@ -232,12 +242,16 @@ class safety_margin_probe(native.Probe, _LinkSetters):
 class pulse_shaper(native.Shaper):
     """Interpolates N antenna streams to the radio's rate, and undoes the chains' phases and delays.
 
-    pulse: "constant_envelope" keeps the modulus on every sample. "rrc" is a root raised cosine,
-        backed off by `gain()`. No sample exceeds `amplitude`, and none is NaN.
-        "compact" takes samples that a `burst_precoder` has shaped, and only corrects the chains.
+    num_antennas, samples_per_symbol: N, and the output samples for each input item.
+    pulse: "constant_envelope" keeps the modulus on every sample. "rrc" is a root raised cosine of
+        this `rolloff`, backed off by `gain()`. "compact" takes samples that a `burst_precoder` has
+        shaped, and only corrects the chains.
+    amplitude: the precoder's. No sample exceeds it, and none is NaN.
     length_tag_key: this tag's value is scaled to the output rate.
+    calibration: a `Calibration` or its file. The port of that name can replace it.
 
-    Symbol k is at output sample (k + delay()) * samples_per_symbol. Ports: calibration, sent.
+    Symbol k is at output sample (k + delay()) * samples_per_symbol. Port `sent` marks each burst's
+    end.
     """
 
     def __init__(
@@ -256,6 +270,6 @@ class pulse_shaper(native.Shaper):
         self.set_calibration(calibration)
 
     def set_calibration(self, calibration: Calibration | args.FilePath | None) -> None:
-        """As the `calibration` port: it applies from the next burst. None changes nothing."""
+        """Acts as the `calibration` port does, from the next burst. None changes nothing."""
         if known := as_calibration(calibration):
             self._set_correction(known.to_message())

@@ -1,4 +1,4 @@
-"""What is known about each transmit and receive chain, and its file."""
+"""A calibration holds what is known about each transmit and receive chain. Here it is stored."""
 
 import dataclasses
 from typing import Any
@@ -18,7 +18,11 @@ _RECEIVE = ("receive_phases_deg", "receive_gains", "receive_delays")  # since ve
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
-    """Each chain's phase in degrees, amplitude gain, and delay in symbols (at most 1 either way).
+    """Describes a radio's chains, so that their differences can be undone.
+
+    phases_deg, gains, delays: (N,), each transmit chain's phase in degrees, amplitude gain, and
+        delay in symbols (at most 1 either way).
+    receive_phases_deg, receive_gains, receive_delays: (R,), the same for the radar's receivers.
 
     `pulse_shaper` undoes the transmit phases and delays. Gains cannot be undone at constant
     modulus, so they belong in `Scene.element_gains`. The receive chains are the radar's; without
@@ -50,11 +54,11 @@ class Calibration:
         return short_repr(self, always=1)
 
     def to_message(self) -> Any:
-        """A dict for a `calibration` port."""
+        """Returns a dict for a `calibration` port."""
         return make_dict(**measured_fields(self))
 
     def save(self, path: args.FilePath) -> None:
-        """If the write fails, a file already there stays whole."""
+        """Writes it to `path`. If that fails, a file already there stays whole."""
         # Without receive chains, version 1 holds it all, and older installations can open that.
         version = 1 if self.receive_phases_deg is None else _FORMAT.version
         _FORMAT._replace(version=version).write(path, measured_fields(self))
@@ -83,7 +87,8 @@ def calibration_in(message: Any) -> Calibration:
 
 
 def load_calibration(path: args.FilePath) -> Calibration:
-    """Read a file that `Calibration.save` wrote. A damaged or newer one is a ValueError."""
+    """Reads the file at `path`, which `Calibration.save` wrote. A damaged or newer one is a
+    ValueError."""
     with _FORMAT.opened(path, native.limits["antennas"]) as stored:
         names = _TRANSMIT + (_RECEIVE if stored["version"] >= 2 else ())
         return Calibration(*(stored[name] for name in names))

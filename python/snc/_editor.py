@@ -14,7 +14,8 @@ from ._runtime import arguments as args
 
 
 def first_of(*choices: Callable[[], Any]) -> Any:
-    """The first choice whose names exist. GRC defaults use it to find a Scene on the canvas."""
+    """Returns the first choice whose names exist. GRC defaults use it to find a Scene on the
+    canvas."""
     for choice in choices[:-1]:
         try:
             return choice()
@@ -24,7 +25,7 @@ def first_of(*choices: Callable[[], Any]) -> Any:
 
 
 def are_orders(psk_order: Any, users: int) -> bool:
-    """One PSK order, or one for each user."""
+    """Says whether this is one PSK order, or one for each user."""
     return len(args.orders(psk_order)) in (1, users)
 
 
@@ -45,7 +46,7 @@ def _block_being_checked() -> Any:
 
 
 def _senders(port: Any, hops: int = 8) -> Iterator[Any]:
-    """The blocks whose messages reach a port, also through virtual sinks and sources."""
+    """Returns the blocks whose messages reach a port, also through virtual sinks and sources."""
     for connection in port.connections(enabled=True):
         block = connection.source_block
         if block.key != "virtual_source":

@@ -1,4 +1,4 @@
-"""A channel of several paths, each with its own delay."""
+"""A multipath channel has several paths, each with a delay of its own."""
 
 import math
 import warnings
@@ -19,7 +19,9 @@ _NEGLIGIBLE = 1e-7  # of the channel's power
 
 
 class Multipath:
-    """Users receive y(t) = sum over paths p of gains[p] x(t - delays[p]), with no conjugate.
+    """Describes a channel whose echoes reach into later symbols.
+
+    Users receive y(t) = sum over paths p of gains[p] x(t - delays[p]), with no conjugate.
 
     gains: (paths, users, antennas), in any units.
     delays: (paths,), in symbols. By default the paths are taps, one symbol apart from 0 on.
@@ -62,7 +64,7 @@ class Multipath:
 
     @property
     def is_symbol_spaced(self) -> bool:
-        """Whether all delays are whole symbols."""
+        """Says whether all delays are whole symbols."""
         return bool(abs(self._delays - self._delays.round()).max() < 1e-6)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -81,15 +83,16 @@ class Multipath:
         threshold_snr_db: args.PerUser | None = None,
         psk_order: args.Orders | None = None,
     ) -> Any:
-        """A PDU for a `burst_precoder`'s `csi` port or tag. The arguments replace the block's
-        settings, as those of `csi_message` do."""
+        """Returns a PDU for a `burst_precoder`'s `csi` port or tag. Any `noise_power`,
+        `threshold_snr_db` and `psk_order` replace the block's settings, as in `csi_message`."""
         return message_of_paths(
             self, noise_power=noise_power, threshold_snr_db=threshold_snr_db, psk_order=psk_order
         )
 
     @classmethod
     def from_message(cls, message: Any, num_users: int, num_antennas: int) -> "Multipath":
-        """The channel in a message from `to_message`, or the one path in a `csi_message`."""
+        """Returns the channel in a `message` from `to_message`, or the one path in a `csi_message`.
+        It must be for `num_users` and `num_antennas`."""
         fields = Fields.of_pdu("csi", message)
         delays = fields.reals("delays") if "delays" in fields else np.zeros(1)
         shape = (len(delays), num_users, num_antennas)
@@ -98,12 +101,14 @@ class Multipath:
         return cls(fields.complexes("data", math.prod(shape)).reshape(shape), delays)
 
     def response(self, frequencies: Any) -> np.ndarray:
-        """(frequencies, users, antennas), at frequencies in cycles per symbol from the carrier."""
+        """Returns (frequencies, U, N) gains, at `frequencies` in cycles per symbol from the
+        carrier."""
         turns = np.outer(args.reals("frequencies", frequencies), self._delays)
         return np.einsum("fp,pun->fun", np.exp(-2j * np.pi * turns), self._gains)
 
     def symbol_spaced(self, rolloff: float = 0.35) -> "Multipath":
-        """The taps at whole symbols that a root-raised-cosine filter at each end makes of this."""
+        """Returns the taps at whole symbols that remain behind a root-raised-cosine filter of this
+        `rolloff` at each end."""
         rolloff = args.real("rolloff", rolloff, 0.1, 1)
         tail = math.ceil(3 / rolloff)
         times = np.arange(self._delays.min() // 1 - tail, self._delays.max() // 1 + tail + 2)
@@ -112,7 +117,7 @@ class Multipath:
 
     @classmethod
     def from_tones(cls, tones: Any, spacing: float) -> "Multipath":
-        """The paths behind a measured frequency response, as OFDM receivers report it.
+        """Finds the paths behind a measured frequency response, as OFDM receivers report it.
 
         tones: (tones, users, antennas), from the lowest frequency to the highest. The carrier is
             tone number len(tones) // 2. A tone of zeros, such as a guard, counts as not measured.
@@ -138,14 +143,14 @@ class Multipath:
 
 
 def message_of_paths(channel: Multipath, **fields: Any) -> Any:
-    """A PDU of the gains, with these numbers in its metadata. None is left out."""
+    """Returns a PDU of the gains, with these numbers in its metadata. None is left out."""
     numbers = {name: args.reals(name, value) for name, value in fields.items() if value is not None}
     about = make_dict(delays=channel.delays, shape=channel.gains.shape[1:], **numbers)
     return pmt.cons(about, native.make_vector(channel.gains))
 
 
 def raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:
-    """The pulse of two root-raised-cosine filters in a row, at times in symbols."""
+    """Returns the pulse of two root-raised-cosine filters in a row, at times in symbols."""
     edge = rolloff * times
     return np.sinc(times) * np.pi / 4 * (np.sinc(edge + 0.5) + np.sinc(edge - 0.5))
 
@@ -161,7 +166,7 @@ def _without_weak_ends(gains: np.ndarray, delays: np.ndarray) -> Multipath:
 def _fitted_paths(
     tones: np.ndarray, frequencies: np.ndarray, spacing: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(paths, links) gains and their delays, for (tones, links) values.
+    """Returns (paths, links) gains and their delays, for (tones, links) values.
 
     A plain inverse transform would smear each path over all delays. This is the fit of least
     energy, weighted by the delay profile, which keeps the paths where the profile has them.

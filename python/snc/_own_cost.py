@@ -1,4 +1,4 @@
-"""A user's radar cost: checked, shaped for the search, and reduced to numbers for the solvers."""
+"""A user's own radar cost is checked here, and reduced to numbers that the solvers can use."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ _FLOOR = 0.05  # The solvers compare costs by ratio, from a zero this far below 
 
 
 class StandIn(NamedTuple):
-    """What the solvers use in place of the code; lib/core/radar/stand_in.h has the formula.
+    """The solvers use these numbers in place of the code; radar/stand_in.h has the formula.
 
     costs: (entries,), ascending. Adding `offset` makes them positive.
     curvatures: (entries, frame_length, N, N), by the phases of each slot.
@@ -99,7 +99,7 @@ class OwnCost:
         return slope
 
     def _slope(self, frame: np.ndarray) -> np.ndarray:
-        """By each phase."""
+        """Returns the cost's derivative by each phase."""
         if self._gradient is None:
             return self._differences(frame, _SLOPE_STEP)
         given = np.asarray(self._gradient(frame.copy()))
@@ -110,13 +110,14 @@ class OwnCost:
         return (values * frame.conj()).imag if np.iscomplexobj(given) else values.real
 
     def for_search(self, flat: np.ndarray) -> tuple[float, np.ndarray]:
-        """A value of about 1 whatever the cost's units and outliers, and its slope."""
+        """Returns a value of about 1 whatever the cost's units and outliers, and its slope."""
         frame = flat.reshape(self._shape)
         level = (self.value(frame) - self._typical) / self._spread
         return np.arcsinh(level), self._slope(frame).ravel() / (self._spread * np.hypot(1, level))
 
     def _curvature(self, frame: np.ndarray, slot: int) -> np.ndarray:
-        """Taken over a wide step, as many costs are flat or have a kink right at an optimum."""
+        """Takes the curvature over a wide step, as many costs are flat or have a kink at an
+        optimum."""
         count = self._shape[1]
         ahead, behind = (
             np.array([self._slope(_turned(frame, (slot, n), by))[slot] for n in range(count)])
@@ -129,7 +130,7 @@ class OwnCost:
         return directions * rises @ directions.T + _EVEN_RISE * rises.mean() * centring
 
     def stand_in(self, frames: np.ndarray) -> tuple[np.ndarray, StandIn]:
-        """Also returns the frames, best first."""
+        """Returns the frames, best first, and the numbers that stand in for the cost."""
         costs = np.array([self.value(frame) for frame in frames])
         order = np.argsort(costs, kind="stable")
         frames, costs = frames[order], costs[order]

@@ -1,4 +1,4 @@
-"""The precoder as a function on arrays."""
+"""The precoder is offered here as a function on arrays."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,10 @@ from ._runtime.extension import native
 
 
 class Precoded(NamedTuple):
-    """samples: (T, N) complex64. margins: (T, U), NaN where a user is idle.
+    """Holds what `precode` made, and how well it serves the users.
+
+    samples: (T, N), complex64.
+    margins: (T, U), in the units of the received signal; NaN where a user is idle.
     feasible: (T,), true where every margin reaches its threshold. thresholds: (U,).
     """
 
@@ -23,7 +26,7 @@ class Precoded(NamedTuple):
 
     @property
     def margins_in_thresholds(self) -> np.ndarray:
-        """The unit in which margins are shown everywhere: 1 or more is served."""
+        """Gives the margins in the unit that plots and tables use, in which 1 or more is served."""
         return self.margins / self.thresholds
 
     def __repr__(self) -> str:
@@ -52,17 +55,22 @@ def precode(
     scramble_idle: bool = False,
     coherence: int | None = None,
 ) -> Precoded:
-    """Samples x of modulus `amplitude` that serve every user at the least cost to the radar.
+    """Finds the samples of constant modulus that serve every user at the least cost to the radar.
 
-    Users receive y = H x. With z = y conj(s) / |s|, each margin
-    Re(z) sin(pi/M) - |Im(z)| cos(pi/M) must reach sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
-    M is `psk_order`: like `snr_db` and `noise_power`, one value or one for each user.
-    `symbols` is (T, U); zero marks an idle user. `channel` is (U, N), (snapshots, U, N) or a
-    file. Each snapshot lasts `coherence` slots; leave that out if there is one for each slot.
-    The other arguments, and the output bit for bit, are those of `snc_precoder`.
+    Users receive y = H x. With z = y conj(s) / |s|, each margin Re(z) sin(pi/M) - |Im(z)| cos(pi/M)
+    must reach sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
+
+    bank: a `Bank` or its file.
+    channel: H, as (U, N), (snapshots, U, N) or a file.
+    symbols: s, as (T, U); zero marks an idle user.
+    psk_order, snr_db, noise_power: M and the threshold; one value or one for each user.
+    amplitude: the modulus of every sample.
+    coherence: the slots that each snapshot lasts; leave it out if there is one for each slot.
+    algorithm, csi_error, outage, effort, threads, cache_mib, backend, scramble_idle: as for
+        `snc_precoder`, whose output this matches bit for bit.
+
     It warns if the symbols are not the stated PSK, if most slots miss their margin, or if the
-    margins leave no room for a null.
-    The GIL is released meanwhile.
+    margins leave no room for a null. The GIL is released meanwhile.
     """
     options = args.options_among(native.PrecoderOptions(), locals())
     bank, channel = as_bank(bank), as_channel(channel)
@@ -99,7 +107,7 @@ def slots_per_snapshot(snapshots: int, slots: int, coherence: int | None) -> int
 def matched(
     antennas: int, channel: np.ndarray, symbols: Any, coherence: int | None
 ) -> tuple[np.ndarray, int]:
-    """(T, U) symbols that fit the channel, and the slots that each of its snapshots lasts."""
+    """Gives (T, U) symbols that fit the channel, and the slots that each of its snapshots lasts."""
     symbols = args.array("symbols", symbols, np.complex64)
     if symbols.ndim != 2:
         raise ValueError(f"symbols must have shape (slots, users), not {symbols.shape}")
@@ -139,5 +147,5 @@ def run_precoder(
 
 
 def backends() -> list[str]:
-    """The SIMD back ends that this processor can run, fastest first."""
+    """Lists the SIMD back ends that this processor can run, fastest first."""
     return native.backends()

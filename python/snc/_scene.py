@@ -1,4 +1,4 @@
-"""The array, and what the radar wants from it."""
+"""A scene describes the array, and what the radar wants from it."""
 
 import dataclasses
 from typing import Any
@@ -23,8 +23,10 @@ def _as_tuples(values: np.ndarray) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Scene:
-    """An array, its targets and a radar metric. Angles are degrees from broadside.
+    """Describes an array, its targets and a radar metric. Angles are degrees from broadside.
 
+    num_antennas, targets_deg, clutter_deg: N, and the angles of targets and of unwanted echoes.
+    frame_length: the slots that the radar judges together.
     metric: "beampattern" (mean squared error against the desired pattern, per slot), "sinr"
         (of the worst target, per frame) or "crlb" (summed over target angles, per frame).
     target_snr_db, clutter_snr_db: echo power over noise per slot; one value or one for each.
@@ -64,7 +66,7 @@ class Scene:
         model_of(self)  # Building it validates the scene.
 
     def _normalized(self) -> dict[str, Any]:
-        """Every field as a plain number, text or tuple, so that scenes compare by value."""
+        """Returns every field as a plain number, text or tuple, so that scenes compare by value."""
         count = args.whole("num_antennas", self.num_antennas, 2, native.limits["antennas"])
         values: dict[str, Any] = {
             "num_antennas": count,
@@ -117,15 +119,16 @@ class Scene:
         return short_repr(self, always=3)
 
     def replace(self, **changes: Any) -> "Scene":
-        """A copy with some fields changed."""
+        """Returns a copy with these `changes` to its fields."""
         return dataclasses.replace(self, **changes)
 
     def to_message(self) -> Any:
-        """The whole scene as a PMT dict, for a `scene` port."""
+        """Returns the whole scene as a PMT dict, for a `scene` port."""
         return message_of(fields_of(self))
 
     def steering(self, angles_deg: Any) -> np.ndarray:
-        """(angles, N) steering vectors; on a line, a_n = exp(-2j pi d n sin(angle)) / sqrt(N)."""
+        """Returns the (angles, N) steering vectors toward `angles_deg`. On a line they are a_n =
+        exp(-2j pi d n sin(angle)) / sqrt(N)."""
         angles = np.array(
             [args.real("angles_deg", a) for a in args.reals("angles_deg", angles_deg)]
         )
@@ -140,7 +143,8 @@ class Scene:
         return slots.reshape(-1, self.num_antennas)
 
     def cost(self, samples: Any) -> np.ndarray:
-        """The cost of each whole frame of (..., N) samples: MSE, 1/SINR, or CRLB in rad^2.
+        """Returns the cost of each whole frame of (..., N) `samples`: MSE, 1/SINR, or CRLB in
+        rad^2.
 
         Lower is better. Each slot is scaled to unit total power, and keeps its antennas' relative
         amplitudes. A frame with a silent slot has a cost of NaN.
@@ -148,13 +152,13 @@ class Scene:
         return model_of(self).costs(self._slots(samples))
 
     def beampattern(self, samples: Any, angles_deg: Any = GRID_DEG) -> np.ndarray:
-        """|a^H x|^2 at each angle, averaged over (..., N) samples, at unit mean total power."""
+        """Gives |a^H x|^2 at `angles_deg`, averaged over (..., N) `samples`, at unit mean power."""
         slots = self._slots(samples)
         return pattern_of(self, np.einsum("tm,tn->mn", slots, slots.conj()), angles_deg)
 
 
 def model_of(scene: Scene) -> Any:
-    """The scene as the compiled code holds it."""
+    """Returns the scene as the compiled code holds it."""
     if "model" not in vars(scene):  # not a field, and not pickled
         vars(scene)["model"] = native.Model(scene.to_message())
     return vars(scene)["model"]
@@ -165,12 +169,12 @@ def fields_of(scene: Scene) -> dict[str, Any]:
 
 
 def message_of(fields: dict[str, Any]) -> Any:
-    """Some of a scene's fields, for a `scene` port. An empty list clears a field."""
+    """Returns some of a scene's fields, for a `scene` port. An empty list clears a field."""
     return make_dict(**{name: () if value is None else value for name, value in fields.items()})
 
 
 def scene_in(message: Any) -> Scene:
-    """The inverse of `Scene.to_message`."""
+    """Reads back what `Scene.to_message` wrote."""
     fields = Fields("scene", message)
     count = fields.count("num_antennas")
     values: dict[str, Any] = {"metric": pmt.symbol_to_string(fields.raw("metric"))}
@@ -194,19 +198,19 @@ def warn_of_ignored(scene: Scene, used_elsewhere: tuple[str, ...] = ()) -> None:
 
 
 def without_ignored(scene: Scene) -> Scene:
-    """A scene with the same waveforms, and nothing to warn of."""
+    """Returns a scene with the same waveforms, and nothing to warn of."""
     defaults = {field.name: field.default for field in dataclasses.fields(scene)}
     defaults["targets_deg"] = ()
     return scene.replace(**{name: defaults[name] for name in model_of(scene).ignored_fields()})
 
 
 def angle_range_deg(scene: Scene) -> np.ndarray:
-    """The pattern's first and last angle, as far as a steering table covers them."""
+    """Returns the pattern's first and last angle, as far as a steering table covers them."""
     return model_of(scene).grid_deg()[[0, -1]]
 
 
 def transmit_steering(scene: Scene, angles_deg: Any) -> np.ndarray:
-    """(angles, N): the field of samples x is `this @ x`, the chains' gains included."""
+    """Returns (angles, N): the field of samples x is `this @ x`, the chains' gains included."""
     gains = model_of(scene).unit_power_gains() * np.sqrt(scene.num_antennas)
     return scene.steering(angles_deg).conj() * gains
 
@@ -219,7 +223,7 @@ def pattern_of(scene: Scene, covariance: np.ndarray, angles_deg: Any) -> np.ndar
 
 
 def null_levels_db(scene: Scene, samples: np.ndarray) -> np.ndarray:
-    """(S, nulls): the beampattern of each of (S, N) samples at each of the scene's nulls."""
+    """Gives (S, nulls): the beampattern of each of (S, N) samples at each of the scene's nulls."""
     fields = np.einsum("tn,kn->tk", samples, transmit_steering(scene, scene.null_deg))
     gains = model_of(scene).unit_power_gains() ** 2 * scene.num_antennas
     powers = np.einsum("tn,n->t", abs(samples) ** 2, gains)
@@ -227,8 +231,8 @@ def null_levels_db(scene: Scene, samples: np.ndarray) -> np.ndarray:
 
 
 def about_broken_nulls(scene: Scene, samples: np.ndarray, unit: str) -> str:
-    """How many of (S, N) samples break a null, and by how much; empty if none do. `unit` is the
-    word for them."""
+    """Returns how many of (S, N) samples break a null, and by how much; empty if none do. `unit` is
+    the word for them."""
     if not scene.null_deg:
         return ""
     excess_db = (null_levels_db(scene, samples) - scene.null_db).max(axis=1)

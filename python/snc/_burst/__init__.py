@@ -1,1 +1,1 @@
-"""Precoding of whole bursts, in which every sample knows of its neighbours."""
+"""These modules precode a whole burst at once, so that each sample allows for its neighbours."""

@@ -1,4 +1,4 @@
-"""The blocks that precode whole bursts."""
+"""These blocks gather each burst from their streams, and precode it whole."""
 
 import time
 from typing import Any
@@ -33,10 +33,8 @@ class BurstBlock(QueuedBlock):
     """Gathers each burst of U symbol streams, for `_precode` to queue its N antenna streams."""
 
     def __init__(self, antennas: int, users: int, options: Any) -> None:
-        self._antennas, self._users = (
-            args.whole("num_antennas", antennas),
-            args.whole("num_users", users),
-        )
+        self._antennas = args.whole("num_antennas", antennas)
+        self._users = args.whole("num_users", users)
         native.Review(self._antennas, self._users, options)  # checks the sizes and the settings
         super().__init__(self._users, self._antennas)
         self._options = options
@@ -46,7 +44,7 @@ class BurstBlock(QueuedBlock):
         self._rewind()
 
     def set_bank(self, bank: Bank | args.FilePath) -> None:
-        """As the `bank` port: it takes over at the next burst."""
+        """Acts as the `bank` port does: the new `bank` takes over at the next burst."""
         bank = as_bank(bank)
         if bank.scene.num_antennas != self._antennas:
             raise ValueError(
@@ -55,15 +53,15 @@ class BurstBlock(QueuedBlock):
         self._bank = bank
 
     def stats(self) -> dict[str, Any]:
-        """Counts of bursts, symbols, slots that missed a margin, and refused messages."""
+        """Counts the bursts, symbols, slots that missed a margin, and refused messages."""
         return self._counts | {"refused_messages": self._refused}
 
     def _lacks(self) -> str:
-        """What it is still waiting for, if anything."""
+        """Returns what it is still waiting for, if anything."""
         return "" if self._bank else "a bank"
 
     def _length_of(self, tags: dict[str, Any]) -> int | None:
-        """Of a burst with these tags so far; None if only a tx_eob can tell."""
+        """Returns the length of a burst with these tags, or None if only a tx_eob can tell."""
         raise NotImplementedError
 
     def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
@@ -106,7 +104,11 @@ class BurstBlock(QueuedBlock):
 
 
 class burst_precoder(BurstBlock):
-    """U streams of PSK symbols in, N constant-modulus antenna streams out, a whole burst at a time.
+    """Precodes U streams of PSK symbols into N constant-modulus streams, a whole burst at a time.
+
+    num_antennas, num_users: N and U.
+    samples_per_symbol, psk_order, snr_db, noise_power, amplitude, spill_db, rolloff, effort,
+        threads: as for `precode_burst`.
 
     It is `precode_burst` as a block, and has that function's settings. A burst ends at a tx_eob
     tag on input 0, or after the length that its first item has under `length_tag_key`. Each output
@@ -149,10 +151,8 @@ class burst_precoder(BurstBlock):
         self._listen("csi", self._take_csi)
 
     def set_channel(self, channel: Any) -> None:
-        """As the `csi` port. Takes a `Multipath`, or a (U, N) matrix or its file.
-
-        None changes nothing.
-        """
+        """Acts as the `csi` port does. `channel` is a `Multipath`, or a (U, N) matrix or its file.
+        None changes nothing."""
         if channel is not None:
             self._channel = self._checked(as_multipath(channel))
 
@@ -166,8 +166,8 @@ class burst_precoder(BurstBlock):
         self._spill_db = checked_spill_db(spill_db, self._sampling)
 
     def stats(self) -> dict[str, Any]:
-        """Counts of bursts, symbols, slots that missed a margin and refused messages; and the last
-        burst's spill in dB."""
+        """Counts bursts, symbols, missed slots and refused messages, and gives the last spill in
+        dB."""
         return super().stats() | {"spill_db": self._last_spill_db}
 
     def stop(self) -> bool:

@@ -1,4 +1,4 @@
-"""The whole-burst precoder as a function on arrays."""
+"""The whole-burst precoder is offered here as a function on arrays."""
 
 import dataclasses
 import itertools
@@ -11,7 +11,7 @@ from .._files.loaders import as_multipath
 from .._multipath import Multipath
 from .._precode import Precoded, matched, thresholds_of
 from .._runtime import arguments as args
-from .._runtime.advice import advise
+from .._runtime.advice import advise_all
 from .._runtime.extension import native
 from .._scene import about_broken_nulls
 from .solver import Problem, phases_of, solve
@@ -25,7 +25,9 @@ _SPILL_WINDOW_DB = 2.5  # under the spill that was asked for
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class PrecodedBurst:
-    """samples: (S, N) complex64, of constant modulus.
+    """Holds what `precode_burst` made, and how well it serves the users.
+
+    samples: (S, N) complex64, of constant modulus.
     timing: (U,) whole numbers. User u reads symbol k at sample timing[u] + k * samples_per_symbol.
     margins: (T, U), NaN where a user is idle. thresholds: (U,).
     feasible: (T,), true where every margin reaches its threshold.
@@ -68,8 +70,9 @@ def precode_burst(
     threads: int = 1,
     backend: str = "auto",
 ) -> PrecodedBurst:
-    """A burst of constant modulus that serves every user through multipath, solved as a whole.
+    """Finds a burst of constant modulus that serves every user through multipath.
 
+    bank, amplitude, backend: as for `precode`.
     channel: a `Multipath`, or a (U, N) matrix for one path. The array is silent around the burst.
     symbols: (T, U); zero marks an idle user.
     samples_per_symbol: at 1, delays are whole symbols, the users have no filter, and the burst has
@@ -89,7 +92,7 @@ def precode_burst(
     bank, sampling = as_bank(bank), Sampling(samples_per_symbol, rolloff)
     spill_db = checked_spill_db(spill_db, sampling)
     result = run_burst(bank, as_multipath(channel), symbols, options, sampling, spill_db, given)
-    _warn(findings(bank, result, symbols, options, spill_db))
+    advise_all(findings(bank, result, symbols, options, spill_db))
     return result
 
 
@@ -110,7 +113,7 @@ def run_burst(
     spill_db: float | None = None,
     given: Any = None,
 ) -> PrecodedBurst:
-    """As `precode_burst`, with `native.PrecoderOptions`, and without its warnings."""
+    """Works as `precode_burst` does, with `native.PrecoderOptions` and without its warnings."""
     antennas, edge = bank.scene.num_antennas, sampling.edge
     symbols = burst_symbols(antennas, channel, symbols)
     thresholds = thresholds_of(options, channel.num_users, antennas)
@@ -136,7 +139,7 @@ def run_burst(
 
 
 def burst_symbols(antennas: int, channel: Multipath, symbols: Any) -> np.ndarray:
-    """(T, U) symbols that fit the channel."""
+    """Returns (T, U) symbols that fit the channel."""
     symbols, _ = matched(antennas, channel.gains[0], symbols, None)
     if not len(symbols):
         raise ValueError("symbols is empty")
@@ -144,7 +147,7 @@ def burst_symbols(antennas: int, channel: Multipath, symbols: Any) -> np.ndarray
 
 
 def margins_of(received: np.ndarray, symbols: np.ndarray, orders: list[int]) -> np.ndarray:
-    """(T, U), and NaN where a symbol is zero or not finite."""
+    """Returns the (T, U) margins, with NaN where a symbol is zero or not finite."""
     phases = phases_of(symbols)
     each = zip((received * phases.conj()).T, itertools.cycle(orders))
     margins = np.transpose([native.sector_margins(*user) for user in each])
@@ -185,7 +188,7 @@ def _solved_within_spill(bank: Bank, problem: Problem, options: Any) -> tuple[np
 def findings(
     bank: Bank, result: PrecodedBurst, symbols: Any, options: Any, spill_db: float | None
 ) -> dict[str, str]:
-    """What a user should be warned of, by topic."""
+    """Returns what a user should be warned of, by topic."""
     review = native.Review(bank.scene.num_antennas, len(result.thresholds), options)
     review.observe_symbols(args.array("symbols", symbols, np.complex64), options)
     found = {"symbols": review.about_symbols()}
@@ -202,8 +205,3 @@ def findings(
             f"room for {spill_db:g} dB. Raise spill_db, or lower snr_db or psk_order"
         )
     return {topic: text for topic, text in found.items() if text}
-
-
-def _warn(found: dict[str, str]) -> None:
-    for topic, text in found.items():
-        advise(topic, text)

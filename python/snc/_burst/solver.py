@@ -1,4 +1,4 @@
-"""Prepares a burst for the solver in `lib/core/solvers/burst.h`, and finds it a start."""
+"""A burst is prepared here for the solver in `lib/core/solvers/burst.h`, and given a start."""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +14,9 @@ _FREQUENCIES = 32  # at which the channel's strength is looked at, at least
 
 
 class Problem(NamedTuple):
-    """symbols: (T, U), zero where a user is idle.
+    """Holds all that the solver must know of one burst.
+
+    symbols: (T, U), zero where a user is idle.
     given: (T * factor, N) samples of unit modulus that must stay, and rows of zeros for the rest.
     is_pilot: (T,), true where the symbols must arrive in exactly their phase.
     spill_db: the most power beyond (1 + rolloff) / 2 cycles per symbol, or None for the usual.
@@ -37,8 +39,8 @@ class Problem(NamedTuple):
 
 
 def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.ndarray]:
-    """(T * factor, N) samples at the amplitude of the `native.PrecoderOptions`, and the (T, U)
-    values that the users receive of them through the taps."""
+    """Returns (T * factor, N) samples at the amplitude of the `native.PrecoderOptions`, and the
+    (T, U) values that the users receive of them through the taps."""
     taps, (users, _, antennas) = problem.taps, problem.taps.values.shape
     # The solver works with samples of unit modulus and taps of unit norm.
     norms = np.sqrt(np.sum(abs(taps.values) ** 2, axis=(1, 2)))
@@ -74,13 +76,13 @@ def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.nd
 
 
 def phases_of(symbols: np.ndarray) -> np.ndarray:
-    """Unit modulus, or 0 for a symbol that is zero or not finite."""
+    """Returns each symbol at unit modulus, or 0 if it is zero or not finite."""
     phases, sizes = np.zeros(symbols.shape, complex), abs(symbols.astype(complex))
     return np.divide(symbols, sizes, out=phases, where=(sizes > 0) & (sizes < np.inf))
 
 
 def _stiffness(taps: np.ndarray, factor: int) -> float:
-    """The largest eigenvalue of H H^H at any frequency, which bounds a stable step."""
+    """Returns the largest eigenvalue of H H^H at any frequency, which bounds a stable step."""
     if not len(taps):
         return 1.0
     by_symbol = taps.reshape(len(taps), -1, factor * taps.shape[2])
@@ -89,17 +91,18 @@ def _stiffness(taps: np.ndarray, factor: int) -> float:
 
 
 def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndarray:
-    """The fast solver's slots for each user's strongest tap, glided to the sample rate."""
+    """Returns the fast solver's slots for each user's strongest tap, interpolated to the sample
+    rate."""
     shared = ("snr_db", "noise_power", "amplitude", "csi_error", "outage", "threads", "backend")
     quick = args.filled(native.PrecoderOptions(), algorithm="fast", effort=1, scramble_idle=True)
     for name in (*shared, "psk_orders"):
         setattr(quick, name, getattr(options, name))
     slots = run_precoder(bank, taps.flat, symbols, quick).samples / np.float32(options.amplitude)
-    return glided(slots, taps.factor)
+    return interpolated(slots, taps.factor)
 
 
-def glided(slots: np.ndarray, factor: int) -> np.ndarray:
-    """(T * factor, N) from (T, N) slots of unit modulus, by the pulse "constant_envelope"."""
+def interpolated(slots: np.ndarray, factor: int) -> np.ndarray:
+    """Turns (T, N) slots of unit modulus into (T * factor, N), by the pulse "constant_envelope"."""
     if factor == 1:
         return slots
     pulse = native.Pulse("constant_envelope", factor, 0.35, 1.0)
@@ -116,5 +119,5 @@ def by_frame(samples: np.ndarray, factor: int, frame_length: int) -> np.ndarray:
 
 
 def radar_loss_db(bank: Bank, samples: np.ndarray, factor: int) -> float:
-    """The samples' mean cost over the bank's best; by its stand-in for a user's own cost."""
+    """Gives the samples' mean cost over the bank's best; by its stand-in for a user's own cost."""
     return compiled(bank).loss_db(by_frame(samples, factor, bank.scene.frame_length))

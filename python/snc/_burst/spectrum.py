@@ -1,4 +1,4 @@
-"""Where in frequency a burst's power lies."""
+"""These functions measure where in frequency a burst's power lies."""
 
 import math
 
@@ -8,7 +8,8 @@ _SEGMENT = 64  # symbols, which resolve the band's edge
 
 
 def power_spectrum(samples: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rising frequencies in cycles per symbol, and each one's share of the power of (S, N) samples.
+    """Returns rising frequencies in cycles per symbol, and each one's share of the power of (S, N)
+    samples.
 
     It is Welch's estimate, whose Hann windows leave out the clicks at the burst's two ends.
     """
@@ -23,7 +24,8 @@ def power_spectrum(samples: np.ndarray, factor: int) -> tuple[np.ndarray, np.nda
 
 
 def spill_db_of(samples: np.ndarray, factor: int, rolloff: float) -> float:
-    """The share of the power beyond a root raised cosine's band. NaN at one sample a symbol."""
+    """Returns the share of the power beyond a root raised cosine's band. NaN at one sample a
+    symbol."""
     if factor == 1:
         return math.nan
     frequencies, shares = power_spectrum(samples, factor)

@@ -1,4 +1,4 @@
-"""A multipath channel as the taps from the antennas' samples to the symbols that users read."""
+"""A multipath channel is turned here into taps, from the antennas' samples to users' symbols."""
 
 import dataclasses
 import functools
@@ -26,11 +26,11 @@ class Taps(NamedTuple):
 
     @property
     def flat(self) -> np.ndarray:
-        """(U, N): the channel that a symbol meets if its neighbours are ignored."""
+        """Returns (U, N): the channel that a symbol meets if its neighbours are ignored."""
         return self.values[:, self.before * self.factor] * self.factor
 
     def receive(self, samples: np.ndarray, count: int) -> np.ndarray:
-        """(count, U), for (S, N) samples with silence around them."""
+        """Returns the (count, U) values received of (S, N) samples with silence around them."""
         length, factor = self.values.shape[1], self.factor
         size = 1 << (min(count, _BLOCK) * factor + length - 1).bit_length()
         block = (size - length) // factor + 1
@@ -52,8 +52,8 @@ def tap_weights(
     factor: int,
     tail: int,
 ) -> tuple[list[np.ndarray], int]:
-    """What each path at these delays adds to each tap, as (taps, paths) for each user; and the
-    symbols that the taps reach back.
+    """Returns what each path at these delays adds to each tap, as (taps, paths) for each user; and
+    the symbols that the taps reach back.
 
     `pulse` is the filters' response by time in symbols, and is cut `tail` symbols from its peak.
     `read_at` is each user's delay, in symbols, from sending a symbol to reading it.
@@ -65,19 +65,20 @@ def tap_weights(
 
 
 def taps_of(gains: np.ndarray, weights: list[np.ndarray], before: int, factor: int) -> Taps:
-    """For (paths, U, N) gains, and the results of `tap_weights`."""
+    """Makes the taps of (paths, U, N) gains, from the results of `tap_weights`."""
     return Taps(np.array(list(map(_weighted, weights, gains.transpose(1, 0, 2)))), before, factor)
 
 
 def _weighted(weights: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """Real (times, paths) by complex (paths, N), without waking the threads of a BLAS."""
+    """Multiplies real (times, paths) by complex (paths, N), without waking a BLAS's threads."""
     return np.einsum("tp,pn->tn", weights, np.ascontiguousarray(gains).view(float)).view(complex)
 
 
 @dataclasses.dataclass(frozen=True)
 class Sampling:
-    """How users read a burst: with no filter at one sample a symbol, and at more through a root
-    raised cosine of unit gain at DC."""
+    """Says how users read a burst. At one sample a symbol they have no filter, and at more a root
+    raised cosine of unit gain at DC. `factor` is the samples per symbol.
+    """
 
     factor: int
     rolloff: float
@@ -88,7 +89,7 @@ class Sampling:
 
     @property
     def edge(self) -> int:
-        """The symbols by which a burst begins before its first, and ends after its last."""
+        """Returns the symbols by which a burst begins before its first, and ends after its last."""
         return _EDGE if self.factor > 1 else 0
 
     def pulse(self, times: np.ndarray) -> np.ndarray:
@@ -97,12 +98,13 @@ class Sampling:
         return native.endless_root_raised_cosine(times, self.rolloff) / self.factor
 
     def tail_for(self, error: float) -> int:
-        """The symbols of the pulse beyond which the rest has this RMS, as a share of the whole."""
+        """Returns the symbols of the pulse beyond which the rest has this RMS, as a share of the
+        whole."""
         # Far out it is a cosine of amplitude 1 / (4 pi rolloff t^2).
         return math.ceil((22 * self.rolloff * error) ** (-2 / 3)) if self.factor > 1 else 0
 
     def strongest_delays(self, channel: Multipath) -> np.ndarray:
-        """(U,): the whole number of samples after which most of a symbol reaches each user."""
+        """Returns the whole samples after which most of a symbol reaches each user."""
         self.require_fitting_delays(channel)
         first, last = np.round(self.factor * np.sort(channel.delays)[[0, -1]])
         samples = np.arange(int(first), int(last) + 1)
@@ -111,7 +113,7 @@ class Sampling:
         return samples[[np.sum(abs(taps) ** 2, axis=1).argmax() for taps in by_user]]
 
     def taps(self, channel: Multipath, delays: np.ndarray, error: float) -> Taps:
-        """For users who read each symbol `delays` samples after it was sent."""
+        """Returns the taps for users who read each symbol `delays` samples after it was sent."""
         self.require_fitting_delays(channel)
         read_at, tail = delays / self.factor, self.tail_for(error)
         weights = tap_weights(channel.delays, self.pulse, read_at, self.factor, tail)
@@ -120,7 +122,7 @@ class Sampling:
     def receive(
         self, channel: Multipath, samples: np.ndarray, timing: np.ndarray, count: int
     ) -> np.ndarray:
-        """(count, U): what each user reads, from sample `timing` on, in double precision."""
+        """Gives (count, U): what each user reads, from sample `timing` on, in double precision."""
         return self.taps(channel, timing, _CHECK_ERROR).receive(samples, count)
 
     def require_fitting_delays(self, channel: Multipath) -> None:

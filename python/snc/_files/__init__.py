@@ -1,1 +1,1 @@
-"""Reading users' files, and writing ours."""
+"""These modules read users' files, and write ours."""

@@ -1,4 +1,4 @@
-"""Our own files: NumPy archives that carry the name and version of their format."""
+"""Our own files are NumPy archives that carry the name and version of their format."""
 
 import contextlib
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from .safety import Variables, reading, replacing
 
 
 class Stored:
-    """A file's arrays by name, each checked for size before it is read."""
+    """Gives a file's arrays by name, and checks the size of each before it is read."""
 
     def __init__(self, variables: Variables, most_values: int) -> None:
         self._variables, self._most_values = variables, most_values

@@ -1,4 +1,4 @@
-"""The one array that a user's file holds, in whatever format."""
+"""This module finds the one array that a user's file holds, in whatever format."""
 
 import math
 import re
@@ -67,7 +67,7 @@ def _all_of(samples: Samples) -> Loaded:
 
 
 def read_array(path: args.FilePath, usual_name: str, hints: Hints) -> Loaded:
-    """The file's one array, as complex numbers. Call it inside `reading(path)`."""
+    """Returns the file's one array, as complex numbers. Call it inside `reading(path)`."""
     if hints.columns is not None:
         args.text("columns", hints.columns, ("real", "pairs", "polar"))
     if is_sigmf(path):
@@ -98,8 +98,8 @@ def _in_shape(loaded: Loaded, shape: list[float]) -> Loaded:
 
 
 def holds_delays(path: args.FilePath) -> bool:
-    """Whether a file has a variable `delays`, with a value for each matrix of another variable.
-    Call it inside `reading(path)`."""
+    """Says whether a file has a variable `delays`, with a value for each matrix of another
+    variable. Call it inside `reading(path)`."""
     if is_sigmf(path) or not (opener := opener_for(path)):
         return False
     with opener(path) as variables:

@@ -1,4 +1,4 @@
-"""Tells a file's format by its first bytes, whatever it is called."""
+"""A file's format is told here by its first bytes, whatever the file is called."""
 
 import re
 from pathlib import Path
@@ -23,7 +23,7 @@ _NOT_READ = {
 
 
 def opener_for(path: FilePath) -> Opener | None:
-    """None for text and raw samples."""
+    """Returns the function that opens this file, or None for text and raw samples."""
     with open(path, "rb") as file:
         head, suffix = file.read(2048), Path(path).suffix.lower()
     for signature, opener in _READ.items():

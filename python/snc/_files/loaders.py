@@ -1,4 +1,4 @@
-"""Channels, patterns and steering tables out of users' files."""
+"""These functions load channels, patterns and steering tables from users' files."""
 
 import itertools
 from collections.abc import Sequence
@@ -60,7 +60,7 @@ def load_channel(
     angle_unit: str | None = None,
     db: bool | None = None,
 ) -> np.ndarray:
-    """A (U, N) channel or (snapshots, U, N) channels from .npy, .npz, .mat, CSV or raw complex64.
+    """Reads a (U, N) or (snapshots, U, N) channel from `path`: .npy, .npz, .mat, CSV or raw.
 
     variable, tone: which array in a file of several, and which tone of axis F, from 0.
     axes: the file's order of users (U), antennas (N), snapshots (T) and tones (F), such as "NUT".
@@ -90,7 +90,7 @@ def load_channel(
 
 
 def _from_broadside(angles: np.ndarray, broadside_deg: float | None) -> tuple[np.ndarray, Any]:
-    """Degrees from broadside, and the rows that they belong to."""
+    """Returns degrees from broadside, and the rows that they belong to."""
     if broadside_deg is not None:
         turned = (angles - args.real("broadside_deg", broadside_deg) + 180) % 360 - 180
         return np.unique(turned, return_index=True)
@@ -111,8 +111,9 @@ def load_pattern(
     db: bool | None = None,
     broadside_deg: float | None = None,
 ) -> np.ndarray:
-    """A `desired_pattern` from a row of powers, or on the 1 degree grid from angles and powers.
+    """Reads a `desired_pattern` from `path`, which holds a row of powers, or angles and powers.
 
+    shape: of raw or flat data. Given angles, the result is on the grid of whole degrees.
     variable: which array, or which column of a table, by any part of its name.
     angle_unit, db: "deg" or "rad" for the angles, and whether the powers are in dB.
     broadside_deg: which of the file's angles is broadside, such as 0 for azimuths from 0 to 360.
@@ -145,10 +146,13 @@ def load_steering_table(
     db: bool | None = None,
     broadside_deg: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """An (angles, N) `steering_table`, and its angles in degrees if the file names them.
+    """Reads an (angles, N) `steering_table` from `path`, and its angles in degrees if it has any.
 
-    Angles come from a column headed "angle" or a variable `angles_deg`. `axes="NA"` reads a
-    file with a row per antenna. The other options are those of `load_channel` and `load_pattern`.
+    Angles come from a column headed "angle" or a variable `angles_deg`.
+
+    axes: "NA" reads a file with a row per antenna.
+    variable, shape, columns, angle_unit, db, broadside_deg: as for `load_channel` and
+        `load_pattern`.
     """
     with reading(path):
         hints = Hints(variable, shape, columns, angle_unit, db)

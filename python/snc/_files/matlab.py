@@ -1,4 +1,4 @@
-"""MATLAB files. They are read by a child process; matlab_reader.py says why."""
+"""MATLAB files are read by a child process; matlab_reader.py says why."""
 
 import contextlib
 import json

@@ -1,4 +1,4 @@
-"""Reads one MATLAB file for matlab.py, as a program of its own: `matlab_reader.py PATH`.
+"""This program reads one MATLAB file for matlab.py. It is run as `matlab_reader.py PATH`.
 
 SciPy's reader and HDF5 both crash on some corrupt files, which must not end the user's program.
 It prints each variable's shape and class as a line of JSON. Then, for each name on its input, it

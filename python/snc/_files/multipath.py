@@ -1,4 +1,4 @@
-"""Multipath channels out of users' files."""
+"""Multipath channels are loaded here from users' files."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -28,7 +28,7 @@ def load_multipath(
     angle_unit: str | None = None,
     db: bool | None = None,
 ) -> Multipath:
-    """A `Multipath` from a file of paths, taps or tones, in any format that `load_channel` reads.
+    """Reads a `Multipath` from the paths, taps or tones in the file at `path`.
 
     Give one of these three, unless the file has a variable `delays`:
 
@@ -40,8 +40,7 @@ def load_multipath(
         the symbol rate.
     axes: the file's order of paths or taps (P), tones (F), users (U), antennas (N) and snapshots
         (T). By default it is PUN or FUN. snapshot: which one of axis T, from 0.
-
-    The other options are those of `load_channel`.
+    variable, shape, columns, angle_unit, db: as for `load_channel`, whose formats it reads.
     """
     rate = 1 if symbol_rate is None else args.real("symbol_rate", symbol_rate, 1e-3, 1e12)
     spacings = [value for value in (delays, tap_spacing, tone_spacing) if value is not None]
@@ -74,7 +73,7 @@ def load_multipath(
 def _in_order(
     values: np.ndarray, axes: str | None, snapshot: int | None, from_matlab: bool
 ) -> np.ndarray:
-    """(paths or tones, users, antennas)."""
+    """Reorders the values as (paths or tones, users, antennas)."""
     if axes is None and (values.ndim != 3 or from_matlab):
         raise ValueError(
             f"the order of paths (P) or tones (F), users (U), antennas (N) and snapshots (T) in "

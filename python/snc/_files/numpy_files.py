@@ -1,4 +1,4 @@
-""".npy and .npz files. Headers are checked before any allocation, and nothing is unpickled."""
+""".npy and .npz files are read here. Sizes are checked first, and nothing is unpickled."""
 
 import contextlib
 import functools

@@ -1,4 +1,4 @@
-"""The text that Octave's `save` writes by default: named arrays, each under a few comments."""
+"""Octave's `save` writes named arrays as text, each under a few comments. They are read here."""
 
 import contextlib
 import math

@@ -1,4 +1,4 @@
-"""Samples that are stored as plain bytes: raw files, and the data of a SigMF recording."""
+"""Raw files, and the data of a SigMF recording, hold their samples as plain bytes."""
 
 import os
 import re
@@ -30,7 +30,7 @@ class SampleType(NamedTuple):
 
     @classmethod
     def named(cls, datatype: str) -> "SampleType":
-        """By SigMF's name, such as ci16_le."""
+        """Makes one from SigMF's name for it, such as ci16_le."""
         if not (match := isinstance(datatype, str) and _DATATYPE.fullmatch(datatype)):
             raise ValueError(
                 f"core:datatype is {datatype!r:.40}, which SigMF does not define. It calls UHD's "
@@ -54,7 +54,7 @@ class SampleType(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """Interleaved channels, read a stretch at a time, so that a long file needs little memory."""
+    """Reads interleaved channels a stretch at a time, so that a long file needs little memory."""
 
     open: Callable[[], IO[bytes]]
     stretches: list[tuple[int, int]]  # where the samples lie: each one's first byte, and its size
@@ -63,7 +63,7 @@ class Samples(NamedTuple):
 
     @property
     def length(self) -> int:
-        """In whole samples of all channels."""
+        """Counts the whole samples of all channels."""
         return sum(size for _, size in self.stretches) // (self.type.size * self.channels)
 
     @property
@@ -71,7 +71,7 @@ class Samples(NamedTuple):
         return sum(size for _, size in self.stretches) % (self.type.size * self.channels) == 0
 
     def read(self, first: int = 0, count: int | None = None) -> np.ndarray:
-        """(count, channels), or fewer at the end."""
+        """Returns (count, channels) samples, or fewer at the end."""
         width = self.type.size * self.channels
         end = self.length if count is None else min(first + count, self.length)
         skipped, wanted, data = first * width, (end - first) * width, []
@@ -86,8 +86,8 @@ class Samples(NamedTuple):
 
 
 def is_raw(path: FilePath, expected: bool = True) -> bool:
-    """By its name; or, where raw samples are `expected`, by not being text. The formats with a
-    header must have been ruled out."""
+    """Tells a raw file by its name or, where raw samples are `expected`, by its not being text. The
+    formats with a header must have been ruled out."""
     suffix = Path(path).suffix.lower()
     if suffix in _DATATYPES or suffix in _TEXT_SUFFIXES or not expected:
         return suffix in _DATATYPES
@@ -96,7 +96,7 @@ def is_raw(path: FilePath, expected: bool = True) -> bool:
 
 
 def _likelier_type(head: bytes) -> str:
-    """What these bytes are, if they are hardly complex64, whose two parts are of like size."""
+    """Names these bytes' type if it is hardly complex64, whose two parts are of like size."""
     with np.errstate(all="ignore"):
         parts = abs(np.frombuffer(head, "<f4").astype(float)).reshape(-1, 2)
     parts = np.nan_to_num(parts[parts.any(axis=1)], nan=1e39, posinf=1e39)
@@ -114,7 +114,8 @@ def _likelier_type(head: bytes) -> str:
 
 
 def raw_samples(path: FilePath) -> Samples:
-    """As one channel. The name's ending gives the type, which is otherwise complex64."""
+    """Opens a raw file as one channel. The name's ending gives the type, which is otherwise
+    complex64."""
     datatype = _DATATYPES.get(Path(path).suffix.lower(), "cf32_le")
     samples = Samples(
         lambda: open(path, "rb"),  # noqa: SIM115

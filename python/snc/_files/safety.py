@@ -1,4 +1,4 @@
-"""Sizes checked before values are read, errors that name the file, and writes that are whole."""
+"""These helpers check sizes before reading, name the file in errors, and keep writes whole."""
 
 import contextlib
 import math
@@ -35,7 +35,7 @@ def require_small_array(shape: Sequence[int], most: int = MOST_VALUES) -> None:
 
 
 class Variable(NamedTuple):
-    """A named array of a file: its shape first, and its values on demand."""
+    """Stands for a file's named array. Its shape is known at once and its values are read later."""
 
     shape: tuple[int, ...]
     kind: str  # one of NUMERIC, "char", or the name of something that cannot be read
@@ -97,7 +97,7 @@ def move_into_place(draft: Path, target: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: FilePath) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` only once it is whole."""
+    """Opens a new file, which takes the place of `path` only once it is whole."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():  # A device or a pipe cannot be replaced.
         with naming(path), open(path, "wb") as file:

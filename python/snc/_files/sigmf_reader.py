@@ -1,4 +1,4 @@
-"""Reads SigMF: a pair of files, or an archive of them."""
+"""SigMF is read here, as a pair of files or as an archive of them."""
 
 import bz2
 import contextlib
@@ -81,7 +81,8 @@ def _document(meta: _Part) -> dict[str, Any]:
 
 
 class Dataset:
-    """recording: which one, in an archive of several. A fault is a ValueError that names the file.
+    """Opens a recording; `recording` picks one in an archive. A fault is a ValueError that names
+    the file.
 
     fields: the global ones. captures: as listed. path: of the file that holds them.
     """
@@ -105,7 +106,7 @@ class Dataset:
             self.captures: list[dict[str, Any]] = list(document.get("captures") or ())
 
     def samples(self) -> Samples:
-        """Once any checksum holds."""
+        """Returns the samples, once any checksum has been checked."""
         fields = self.fields
         with reading(self.path, ANY_SIZE):
             if fields.get("core:metadata_only"):

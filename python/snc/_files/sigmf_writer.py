@@ -1,4 +1,4 @@
-"""Writes multi-channel SigMF as a stream. The files are a valid recording after every block.
+"""Multi-channel SigMF is written here as a stream, and is a valid recording after every block.
 
 So a full disk or a killed process loses only the block in hand. To allow that, the metadata has a
 line for each block's captures, and keeps a blank for the checksum, which is filled in at the end.
@@ -30,7 +30,8 @@ def stem_of(name: FilePath) -> str:
 
 
 def closed_off(metadata: bytes) -> bytes:
-    """Ours without its last block's captures, if a write was cut off. Others stay as they are."""
+    """Drops the last block's captures from our metadata, if a write was cut off. Others stay as
+    they are."""
     if not metadata.startswith(_OPENING + _BLANK):
         return metadata
     return metadata[: max(metadata.rfind(b",\n"), metadata.rfind(b",]}"))] + _CLOSING
@@ -110,7 +111,7 @@ class Writer:
             self._files = files.pop_all()
 
     def write(self, block: np.ndarray, captures: list[dict[str, Any]]) -> None:
-        """(samples, channels). If it fails, the recording stays as it was."""
+        """Appends (samples, channels). If it fails, the recording stays as it was."""
         interleaved = np.ascontiguousarray(block, "<c8").view(np.uint8).ravel()
         line = self._separator + json.dumps(captures)[1:-1].encode() if captures else b""
         data_end = self._data.size

@@ -1,4 +1,4 @@
-"""Reads a file of slots in blocks, so that a long one needs no more memory than a short one."""
+"""A file of slots is read in blocks, so that a long one needs no more memory than a short one."""
 
 from collections.abc import Callable, Iterator
 
@@ -15,7 +15,7 @@ from .units import Hints
 
 
 class SlotFile:
-    """A row for each slot, and a column for each of `width` streams.
+    """Reads a file with a row for each slot, and a column for each of `width` streams.
 
     Raw files, SigMF and .npy are streamed; other formats are loaded.
     what: "symbols" or "samples". columns: as for `load_channel`.
@@ -70,7 +70,7 @@ class SlotFile:
 
 
 class SymbolFile(SlotFile):
-    """(slots, users) symbols."""
+    """Reads (slots, users) symbols."""
 
     cure = "; an idle user's is 0"
 

@@ -1,4 +1,4 @@
-"""Splits a text file into cells, and reads a cell as a number."""
+"""These functions split a text file into cells, and read a cell as a number."""
 
 import csv
 import json
@@ -21,13 +21,13 @@ _LOOKALIKES = str.maketrans("\u2212\u00a0\u202f", "-  ", "\x1a\ufeff")
 
 
 def _decoded(data: bytes) -> str:
-    """UTF-8, -16 or -32. Numbers are ASCII, so an unknown code page can spoil only titles."""
+    """Decodes UTF-8, -16 or -32. Numbers are ASCII, so another code page spoils only titles."""
     return data.decode(json.detect_encoding(data), errors="replace").translate(_LOOKALIKES)
 
 
 def is_text(head: bytes) -> bool:
-    """Whether a file's first bytes could be a table of numbers. Raw samples can be printable, as
-    0.7 is "333?", but are then hardly parted by separators."""
+    """Says whether a file's first bytes could be a table of numbers. Raw samples can be printable,
+    as 0.7 is "333?", but are then hardly parted by separators."""
     text = _decoded(head)
     is_printable = not _CONTROL.search(text) and 2 * len(re.findall(r"[\s -~]", text)) > len(text)
     return is_printable and bool(re.search(r"[\s,;]", text))
@@ -41,7 +41,8 @@ def read_text(path: FilePath) -> str:
 
 
 def number(cell: str) -> complex | None:
-    """`1.5`, `1+2j`, `(1+2j)`, `1 + 2i`, `1+-2j` or `1+2*i`, with a point or a comma; else None."""
+    """Reads `1.5`, `1+2j`, `(1+2j)`, `1 + 2i`, `1+-2j` or `1+2*i`, with a point or a comma.
+    Anything else gives None."""
     if len(cell) > 200:
         return None
     text = cell.lower().lstrip("'").replace(",", ".")
@@ -53,7 +54,8 @@ def number(cell: str) -> complex | None:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """By the last lines, since a title may hold any character. A space means any white space."""
+    """Finds the delimiter in the last lines, since a title may hold any character. A space means
+    any white space."""
     if stated := re.findall(r"(?im)^sep=(.)$", "\n".join(lines)):
         return stated[-1]
     tail = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)][-2:]
@@ -74,7 +76,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def split(text: str) -> tuple[list[Row], list[list[str]]]:
-    """The rows that hold anything, and apart from them the cells of each comment line."""
+    """Returns the rows that hold anything, and apart from them the cells of each comment line."""
     lines = [_OCTAVE_PAIR.sub(r"\1+\2j", line) for line in text.splitlines()]
     if sum(bool(re.match(r"# (name|ndims):", line)) for line in lines) > 1:
         raise ValueError("it looks like Octave's text with its first lines gone; save it again")

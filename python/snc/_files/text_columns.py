@@ -1,4 +1,4 @@
-"""What a table's header says about its columns: parts of numbers, indices, angles and order."""
+"""A table's header tells what its columns are: parts of numbers, indices or angles."""
 
 import re
 
@@ -19,7 +19,7 @@ _AXES |= {"antenna": "N", "ant": "N", "element": "N"}
 
 
 def is_telling(cell: str) -> bool:
-    """Whether a column of this name changes how the table is read."""
+    """Says whether a column of this name changes how the table is read."""
     name = plain_name(cell)
     return bool(_PART.search(name) or _ANGLE.match(name) or _ONE_EACH.match(name) or name in _AXES)
 
@@ -94,7 +94,8 @@ def _one_of(columns: list[int], labels: list[str], part_of_name: str | None) -> 
 def interpret(
     header: list[str], labels: list[str], values: np.ndarray, has_complex: bool, hints: Hints
 ) -> Loaded:
-    """The array that (rows, columns) values stand for. `labels` are the header with its units."""
+    """Returns the array that (rows, columns) values stand for. `labels` are the header with its
+    units."""
     names, indices, angles = [*map(plain_name, header)], {}, []
     kept: list[int] = []
     for column, name in enumerate(names):

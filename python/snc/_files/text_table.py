@@ -1,4 +1,4 @@
-"""A table of numbers out of CSV or similar text, with its titles, header and labels set aside."""
+"""A table of numbers is read here from CSV or similar text, apart from its titles and labels."""
 
 import re
 
@@ -15,7 +15,7 @@ def _count_numbers(cells: list[str]) -> int:
 
 
 def _is_title(cells: list[str], width: int) -> bool:
-    """False if the row could be data: a damaged first row must not vanish as a title."""
+    """Says no if the row could be data, as a damaged first row must not vanish as a title."""
     numbers = _count_numbers(cells)
     if len(cells) == width and any(map(MISSING.fullmatch, cells)):
         return False
@@ -27,7 +27,8 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 
 def _choose_header(titles: list[list[str]], comments: list[list[str]], width: int) -> list[str]:
-    """The last title that is as wide as the data, unless it is a row of units under the header."""
+    """Returns the last title that is as wide as the data, unless it is a row of units under the
+    header."""
     last = next((cells for cells in reversed(titles) if len(cells) == width), [])
     names_angle_unit = any(re.fullmatch(r"(?i)\W*(deg|rad|°)[a-z]*\W*", cell) for cell in last)
     for cells in reversed(comments + titles):
@@ -56,7 +57,7 @@ def _separate_header(rows: list[Row], comments: list[list[str]]) -> tuple[list[s
 
 
 def _labels(header: list[str], above: list[list[str]]) -> list[str]:
-    """The header with its row of units, and with any dB that another line speaks of."""
+    """Returns the header with its row of units, and with any dB that another line speaks of."""
     below = above[above.index(header) + 1 :] if header in above else []
     units = next((cells for cells in below if len(cells) == len(header)), [""] * len(header))
     others = " ".join(" ".join(cells) for cells in above if cells not in (header, units))

@@ -1,4 +1,4 @@
-"""What numbers stand for. A unit is taken from a label only where it is plain, else asked for."""
+"""A unit is taken from a label only where it is plain. Otherwise the user is asked for it."""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _NOT_POWER = re.compile(rf"(?i)\[(?!\s*({_POWER})\s*\])|(?<![a-z])(mag|ampl|volt
 
 
 class Hints(NamedTuple):
-    """The options that settle what a file leaves open; loaders.py describes them."""
+    """Holds the options that settle what a file leaves open; loaders.py describes them."""
 
     variable: str | None = None
     shape: Sequence[int] | None = None
@@ -61,7 +61,7 @@ def in_degrees(angles: np.ndarray, label: str, unit: str | None) -> np.ndarray:
 
 
 def linear(values: np.ndarray, labels: list[str], db: bool | None, powers: bool) -> np.ndarray:
-    """Real values as powers, or as amplitudes, for which any linear unit will do."""
+    """Returns real values as powers, or as amplitudes, for which any linear unit will do."""
     if db not in (None, True, False):
         raise ValueError(f"db must be True or False, not {db!r}")
     for label in labels if db is None else ():
@@ -74,7 +74,7 @@ def linear(values: np.ndarray, labels: list[str], db: bool | None, powers: bool)
 
 
 def as_complex(values: np.ndarray, labels: list[str], hints: Hints) -> np.ndarray:
-    """Real columns as the amplitudes that the hints say they are."""
+    """Returns real columns as the amplitudes that the hints say they are."""
     if (values.imag.any() or hints.columns == "pairs") and (hints.db or hints.columns == "polar"):
         raise ValueError("db and columns='polar' do not apply to real and imaginary parts")
     if values.imag.any() or hints.powers:

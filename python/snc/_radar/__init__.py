@@ -1,1 +1,1 @@
-"""The radar's receive side."""
+"""These modules are the radar's receive side. `radar.py` is the way in."""

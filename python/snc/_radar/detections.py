@@ -1,4 +1,4 @@
-"""What a look gives: its targets, its maps, and the limits of both."""
+"""A look gives targets and maps. They are held here, with the limits of both."""
 
 import dataclasses
 import math
@@ -32,7 +32,7 @@ class RadarLimits(NamedTuple):
 
 
 class RadarMaps(NamedTuple):
-    """The matched filter's output in dB over the noise, after cancelling. Axes increase.
+    """Holds the matched filter's output in dB over the noise, after cancelling. Axes increase.
 
     range_speed_db is (speeds, ranges), at the best angle. range_angle_db is (angles, ranges), at
     the best speed.
@@ -47,8 +47,9 @@ class RadarMaps(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Detections:
-    """One entry per target in each array, strongest first.
+    """Holds one look's targets, strongest first, with one entry for each in every array.
 
+    range_m, maps, limits: the targets' ranges, the look's maps, and its cells and limits.
     speed_mps: away from the array. angle_deg: NaN where it cannot be told.
     snr_db: the echo's energy over all bursts and receivers, over the noise power of one sample.
     range_error_m, speed_error_mps, angle_error_deg: standard deviations, from the noise alone.

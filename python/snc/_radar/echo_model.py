@@ -1,4 +1,4 @@
-"""How a scatterer's angle shows on the transmit and receive arrays."""
+"""The echo model says how a scatterer's angle shows on the transmit and receive arrays."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ LIGHT = 299_792_458.0  # m/s
 
 
 def as_positions(positions: Any) -> np.ndarray:
-    """(R, 2) in wavelengths, along the array and towards broadside, as `Scene` takes them."""
+    """Gives (R, 2) in wavelengths, along the array and towards broadside, as `Scene` takes them."""
     given = np.atleast_1d(args.array("receive_positions", positions, float))
     if given.shape[1:] not in ((), (2,)) or not 1 <= len(given) <= native.limits["antennas"]:
         raise ValueError(
@@ -38,11 +38,11 @@ class EchoModel:
         self.num_receivers = len(self.vectors(self.span_deg()[0])[0][0])
 
     def span_deg(self) -> np.ndarray:
-        """The least and the greatest angle; a steering table may cover less than all."""
+        """Returns the least and the greatest angle; a steering table may cover less than all."""
         return angle_range_deg(self.scene)
 
     def vectors(self, angles_deg: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Receive and transmit vectors: (angles, R) and (angles, N)."""
+        """Returns receive and transmit vectors: (angles, R) and (angles, N)."""
         transmit = transmit_steering(self.scene, angles_deg)
         if self._positions is None:
             receive = self.scene.steering(angles_deg)
@@ -52,7 +52,8 @@ class EchoModel:
         return np.exp(2j * np.pi * paths) / np.sqrt(len(self._positions)), transmit
 
     def at_sines(self, sines: Any) -> tuple[np.ndarray, np.ndarray]:
-        """As `vectors`. A line array resolves the sine of the angle evenly."""
+        """Gives the `vectors` by the sines of their angles. A line array resolves the sine of the
+        angle evenly."""
         return self.vectors(np.clip(degrees_of(sines), *self.span_deg()))
 
 

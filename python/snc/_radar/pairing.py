@@ -1,4 +1,6 @@
-"""Pairs each burst with its echoes by their time stamps, and gathers the pairs into looks."""
+"""Each burst is paired here with its echoes, by their time stamps, and pairs are gathered into
+looks.
+"""
 
 import itertools
 import math
@@ -33,7 +35,7 @@ class Pair(NamedTuple):
 
 
 class Gathered(NamedTuple):
-    """A look's pairs, not yet copied together."""
+    """Holds a look's pairs, which are not yet copied together."""
 
     interval: float
     pairs: list[Pair]
@@ -115,7 +117,7 @@ class Pairer:
             self._drop_piece()
 
     def add_pair(self, pair: Pair, interval: float) -> None:
-        """In place of a burst and its echoes, if they were paired before."""
+        """Takes a burst and its echoes that were paired before."""
         if self._pairs and pair.seconds <= self._pairs[-1].seconds:  # The clock was set again.
             self._close()
         self._interval = interval
@@ -149,7 +151,7 @@ class Pairer:
                 self._gather(Pair(seconds, *map(np.ascontiguousarray, (sent, window))))
 
     def _window(self, first: int, length: int) -> np.ndarray | None:
-        """As many unbroken samples from `first` as there are; None if more may come."""
+        """Returns as many unbroken samples from `first` as there are; None if more may come."""
         while self._pieces and self._pieces[0][0] + self._pieces[0][1].shape[1] <= first:
             self._drop_piece()
         parts, reached = [np.zeros((0, 0))], first

@@ -1,4 +1,4 @@
-"""What is done with each look, live or from a recording: calibrate, detect and track."""
+"""Each look, live or from a recording, is calibrated, searched and tracked here."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ from .detections import SKIP_CAUSES, Detections
 from .pairing import LookSamples
 from .processing.tracking import Track, Tracker
 from .radar import Radar
+
+_CALIBRATING = "calibrating, which takes longer on a weak reference"
 
 
 class Report(NamedTuple):
@@ -35,7 +37,9 @@ def without_angles(found: Detections) -> Detections:
 
 
 class Pipeline:
-    """reference: an angle or "cable" to calibrate on first, as for `ChainMeter`.
+    """Works on one look after another.
+
+    reference: an angle or "cable" to calibrate on first, as for `ChainMeter`.
     equal_chains: give angles even if the chains have not been measured.
     """
 
@@ -72,7 +76,8 @@ class Pipeline:
         return self.counts | {"delay": self.delay, "trouble": self.trouble}
 
     def with_calibration(self, calibration: Calibration) -> Radar:
-        """The radar as it would be. A calibration of the transmitter keeps the receive chains."""
+        """Returns the radar as it would be. A calibration of the transmitter keeps the receive
+        chains."""
         old = self.calibration
         if old and calibration.receive_phases_deg is None:
             names = "phases_deg", "gains", "delays"
@@ -84,14 +89,15 @@ class Pipeline:
             self.radar = self.with_calibration(calibration)
 
     def take(self, samples: LookSamples) -> Report | None:
-        """None while calibrating, and for a look that is refused; `trouble` then says why."""
+        """Works on one look. While calibrating, or if the look is refused, it returns None, and
+        `trouble` says why."""
         try:
             report = self._calibrate(samples) if self._meter else self._detect(samples)
         except ValueError as error:
             self.counts["refused_looks"] += 1
             self.trouble = f"cannot calibrate: {error}" if self._meter else str(error)
             return None
-        self.trouble = "calibrating, which takes longer on a weak reference" * self.calibrating
+        self.trouble = _CALIBRATING if self.calibrating else ""
         return report
 
     def _calibrate(self, samples: LookSamples) -> Report | None:

@@ -1,4 +1,4 @@
-"""Range, speed and angle from known bursts and their echoes."""
+"""The radar finds range, speed and angle from known bursts and their echoes."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._calibration import Calibration, as_calibration
 from .._runtime import arguments as args
-from .._runtime.advice import advise
+from .._runtime.advice import advise_all
 from .._scene import Scene
 from .detections import FEWEST_BURSTS, Detections, RadarLimits
 from .echo_model import EchoModel
@@ -51,6 +51,8 @@ class Radar:
         self._model = EchoModel(scene, "monostatic", receive_positions)
         if samples_per_symbol is not None:
             samples_per_symbol = args.whole("samples_per_symbol", samples_per_symbol, 1, 64)
+        if full_scale is not None:
+            full_scale = args.real("full_scale", full_scale, 1e-30)
         self._settings: dict[str, Any] = {
             "sample_rate": args.real("sample_rate", sample_rate, 1, 1e11),
             "frequency": args.real("frequency", frequency, 1e6, 1e13),
@@ -59,9 +61,7 @@ class Radar:
             "false_alarms": args.real("false_alarms", false_alarms, 1e-12, 10),
             "show_still": bool(show_still),
             "samples_per_symbol": samples_per_symbol,
-            "full_scale": None
-            if full_scale is None
-            else args.real("full_scale", full_scale, 1e-30),
+            "full_scale": full_scale,
         }
         self._geometry = Geometry(self._model, self._calibration, self._settings)
 
@@ -73,15 +73,16 @@ class Radar:
         return self._model.num_receivers
 
     def settings(self) -> dict[str, Any]:
-        """The arguments that make this radar."""
+        """Returns the arguments that make this radar."""
         return {"scene": self._scene, "calibration": self._calibration, **self._settings}
 
     def replace(self, **changes: Any) -> "Radar":
-        """A copy with some arguments changed."""
+        """Returns a copy with these `changes` to its arguments."""
         return Radar(**self.settings() | changes)
 
     def limits(self, bursts: int, interval: float, bandwidth: float) -> RadarLimits:
-        """For so many bursts, `interval` seconds apart. `bandwidth` is about the symbol rate."""
+        """Returns the cells and limits of a look of so many `bursts`, `interval` seconds apart. The
+        `bandwidth`, in Hz, is about the symbol rate."""
         return self._geometry.limits(
             args.whole("bursts", bursts, 1),
             args.real("interval", interval, 1e-9, 1e3),
@@ -97,7 +98,8 @@ class Radar:
         slots: Any = None,
         delay: float | None = 0,
     ) -> Detections:
-        """One look. sent is (bursts, samples, N), and echoes (bursts, samples or more, R).
+        """Finds the targets in one look. `sent` is (bursts, samples, N), and `echoes` is
+        (bursts, samples or more, R).
 
         Each window of echoes starts when its burst does. The array is silent between bursts, or
         they follow each other without a gap.
@@ -112,14 +114,9 @@ class Radar:
         look = self._checked(sent, echoes, interval, slots)
         if delay is not None:
             delay = args.real("delay", delay, -look.sent.shape[1] / 2, look.echoes.shape[1] - 1)
-        found, warnings = detect(
-            self._geometry,
-            look,
-            delay,
-            self._settings["false_alarms"],
-            self._settings["show_still"],
-        )
-        _say(warnings)
+        false_alarms, show_still = self._settings["false_alarms"], self._settings["show_still"]
+        found, warnings = detect(self._geometry, look, delay, false_alarms, show_still)
+        advise_all(warnings)
         return found
 
     def _checked(self, sent: Any, echoes: Any, interval: float, slots: Any) -> LookSamples:
@@ -162,8 +159,3 @@ def _slots(given: Any, bursts: int) -> np.ndarray:
             "least a quarter of their span"
         )
     return slots
-
-
-def _say(warnings: dict[str, str]) -> None:
-    for topic, text in warnings.items():
-        advise(topic, text)

@@ -1,4 +1,4 @@
-"""A radar run as SigMF: N sent channels and then R received, with a capture for each burst."""
+"""A radar run is stored as SigMF: N sent channels, then R received and a capture for each burst."""
 
 import contextlib
 import itertools
@@ -90,7 +90,7 @@ class Recorder:
 
 
 class Recording:
-    """A damaged or newer one is a ValueError that names it."""
+    """Opens a recording. A damaged or newer one is a ValueError that names it."""
 
     def __init__(self, name: args.FilePath) -> None:
         dataset = Dataset(name)
@@ -148,7 +148,7 @@ class Recording:
 
 
 def regrouped(looks: Iterator[Look], bursts: int, sample_rate: float) -> Iterator[Look]:
-    """The same bursts, in looks of another length."""
+    """Returns the same bursts, in looks of another length."""
     pairer = Pairer(sample_rate, bursts, tail=0)
     pending: Calibration | None = None
     for look in itertools.chain(looks, [None]):

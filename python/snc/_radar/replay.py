@@ -1,4 +1,4 @@
-"""A recording's looks, each with all that the radar needs to work on it."""
+"""A recording is handed out here look by look, with all that the radar needs to work on each."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from .recording import Recording
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class RecordedLook:
-    """The fields but for `radar` and `seconds` are arguments of `Radar.detect`.
+    """Holds one look. Its fields, but for `radar` and `seconds`, are arguments of `Radar.detect`.
 
     radar: as it was recorded, with the calibration that held for this look.
     seconds: the look's middle, by the radio's clock, as `Tracker.update` takes it.
@@ -34,7 +34,8 @@ class RecordedLook:
     delay: float | None = None
 
     def detect(self) -> Detections:
-        """The targets as `gr_snc radar` finds them. Without a calibration, they have no angles."""
+        """Returns the targets as `gr_snc radar` finds them. Without a calibration, they have no
+        angles."""
         found = self.radar.detect(
             self.sent, self.echoes, self.interval, slots=self.slots, delay=self.delay
         )
@@ -70,7 +71,7 @@ class RecordedLooks:
 
 
 def load_recording(name: args.FilePath) -> RecordedLooks:
-    """Opens what `gr_snc radar --record` or a `radar_tracker` saved, to go through look by look.
+    """Opens the recording `name`, as `gr_snc radar --record` or a `radar_tracker` saved it.
 
     Each look has `sent`, `echoes`, `interval`, `slots` and `delay` for `Radar.detect`, its middle
     in `seconds`, its calibrated `radar`, and a `detect()` that puts those together. If the run

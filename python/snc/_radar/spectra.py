@@ -1,4 +1,4 @@
-"""Transforms and their products, in single precision. Rows lie along the last axis."""
+"""These transforms and their products work in single precision, along the last axis."""
 
 import numpy as np
 
@@ -17,24 +17,25 @@ def spectra_of(rows: np.ndarray, size: int) -> np.ndarray:
 
 
 def transformed(rows: np.ndarray) -> np.ndarray:
-    """In place."""
+    """Applies the FFT to each row, in place."""
     native.transform_rows(rows)
     return rows
 
 
 def correlated(heard: np.ndarray, sent: np.ndarray, count: int) -> np.ndarray:
-    """(bursts, I, J, count) lags from 0, from spectra (bursts, I, M, size) and (bursts, J, M,
-    size), summed over M."""
+    """Returns (bursts, I, J, count) lags from 0, from spectra (bursts, I, M, size) and
+    (bursts, J, M, size), summed over M."""
     return native.spectrum_products(heard, sent, True, count)
 
 
 def cross_spectra(heard: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """(I, J, size), from spectra (bursts, I, size) and (bursts, J, size), summed over bursts."""
+    """Returns (I, J, size), from spectra (bursts, I, size) and (bursts, J, size), summed over
+    bursts."""
     by_channel = heard.transpose(1, 0, 2)[None], sent.transpose(1, 0, 2)[None]
     return native.spectrum_products(*by_channel, True, 0)[0]
 
 
 def filtered(filters: np.ndarray, signals: np.ndarray, count: int) -> np.ndarray:
-    """(bursts, I, J, count) samples, from spectra (bursts or 1, I, M, size) and (bursts, J, M,
-    size), summed over M."""
+    """Returns (bursts, I, J, count) samples, from spectra (bursts or 1, I, M, size) and
+    (bursts, J, M, size), summed over M."""
     return native.spectrum_products(filters, signals, False, count)

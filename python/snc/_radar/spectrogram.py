@@ -1,4 +1,4 @@
-"""The micro-Doppler spectrogram: a target's speeds over time, from its gains in each burst."""
+"""A micro-Doppler spectrogram shows a target's speeds over time, from its gain in each burst."""
 
 from typing import NamedTuple
 

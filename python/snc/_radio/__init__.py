@@ -1,1 +1,1 @@
-"""Everything that knows UHD."""
+"""These modules drive USRPs, and are the only ones that know UHD."""

@@ -1,4 +1,4 @@
-"""Tests a radio step by step, from opening it to hearing its own timed bursts."""
+"""A radio is tested here step by step, from opening it to hearing its own timed bursts."""
 
 import functools
 import time
@@ -71,7 +71,7 @@ class BenchCheck:
     def _record(
         self, graph: gr.top_block, seconds: float, skipped: float
     ) -> tuple[np.ndarray, float]:
-        """The first receive channel's samples from radio time `skipped` on, and their time."""
+        """Gives the first receive channel's samples from radio time `skipped` on and their time."""
         from gnuradio import uhd
 
         usrp, count, size = self._hearer.usrp, int(seconds * self._rate), gr.sizeof_gr_complex
@@ -99,7 +99,7 @@ class BenchCheck:
         return self._hearer.usrp.get_time_now().get_real_secs()
 
     def _level(self, samples: np.ndarray, cure: str) -> float:
-        """In dB of full scale. Clipping is an error."""
+        """Returns the level in dB of full scale. Clipping is an error."""
         monitor = InputMonitor(1)
         monitor.take(samples, np.empty_like(samples))
         stats = monitor.stats()
@@ -142,7 +142,7 @@ class BenchCheck:
         return f"{count} sent, none late"
 
     def _matches(self) -> np.ndarray:
-        """(rounds, antennas, delays): the power that arrives with each delay."""
+        """Returns (rounds, antennas, delays): the power that arrives with each delay."""
         windows = self._windows[..., : len(_PROBE) + _LONGEST_DELAY]
         spectra = np.fft.fft(windows) * np.fft.fft(_PROBE, windows.shape[-1]).conj()
         return abs(np.fft.ifft(spectra)[..., :_LONGEST_DELAY] / len(_PROBE)) ** 2

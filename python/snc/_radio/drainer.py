@@ -1,4 +1,4 @@
-"""Empties a receiver as its flowgraph stops, so that the next run begins with its own samples."""
+"""A receiver is emptied as its flowgraph stops, so that the next run starts afresh."""
 
 import time
 import weakref

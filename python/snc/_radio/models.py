@@ -1,4 +1,4 @@
-"""What particular radios need, as UHD's source and manual give it."""
+"""This table says what particular radios need, as UHD's source and manual give it."""
 
 from typing import NamedTuple
 
@@ -53,7 +53,7 @@ def forgoes_double_clock(model: Model, sample_rate: float, channels: int) -> boo
 
 
 def starting_gain_db(transmits: bool, least: float, most: float) -> float:
-    """Half the range for a receiver. For a transmitter, 30 dB under full: enough to cross a room,
-    and under the -15 dBm that a receiver's input is rated for, should a cable join the two.
+    """Returns half the range for a receiver. For a transmitter, 30 dB under full: enough to cross a
+    room, and under the -15 dBm that a receiver's input is rated for, should a cable join the two.
     """
     return max(least, most - 30) if transmits else (least + most) / 2

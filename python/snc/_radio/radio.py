@@ -1,4 +1,4 @@
-"""Brings one direction of a USRP up through gr-uhd, step by step, reading everything back.
+"""One direction of a USRP is brought up here, step by step, and every setting is read back.
 
 UHD is imported when a radio is opened, not before.
 """
@@ -23,6 +23,7 @@ _TUNE_TRIES = 3
 START_SECONDS = 0.2  # gr-uhd starts a stream up to 0.15 s ahead
 _LAST_PACKET_SECONDS = 0.02
 _OWN = ("", "internal", "none")  # The last is an N210's time source.
+_TWO_AND_ONE = " Make the sink first, or receive on both channels."
 _transmitters: "weakref.WeakSet[Radio]" = weakref.WeakSet()  # those open in this process
 
 
@@ -100,9 +101,8 @@ class Radio:
         self._serial = ""
 
     def steps(self) -> dict[str, Callable[[], str]]:
-        """In the order that coherence needs. The rate and the streams come before the time and
-        the tuning, as either can change the master clock, which upsets both.
-        """
+        """Lists the steps in the order that coherence needs. The rate and the streams come before
+        the time and the tuning, as either can change the master clock, which upsets both."""
         return {
             "open": self._open,
             "reference": self._select_references,
@@ -208,11 +208,10 @@ class Radio:
                 "time_source to 'external'"
             )
         for board, source in sources.items():
-            checked = source not in _OWN and "ref_locked" in self.usrp.get_mboard_sensor_names(
-                board
-            )
+            if source in _OWN or "ref_locked" not in self.usrp.get_mboard_sensor_names(board):
+                continue
             read = functools.partial(self.usrp.get_mboard_sensor, "ref_locked", board)
-            if checked and not _locks(read, _LOCK_SECONDS):
+            if not _locks(read, _LOCK_SECONDS):
                 raise RuntimeError(
                     f"radio {board}'s {source} 10 MHz reference did not lock: check its cable "
                     "and its level"
@@ -235,7 +234,7 @@ class Radio:
             self.usrp.start()
             self.usrp.stop()
         except RuntimeError as error:
-            cure = " Make the sink first, or receive on both channels." * ("2 TX" in str(error))
+            cure = _TWO_AND_ONE if "2 TX" in str(error) else ""
             raise RuntimeError(f"the radio cannot stream: {error}.{cure}") from None
         self.drain(START_SECONDS)  # That timed start must also be over before the time is set.
         return f"open, at {self._set_rate()}"
@@ -299,7 +298,8 @@ class Radio:
         return f"{self.gain_db:g} dB, of {least:g} to {most:g}"
 
     def _lo_offset(self) -> float:
-        """Far enough that the LO's leakage, and the receiver's DC notch, lie outside the band."""
+        """Puts the LO so far aside that its leakage, and the receiver's DC notch, lie outside the
+        band."""
         if self.settings.lo_offset is not None:
             return self.settings.lo_offset
         rate, room = self.settings.sample_rate, self.usrp.get_bandwidth(0)

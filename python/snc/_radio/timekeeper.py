@@ -1,4 +1,4 @@
-"""Keeps a transmitter in step with the radio's clock."""
+"""This block keeps a transmitter in step with the radio's clock."""
 
 import math
 import threading
@@ -30,7 +30,7 @@ _GROWTH, _SHRINKAGE = 1.1, 0.999
 
 
 def is_timing_fault(event: Any) -> bool:
-    """For a message from the stock sink's `async_msgs`."""
+    """Says whether a message from the stock sink's `async_msgs` reports a late or broken burst."""
     codes = pmt.dict_ref(pmt.cdr(event), _EVENT_CODE, pmt.PMT_NIL)
     return not pmt.equal(codes, _ALL_WELL) and any(pmt.list_has(codes, f) for f in _TIMING_FAULTS)
 
@@ -57,7 +57,7 @@ class Timekeeper(PythonBlock):
         self._grown_at = -math.inf
         self._counts = {"timing_faults": 0, "restarts": 0}
         self._listen("events", self._take_event)
-        self._announce("start_time", "due")
+        self._add_outputs("start_time", "due")
 
     def stats(self) -> dict[str, Any]:
         return self._counts | {"lead_seconds": self._lead if self._paces else self._most_lead}
@@ -79,7 +79,8 @@ class Timekeeper(PythonBlock):
         self._publish("start_time", pmt.from_double(self._resumes_at))
 
     def _host_ahead(self) -> float:
-        """The host's clock less the radio's. A slow reading errs early, which is the safe side."""
+        """Returns the host's clock less the radio's. A slow reading errs early, which is the safe
+        side."""
         return time.monotonic() - self._radio_time()
 
     def _tick(self, stopping: threading.Event) -> None:

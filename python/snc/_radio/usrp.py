@@ -1,4 +1,4 @@
-"""The blocks that stand for a USRP's transmit and receive channels."""
+"""These blocks stand for a USRP's transmit and receive channels."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _USUAL_WORK, _WORK_PER_SAMPLE = 4e-3, 4e-6
 
 
 def _padder(radio: Radio, gap: int | None, length_tag_key: str) -> Any:
-    """gap: the samples between bursts, if that is known."""
+    """Makes the block that pads each burst. `gap` is the samples between bursts, if known."""
     rate = radio.settings.sample_rate
     settings = native.PadderSettings(
         sample_rate=rate,
@@ -43,8 +43,10 @@ def _padder(radio: Radio, gap: int | None, length_tag_key: str) -> Any:
 
 
 class usrp_array_sink(HierBlock):
-    """One coherent USRP transmitter for all antennas, on one radio or several.
+    """Sends all antennas' streams coherently, through one USRP or several.
 
+    sample_rate, frequency: in Hz. antenna, subdevice: UHD's names, such as "TX/RX" and "A:0 B:0".
+    length_tag_key: the tag that gives a burst's length, if bursts have no tx_eob.
     address: required, such as "serial=..." or "addr0=...,addr1=...".
     channels: the radio channel of each antenna.
     gain_db: None starts 30 dB under the radio's most.
@@ -89,9 +91,8 @@ class usrp_array_sink(HierBlock):
             period = (burst.length * factor + gap) / sample_rate
             duty = period_seconds(burst, symbol_rate) / period
             if is_whole(burst):
-                work += (
-                    _WORK_PER_SAMPLE * burst.length * solved_per_symbol(burst) * burst.num_antennas
-                )
+                solved = burst.length * solved_per_symbol(burst) * burst.num_antennas
+                work += _WORK_PER_SAMPLE * solved
         elif interval:
             raise ValueError("interval needs the `burst` format")
         radio = Radio(settings, transmits=True, length_tag_key=length_tag_key).bring_up()
@@ -106,13 +107,15 @@ class usrp_array_sink(HierBlock):
             self._expose_output(self._timekeeper, name)
 
     def stats(self) -> dict[str, Any]:
-        """Underflows and late packets, the restarts that they caused, the lead, and the gain."""
+        """Counts underflows, late packets and restarts, and gives the lead and the gain."""
         return self._timekeeper.stats() | {"gain_db": self._gain_db}
 
 
 class usrp_user_source(HierBlock):
-    """USRP receive channels for users or the radar, set up as `usrp_array_sink` is.
+    """Receives on a USRP's channels, for users or for the radar.
 
+    address, sample_rate, frequency, antenna, subdevice, clock_source, lo_offset: as for
+        `usrp_array_sink`.
     channel: one, or a list for an output each.
     gain_db: None starts at half the radio's range.
     time_source: only for channels on several boards, and not beside a sink that sets their time.
@@ -164,5 +167,5 @@ class usrp_user_source(HierBlock):
             self.connect((self._windower or self.usrp, port), sink)
 
     def stats(self) -> dict[str, Any]:
-        """The gain, as read back; and any windows that were asked for and received."""
+        """Gives the gain as read back, and counts any windows that were asked for and received."""
         return {"gain_db": self._gain_db} | (self._windower.stats() if self._windower else {})

@@ -1,4 +1,4 @@
-"""Receives only around each burst, so that the host never sees the silence between them."""
+"""The radio receives only around each burst, so that the host never sees the gaps."""
 
 import math
 import time

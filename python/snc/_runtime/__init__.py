@@ -1,1 +1,1 @@
-"""The ways round GNU Radio: block bases, messages, running graphs, platform checks."""
+"""These modules work round GNU Radio's traps, in blocks, messages and running flowgraphs."""

@@ -1,4 +1,4 @@
-"""Warnings about a result that was computed, but is unlikely to be the one that was meant."""
+"""These functions warn of a result that was computed, but is unlikely to be the one meant."""
 
 import warnings
 from typing import Any
@@ -24,3 +24,9 @@ def advise(topic: str, text: str) -> None:
         message = _Text(text)
         message.topic = topic
         warnings.warn(message, stacklevel=4)
+
+
+def advise_all(texts: dict[str, str]) -> None:
+    """Gives several warnings, by their topic. Call it from the public function itself."""
+    for topic, text in texts.items():
+        advise(topic, text)

@@ -1,4 +1,4 @@
-"""Turns what users pass into plain values, or raises a ValueError that names the argument."""
+"""These functions check what users pass, and raise a ValueError that names the argument."""
 
 import math
 import numbers
@@ -57,7 +57,7 @@ def array(name: str, value: Any, dtype: type = complex) -> np.ndarray:
 
 
 def reals(name: str, value: Any) -> list[float]:
-    """One number or a flat list of them."""
+    """Reads one number, or a flat list of them."""
     values = array(name, value, float)
     if values.ndim > 1:
         raise ValueError(f"{name} must be a number or a flat list, not of shape {values.shape}")
@@ -72,7 +72,7 @@ def one_or_each(name: str, value: Any, count: int) -> np.ndarray:
 
 
 def orders(value: Any) -> list[int]:
-    """One PSK order, or a flat list of them."""
+    """Reads one PSK order, or a flat list of them."""
     listed = value.tolist() if isinstance(value, np.ndarray) else value
     listed = listed if isinstance(listed, list | tuple | range) else [listed]
     if not listed:
@@ -111,7 +111,8 @@ def filled(options: Any, **values: Any) -> Any:
 
 
 def options_among(options: Any, arguments: dict[str, Any]) -> Any:
-    """As `filled`, from those of a function's `locals()` that the struct has a field for."""
+    """Fills the struct from those of a function's `locals()` that it has a field for."""
     known = [name for name in arguments if hasattr(options, name)]
-    known += ["psk_order"] * (hasattr(options, "psk_orders") and "psk_order" in arguments)
+    if hasattr(options, "psk_orders") and "psk_order" in arguments:
+        known.append("psk_order")
     return filled(options, **{name: arguments[name] for name in known})

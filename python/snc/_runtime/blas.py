@@ -1,4 +1,4 @@
-"""Holds NumPy's linear algebra to one thread, for work that is made of many small products.
+"""NumPy's linear algebra is held to one thread here, for work made of many small products.
 
 OpenBLAS gains nothing from its threads on those, and leaves them spinning on the other cores.
 """
@@ -17,7 +17,8 @@ _counts_before: list[int] = []  # one for each caller that is inside
 
 @functools.cache
 def _controls() -> tuple[Any, Any] | None:
-    """OpenBLAS's functions to get and set its threads, under the names that its builds have."""
+    """Returns openBLAS's functions to get and set its threads, under the names that its builds
+    have."""
     library = ctypes.CDLL(importlib.import_module("numpy.linalg._umath_linalg").__file__)
     for name in "openblas_{}", "openblas_{}64_", "scipy_openblas_{}", "scipy_openblas_{}64_":
         with contextlib.suppress(AttributeError):

@@ -1,4 +1,4 @@
-"""Loads the compiled part, or says what stands in the way."""
+"""This module loads the compiled part, or says what stands in the way."""
 
 import importlib
 from typing import Any

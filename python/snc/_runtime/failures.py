@@ -1,4 +1,4 @@
-"""Why blocks have failed, for whoever runs their flowgraph. GNU Radio itself only logs that."""
+"""The causes of blocks' failures are kept here, as GNU Radio itself only logs them."""
 
 import re
 from collections import deque
@@ -21,7 +21,7 @@ def report(cause: str) -> None:
 
 
 def first() -> str | None:
-    """The first cause since `forget`, in a Python block or a compiled one."""
+    """Returns the first cause since `forget`, in a Python block or a compiled one."""
     for line in native.take_thread_failures():
         report(_THROWN.sub(r"\1 failed: ", line.decode(errors="replace")).partition("\n")[0])
     return _causes[0] if _causes else None

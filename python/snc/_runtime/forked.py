@@ -1,4 +1,4 @@
-"""Runs jobs on forked processes, and never waits for one that has died.
+"""Jobs run here on forked processes, and none that has died is waited for.
 
 multiprocessing.Pool hangs if a worker exits, or raises what cannot be unpickled. A
 ProcessPoolExecutor cannot stop a job that has begun, as Ctrl-C must.
@@ -28,7 +28,7 @@ def announce(activity: str) -> None:
 
 
 def _portable(error: BaseException) -> BaseException | None:
-    """The error, if it would reach the parent as it is."""
+    """Returns the error, if it would reach the parent as it is."""
     with contextlib.suppress(Exception):
         if str(pickle.loads(pickle.dumps(error))) == str(error):
             return error
@@ -76,7 +76,7 @@ class _Worker:
                 self.link.send(number)
 
     def results(self) -> list[Any]:
-        """That of the job in hand, if it has come. Raises the job's error."""
+        """Returns the result of the job in hand, if it has come. Raises the job's error."""
         is_alive = self._process.is_alive()
         while self.link.poll():
             try:

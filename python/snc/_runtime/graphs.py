@@ -1,4 +1,4 @@
-"""Wiring and running flowgraphs, for the commands."""
+"""The commands wire and run their flowgraphs with these functions."""
 
 import threading
 import time
@@ -24,7 +24,7 @@ def connect_streams(
 
 
 def room_for(burst_items: int) -> int:
-    """A buffer of several bursts, in whole pages, or GNU Radio warns as it rounds up."""
+    """Returns a buffer of several bursts, in whole pages, or GNU Radio warns as it rounds up."""
     return 1 << max(8 * burst_items - 1, 8191).bit_length()
 
 
@@ -85,5 +85,5 @@ def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
 
 
 def is_any_stuck() -> bool:
-    """Whether `run` has had to leave a flowgraph behind. Python may then hang as it exits."""
+    """Says whether `run` has had to leave a flowgraph behind. Python may then hang as it exits."""
     return any(thread.name == _RUNNER for thread in threading.enumerate())

@@ -1,4 +1,4 @@
-"""The base of our hierarchical blocks, and vector ports for any block."""
+"""This is the base of our hierarchical blocks, one of which gives any block vector ports."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -49,7 +49,7 @@ def _message_ports(block: Any) -> list[list[str]]:
 
 
 def _outer_ports(name: str, signature: Any, lengths: Any) -> tuple[list[int], list[int]]:
-    """The vectors' lengths, and the item sizes of those and of the streams that are left."""
+    """Gives the vectors' lengths, and the item sizes of those and of the streams that are left."""
     lengths = [args.whole(name, length, 1) for length in args.reals(name, lengths)]
     count = max(signature.min_streams(), signature.max_streams())
     sizes = [signature.sizeof_stream_item(port) for port in range(count)]
@@ -59,11 +59,12 @@ def _outer_ports(name: str, signature: Any, lengths: Any) -> tuple[list[int], li
 
 
 class with_vector_ports(HierBlock):
-    """A block whose first streams are bundled into vectors, so that one wire serves all antennas.
+    """Bundles a block's first streams into vectors, so that one wire serves all antennas or users.
 
+    block: any block. Its message ports and methods stay as they are.
     inputs, outputs: the length of each vector. The other streams follow them, in order.
 
-    Message ports and methods are those of `block`. A vector carries its first stream's tags.
+    A vector carries its first stream's tags.
     """
 
     def __init__(self, block: Any, inputs: Sequence[int] = (), outputs: Sequence[int] = ()) -> None:

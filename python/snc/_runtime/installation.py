@@ -1,4 +1,4 @@
-"""Explains why GNU Radio or the extension cannot be imported, and what to do about it.
+"""This module explains why GNU Radio or the extension cannot be imported, and gives the cure.
 
 It needs only the standard library: the build runs it as a script, which prints the version
 of NumPy or fails with the explanation.
@@ -23,7 +23,7 @@ def pass_on_interrupt(error: BaseException, printed: str = "") -> None:
 
 
 def gnuradio_problem() -> str | None:
-    """Why `from gnuradio import gr` fails in this interpreter; None if it works."""
+    """Says why `from gnuradio import gr` fails in this interpreter; None if it works."""
     printed = io.StringIO()  # A wrong NumPy prints pages, which would bury the cure.
     try:
         with contextlib.redirect_stderr(printed):
@@ -43,7 +43,7 @@ def gnuradio_problem() -> str | None:
 
 
 def extension_problem(error: ImportError) -> str:
-    """Why the extension does not load although GNU Radio does."""
+    """Says why the extension does not load although GNU Radio does."""
     if "unknown base type" in str(error):
         return (
             "gr-snc was built with another pybind11 or compiler than GNU Radio. Rebuild it in an "

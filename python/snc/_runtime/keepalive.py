@@ -1,4 +1,4 @@
-"""Keeps each Python block alive for as long as a flowgraph holds it.
+"""Each Python block is kept alive here for as long as a flowgraph holds it.
 
 A flowgraph does not own its Python blocks, and crashes if one is collected.
 """
@@ -18,7 +18,7 @@ gc.callbacks.append(functools.partial(native.hold_blocks_in_use, _known, _held))
 
 
 class KeptAlive:
-    """For a class with a `gateway`."""
+    """A class that has a `gateway` inherits this to be kept alive."""
 
     gateway: Any
 

@@ -1,4 +1,4 @@
-"""Building and reading PMT messages."""
+"""PMT messages are built here, and read with a check on every field."""
 
 from typing import Any
 
@@ -25,13 +25,14 @@ def csi_message(
     scramble_idle: bool | None = None,
     psk_order: args.Orders | None = None,
 ) -> Any:
-    """A PDU for a `csi` port or tag.
+    """Returns a PDU that tells a `csi` port or tag of the channel.
 
-    `channel` is (users, antennas), or one row if `user` is given. With `offset` it takes effect
-    at exactly that item. `until` promises another message for that item, and the receiving
-    block waits there for it. `csi_error` is the variance of each entry's error.
-    `threshold_snr_db` replaces the block's `snr_db`. `scramble_idle` and `psk_order` replace its
-    settings of those names.
+    channel: (U, N); or one row, if `user` says whose it is.
+    offset: the item at which it takes effect. By default it does so at once.
+    until: promises another message for that item, and the receiving block waits there for it.
+    csi_error: the variance of each entry's error.
+    noise_power, threshold_snr_db, scramble_idle, psk_order: replace the block's settings. The
+        second of them stands for its `snr_db`.
     """
     rows = np.atleast_2d(args.array("channel", channel))
     if rows.ndim != 2 or rows.size == 0:
@@ -50,18 +51,19 @@ def csi_message(
 
 
 def make_dict(**fields: Any) -> Any:
-    """A PMT dict of plain values. Arrays and lists become uniform vectors; None is left out."""
+    """Returns a PMT dict of plain values. Arrays and lists become uniform vectors; None is left
+    out."""
     return native.make_dict(fields)
 
 
 def time_tuple(seconds: float) -> Any:
-    """A time as UHD's tags have it: whole seconds, and the rest."""
+    """Returns a time as UHD's tags have it: whole seconds, and the rest."""
     whole, rest = divmod(seconds, 1)
     return pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(float(rest)))
 
 
 class Fields:
-    """The checked fields of a dict that someone else sent. Anything amiss is a ValueError."""
+    """Reads the fields of a dict that someone else sent. Anything amiss is a ValueError."""
 
     def __init__(self, what: str, message: Any) -> None:
         self._what = what
@@ -69,7 +71,7 @@ class Fields:
 
     @classmethod
     def of_pdu(cls, what: str, message: Any) -> "Fields":
-        """The metadata, and the vector as the field `data`."""
+        """Returns the metadata, and the vector as the field `data`."""
         if not pmt.is_pair(message):
             raise ValueError(f"{what} must be a PDU")
         fields = cls(f"the metadata of {what}", pmt.car(message))

@@ -1,4 +1,4 @@
-"""The progress bar."""
+"""Long jobs show their progress with this bar."""
 
 import contextlib
 import functools

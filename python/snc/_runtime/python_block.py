@@ -1,4 +1,4 @@
-"""Bases for the blocks written in Python, closing the traps of GNU Radio's gateway."""
+"""Our Python blocks derive from these classes, which close the traps of GNU Radio's gateway."""
 
 import contextlib
 import functools
@@ -23,7 +23,7 @@ _COMPLEX = np.dtype(np.complex64)
 
 
 class PythonBlock(gr.basic_block, KeptAlive):
-    """Survives garbage collection, and refuses bad messages instead of dying of them."""
+    """This block survives garbage collection, and refuses bad messages instead of dying of them."""
 
     def __init__(self, inputs: int = 0, outputs: Any = 0) -> None:
         """`outputs` is a number of complex streams, or a signature."""
@@ -99,14 +99,15 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self._threads[-1][0].start()
 
     def _prepare(self) -> None:
-        """Called at start() and unlock(), which both empty the buffers and count from 0 again."""
+        """This is called at start() and unlock(), which both empty the buffers and count from 0
+        again."""
 
     def _warn(self, text: str) -> None:
         if self._log_budget.allows_line():
             gr.logger(self.alias()).warn(text[:500])
 
     def _warn_once(self, text: str, topic: str = "") -> None:
-        """Once for each topic, which by default is the text. An empty text says nothing."""
+        """Warns once of each topic, which by default is the text. An empty text says nothing."""
         if text and (topic or text) not in self._topics_warned_of:
             self._topics_warned_of.add(topic or text)
             self._warn(text)
@@ -131,7 +132,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self.message_port_register_in(_symbol(port))
         self.set_msg_handler(_symbol(port), guarded)
 
-    def _announce(self, *ports: str) -> None:
+    def _add_outputs(self, *ports: str) -> None:
         for port in ports:
             self.message_port_register_out(_symbol(port))
 
@@ -142,7 +143,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self.message_port_pub(_symbol(port), message)
 
     def _tag_positions(self, key: str, count: int) -> list[int]:
-        """Where the tag stands among the next `count` items of input 0."""
+        """Returns where the tag stands among the next `count` items of input 0."""
         first = self.nitems_read(0)
         return sorted(
             t.offset - first for t in self.get_tags_in_range(0, first, first + count, _symbol(key))
@@ -150,7 +151,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
 
 
 class QueuedBlock(PythonBlock):
-    """For blocks that make their output in pieces of their own size.
+    """This block makes its output in pieces of its own size.
 
     `_refill` consumes input and calls `_queue`; this class hands the result over as space allows.
     """
@@ -166,13 +167,13 @@ class QueuedBlock(PythonBlock):
         raise NotImplementedError
 
     def _rewind(self) -> None:
-        """As `_prepare`."""
+        """This is called when `_prepare` is."""
 
     def _has_queued(self) -> bool:
         return any(map(len, self._waiting))
 
     def _queue(self, pieces: Any) -> None:
-        """A piece for each output; they may differ in length."""
+        """Queues a piece for each output. They may differ in length."""
         pairs = zip(self._waiting, pieces, strict=True)
         self._waiting = [np.concatenate([old, new]) if len(old) else new for old, new in pairs]
 
@@ -208,6 +209,6 @@ class QueuedBlock(PythonBlock):
 
 
 def stacked(inputs: list[np.ndarray], most: int | None = None) -> np.ndarray:
-    """(streams, items) of what all the inputs have in common."""
+    """Returns (streams, items) of what all the inputs have in common."""
     count = min(len(stream) for stream in inputs)
     return np.array([stream[: count if most is None else min(count, most)] for stream in inputs])

@@ -1,4 +1,4 @@
-"""Reprs that fit on a line or two, however large the arrays in an object are."""
+"""These reprs fit on a line or two, however large the arrays in an object are."""
 
 import dataclasses
 from typing import Any
@@ -20,7 +20,7 @@ def _shown(value: Any, room: int) -> str:
 
 
 def short_repr(settings: Any, always: int = 0) -> str:
-    """A dataclass as a call with its first `always` fields, and those not at their default."""
+    """Writes a dataclass as a call, with its first `always` fields and any that were changed."""
     defaults: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(settings)}
     given = {
         name: getattr(settings, name)

@@ -1,4 +1,4 @@
-"""Reads a serialised PMT from a stranger.
+"""A serialised PMT from the network is checked here before it is read.
 
 PMT's own reader allocates whatever length the bytes declare, and recurses as deep as they nest.
 So the bytes are first walked here, by the tags of pmt_serial_tags.h.
@@ -29,7 +29,7 @@ def _skip_value(data: bytes, at: int) -> int:
 
 
 def checked_dict(data: bytes) -> Any:
-    """A flat dict of numbers, symbols and uniform vectors. Anything else is a ValueError."""
+    """Reads a flat dict of numbers, symbols and uniform vectors. Anything else is a ValueError."""
     at = 0
     try:
         for _ in range(_MOST_FIELDS):

@@ -1,4 +1,4 @@
-"""Runs heavy Python work in a process of its own, where it cannot hold this one's lock."""
+"""Heavy Python work runs here in a process of its own, where it cannot hold this one's GIL."""
 
 import os
 import pickle

@@ -1,4 +1,4 @@
-"""Makes Ctrl-C, SIGTERM and SIGHUP end a command at any moment, and lets it clean up."""
+"""This module makes Ctrl-C, SIGTERM and SIGHUP end a command at any moment, and cleanly."""
 
 import _thread
 import contextlib
@@ -18,7 +18,7 @@ _CLEAN_UP_SECONDS = 10.0
 
 
 class _Interrupt(KeyboardInterrupt):
-    """Ours, as opposed to one that a user's code raised."""
+    """We raise this one, to tell it from one that a user's code raised."""
 
 
 def _say_nothing(*swallowed: Any) -> None:
@@ -26,7 +26,7 @@ def _say_nothing(*swallowed: Any) -> None:
 
 
 def _is_cleaning_up() -> bool:
-    """Whether this thread is in an `except`, `finally` or `__exit__` because of an interrupt."""
+    """Says whether an interrupt has put this thread in an `except`, `finally` or `__exit__`."""
     error = sys.exc_info()[1]
     while error and not isinstance(error, _Interrupt):
         error = error.__context__
@@ -85,7 +85,7 @@ class Interruptible:
 
 @contextlib.contextmanager
 def signals_blocked() -> Iterator[None]:
-    """For starting a child, which inherits the block and so cannot be caught unprepared."""
+    """Use it to start a child, which inherits the block and so cannot be caught unprepared."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [])
     try:
         signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)

@@ -1,4 +1,4 @@
-"""Reads UHD's time and burst tags off (streams, items) samples."""
+"""These helpers cut (streams, items) samples at UHD's time and burst tags."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ _LONGEST_BURST = 1 << 23  # items
 
 
 def seconds_in(value: Any) -> float | None:
-    """Of a (whole seconds, rest) tuple; None if it is anything else."""
+    """Reads a (whole seconds, rest) tuple. Anything else gives None."""
     if not pmt.is_tuple(value) or pmt.length(value) != 2:
         return None
     whole, rest = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)

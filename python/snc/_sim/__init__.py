@@ -1,1 +1,1 @@
-"""Simulated hardware and air."""
+"""These modules simulate the radios, the air between them, and the radar's echoes."""

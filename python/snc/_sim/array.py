@@ -1,4 +1,4 @@
-"""The block that stands in for the radios and the air between them."""
+"""This block stands in for the radios and the air between them."""
 
 import functools
 from typing import Any
@@ -26,8 +26,10 @@ def _snapshot(model: ChannelModel, given: np.ndarray | None, index: int) -> np.n
 
 
 class simulated_array(QueuedBlock):
-    """N antenna streams in, U user streams out: y = H x + noise.
+    """Turns N antenna streams into what U users receive: y = H x + noise.
 
+    num_antennas, num_users: N and U. seed: fixes the channels and the noise.
+    model: further arguments for the `ChannelModel`.
     channel: a (U, N) or (snapshots, U, N) array or file, used in turn. Without it, channels are
         drawn from a `ChannelModel`, whose other arguments this block accepts.
     noise_power: per sample; one value or one per user.
@@ -75,7 +77,7 @@ class simulated_array(QueuedBlock):
         )
         self._coherence = self._paths.block_length
         super().__init__(self._shape[1], self._shape[0])
-        self._announce("csi", "true_csi")
+        self._add_outputs("csi", "true_csi")
         self._rewind()
 
     def _checked(self, channel: Any) -> np.ndarray | None:
@@ -95,7 +97,7 @@ class simulated_array(QueuedBlock):
         self._noise_deviations = np.sqrt(powers)
 
     def channel_at(self, item: int) -> np.ndarray:
-        """The (U, N) channel that an item meets, without the chains' faults."""
+        """Returns the (U, N) channel that this `item` meets, without the chains' faults."""
         return self._paths.channel_at(item)
 
     def _rewind(self) -> None:

@@ -1,4 +1,4 @@
-"""Targets with moving parts. Each gives the complex gain by which its echo differs from a point's.
+"""Targets with moving parts are modelled by the complex gain of their echo over a point's.
 
 The person is our own version, in the plane of the walk, of the model of Boulic, Magnenat-Thalmann
 and Thalmann ("A global human walking model with real-time kinematic personification", The Visual
@@ -27,12 +27,12 @@ _BLADES, _BLADE_M, _TURNS_PER_SECOND = 2, 0.12, 47
 
 
 def stride_m(speed_mps: np.ndarray) -> np.ndarray:
-    """The length of two steps."""
+    """Returns the length of two steps."""
     return 1.346 * np.sqrt(np.maximum(abs(speed_mps), 1e-3) * _LEG)
 
 
 def _joint(turning_points: dict[float, int], strides: np.ndarray) -> np.ndarray:
-    """In radians. Half a cosine leads from each turning point to the next."""
+    """Gives a joint's angle in radians. Half a cosine leads from each turning point to the next."""
     times, angles = np.array(list(turning_points.items())).T
     times, angles = np.append(times, times[0] + 1), np.append(angles, angles[0])
     index, part = np.divmod(
@@ -43,7 +43,7 @@ def _joint(turning_points: dict[float, int], strides: np.ndarray) -> np.ndarray:
 
 
 def person_parts(strides: np.ndarray, speed_mps: float) -> list[tuple[float, np.ndarray]]:
-    """Each part's share, and its place from the chest as `ahead + 1j * up`."""
+    """Returns each part's share, and its place from the chest as `ahead + 1j * up`."""
     pace = abs(speed_mps) / _LEG  # in leg lengths a second
     vigour = min(pace / 0.5, 1)  # A slow walk swings less.
     support = 0.752 - 0.143 * np.sqrt(pace) / 1.346  # the share of a stride that a foot is down
@@ -73,7 +73,7 @@ def person_parts(strides: np.ndarray, speed_mps: float) -> list[tuple[float, np.
 def person_gains(
     strides: np.ndarray, speed_mps: float, range_m: float, wavelength: float
 ) -> np.ndarray:
-    """For a walk along the line of sight, after so many strides away from the array."""
+    """Returns the gains of a walk along the line of sight, so many strides away from the array."""
     return sum(
         share**0.5 * np.exp(-4j * np.pi * (abs(range_m + place) - range_m) / wavelength)
         for share, place in person_parts(strides, speed_mps)

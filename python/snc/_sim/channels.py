@@ -1,4 +1,4 @@
-"""Random channels between an array and its users."""
+"""Random channels between an array and its users are drawn here."""
 
 import dataclasses
 from typing import Any
@@ -13,7 +13,7 @@ PAPER_NOISE_POWER = 10 ** (-169 / 10) * 1e-3 * 1e6  # watts: -169 dBm/Hz over 1 
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    """Unit variance. The draws of consecutive calls join up along the first axis."""
+    """Draws values of unit variance. Consecutive calls join up along the first axis."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
 
 
@@ -21,6 +21,8 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
 class ChannelModel:
     """Draws (U, N) channels whose entries have unit mean power before gain and path loss.
 
+    num_antennas, num_users: N and U. seed: fixes the users' places and every draw.
+    rician_k_db: the line of sight's power over the scattering's, under "rician".
     fading: "rayleigh", "rician" or "los" (line of sight).
     gain_db: one value or one per user.
     path_loss: apply the paper's, -30 dB at 1 m with exponent 2.6.
@@ -74,11 +76,12 @@ class ChannelModel:
         return short_repr(self, always=3)
 
     def line_of_sight(self) -> np.ndarray:
-        """The (U, N) part that every snapshot shares."""
+        """Returns the (U, N) part that every snapshot shares."""
         return self.__dict__["_toward"] * self.__dict__["_direct"]
 
     def draw(self, index: int = 0) -> np.ndarray:
-        """Snapshot `index`. The users stay where they are; only the scattering changes."""
+        """Returns snapshot `index`, as (U, N). The users stay where they are; only the scattering
+        changes."""
         toward, direct, mixing = (self.__dict__[name] for name in ("_toward", "_direct", "_mixing"))
         rng = np.random.default_rng([int(self.seed), 1, index])
         return toward * (direct + complex_normal(rng, *toward.shape) @ mixing)

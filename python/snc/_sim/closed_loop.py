@@ -1,4 +1,4 @@
-"""The whole link in one flowgraph, with no block told the true channel."""
+"""The whole link runs here in one flowgraph, in which no block is told the true channel."""
 
 import dataclasses
 import functools
@@ -19,7 +19,7 @@ from .._link.air.modes import modes_for
 from .._link.receive.receiver import offset_to_cover, user_receiver
 from .._link.transmit.calibrator import array_calibrator
 from .._link.transmit.transmit_chain import TransmitChain
-from .._radar.angle_only.blocks import radar_receiver
+from .._radar.released_angle_only.receiver import radar_receiver
 from .._runtime.arguments import FilePath
 from .._runtime.graphs import connect_streams, record, run
 from .._runtime.messages import Fields
@@ -56,7 +56,9 @@ def _collect(graph: gr.top_block, sources: Sequence[Any], port: str) -> Callable
 
 @dataclasses.dataclass(frozen=True)
 class ClosedLoop:
-    """link_snr_db: a user's mean SNR per sample when the antennas add in power.
+    """Calibrates, runs and measures a simulated link.
+
+    link_snr_db: a user's mean SNR per sample when the antennas add in power.
     bank: for the scene; without it, one is designed.
     """
 
@@ -74,7 +76,7 @@ class ClosedLoop:
 
     @functools.cached_property
     def _radar_bank(self) -> Bank | Scene:
-        """Without the fields that shape only the echoes, which each transmitter would warn of."""
+        """Leaves out the fields that shape only the echoes, as each transmitter would warn."""
         scene = without_ignored(self.scene)
         return Bank(scene, self.bank.waveforms, self.bank.stand_in) if self.bank else scene
 
@@ -83,7 +85,7 @@ class ClosedLoop:
         return user_receiver(self.burst, user, output, max_offset=search)
 
     def _uncoded_bytes(self) -> int:
-        """What a payload could hold with no code and no overhead; under "auto", in QPSK."""
+        """Returns what a payload could hold with no code and no overhead; under "auto", in QPSK."""
         return self.burst.payload_length * bits_per_symbol(base_order(self.burst)) // 8
 
     def _air(self, users: int, seed: int, channel: Any, faults: Impairments) -> simulated_array:
@@ -130,7 +132,8 @@ class ClosedLoop:
         return chain
 
     def calibrate(self, angle_deg: float | None = 20, bursts: int = 8) -> Calibration:
-        """As on the bench: a reference receiver at a known angle, or on cables if that is None."""
+        """Calibrates as on the bench, on a reference receiver at a known angle or, for None, on
+        cables."""
         count = self.burst.num_antennas
         path = np.ones((1, count)) if angle_deg is None else self.scene.steering(angle_deg).conj()
         in_sight = dataclasses.replace(self.faults, doppler=0, delay_spread=0)
@@ -188,6 +191,7 @@ class ClosedLoop:
         delivered = [receiver.stats()["bytes"] for receiver in receivers]
         # Nobody can be served before the first report has come back.
         offered = max(1, scheduled["bursts"] - self.feedback_delay - 1) * self._uncoded_bytes()
+        found = radar.targets_deg() if radar and radar.stats()["detections"] else None
         return {
             "bursts": scheduled["bursts"],
             "packets_sent": scheduled["packets_sent"],
@@ -201,9 +205,7 @@ class ClosedLoop:
             "infeasible_slots": chain.precoder.stats()["infeasible"],
             **self._radiated_losses_db(samples(), chain.shaper.delay()),
             "targets_deg": list(self.scene.targets_deg),
-            "estimated_targets_deg": radar.targets_deg()
-            if radar and radar.stats()["detections"]
-            else None,
+            "estimated_targets_deg": found,
         }
 
     def _queue_data(
@@ -249,7 +251,8 @@ class ClosedLoop:
         return wrong
 
     def _demands(self, tags: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-        """(bursts, users) each: the PSK orders, and the thresholds over the noise's deviation."""
+        """Returns the PSK orders and the thresholds over the noise's deviation, each as
+        (bursts, users)."""
         plans = [Fields.of_pdu("csi", tag.value) for tag in tags if str(tag.key) == "csi"]
         usual = np.full(self.burst.num_users, self.snr_db)
         levels_db = [
@@ -290,8 +293,8 @@ class ClosedLoop:
         }
 
     def _radiated_losses_db(self, samples: np.ndarray, delay: int) -> dict[str, float | None]:
-        """Radar costs behind the faulty chains, over a perfect array's best. They are of the slots,
-        or of all samples under the pulse "compact"."""
+        """Returns radar costs behind the faulty chains, over a perfect array's best. They are of
+        the slots, or of all samples under the pulse "compact"."""
         if self.scene.metric == "custom":  # whose code is not at hand
             return {"radar_loss_db": None, "burst_radar_loss_db": None}
         burst, factor = self.burst, self.burst.samples_per_symbol

@@ -1,4 +1,4 @@
-"""The block that stands in for the targets and the radar's receive array."""
+"""This block stands in for the targets and the radar's receive array."""
 
 from typing import Any
 
@@ -19,8 +19,9 @@ _TAIL_STEP = 256  # samples
 
 
 class simulated_echo(QueuedBlock):
-    """N transmit streams in, echo streams out: the scene's targets and clutter, in unit noise.
+    """Turns N transmit streams into the echoes of a `scene`'s targets and clutter, in unit noise.
 
+    seed: fixes the noise and the fading.
     amplitude: the transmit samples' modulus, at which echoes have the scene's levels.
     degrees_per_item: each target's angular speed.
     fluctuating: draw every echo's complex amplitude anew for each frame; else it is real and fixed.
@@ -68,16 +69,16 @@ class simulated_echo(QueuedBlock):
         self._rewind()
 
     def set_targets(self, targets_deg: Any) -> None:
-        """Where the targets are at item 0."""
+        """Puts the targets at `targets_deg`, as of item 0."""
         self._targets = args.one_or_each("targets_deg", targets_deg, len(self._scene.targets_deg))
 
     def set_speeds(self, speed_mps: Any) -> None:
-        """With `ranging`: the targets go on from where they are, at these speeds."""
+        """With `ranging`, the targets go on from where they are, at `speed_mps`."""
         if self._reflections:
             self._reflections.set_speeds(speed_mps)
 
     def targets_at(self, item: int) -> np.ndarray:
-        """Where they are at an item; they stop at 90 degrees."""
+        """Returns their angles in degrees at this `item`. They stop at 90 degrees."""
         return np.clip(self._targets + self._speeds * (item - item % _MOTION_STEP), -90, 90)
 
     def _rewind(self) -> None:
@@ -98,7 +99,7 @@ class simulated_echo(QueuedBlock):
         )
 
     def _next_gains(self, count: int) -> np.ndarray:
-        """(scatterers, count)"""
+        """Returns the (scatterers, count) gains of the next items."""
         if not self._fluctuating:
             return np.repeat(self._levels[:, None], count, axis=1)
         length = self._scene.frame_length * self._factor

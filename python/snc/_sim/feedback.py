@@ -1,4 +1,4 @@
-"""The block that stands in for the way back from the users to the transmitter."""
+"""This block stands in for the way back from the users to the transmitter."""
 
 from collections import deque
 from collections.abc import Container, Mapping
@@ -12,7 +12,7 @@ from .._runtime.python_block import PythonBlock
 
 
 class simulated_feedback(PythonBlock):
-    """Carries reports from port `in` to port `out`, a fixed number of bursts late.
+    """Carries reports from port `in` to port `out`, `delay` bursts late.
 
     It also paces the `burst_scheduler`, in place of the shaper's `sent`: one burst is allowed
     each time all `num_receivers` have heard the last one out. With `bursts_in_flight=1`,
@@ -36,14 +36,13 @@ class simulated_feedback(PythonBlock):
         self._burst = 0
         self._under_way: deque[list[Any]] = deque()
         self._listen("in", self._take)
-        self._announce("out")
+        self._add_outputs("out")
 
     def _take(self, message: Any) -> None:
         if not pmt.eq(message, pmt.intern(BURST_OVER)):
             report = Fields("a report", message)
-            if "user" not in report or self._burst not in self._silences.get(
-                report.count("user"), ()
-            ):
+            lost = self._silences.get(report.count("user"), ()) if "user" in report else ()
+            if self._burst not in lost:
                 self._heard.append(message)
             return
         self._finished += 1

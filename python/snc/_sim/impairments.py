@@ -1,4 +1,4 @@
-"""The faults of real transmit chains and receivers."""
+"""The faults of real transmit chains and receivers are modelled here."""
 
 import dataclasses
 
@@ -26,7 +26,7 @@ _LARGEST = {
 
 @dataclasses.dataclass(frozen=True)
 class Impairments:
-    """Limits within which each chain's and each user's faults are drawn, uniformly.
+    """Gives the limits within which each chain's and each user's faults are drawn, uniformly.
 
     Times are in symbols and frequencies in cycles per symbol. Zero turns a fault off.
 
@@ -63,7 +63,8 @@ class Impairments:
         return short_repr(self)
 
     def chains(self, num_antennas: int, num_receivers: int = 0) -> Calibration:
-        """The truth that a calibration should find. Only differences between chains matter."""
+        """Returns the true `Calibration` of `num_antennas` transmit and `num_receivers` receive
+        chains. Only the differences between chains matter."""
         receive = self._drawn(num_receivers, 9) if num_receivers else ()
         return Calibration(*self._drawn(num_antennas, 2), *receive)
 
@@ -84,7 +85,7 @@ def saturated(samples: np.ndarray, limit: float) -> np.ndarray:
 
 
 class TransmitChains:
-    """From the samples given to the radio, (N, items), to what the antennas radiate."""
+    """Turns the (N, items) samples that a radio is given into what its antennas radiate."""
 
     def __init__(self, faults: Impairments, num_antennas: int, samples_per_symbol: int) -> None:
         truth = faults.chains(num_antennas)
@@ -100,7 +101,7 @@ class TransmitChains:
 
 
 class UserRadio:
-    """From what reaches one user's antenna to what that user's own clock samples."""
+    """Turns what reaches one user's antenna into what that user's own clock samples."""
 
     def __init__(self, faults: Impairments, samples_per_symbol: int, seed: list[int]) -> None:
         self._rng = np.random.default_rng(seed)

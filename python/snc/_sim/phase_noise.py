@@ -1,4 +1,4 @@
-"""The phase noise of locked oscillators, whose spectrum is flat out to their loop's bandwidth."""
+"""A locked oscillator's phase noise has a spectrum that is flat out to its loop's bandwidth."""
 
 import math
 
@@ -8,7 +8,7 @@ _LOOP_HZ = 100e3
 
 
 class PhaseNoise:
-    """Of so many independent oscillators, each with this RMS phase."""
+    """Simulates `count` independent oscillators, each with this RMS phase."""
 
     def __init__(self, count: int, rms_deg: float, sample_rate: float, rng: np.random.Generator):
         self._deviation, self._rate, self._rng = math.radians(rms_deg), sample_rate, rng

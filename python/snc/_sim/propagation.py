@@ -1,4 +1,4 @@
-"""The paths from the antennas to the users: their delays, and how they change with time."""
+"""The paths from the antennas to the users have delays, and change with time."""
 
 import functools
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _WEAKEST_TAP = 1e-4
 
 
 def tap_powers(spread: float) -> np.ndarray:
-    """An exponential profile, as in IEEE 802.11's model, with this RMS delay in taps."""
+    """Returns an exponential profile, as in IEEE 802.11's model, with this RMS delay in taps."""
     if spread == 0:
         return np.ones(1)
     # For powers q^k the RMS delay is sqrt(q) / (1 - q).
@@ -25,7 +25,7 @@ def tap_powers(spread: float) -> np.ndarray:
 
 
 class Propagation:
-    """A tapped delay line. Its gains hold for a block of items at a time.
+    """Models the channel as a tapped delay line. Its gains hold for a block of items at a time.
 
     snapshot: gives (U, N) channels by number. They are the first tap; later ones are Rayleigh.
     direct: the part of every snapshot that is a line of sight, and so does not fade.
@@ -60,7 +60,7 @@ class Propagation:
         self._item = 0
 
     def _drawn(self, index: int) -> np.ndarray:
-        """(taps, U, N)"""
+        """Draws a (taps, U, N) channel."""
         first = self._snapshot(index)
         if len(self._sizes) == 1:
             return first[None]
@@ -83,7 +83,7 @@ class Propagation:
         return lambda knot: np.einsum("rlun,ru->lun", rays, np.exp(1j * turns * knot))
 
     def channel_at(self, item: int) -> np.ndarray:
-        """(U, N), at the centre of the band."""
+        """Returns the (U, N) channel at the centre of the band."""
         block = item // self.block_length if self.block_length else 0
         knot, past = divmod(block, self._blocks_per_knot)
         taps = self._knot(knot)
@@ -95,7 +95,7 @@ class Propagation:
         self._history[:], self._item = 0, 0
 
     def push(self, radiated: np.ndarray) -> np.ndarray:
-        """From (N, items) to (U, items)."""
+        """Turns the (N, items) that are radiated into the (U, items) that arrive."""
         count, memory = radiated.shape[1], self._history.shape[1]
         padded = np.hstack([self._history, radiated]) if memory else radiated
         received = np.empty((self._knot(0).shape[1], count), np.complex64)

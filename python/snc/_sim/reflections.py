@@ -1,4 +1,4 @@
-"""Echoes with delay and motion, leakage and phase noise, in noise of unit power."""
+"""Echoes are simulated here with delay, motion, leakage and phase noise, in noise of power 1."""
 
 import dataclasses
 import math
@@ -24,7 +24,9 @@ _MOST_TAPS = 1 << 15
 
 @dataclasses.dataclass(frozen=True)
 class Ranging:
-    """What gives a `simulated_echo` range and speed.
+    """Gives a `simulated_echo` range and speed.
+
+    sample_rate, frequency: in Hz.
 
     range_m, rcs_m2: one value, or one for each target and then for each clutter angle. Without
         cross-sections, echoes have the scene's levels at any range.
@@ -66,9 +68,8 @@ class Ranging:
         args.real("turn_seconds", self.turn_seconds, 0)
         args.real("delay", self.delay, _HALF_TAPS + 2, 1e4)
         for name, low in ("range_m", _NEAREST_M), ("speed_mps", -1e4), ("rcs_m2", 0):
-            for value in args.reals(
-                name, 0 if getattr(self, name) is None else getattr(self, name)
-            ):
+            given = getattr(self, name)
+            for value in args.reals(name, 0 if given is None else given):
                 args.real(name, value, low, 1e7)
 
     def __repr__(self) -> str:
@@ -76,7 +77,7 @@ class Ranging:
 
 
 class Reflections:
-    """levels: each scatterer's gain, for want of a cross-section."""
+    """Makes the echoes. `levels` has each scatterer's gain, for want of a cross-section."""
 
     def __init__(
         self,
@@ -129,12 +130,12 @@ class Reflections:
         self._speeds = np.pad(speeds, (0, len(self._levels) - targets))
 
     def tail(self) -> int:
-        """The samples for which echoes outlast what was sent."""
+        """Returns the samples for which echoes outlast what was sent."""
         furthest = 2 * self.ranges.max(initial=0) / LIGHT * self._ranging.sample_rate
         return min(math.ceil(self._delays.max() + furthest) + _HALF_TAPS, _MOST_TAPS)
 
     def push(self, samples: np.ndarray, seconds: float, angles_deg: np.ndarray) -> np.ndarray:
-        """(N, items) that start at a time; (R, items) as heard then."""
+        """Turns (N, items) that start at a time into the (R, items) that are heard then."""
         ranging, count = self._ranging, samples.shape[1]
         speeds, taps = self._move_to(seconds), self.tail()
         radiated = self._sending.applied(saturated(samples, self._saturation), seconds)
@@ -177,7 +178,7 @@ class Reflections:
         return self._speeds * (self.ranges > _NEAREST_M) * (-1 if back else 1)
 
     def _body(self, index: int, speed: float, seconds: float, count: int) -> Any:
-        """The gain that a target's moving parts give its echo in each of the next samples."""
+        """Gives the gain that a target's moving parts give its echo in each of the next samples."""
         if self._kinds[index] == "point":
             return 1
         wavelength = LIGHT / self._ranging.frequency
@@ -203,7 +204,7 @@ class Reflections:
         return self._taps(gains * turn, 2 * range_m / LIGHT * ranging.sample_rate, taps)
 
     def _taps(self, gains: np.ndarray, delay: float, taps: int) -> np.ndarray:
-        """(R, N, taps): a sinc under a Blackman window."""
+        """Returns (R, N, taps): a sinc under a Blackman window."""
         offsets = np.arange(taps) - (self._delays + delay)[..., None]
         edge = np.pi * np.clip(offsets / _HALF_TAPS, -1, 1)
         window = 0.42 + 0.5 * np.cos(edge) + 0.08 * np.cos(2 * edge)

@@ -1,1 +1,1 @@
-"""Monte-Carlo experiments and their plots."""
+"""These modules score precoders, compare them in Monte-Carlo sweeps, and plot the results."""

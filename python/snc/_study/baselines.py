@@ -1,4 +1,4 @@
-"""Our own versions of other designs, for comparison only. All keep a constant modulus."""
+"""These are our own versions of other designs, for comparison. All keep a constant modulus."""
 
 from typing import Any
 
@@ -17,7 +17,8 @@ _SWEEPS = 12
 
 
 def _per_slot(channel: Any, symbols: Any, coherence: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """(T, U, N) channels, and (T, U) symbols of unit modulus. An idle user has zeros in both."""
+    """Returns (T, U, N) channels, and (T, U) symbols of unit modulus. An idle user has zeros in
+    both."""
     channel = np.atleast_2d(as_channel(channel))
     symbols, coherence = matched(channel.shape[-1], channel, symbols, coherence)
     if not (np.isfinite(channel).all() and np.isfinite(symbols).all()):
@@ -34,9 +35,9 @@ def _zero_forcing_phases(channels: np.ndarray, symbols: np.ndarray) -> np.ndarra
 def phase_only_zero_forcing(
     channel: Any, symbols: Any, amplitude: float = 0.5, *, coherence: int | None = None
 ) -> np.ndarray:
-    """(T, N) samples with the phases of pinv(H) s. It knows nothing of the radar or the margins.
+    """Returns (T, N) samples with the phases of pinv(H) s. It ignores the radar and the margins.
 
-    The arguments are those of `precode`.
+    channel, symbols, amplitude, coherence: as for `precode`.
     """
     phases = _zero_forcing_phases(*_per_slot(channel, symbols, coherence))
     return args.amplitude(amplitude) * np.exp(1j * phases)
@@ -53,10 +54,11 @@ def augmented_lagrangian(
     *,
     coherence: int | None = None,
 ) -> np.ndarray:
-    """(T, N) samples by a Riemannian augmented Lagrangian, the family that the paper compares with.
+    """Returns (T, N) samples from our Riemannian augmented Lagrangian, as the paper's baseline.
 
-    It solves `precode`'s problem frame by frame, without a bank, and ignores the scene's nulls.
-    The other arguments are those of `precode`.
+    It solves `precode`'s problem frame by frame, without a bank, and ignores the `scene`'s nulls.
+
+    channel, symbols, psk_order, snr_db, noise_power, amplitude, coherence: as for `precode`.
     """
     options = args.options_among(native.PrecoderOptions(), locals())
     channels, symbols = _per_slot(channel, symbols, coherence)
@@ -130,13 +132,15 @@ def mohammed_larsson(
     noise_power: args.PerUser = 1.0,
     amplitude: float = 0.5,
 ) -> np.ndarray:
-    """(T, N) samples by our version of Mohammed and Larsson's method (arXiv:1305.1525).
+    """Returns (T, N) samples from our version of Mohammed and Larsson's method (arXiv:1305.1525).
 
     It turns one sample at a time, to bring what the users receive through multipath nearest to
     their symbols at a fixed level. It knows nothing of the radar. Ours sweeps the whole burst where
     theirs takes blocks in turn, weighs all users alike, and keeps the best of a few levels. Each
-    user reads at its strongest tap. The arguments are those of `precode_burst`, at one sample a
-    symbol.
+    user reads at its strongest tap.
+
+    channel, symbols, psk_order, snr_db, noise_power, amplitude: as for `precode_burst`, at one
+        sample a symbol.
     """
     options = args.options_among(native.PrecoderOptions(), locals())
     channel, sampling = as_multipath(channel), Sampling(1, 0.35)
@@ -160,7 +164,8 @@ def mohammed_larsson(
 def _least_interference(
     taps: np.ndarray, before: int, wanted: np.ndarray, is_served: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(levels, T, N) samples of unit modulus, and the (levels, T, U) errors that they leave.
+    """Returns (levels, T, N) samples of unit modulus, and the (levels, T, U) errors that they
+    leave.
 
     `taps` and `before` are those of `Taps`. It is coordinate descent. Samples that are the taps'
     length apart meet no common symbol, so those are turned together.

@@ -1,4 +1,4 @@
-"""A sweep's trials in multipath, where each trial is a whole burst."""
+"""In multipath, each of a sweep's trials is a whole burst."""
 
 import dataclasses
 import functools
@@ -7,16 +7,23 @@ from typing import Any
 import numpy as np
 
 from .._burst.precode import run_burst
-from .._burst.solver import glided
+from .._burst.solver import interpolated
 from .._burst.taps import Sampling
 from .._link.air import psk
 from .._multipath import Multipath
-from .._precode import thresholds_of
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.forked import announce
 from .baselines import mohammed_larsson
-from .methods import RADAR_ONLY, WHOLE_BURST, Method, result_of, samples_by, wanted_by
+from .methods import (
+    RADAR_ONLY,
+    WHOLE_BURST,
+    Method,
+    arguments_for,
+    result_of,
+    samples_by,
+    samples_in,
+)
 from .scoring import Score, measure_burst
 from .trials import Point, Trials, global_generators_at
 
@@ -64,7 +71,7 @@ class BurstTrials(Trials):
     def _burst_by(
         self, name: str, method: Method, point: Point, channel: Multipath, symbols: np.ndarray
     ) -> tuple[np.ndarray, Any]:
-        """(S, N) samples, and each user's timing if the method states one."""
+        """Returns (S, N) samples, and each user's timing if the method states one."""
         (bank, _, link), sampling = point, self.sampling
         options = args.filled(native.PrecoderOptions(), **link)
         if method == WHOLE_BURST:
@@ -81,22 +88,15 @@ class BurstTrials(Trials):
             slots = samples_by(name, method, bank, np.array([flat] * len(frames)), frames, link)
             if method == RADAR_ONLY:
                 return np.repeat(slots, sampling.factor, axis=0), delays
-            return glided(slots / options.amplitude, sampling.factor) * options.amplitude, delays
-        offered = link | {
-            "scene": bank.scene,
-            "bank": bank,
-            "thresholds": thresholds_of(options, *channel.gains.shape[1:]),
-            "samples_per_symbol": sampling.factor,
-            "rolloff": sampling.rolloff,
-        }
-        own = functools.partial(method, channel)
-        result = result_of(name, own, (symbols,), wanted_by(method, offered))
-        samples = args.array(f"the result of {name}", getattr(result, "samples", result)).copy()
+            samples = interpolated(slots / options.amplitude, sampling.factor)
+            return samples * options.amplitude, delays
+        rate = {"samples_per_symbol": sampling.factor, "rolloff": sampling.rolloff}
+        given = arguments_for(method, bank, channel.num_users, link, **rate)
+        result = result_of(name, functools.partial(method, channel), (symbols,), given)
+        samples = samples_in(name, result)
         least = (len(symbols) * sampling.factor, channel.num_antennas)
         if samples.shape[1:] != least[1:] or len(samples) < least[0]:
             raise ValueError(
                 f"{name} must return (samples, antennas) of at least {least}, not {samples.shape}"
             )
-        if not np.isfinite(samples).all():
-            raise ValueError(f"{name} returned NaN or infinity")
         return samples, getattr(result, "timing", None)

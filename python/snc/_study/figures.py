@@ -92,7 +92,7 @@ def _with_legend(figure: Any) -> Any:
 
 
 def rate_against_loss(rows: list[dict[str, Any]], title: str) -> Any:
-    """A curve for each `psk_order` among the rows, through its budgets."""
+    """Draws a curve for each `psk_order` among the rows, through its budgets."""
     figure = _figure(6.4, 4.2)
     ax = figure.subplots()
     for name, marker in zip(dict.fromkeys(row["psk_order"] for row in rows), "os", strict=False):

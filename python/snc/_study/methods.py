@@ -1,4 +1,4 @@
-"""The precoders that a sweep compares: ours by name, the baselines, and a user's functions."""
+"""A sweep calls its precoders here: ours by name, the baselines, and a user's functions."""
 
 import copy
 import inspect
@@ -27,8 +27,8 @@ FOR_MULTIPATH = (WHOLE_BURST, "mohammed-larsson")
 NAMES = (RADAR_ONLY, *SOLVERS, *BASELINES, *FOR_MULTIPATH)
 
 
-def wanted_by(function: Callable[..., Any], offered: dict[str, Any]) -> dict[str, Any]:
-    """Those of the offered arguments that a function names after its first two."""
+def _wanted_by(function: Callable[..., Any], offered: dict[str, Any]) -> dict[str, Any]:
+    """Returns those of the offered arguments that a function names after its first two."""
     parameters = list(inspect.signature(function).parameters.values())
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return offered
@@ -43,13 +43,29 @@ def wanted_by(function: Callable[..., Any], offered: dict[str, Any]) -> dict[str
     return {p.name: offered[p.name] for p in parameters[2:] if p.name in offered}
 
 
-def _checked_frame(name: str, result: Any, shape: tuple[int, int]) -> np.ndarray:
+def arguments_for(
+    function: Callable[..., Any], bank: Bank, users: int, link: dict[str, Any], **more: Any
+) -> dict[str, Any]:
+    """Returns what a precoder asks for by name, beyond the channel and the symbols."""
+    options = args.filled(native.PrecoderOptions(), **link)
+    thresholds = thresholds_of(options, users, bank.scene.num_antennas)
+    offered = {"scene": bank.scene, "bank": bank, "thresholds": thresholds}
+    return _wanted_by(function, offered | link | more)
+
+
+def samples_in(name: str, result: Any) -> np.ndarray:
+    """Returns a copy of a precoder's samples, as it may write to its own array again."""
     samples = args.array(f"the result of {name}", getattr(result, "samples", result))
-    if np.atleast_2d(samples).shape != shape:
-        raise ValueError(f"{name} must return (slots, antennas) = {shape}, not {samples.shape}")
     if not np.isfinite(samples).all():
         raise ValueError(f"{name} returned NaN or infinity")
-    return samples.reshape(shape).copy()  # The precoder may write to its array again.
+    return samples.copy()
+
+
+def _checked_frame(name: str, result: Any, shape: tuple[int, int]) -> np.ndarray:
+    samples = samples_in(name, result)
+    if np.atleast_2d(samples).shape != shape:
+        raise ValueError(f"{name} must return (slots, antennas) = {shape}, not {samples.shape}")
+    return samples.reshape(shape)
 
 
 def result_of(
@@ -74,7 +90,7 @@ def samples_by(
     symbols: np.ndarray,
     link: dict[str, Any],
 ) -> np.ndarray:
-    """(slots, N) samples for (frames, U, N) channels and (frames, frame_length, U) symbols."""
+    """Precodes (frames, frame_length, U) symbols on (frames, U, N) channels into (slots, N)."""
     options, scene = args.filled(native.PrecoderOptions(), **link), bank.scene
     if method in FOR_MULTIPATH:
         raise ValueError(f"{method} precodes whole bursts, so the channel must be a snc.Multipath")
@@ -82,21 +98,10 @@ def samples_by(
         return np.concatenate([bank.waveforms[0]] * len(channels)) * options.amplitude
     if isinstance(method, str) and method in SOLVERS:
         options.algorithm, _, fixed = method.partition("-")
-        return run_precoder(
-            bank,
-            channels,
-            np.concatenate(symbols),
-            options,
-            coherence=scene.frame_length,
-            common_phase=not fixed,
-        ).samples
+        problem = bank, channels, np.concatenate(symbols), options
+        return run_precoder(*problem, coherence=scene.frame_length, common_phase=not fixed).samples
     function = BASELINES[method] if isinstance(method, str) else method
-    thresholds = thresholds_of(options, *channels.shape[1:])
-    given = wanted_by(function, {"scene": scene, "bank": bank, "thresholds": thresholds, **link})
+    given = arguments_for(function, bank, channels.shape[1], link)
     shape = (scene.frame_length, scene.num_antennas)
-    return np.concatenate(
-        [
-            _checked_frame(name, result_of(name, function, problem, given), shape)
-            for problem in zip(channels, symbols, strict=True)
-        ]
-    )
+    results = (result_of(name, function, p, given) for p in zip(channels, symbols, strict=True))
+    return np.concatenate([_checked_frame(name, result, shape) for result in results])

@@ -1,4 +1,4 @@
-"""Plots on a Matplotlib axis of the caller's choice."""
+"""These functions plot beampatterns, symbols and margins on an axis of the caller's choice."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ def axis_or_current(ax: Any) -> Any:
 
 
 def is_first(ax: Any, mark: str) -> bool:
-    """So that several curves on one axis share one set of marks."""
+    """Lets several curves on one axis share one set of marks."""
     return not any(artist.get_gid() == mark for artist in ax.get_children())
 
 
@@ -44,10 +44,12 @@ def _mark_scene(ax: Any, scene: Scene) -> None:
 
 
 def plot_beampattern(scene: Scene | Bank, samples: Any = None, ax: Any = None, **line: Any) -> Any:
-    """The mean beampattern of (..., N) samples, with the targets, clutter and nulls marked.
+    """Plots the mean beampattern in dB, with the targets, clutter and nulls marked.
 
-    Given a bank and no samples, it draws the best entry. `line` is for Matplotlib's `plot`, such
-    as `label=`. Like the other plots, it returns its axis, which is the current one by default.
+    scene: a `Scene`; or a `Bank`, whose best entry is drawn if there are no samples.
+    samples: (..., N).
+    ax: a Matplotlib axis; by default the current one. Every plot returns its axis.
+    line: arguments for Matplotlib's `plot`, such as `label=`.
     """
     if isinstance(scene, Bank):
         samples = scene.waveforms[0] if samples is None else samples
@@ -71,7 +73,7 @@ def plot_beampattern(scene: Scene | Bank, samples: Any = None, ax: Any = None, *
 
 
 def draw_safe_region(ax: Any, centre: complex, order: int, reach: float) -> None:
-    """The sector's edges, and inside them the region one threshold away."""
+    """Draws the sector's edges, and inside them the region one threshold away."""
     edges = centre * np.exp(np.array([1j, -1j]) * np.pi / order) * 3 * reach
     corners = centre / np.sin(np.pi / order) + np.array(
         [edges[0], 0, edges[1], edges[1] + 3 * reach * centre, edges[0] + 3 * reach * centre]
@@ -111,7 +113,7 @@ def _of_user(values: np.ndarray, score: Score, user: int | None) -> np.ndarray:
 def plot_constellation(
     score: Score, user: int = 0, ax: Any = None, *, snr_db: float | None = None
 ) -> Any:
-    """What a user receives, in thresholds, over the shaded safe regions.
+    """Plots what one `user` of a `score` receives on `ax`, in thresholds, over the safe regions.
 
     With the `snr_db` that set the threshold, it adds a seeded draw of that much noise.
     """
@@ -129,7 +131,10 @@ def plot_constellation(
 
 
 def plot_margins(score: Score, user: int | None = None, ax: Any = None, **line: Any) -> Any:
-    """The share of symbols below each margin, for one user or all. The threshold is marked."""
+    """Plots the share of a `score`'s symbols that lie below each margin, in thresholds.
+
+    user: from 0; None takes all. ax, line: as for `plot_beampattern`.
+    """
     margins = np.sort(_of_user(args.instance("score", score, Score).margins, score, user))
     ax = axis_or_current(ax)
     ax.plot(margins, np.arange(1, len(margins) + 1) / len(margins), **line)

@@ -1,4 +1,4 @@
-"""The paper's experiments. Where it gives no value, the choice here is ours."""
+"""These presets repeat the paper's experiments. Where it gives no value, the choice is ours."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Plots of the radar's maps, its tracks and a target's micro-Doppler, and the command's picture."""
+"""These functions plot the radar's maps, its tracks and a target's micro-Doppler."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -29,9 +29,10 @@ def _show(
 
 
 def plot_radar_map(found: Detections, against: str = "speed", ax: Any = None) -> Any:
-    """One look's map of range against "speed" or "angle", with its targets ringed.
+    """Plots one look's map in dB over the noise, with its targets ringed.
 
-    Like the other plots, it returns its axis, which is the current one by default.
+    found: the look's `Detections`. against: "speed" or "angle", beside the range.
+    ax: a Matplotlib axis; by default the current one. It is returned.
     """
     maps = args.instance("found", found, Detections).maps
     by_speed = args.text("against", against, ("speed", "angle")) == "speed"
@@ -48,7 +49,8 @@ def plot_radar_map(found: Detections, against: str = "speed", ax: Any = None) ->
 
 
 def plot_tracks(trails: Iterable[Sequence[Track]], ax: Any = None) -> Any:
-    """The tracks from above. `trails` holds what `Tracker.update` gave for each look.
+    """Plots the tracks from above on `ax`, in metres. `trails` holds what `Tracker.update` gave for
+    each look.
 
     A dot marks where a track is last. One without an angle may be anywhere on its dotted arc.
     """
@@ -80,8 +82,9 @@ def plot_spectrogram(
     seconds: Sequence[float] | None = None,
     window: int | None = None,
 ) -> Any:
-    """A target's speeds over time, which is its micro-Doppler signature, from one look or several.
+    """Plots a target's speeds over time on `ax`, which is its micro-Doppler signature.
 
+    looks: the `Detections` of one look, or of several in a row.
     target: its index in the looks; by default the strongest. To follow a track, give each look's
         `Track.target`. A look without that target stays blank.
     seconds: each look's middle, if some are missing between them.
@@ -117,7 +120,7 @@ def plot_spectrogram(
 def save_picture(
     path: args.FilePath, reports: Sequence[Report], trails: Iterable[list[Track]]
 ) -> None:
-    """The last report's maps, all the trails, and the micro-Doppler of the strongest track."""
+    """Draws the last report's maps, all the trails and the micro-Doppler of the strongest track."""
     from matplotlib.figure import Figure  # slow to import
 
     from .figures import save_figure

@@ -1,4 +1,4 @@
-"""What a sweep found, as a table and as a figure."""
+"""A sweep's results are held here, and written as a table or a figure."""
 
 import csv
 import dataclasses
@@ -15,7 +15,7 @@ from .scoring import Score
 
 
 def radar_figure(result: Score, own_cost: bool) -> tuple[str, float]:
-    """A column's name and value. For the SINR higher is better; for the others, lower."""
+    """Returns a column's name and value. For the SINR higher is better; for the others, lower."""
     if own_cost:
         return "radar_cost", result.radar_cost
     if result.scene.metric == "sinr":
@@ -42,7 +42,9 @@ def write_csv(path: FilePath, rows: list[dict[str, Any]]) -> None:
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Sweep:
-    """over: the name of what was varied.
+    """Holds what `sweep` found.
+
+    over: the name of what was varied.
     scores: a `Score` by value, and then by precoder.
     rows: a dict for each value and precoder, with the columns of the CSV file.
     """
@@ -56,10 +58,12 @@ class Sweep:
         return f"<snc.Sweep over {len(self.scores)} values of {self.over}: {names}>"
 
     def save_csv(self, path: FilePath) -> None:
+        """Writes the `rows` to the CSV file at `path`."""
         write_csv(path, self.rows)
 
     def figure(self) -> Any:
-        """A Matplotlib figure of the curves; or, of one value, the beampatterns and margins."""
+        """Returns a Matplotlib figure of the curves; or, of one value, the beampatterns and
+        margins."""
         if len(self.scores) == 1:
             return figures.patterns_and_margins(*self.scores.values())
         return figures.curves(self.over, self.rows)

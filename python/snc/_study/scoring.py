@@ -1,4 +1,4 @@
-"""Scores samples from any precoder: the users' margins and error rates, and the radar's cost."""
+"""Samples from any precoder are scored here, by the users' margins and the radar's cost."""
 
 import dataclasses
 import functools
@@ -17,7 +17,7 @@ from .._multipath import Multipath
 from .._own_cost import Cost, cost_of_frame
 from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
-from .._runtime.advice import advise
+from .._runtime.advice import advise_all
 from .._runtime.extension import native
 from .._scene import Scene, about_broken_nulls, null_levels_db
 from .timing import best_timing
@@ -29,16 +29,18 @@ _ROUNDING = 1e-6  # of a threshold: what complex64 samples can lose
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """psk_order: one for all users, or one for each.
-    samples: (T, N), and symbols: (T, U), as they were given.
+    """Holds how well some samples serve the users and the radar.
+
+    scene, psk_order: as they were given; one order for all users, or one for each.
+    samples, symbols: (T, N) and (T, U), as they were given.
     received: (T, U), without noise, in thresholds.
     margins: (T, U), in thresholds, so that 1 or more is served. NaN where a user is idle.
     error_rates: (T, U), the exact chance that Gaussian noise turns each symbol into another.
     radar_costs: one for each whole frame, as `Scene.cost` gives them.
     radar_only_cost: that of the best waveform that serves nobody.
 
-    Of a whole burst, there may be more samples than symbols, and each sample has its radar cost.
-    timing: (U,), the sample at which each user read symbol 0. spill_db: as in `PrecodedBurst`.
+    A whole burst has `samples_per_symbol` samples for each symbol, and each has its radar cost. Its
+    `timing` and `spill_db` are those of a `PrecodedBurst`.
     """
 
     scene: Scene
@@ -56,12 +58,12 @@ class Score:
 
     @property
     def served(self) -> np.ndarray:
-        """(T,): true where every margin reaches its threshold."""
+        """Gives (T,) flags, which are true where every margin reaches its threshold."""
         return ~(self.margins < 1 - _ROUNDING).any(axis=1)
 
     @property
     def symbol_error_rate(self) -> float:
-        """Over all users; NaN if all were idle."""
+        """Gives the mean over all users, or NaN if all were idle."""
         return _mean(self.error_rates[self.symbols != 0])
 
     @property
@@ -70,19 +72,19 @@ class Score:
 
     @property
     def radar_loss_db(self) -> float:
-        """The mean cost over the radar-only one; NaN unless both are positive."""
+        """Returns the mean cost over the radar-only one; NaN unless both are positive."""
         if not (self.radar_cost > 0 and self.radar_only_cost > 0):
             return math.nan
         return 10 * math.log10(self.radar_cost / self.radar_only_cost)
 
     @property
     def null_levels_db(self) -> np.ndarray:
-        """(T, nulls): each slot's beampattern at each of the scene's nulls."""
+        """Returns (T, nulls): each slot's beampattern at each of the scene's nulls."""
         return null_levels_db(self.scene, self.samples)
 
     @property
     def amplitudes(self) -> tuple[float, float]:
-        """The least and the largest modulus. They are equal at constant modulus."""
+        """Returns the least and the largest modulus. They are equal at constant modulus."""
         return float(abs(self.samples).min()), float(abs(self.samples).max())
 
     def __repr__(self) -> str:
@@ -107,7 +109,7 @@ def error_rate_bound(snr_db: float, psk_order: int) -> float:
 
 
 def _chance_to_leave(turned: np.ndarray, psk_order: int) -> np.ndarray:
-    """Of the sector around the real axis, under complex noise of unit power."""
+    """Gives the chance to leave the sector around the real axis, in complex noise of unit power."""
     from scipy.special import ndtr, owens_t  # slow to import
 
     if psk_order == 2:
@@ -159,13 +161,6 @@ def _about_nulls(result: Score) -> str:
     return broken and f"{broken}. Raise null_db, or check that the precoder was given the nulls"
 
 
-def _warn_of_findings(review: Any, result: Score, options: Any) -> None:
-    """The cures are not those of `precode`, since these samples will not be solved again."""
-    advise("symbols", review.about_symbols())
-    advise("margins", _about_margins(result, options))
-    advise("nulls", _about_nulls(result))
-
-
 def as_radar_bank(radar: Any) -> Bank:
     return _bank_for(radar) if isinstance(radar, Scene) else as_bank(radar)
 
@@ -185,11 +180,14 @@ def score(
     timing: Any = None,
     rolloff: float | None = None,
 ) -> Score:
-    """How well (T, N) samples serve the users and the radar. They need not have constant modulus.
+    """Measures how well samples serve the users and the radar. They need no constant modulus.
 
-    `radar` is a bank, a bank file, or a scene, for which a bank is then designed.
-    `cost` is needed to score the radar under a cost of your own, and is given each frame with its
-    slots at unit mean power. The other arguments, and the warnings, are those of `precode`.
+    radar: a bank, a bank file, or a scene, for which a bank is then designed.
+    samples: (T, N), or what `precode` or `precode_burst` returned.
+    channel, symbols, psk_order, snr_db, noise_power, coherence: as for `precode`, whose warnings it
+        gives too.
+    cost: needed to score the radar under a cost of your own. It is given each frame with its slots
+        at unit mean power.
 
     With a `Multipath`, or more than one of `samples_per_symbol`, the (S, N) samples are one burst,
     which users read as in `precode_burst`. A `PrecodedBurst` brings its own rate, `timing` and
@@ -200,12 +198,10 @@ def score(
         radar = design_bank(radar, cost=cost)
     bank = as_radar_bank(radar)
     antennas = bank.scene.num_antennas
-    sampling = Sampling(
-        getattr(samples, "samples_per_symbol", 1)
-        if samples_per_symbol is None
-        else samples_per_symbol,
-        getattr(samples, "rolloff", 0.35) if rolloff is None else rolloff,
-    )
+    if samples_per_symbol is None:
+        samples_per_symbol = getattr(samples, "samples_per_symbol", 1)
+    rolloff = getattr(samples, "rolloff", 0.35) if rolloff is None else rolloff
+    sampling = Sampling(samples_per_symbol, rolloff)
     timing = getattr(samples, "timing", None) if timing is None else timing
     samples = args.array("samples", getattr(samples, "samples", samples))  # perhaps a Precoded
     if isinstance(channel, Multipath) or sampling.factor > 1 or timing is not None:
@@ -213,17 +209,7 @@ def score(
             raise ValueError("coherence has no effect on a whole burst, which meets one channel")
         channel = as_multipath(channel)
         symbols = burst_symbols(antennas, channel, symbols)
-        least = len(symbols) * sampling.factor
-        if samples.shape[1:] != (antennas,) or len(samples) < least:
-            raise ValueError(
-                f"samples must have shape ({least} or more, {antennas}) for {len(symbols)} symbols "
-                f"at samples_per_symbol={sampling.factor}, not {samples.shape}"
-            )
-        if len(samples) >= 2 * least + _MOST_SPARE * sampling.factor:
-            raise ValueError(
-                f"{len(samples)} samples are too many for {len(symbols)} symbols; give their "
-                "samples_per_symbol"
-            )
+        _require_one_burst(samples, symbols, antennas, sampling)
         _require_finite(symbols=symbols, samples=samples)
         result = measure_burst(bank, channel, symbols, samples, options, sampling, timing, cost)
     else:
@@ -239,8 +225,26 @@ def score(
         result = measure(bank, channel, symbols, samples, options, coherence, cost)
     review = native.Review(antennas, symbols.shape[1], options)
     review.observe_symbols(symbols, options)
-    _warn_of_findings(review, result, options)
+    # The cures are not those of `precode`, since these samples will not be solved again.
+    found = {"margins": _about_margins(result, options), "nulls": _about_nulls(result)}
+    advise_all({"symbols": review.about_symbols(), **found})
     return result
+
+
+def _require_one_burst(
+    samples: np.ndarray, symbols: np.ndarray, antennas: int, sampling: Sampling
+) -> None:
+    least = len(symbols) * sampling.factor
+    if samples.shape[1:] != (antennas,) or len(samples) < least:
+        raise ValueError(
+            f"samples must have shape ({least} or more, {antennas}) for {len(symbols)} symbols "
+            f"at samples_per_symbol={sampling.factor}, not {samples.shape}"
+        )
+    if len(samples) >= 2 * least + _MOST_SPARE * sampling.factor:
+        raise ValueError(
+            f"{len(samples)} samples are too many for {len(symbols)} symbols; give their "
+            "samples_per_symbol"
+        )
 
 
 def _require_finite(**arrays: np.ndarray) -> None:
@@ -259,7 +263,7 @@ def measure_burst(
     timing: Any,
     cost: Cost | None,
 ) -> Score:
-    """As `measure`, for one burst. `timing` may be None."""
+    """Works as `measure` does, for one burst. `timing` may be None."""
     if timing is None:
         timing = best_timing(channel, symbols, samples, sampling, options.psk_orders)
     else:
@@ -290,7 +294,7 @@ def measure(
     coherence: int,
     cost: Cost | None,
 ) -> Score:
-    """As `score`, for arguments that have been checked, and without its warnings."""
+    """Works as `score` does, on arguments that have been checked, and without its warnings."""
     snapshots = channel.reshape(-1, *channel.shape[-2:])
     received = np.empty(symbols.shape, complex)
     for snapshot, first in zip(snapshots, range(0, len(samples), coherence), strict=False):

@@ -1,4 +1,4 @@
-"""Plots of a burst's samples: its spectrum, and its ambiguity function."""
+"""These functions plot a burst's spectrum and its ambiguity function."""
 
 from typing import Any
 
@@ -14,15 +14,10 @@ _FLOOR_DB = -60
 
 
 def _samples_in(burst: Any, samples_per_symbol: int | None) -> tuple[np.ndarray, int]:
-    """(S, N) samples and their rate, from an array, a `PrecodedBurst` or a `Score`."""
+    """Returns (S, N) samples and their rate, from an array, a `PrecodedBurst` or a `Score`."""
     samples = args.array("samples", getattr(burst, "samples", burst))
     samples = samples[:, None] if samples.ndim == 1 else samples
-    if (
-        samples.ndim != 2
-        or len(samples) < 16
-        or not np.isfinite(samples).all()
-        or not samples.any()
-    ):
+    if not (samples.ndim == 2 and len(samples) >= 16 and 0 < abs(samples).sum() < np.inf):
         raise ValueError(
             f"samples must be finite (samples, antennas), at least 16 of them and not all zero; "
             f"these have shape {samples.shape}"
@@ -41,10 +36,10 @@ def plot_spectrum(
     rolloff: float = 0.35,
     **line: Any,
 ) -> Any:
-    """The power spectrum of (S, N) samples or a `PrecodedBurst`, over all antennas together.
+    """Plots the power spectrum over all antennas. 0 dB is a flat one, one symbol rate wide.
 
-    0 dB is a flat spectrum of the same power, one symbol rate wide. The band of a root raised
-    cosine of this `rolloff` is shaded. `line` is for Matplotlib's `plot`, such as `label=`.
+    samples, samples_per_symbol: (S, N) and their rate; or a `PrecodedBurst`, which knows its own.
+    rolloff: the band of this root raised cosine is shaded. ax, line: as for `plot_beampattern`.
     """
     samples, factor = _samples_in(samples, samples_per_symbol)
     edge = (1 + Sampling(factor, rolloff).rolloff) / 2
@@ -73,7 +68,9 @@ def plot_ambiguity(
     max_delay: float = 16,
     max_doppler: float = 8,
 ) -> Any:
-    """The ambiguity function of the field that (S, N) samples or a `PrecodedBurst` send one way.
+    """Plots the ambiguity function of the field that a `scene`'s array sends in one direction.
+
+    samples, samples_per_symbol, ax: as for `plot_spectrum`.
 
     It shows, in dB, how like its own echo is one that comes earlier or later, at another speed.
     angle_deg: by default the scene's first target.
@@ -88,16 +85,8 @@ def plot_ambiguity(
     dopplers = np.linspace(-1, 1, 129) * args.real("max_doppler", max_doppler, 0.1, 1e6)
     size, times = 1 << (len(field) + reach).bit_length(), np.arange(len(field)) / len(field)
     matched, lags = np.fft.fft(field, size).conj(), np.arange(-reach, reach + 1)
-    likeness = np.array(
-        [
-            abs(
-                np.fft.ifft(np.fft.fft(field * np.exp(2j * np.pi * f * times), size) * matched)[
-                    lags
-                ]
-            )
-            for f in dopplers
-        ]
-    )
+    echoes = (field * np.exp(2j * np.pi * doppler * times) for doppler in dopplers)
+    likeness = abs(np.array([np.fft.ifft(np.fft.fft(e, size) * matched)[lags] for e in echoes]))
     levels_db = 20 * np.log10(likeness / (likeness.max() + 1e-300) + 1e-15)
     ax = axis_or_current(ax)
     image = ax.pcolormesh(lags / factor, dopplers, levels_db, vmin=-40, vmax=0, rasterized=True)

@@ -1,4 +1,4 @@
-"""Compares precoders over a range of one setting."""
+"""A sweep compares precoders over a range of one setting."""
 
 import contextlib
 import dataclasses
@@ -30,7 +30,8 @@ Progress = Callable[[int, int], None]
 
 
 def usual_for_bursts(samples_per_symbol: int) -> tuple[str, ...]:
-    return (WHOLE_BURST, "fast", *["mohammed-larsson"] * (samples_per_symbol == 1))
+    ours = WHOLE_BURST, "fast"
+    return (*ours, "mohammed-larsson") if samples_per_symbol == 1 else ours
 
 
 def _named(precoders: Any) -> dict[str, Method]:
@@ -50,7 +51,7 @@ def _named(precoders: Any) -> dict[str, Method]:
 
 
 def _as_channels(given: Any, sampling: Sampling) -> Any:
-    """A model, (snapshots, U, N) channels, or for whole bursts a list of `Multipath`."""
+    """Returns a model, (snapshots, U, N) channels, or for whole bursts a list of `Multipath`."""
     listed = given if isinstance(given, list | tuple) else [given]
     if any(isinstance(each, Multipath) for each in listed):
         return [as_multipath(each) for each in listed]
@@ -129,8 +130,9 @@ def sweep(
     samples_per_symbol: int = 1,
     rolloff: float = 0.35,
 ) -> Sweep:
-    """Scores each precoder at each value of one setting, on the same channels and symbols.
+    """Scores each precoder at each of one setting's `values`, on the same channels and symbols.
 
+    psk_order, snr_db, noise_power, amplitude: as for `precode`. seed: fixes every draw.
     radar: a scene, a bank or a bank file.
     channel: a `ChannelModel`, whose users are drawn anew for each trial; or (snapshots, U, N)
         channels or their file, used in turn. By default three users in Rayleigh fading.

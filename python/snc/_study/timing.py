@@ -1,4 +1,4 @@
-"""Finds when each user should read the symbols in a burst from any precoder."""
+"""This module finds when each user should read the symbols in a burst from any precoder."""
 
 import numpy as np
 
@@ -17,8 +17,8 @@ def best_timing(
     sampling: Sampling,
     orders: list[int],
 ) -> np.ndarray:
-    """(U,) whole samples. Of those at which the symbols correlate best with what is received, it
-    is the one with the best margins."""
+    """Returns each user's timing, in whole samples. Of those at which the symbols correlate best
+    with what is received, it is the one with the best margins."""
     factor = sampling.factor
     spare = max(len(samples) // factor - len(symbols), 0)
     earliest = int(channel.delays.min()) - 1

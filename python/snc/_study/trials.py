@@ -1,4 +1,4 @@
-"""Runs a sweep's trials, on several processes. Results depend on the seed, not on how many."""
+"""A sweep's trials run here, on several processes. Their results depend on the seed alone."""
 
 import contextlib
 import dataclasses
@@ -22,7 +22,9 @@ _TRIALS_PER_JOB = 10
 
 
 class Point(NamedTuple):
-    """channels: a model, whose users are drawn anew for each trial, or (snapshots, U, N); or
+    """Holds the problem at one of a sweep's values.
+
+    channels: a model, whose users are drawn anew for each trial, or (snapshots, U, N); or
         a list of `Multipath`, for `BurstTrials`.
     link: psk_order, snr_db, noise_power and amplitude.
     """
@@ -33,8 +35,8 @@ class Point(NamedTuple):
 
 
 class Part(NamedTuple):
-    """Some trials of one point. channels: (frames, U, N). symbols: (slots, U).
-    samples: (slots, N), by method.
+    """Holds some trials of one point: (frames, U, N) channels, (slots, U) symbols, and each
+    method's (slots, N) samples.
     """
 
     channels: np.ndarray
@@ -93,18 +95,11 @@ class Trials:
         channels = np.concatenate([part.channels for part in parts])
         symbols = np.concatenate([part.symbols for part in parts])
         options = args.filled(native.PrecoderOptions(), **point.link)
-        return {
-            name: measure(
-                point.bank,
-                channels,
-                symbols,
-                np.concatenate([part.samples[name] for part in parts]),
-                options,
-                point.bank.scene.frame_length,
-                self.cost,
-            )
-            for name in self.methods
-        }
+        scores, frame = {}, point.bank.scene.frame_length
+        for name in self.methods:
+            sent = np.concatenate([part.samples[name] for part in parts])
+            scores[name] = measure(point.bank, channels, symbols, sent, options, frame, self.cost)
+        return scores
 
     def run(
         self, processes: int, progress: Callable[[int, int], None]

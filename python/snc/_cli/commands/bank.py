@@ -9,7 +9,7 @@ from ..._runtime.progress import progress_bar
 from ..._study import figures
 from ..options.common import add_file_hints, add_scene, add_seed, scene_from
 from ..options.own_code import add_cost, imported_if_given
-from ..options.parsing import Options, add
+from ..options.parsing import Options, add, add_file
 from ..output.writing import require_folder_of
 
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="save it; as a MATLAB file if named .mat"
     )
-    add(parser, "--plot", None, "save the best entry's beampattern", metavar="FILE")
+    add_file(parser, "--plot", "save the best entry's beampattern")
     add(parser, "--antennas", 10, "antennas")
     add(parser, "--size", 50, "the most entries")
     add(parser, "--starts", 0, "random starts; 0 chooses by the scene")

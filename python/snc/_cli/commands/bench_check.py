@@ -9,11 +9,11 @@ import argparse
 from ..._radio.bench_check import BenchCheck
 from ..._radio.radio import RadioSettings
 from ..options import radio
-from ..options.parsing import Options, add, whole_number
+from ..options.parsing import Options, add, add_switch, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--transmit", action="store_true", help="also send a few short bursts")
+    add_switch(parser, "--transmit", "also send a few short bursts")
     add(parser, "--antennas", 2, "transmit antennas", whole_number(1, 128))
     add(parser, "--samples-per-symbol", 4, "at the radio", whole_number(1, 64))
     radio.add_transmitter(parser)

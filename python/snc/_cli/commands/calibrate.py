@@ -23,7 +23,7 @@ from ..._runtime.graphs import run
 from ..._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 from ..options import radio
 from ..options.common import add_bank, add_burst, add_seed, bank_from, burst_from
-from ..options.parsing import Options, add, whole_number
+from ..options.parsing import Options, add, add_switch, whole_number
 from ..options.radar import add_radar, connect_radar, radar_from, window_for
 from ..output.radar_listing import why_idle
 from ..output.writing import require_folder_of
@@ -33,15 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="FILE", help="the calibration file"
     )
-    add(
-        parser,
-        "--reference",
-        None,
-        "the reference receiver's angle in degrees, or 'cable'",
-        radio.reference_angle,
-        metavar="ANGLE",
-        required=True,
-    )
+    about = "the reference receiver's angle in degrees, or 'cable'"
+    add(parser, "--reference", None, about, radio.reference_angle, metavar="ANGLE", required=True)
     add(parser, "--reference-address", None, "its UHD device, which may be the transmitter's")
     add(parser, "--reference-channel", 0, "its receive channel")
     add(parser, "--reference-gain-db", None, radio.RECEIVE_GAIN, float)
@@ -49,11 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--reference-clock-source", None, "'external' for a shared 10 MHz")
     add(parser, "--bursts", 8, "how many to average", whole_number(1, 10000))
     add(parser, "--seconds", 10.0, "give up after this long")
-    parser.add_argument(
-        "--simulate",
-        action="store_true",
-        help="measure the array that `gr_snc simulate` has for this --seed",
-    )
+    add_switch(parser, "--simulate", "measure the array that `gr_snc simulate` has for this --seed")
     add_seed(parser)
     add_radar(parser, "receive channels of the same radio, to calibrate too")
     radio.add_transmitter(parser, required=False)

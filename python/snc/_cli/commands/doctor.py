@@ -15,7 +15,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..._runtime.extension import native
-from ..options.parsing import Options
+from ..options.parsing import Options, add_switch
 
 _PACKAGE = Path(__file__).parents[2]
 _NEEDED = {name: name for name in ("scipy", "matplotlib", "tqdm", "h5py")} | {"zmq": "pyzmq"}
@@ -24,16 +24,12 @@ _SAMPLE = "snc_snc_precoder.block.yml"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument(
-        "--register",
-        action="store_true",
-        help="link this copy into your home folder, where GRC looks",
-    )
-    choice.add_argument("--unregister", action="store_true", help="remove those links")
+    add_switch(choice, "--register", "link this copy into your home folder, where GRC looks")
+    add_switch(choice, "--unregister", "remove those links")
 
 
 def _block_folder() -> Path | None:
-    """Under the install prefix, or in the source tree."""
+    """Finds the GRC block files, under the install prefix or in the source tree."""
     places = [parent / "share/gnuradio/grc/blocks" for parent in _PACKAGE.parents]
     places.insert(0, Path(__file__).resolve().parents[4] / "grc")
     return next((place for place in places if (place / _SAMPLE).exists()), None)
@@ -48,7 +44,7 @@ def _grc_config() -> Any:
 
 
 def _home_blocks() -> list[Path]:
-    """Where GRC looks for a user's blocks, and then where it did before version 3.10.11."""
+    """Returns where GRC looks for a user's blocks, and then where it did before version 3.10.11."""
     folder = getattr(_grc_config(), "hier_block_lib_dir", None)
     if folder is None:  # after 3.10
         folder = importlib.import_module("gnuradio.grc.paths").get_state_directory()

@@ -17,7 +17,7 @@ from ..._runtime.extension import native
 from ..._runtime.progress import progress_bar
 from ..options.common import add_algorithm, add_bank, add_thresholds, bank_from
 from ..options.multipath import add_multipath, any_channel_from
-from ..options.parsing import Options, add
+from ..options.parsing import Options, add, add_switch
 from ..options.problem_files import add_problem_files, symbols_from
 from ..output.writing import require_folder_of
 
@@ -41,9 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_thresholds(parser)
     add(parser, "--amplitude", 0.5, "of every sample")
     add(parser, "--threads", 0, "0 for one per core")
-    parser.add_argument(
-        "--scramble-idle", action="store_true", help="turn idle slots by a pseudo-random phase"
-    )
+    add_switch(parser, "--scramble-idle", "turn idle slots by a pseudo-random phase")
     about = "the most power outside that filter's band (default: as low as costs the radar little)"
     add(add_multipath(parser), "--spill-db", None, about, float)
     add_bank(parser)
@@ -85,7 +83,7 @@ def _precode_burst(
         f"antennas, one channel each, at {sampling.factor} samples a symbol; {timing}"
     )
     path = write_recording(options.output, [result.samples], antennas, options.sample_rate, about)
-    spill = f"; spill {result.spill_db:.1f} dB" * (sampling.factor > 1)
+    spill = f"; spill {result.spill_db:.1f} dB" if sampling.factor > 1 else ""
     print(
         f"{path}: {len(result.samples)} samples on {antennas} antennas; "
         f"{np.sum(~result.feasible)} slots miss a margin; {timing}{spill}"

@@ -10,7 +10,7 @@ import warnings
 
 from ..options import radio
 from ..options.common import add_bank, add_burst, add_seed
-from ..options.parsing import Options, add, number_list, whole_number
+from ..options.parsing import Options, add, add_file, add_switch, number_list, whole_number
 from ..options.radar import add_radar
 from ..output.radar_listing import Listing, why_idle
 from ..output.writing import logs_on_stderr, require_folder_of
@@ -33,14 +33,9 @@ _RADIO_FLAGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", nargs="?", help="one made with --record, to replay")
-    parser.add_argument("--json", action="store_true", help="print all looks as one JSON document")
-    add(
-        parser,
-        "--picture",
-        "snc_radar.png",
-        "the last maps, the tracks and a spectrogram; '' for none",
-        metavar="FILE",
-    )
+    add_switch(parser, "--json", "print all looks as one JSON document")
+    about = "the last maps, the tracks and a spectrogram; '' for none"
+    add(parser, "--picture", "snc_radar.png", about, metavar="FILE")
     add(parser, "--record", None, "save what is sent and heard as SigMF", metavar="NAME")
     add(parser, "--seconds", 0.0, "stop after this long; a simulation's default is 6 looks")
     group = add_radar(parser, "its receive channels (default: one for each antenna)")
@@ -48,20 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--still", action=argparse.BooleanOptionalAction, help="list still objects too"
     )
-    group.add_argument("--steer", action="store_true", help="point the beams at the tracks")
+    add_switch(group, "--steer", "point the beams at the tracks")
     add(group, "--wide-every", 10, "looks, while steering; 0 for never", whole_number(0, 10000))
-    add(group, "--calibration", None, "from gr_snc calibrate --radar-channels", metavar="FILE")
-    add(
-        group,
-        "--reference",
-        None,
-        "calibrate at start, on the strongest target, which moves along this angle",
-        radio.reference_angle,
-        metavar="ANGLE",
-    )
-    group.add_argument(
-        "--equal-chains", action="store_true", help="give angles without a calibration"
-    )
+    add_file(group, "--calibration", "from gr_snc calibrate --radar-channels")
+    about = "calibrate at start, on the strongest target, which moves along this angle"
+    add(group, "--reference", None, about, radio.reference_angle, metavar="ANGLE")
+    add_switch(group, "--equal-chains", "give angles without a calibration")
     group = parser.add_argument_group("simulation")
     for flag, what in ("--person", "a walker"), ("--rotor", "a drone"), ("--reflector", "a point"):
         about = "range in m, speed away in m/s, angle, and cross-section in m^2; once for each"
@@ -88,7 +75,7 @@ def _require_one_source(options: Options) -> None:
 
 
 def _name_idle_flags(options: Options) -> None:
-    """Of a run that is no replay."""
+    """Warns of each flag that has no effect on this run, which is no replay."""
     if not options.address and (options.udp_in or options.udp_out):
         raise ValueError(
             "a simulation does not keep to the clock, so it cannot carry --udp-in or --udp-out: "

@@ -9,17 +9,14 @@ from ..._radio.usrp import usrp_user_source
 from ..._runtime.graphs import run
 from ..options import radio
 from ..options.common import add_burst, burst_from
-from ..options.parsing import Options, add, number_list
-from ..runs.users import Users, add_outputs
+from ..options.parsing import Options, add, add_switch, number_list
+from ..runs.users import Users, add_outputs, hosted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--user", None, "which users these are, from 0", number_list)
-    parser.add_argument(
-        "--reference",
-        action="store_true",
-        help="be the reference receiver for calibration, on the channel after any users'",
-    )
+    about = "be the reference receiver for calibration, on the channel after any users'"
+    add_switch(parser, "--reference", about)
     add_outputs(parser)
     add(parser, "--feedback", ENDPOINT, "where the transmitter listens", metavar="ENDPOINT")
     add(parser, "--seconds", 0.0, "stop after this long; 0 runs until Ctrl-C")
@@ -34,7 +31,7 @@ def main(options: Options) -> None:
     if not options.user and not options.reference:
         raise ValueError("give --user, --reference or both")
     burst, graph = burst_from(options), gr.top_block()
-    users = Users(graph, options, burst, [*(options.user or ()), *[None] * options.reference])
+    users = Users(graph, options, burst, hosted(options.user, options.reference))
     feedback = zeromq.pub_msg_sink(options.feedback, 100, False)
     source = usrp_user_source(
         channel=users.channels("--radio-channel", options.radio_channel),

@@ -13,7 +13,7 @@ from ..._study.scoring import Score, score
 from ..options.common import add_bank, add_thresholds, bank_from
 from ..options.multipath import add_multipath, any_channel_from, sizes_of
 from ..options.own_code import add_cost, imported_if_given
-from ..options.parsing import Options, add, number_list
+from ..options.parsing import Options, add, add_file, add_switch, number_list
 from ..options.problem_files import add_problem_files, samples_from, symbols_from
 from ..output.writing import print_by_user, require_folder_of, shown
 
@@ -26,13 +26,13 @@ _COLUMNS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "(slots, antennas): SigMF, raw, or any channel format"
-    add(parser, "--samples", None, about, metavar="FILE", required=True)
+    add_file(parser, "--samples", about, required=True)
     add(parser, "--samples-variable", None, "which array in that file")
     add_problem_files(parser)
     add_thresholds(parser)
     add_cost(parser)
-    add(parser, "--plot", None, "save the beampattern, symbols and margins", metavar="FILE")
-    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    add_file(parser, "--plot", "save the beampattern, symbols and margins")
+    add_switch(parser, "--json", "print the results as JSON")
     about = "the sample at which each user reads symbol 0 (default: the best)"
     add(add_multipath(parser), "--timing", None, about, number_list)
     add_bank(parser)

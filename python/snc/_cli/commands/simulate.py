@@ -29,7 +29,7 @@ from ..options.common import (
     scene_from,
 )
 from ..options.conditions import add_conditions, conditions_from
-from ..options.parsing import Options, add, whole_number
+from ..options.parsing import Options, add, add_file, add_switch, whole_number
 from ..output.writing import drafts_of, logs_on_stderr, print_by_user, require_folder_of
 
 _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
@@ -37,31 +37,18 @@ _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--bursts", 40, "how many to send at most", whole_number(1, 10000))
-    add(
-        parser,
-        "--calibration",
-        None,
-        "use this file, or 'none', instead of calibrating",
-        metavar="FILE",
-    )
-    add(
-        parser,
-        "--send",
-        None,
-        "a file for each user, instead of random data",
-        nargs="+",
-        metavar="FILE",
-    )
-    add(parser, "--save", None, "where each user's data goes", nargs="+", metavar="FILE")
+    add_file(parser, "--calibration", "use this file, or 'none', instead of calibrating")
+    add_file(parser, "--send", "a file for each user, instead of random data", nargs="+")
+    add_file(parser, "--save", "where each user's data goes", nargs="+")
     add_link(parser)
     add_seed(parser)
-    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    add_switch(parser, "--json", "print the results as JSON")
     add_room(parser)
 
 
 def add_room(parser: argparse.ArgumentParser, payload_length: int = 4096) -> None:
-    """The options that `loop_from` reads."""
-    add(parser, "--channel", None, "the true channel; Rayleigh if not given", metavar="FILE")
+    """Adds the options that `loop_from` reads."""
+    add_file(parser, "--channel", "the true channel; Rayleigh if not given")
     add_conditions(parser)
     add_burst(parser, payload_length)
     add_bank(parser)

@@ -22,7 +22,7 @@ from ..._study.sweeping import USUAL_PRECODERS, sweep
 from ..options.common import add_bank, add_seed, add_thresholds, scene_from
 from ..options.multipath import FOR_THE_FILE, add_multipath, any_channel_from, sizes_of
 from ..options.own_code import add_cost, imported, imported_if_given
-from ..options.parsing import Options, add, number_list, whole_number
+from ..options.parsing import Options, add, add_file, number_list, whole_number
 from ..output.writing import drafts_of, require_folder_of
 
 _MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_loss": "path_loss"}
@@ -46,7 +46,7 @@ def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
     add(group, "--amplitude", 0.5, "of every sample")
     add(group, "--name", "sweep", "of the two files")
     group = parser.add_argument_group("its channel: a file, or else a model")
-    add(group, "--channel", None, "(snapshots, users, antennas), used in turn", metavar="FILE")
+    add_file(group, "--channel", "(snapshots, users, antennas), used in turn")
     add(group, "--antennas", None, "antennas (default: 10)", int)
     add(group, "--users", None, "users (default: 3)", int)
     add(group, "--fading", None, "(default: rayleigh)", choices=["rayleigh", "rician", "los"])
@@ -83,7 +83,7 @@ def _refuse_given(options: Options, names: Any, reason: str) -> None:
 
 @contextlib.contextmanager
 def _files_of(names: Sequence[str], folder: Path) -> Iterator[Iterable[tuple[str, str]]]:
-    """Where to write each sweep's table and picture. None appears unless all do."""
+    """Returns where to write each sweep's table and picture. None appears unless all do."""
     paths = [folder / f"{name}.{kind}" for name in names for kind in ("csv", "png")]
     require_folder_of(*map(str, paths))
     with drafts_of(paths) as drafts:
@@ -103,7 +103,8 @@ def _run_presets(options: Options, folder: Path) -> None:
 
 
 def _precoders(given: Sequence[str]) -> dict[str, Method]:
-    """By label. A function's is its own name, or all that was typed if that name is taken."""
+    """Returns the precoders by their labels. A function's is its own name, or all that was typed if
+    that name is taken."""
     short = [typed.rpartition(":")[2] for typed in given]
     precoders: dict[str, Method] = {}
     for typed, name in zip(given, short, strict=True):

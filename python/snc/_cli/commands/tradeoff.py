@@ -16,7 +16,7 @@ from ..._runtime.progress import progress_bar
 from ..._sim.closed_loop import ClosedLoop
 from ..._study import figures
 from ..options.common import add_algorithm, add_seed
-from ..options.parsing import Options, add, whole_number
+from ..options.parsing import Options, add, add_switch, whole_number
 from ..output.writing import logs_on_stderr, require_folder_of
 from .simulate import add_room, loop_from
 
@@ -28,19 +28,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--picture", "snc_tradeoff.png", "where to draw it; '' for nowhere", metavar="FILE")
     add_algorithm(parser)
     add_seed(parser)
-    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    add_switch(parser, "--json", "print the results as JSON")
     add_room(parser, payload_length=2048)
 
 
 def _formats(burst: BurstFormat) -> dict[str, BurstFormat]:
-    """The one asked for; and beside "auto", plain QPSK to compare with."""
+    """Returns the format asked for and, beside "auto", plain QPSK to compare with."""
     if burst.psk_order != "auto":
         return {f"{burst.psk_order}PSK": burst}
     return {"auto": burst, "QPSK": dataclasses.replace(burst, psk_order=4)}
 
 
 def _point(loop: ClosedLoop, calibration: Any, bursts: int) -> tuple[float, float]:
-    """The radar's loss in dB, and the bits that all users get in a symbol on the air."""
+    """Returns the radar's loss in dB, and the bits that all users get in a symbol on the air."""
     results = loop.run(bursts, calibration, with_radar=False)
     served = max(results["bursts"] - loop.feedback_delay - 1, 1)  # The first have no report yet.
     bits = 8 * sum(results["bytes_delivered"])

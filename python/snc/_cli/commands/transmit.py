@@ -11,27 +11,19 @@ from ..._link.transmit.calibrator import array_calibrator
 from ..._runtime.graphs import run
 from ..options import radio
 from ..options.common import add_bank, add_burst, bank_from, burst_from
-from ..options.parsing import Options, add
+from ..options.parsing import Options, add, add_file, add_switch
 from ..runs.station import Station, add_traffic
+from ..runs.users import hosted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add(parser, "--calibration", None, "from gr_snc calibrate", metavar="FILE")
-    add(
-        parser,
-        "--reference",
-        None,
-        "calibrate at start against a reference receiver, at this angle or on 'cable'",
-        radio.reference_angle,
-        metavar="ANGLE",
-    )
+    add_file(parser, "--calibration", "from gr_snc calibrate")
+    about = "calibrate at start against a reference receiver, at this angle or on 'cable'"
+    add(parser, "--reference", None, about, radio.reference_angle, metavar="ANGLE")
     add(parser, "--seconds", 0.0, "stop after this long; 0 for no limit")
     radio.add_transmitter(parser)
-    add_traffic(parser).add_argument(
-        "--local-reference",
-        action="store_true",
-        help="also be the reference receiver, on the channel after the users'",
-    )
+    about = "also be the reference receiver, on the channel after the users'"
+    add_switch(add_traffic(parser), "--local-reference", about)
     add_burst(parser)
     add_bank(parser)
 
@@ -41,8 +33,8 @@ def main(options: Options) -> None:
         raise ValueError("--local-reference needs --reference, to say where it stands")
     burst = burst_from(options)
     bank, calibration = bank_from(options, burst.num_antennas), as_calibration(options.calibration)
-    hosted = [*(options.local_users or ()), *[None] * options.local_reference]
-    station = Station(options, burst, bank, calibration, hosted)
+    receivers = hosted(options.local_users, options.local_reference)
+    station = Station(options, burst, bank, calibration, receivers)
     calibrator = None
     if options.reference is not None:
         angle_deg = None if options.reference == "cable" else options.reference

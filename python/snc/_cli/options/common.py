@@ -1,4 +1,4 @@
-"""Options that several commands share, and what they stand for."""
+"""Several commands share these options for the scene, the files and the burst."""
 
 import argparse
 import inspect
@@ -15,7 +15,7 @@ from ..._link.air.burst import CODINGS, PULSES, BurstFormat
 from ..._own_cost import Cost
 from ..._runtime.progress import progress_bar
 from ..._scene import Scene
-from .parsing import Options, add, number_list, whole_number
+from .parsing import Options, add, add_file, flag_of, number_list, whole_number
 
 
 def add_seed(parser: Any) -> None:
@@ -34,48 +34,28 @@ def add_thresholds(parser: Any) -> None:
 
 
 def add_link(parser: Any) -> None:
-    add(
-        parser,
-        "--radar-loss-db",
-        None,
-        "the most that serving users may cost the radar (default: 3; 5.5 with --pulse compact)",
-        float,
-    )
-    add(
-        parser,
-        "--snr-db",
-        None,
-        "with --coding none, the SNR that sets each margin (default: 15)",
-        float,
-    )
+    about = "the most that serving users may cost the radar (default: 3; 5.5 with --pulse compact)"
+    add(parser, "--radar-loss-db", None, about, float)
+    about = "with --coding none, the SNR that sets each margin (default: 15)"
+    add(parser, "--snr-db", None, about, float)
     add_algorithm(parser)
 
 
 def link_from(options: Options) -> dict[str, Any]:
-    """Arguments for a TransmitChain."""
+    """Returns arguments for a TransmitChain."""
     idle, needs = ("snr_db", "none") if options.coding == "auto" else ("radar_loss_db", "auto")
     if getattr(options, idle) is not None:
-        print(f"gr_snc: {_flag(idle)} has no effect without --coding {needs}", file=sys.stderr)
+        print(f"gr_snc: {flag_of(idle)} has no effect without --coding {needs}", file=sys.stderr)
     names = ("algorithm", "snr_db", "radar_loss_db")
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
 def add_scene(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("radar scene")
-    add(
-        group,
-        "--targets",
-        None,
-        "angles in degrees (default: -40,0,40; -30,30 below 8 antennas)",
-        number_list,
-    )
-    add(
-        group,
-        "--metric",
-        "beampattern",
-        "what the radar wants",
-        choices=["beampattern", "sinr", "crlb"],
-    )
+    about = "angles in degrees (default: -40,0,40; -30,30 below 8 antennas)"
+    add(group, "--targets", None, about, number_list)
+    about = "what the radar wants"
+    add(group, "--metric", "beampattern", about, choices=["beampattern", "sinr", "crlb"])
     add(group, "--beam-width", None, "in degrees (default: 10; 30 below 8 antennas)", float)
     add(group, "--target-snr-db", [10], "one value, or one per target")
     add(group, "--clutter", None, "angles in degrees", number_list)
@@ -85,8 +65,8 @@ def add_scene(parser: argparse.ArgumentParser) -> None:
     add(group, "--frame-length", 1, "slots per radar frame")
     add(group, "--spacing", 0.5, "between antennas, in wavelengths")
     add(group, "--positions", None, "along the array, in wavelengths", number_list)
-    add(group, "--pattern", None, "the desired beampattern", metavar="FILE")
-    add(group, "--steering-table", None, "measured steering vectors", metavar="FILE")
+    add_file(group, "--pattern", "the desired beampattern")
+    add_file(group, "--steering-table", "measured steering vectors")
     add(group, "--steering-angles", None, "the table's angles, if the file has none", number_list)
 
 
@@ -96,13 +76,11 @@ def add_file_hints(parser: argparse.ArgumentParser) -> None:
         "These apply to the first given of --channel, --steering-table and --pattern.",
     )
     add(group, "--variable", None, "which array in the file, or which column of a pattern")
-    add(
-        group,
-        "--axes",
-        None,
+    about = (
         "its order of users, antennas, snapshots, tones and paths, such as NUT, TFUN or UNP; "
-        "NA for a table",
+        "NA for a table"
     )
+    add(group, "--axes", None, about)
     add(group, "--tone", None, "which one of axis F, from 0", whole_number(0, 2**31))
     add(group, "--shape", None, "of raw complex64 or flat data", number_list)
     add(group, "--columns", None, "what real numbers are", choices=["real", "pairs", "polar"])
@@ -131,7 +109,7 @@ def load_with_hints(
         if owner == file_option and (value := getattr(options, name)) is not None
     }
     for name in [name for name in hints if name not in inspect.signature(load).parameters]:
-        warnings.warn(f"{_flag(name)} has no effect on {_flag(file_option)}", stacklevel=1)
+        warnings.warn(f"{flag_of(name)} has no effect on {flag_of(file_option)}", stacklevel=1)
         del hints[name]
     try:
         return load(getattr(options, file_option), **hints, **more)
@@ -140,13 +118,9 @@ def load_with_hints(
         if not others or file_option in others:
             raise
         raise ValueError(
-            f"{error}. Here that option is for {_flag(others[0])}, so first make a bank with "
+            f"{error}. Here that option is for {flag_of(others[0])}, so first make a bank with "
             "`gr_snc bank`, or save this file as .npy"
         ) from None
-
-
-def _flag(name: str) -> str:
-    return "--" + name.removesuffix("_deg").replace("_", "-")
 
 
 def channel_from(options: Options) -> np.ndarray:
@@ -182,7 +156,7 @@ def scene_from(options: Options, antennas: int) -> Scene:
 
 
 def add_bank(parser: argparse.ArgumentParser) -> None:
-    add(parser, "--bank", None, "a bank file, in place of the scene's options", metavar="FILE")
+    add_file(parser, "--bank", "a bank file, in place of the scene's options")
     add_scene(parser)
     add_file_hints(parser)
 
@@ -212,13 +186,7 @@ def add_burst(
     add(group, "--payload-length", payload_length, "symbols per burst")
     add(group, "--coding", "auto", "adaptive, or plain PSK", choices=CODINGS)
     add(group, "--samples-per-symbol", 4, "at the radio")
-    add(
-        group,
-        "--pulse",
-        "constant_envelope",
-        "the interpolation",
-        choices=PULSES,
-    )
+    add(group, "--pulse", "constant_envelope", "the interpolation", choices=PULSES)
     add(group, "--max-delay", 0.0, "of the multipath to precode for, in symbols")
 
 

@@ -1,4 +1,4 @@
-"""The simulated link's conditions: presets, and faults in either symbols or hertz and seconds."""
+"""These options set the simulated link's faults, in symbols or in hertz and seconds."""
 
 import argparse
 import dataclasses
@@ -79,23 +79,15 @@ def _flag(name: str) -> str:
 
 def add_conditions(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("conditions; an option overrides the preset")
-    add(
-        group,
-        "--preset",
-        None,
+    about = (
         "a shared clock and a strong signal; a room with multipath and free oscillators; or that "
-        "room with users who walk at 1 m/s",
-        choices=list(_presets(0)),
+        "room with users who walk at 1 m/s"
     )
+    add(group, "--preset", None, about, choices=list(_presets(0)))
     add(group, "--frequency", 2.4e9, "the carrier, in Hz")
     add(group, "--symbol-rate", 1e6, "per second")
-    add(
-        group,
-        "--link-snr-db",
-        None,
-        "a user's mean SNR per sample, without beamforming (default: 30)",
-        float,
-    )
+    about = "a user's mean SNR per sample, without beamforming (default: 30)"
+    add(group, "--link-snr-db", None, about, float)
     add(group, "--feedback-delay", None, "in bursts (default: 1)", whole_number(0, 200))
     for name, (about, _) in _PHYSICAL.items():
         add(group, _flag(name), None, about, float)

@@ -1,4 +1,4 @@
-"""The options that make a command work on whole bursts, through multipath."""
+"""These options make a command work on whole bursts, through multipath."""
 
 import argparse
 import warnings
@@ -33,7 +33,8 @@ def add_multipath(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
 
 
 def any_channel_from(options: Options) -> Multipath | np.ndarray:
-    """A `Multipath` if the command is to work on whole bursts, and otherwise a flat channel."""
+    """Returns a `Multipath` if the command is to work on whole bursts, and otherwise a flat
+    channel."""
     given = {name: value for name in FOR_THE_FILE if (value := getattr(options, name)) is not None}
     with reading(options.channel):
         has_paths = options.variable is None and holds_delays(options.channel)
@@ -56,6 +57,6 @@ def any_channel_from(options: Options) -> Multipath | np.ndarray:
 
 
 def sizes_of(channel: Multipath | np.ndarray) -> tuple[int, int]:
-    """Users and antennas."""
+    """Returns the channel's numbers of users and antennas."""
     users, antennas = (channel.gains if isinstance(channel, Multipath) else channel).shape[-2:]
     return users, antennas

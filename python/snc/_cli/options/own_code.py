@@ -1,4 +1,4 @@
-"""Options that name a Python function of the user's, as MODULE:FUNCTION."""
+"""These options name a Python function of the user's, as MODULE:FUNCTION."""
 
 import contextlib
 import functools
@@ -33,7 +33,7 @@ def _blaming(name: str) -> Iterator[None]:
 
 @functools.cache
 def _module_at(path: Path) -> ModuleType:
-    """This very file, even if a module of its name has been imported from elsewhere."""
+    """Imports this very file, even if a module of its name has been imported from elsewhere."""
     name = path.stem
     while name in sys.modules:
         name += "_"

@@ -1,4 +1,4 @@
-"""Declaring options, and reading numbers and lists as people type them."""
+"""These helpers declare options, and read numbers and lists as people type them."""
 
 import argparse
 import itertools
@@ -60,7 +60,8 @@ def join_number_lists(arguments: Sequence[str]) -> list[str]:
 
 
 def flags_in(arguments: Sequence[str]) -> list[str]:
-    """Those that were typed. An option's value cannot tell that, as it may equal its default."""
+    """Lists the flags that were typed. An option's value cannot tell that, as it may equal its
+    default."""
     before_operands = itertools.takewhile(lambda typed: typed != "--", arguments)
     return [match[1] for typed in before_operands if (match := _FLAG.match(typed))]
 
@@ -87,7 +88,7 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
 
 
 def add(parser: Any, flag: str, default: Any, about: str, kind: Any = None, **more: Any) -> None:
-    """An option whose help shows its default, and whose type is the default's unless given."""
+    """Adds an option whose help shows its default, and whose type is the default's unless given."""
     if default is not None:
         about += (
             f" (default: {','.join(map(str, default)) if isinstance(default, list) else default})"
@@ -100,3 +101,16 @@ def add(parser: Any, flag: str, default: Any, about: str, kind: Any = None, **mo
             "metavar", "LIST" if kind is number_list else "TEXT" if kind is str else "N"
         )
     parser.add_argument(flag, default=default, type=kind, help=about, **more)
+
+
+def add_switch(parser: Any, flag: str, about: str) -> None:
+    parser.add_argument(flag, action="store_true", help=about)
+
+
+def add_file(parser: Any, flag: str, about: str, **more: Any) -> None:
+    add(parser, flag, None, about, metavar="FILE", **more)
+
+
+def flag_of(name: str) -> str:
+    """Returns the flag for an argument of the Python interface. Flags leave out "_deg"."""
+    return "--" + name.removesuffix("_deg").replace("_", "-")

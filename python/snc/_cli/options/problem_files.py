@@ -1,4 +1,4 @@
-"""The channel and symbol files that `precode` and `score` share."""
+"""`precode` and `score` share these options for their channel and symbol files."""
 
 import argparse
 import contextlib
@@ -8,36 +8,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._files.slots import SlotFile, SymbolFile
-from .parsing import Options, add, whole_number
+from .parsing import Options, add, add_file, whole_number
 
 _ADVICE = re.compile(r"[;.] [^;.]*\(\w+=, --[-\w]+\)$")
 
 
 def add_problem_files(parser: argparse.ArgumentParser) -> None:
-    add(
-        parser,
-        "--channel",
-        None,
-        "(users, antennas) or (snapshots, users, antennas); or multipath, as below",
-        metavar="FILE",
-        required=True,
-    )
-    add(
-        parser,
-        "--symbols",
-        None,
-        "(slots, users): raw, SigMF or .npy of any length, or any channel format",
-        metavar="FILE",
-        required=True,
-    )
+    about = "(users, antennas) or (snapshots, users, antennas); or multipath, as below"
+    add_file(parser, "--channel", about, required=True)
+    about = "(slots, users): raw, SigMF or .npy of any length, or any channel format"
+    add_file(parser, "--symbols", about, required=True)
     add(parser, "--symbols-variable", None, "which array in that file")
-    add(
-        parser,
-        "--coherence",
-        None,
-        "slots per snapshot, unless there is a snapshot for each slot",
-        whole_number(1, 2**53),
-    )
+    about = "slots per snapshot, unless there is a snapshot for each slot"
+    add(parser, "--coherence", None, about, whole_number(1, 2**53))
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""The options that make a radar, and its place in a flowgraph."""
+"""These options make a radar, and give it its place in a flowgraph."""
 
 import argparse
 from collections.abc import Sequence
@@ -21,13 +21,8 @@ from .parsing import Options, add, number_list, whole_number
 def add_radar(parser: argparse.ArgumentParser, channels: str) -> Any:
     group = parser.add_argument_group("the radar's receiver")
     add(group, "--radar-channels", None, channels, number_list)
-    add(
-        group,
-        "--receive-positions",
-        None,
-        "of their antennas, in wavelengths (default: as the transmit antennas)",
-        number_list,
-    )
+    about = "of their antennas, in wavelengths (default: as the transmit antennas)"
+    add(group, "--receive-positions", None, about, number_list)
     add(group, "--interval", 5e-3, "seconds from burst to burst; 0 for no gap")
     add(group, "--look", 64, "bursts in a look", whole_number(4, 4096))
     add(group, "--max-range", None, "in metres (default: 300)", float)
@@ -52,7 +47,7 @@ def _receive_positions(options: Options, scene: Scene) -> Any:
 
 
 def detection_from(options: Options) -> dict[str, Any]:
-    """Those of the radar's arguments that were given."""
+    """Returns those of the radar's arguments that were given."""
     given = {"false_alarms": options.false_alarms, "show_still": options.still}
     return {name: value for name, value in given.items() if value is not None}
 
@@ -73,14 +68,14 @@ def radar_from(
 
 
 def interval_of(options: Options, burst: BurstFormat) -> float:
-    """As it will be, in whole symbols."""
+    """Returns the seconds from burst to burst, once they are rounded to whole symbols."""
     return (
         burst.length + gap_for(burst, options.symbol_rate, options.interval)
     ) / options.symbol_rate
 
 
 def window_for(options: Options, burst: BurstFormat, radar: Radar) -> int:
-    """0 where the gaps are too short to be worth leaving out."""
+    """Gives the samples to receive for each burst, or 0 if the gaps are too short to leave out."""
     window = burst.length * burst.samples_per_symbol + echo_tail(radar)
     between = interval_of(options, burst) * options.symbol_rate * burst.samples_per_symbol
     return window if window < 0.8 * between else 0

@@ -1,4 +1,4 @@
-"""The options of the commands that drive a USRP, and the blocks that they stand for."""
+"""The commands that drive a USRP share these options, and the blocks that they stand for."""
 
 import argparse
 import time
@@ -23,13 +23,8 @@ def add_radio(
     parser: argparse.ArgumentParser, gain: str, required: bool = True, symbol_rate: float = 250e3
 ) -> Any:
     group = parser.add_argument_group("radio")
-    add(
-        group,
-        "--address",
-        None,
-        "the UHD device, such as addr=... or serial=...",
-        required=required,
-    )
+    about = "the UHD device, such as addr=... or serial=..."
+    add(group, "--address", None, about, required=required)
     add(group, "--frequency", None, "in Hz; you need the right to use it", float, required=required)
     add(group, "--symbol-rate", symbol_rate, "per second")
     add(group, "--gain-db", None, gain, float)
@@ -45,25 +40,20 @@ def add_transmitter(
     parser: argparse.ArgumentParser, required: bool = True, symbol_rate: float = 250e3
 ) -> None:
     group = add_radio(parser, TRANSMIT_GAIN, required, symbol_rate)
-    add(
-        group,
-        "--channels",
-        None,
-        "the radio channel of each antenna (default: in order)",
-        number_list,
-    )
+    about = "the radio channel of each antenna (default: in order)"
+    add(group, "--channels", None, about, number_list)
     add(group, "--amplitude", 0.5, "of every sample; full scale is 1")
 
 
 def add_own_receiver(group: Any, channels: str) -> None:
-    """The receive side of the radio that transmits."""
+    """Adds the options for the receive side of the radio that transmits."""
     add(group, "--receive-channels", None, channels, number_list)
     add(group, "--receive-gain-db", None, RECEIVE_GAIN, float)
     add(group, "--receive-antenna", None, "the radio's port, such as RX2")
 
 
 def radio_settings(options: Options, samples_per_symbol: int) -> dict[str, Any]:
-    """The arguments that the sink and the source share, but for their channels."""
+    """Returns the arguments that the sink and the source share, but for their channels."""
     names = ("address", "antenna", "subdevice", "clock_source", "time_source")
     return {name: getattr(options, name) or "" for name in names} | {
         "sample_rate": options.symbol_rate * samples_per_symbol,
@@ -126,7 +116,8 @@ def own_receiver(
 def watch(
     seconds: float, status: Callable[[], str], finished: Callable[[], bool]
 ) -> Callable[[], bool]:
-    """A condition for `run` that prints a status line every two seconds. 0 is no time limit."""
+    """Returns a condition for `run` that prints a status line every two seconds. 0 is no time
+    limit."""
     began = shown = time.monotonic()
 
     def over() -> bool:

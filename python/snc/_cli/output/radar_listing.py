@@ -1,4 +1,4 @@
-"""What `gr_snc radar` prints: a table that grows look by look, or one JSON document that does."""
+"""`gr_snc radar` prints a table that grows look by look, or one JSON document that does."""
 
 import json
 import math
@@ -59,7 +59,7 @@ def _about(limits: RadarLimits) -> str:
 
 
 class Listing:
-    """as_json: where to write JSON, in place of the table."""
+    """Prints the looks as they come. `as_json` is where to write JSON, in place of the table."""
 
     def __init__(self, as_json: TextIO | None) -> None:
         self._as_json = as_json

@@ -1,4 +1,4 @@
-"""Where results go: checks on file names, tables, warnings, and a clean stdout."""
+"""These helpers check file names, print tables and warnings, and keep stdout clean."""
 
 import contextlib
 import errno
@@ -13,7 +13,7 @@ from typing import Any, TextIO
 from ..._files.safety import replacing
 from ..._runtime.arguments import FilePath
 from ..._runtime.progress import print_beside_bars
-from ..options.parsing import Options
+from ..options.parsing import Options, flag_of
 
 
 def require_folder_of(*paths: str | None) -> None:
@@ -25,7 +25,8 @@ def require_folder_of(*paths: str | None) -> None:
 
 @contextlib.contextmanager
 def drafts_of(paths: Sequence[FilePath]) -> Iterator[list[str]]:
-    """Names to write to in place of these. The files appear together, once all has gone well.
+    """Returns names to write to in place of these. The files appear together, once all has gone
+    well.
 
     The draft of an empty name is thrown away.
     """
@@ -57,10 +58,10 @@ def print_by_user(results: dict[str, Any], columns: dict[str, tuple[str, str]]) 
 
 
 def show_warning(options: Options, message: Any, *origin: Any, **more: Any) -> None:
-    """For `warnings.showwarning`: one line, with this command's flags for the arguments named."""
+    """Shows a warning on one line, with this command's flags for the arguments that it names."""
     arguments = re.findall(r"\b(?:[a-z]+_[a-z_]+|metric|spacing)\b", str(message))
-    names = dict.fromkeys(name.removesuffix("_deg") for name in arguments)
-    flags = ", ".join(f"--{name.replace('_', '-')}" for name in names if name in options)
+    known = (name for name in arguments if name.removesuffix("_deg") in options)
+    flags = ", ".join(dict.fromkeys(map(flag_of, known)))
     print_beside_bars(f"gr_snc: warning: {message}" + (f" ({flags})" if flags else ""))
 
 

@@ -1,4 +1,4 @@
-"""The radar on a recording. Each option is either obeyed or refused."""
+"""The radar runs here on a recording. Each option is either obeyed or refused."""
 
 import math
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ def _require_replayable(options: Options, recording: Recording) -> None:
 
 
 def _until(seconds: float, looks: Iterator[Look]) -> Iterator[Look]:
-    """The looks whose bursts all start within so long of the first."""
+    """Returns the looks whose bursts all start within so long of the first."""
     end = math.inf
     for look in looks:
         first, interval, slots, _, _ = look.samples
@@ -55,7 +55,7 @@ def _until(seconds: float, looks: Iterator[Look]) -> Iterator[Look]:
 
 
 def replayed(options: Options, listing: Listing) -> None:
-    """As it was recorded, but for the options that were given."""
+    """Replays a run as it was recorded, but for the options that were given."""
     recording = Recording(options.recording)
     _require_replayable(options, recording)
     given = {"max_range_m": options.max_range, "receive_positions": options.receive_positions}

@@ -1,4 +1,4 @@
-"""The radar on a radio and in a simulation. Each tells a `Listing` of its looks and counters."""
+"""The radar runs here on a radio or in a simulation, and tells a `Listing` of its looks."""
 
 import dataclasses
 import time
@@ -102,7 +102,7 @@ def live(options: Options, listing: Listing) -> None:
 
 
 def _targets(options: Options) -> list[list[Any]]:
-    """The kinds, ranges, speeds, angles and cross-sections."""
+    """Returns the kinds, ranges, speeds, angles and cross-sections."""
     given = {name: getattr(options, name) or [] for name in _DEFAULT_SCENE}
     rows = []
     for name, targets in (given if any(given.values()) else _DEFAULT_SCENE).items():

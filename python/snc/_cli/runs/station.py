@@ -1,4 +1,4 @@
-"""A transmitter on a radio, with its users' data, their reports, and any users on that radio."""
+"""A station is a transmitter on a radio, with its users' data and any users on that radio."""
 
 import argparse
 from collections.abc import Sequence
@@ -13,27 +13,22 @@ from ..._link.transmit.feedback_source import ENDPOINT, feedback_source
 from ..._runtime import arguments as args
 from ..options import radio
 from ..options.common import add_link, link_from
-from ..options.parsing import Options, add, number_list
+from ..options.parsing import Options, add, add_file, number_list
 from .users import Users, add_outputs, connect_udp_in
 
 
 def add_traffic(parser: argparse.ArgumentParser) -> Any:
     """Returns the group of options for the receivers on the same radio."""
     group = parser.add_argument_group("the users' data")
-    add(group, "--send", None, "a file for each user", nargs="+", metavar="FILE")
+    add_file(group, "--send", "a file for each user", nargs="+")
     add(group, "--udp-in", None, "a UDP port to listen on for each user; 0 for none", number_list)
     about = "seconds that a datagram may wait before it is dropped; 0 for no limit"
     add(group, "--max-age", 0.0, about)
     add_link(group)
     about = "for the solver; 0 for one per core (default: 1; 2 with --pulse compact)"
     add(group, "--threads", None, about, int)
-    add(
-        group,
-        "--feedback",
-        ENDPOINT,
-        "where to listen for reports; unauthenticated",
-        metavar="ENDPOINT",
-    )
+    about = "where to listen for reports; unauthenticated"
+    add(group, "--feedback", ENDPOINT, about, metavar="ENDPOINT")
     add(group, "--timeout", 0.5, "seconds without a report, after which a user is dropped")
     local = parser.add_argument_group("receivers on the same radio")
     add(local, "--local-users", None, "which users to receive here", number_list)
@@ -43,7 +38,9 @@ def add_traffic(parser: argparse.ArgumentParser) -> Any:
 
 
 class Station:
-    """hosted: the users on this radio, and None for a reference receiver.
+    """Builds the flowgraph that `transmit` and a live `radar` run.
+
+    hosted: the users on this radio, and None for a reference receiver.
     radar_channels: received too, as the first outputs of `source`.
     """
 
@@ -87,7 +84,7 @@ class Station:
             self.graph.msg_connect(receiver, "report", block, port)
 
     def has_delivered(self) -> bool:
-        """All files, with no more data to wait for."""
+        """Says whether all files have arrived, with no more data to wait for."""
         ends = self._options.send and not self._options.udp_in
         return bool(ends and all(self.chain.scheduler.stats()["delivered"]))
 

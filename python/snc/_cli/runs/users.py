@@ -1,4 +1,4 @@
-"""The receivers that a command hosts, and the UDP ports at either end of the link."""
+"""A command hosts its receivers here, with the UDP ports at either end of the link."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from gnuradio import gr
 from ..._link.air.burst import BurstFormat
 from ..._link.receive.receiver import OFFSET_LIMITS, offset_to_cover, user_receiver
 from ..._runtime import arguments as args
-from ..options.parsing import Options, add, number_list
+from ..options.parsing import Options, add, add_file, number_list
 
 _LARGEST_DATAGRAM = 65535  # The stock block cuts off whatever exceeds its MTU.
 _REFERENCE_SECONDS = 0.05  # between a reference receiver's reports, each of which takes some ms
@@ -18,17 +18,14 @@ _LEAST_SEARCH_HZ = 30e3  # two oscillators of 2.5 ppm, at 6 GHz
 
 
 def add_outputs(group: Any) -> None:
-    add(group, "--save", None, "where each user's data goes", nargs="+", metavar="FILE")
+    add_file(group, "--save", "where each user's data goes", nargs="+")
     add(group, "--udp-out", None, "a UDP port to send each user's datagrams to", number_list)
     add(group, "--udp-host", "127.0.0.1", "the address for UDP ports", metavar="HOST")
-    add(
-        group,
-        "--max-offset",
-        None,
+    about = (
         "the frequency offset to search either way, in Hz (default: 30 kHz, or an eighth of "
-        "the symbol rate if that is more)",
-        float,
+        "the symbol rate if that is more)"
     )
+    add(group, "--max-offset", None, about, float)
 
 
 def one_each(flag: str, given: Sequence[Any] | None, count: int, of: str) -> Sequence[Any]:
@@ -60,7 +57,7 @@ def connect_udp_in(graph: gr.top_block, options: Options, scheduler: Any, users:
 
 
 def _max_offset(options: Options) -> float:
-    """In cycles per symbol."""
+    """Returns the frequency offset to search, in cycles per symbol."""
     rate = args.real("--symbol-rate", options.symbol_rate, 1)
     if options.max_offset is None:
         return offset_to_cover(_LEAST_SEARCH_HZ / rate)
@@ -68,8 +65,13 @@ def _max_offset(options: Options) -> float:
     return args.real("--max-offset", options.max_offset, least * rate, most * rate) / rate
 
 
+def hosted(users: Sequence[Any] | None, with_reference: bool) -> list[Any]:
+    """Lists the receivers that a command runs. None stands for the reference receiver."""
+    return [*(users or ()), None] if with_reference else [*(users or ())]
+
+
 class Users:
-    """A receiver for each of `users`, in which None is a reference receiver and comes last."""
+    """Makes a receiver for each of `users`. None is a reference receiver, and comes last."""
 
     def __init__(
         self, graph: gr.top_block, options: Options, burst: BurstFormat, users: Sequence[Any]
@@ -95,7 +97,7 @@ class Users:
     def channels(
         self, flag: str, given: Sequence[float] | None, taken: Sequence[float] = ()
     ) -> Sequence[Any]:
-        """By default, the first that are not `taken`."""
+        """Returns each receiver's radio channel, by default the first that are not `taken`."""
         count = len(self.receivers)
         free = [channel for channel in range(count + len(taken)) if channel not in taken]
         return one_each(flag, given, count, "receiver") if given else free[:count]

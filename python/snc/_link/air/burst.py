@@ -1,4 +1,4 @@
-"""The settings of a burst. Transmitter and receivers must agree on all but the coding."""
+"""A burst's settings are held here. Both ends must agree on all of them but the coding."""
 
 import dataclasses
 import functools
@@ -22,8 +22,9 @@ _LEAST_COMPACT_ROLLOFF = 0.2
 
 @dataclasses.dataclass(frozen=True)
 class BurstFormat:
-    """The settings that both ends of a link share.
+    """Holds the settings that both ends of a link share.
 
+    num_antennas, num_users: N and U.
     psk_order: a power of two; or "auto", under coding "auto", to choose from BPSK to 64PSK for
         each user and burst. A receiver made for 4 reads "auto", and the reverse.
     payload_length: precoded symbols per burst, which carry one packet for each user. Make it a
@@ -104,22 +105,22 @@ class BurstFormat:
 
     @property
     def length(self) -> int:
-        """Symbols in a burst."""
+        """Counts the symbols in a burst."""
         return layout_of(self).length
 
 
 def base_order(burst: BurstFormat) -> int:
-    """The fixed PSK order; or QPSK, which "auto" has in common with fixed formats."""
+    """Returns the fixed PSK order, or QPSK, which "auto" has in common with fixed formats."""
     return 4 if isinstance(burst.psk_order, str) else burst.psk_order
 
 
 def is_whole(burst: BurstFormat) -> bool:
-    """Whether its bursts are precoded whole, and not slot by slot."""
+    """Says whether its bursts are precoded whole, and not slot by slot."""
     return burst.max_delay > 0 or burst.pulse == "compact"
 
 
 def solved_per_symbol(burst: BurstFormat) -> int:
-    """The samples for each symbol that leave the precoder. The shaper makes the rest."""
+    """Returns the samples for each symbol that leave the precoder. The shaper makes the rest."""
     return burst.samples_per_symbol if burst.pulse == "compact" else 1
 
 
@@ -136,20 +137,20 @@ def _shared_layout(kind: Callable[..., Any], *settings: float) -> Any:
 
 
 def pulse_of(burst: BurstFormat) -> Any:
-    """The transmitter's pulse, at unit amplitude."""
+    """Returns the transmitter's pulse, at unit amplitude."""
     pulse, rolloff = args.text("pulse", burst.pulse), args.real("rolloff", burst.rolloff)
     return native.Pulse(pulse, burst.samples_per_symbol, rolloff, 1.0)
 
 
 def band_filter(burst: BurstFormat) -> Any:
-    """The root raised cosine, with unit gain at DC."""
+    """Returns the root raised cosine, with unit gain at DC."""
     factor = burst.samples_per_symbol
     taps = 2 * native.rrc_half_span * factor + 4
     return kernel(lambda d: native.root_raised_cosine(d / factor, burst.rolloff) / factor, taps)
 
 
 def receive_filter(burst: BurstFormat) -> Any:
-    """That filter; or, for "constant_envelope", a low-pass that leaves the pulse intact."""
+    """Returns the band filter or, for "constant_envelope", a low-pass that keeps the pulse."""
     if burst.pulse == "constant_envelope":
         return lowpass(4 / burst.samples_per_symbol, 4 * burst.samples_per_symbol)
     return band_filter(burst)

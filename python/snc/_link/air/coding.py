@@ -1,4 +1,4 @@
-"""Bytes to PSK symbols and back: plainly, as uncoded bursts have them, or through a code."""
+"""A convolutional code and an interleaver turn bytes into PSK symbols here, and back."""
 
 import functools
 from fractions import Fraction
@@ -39,7 +39,7 @@ def bits_per_symbol(order: int) -> int:
 
 @functools.cache
 def gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """The symbol of each code, and the bits of each symbol's code."""
+    """Returns the symbol of each code, and the bits of each symbol's code."""
     codes = np.arange(order) ^ np.arange(order) >> 1
     bits = codes[:, None] >> np.arange(bits_per_symbol(order)) & 1
     return psk.alphabet(order)[np.argsort(codes)], bits.astype(np.uint8)
@@ -47,7 +47,8 @@ def gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def _soft_table(order: int) -> np.ndarray:
-    """(_SOFT_ANGLES + 1, bits): the soft bits of unit samples, at each step's middle from -pi."""
+    """Returns (_SOFT_ANGLES + 1, bits): the soft bits of unit samples, at each step's middle from
+    -pi."""
     angles = 2 * np.pi * (np.arange(_SOFT_ANGLES + 1) + 0.5) / _SOFT_ANGLES - np.pi
     along = (psk.alphabet(order).conj()[:, None] * np.exp(1j * angles)).real
     ones = gray_tables(order)[1].T == 1
@@ -56,7 +57,7 @@ def _soft_table(order: int) -> np.ndarray:
 
 
 def soft_bits(received: np.ndarray, order: int) -> np.ndarray:
-    """For each bit, how far the sample lies past the edge at which that bit becomes 1.
+    """Returns, for each bit, how far the sample lies past the edge at which that bit becomes 1.
 
     A precoded symbol may lie anywhere in its sector, and is surer the further out it is. Distances
     to constellation points would distrust just those, so only the edges count.
@@ -70,7 +71,7 @@ def soft_bits(received: np.ndarray, order: int) -> np.ndarray:
 
 
 def capacity(symbols: int, order: int, rate: Rate) -> int:
-    """The bytes that fit."""
+    """Returns the bytes that fit."""
     return (int(symbols * bits_per_symbol(order) * rate.share) - _TAIL * bool(rate.sends)) // 8
 
 

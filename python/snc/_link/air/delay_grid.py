@@ -1,4 +1,4 @@
-"""The paths, half a symbol apart, on which a user's channel is estimated and reported."""
+"""A user's channel is estimated and reported on a grid of paths, half a symbol apart."""
 
 import functools
 import math
@@ -12,7 +12,7 @@ _NUDGE = 0.1  # symbols
 
 
 def vertex_of(values: np.ndarray) -> float:
-    """Where a parabola through three values peaks, from -1 at the first to 1 at the last."""
+    """Gives where a parabola through three values peaks, from -1 at the first to 1 at the last."""
     left, middle, right = values.tolist()
     return min(max((left - right) / min(2 * (left - 2 * middle + right), -1e-300), -1), 1)
 
@@ -35,7 +35,7 @@ class DelayGrid:
 
     @functools.cached_property
     def modes(self) -> np.ndarray:
-        """(paths, modes): gains = modes @ coordinates."""
+        """Gives the (paths, modes) matrix for which gains = modes @ coordinates."""
         powers, vectors = np.linalg.eigh(self._overlaps)
         return vectors[:, -self.num_modes :] / np.sqrt(powers[-self.num_modes :])
 
@@ -48,7 +48,8 @@ class DelayGrid:
         return raised_cosine(self.delays[:, None] - self.delays + shifts, self._rolloff)
 
     def lag(self, gains: np.ndarray, earlier: np.ndarray) -> float:
-        """The small delay, in symbols, by which paths lie behind those of an earlier estimate."""
+        """Returns the small delay, in symbols, by which paths lie behind those of an earlier
+        estimate."""
         likeness = abs(np.einsum("pn,spn->s", earlier.conj(), self._shifted_overlaps @ gains))
         return vertex_of(likeness) * _NUDGE
 
@@ -58,7 +59,7 @@ class DelayGrid:
         return times, raised_cosine(times[:, None] - self.delays, self._rolloff)
 
     def reading_delay(self, gains: np.ndarray) -> float:
-        """When a user reads its symbols, which is where most of one arrives. Both ends work it out
-        from the report that the burst's header names."""
+        """Returns when a user reads its symbols, which is where most of one arrives. Both ends work
+        it out from the report that the burst's header names."""
         times, weights = self._readings
         return float(times[np.sum(abs(weights @ gains) ** 2, axis=1).argmax()])

@@ -1,4 +1,4 @@
-"""What every burst tells all users."""
+"""Every burst's header tells all users its number, and how each of them is served."""
 
 import binascii
 import struct

@@ -1,4 +1,4 @@
-"""Where everything stands in a burst, and the unit-modulus symbols that every receiver knows.
+"""A layout says where everything stands in a burst, and which symbols every receiver knows.
 
     lead | preamble | sounding | payload, with pilots | header | sounding | guard
 
@@ -24,24 +24,26 @@ PREAMBLE_CHIPS = chips("preamble", BEAMS * SEGMENT).reshape(BEAMS, SEGMENT)
 
 
 def positions_of(**sizes: int) -> dict[str, np.ndarray]:
-    """Those of each part of a burst, for parts of these lengths in a row."""
+    """Returns the positions of each part of a burst, for parts of these lengths in a row."""
     ends = np.cumsum(list(sizes.values()))
     return dict(zip(sizes, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
 
 
 def _chirps(antennas: int) -> np.ndarray:
-    """Orthogonal columns across the array, each of which lights all angles evenly."""
+    """Returns orthogonal columns across the array, each of which lights all angles evenly."""
     n = np.arange(antennas)
     return np.exp(1j * np.pi * n[:, None] * (n[:, None] + antennas % 2 + 2 * n) / antennas)
 
 
 def chirp_beams(antennas: int) -> np.ndarray:
-    """(antennas, BEAMS), for a preamble."""
+    """Returns a preamble's (antennas, BEAMS) beams."""
     return _chirps(antennas)[:, np.arange(BEAMS) * antennas // min(BEAMS, antennas) % antennas]
 
 
 class Layout:
-    """What the two formats share. `parts` gives the length of each part after the opening."""
+    """Holds what the adaptive and the uncoded layout share. `parts` gives the length of each part
+    after the opening.
+    """
 
     preamble_chips = PREAMBLE_CHIPS
     header_bytes: int
@@ -77,12 +79,12 @@ class Layout:
         self.template[:, self.opening] = self.template[:, self.closing] = self.sounding
 
     def header_code(self) -> Any:
-        """The `native.BlockCode` whose symbols multiply `header_beams`."""
+        """Returns the `native.BlockCode` whose symbols multiply `header_beams`."""
         raise NotImplementedError
 
 
 class CodedLayout(Layout):
-    """Spends as little of the radar's beam as it can.
+    """The adaptive link's layout spends as little of the radar's beam as it can.
 
     The pilots and the ends repeat one of the payload's own slots under `pilot_chips`. The rest
     goes out on chirps across the array, which are orthogonal and light all angles evenly. Once

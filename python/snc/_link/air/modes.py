@@ -1,4 +1,4 @@
-"""The pairs of a PSK order and a code rate that the adaptive link chooses from."""
+"""A mode is a PSK order with a code rate. The adaptive link chooses from these."""
 
 from typing import NamedTuple
 
@@ -45,12 +45,12 @@ BEYOND_QPSK = (
 
 
 def modes_for(psk_order: int | str) -> tuple[Mode, ...]:
-    """Those that a transmitter may use. A header names a mode by its place here."""
+    """Lists the modes that a transmitter may use. A header names a mode by its place here."""
     if isinstance(psk_order, str):
         return _QPSK + BEYOND_QPSK
     return tuple(mode._replace(order=psk_order) for mode in _QPSK)
 
 
 def readable_modes(psk_order: int | str) -> tuple[Mode, ...]:
-    """Those that a receiver knows, so that one made for QPSK reads "auto", and the reverse."""
+    """Lists the modes that a receiver knows. One made for QPSK reads "auto", and the reverse."""
     return modes_for(psk_order)[: len(RATES)] + BEYOND_QPSK

@@ -1,4 +1,4 @@
-"""The paper's PSK alphabet, exp(j pi (2m + 1) / M), for sources and receivers."""
+"""Sources and receivers use the paper's PSK alphabet, exp(j pi (2m + 1) / M)."""
 
 import numpy as np
 
@@ -17,17 +17,17 @@ def random_symbols(rng: np.random.Generator, order: Orders, *shape: int) -> np.n
 
 
 def decide(received: np.ndarray, order: int) -> np.ndarray:
-    """The index m of each sample's sector."""
+    """Returns the index m of each sample's sector."""
     sector = np.floor(np.angle(received) * (order / (2 * np.pi))).astype(np.int32)
     return sector + order * (sector < 0)
 
 
 def margins(received: np.ndarray, symbols: np.ndarray, order: int) -> np.ndarray:
-    """How far each sample lies inside the sector of its symbol, which has unit modulus."""
+    """Returns how far each sample lies inside the sector of its symbol, which has unit modulus."""
     return native.sector_margins(received * symbols.conj(), order).reshape(symbols.shape)
 
 
-def straightened(received: np.ndarray, order: int) -> np.ndarray:
+def phase_corrected(received: np.ndarray, order: int) -> np.ndarray:
     """Takes out a small, slow error of phase, by Viterbi and Viterbi's method.
 
     Precoded symbols lie anywhere in their sectors, so it is only right on average.

@@ -1,4 +1,4 @@
-"""Reading a signal between its samples."""
+"""These filters read a signal between its samples."""
 
 import functools
 from collections.abc import Callable
@@ -12,14 +12,14 @@ _FRACTIONS = 512
 
 
 def kernel(response: Callable[[np.ndarray], np.ndarray], taps: int) -> Any:
-    """A `native.Resampler`, for a response by distance in samples."""
+    """Returns a `native.Resampler`, for a response by distance in samples."""
     distance = np.arange(taps) - (taps // 2 - 1) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
     return native.Resampler(response(distance))
 
 
 @functools.lru_cache(maxsize=32)
 def lowpass(cutoff: float, taps: int) -> Any:
-    """A Kaiser-windowed sinc; `cutoff` is a fraction of the Nyquist frequency."""
+    """Returns a Kaiser-windowed sinc; `cutoff` is a fraction of the Nyquist frequency."""
 
     def response(distance: np.ndarray) -> np.ndarray:
         window = np.i0(5 * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0)))

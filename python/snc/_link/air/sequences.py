@@ -1,4 +1,4 @@
-"""Fixed pseudo-random sequences, the same on every host and in every version."""
+"""These pseudo-random sequences are the same on every host and in every version."""
 
 import hashlib
 
@@ -12,10 +12,10 @@ def noise_bytes(label: str, count: int) -> np.ndarray:
 
 
 def chips(label: str, count: int) -> np.ndarray:
-    """QPSK symbols."""
+    """Returns `count` QPSK symbols."""
     return psk.alphabet(4)[noise_bytes(label, count) % 4]
 
 
 def shuffle(label: str, count: int) -> np.ndarray:
-    """A permutation."""
+    """Returns a permutation."""
     return np.argsort(noise_bytes(label, 4 * count).view("<u4"), kind="stable")

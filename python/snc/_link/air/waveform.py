@@ -1,4 +1,4 @@
-"""The samples of a burst's known parts, as they are sent and as a user's filter gives them."""
+"""A burst's known parts are worked out here, as they are sent and as a user hears them."""
 
 import functools
 
@@ -11,7 +11,7 @@ _SMOOTHING = 0.33  # symbols: the deviation of GMSK's Gaussian at a BT of 0.4
 
 @functools.lru_cache(maxsize=8)
 def _step_response(factor: int) -> np.ndarray:
-    """(4, factor): how far a step of phase has come, from two symbols before it ends."""
+    """Returns (4, factor): how far a step of phase has come, from two symbols before it ends."""
     fine = np.arange(-2 * factor, 2 * factor) / factor
     offsets = np.linspace(-4, 4, 65) * _SMOOTHING
     weights = np.exp(-0.5 * (offsets / _SMOOTHING) ** 2)
@@ -20,7 +20,7 @@ def _step_response(factor: int) -> np.ndarray:
 
 
 def as_solved(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
-    """(N, symbols) of unit modulus, at the rate at which the burst is solved.
+    """Returns the samples of (N, symbols) at unit modulus, at the rate at which a burst is solved.
 
     Under "compact" the phase moves the short way from symbol to symbol, smoothed as in GMSK.
     """
@@ -40,13 +40,13 @@ def as_solved(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
 
 
 def as_shaped(burst: BurstFormat, symbols: np.ndarray) -> list[np.ndarray]:
-    """Each antenna's samples behind the `pulse_shaper`, without its back-off."""
+    """Returns each antenna's samples behind the `pulse_shaper`, without its back-off."""
     shaper = pulse_of(burst)
     return [shaper.shape_burst(row) / shaper.gain() for row in as_solved(burst, symbols)]
 
 
 def as_heard(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
-    """(N, 2 * symbols): each antenna through a root raised cosine, every half symbol."""
+    """Returns (N, 2 * symbols): each antenna through a root raised cosine, every half symbol."""
     factor, kernel = burst.samples_per_symbol, band_filter(burst)
     first, count = pulse_of(burst).delay() * factor, 2 * symbols.shape[1]
     rows = as_shaped(burst, symbols)
@@ -54,7 +54,8 @@ def as_heard(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
 
 
 def noise_correlation(burst: BurstFormat) -> np.ndarray:
-    """Of white noise behind that filter, at lags of 0, 1, 2 and so on half symbols."""
+    """Returns that of white noise behind the band filter, at lags of 0, 1, 2 and so on half
+    symbols."""
     kernel, factor = band_filter(burst), burst.samples_per_symbol
     impulse = np.zeros(2 * kernel.taps, np.complex64)
     impulse[kernel.taps] = 1

@@ -1,4 +1,4 @@
-"""Where everything stands in a burst that is precoded whole.
+"""This layout says where everything stands in a burst that is precoded whole.
 
     lead | preamble | join | payload, with pilots | join | header | sounding | guard
 
@@ -27,7 +27,8 @@ _MOST_SWEEPS = 8
 
 
 def _quarter_turns(label: str, *shape: int) -> np.ndarray:
-    """Sequences along the last axis, whose every step is a quarter turn one way or the other."""
+    """Returns sequences along the last axis, whose every step is a quarter turn one way or the
+    other."""
     steps = 1 - 2 * (noise_bytes(label, math.prod(shape)).reshape(shape) & 1).astype(int)
     return np.array([1, 1j, -1, -1j])[steps.cumsum(axis=-1) % 4]
 

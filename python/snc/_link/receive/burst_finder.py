@@ -1,4 +1,4 @@
-"""Finds and demodulates the bursts in a stream of samples, whichever coding they have."""
+"""The bursts in a stream of samples are found and demodulated here, under either coding."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import numpy as np
 from ..air.burst import CODINGS, BurstFormat, base_order, is_whole
 from ..released_uncoded.demodulator import UncodedDemodulator
 from .coded_demodulator import CodedDemodulator
-from .demodulator import Burst, Demodulator, Sighting
+from .demodulator import Acquisition, Burst, Demodulator
 from .spread_meter import SpreadMeter
 from .whole.demodulator import WholeDemodulator
 
@@ -17,7 +17,7 @@ _OFFSET_TOLERANCE = 0.005  # cycles per symbol, for the error of a preamble's es
 
 
 class Found(NamedTuple):
-    sighting: Sighting
+    acquired: Acquisition
     burst: Burst | None
     trouble: str = ""  # why there is no burst
 
@@ -39,8 +39,8 @@ class BurstFinder:
         self._buffer = np.zeros(0, np.complex64)
         self._held = self._buffer  # the part of it in use, from its start
         self._search_from = 0
-        self._sighting: Sighting | None = None
-        self._untried: list[str] = []  # codings, for that sighting
+        self._acquired: Acquisition | None = None
+        self._untried: list[str] = []  # codings, for that acquired
 
     @property
     def format(self) -> BurstFormat:
@@ -55,12 +55,12 @@ class BurstFinder:
         return self._held[old:]
 
     def scan(self) -> Iterator[Found]:
-        """One for each preamble whose burst has come in whole."""
-        while sighting := self._sighting or self._search():
-            if not (found := self._read(sighting)):
+        """Gives a result for each preamble whose burst has come in whole."""
+        while acquired := self._acquired or self._search():
+            if not (found := self._read(acquired)):
                 return
-            self._sighting = None
-            self.spread.take(self._held, sighting)
+            self._acquired = None
+            self.spread.take(self._held, acquired)
             yield found
         spent = max(0, self._search_from - 4 * self.demodulator.margin)
         kept = self._held[spent:]
@@ -68,27 +68,27 @@ class BurstFinder:
         self._held[:] = kept
         self._search_from -= spent
 
-    def _search(self) -> Sighting | None:
-        self._sighting, self._search_from = self.demodulator.search(self._held, self._search_from)
+    def _search(self) -> Acquisition | None:
+        self._acquired, self._search_from = self.demodulator.search(self._held, self._search_from)
         self._untried = sorted(self._codings, key=lambda coding: coding != self.format.coding)
-        return self._sighting
+        return self._acquired
 
-    def _read(self, sighting: Sighting) -> Found | None:
-        """None while more samples are needed."""
-        if abs(sighting.frequency) > self._max_offset + _OFFSET_TOLERANCE:
+    def _read(self, acquired: Acquisition) -> Found | None:
+        """Tries each coding on a burst. Returns None while more samples are needed."""
+        if abs(acquired.frequency) > self._max_offset + _OFFSET_TOLERANCE:
             trouble = "the bursts lie beyond max_offset; widen it, or share a clock"
-            return Found(sighting, None, trouble)
+            return Found(acquired, None, trouble)
         while self._untried:
             demodulator = self._demodulator_for(self._untried[0])
-            end = int(sighting.start) + demodulator.burst_span
+            end = int(acquired.start) + demodulator.burst_span
             if end >= len(self._held):
                 return None
             del self._untried[0]
-            if burst := demodulator.demodulate(self._held, sighting):
+            if burst := demodulator.demodulate(self._held, acquired):
                 self.demodulator, self._search_from = demodulator, end - demodulator.margin
-                return Found(sighting, burst)
+                return Found(acquired, burst)
         trouble = "bursts are heard but not read: they are too weak, or their format's sizes differ"
-        return Found(sighting, None, trouble)
+        return Found(acquired, None, trouble)
 
     def _demodulator_for(self, coding: str) -> Demodulator:
         if coding not in self._demodulators:

@@ -1,4 +1,4 @@
-"""Each antenna's gain and delay, as a reference receiver sees them."""
+"""A reference receiver measures each antenna's gain and delay here."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class ChainFitter:
         )
 
     def fit(self, found: Burst) -> tuple[np.ndarray, np.ndarray]:
-        """The (N,) complex gains, and the delays in symbols about their mean."""
+        """Returns the (N,) complex gains, and the delays in symbols about their mean."""
         first = found.first_sample + self._times[0] * found.step
         heard = self._filter.read(found.samples, first, found.step / 2, len(self._times))
         delays, frequency = np.zeros(len(self._waveforms)), found.residual_frequency

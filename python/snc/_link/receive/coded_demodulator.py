@@ -1,11 +1,11 @@
-"""Demodulates the adaptive link's bursts."""
+"""The adaptive link's bursts are timed and equalised here."""
 
 import numpy as np
 
 from ..._runtime.extension import native
 from ..air.burst import BurstFormat
 from ..air.header import Header
-from .demodulator import Burst, FlatDemodulator, SampleClock, Sighting
+from .demodulator import Acquisition, Burst, FlatDemodulator, SampleClock
 
 
 class CodedDemodulator(FlatDemodulator):
@@ -28,8 +28,8 @@ class CodedDemodulator(FlatDemodulator):
         self._equaliser = native.Equaliser(parts, self.filter, burst.pulse != "rrc")
         self._sample_clock = SampleClock(self._factor, layout.length)
 
-    def demodulate(self, samples: np.ndarray, sighting: Sighting) -> Burst | None:
-        samples, start = self._steadied(samples, sighting)
+    def demodulate(self, samples: np.ndarray, acquired: Acquisition) -> Burst | None:
+        samples, start = self._derotated(samples, acquired)
         middle, step = self._clock(samples, start)
         step = self._sample_clock.blended(step)
         first = middle - step * self._middle_of_opening

@@ -1,4 +1,4 @@
-"""From a user's samples to a burst's symbols, header and channel: what both formats share."""
+"""A demodulator turns samples into a burst's header, channel and symbols. These are the bases."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _LARGEST_SURPRISE = 0.3  # symbols over a burst
 _PATIENCE = 4  # unread headers in a row, after which the clock may be another transmitter's
 
 
-class Sighting(NamedTuple):
+class Acquisition(NamedTuple):
     start: float  # the sample at which a burst begins, to half a symbol
     frequency: float  # cycles per symbol
 
@@ -25,14 +25,14 @@ class Burst(NamedTuple):
     channel: np.ndarray  # (N,), or (paths * N,) in a whole burst; for pilots of unit modulus
     noise_power: float  # distortion included
     csi_error: float
-    samples: np.ndarray  # from just before the burst, with the sighting's frequency removed
+    samples: np.ndarray  # from just before the burst, with the acquired's frequency removed
     first_sample: float  # of the burst, in `samples`
     step: float  # samples per symbol, by the transmitter's clock
     residual_frequency: float  # left in `samples`, in radians per symbol
 
 
 class SampleClock:
-    """The samples per symbol by the transmitter's clock, as `step`.
+    """Estimates `step`, the samples per symbol by the transmitter's clock.
 
     Clocks hardly change, so many bursts measure them better than one. In multipath, one timing can
     also settle on another path than the other, and be far out.
@@ -47,7 +47,7 @@ class SampleClock:
         return self._seen if self._failures < _PATIENCE else 0
 
     def blended(self, measured: float) -> float:
-        """One burst's measure, joined with those before."""
+        """Averages one burst's measurement with those before."""
         if not self._trusted:
             return measured
         surprise = min(max(measured - self.step, -self._most), self._most)
@@ -61,7 +61,7 @@ class SampleClock:
 
 
 class Demodulator:
-    """max_offset: in cycles per symbol."""
+    """Searches for preambles within `max_offset` cycles per symbol, and reads their bursts."""
 
     burst_span: int  # samples from a burst's start that must have come in
 
@@ -73,43 +73,46 @@ class Demodulator:
         wide = lowpass(min(1, 2 * (0.45 + max_offset) / factor), 4 * factor)
         self._preamble_search = native.PreambleSearch(wide, factor, self._layout.preamble_chips)
 
-    def search(self, samples: np.ndarray, first: int) -> tuple[Sighting | None, int]:
-        """The next preamble from sample `first` on, if there is one; and where to search next."""
+    def search(self, samples: np.ndarray, first: int) -> tuple[Acquisition | None, int]:
+        """Returns the next preamble from sample `first` on, if there is one; and where to search
+        next."""
         resume, start, frequency = self._preamble_search.search(samples, first)
-        return None if start is None else Sighting(start - LEAD * self._factor, frequency), resume
+        if start is None:
+            return None, resume
+        return Acquisition(start - LEAD * self._factor, frequency), resume
 
-    def demodulate(self, samples: np.ndarray, sighting: Sighting) -> Burst | None:
-        """None if no valid header is there."""
+    def demodulate(self, samples: np.ndarray, acquired: Acquisition) -> Burst | None:
+        """Returns the burst, or None if no valid header is there."""
         raise NotImplementedError
 
     def payload(self, used: np.ndarray) -> tuple[np.ndarray, float]:
-        """The last burst's payload, in the phase of the estimate that its header names; and the
-        power of its noise.
-        """
+        """Returns the last burst's payload, in the phase of the estimate that its header names; and
+        the power of its noise."""
         raise NotImplementedError
 
     def idle_noise_power(self, burst: Burst) -> float:
-        """The noise that a payload would meet, for a user who was not served in the last burst."""
+        """Returns the noise that a payload would meet, for a user who was not served in the last
+        burst."""
         return burst.noise_power
 
     def strength(self, burst: Burst) -> float:
-        """The power received of antennas that add in power."""
+        """Returns the power received of antennas that add in power."""
         return float(np.vdot(burst.channel, burst.channel).real)
 
     def strongest_start(self, burst: Burst) -> float:
-        """The sample at which the burst begins along its strongest path."""
+        """Returns the sample at which the burst begins along its strongest path."""
         return burst.first_sample
 
-    def _steadied(self, samples: np.ndarray, sighting: Sighting) -> tuple[np.ndarray, float]:
-        """The burst's samples less its frequency offset, and where it starts in them."""
-        first = max(0, int(sighting.start) - self.margin)
-        end = int(sighting.start) + self.burst_span
-        turn = -2 * np.pi * sighting.frequency / self._factor
-        return native.rotate(samples[first:end], turn), sighting.start - first
+    def _derotated(self, samples: np.ndarray, acquired: Acquisition) -> tuple[np.ndarray, float]:
+        """Returns the burst's samples less its frequency offset, and where it starts in them."""
+        first = max(0, int(acquired.start) - self.margin)
+        end = int(acquired.start) + self.burst_span
+        turn = -2 * np.pi * acquired.frequency / self._factor
+        return native.rotate(samples[first:end], turn), acquired.start - first
 
 
 class FlatDemodulator(Demodulator):
-    """For bursts that were precoded slot by slot, and have a sounding at each end."""
+    """Times bursts that were precoded slot by slot, by the sounding at each of their ends."""
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
         super().__init__(burst, max_offset)
@@ -124,7 +127,7 @@ class FlatDemodulator(Demodulator):
         self._middle_of_opening = float(self._layout.opening.mean())
 
     def _clock(self, samples: np.ndarray, start: float) -> tuple[float, float]:
-        """The sample at the middle of the opening sounding, and the samples per symbol."""
+        """Returns the sample at the middle of the opening sounding, and the samples per symbol."""
         opening, closing = (
             self._timer.time(samples, start + at * self._factor)[0] for at in self._soundings
         )

@@ -1,4 +1,4 @@
-"""What a receiver can say of its input before any burst decodes."""
+"""A receiver can tell its input's level and offset before any burst is decoded."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..._runtime.extension import native
 _PERIOD = 1 << 17  # samples that one reading covers
 _KEPT = 1 << 13  # the latest samples, for their spectrum
 _LINES = 256
-_SIGHTING_LASTS = 1 << 21  # samples
+_PREAMBLE_LASTS = 1 << 21  # samples
 
 
 class InputMonitor:
@@ -17,8 +17,8 @@ class InputMonitor:
         self._factor = samples_per_symbol
         self._sums = self._last_sums = (0, 0.0, 0)  # samples, energy, clipped samples
         self._latest = np.zeros(0, np.complex64)
-        self._sighted = 0.0
-        self._since_sighting = _SIGHTING_LASTS
+        self._preamble_offset = 0.0
+        self._since_preamble = _PREAMBLE_LASTS
 
     def take(self, samples: np.ndarray, clean: np.ndarray) -> None:
         """Measures the samples, and copies them into `clean` with zeros for any not finite."""
@@ -27,24 +27,24 @@ class InputMonitor:
         self._sums = count + len(clean), energies + energy, clips + clipped
         if self._sums[0] >= _PERIOD:
             self._last_sums, self._sums = self._sums, (0, 0.0, 0)
-        self._since_sighting += len(clean)
-        if self._since_sighting >= _SIGHTING_LASTS:
+        self._since_preamble += len(clean)
+        if self._since_preamble >= _PREAMBLE_LASTS:
             self._latest = np.concatenate([self._latest, clean])[-_KEPT:]
 
-    def sighted(self, frequency: float) -> None:
-        self._sighted, self._since_sighting = frequency, 0
+    def note_preamble(self, frequency: float) -> None:
+        self._preamble_offset, self._since_preamble = frequency, 0
 
     def stats(self) -> dict[str, Any]:
         count, energy, clipped = self._last_sums if self._last_sums[0] else self._sums
-        recent = self._since_sighting < _SIGHTING_LASTS
+        recent = self._since_preamble < _PREAMBLE_LASTS
         return {
             "level_dbfs": float(10 * np.log10(max(energy / count, 1e-30))) if count else None,
             "clipped_share": clipped / max(count, 1),
-            "heard_offset": self._sighted if recent else self._spectral_offset(),
+            "heard_offset": self._preamble_offset if recent else self._spectral_offset(),
         }
 
     def _spectral_offset(self) -> float | None:
-        """The centre of whatever stands out of the noise, in cycles per symbol."""
+        """Returns the centre of whatever stands out of the noise, in cycles per symbol."""
         samples = self._latest
         if len(samples) < _KEPT:
             return None

@@ -1,4 +1,4 @@
-"""The user's block: samples in; data, and reports for the transmitter, out."""
+"""A user's block takes samples, and gives data and the reports for the transmitter."""
 
 import functools
 from typing import Any
@@ -17,7 +17,7 @@ from ..transport.outbox import Chunk
 from .burst_finder import BurstFinder, Found
 from .chain_delays import ChainFitter
 from .delivery import Delivery
-from .demodulator import Burst, Sighting
+from .demodulator import Acquisition, Burst
 from .input_monitor import InputMonitor
 
 MAX_OFFSET = 0.125  # cycles per symbol: 31 kHz at 250 k symbols/s
@@ -26,7 +26,7 @@ _PATIENCE = 3  # bursts in a row that fail for one reason, before that is said
 
 
 def offset_to_cover(expected: float) -> float:
-    """A `max_offset` for this offset: the default, or as much wider as it needs and can be."""
+    """Gives a `max_offset` for this offset: the default or as much wider as it needs and can be."""
     return min(max(MAX_OFFSET, expected), OFFSET_LIMITS[1])
 
 
@@ -64,7 +64,7 @@ class user_receiver(PythonBlock):
             self._delivery = Delivery(burst, self._user)
         self._inbox = Inbox(output_file)
         super().__init__(1, 0)
-        self._announce("report", "data", "datagram", "constellation")
+        self._add_outputs("report", "data", "datagram", "constellation")
         self._estimates: dict[tuple[int, int], np.ndarray] = {}  # by run and burst
         self._report_every = 1
         self._failure, self._failures = "", 0
@@ -75,13 +75,13 @@ class user_receiver(PythonBlock):
         self._stats |= {"coding": None, "psk_order": None, "code_rate": None, "trouble": ""}
 
     def set_report_every(self, bursts: int) -> None:
-        """For a reference receiver, whose reports are slow to make. 0 stops them."""
+        """Makes a reference receiver report only once in so many `bursts`, or for 0 never."""
         if self._user is not None:
             raise ValueError("a user must report on every burst")
         self._report_every = args.whole("bursts", bursts, 0)
 
     def stats(self) -> dict[str, Any]:
-        """Counters, measures of the input and of the last burst, and any `trouble` in words."""
+        """Gives counters, measures of the input and the last burst, and any `trouble`."""
         spread = self._finder.spread
         trouble = "; ".join(filter(None, (spread.advice, self._stats["trouble"])))
         advice = {"needed_max_delay": spread.needed, "trouble": trouble}
@@ -103,13 +103,13 @@ class user_receiver(PythonBlock):
 
     def _receive(self, found: Found) -> None:
         self._stats["preambles"] += 1
-        self._monitor.sighted(found.sighting.frequency)
+        self._monitor.note_preamble(found.acquired.frequency)
         self._warn_once(self._finder.spread.advice)
         if not (burst := found.burst):
             self._note_failure(found.trouble)
             return
         self._failures, self._stats["trouble"] = 0, ""
-        self._measure(burst, found.sighting)
+        self._measure(burst, found.acquired)
         if not self._report_every or self._stats["bursts"] % self._report_every:
             return
         header = burst.header
@@ -132,10 +132,10 @@ class user_receiver(PythonBlock):
             self._stats["trouble"] = reason
             self._warn_once(reason)
 
-    def _measure(self, burst: Burst, sighting: Sighting) -> None:
+    def _measure(self, burst: Burst, acquired: Acquisition) -> None:
         strength = self._finder.demodulator.strength(burst)
-        frequency = sighting.frequency + burst.residual_frequency / (2 * np.pi)
-        self._monitor.sighted(frequency)
+        frequency = acquired.frequency + burst.residual_frequency / (2 * np.pi)
+        self._monitor.note_preamble(frequency)
         self._stats["bursts"] += 1
         self._stats |= {
             "coding": self._finder.format.coding,

@@ -1,4 +1,4 @@
-"""Tells from a burst's preamble whether the room needs a longer `max_delay`."""
+"""A burst's preamble shows whether the room needs a longer `max_delay`."""
 
 import functools
 import math
@@ -11,7 +11,7 @@ from ..air.burst import BurstFormat, band_filter, is_whole, layout_of
 from ..air.delay_grid import DelayGrid
 from ..air.layouts import BEAMS
 from ..air.waveform import as_heard, noise_correlation
-from .demodulator import Sighting
+from .demodulator import Acquisition
 from .whole.sounder import Sounder
 
 LONGEST = 16  # symbols: a beam of the preamble is too short to show more
@@ -36,7 +36,7 @@ class SpreadMeter:
 
     @property
     def advice(self) -> str:
-        """What to tell the user; empty while all is well."""
+        """Returns what to tell the user; empty while all is well."""
         if self.needed is None:
             return ""
         burst = self._format
@@ -50,13 +50,13 @@ class SpreadMeter:
             f"ends {' and '.join(changes)}, or lower the symbol rate"
         )
 
-    def take(self, samples: np.ndarray, sighting: Sighting) -> None:
+    def take(self, samples: np.ndarray, acquired: Acquisition) -> None:
         """Call it for every preamble. Two measurements in a row must find too much spread."""
         self._wait -= 1
         if self._wait > 0 or self._format.max_delay >= LONGEST:
             return
         with one_thread():
-            found = self._measure(samples, sighting)
+            found = self._measure(samples, acquired)
         self.needed = max(found, self._last, self.needed or 0) if found and self._last else None
         self._wait = _SHORT_WAIT if found and not self._last else _USUAL_WAIT
         self._last = found
@@ -70,20 +70,20 @@ class SpreadMeter:
         by_beam = beams[:, :BEAMS].conj().T @ waveforms
         return Sounder(by_beam, self._positions, grid, noise_correlation(burst))
 
-    def _measure(self, samples: np.ndarray, sighting: Sighting) -> int | None:
+    def _measure(self, samples: np.ndarray, acquired: Acquisition) -> int | None:
         factor, count = self._format.samples_per_symbol, 2 * len(self._positions)
-        first = sighting.start + (self._positions[0] - LONGEST - 1) * factor
+        first = acquired.start + (self._positions[0] - LONGEST - 1) * factor
         # The frequency offset must go before the filter, which would turn it into distortion.
         start = max(int(first) - self._filter.taps, 0)
         end = start + (count // 2 + LONGEST + 2) * factor + 2 * self._filter.taps
-        steady = native.rotate(samples[start:end], -2 * np.pi * sighting.frequency / factor)
+        steady = native.rotate(samples[start:end], -2 * np.pi * acquired.frequency / factor)
         halves = self._filter.read(steady, first - start, factor / 2, count + 2 * LONGEST + 4)
         heard = np.lib.stride_tricks.sliding_window_view(halves.astype(complex), count).T
         power = np.mean(abs(heard[:, -1]) ** 2)
 
         def unexplained(max_delay: int, frequency: float) -> float:
             sounder, near = self._sounder_for(max_delay), heard[:, -2 * max_delay - 5 :]
-            return float(sounder.noise_powers(sounder.steadied(near, frequency)).min())
+            return float(sounder.noise_powers(sounder.derotated(near, frequency)).min())
 
         # A whole burst is sounded a little beyond its max_delay.
         allowed = min(math.ceil(self._format.max_delay) + is_whole(self._format), LONGEST - 1)

@@ -1,4 +1,4 @@
-"""Demodulates uncoded bursts, whose pilots all sound the channel."""
+"""This demodulator reads uncoded bursts, whose pilots all sound the channel."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..._runtime.extension import native
 from ..air.burst import BurstFormat
 from ..air.header import Header
 from ..air.layouts import BEAMS, PILOT_SPACING, PREAMBLE_CHIPS, SEGMENT
-from ..receive.demodulator import Burst, FlatDemodulator, Sighting
+from ..receive.demodulator import Acquisition, Burst, FlatDemodulator
 from .mapping import to_bytes
 
 _SMOOTHING = np.hanning(19)[1:-1]  # over pilot intervals
@@ -35,9 +35,9 @@ class UncodedDemodulator(FlatDemodulator):
         self._intervals = layout.known // PILOT_SPACING
         self._last = np.zeros(layout.length, np.complex64), 0.0
 
-    def demodulate(self, samples: np.ndarray, sighting: Sighting) -> Burst | None:
+    def demodulate(self, samples: np.ndarray, acquired: Acquisition) -> Burst | None:
         layout = self._layout
-        samples, start = self._steadied(samples, sighting)
+        samples, start = self._derotated(samples, acquired)
         middle, step = self._clock(samples, start)
         first = middle - step * self._middle_of_opening
         symbols = self.filter.read(samples, first, step, layout.length)
@@ -45,7 +45,7 @@ class UncodedDemodulator(FlatDemodulator):
         # An estimate's phase is that of the burst's first symbol, traced back from the sounding at
         # the preamble's frequency. Transmitters have precoded for just that, so recordings need it.
         back = self._preamble_frequency(samples, start) * layout.opening
-        back -= 2 * np.pi * sighting.frequency * first / self._factor
+        back -= 2 * np.pi * acquired.frequency * first / self._factor
         sounded = symbols[layout.opening] * _phasors(-back)
         channel = np.einsum("nk,k->n", layout.sounding.conj(), sounded) / len(sounded)
         sums = self._per_interval(symbols[layout.known], channel)
@@ -71,7 +71,7 @@ class UncodedDemodulator(FlatDemodulator):
         return self._track(symbols, used)[self._layout.payload], noise_power
 
     def _preamble_frequency(self, samples: np.ndarray, start: float) -> float:
-        """In radians per symbol."""
+        """Measures the frequency offset on the preamble, in radians per symbol."""
         first = start + self._layout.preamble[0] * self._factor
         preamble = self.filter.read(samples, first, self._factor, BEAMS * SEGMENT)
         tones = preamble.astype(complex).reshape(BEAMS, SEGMENT) * PREAMBLE_CHIPS.conj()

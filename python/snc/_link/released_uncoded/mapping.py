@@ -17,7 +17,7 @@ def _whitening(count: int) -> np.ndarray:
 
 
 def to_symbols(data: bytes, order: int, count: int) -> np.ndarray:
-    """Whitened and Gray-coded, padded to `count` symbols."""
+    """Whitens and Gray-codes the data, and pads it to `count` symbols."""
     width = bits_per_symbol(order)
     padded = np.frombuffer(data.ljust(-(-count * width // 8), b"\0"), np.uint8)
     bits = np.unpackbits(padded ^ _whitening(len(padded)))[: count * width]
@@ -32,7 +32,7 @@ def to_bytes(received: np.ndarray, order: int) -> bytes:
 
 
 def plain_code(size: int, order: int, repeats: int) -> Any:
-    """`to_symbols` as a `native.BlockCode`, several times over."""
+    """Returns `to_symbols` as a `native.BlockCode`, several times over."""
     flips = np.tile(np.unpackbits(_whitening(size)), repeats)
     sources = np.tile(np.arange(8 * size), repeats)
     return native.BlockCode(size, False, sources, np.append(flips, 0), gray_tables(order)[0])

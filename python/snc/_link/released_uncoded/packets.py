@@ -1,4 +1,4 @@
-"""The uncoded link's packets. All have one size, and each is one position of its user's stream:
+"""The uncoded link's packets all have one size, and each is one position of its user's stream:
 
 position | oldest position under way | length | end flag | data | zeros | CRC
 """
@@ -12,7 +12,7 @@ from ..air.coding import bits_per_symbol
 from ..air.header import Header
 from ..air.modes import Mode, modes_for
 from ..transport import retransmission
-from ..transport.crc import CRC_BYTES, opened, sealed
+from ..transport.crc import CRC_BYTES, checked_body, with_crc
 from ..transport.outbox import Chunk
 from ..transport.retransmission import POSITIONS, Packet, Segment
 from .mapping import to_bytes, to_symbols
@@ -22,14 +22,14 @@ _WINDOW = 512  # more than the oldest report is bursts old
 
 
 def capacity(burst: BurstFormat) -> int:
-    """Bytes of data per packet."""
+    """Returns the bytes of data in a packet."""
     return burst.payload_length * bits_per_symbol(base_order(burst)) // 8 - _FIELDS.size - CRC_BYTES
 
 
 def encode(packet: Packet, burst: BurstFormat, run: int, user: int) -> np.ndarray:
     ((start, _, data, last),) = packet.segments
     body = _FIELDS.pack(start % POSITIONS, packet.oldest % POSITIONS, len(data), last)
-    whole = sealed(body + data.ljust(capacity(burst), b"\0"), run, user)
+    whole = with_crc(body + data.ljust(capacity(burst), b"\0"), run, user)
     return to_symbols(whole, base_order(burst), burst.payload_length)
 
 
@@ -43,7 +43,7 @@ class Decoder:
         return modes_for(self._order)[-1]  # which has no code
 
     def decode(self, payload: np.ndarray, header: Header) -> Packet | None:
-        body = opened(to_bytes(payload, self._order), header.run, self._user)
+        body = checked_body(to_bytes(payload, self._order), header.run, self._user)
         if body is None:
             return None
         start, oldest, length, last = _FIELDS.unpack_from(body)

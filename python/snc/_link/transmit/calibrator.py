@@ -1,4 +1,4 @@
-"""The block that turns a reference receiver's reports into a calibration."""
+"""This block turns a reference receiver's reports into a calibration."""
 
 from typing import Any
 
@@ -28,6 +28,7 @@ class array_calibrator(PythonBlock):
     calibration: the one that the shaper starts with.
     output_file: where each result is saved.
     settling_bursts: bursts to pass over after a result, as they may predate its correction.
+    scene: the array, whose geometry gives the path to the reference. at_start: measure at once.
     """
 
     def __init__(
@@ -56,10 +57,10 @@ class array_calibrator(PythonBlock):
         self._measured: list[tuple[np.ndarray, np.ndarray]] | None = [] if at_start else None
         self._listen("report", self._take_report)
         self._listen("recalibrate", self._begin)
-        self._announce("calibration", "scene")
+        self._add_outputs("calibration", "scene")
 
     def result(self) -> Calibration | None:
-        """The latest measurement, if there is one yet."""
+        """Returns the latest measurement, or None before there is one."""
         return self._result
 
     def _begin(self, message: Any) -> None:

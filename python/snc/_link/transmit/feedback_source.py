@@ -1,4 +1,4 @@
-"""The block that takes the users' reports off the network."""
+"""This block takes the users' reports off the network."""
 
 import threading
 from typing import Any
@@ -33,10 +33,10 @@ class feedback_source(PythonBlock):
             raise ValueError(f"cannot listen for reports at '{endpoint}': {error}") from None
         super().__init__()
         self._reports = 0
-        self._announce("out")
+        self._add_outputs("out")
 
     def stats(self) -> dict[str, Any]:
-        """Counters."""
+        """Counts the reports and the refused messages."""
         return {"reports": self._reports, "refused_messages": self._refused}
 
     def _prepare(self) -> None:

@@ -1,4 +1,4 @@
-"""The block that puts pilots and a header around each precoded payload."""
+"""This block puts pilots and a header around each precoded payload."""
 
 from typing import Any
 
@@ -13,12 +13,12 @@ GAP = 64  # symbols of silence between timed bursts
 
 
 def period_seconds(burst: BurstFormat, symbol_rate: float) -> float:
-    """From one timed burst's start to the next."""
+    """Returns the seconds from one timed burst's start to the next."""
     return (burst.length + GAP) / symbol_rate
 
 
 def gap_for(burst: BurstFormat, symbol_rate: float, interval: float) -> int:
-    """The symbols of silence that put bursts `interval` seconds apart; for 0, the fewest."""
+    """Gives the symbols of silence that put bursts `interval` seconds apart; for 0, the fewest."""
     gap = round(args.real("interval", interval, 0, 10) * symbol_rate) - burst.length
     if interval and gap < GAP:
         raise ValueError(
@@ -46,8 +46,9 @@ def _passed_whole(burst: BurstFormat) -> Any:
 
 
 class burst_framer(native.Framer):
-    """N precoded streams in, whole bursts out, tagged tx_sob and tx_eob on every output.
+    """Makes whole bursts of N precoded streams, and tags them tx_sob and tx_eob on every output.
 
+    burst: their `BurstFormat`.
     amplitude: of the pilots; the precoder's.
     symbol_rate: if not 0, bursts also get tx_time, `gap` symbols apart. They then wait for a
         start time in seconds: `start_time`, or a number on the port of that name, which

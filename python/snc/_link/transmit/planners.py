@@ -1,4 +1,4 @@
-"""The transmitter's side of the link, without GNU Radio: reports in, payloads out."""
+"""A planner takes the users' reports, and makes each burst's payload. It needs no flowgraph."""
 
 import math
 import statistics
@@ -57,7 +57,8 @@ class Planner:
         self._progress = [deque[tuple[int, int]](maxlen=_REPORTS_FOR_RATE) for _ in senders]
 
     def take_report(self, fields: Fields, burst: int, now: int) -> None:
-        """A report on `burst`, when the next to be planned is `now`. A bad one is refused whole."""
+        """Takes a report on `burst`, when the next to be planned is `now`. A bad one is refused
+        whole."""
         user = fields.count("user", len(self.senders) - 1)
         largest = native.limits["gain"]
         # Receivers see pilots of unit modulus.
@@ -91,12 +92,12 @@ class Planner:
         return report if report and burst - report.burst <= self.timeout else None
 
     def csi_age(self) -> float | None:
-        """In bursts, from an estimate to the payload that it serves: the median of late."""
+        """Gives the recent median of the bursts from an estimate to the payload that it serves."""
         ages = self._ages_used
         return statistics.median(ages) + self.duty * self._payload_time if ages else None
 
     def bits_per_burst(self, user: int, now: int) -> float:
-        """The data that has reached a user of late."""
+        """Returns the data that has reached a user of late."""
         progress = self._progress[user]
         if len(progress) < 2 or not self.fresh_report(user, now):
             return 0.0
@@ -113,10 +114,10 @@ class Planner:
         raise NotImplementedError
 
     def _observe(self, user: int, report: Report) -> None:
-        """Called for each report that is newer than the last."""
+        """This is called for each report that is newer than the last."""
 
     def _blank(self) -> tuple[np.ndarray, np.ndarray]:
-        """The symbols and the channel of a burst that serves nobody."""
+        """Returns the symbols and the channel of a burst that serves nobody."""
         users = self._format.num_users
         symbols = np.zeros((users, self._format.payload_length), np.complex64)
         return symbols, np.zeros((users, self._row_length), complex)
@@ -185,11 +186,11 @@ class AdaptivePlanner(Planner):
         self._noise_powers[user] = min(max(mean, latest / _NOISE_SLACK), latest * _NOISE_SLACK)
 
     def _row_of(self, report: Report) -> np.ndarray:
-        """The channel in the form that is predicted, whose squares sum to its power."""
+        """Returns the channel in the form that is predicted, whose squares sum to its power."""
         return report.row
 
     def _csi(self, channel: np.ndarray, **demands: Any) -> Any:
-        """The message that tells the precoder of these predicted rows."""
+        """Returns the message that tells the precoder of these predicted rows."""
         return csi_message(channel, csi_error=0, scramble_idle=True, **demands)
 
     def _outlook(self, user: int, burst: int) -> Outlook | None:

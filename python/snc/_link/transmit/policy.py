@@ -1,4 +1,4 @@
-"""Decides for each burst who is served, in which mode and with how much margin.
+"""The rate policy decides for each burst who is served, in which mode and with how much margin.
 
 A mode is a PSK order with a code rate.
 
@@ -64,8 +64,9 @@ class _Plan(NamedTuple):
 
 @dataclasses.dataclass
 class _Record:
-    """How one mode has fared with one user. Whatever the model says, one that keeps failing is
-    rested, and for twice as long each time that it fails again."""
+    """Records how one mode has fared with one user. Whatever the model says, one that keeps failing
+    is rested, and for twice as long each time that it fails again.
+    """
 
     losses: int = 0  # in a row
     rest: int = 0  # packets still to wait for
@@ -93,12 +94,12 @@ class _User:
 
 
 def risk(mode: Mode, size: int, depth: float) -> float:
-    """The chance of losing a packet of `size` bytes."""
+    """Returns the chance of losing a packet of `size` bytes."""
     return -math.expm1(-8 * size * math.exp(min(mode.log_errors - mode.decay * depth, 0)))
 
 
 def depth_for(mode: Mode, size: int, chance: float) -> float:
-    """The inverse of `risk`."""
+    """Returns the depth at which `risk` has this chance."""
     return (mode.log_errors - math.log(-math.log1p(-chance) / (8 * size))) / mode.decay
 
 
@@ -109,7 +110,7 @@ def _rung(mode: Mode, size: int, chance: float) -> _Rung:
 
 
 def _ladder(modes: Sequence[Mode], sizes: Sequence[int]) -> list[_Rung]:
-    """The orders and depths worth having, each delivering more than the one before."""
+    """Returns the orders and depths worth having, each delivering more than the one before."""
     offers = sorted(
         _rung(mode, size, chance)
         for mode, size in zip(modes, sizes, strict=True)
@@ -124,7 +125,7 @@ def _ladder(modes: Sequence[Mode], sizes: Sequence[int]) -> list[_Rung]:
 
 
 def _last_that_holds(holds: Callable[[int], bool], most: int, guess: int) -> int:
-    """The highest number up to `most` for which a test holds, or -1 if not even for 0.
+    """Returns the highest number up to `most` for which a test holds, or -1 if not even for 0.
 
     It strides out from the guess, and halves the gap once it has passed the answer.
     """
@@ -228,11 +229,11 @@ class RatePolicy:
         return max(best, together, key=lambda plan: plan.worth)
 
     def _hope(self, user: int, outlook: Outlook) -> float:
-        """The most that this user could add to a plan's worth."""
+        """Returns the most that this user could add to a plan's worth."""
         return min(self._rungs[-1].size, outlook.waiting) / self._users[user].delivered
 
     def _steps(self, outlooks: dict[int, Outlook]) -> list[int]:
-        """Whose margin to raise next, again and again, from all at the lowest rung."""
+        """Lists whose margin to raise next, again and again, from all at the lowest rung."""
         rows = np.array([outlook.row for outlook in outlooks.values()])
         gram = rows @ rows.conj().T
         # The power that reaching one user takes while sparing the others, as in zero forcing.
@@ -248,7 +249,7 @@ class RatePolicy:
     def _demands(
         self, outlooks: dict[int, Outlook], steps: list[int]
     ) -> tuple[np.ndarray, list[int]]:
-        """Each user's threshold and PSK order, after these steps."""
+        """Returns each user's threshold and PSK order, after these steps."""
         thresholds, orders = np.ones(len(self._users)), [self._modes[0].order] * len(self._users)
         for user, outlook in outlooks.items():
             rung = self._rungs[steps.count(user)]

@@ -1,4 +1,4 @@
-"""The block that sends each burst's payload on its way, when its time has come."""
+"""This block sends each burst's payload on its way, when its time has come."""
 
 import secrets
 import threading
@@ -31,6 +31,7 @@ _USUAL_LOSS, _USUAL_COMPACT_LOSS = 3.0, 5.5
 class burst_scheduler(QueuedBlock):
     """Makes each burst's U payload symbol streams, tagged with the CSI that the precoder must use.
 
+    burst: the link's `BurstFormat`.
     files: one per user, "" for none. More data can come as PDUs on port `data`, with `user` in
         their metadata. Whatever is lost is sent again until its user acknowledges it.
     max_age_seconds: a PDU that has waited so long without being begun is dropped whole, and
@@ -122,7 +123,7 @@ class burst_scheduler(QueuedBlock):
             self._planner.snr_db = levels
 
     def set_radar_loss_db(self, radar_loss_db: float | None) -> None:
-        """It holds from the next burst."""
+        """Sets `radar_loss_db`, from the next burst on."""
         if radar_loss_db is None:
             radar_loss_db = _USUAL_COMPACT_LOSS if self._format.pulse == "compact" else _USUAL_LOSS
         budget = args.real("radar_loss_db", radar_loss_db, 0, 100)
@@ -130,13 +131,13 @@ class burst_scheduler(QueuedBlock):
             self._planner.policy.radar_loss_db = budget
 
     def send(self, user: int, data: bytes) -> None:
-        """As the `data` port."""
+        """Queues `data` as one datagram for this `user`, as the `data` port does."""
         outbox = self._outboxes[args.whole("user", user, 0, len(self._outboxes) - 1)]
         with self._planning:
             outbox.queue(bytes(data))
 
     def stats(self) -> dict[str, Any]:
-        """Counters and measures; the lists have a value per user."""
+        """Gives counters and measures. Each list has a value per user."""
         with self._planning:
             return self._measures()
 

@@ -1,4 +1,4 @@
-"""The transmitter's blocks, wired together in a flowgraph or in `snc.transmitter`."""
+"""The transmitter's blocks are wired together here, in a flowgraph or in `snc.transmitter`."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from .whole_precoder import link_precoder
 
 
 class TransmitChain:
-    """scheduler -> precoder -> framer -> shaper. The caller feeds the scheduler's `feedback`."""
+    """Wires scheduler, precoder, framer and shaper in a row. The caller feeds back the reports."""
 
     def __init__(
         self,

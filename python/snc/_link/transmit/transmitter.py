@@ -1,4 +1,4 @@
-"""The whole transmitter as one block."""
+"""This block is the whole transmitter."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +17,7 @@ _BURSTS_IN_FLIGHT = {"output": 2, "radio": 4, "feedback": 1}
 
 
 class transmitter(HierBlock):
-    """The users' data in, N antenna streams of bursts at the radio's rate out.
+    """Sends the users' data in bursts of this `burst` format, as N streams at the radio's rate.
 
     It holds a `radar_bank_source`, `burst_scheduler`, `snc_precoder`, `burst_framer` and
     `pulse_shaper`, as its attributes source, scheduler, precoder, framer and shaper. A format
@@ -70,25 +70,25 @@ class transmitter(HierBlock):
         self._expose_output(self.source, "bank")
 
     def set_scene(self, scene: Scene, *, keep_live: bool = False) -> None:
-        """As that of `radar_bank_source`."""
+        """Changes the `scene`, as that of `radar_bank_source` does, with the same `keep_live`."""
         if self._calibration:
             scene = scene.replace(element_gains=self._calibration.gains)
         self.source.set_scene(scene, keep_live=keep_live)
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
-        """Under coding "none"."""
+        """Sets `snr_db`, which counts under coding "none" alone."""
         self.scheduler.set_snr_db(snr_db)
         if isinstance(self.precoder, snc_precoder):
             self.precoder.set_snr_db(snr_db)
 
     def set_radar_loss_db(self, radar_loss_db: float | None) -> None:
-        """Under coding "auto"."""
+        """Sets `radar_loss_db`, which counts under coding "auto" alone."""
         self.scheduler.set_radar_loss_db(radar_loss_db)
 
     def send(self, user: int, data: bytes) -> None:
-        """As the `data` port."""
+        """Queues `data` as one datagram for this `user`, as the `data` port does."""
         self.scheduler.send(user, data)
 
     def stats(self) -> dict[str, Any]:
-        """The scheduler's."""
+        """Gives the scheduler's counters and measures."""
         return self.scheduler.stats()

@@ -1,4 +1,4 @@
-"""The adaptive planner, for users who report their paths."""
+"""This planner serves users who report their paths, and not just one gain for each antenna."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -56,7 +56,7 @@ class WholePlanner(AdaptivePlanner):
         return self._grid.coordinates(self._gains_in(report)).ravel()
 
     def _gains_of(self, rows: np.ndarray) -> np.ndarray:
-        """(paths, U, N)."""
+        """Turns the users' rows into (paths, U, N) gains."""
         coordinates = rows.reshape(len(rows), self._grid.num_modes, -1)
         return (self._grid.modes @ coordinates).transpose(1, 0, 2)
 

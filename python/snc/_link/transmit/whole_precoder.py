@@ -1,4 +1,4 @@
-"""The link's block that solves each burst between its known parts."""
+"""This block solves each of the link's bursts whole, between its known parts."""
 
 import functools
 import os
@@ -34,7 +34,7 @@ _TOLERATED, _MOST_MISSED = 0.008, 0.04
 
 
 class link_precoder(BurstBlock):
-    """A `burst_scheduler`'s payloads in, whole bursts out, for the `burst_framer` to time.
+    """Turns a `burst_scheduler`'s payloads into whole bursts, for the `burst_framer` to time.
 
     The CSI is a `Multipath` with `reading_delay`, each user's in symbols. Port in: bank.
     """
@@ -69,7 +69,7 @@ class link_precoder(BurstBlock):
     def rehearse(
         self, taps: Taps, thresholds: np.ndarray, orders: list[int]
     ) -> tuple[float, bool, np.ndarray] | None:
-        """A short burst off the air, as the `RatePolicy` wants it."""
+        """Solves a short burst off the air, as the `RatePolicy` wants it."""
         if not (bank := self._bank):
             return None
         frame = bank.scene.frame_length

@@ -1,4 +1,4 @@
-"""The CRC that ends every packet. Nobody accepts another user's packet, or an earlier run's."""
+"""A CRC ends every packet, so that nobody accepts another user's, or an earlier run's."""
 
 import struct
 import zlib
@@ -7,10 +7,10 @@ _CRC = struct.Struct("<I")
 CRC_BYTES = _CRC.size
 
 
-def sealed(body: bytes, run: int, user: int) -> bytes:
+def with_crc(body: bytes, run: int, user: int) -> bytes:
     return body + _CRC.pack(zlib.crc32(body, run << 8 | user))
 
 
-def opened(packet: bytes, run: int, user: int) -> bytes | None:
+def checked_body(packet: bytes, run: int, user: int) -> bytes | None:
     body = packet[:-CRC_BYTES]
-    return body if sealed(body, run, user) == packet else None
+    return body if with_crc(body, run, user) == packet else None

@@ -1,4 +1,4 @@
-"""What becomes of a user's data once it is in order: datagrams, files and counts."""
+"""Once a user's data is in order, it is counted, saved and joined into datagrams here."""
 
 import contextlib
 import itertools
@@ -80,7 +80,7 @@ class Inbox:
         return self.counts | {"saving_to": self._saved.current if self._saved else ""}
 
     def begin_part(self, continues: bool) -> None:
-        """At a new start of the transmitter; or after a gap, where the data `continues`."""
+        """Marks a new start of the transmitter, or a gap after which the data `continues`."""
         self._lacks_start, self._has_bytes = continues, False  # of the message in hand
         self._gathered = bytearray()
         if self._saved:

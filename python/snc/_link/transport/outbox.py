@@ -1,4 +1,4 @@
-"""The data that waits for one user."""
+"""An outbox holds the data that waits for one user."""
 
 import math
 import os
@@ -58,7 +58,8 @@ class _File:
 
 
 class Outbox:
-    """A file first, if there is one, and then the queued datagrams. Threads must take turns.
+    """Hands out a file first, if there is one, and then the queued datagrams. Threads must take
+    turns.
 
     max_age: the seconds that a datagram may wait before it is dropped; 0 for no limit.
     """
@@ -81,13 +82,13 @@ class Outbox:
 
     @property
     def backlog(self) -> int:
-        """Bytes. Of a pipe or a device, only what has been read is known."""
+        """Counts the bytes that wait. Of a pipe or a device, only what has been read is known."""
         in_file = len(self._file.ahead) + self._file.unread if self._file else 0
         return in_file + self._datagram_bytes
 
     @property
     def ready(self) -> int:
-        """The bytes that can be taken now, and 1 for the bare end of a message."""
+        """Returns the bytes that can be taken now, and 1 for the bare end of a message."""
         if self._file:
             return max(len(self._file.ahead), int(self._file.has_ended))
         return max(self._datagram_bytes, int(self.datagrams > 0))
@@ -115,7 +116,7 @@ class Outbox:
             self.dropped += 1
 
     def take(self, most: int) -> Chunk:
-        """Something must be ready."""
+        """Takes up to `most` bytes of one message. Something must be ready."""
         if file := self._file:
             chunk = Chunk(bytes(file.ahead[:most]), file.has_ended and len(file.ahead) <= most)
             del file.ahead[:most]

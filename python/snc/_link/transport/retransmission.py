@@ -1,4 +1,4 @@
-"""Gets one user's data across a lossy link, whole and in order, under either coding.
+"""Retransmission gets one user's data across a lossy link, whole and in order.
 
 The data is one stream of numbered positions, and a packet holds segments of it. A report says two
 things: which recent bursts were decoded, and up to which position the user has everything.
@@ -19,7 +19,9 @@ POSITIONS = 1 << 32
 
 
 class Segment(NamedTuple):
-    """The positions from `start` up to `end`. One that may be cut has a position for each byte."""
+    """Holds the positions from `start` up to `end`. One that may be cut has a position for each
+    byte.
+    """
 
     start: int
     end: int
@@ -72,13 +74,13 @@ class Sender:
 
     @property
     def backlog(self) -> int:
-        """The bytes that the user has yet to get."""
+        """Returns the bytes that the user has yet to get."""
         held = sum(len(each.data) for segments in self._held() for each in segments)
         return self.outbox.backlog + held
 
     @property
     def waiting(self) -> int:
-        """The capacity that a packet would need for all that can be sent now."""
+        """Returns the capacity that a packet would need for all that can be sent now."""
         sizes = [len(segment.data) + self.segment_overhead for segment in self._lost]
         if self._may_send_new(self._oldest()):
             pieces = max(self.outbox.datagrams, 1)
@@ -89,7 +91,8 @@ class Sender:
         return self.outbox.ready > 0 and self._position < oldest + self.window
 
     def _held(self) -> list[list[Segment]]:
-        """All that was sent and is not yet let go. Each list has its earliest segment first."""
+        """Returns all that was sent and is not yet let go. Each list has its earliest segment
+        first."""
         return [self._lost, self._early, *self._under_way.values()]
 
     def _oldest(self) -> int:
@@ -97,7 +100,7 @@ class Sender:
         return min(starts, default=self._position)
 
     def packet_for(self, burst: int, capacity: int) -> Packet:
-        """Something must be waiting. What was lost goes first."""
+        """Makes a packet, for which something must be waiting. What was lost goes first."""
         oldest = self._oldest()
         self.sent += 1
         self.resent += bool(self._lost)
@@ -105,7 +108,7 @@ class Sender:
         return Packet(oldest, self._under_way[burst])
 
     def _fill(self, capacity: int, oldest: int) -> list[Segment]:
-        """The segments for one packet, in order."""
+        """Returns the segments for one packet, in order."""
         return [self._next_segment(capacity)]
 
     def _next_segment(self, most: int) -> Segment:
@@ -169,7 +172,7 @@ class Reassembler:
         self._count = 0
 
     def take(self, packet: Packet, burst: int) -> list[Chunk | None]:
-        """The data that is now in order, with None wherever some is missing for good."""
+        """Returns the data that is now in order, with None wherever some is missing for good."""
         # Whatever a first packet's position is, it lies ahead.
         oldest = _nearest(packet.oldest, self._next_wanted) if self._next_wanted else packet.oldest
         for start, end, data, last in packet.segments:
@@ -194,5 +197,5 @@ class Reassembler:
         return self._count
 
     def acknowledgement(self, burst: int) -> dict[str, int | None]:
-        """The fields for the report on this burst. Call it for every burst that is heard."""
+        """Gives the fields for the report on this burst. Call it for every burst that is heard."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""The adaptive link's packets, whose size changes with the rate.
+"""The adaptive link's packets change their size with the rate.
 
 A user's data is one stream with a position for each byte, and one more for the end of each file
 or PDU. A packet holds segments of it, so what was lost at one rate can be sent again at another:
@@ -16,9 +16,9 @@ from ..air.burst import BurstFormat
 from ..air.coding import Codec, capacity
 from ..air.header import BURST_NUMBERS, Header
 from ..air.modes import Mode, modes_for, readable_modes
-from ..air.psk import straightened
+from ..air.psk import phase_corrected
 from . import retransmission
-from .crc import CRC_BYTES, opened, sealed
+from .crc import CRC_BYTES, checked_body, with_crc
 from .outbox import Chunk
 from .retransmission import POSITIONS, Packet, Segment
 
@@ -31,7 +31,7 @@ REMEMBERED = 48  # bursts that a report acknowledges, in case earlier reports we
 
 
 def capacities(burst: BurstFormat) -> list[int]:
-    """The bytes of data that a packet holds in each mode. Short payloads hold none in some."""
+    """Returns the bytes of data in a packet of each mode. Short payloads hold none in some."""
     sizes = (capacity(burst.payload_length, m.order, m.rate) for m in modes_for(burst.psk_order))
     return [max(0, size - _OVERHEAD) for size in sizes]
 
@@ -58,7 +58,7 @@ class Encoder:
             _SEGMENT.pack(start % POSITIONS, len(data) | last * _END_FLAG) + data
             for start, _, data, last in packet.segments
         )
-        data = sealed(body.ljust(codec.size - CRC_BYTES, b"\0"), run, user)
+        data = with_crc(body.ljust(codec.size - CRC_BYTES, b"\0"), run, user)
         return codec.encode(data, _scrambling(burst, user))
 
 
@@ -75,11 +75,11 @@ class Decoder:
     def decode(self, payload: np.ndarray, header: Header) -> Packet | None:
         mode, shift = self.mode_in(header), _scrambling(header.burst, self._user)
         codec = self._codec_of(mode)
-        body = opened(codec.decode(payload, shift), header.run, self._user)
+        body = checked_body(codec.decode(payload, shift), header.run, self._user)
         if body is None and mode.order > 4:
             # The soundings miss the phase noise at the payload's ends, which a fine PSK feels.
-            steadier = straightened(payload, mode.order)
-            body = opened(codec.decode(steadier, shift), header.run, self._user)
+            steadier = phase_corrected(payload, mode.order)
+            body = checked_body(codec.decode(steadier, shift), header.run, self._user)
         if body is None:
             return None
         packet, at = Packet(_OLDEST.unpack_from(body)[0], []), _OLDEST.size

@@ -1,1 +1,1 @@
-"""The blocks that run the radar in a flowgraph, and show its results."""
+"""These blocks run the radar in a flowgraph, and show its results."""

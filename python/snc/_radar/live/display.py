@@ -1,4 +1,4 @@
-"""A Qt view of a `radar_tracker`'s maps and tracks. Qt is imported when one is made."""
+"""This block shows a `radar_tracker`'s maps and tracks. Qt is imported when one is made."""
 
 from typing import Any, NamedTuple
 
@@ -86,9 +86,11 @@ class radar_display(PythonBlock):
         self._timer.start(_REDRAW_MS)
 
     def widget(self) -> Any:
+        """Returns the Qt widget that it draws in."""
         return self._widget
 
     def stats(self) -> dict[str, int]:
+        """Counts the pictures drawn and the refused messages."""
         return {"drawn": self._drawn, "refused_messages": self._refused}
 
     def _add_plot(self, title: str, across: str, up: str) -> Any:

@@ -1,4 +1,4 @@
-"""Works through a flowgraph's looks: records each, runs the pipeline, and words the results."""
+"""Each of a flowgraph's looks is recorded and processed here, and its results are published."""
 
 from collections import deque
 from collections.abc import Callable
@@ -51,7 +51,7 @@ def _advanced(pipeline: Pipeline, gathered: Gathered) -> tuple[Pipeline, Report 
 
 
 class LookWorker:
-    """publish: takes a port's name and a function that makes its message.
+    """Works on the looks. `publish` takes a port's name, and a function that makes its message.
 
     `call` runs the heavy part, and may be replaced by a `SideProcess`'s.
     """

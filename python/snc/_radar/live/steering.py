@@ -1,4 +1,4 @@
-"""Points the transmit beams at the tracks, and opens them now and then."""
+"""Steering points the transmit beams at the tracks, and opens them now and then."""
 
 import itertools
 import math
@@ -27,7 +27,8 @@ class Steering:
         self._lit: list[float] | None = []  # None while wide
 
     def next_scene(self, tracks: Sequence[Track]) -> Scene | None:
-        """After each look, with its tracks and candidates. None leaves the beams as they are."""
+        """Takes a look's tracks and candidates, and returns the scene to light next. None leaves
+        the beams as they are."""
         self._looks += 1
         wide = self._wide_every and -(self._looks + 1) % self._wide_every < _WIDE_LOOKS
         wanted = None if wide else self._angles_of(tracks)
@@ -41,7 +42,8 @@ class Steering:
         return without_ignored(self._scene_for(wanted))
 
     def _angles_of(self, tracks: Sequence[Track]) -> list[float]:
-        """Oldest first, as many as the array can light; those within half a beam share one."""
+        """Picks as many angles as the array can light, oldest first. Those within half a beam share
+        one."""
         scene = self._scene
         low, high = np.clip(angle_range_deg(scene), -_EDGE_DEG, _EDGE_DEG)
         apart = scene.beam_width_deg / 2
@@ -49,7 +51,8 @@ class Steering:
         for track in tracks:
             if not math.isnan(track.angle_deg):
                 angle = float(np.clip(track.angle_deg, low, high))
-                angles += [angle] * all(abs(angle - other) > apart for other in angles)
+                if all(abs(angle - other) > apart for other in angles):
+                    angles.append(angle)
         return sorted(angles[: min(scene.num_antennas - 1, 8)])
 
     def _scene_for(self, angles: list[float] | None) -> Scene:

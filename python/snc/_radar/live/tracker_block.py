@@ -1,4 +1,4 @@
-"""The block around `Radar`: time-stamped streams in, tracks out."""
+"""This block runs a `Radar` on time-stamped streams, and publishes its tracks."""
 
 import contextlib
 import math
@@ -28,13 +28,13 @@ _LONGEST_DELAY = 384  # samples from transmit to receive; users report up to 165
 
 
 def echo_tail(radar: Radar) -> int:
-    """The samples by which a window of echoes should outlast its burst."""
+    """Returns the samples by which a window of echoes should outlast its burst."""
     settings = radar.settings()
     return _LONGEST_DELAY + math.ceil(2 * settings["max_range_m"] / LIGHT * settings["sample_rate"])
 
 
 class radar_tracker(PythonBlock):
-    """N streams as they go to the radio, and then R streams of echoes, in; tracks out.
+    """Tracks targets with a `radar`, from N streams as they are sent and then R streams of echoes.
 
     Bursts need tx_time and tx_eob tags, and echoes rx_time tags by the same clock. The radio's
     own delay is measured on the leakage, in every look.
@@ -84,20 +84,20 @@ class radar_tracker(PythonBlock):
         self._has_news, self._patience = threading.Event(), _STOP_SECONDS
         self._cutter, self._dropped = BurstCutter(), 0
         self._listen("calibration", self._take_calibration)
-        self._announce("targets", "maps", "scene", "calibration")
+        self._add_outputs("targets", "maps", "scene", "calibration")
 
     def take_reports(self) -> list[Report]:
-        """Each look's `seconds`, `found`, `tracks` and `candidates` since the last call."""
+        """Returns each look's `seconds`, `found`, `tracks` and `candidates` since the last call."""
         reports = self._worker.reports
         return [reports.popleft() for _ in range(len(reports))]
 
     def calibration(self) -> Calibration | None:
-        """The one in use; None while it is being measured."""
+        """Returns the calibration in use, or None while it is being measured."""
         pipeline = self._worker.pipeline
         return None if pipeline.calibrating else pipeline.calibration
 
     def stats(self) -> dict[str, Any]:
-        """Counters, the radio's `delay` in samples, and any `trouble` in words."""
+        """Gives counters, the radio's `delay` in samples, and any `trouble` in words."""
         return (self._worker.pipeline.stats() | self._pairer.counts) | {
             "dropped_looks": self._dropped,
             "unrecorded_looks": self._worker.unrecorded,
@@ -170,7 +170,7 @@ class radar_tracker(PythonBlock):
         return [2 * (noutput_items <= 1 and port in behind) for port in range(ninputs)]
 
     def _fresh(self, inputs: list[np.ndarray], side: int) -> tuple[np.ndarray, int, Any]:
-        """A side's new samples, the first one's number, and their tags.
+        """Returns a side's new samples, the first one's number, and their tags.
 
         The last item stays in its buffer. Once an input had ended and was empty, GNU Radio would
         end the block, with the other side still to come.

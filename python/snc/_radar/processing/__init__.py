@@ -1,4 +1,4 @@
-"""The radar's signal processing, from one look's samples to its targets and their tracks.
+"""These stages lead from one look's samples to its targets and their tracks.
 
 The signal model. In burst b, antenna n sends x_n(t), and receiver r hears
 
@@ -10,7 +10,7 @@ The signal model. In burst b, antenna n sends x_n(t), and receiver r hears
 - phi_r and theta_n are the phases of the chains' oscillators, which wander within a burst.
 - An echo is a place, given by its delay tau and the sine u of its angle, with a gain g in each
   burst. The spectrum of those gains is its band of speeds: one line for a rigid target, and
-  several metres a second for a person.
+  several metres a second for a person. Values over the bursts, in slow time, are a history.
 
 The stages are these modules, in the order in which `detector` calls them.
 
@@ -18,15 +18,15 @@ The stages are these modules, in the order in which `detector` calls them.
     alignment      finds the radio's delay and frequency offset on the leakage
     cancellation   turns samples into each burst's channel, without sidelobes or phase noise
     background     parts that channel into what stands still and what moves, as a `cube` of each
-    detection      scans a cube for the peaks that the echoes known so far do not explain
+    cfar           scans a cube for the peaks that the echoes known so far do not explain
     estimation     fits the places and gains of all known echoes together
     search         takes turns between those two
     targets        gives each echo its speed, and drops those that are no targets of their own
     tracking       follows targets from look to look
 
 Cancellation works through `correlator`, `waveform`, `residual`, `oscillators` and `restoration`.
-The search uses `blanking` and `migration`, and the targets `doppler` and `mirrors`.
-`turns` joins the bursts of antennas that take turns.
+The search uses `blanking` and `migration`, and the targets `doppler` and `ghosts`.
+`time_division` joins the bursts of antennas that take turns.
 `calibration` measures the chains on the same cube. `constants` holds every chosen number.
 Delays are in samples, Doppler shifts in radians from slot to slot, and energies over the noise.
 """

@@ -1,4 +1,4 @@
-"""Lines the echoes up with the bursts, by the leakage between the radio's own antennas.
+"""Alignment lines the echoes up with the bursts, by the leakage between the radio's antennas.
 
 The leakage travels next to no distance and stands still. Its delay is therefore the radio's own,
 and if it turns, the transmitter's and the receiver's oscillators differ.
@@ -11,7 +11,7 @@ from scipy import fft
 from scipy.optimize import minimize_scalar
 
 from ..spectra import cross_spectra, fast_size, spectra_of
-from .constants import AUDIBLE, FIRST_PATH, MEAN_SAMPLES, MISFIT, STEADY
+from .constants import AUDIBLE, FIRST_PATH, MEAN_SAMPLES, MISFIT, MOST_RADIO_DELAY, STEADY
 from .correlator import some_bursts
 from .geometry import Chains, Geometry
 
@@ -26,7 +26,8 @@ class Alignment(NamedTuple):
 
 
 def peak_delay(spectra: np.ndarray, near: float) -> float:
-    """Within a sample of `near`, the delay at which (paths, size) cross-spectra are strongest."""
+    """Finds the delay, within a sample of `near`, at which (paths, size) cross-spectra are
+    strongest."""
     turns = 2j * np.pi * fft.fftfreq(spectra.shape[-1])
     best = minimize_scalar(
         lambda delay: -np.linalg.norm(spectra @ np.exp(turns * delay).astype(spectra.dtype)),
@@ -38,7 +39,7 @@ def peak_delay(spectra: np.ndarray, near: float) -> float:
 
 
 class _StillPaths:
-    """The correlation of each receiver with each of the antennas' modes, summed over the bursts."""
+    """Correlates each receiver with each of the antennas' modes, summed over the bursts."""
 
     def __init__(self, sent: np.ndarray, echoes: np.ndarray, size: int, chains: Chains) -> None:
         chosen = some_bursts(sent)
@@ -56,7 +57,7 @@ class _StillPaths:
         self.contrast = float(self.powers.max() / (np.median(self.powers) + 1e-30))
 
     def first(self, latest: int) -> float:
-        """The delay of the first strong path."""
+        """Returns the delay of the first strong path."""
         delays = np.arange(_EARLIEST, latest + 1)
         powers = self.powers[delays]
         if self.contrast < AUDIBLE or powers.max() < FIRST_PATH * self.powers.max():
@@ -117,7 +118,7 @@ def _lined_up(sent: np.ndarray, echoes: np.ndarray, lag: int) -> tuple[np.ndarra
 
 
 class _Leakage:
-    """The (R, N) gains at range 0 in each burst, as one set of `paths` times a `course`.
+    """Models the (R, N) gains at range 0 in each burst as one set of `paths` times a `history`.
 
     It takes bursts and echoes that are lined up.
     """
@@ -132,54 +133,53 @@ class _Leakage:
         # The antennas' modes are weighed by their strength, which makes the noise white.
         self._root = modes * np.sqrt(abs(levels) + ridge)
         self._gains = overlaps @ np.linalg.inv(grams + ridge * np.eye(len(modes))) @ self._root
-        self.course, self.paths, rest = _strongest_part(self._gains)
+        self.history, self.paths, rest = _strongest_part(self._gains)
         self.changes_as_one = rest < MISFIT
 
     def changing_paths(self) -> np.ndarray:
         return _strongest_part(self._gains - self._gains.mean(axis=0))[1]
 
     def beats(self, bursts: slice) -> np.ndarray:
-        """(bursts, samples): what was heard, against what a still leakage would give."""
+        """Returns (bursts, samples): what was heard, against what a still leakage would give."""
         paths = self.paths @ np.linalg.inv(self._root).astype(np.complex64)
         return np.einsum("btr,btr->bt", (self._sent[bursts] @ paths.T).conj(), self._heard[bursts])
 
 
 def _strongest_part(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Of (bursts, R, N) gains: its course, its paths, and the next part's share of its energy."""
-    courses, strengths, paths = np.linalg.svd(gains.reshape(len(gains), -1), full_matrices=False)
+    """Returns the history and the paths of the strongest part of (bursts, R, N) gains, and the next
+    part's share of its energy."""
+    histories, strengths, paths = np.linalg.svd(gains.reshape(len(gains), -1), full_matrices=False)
     rest = (strengths[1:].max(initial=0) / (strengths[0] + 1e-30)) ** 2
-    return courses[:, 0], paths[0].reshape(gains.shape[1:]), rest
+    return histories[:, 0], paths[0].reshape(gains.shape[1:]), rest
 
 
-def _turn_within(beats: np.ndarray) -> float:
-    """In radians a sample: the slope of a line through the phases of short pieces."""
+def _offset_within(beats: np.ndarray) -> float:
+    """Gives the frequency offset in radians a sample, from a line through short pieces' phases."""
     pieces = np.add.reduceat(beats, np.arange(0, beats.shape[1], _PIECE), axis=1)
     steps = (pieces[:, :-1].conj() * pieces[:, 1:]).sum(axis=0)
     phases = np.cumsum(np.angle(steps + MISFIT * steps.mean()))  # A pause turns like the rest.
     weights = np.sqrt(abs(steps)) + 1e-15
-    return (
-        np.polyfit(np.arange(len(steps)), phases, 1, w=weights)[0] / _PIECE
-        if len(steps) > 1
-        else 0.0
-    )
+    if len(steps) < 2:
+        return 0.0
+    return np.polyfit(np.arange(len(steps)), phases, 1, w=weights)[0] / _PIECE
 
 
-def _turn_between(course: np.ndarray, starts: np.ndarray, rough: float) -> float:
+def _offset_between(history: np.ndarray, starts: np.ndarray, rough: float) -> float:
     """The turn from burst to burst is far more exact, but needs a `rough` one to count cycles."""
     gaps = np.diff(starts)
-    steps = (course[1:] * course[:-1].conj() * np.exp(-1j * rough * gaps))[gaps == gaps.min()]
+    steps = (history[1:] * history[:-1].conj() * np.exp(-1j * rough * gaps))[gaps == gaps.min()]
     return rough + np.angle(steps.sum()) / gaps.min() if _stands_still(steps) else rough
 
 
-def _phasors(turn: float, count: int) -> np.ndarray:
-    return np.exp(1j * turn * np.arange(count)).astype(np.complex64)
+def _phasors(offset: float, count: int) -> np.ndarray:
+    return np.exp(1j * offset * np.arange(count)).astype(np.complex64)
 
 
-def _stands_still(course: np.ndarray) -> bool:
-    return _likeness(course, np.ones(len(course))) ** 2 > STEADY
+def _stands_still(history: np.ndarray) -> bool:
+    return _likeness(history, np.ones(len(history))) ** 2 > STEADY
 
 
-def _turned_back(
+def _derotated(
     sent: np.ndarray, echoes: np.ndarray, starts: np.ndarray, lag: int, is_leakage: bool
 ) -> tuple[np.ndarray, float] | None:
     """If the leakage turns, gives the echoes with its phase held still, and the frequency offset in
@@ -194,16 +194,16 @@ def _turned_back(
         return (echoes, np.nan) if apart else None
     if not (is_leakage or _is_no_reflection(leakage.paths)):
         return None
-    radians_in_a_burst = abs(_turn_within(leakage.beats(slice(2)))) * sent.shape[1]
-    if _stands_still(leakage.course) and radians_in_a_burst < 1:
+    radians_in_a_burst = abs(_offset_within(leakage.beats(slice(2)))) * sent.shape[1]
+    if _stands_still(leakage.history) and radians_in_a_burst < 1:
         return None
-    turn = 0.0
-    for _ in range(3):  # The paths' own fit takes up a part of the turn, so it reads low.
-        leakage = _Leakage(sent, heard * _phasors(-turn, heard.shape[1])[:, None])
-        turn += _turn_within(leakage.beats(slice(None)))
-    turn = _turn_between(leakage.course, starts, turn)
-    back = np.outer(np.exp(-1j * np.angle(leakage.course)), _phasors(-turn, echoes.shape[1]))
-    return echoes * back[..., None].astype(np.complex64), float(turn / (2 * np.pi))
+    offset = 0.0
+    for _ in range(3):  # The paths' own fit takes up a part of the offset, so it reads low.
+        leakage = _Leakage(sent, heard * _phasors(-offset, heard.shape[1])[:, None])
+        offset += _offset_within(leakage.beats(slice(None)))
+    offset = _offset_between(leakage.history, starts, offset)
+    back = np.outer(np.exp(-1j * np.angle(leakage.history)), _phasors(-offset, echoes.shape[1]))
+    return echoes * back[..., None].astype(np.complex64), float(offset / (2 * np.pi))
 
 
 def align(
@@ -218,14 +218,14 @@ def align(
     A `delay` of None is measured.
     """
     length, window, warnings = sent.shape[1], echoes.shape[1], {}
-    latest = max(window - length, min(length // 4, 512))
+    latest = max(window - length, min(length // 4, MOST_RADIO_DELAY))
     size = fast_size(max(length + latest, window, 256))
     still = _StillPaths(sent, echoes, size, geometry.chains)
     mixed_up = _mixed_up(sent, echoes, still, geometry.chains)
     if mixed_up and delay is None:
         raise ValueError(mixed_up)
     found = still.first(latest) if delay is None else delay
-    if turned := _turned_back(sent, echoes, starts, round(found), delay is None):
+    if turned := _derotated(sent, echoes, starts, round(found), delay is None):
         echoes, offset = turned
         cause = f"a frequency offset of about {offset * geometry.sample_rate:.0f} Hz, now undone"
         cause = "frequency offsets between their chains" if np.isnan(offset) else cause

@@ -1,10 +1,10 @@
-"""Parts a look's channel into what moves and what stands still, as a cube of each."""
+"""A look's channel is parted here into what moves and what stands still, as a cube of each."""
 
 import math
 
 import numpy as np
 
-from .cancellation import Channel, strong_courses
+from .cancellation import Channel, strong_histories
 from .constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST, UNUSABLE
 from .cube import Cube
 from .doppler import Doppler, opposite
@@ -13,12 +13,13 @@ from .waveform import Waveform, times
 
 
 def _by_chain(waveform: Waveform, channel: np.ndarray) -> np.ndarray:
-    """(R + N - 1, size): each chain's part of a channel. The first antenna's follows from those."""
+    """Returns (R + N - 1, size): each chain's part of a channel. The first antenna's follows from
+    those."""
     by_receiver = channel * np.eye(len(channel), dtype=np.float32)[..., None]
     return np.concatenate([by_receiver, waveform.by_antenna(channel)[1:]]).reshape(-1, channel.size)
 
 
-def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: float) -> np.ndarray:
+def _gain_noise(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: float) -> np.ndarray:
     """Gives further rows for `channel.noisy`, for the chains' gains that change between bursts.
 
     Such a change scales one chain's part of the background. Unlike a moving target, it has as much
@@ -48,13 +49,14 @@ def _flutter(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: floa
 
 
 def _drift(channel: Channel, moving: np.ndarray, doppler: Doppler) -> np.ndarray:
-    """The part of (bursts, size) that comes from still echoes which drift.
+    """Returns the part of (bursts, size) that comes from still echoes which drift.
 
-    Their signatures show in the strong courses that go nowhere. Along those, all that is slow goes.
+    Their signatures show in the strong histories that go nowhere. Along those, all that is slow is
+    taken.
     """
-    courses = strong_courses(moving, np.linalg.eigvalsh(channel.noise)[-1])
-    signatures = np.linalg.qr(moving.T @ courses[:, doppler.drifts(courses)].conj())[0]
-    slow = doppler.slow_courses()
+    histories = strong_histories(moving, np.linalg.eigvalsh(channel.noise)[-1])
+    signatures = np.linalg.qr(moving.T @ histories[:, doppler.drifts(histories)].conj())[0]
+    slow = doppler.slow_histories()
     return (slow @ (slow.T @ moving @ signatures.conj())) @ signatures.T
 
 
@@ -63,7 +65,7 @@ def moving_cube(geometry: Geometry, channel: Channel, slots: np.ndarray, delay: 
     doppler = Doppler(slots - slots[0])
     moving = (channel.values - channel.values.mean(axis=0)).reshape(len(slots), -1)
     moving -= (drift := _drift(channel, moving, doppler))
-    noisy = np.concatenate([channel.noisy, _flutter(channel, moving, doppler, delay)])
+    noisy = np.concatenate([channel.noisy, _gain_noise(channel, moving, doppler, delay)])
     values = moving.reshape(channel.values.shape)
     cancelled = channel._replace(values=values, noisy=noisy)
     return Cube(geometry, cancelled, doppler, delay, drifts=bool(drift.any()))
@@ -72,7 +74,7 @@ def moving_cube(geometry: Geometry, channel: Channel, slots: np.ndarray, delay: 
 def still_cube(
     geometry: Geometry, channel: Channel, delay: float, threshold: float
 ) -> tuple[Cube, float]:
-    """The background as a cube of one bin, in which the leakage counts as noise.
+    """Returns the background as a cube of one bin, in which the leakage counts as noise.
 
     It is so far above the noise that the model's errors limit what can be listed. So the noise is
     taken to be higher, by the factor that is returned too.

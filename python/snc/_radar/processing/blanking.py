@@ -1,4 +1,4 @@
-"""Keeps the errors of a strong echo's fit from passing for further targets.
+"""Blanking keeps the errors of a strong echo's fit from passing for further targets.
 
 No array is calibrated perfectly, so every fit leaves a misfit. That has the echo's own gains over
 the bursts, which another target has not, and is taken out of the cells around it. A body also
@@ -8,8 +8,8 @@ leaves a faint halo that has other gains, which counts as noise there.
 import numpy as np
 from scipy.special import gammainccinv
 
+from .cfar import Cells
 from .constants import CHANCE, HALO, MISFIT, RESTORED, SIDELOBES, SMEAR
-from .detection import Cells
 from .doppler import opposite
 from .estimation import Fit
 from .scatterers import single_scatterer
@@ -23,9 +23,10 @@ class Blanking:
 
     def __init__(self, fit: Fit) -> None:
         cube, self._fit, self.delays = fit.cube, fit, fit.places[:, 0].copy()
-        self._courses = fit.gains / (np.linalg.norm(fit.gains, axis=0) + 1e-30)
-        left = self._courses.conj().T @ fit.residual
-        own = np.einsum("fe,fek->ek", self._courses.conj(), fit.means.reshape(*fit.gains.shape, 4))
+        self._histories = fit.gains / (np.linalg.norm(fit.gains, axis=0) + 1e-30)
+        left = self._histories.conj().T @ fit.residual
+        by_column = fit.means.reshape(*fit.gains.shape, 4)
+        own = np.einsum("fe,fek->ek", self._histories.conj(), by_column)
         self.signatures = left + np.einsum("ek,ekd->ed", own, fit.columns)
 
         noise = gammainccinv(len(cube.unit_paths), CHANCE)
@@ -47,10 +48,10 @@ class Blanking:
             # The echo's errors reach another range no more than its pulse does.
             distances = abs(self.delays[echo] - places[:, 0]) - cube.cell / 2
             reach = np.interp(distances, np.arange(len(envelope)), envelope).clip(sidelobes[echo])
-            course = self._courses[:, echo].astype(np.complex64)
-            gains = _without(course, gains, weights, limits[echo] * reach)
+            history = self._histories[:, echo].astype(np.complex64)
+            gains = _without(history, gains, weights, limits[echo] * reach)
             if cube.restored:
-                gains = _without(opposite(course).conj(), gains, weights, limits[echo] * reach)
+                gains = _without(opposite(history).conj(), gains, weights, limits[echo] * reach)
             if echo in fit.bodies:
                 line = cube.doppler.best_line(fit.gains[:, echo], np.ones(len(gains)))
                 spread = HALO * fit.kept[echo] * abs(fit.gains[:, echo] - line.gains) ** 2
@@ -59,9 +60,9 @@ class Blanking:
 
 
 def _without(
-    course: np.ndarray, gains: np.ndarray, weights: np.ndarray, limits: np.ndarray
+    history: np.ndarray, gains: np.ndarray, weights: np.ndarray, limits: np.ndarray
 ) -> np.ndarray:
-    """Takes a course out of each of the (bins, cells) gains where its energy is under the limit."""
-    sizes = abs(course) ** 2 @ weights + 1e-30
-    amplitudes = course.conj() @ (gains * weights) / sizes
-    return gains - np.outer(course, amplitudes * (abs(amplitudes) ** 2 * sizes < limits))
+    """Takes a history out of each of the (bins, cells) gains where it is under the limit."""
+    sizes = abs(history) ** 2 @ weights + 1e-30
+    amplitudes = history.conj() @ (gains * weights) / sizes
+    return gains - np.outer(history, amplitudes * (abs(amplitudes) ** 2 * sizes < limits))

@@ -1,4 +1,4 @@
-"""Measures the transmit and receive chains together, from the radar's own looks.
+"""The transmit and receive chains are measured here together, from the radar's own looks.
 
 The chains' delays show on the leakage. Their gains and phases need a path whose geometry is known:
 equal cables, or the strongest moving target, at a given angle.
@@ -33,7 +33,7 @@ class _Measured(NamedTuple):
 
 
 def _on_leakage(look: Prepared, reach: int) -> _Measured:
-    """Each pair's strongest path within `reach` samples of range 0."""
+    """Returns each pair's strongest path within `reach` samples of range 0."""
     channel, waveform = look.channel, look.channel.waveform
     still = channel.values.mean(axis=0)
     taps = waveform.taps_of(still).reshape(len(still), waveform.antennas, -1)
@@ -59,10 +59,10 @@ def _strongest_mover(cube: Cube) -> Scatterer:
     found = single_scatterer(cube, cube.values[speed], delays[nearest])
     for _ in range(3):  # All its speeds then count, each by its strength.
         signature = cube.signatures(found.paths, cube.kernels(found.delay))
-        course = cube.values @ signature.conj()
-        course *= abs(course) ** 2 > MISFIT * abs(course[speed]) ** 2
+        history = cube.values @ signature.conj()
+        history *= abs(history) ** 2 > MISFIT * abs(history[speed]) ** 2
         found = single_scatterer(
-            cube, course.conj() @ cube.values / np.linalg.norm(course), found.delay
+            cube, history.conj() @ cube.values / np.linalg.norm(history), found.delay
         )
     return found
 
@@ -72,8 +72,8 @@ def _phases_of(calibration: Calibration) -> np.ndarray:
 
 
 class ChainMeter:
-    """angle_deg: that of the strongest moving target. None means equal cables, from all
-    transmitters through a combiner and a splitter to all receivers.
+    """Calibrates on the strongest moving target, which is at `angle_deg`. None means equal cables,
+    from all transmitters through a combiner and a splitter to all receivers.
     """
 
     def __init__(self, radar: Radar, angle_deg: float | None) -> None:

@@ -1,4 +1,4 @@
-"""Clutter cancellation: from a look's samples to the channel in each of its bursts.
+"""Clutter cancellation turns a look's samples into the channel in each of its bursts.
 
 A matched filter alone leaves every echo on a floor of sidelobes, as each burst carries other data.
 So the strong echoes are fitted by least squares, and what they make of the very data that was sent
@@ -36,12 +36,13 @@ class Channel(NamedTuple):
     restored: bool  # whether the oscillators were followed, and the echoes restored after that
 
 
-def strong_courses(rows: np.ndarray, noise: float) -> np.ndarray:
-    """The left singular vectors of (bursts, values) that stand out of the noise, as columns."""
+def strong_histories(rows: np.ndarray, noise: float) -> np.ndarray:
+    """Returns the left singular vectors of (bursts, values) that stand out of the noise, as
+    columns."""
     edge = noise * (np.sqrt(rows.shape).sum() + 3) ** 2  # Noise reaches the Marchenko-Pastur edge.
     if len(rows) <= rows.shape[1]:
-        strengths, courses = np.linalg.eigh(rows @ rows.conj().T)
-        return courses[:, strengths > edge]
+        strengths, histories = np.linalg.eigh(rows @ rows.conj().T)
+        return histories[:, strengths > edge]
     strengths, shapes = np.linalg.eigh(rows.conj().T @ rows)
     return rows @ shapes[:, strengths > edge] / np.sqrt(strengths[strengths > edge])
 
@@ -51,17 +52,19 @@ def _moving_energy(channel: np.ndarray) -> float:
 
 
 def _strong_part(channel: np.ndarray, noise: float) -> np.ndarray:
-    """The channel's mean over the bursts, and the courses about it that stand out of the noise."""
+    """Returns the channel's mean over the bursts, and the histories about it that stand out of the
+    noise."""
     mean = channel.mean(axis=0)
     moving = (channel - mean).reshape(len(channel), -1)
-    courses = strong_courses(moving, noise)
-    return mean + (courses @ (courses.conj().T @ moving)).reshape(channel.shape)
+    histories = strong_histories(moving, noise)
+    return mean + (histories @ (histories.conj().T @ moving)).reshape(channel.shape)
 
 
 def _disturbances(
     group: Residual, waveform: Waveform, still: np.ndarray
 ) -> tuple[np.ndarray, Oscillators | None]:
-    """The tones, and the oscillators' model, from a group that has lost only its still echo."""
+    """Returns the tones, and the oscillators' model, from a group that has lost only its still
+    echo."""
     shows_phases = energies(group.samples, "b").mean() < np.linalg.norm(still) ** 2
     tones, level = np.zeros(0), np.inf
     moving = np.zeros((group.correlator.bursts, *still.shape), np.complex64)

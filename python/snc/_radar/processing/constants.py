@@ -1,4 +1,4 @@
-"""The numbers that the processing chooses, each with its reason."""
+"""These are the numbers that the processing chooses, each with its reason."""
 
 import math
 
@@ -24,6 +24,10 @@ SLOWEST_CELLS = 0.6  # in speed cells; anything slower cannot be told from the b
 DRIFT_CELLS = 2.0  # in speed cells; a drifting echo swings both ways, and no faster than this
 WIDEST_BAND = math.pi / 2  # in radians a slot; a wider one wraps round, and its speed is given as 0
 LINE_MARGIN = 3  # over the threshold, for a second line at one place; a weaker one may be a limb
+BODY_REACH = 3 * BODY_M  # echoes within this of a body's centre are its parts
+TWO_BODIES_M = 4 * BODY_M  # what comes and what goes in one band lie this far apart, if they do
+HIDING_M = 6 * BODY_M  # a body this near to another may be hidden by it
+DRIFT_SHARE = 0.9  # of a drifting echo's power, which lies within DRIFT_CELLS of 0
 ANGLE_ODDS = 10  # how much likelier than any distinct other an angle must be, to be given
 
 # Screening and alignment.
@@ -33,6 +37,7 @@ DISTURBED = 20  # a burst's unexplained power over the median; a fading person g
 TONE = 4  # a frequency's power over that of its neighbours
 FIRST_PATH = 0.1  # The leakage is the first path with this share of the strongest one's power.
 AUDIBLE = 30  # the strongest path over the median delay; noise alone gives under 20
+MOST_RADIO_DELAY = 512  # samples; the leakage is looked for this far, or to the window's end
 STEADY = 0.9  # the share of the leakage that must stand still, or else it is turned back
 
 # Cancellation.
@@ -64,6 +69,10 @@ MOST_ECHOES = 32
 MOST_BODIES = 4  # the strongest echoes, which are given a size, and followed from range to range
 MOST_TONES = 8
 BEAM_STEP = 0.5  # the angle between neighbouring signatures of the scan, in radians
+APART_CELLS = 3  # in range, between the peaks that one scan may add
+WEAKEST_PEAK = 1 / 30  # of a scan's strongest; a weaker one may be its sidelobe, and waits
+SAME_SINE = 0.2  # A peak this near to one that failed, and within half a cell, is not tried again.
+LONGEST_SINE_STEP = 0.15  # of a fit; beyond it, a signature's slope no longer holds
 OFF_GRID = 0.85  # the least share of a peak that the scan's nearest range and angle show
 
 # Tracking. Costs are squared distances in standard deviations.

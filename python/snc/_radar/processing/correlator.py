@@ -1,4 +1,4 @@
-"""The work on every sample: from a filter to its echoes, and from echoes to their correlations.
+"""This module does the work on every sample: it filters bursts, and correlates echoes.
 
 A filter goes from each of N antennas to each of R receivers, with a tap at each of K lags. Filters
 and correlations are (bursts, R, N * K). Samples are held in the overlapping segments of a fast
@@ -20,7 +20,7 @@ def energies(segments: np.ndarray, axes: str) -> np.ndarray:
 
 
 def joined(segments: np.ndarray) -> np.ndarray:
-    """A view of the segments end to end, as (bursts, R, samples)."""
+    """Returns a view of the segments end to end, as (bursts, R, samples)."""
     return segments.reshape(*segments.shape[:2], -1)
 
 
@@ -60,19 +60,19 @@ class Segments:
 
 
 class Correlator:
-    """For (bursts, samples, N) as they were sent, at a level near 1."""
+    """Works with (bursts, samples, N) as they were sent, at a level near 1."""
 
     def __init__(self, sent: np.ndarray, segments: Segments) -> None:
         self.segments, self.bursts, self.antennas = segments, len(sent), sent.shape[2]
         self._spectra = transformed(segments.cut(sent, 0))
 
     def correlate(self, spectra: np.ndarray) -> np.ndarray:
-        """The matched filter, on the spectra of segments."""
+        """Applies the matched filter to the spectra of segments."""
         by_lag = correlated(spectra, self._spectra, len(self.segments.lags))
         return joined(by_lag)
 
     def echoes_of(self, taps: np.ndarray) -> np.ndarray:
-        """The segments that filters give. One with 1 for `bursts` serves every burst."""
+        """Returns the segments that filters give. One with 1 for `bursts` serves every burst."""
         size = self.segments.size
         responses = spectra_of(taps.reshape(*taps.shape[:2], self.antennas, -1), size)
         return self.segments.masked(filtered(responses, self._spectra.swapaxes(1, 2), size))

@@ -1,4 +1,4 @@
-"""The data cube: a look's channel by Doppler bin, in white noise of unit power.
+"""The data cube is a look's channel by Doppler bin, in white noise of unit power.
 
 Its other axis runs over receivers, antennas and lags at once. An echo from one place is a fixed
 vector along that axis, its signature, times a gain in each bin.
@@ -75,12 +75,13 @@ class Cube:
         return kernels(self.lags, delays)
 
     def paths(self, out: Any, back: Any) -> np.ndarray:
-        """(echoes, R, N): the gains of paths that leave and return at these sines."""
+        """Returns (echoes, R, N): the gains of paths that leave and return at these sines."""
         arrays = self.geometry.arrays
         return arrays.receive(back)[:, :, None] * arrays.transmit(out)[:, None]
 
     def overlaps(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """The inner products of paths' signatures, at a delay away from the leakage's noise."""
+        """Returns the inner products of paths' signatures, at a delay away from the leakage's
+        noise."""
         rows = first.reshape(len(first), -1).conj() @ self._path_gram
         return (rows * second.reshape(rows.shape)).sum(axis=1)
 
@@ -88,23 +89,26 @@ class Cube:
         return np.sqrt(self.overlaps(paths, paths).real + 1e-30)[:, None, None]
 
     def signatures(self, paths: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        """(..., size), for the gains of (..., R, N) paths that share (..., K) taps."""
+        """Returns the (..., size) signatures for the gains of (..., R, N) paths that share (..., K)
+        taps."""
         return self._whitened(self._plain(paths, shapes))
 
     def correlations(self, rows: np.ndarray) -> np.ndarray:
-        """(rows, R, N, K): the adjoint of `signatures`, so each row's overlap with every tap."""
+        """Returns (rows, R, N, K): the adjoint of `signatures`, so each row's overlap with every
+        tap."""
         return self._by_tap(self._whitened(rows.astype(np.complex64)))
 
     def unwhitened(self, places: np.ndarray) -> np.ndarray:
-        """The `correlations` of unit echoes as they are. Whitening would smear them over a map."""
+        """Returns the `correlations` of unit echoes as they are. Whitening would smear them over a
+        map."""
         paths = self.paths(places[:, 1], places[:, 2])
         return self._by_tap(self._plain(paths / self.norms(paths), self.kernels(places[:, 0])))
 
     def steered(
         self, correlations: np.ndarray, delays: np.ndarray, out: Any, back: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The matched filter. Gives the (rows, delays, sines) overlaps with unit signatures, and
-        the share of those that whitening has kept, which is less near the leakage.
+        """Applies the matched filter. Gives the (rows, delays, sines) overlaps with unit
+        signatures, and the share of those that whitening has kept, which is less near the leakage.
         """
         paths, rows = self.paths(out, back), np.concatenate([correlations, self._losses])
         steering = (paths / self.norms(paths)).reshape(len(paths), -1).conj().T
@@ -114,7 +118,8 @@ class Cube:
         return overlaps, np.maximum(1 - (losses.real**2 + losses.imag**2).sum(axis=0), 1e-4)
 
     def local_energies(self, rows: np.ndarray, delays: np.ndarray) -> np.ndarray:
-        """Roughly, each row's energy at its own delay, over all paths. Noise gives up to R * N."""
+        """Returns roughly each row's energy at its own delay, over all paths. Noise gives up to R *
+        N."""
         overlaps = self.correlations(rows) @ self.kernels(delays)[:, None, :, None]
         overlaps = overlaps.reshape(len(rows), len(self._path_gram)).T
         gram = self._path_gram + 1e-5 * np.trace(self._path_gram) * np.eye(len(overlaps))

@@ -1,4 +1,4 @@
-"""Runs the stages on one look, and puts their result into metres, seconds and degrees."""
+"""The stages run here on one look, and their result is put into metres, seconds and degrees."""
 
 import math
 from operator import attrgetter
@@ -14,20 +14,22 @@ from ..pairing import LookSamples
 from .alignment import Alignment, align
 from .background import moving_cube, still_cube
 from .cancellation import Canceller, Channel
+from .cfar import Grid
 from .constants import MOST_ATTEMPTS
 from .correlator import Segments
-from .detection import Grid
 from .geometry import Geometry, lags_for
 from .screening import screen_channel, screen_samples, silent_receivers
 from .search import search
 from .targets import Target, targets_of
-from .turns import joined, simultaneous, turns_in
+from .time_division import joined_rounds, simultaneous, turns_in
 
 _MAP_ANGLES = 41  # at least
 
 
 class Prepared(NamedTuple):
-    """A look after screening, alignment and cancellation. `slots` are those of its sound bursts."""
+    """Holds a look after screening, alignment and cancellation. `slots` are those of its sound
+    bursts.
+    """
 
     channel: Channel
     slots: np.ndarray
@@ -45,16 +47,16 @@ def _near_one(samples: np.ndarray) -> np.ndarray:
 def _lags_heard(
     geometry: Geometry, burst: np.ndarray, window: np.ndarray, delay: float
 ) -> tuple[np.ndarray, str]:
-    """The lags at which half of a burst's echo falls into its window, and a warning if that is
-    short of the ranges asked for.
-    """
+    """Returns the lags at which half of a burst's echo falls into its window, and a warning if that
+    is short of the ranges asked for."""
     middle = np.average(np.arange(len(burst)), weights=(abs(burst) ** 2).sum(axis=1))
     span = max(len(window) - middle - delay, 0)
     warning = (
         f"the window of echoes ends too soon for max_range_m, and shows only the first "
         f"{span * geometry.sample_m:.0f} m: listen for longer after each burst"
     )
-    return lags_for(min(span, geometry.span)) + round(delay), warning * bool(span < geometry.span)
+    lags = lags_for(min(span, geometry.span)) + round(delay)
+    return lags, warning if span < geometry.span else ""
 
 
 def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepared:
@@ -81,7 +83,7 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepa
 
 
 def _scaled_back(target: Target, scale: float, bursts: int) -> Target:
-    """A target of a `still_cube`, as it stands over the true noise in each burst."""
+    """Returns a target of a `still_cube`, as it stands over the true noise in each burst."""
     gains = np.full(bursts, target.gains[0] * math.sqrt(scale / bursts))
     speed = target.speed._replace(energy=scale * target.speed.energy)
     return target._replace(speed=speed, gains=gains)
@@ -91,9 +93,10 @@ def _scaled_back(target: Target, scale: float, bursts: int) -> Target:
 def detect(
     geometry: Geometry, look: LookSamples, delay: float | None, false_alarms: float, still: bool
 ) -> tuple[Detections, dict[str, str]]:
-    """With `still` it lists still objects too. It also gives any warnings, by their topic."""
+    """Finds a look's targets, and with `still` its still objects too. It also gives any warnings,
+    by their topic."""
     turns, silent = turns_in(look), silent_receivers(look.echoes)
-    look = joined(look, turns) if turns > 1 else look
+    look = joined_rounds(look, turns) if turns > 1 else look
     geometry = geometry.without(silent)
     channel, slots, aligned, skipped = prepare(geometry, look, delay)
     channel = simultaneous(channel, look, slots, turns) if turns > 1 else channel
@@ -115,12 +118,12 @@ def detect(
     targets = sorted((t for t in targets if t.delay <= furthest), key=lambda t: -t.speed.energy)
 
     limits = geometry.limits(cube.doppler.bins, look.interval, geometry.sample_rate / cube.cell)
-    turn_mps = -limits.unambiguous_speed_mps / np.pi  # An echo that recedes turns backwards.
+    mps_per_shift = -limits.unambiguous_speed_mps / np.pi  # An echo that recedes turns backwards.
     gains = np.zeros((len(targets), np.ptp(look.slots) + 1), complex)
     gains[:, slots] = np.reshape([target.gains for target in targets], (-1, len(slots)))
     found = Detections(
-        **_columns(targets, geometry.sample_m, turn_mps),
-        maps=_maps(energies, grid.delays * geometry.sample_m, sines, turn_mps),
+        **_columns(targets, geometry.sample_m, mps_per_shift),
+        maps=_maps(energies, grid.delays * geometry.sample_m, sines, mps_per_shift),
         limits=limits,
         threshold_db=10 * math.log10(grid.threshold),
         delay=float(aligned.delay),
@@ -138,13 +141,14 @@ def _warnings(crowded: bool, silent: np.ndarray, turns: int, limits: RadarLimits
         f"the antennas take turns, so the speed limit is {limits.unambiguous_speed_mps:.2g} m/s, "
         "and a faster target gets a wrong speed and angle: send on all antennas at once"
     )
-    return {"crowded": too_many * crowded, "deaf": deaf * any(silent), "turns": slow * (turns > 1)}
+    cases = ("crowded", crowded, too_many), ("deaf", any(silent), deaf), ("turns", turns > 1, slow)
+    return {topic: text for topic, holds, text in cases if holds}
 
 
 def _maps(
-    energies: np.ndarray, ranges: np.ndarray, sines: np.ndarray, turn_mps: float
+    energies: np.ndarray, ranges: np.ndarray, sines: np.ndarray, mps_per_shift: float
 ) -> RadarMaps:
-    speeds = 2 * np.pi * fft.fftfreq(len(energies)) * turn_mps + 0.0  # which makes -0 into 0
+    speeds = 2 * np.pi * fft.fftfreq(len(energies)) * mps_per_shift + 0.0  # which makes -0 into 0
     rising = np.argsort(speeds)
     by_speed, by_angle = energies.max(axis=2)[rising], energies.max(axis=0).T
     return RadarMaps(
@@ -152,20 +156,20 @@ def _maps(
     )
 
 
-def _columns(targets: list[Target], sample_m: float, turn_mps: float) -> dict[str, Any]:
+def _columns(targets: list[Target], sample_m: float, mps_per_shift: float) -> dict[str, Any]:
     def each(field: str) -> np.ndarray:
         return np.array([attrgetter(field)(target) for target in targets], float)
 
     sines, sine_errors = each("sine"), each("sine_error")
     return {
         "range_m": np.maximum(each("delay"), 0) * sample_m,
-        "speed_mps": each("speed.turn") * turn_mps + 0.0,
+        "speed_mps": each("speed.shift") * mps_per_shift + 0.0,
         "angle_deg": degrees_of(sines),
         "snr_db": _decibels(each("speed.energy")),
         "range_error_m": each("delay_error") * sample_m,
-        "speed_error_mps": each("speed.error") * abs(turn_mps),
+        "speed_error_mps": each("speed.error") * abs(mps_per_shift),
         "angle_error_deg": (degrees_of(sines + sine_errors) - degrees_of(sines - sine_errors)) / 2,
-        "speed_spread_mps": each("speed.spread") * abs(turn_mps),
+        "speed_spread_mps": each("speed.spread") * abs(mps_per_shift),
     }
 
 

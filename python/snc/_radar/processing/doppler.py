@@ -1,7 +1,7 @@
-"""The Doppler transform over a look's bursts, and the speeds that a spectrum holds.
+"""The Doppler transform runs over a look's bursts, and shows the speeds that an echo has.
 
-A Doppler shift is a `turn`, in radians from slot to slot. Spectra lie along the first axis, and
-their `weights` are one over the variance of the noise in each bin.
+A Doppler `shift` is in radians from slot to slot. Spectra lie along the first axis, and their
+`weights` are one over the variance of the noise in each bin.
 """
 
 import math
@@ -17,6 +17,7 @@ from .constants import (
     BAND_WIDTHS,
     CHANCE,
     DRIFT_CELLS,
+    DRIFT_SHARE,
     LINE_MARGIN,
     MISFIT,
     MOST_LINES,
@@ -25,19 +26,19 @@ from .constants import (
 
 
 class Speed(NamedTuple):
-    turn: float
+    shift: float
     spread: float  # RMS; 0 for a line, which is one steady speed
     error: float
     gains: np.ndarray  # the spectrum that it accounts for
     energy: float  # before cancelling took its part
 
 
-def wrapped(turn: Any) -> Any:
-    return (turn + np.pi) % (2 * np.pi) - np.pi
+def wrapped(shift: Any) -> Any:
+    return (shift + np.pi) % (2 * np.pi) - np.pi
 
 
 def opposite(spectra: np.ndarray) -> np.ndarray:
-    """Each bin's value at the opposite speed."""
+    """Returns each bin's value at the opposite speed."""
     return np.roll(spectra[::-1], 1, axis=0)
 
 
@@ -59,7 +60,7 @@ class Doppler:
 
     def __init__(self, slots: np.ndarray) -> None:
         self.slots, self.times, self.bins = slots, slots - slots.mean(), int(slots[-1]) + 1
-        self.cell, self.turns = 2 * np.pi / self.bins, 2 * np.pi * fft.fftfreq(self.bins)
+        self.cell, self.shifts = 2 * np.pi / self.bins, 2 * np.pi * fft.fftfreq(self.bins)
         self.filled = len(slots) / self.bins  # which is also the noise's power in one bin
         self.fastest_drift = 1.001 * min(DRIFT_CELLS * self.cell, np.pi / 4)
         self.taper = np.sin(np.pi * (slots + 0.5) / self.bins) ** 2
@@ -68,7 +69,7 @@ class Doppler:
         self._leaks = (abs(lines) ** 2 / len(slots)).astype(np.float32)
 
     def spectrum(self, by_burst: np.ndarray, finer: int = 1) -> np.ndarray:
-        """It keeps the energy, or `finer` times that."""
+        """Transforms the bursts into Doppler bins. It keeps the energy, or `finer` times that."""
         padded = np.zeros((finer * self.bins, *by_burst.shape[1:]), by_burst.dtype)
         padded[self.slots] = by_burst / math.sqrt(self.bins)
         return fft.fft(padded, axis=0, overwrite_x=True)
@@ -77,34 +78,35 @@ class Doppler:
         return fft.ifft(spectrum, axis=0)[self.slots] * math.sqrt(self.bins)
 
     def leaked(self, values: np.ndarray) -> np.ndarray:
-        """(2 * bins, columns): what a line at every half bin takes in of (bins, columns) values."""
+        """Returns (2 * bins, columns): what a line at every half bin takes in of (bins, columns)
+        values."""
         leaks = fft.rfft(self._leaks, axis=0).conj()
         spectra = fft.rfft(values[:, None], axis=0) * leaks[..., None]
         return fft.irfft(spectra, self.bins, axis=0).reshape(2 * self.bins, values.shape[1])
 
     def line_energies(self, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The energy of a line at every half bin."""
+        """Returns the energy of a line at every half bin."""
         overlaps = self.spectrum(self.by_burst(gains * weights), finer=2)
         sizes = np.maximum(self.leaked(weights), 1e-6 * weights.max(axis=0))
         return (overlaps.real**2 + overlaps.imag**2) / (sizes * self.filled)
 
     def best_line(self, gains: np.ndarray, weights: np.ndarray) -> Speed:
-        """The steady speed of greatest likelihood in one spectrum."""
+        """Returns the steady speed of greatest likelihood in one spectrum."""
         half_bin = np.argmax(self.line_energies(gains[:, None], weights[:, None]))
-        turn = self.cell / 2 * half_bin
+        shift = self.cell / 2 * half_bin
         for step in self.cell / 2 * 16.0 ** -np.arange(1, 4):
-            turns = turn + step * np.arange(-12, 13)
-            courses = np.exp(1j * np.outer(self.times, turns)) / math.sqrt(len(self.slots))
-            lines = self.spectrum(courses - courses.mean(axis=0) * (self.bins > 1))
+            shifts = shift + step * np.arange(-12, 13)
+            histories = np.exp(1j * np.outer(self.times, shifts)) / math.sqrt(len(self.slots))
+            lines = self.spectrum(histories - histories.mean(axis=0) * (self.bins > 1))
             sizes = weights @ abs(lines) ** 2 + 1e-30
             amplitudes = (weights * gains) @ lines.conj() / sizes
             best = np.argmax(abs(amplitudes) ** 2 * sizes)
-            turn, energy = turns[best], abs(amplitudes[best]) ** 2
+            shift, energy = shifts[best], abs(amplitudes[best]) ** 2
         error = 1 / math.sqrt(2 * energy * sizes[best] * self.times.var() + 1e-30)
-        return Speed(wrapped(turn), 0, error, amplitudes[best] * lines[:, best], energy)
+        return Speed(wrapped(shift), 0, error, amplitudes[best] * lines[:, best], energy)
 
     def band(self, gains: np.ndarray, weights: np.ndarray) -> Speed:
-        """The speed and spread of a target with moving parts, such as a person."""
+        """Returns the speed and spread of a target with moving parts, such as a person."""
         powers = band_of(abs(gains) ** 2 * weights)
         gains = gains * powers / (1 + powers)  # a Wiener filter
         by_burst, energy = self.by_burst(gains), np.vdot(gains, gains).real
@@ -123,7 +125,7 @@ class Doppler:
         return Speed(wrapped(mean + shares @ offsets[order]), spread, error, gains, energy)
 
     def _pulse_pair(self, by_burst: np.ndarray) -> tuple[float, float]:
-        """The mean and the spread of a spectrum, from the likeness of neighbouring bursts."""
+        """Gives the mean and the spread of a spectrum, from the likeness of neighbouring bursts."""
         neighbours = np.diff(self.slots) == np.diff(self.slots).min()
         earlier, later = by_burst[:-1][neighbours], by_burst[1:][neighbours]
         size = np.linalg.norm(earlier) * np.linalg.norm(later) + 1e-30
@@ -139,7 +141,7 @@ class Doppler:
         for count in range(MOST_LINES):
             lines.append(self.best_line(rest, weights))
             apart = all(
-                abs(wrapped(each.turn - lines[-1].turn)) > 2 * self.cell for each in lines[:-1]
+                abs(wrapped(each.shift - lines[-1].shift)) > 2 * self.cell for each in lines[:-1]
             )
             weakest = weights @ abs(lines[-1].gains) ** 2
             if count and not (apart and weakest > LINE_MARGIN * threshold):
@@ -152,14 +154,14 @@ class Doppler:
                 return lines
         return [self.band(gains, weights)]
 
-    def slow_courses(self) -> np.ndarray:
-        """(bursts, courses): orthonormal polynomials, which span any drift."""
+    def slow_histories(self) -> np.ndarray:
+        """Returns (bursts, histories): orthonormal polynomials, which span any drift."""
         degree = round(self.fastest_drift * len(self.slots) / 2)
         return np.linalg.qr(legvander(2 * self.times / self.bins, degree))[0].astype(np.float32)
 
     def drifts(self, by_burst: np.ndarray) -> np.ndarray:
-        """Marks the (bursts, courses) that only swing slowly to and fro, and go nowhere."""
+        """Marks the (bursts, histories) that only swing slowly to and fro, and go nowhere."""
         powers = abs(self.spectrum(self.taper[:, None] * by_burst)) ** 2
-        slow = abs(self.turns) <= self.fastest_drift
-        one_way, total = abs(np.sign(self.turns) @ powers), powers.sum(axis=0)
-        return (slow @ powers > 0.9 * total) & (one_way < total / 2)
+        slow = abs(self.shifts) <= self.fastest_drift
+        one_way, total = abs(np.sign(self.shifts) @ powers), powers.sum(axis=0)
+        return (slow @ powers > DRIFT_SHARE * total) & (one_way < total / 2)

@@ -1,4 +1,4 @@
-"""Fits the places and gains of all known echoes together, far below the cell size.
+"""The places and gains of all known echoes are fitted here together, far below the cell size.
 
 In each Doppler bin the cube holds z = sum over k of g_k s(place_k) + noise. A gain is taken to be
 Gaussian, with a power that is 0 outside its echo's band of speeds. So a weak echo is held to a
@@ -19,6 +19,7 @@ import numpy as np
 from .constants import (
     BEYOND,
     BODY_M,
+    LONGEST_SINE_STEP,
     MISFIT,
     MOST_BODIES,
     MOST_ECHOES,
@@ -34,7 +35,7 @@ _NUDGE = 1e-3  # of a delay or a sine, to take a slope
 
 
 def columns_of(cube: Cube, places: np.ndarray) -> np.ndarray:
-    """(echoes, 4, size): each place's signature, and what its three slopes add to it."""
+    """Returns (echoes, 4, size): each place's signature, and what its three slopes add to it."""
     if not len(places):
         return np.zeros((0, 4, cube.values.shape[1]), complex)
     delays, out, back = places.T
@@ -51,7 +52,7 @@ def columns_of(cube: Cube, places: np.ndarray) -> np.ndarray:
 
 @dataclasses.dataclass(eq=False)
 class Fit:
-    """The best gains for echoes at given places and with given bands."""
+    """Finds the best gains for echoes at given places and with given bands."""
 
     cube: Cube
     values: np.ndarray  # (bins, size): the cube's own, or those less any range migration
@@ -92,7 +93,7 @@ class Fit:
         return self.values - self.means @ self.rows
 
     def own_part(self, echo: int) -> np.ndarray:
-        """(bins, size): the cube less the stronger echoes."""
+        """Returns (bins, size): the cube less the stronger echoes."""
         stronger = (self.energies > self.energies[echo]).repeat(4)
         return self.values - self.means[:, stronger] @ self.rows[stronger]
 
@@ -104,7 +105,8 @@ class Fit:
         return Fit(self.cube, self.values, *parts)
 
     def banded(self, columns: np.ndarray) -> "Fit":
-        """The fit with each echo's band as its measured gains show it, and with these columns."""
+        """Returns the fit with each echo's band as its measured gains show it, and with these
+        columns."""
         powers = band_of(abs(self.measured) ** 2 * self.weights) / self.weights
         # Where echoes overlap, neither stands out given the other, so each keeps what it has.
         powers = np.maximum(powers, abs(self.gains) ** 2)
@@ -136,7 +138,7 @@ class Fit:
 
     def moved(self, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Takes the steps, as far as the slopes hold and the ranges and angles go."""
-        geometry, longest = self.cube.geometry, [self.cube.cell / 4, 0.15, 0.15]
+        geometry, longest = self.cube.geometry, [self.cube.cell / 4, *[LONGEST_SINE_STEP] * 2]
         low, high = geometry.arrays.sines[[0, -1]]
         places = places + steps / np.maximum(abs(steps) / longest, 1).max(axis=1, keepdims=True)
         return places.clip([NEAREST, low, low], [geometry.span + BEYOND, high, high])

@@ -1,4 +1,4 @@
-"""What a delay and an angle do to an echo, on given arrays and radio chains."""
+"""This module says what a delay and an angle do to an echo, on given arrays and radio chains."""
 
 import copy
 import math
@@ -18,7 +18,7 @@ _FINE_SINES = 1441
 
 
 class Chains(NamedTuple):
-    """The complex gains of the radio's chains, and their delays in samples."""
+    """Holds the complex gains of the radio's chains, and their delays in samples."""
 
     transmit_gains: np.ndarray
     transmit_delays: np.ndarray
@@ -27,30 +27,30 @@ class Chains(NamedTuple):
 
     @staticmethod
     def delaying(delays: np.ndarray, size: int) -> np.ndarray:
-        """(..., size): the frequency response of each delay."""
+        """Returns (..., size): the frequency response of each delay."""
         return np.exp(-2j * np.pi * delays[..., None] * fft.fftfreq(size)).astype(np.complex64)
 
     def responses(self, size: int) -> np.ndarray:
-        """(R, N, size): the frequency response of each pair of chains."""
+        """Returns (R, N, size): the frequency response of each pair of chains."""
         gains = np.outer(self.receive_gains, self.transmit_gains).astype(np.complex64)
         delays = np.add.outer(self.receive_delays, self.transmit_delays)
         return gains[..., None] * self.delaying(delays, size)
 
 
 def lags_for(span: float) -> np.ndarray:
-    """The K lags that delays from 0 to `span` samples take."""
+    """Returns the K lags that delays from 0 to `span` samples take."""
     return np.arange(NEAREST - HALF_KERNEL, math.ceil(span) + BEYOND + HALF_KERNEL + 1)
 
 
 def kernels(lags: np.ndarray, delays: Any) -> np.ndarray:
-    """(..., K): the taps of each fractional delay, which are a sinc under a Kaiser window."""
+    """Gives (..., K): the taps of each fractional delay, which are a sinc under a Kaiser window."""
     offsets = lags - np.asarray(delays)[..., None]
     inside = np.maximum(1 - (offsets / (HALF_KERNEL + 0.5)) ** 2, 0)
     return np.sinc(offsets) * (i0(9 * np.sqrt(inside)) - 1) / (i0(9) - 1)
 
 
 class Arrays:
-    """Both arrays' vectors on a fine grid of sines, and the angles that they resolve."""
+    """Holds both arrays' vectors on a fine grid of sines, and the angles that they resolve."""
 
     def __init__(self, model: EchoModel) -> None:
         low, high = np.sin(np.radians(model.span_deg()))
@@ -62,7 +62,8 @@ class Arrays:
         self.cell_deg, self.unambiguous_deg = self._resolution(float(abs(model.span_deg()).max()))
 
     def _resolution(self, span_deg: float) -> tuple[float, float]:
-        """From the receive array alone, as the transmit array adds only what the data lets it."""
+        """Finds the angle cell and limit of the receive array, as the transmit array adds only what
+        the data lets it."""
         units = self.receive(self.sines)
         units /= np.linalg.norm(units, axis=1, keepdims=True)
         step, middle = self.sines[1] - self.sines[0], np.argmin(abs(self.sines))
@@ -92,7 +93,7 @@ def _one_side(side: str, count: int, measured: tuple[Any, ...], factor: int | No
 
 
 class Geometry:
-    """All that is known of the radar before any look. `settings` are the `Radar`'s."""
+    """Holds all that is known of the radar before any look. `settings` are the `Radar`'s."""
 
     def __init__(self, model: EchoModel, calibration: Calibration | None, settings: dict[str, Any]):
         self.sample_rate, self.full_scale = settings["sample_rate"], settings["full_scale"]
@@ -114,7 +115,7 @@ class Geometry:
         )
 
     def without(self, receivers: np.ndarray) -> "Geometry":
-        """The same radar, which expects no echo on the receivers that are marked."""
+        """Returns the same radar, which expects no echo on the receivers that are marked."""
         other, gains = copy.copy(self), self.chains.receive_gains * ~receivers
         other.chains = self.chains._replace(receive_gains=gains)
         return other

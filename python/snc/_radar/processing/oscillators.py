@@ -1,4 +1,4 @@
-"""Follows the oscillators' phase noise within the bursts, and takes it out of the samples.
+"""The oscillators' phase noise is followed here within the bursts, and taken out of the samples.
 
 To first order, a chain's phase adds j * phase(t) times that chain's part of the still echo, which
 is called its carrier here. The phases are fitted by least squares over blocks of a few samples.
@@ -15,7 +15,7 @@ from .waveform import Waveform
 
 
 class Oscillators:
-    """A model of which phases there are, for an (R, N * K) `still` channel.
+    """Models which phases there are, for an (R, N * K) `still` channel.
 
     If they are `shared`, one phase serves all chains, as on a B210. Otherwise each receiver has a
     phase, and so has each antenna but the last, since a phase that is common to all antennas looks
@@ -41,7 +41,7 @@ class Oscillators:
 
 
 class PhaseFit:
-    """The least-squares fit of the oscillators' phases, in one correlator's bursts."""
+    """Fits the oscillators' phases by least squares, in one correlator's bursts."""
 
     def __init__(self, correlator: Correlator, oscillators: Oscillators) -> None:
         self.oscillators, self._carriers = oscillators, correlator.echoes_of(oscillators.taps[None])
@@ -56,7 +56,7 @@ class PhaseFit:
         return segments
 
     def absorbed(self, burst: int, signals: np.ndarray) -> np.ndarray:
-        """The Gram matrix of what the fit takes from each of (M, samples) on each receiver.
+        """Returns the Gram matrix of what the fit takes from each of (M, samples) on each receiver.
 
         The fit is linear over the reals only, so a row is the real or imaginary part of a gain.
         """

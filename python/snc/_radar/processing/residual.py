@@ -1,4 +1,4 @@
-"""A few bursts' samples, from which the echoes are subtracted as they are fitted."""
+"""The residual is a few bursts' samples, from which echoes are subtracted as they are fitted."""
 
 from typing import Any
 

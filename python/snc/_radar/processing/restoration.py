@@ -1,4 +1,4 @@
-"""Gives back what the fit of the oscillators' phases takes from the echoes.
+"""Restoration gives back what the fit of the oscillators' phases takes from the echoes.
 
 That fit takes a share of every echo, and most near the leakage, where an echo looks like a change
 of phase. The share is measured by passing known echoes through the fit.
@@ -23,7 +23,8 @@ def _kept_of_far_echoes(correlator: Correlator, fit: PhaseFit) -> float:
 
 
 def _kept_of(correlator: Correlator, fit: PhaseFit, taps: np.ndarray) -> np.ndarray:
-    """The Gram matrix that is left of these filters' echoes on each receiver, over the reals."""
+    """Returns the Gram matrix that is left of these filters' echoes on each receiver, over the
+    reals."""
     signals = joined(correlator.echoes_of(taps[None]))
     signals = signals[: (len(signals) + 1) // 2]  # Half the group is accurate to 30 dB.
     gram = (signals.conj() @ signals.swapaxes(1, 2)).mean(axis=0)

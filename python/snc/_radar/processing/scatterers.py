@@ -1,4 +1,4 @@
-"""Tests what kind of scatterer can have made one measured signature."""
+"""These functions test what kind of scatterer can have made one measured signature."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ _SWEEPS = 8
 
 
 def explained_by(columns: np.ndarray, measured: np.ndarray) -> float:
-    """The energy of the least-squares fit of (M, size) columns."""
+    """Returns the energy of the least-squares fit of (M, size) columns."""
     gram = columns.conj() @ columns.T
     overlaps = columns.conj() @ measured
     ridge = 1e-6 * np.diag(gram.diagonal().real) + 1e-12 * np.trace(gram).real * np.eye(len(gram))
@@ -34,7 +34,7 @@ def single_scatterer(cube: Cube, measured: np.ndarray, delay: float) -> Scattere
     gram, overlaps = (basis.conj() @ basis.T).astype(complex), basis.conj() @ measured
 
     def solved(mixes: np.ndarray) -> tuple[np.ndarray, float]:
-        """The best weights for columns that are these mixes of the basis, and their energy."""
+        """Gives the best weights for columns that are these mixes of the basis and their energy."""
         small, heard = mixes.conj().T @ gram @ mixes, mixes.conj().T @ overlaps
         weights = np.linalg.solve(small + 1e-7 * np.trace(small) * np.eye(len(small)), heard)
         return weights, float(np.vdot(heard, weights).real)

@@ -1,4 +1,4 @@
-"""Finds the spoilt bursts of a look, and the tones in it, as each would spread over many cells."""
+"""Screening finds a look's spoilt bursts and its tones, as each would spread over many cells."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
@@ -9,7 +9,7 @@ from .correlator import energies
 
 
 def _peaks(samples: np.ndarray) -> np.ndarray:
-    """The largest real or imaginary part in each burst, which is NaN if any is."""
+    """Returns the largest real or imaginary part in each burst, which is NaN if any is."""
     parts = _parts(samples)
     return np.maximum(parts.max(axis=1), -parts.min(axis=1))
 
@@ -71,7 +71,8 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
 
 
 def find_tones(residual: np.ndarray) -> np.ndarray:
-    """The narrow peaks in some segments, such as an oscillator's leakage, in cycles a sample."""
+    """Returns the narrow peaks in some segments, such as an oscillator's leakage, in cycles a
+    sample."""
     levels = energies(transformed(residual.copy()), "t")
     excess = levels / (median_filter(levels, len(levels) // 16 + 1, mode="wrap") + 1e-30)
     peaks = np.flatnonzero((excess > TONE) & (levels == maximum_filter1d(levels, 7, mode="wrap")))

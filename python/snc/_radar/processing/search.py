@@ -1,4 +1,7 @@
-"""Finds a cube's echoes: scan, add the strongest peaks, fit all echoes again, and scan again."""
+"""The search scans a cube, adds its strongest peaks, fits all echoes again, and starts over.
+
+It rests on the signal model that opens this package, and `estimation` gives the fit.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -6,12 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .blanking import Blanking
-from .constants import MISFIT, MOST_ECHOES, MOST_SCANS, OFF_GRID, SIGNIFICANT
-from .detection import Cells, Grid
+from .cfar import Cells, Grid
+from .constants import (
+    APART_CELLS,
+    MISFIT,
+    MOST_ECHOES,
+    MOST_SCANS,
+    OFF_GRID,
+    SAME_SINE,
+    SIGNIFICANT,
+    WEAKEST_PEAK,
+)
 from .estimation import Fit, columns_of, refine
 from .migration import migration_of
-
-_APART = 3  # range cells between the peaks that one scan may add
 
 
 class Echoes(NamedTuple):
@@ -20,30 +30,30 @@ class Echoes(NamedTuple):
     wraps: np.ndarray  # what each echo's true Doppler shift has over the one measured
 
 
-def _merits(fit: Fit, grid: Grid) -> np.ndarray:
-    """Each echo's strength over the threshold, given all the others."""
+def _ratios(fit: Fit, grid: Grid) -> np.ndarray:
+    """Returns each echo's strength over the threshold, given all the others."""
     cells = grid.over_noise(Cells(fit.places, fit.measured, fit.weights))
     faint = fit.energies < MISFIT**2 * fit.energies.max()
-    if faint.any() and np.ptp(fit.places[:, 0]) > _APART * fit.cube.cell:
+    if faint.any() and np.ptp(fit.places[:, 0]) > APART_CELLS * fit.cube.cell:
         # A faint, far peak may have come from the same scan as the echo whose misfit it is.
         blanked = Blanking(fit).applied(cells)
         gains = np.where(faint, blanked.gains, cells.gains)
         cells = Cells(fit.places, gains, np.where(faint, blanked.weights, cells.weights))
-    merits = grid.merits(cells)
-    for echo in np.flatnonzero(merits < 1):  # A line may do better than a band, just beside it.
+    ratios = grid.ratios(cells)
+    for echo in np.flatnonzero(ratios < 1):  # A line may do better than a band, just beside it.
         line = fit.cube.doppler.best_line(cells.gains[:, echo], cells.weights[:, echo]).gains
-        beside = fit.step(np.outer(line, np.eye(len(merits))[echo]))[1][echo]
-        merits[echo] = (cells.weights[:, echo] @ abs(line) ** 2 + min(beside, 1)) / grid.threshold
-    return merits
+        beside = fit.step(np.outer(line, np.eye(len(ratios))[echo]))[1][echo]
+        ratios[echo] = (cells.weights[:, echo] @ abs(line) ** 2 + min(beside, 1)) / grid.threshold
+    return ratios
 
 
 def _pruned(fit: Fit, grid: Grid) -> Fit:
     """Refines a fit, and drops any echo that does not pass the threshold then."""
     refined = fit = refine(fit)
-    while len(fit.places) and ((merits := _merits(fit, grid)) < 1).any():
+    while len(fit.places) and ((ratios := _ratios(fit, grid)) < 1).any():
         # Two echoes of one target may each fail beside the other, so only the weakest goes.
-        delays, weakest = fit.places[:, 0], np.argmin(merits)
-        kept = (merits >= 1) | (abs(delays - delays[weakest]) < fit.cube.cell)
+        delays, weakest = fit.places[:, 0], np.argmin(ratios)
+        kept = (ratios >= 1) | (abs(delays - delays[weakest]) < fit.cube.cell)
         kept[weakest] = False
         fit = fit.only(kept)
         fit = fit.banded(fit.columns) if kept.any() else fit
@@ -62,7 +72,7 @@ def _held_still(fit: Fit, grid: Grid) -> Echoes:
             held = held.at(places, held.powers)
             held = held.banded(held.columns)
     if held is not fit:  # Weaker echoes may only have been parts of one that migrates.
-        kept = _merits(held, grid) >= 1
+        kept = _ratios(held, grid) >= 1
         held, wraps = held.only(kept), wraps[kept]
     return Echoes(held, Blanking(held), wraps)
 
@@ -75,31 +85,33 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     mirrorable = fit.direct & ~blanking.single & (fit.energies > 2 * grid.threshold)
     parents = fit.places[mirrorable][np.argsort(-fit.energies[mirrorable])[:2]]
     places, gains, weights, noise = cells = blanking.applied(grid.scan(fit, parents))
-    # A mirrored path must beat a direct one, or noise could hide a weak target as an image.
+    # A mirrored path must beat a direct one, or noise could hide a weak target as a ghost.
     handicaps = (places[:, 1] != places[:, 2]) * SIGNIFICANT / 2
-    merits = grid.merits(cells) - handicaps / grid.threshold
-    merits *= (abs(places[:, None] - failed) > [cell / 2, 0.2, 0.2]).any(axis=2).all(axis=1)
+    ratios = grid.ratios(cells) - handicaps / grid.threshold
+    is_new = (abs(places[:, None] - failed) > [cell / 2, SAME_SINE, SAME_SINE]).any(axis=2)
+    ratios *= is_new.all(axis=1)
 
-    best = np.argmax(merits)
-    if merits[best] < 1:  # It may yet pass between the grid's cells.
+    best = np.argmax(ratios)
+    if ratios[best] < 1:  # It may yet pass between the grid's cells.
         line = grid.cube.doppler.best_line(gains[:, best], weights[:, best]).gains
         near_enough = weights[:, best] @ abs(line) ** 2 > OFF_GRID * grid.threshold
-        return places[[best] * bool(near_enough and merits[best] > 0 and not handicaps[best])]
+        worth_trying = near_enough and ratios[best] > 0 and not handicaps[best]
+        return places[[best] if worth_trying else []]
 
     # A strong target raises the noise that is measured around it, so peaks are ranked without that.
-    passed = merits >= 1
+    passed = ratios >= 1
     places, gains, weights = places[passed], gains[:, passed], (weights * noise)[:, passed]
     strengths = grid.cube.doppler.line_energies(gains, weights).max(axis=0) - handicaps[passed]
-    peaks, weakest = [], max(strengths.max() / 30, 0)  # Weaker ones may be sidelobes, and wait.
+    peaks, weakest = [], max(WEAKEST_PEAK * strengths.max(), 0)
     while strengths.max() > weakest:
         delay, out, back = places[np.argmax(strengths)]
         peaks += sorted({(delay, out, back), (delay, back, out)})  # A wall's path goes both ways.
-        strengths = strengths * (abs(places[:, 0] - delay) > _APART * cell)
+        strengths = strengths * (abs(places[:, 0] - delay) > APART_CELLS * cell)
     return np.reshape(peaks, (-1, 3))
 
 
 def search(grid: Grid) -> tuple[Echoes, bool]:
-    """Also says whether there were more echoes than a look has time for."""
+    """Finds the cube's echoes, and says whether there were more than a look has time for."""
     cube, failed = grid.cube, np.zeros((0, 3))
     nothing = failed, np.zeros((len(cube.values), 0)), columns_of(cube, failed)
     echoes = _held_still(Fit(cube, cube.values, *nothing), grid)

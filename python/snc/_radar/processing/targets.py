@@ -1,18 +1,20 @@
-"""Says which echoes are targets, and gives each its speed and, if it can be told, its angle."""
+"""Echoes become targets here, each with its speed and, if that can be told, its angle."""
 
 import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from .constants import ANGLE_ODDS, BODY_M, SLOWEST_CELLS, WORST_MISFIT
+from .constants import ANGLE_ODDS, BODY_REACH, SLOWEST_CELLS, TWO_BODIES_M, WORST_MISFIT
 from .cube import Cube
 from .doppler import Speed
 from .estimation import Fit
-from .mirrors import images_in
+from .ghosts import ghosts_in
 from .search import Echoes
 
 _WIDEST = 0.7  # the most that the likely angles may lie from the best, in sines
+_WIDEST_SHARE = 0.45  # the same, as a share of the sines that the array covers
+_AS_GOOD = 0.998  # of the best angle's energy, which the model's own errors could take
 
 
 class Target(NamedTuple):
@@ -29,11 +31,11 @@ def _is_background(cube: Cube, speed: Speed) -> bool:
     if doppler.bins == 1:  # Then the background is what is asked for.
         return False
     # Where some echoes drift plainly, others will drift too faintly to be told from slow targets.
-    if cube.drifts and max(abs(speed.turn), speed.spread / 2) < doppler.fastest_drift:
+    if cube.drifts and max(abs(speed.shift), speed.spread / 2) < doppler.fastest_drift:
         return True
     if speed.spread:
         return bool(doppler.drifts(doppler.by_burst(speed.gains)[:, None])[0])
-    return abs(speed.turn) < SLOWEST_CELLS * doppler.cell
+    return abs(speed.shift) < SLOWEST_CELLS * doppler.cell
 
 
 def _has_angle(echoes: Echoes, echo: int) -> bool:
@@ -44,20 +46,21 @@ def _has_angle(echoes: Echoes, echo: int) -> bool:
     correlations = fit.cube.correlations(blanking.signatures[[echo]])
     overlaps, norms = fit.cube.steered(correlations, fit.places[echo, :1], sines, sines)
     energies = (abs(overlaps) ** 2 / norms).ravel()
-    likely = np.flatnonzero(energies > 0.998 * energies.max() - np.log(ANGLE_ODDS))
+    likely = np.flatnonzero(energies > _AS_GOOD * energies.max() - np.log(ANGLE_ODDS))
     widest = abs(sines[likely] - sines[np.argmax(energies)]).max()
-    return bool(np.diff(likely).max(initial=0) <= 1 and widest < min(_WIDEST, 0.45 * np.ptp(sines)))
+    in_one_lobe = np.diff(likely).max(initial=0) <= 1
+    return bool(in_one_lobe and widest < min(_WIDEST, _WIDEST_SHARE * np.ptp(sines)))
 
 
 def _are_one(cube: Cube, first: Target, second: Target) -> bool:
-    """Whether the second lies within the first's body, or too close to it to be resolved."""
-    reach, along = 3 * BODY_M / cube.geometry.sample_m, abs(first.delay - second.delay)
+    """Says whether the second lies within the first's body, or too close to it to be resolved."""
+    reach, along = BODY_REACH / cube.geometry.sample_m, abs(first.delay - second.delay)
     least_along = along - 3 * np.hypot(first.delay_error, second.delay_error)
     least_across = abs(first.sine - second.sine) - 3 * np.hypot(first.sine_error, second.sine_error)
     if first.speed.spread and np.fmax(least_along, least_across * first.delay) < reach:
         return True
     band = first.speed.spread + cube.doppler.cell / 2
-    if abs(first.speed.turn - second.speed.turn) > band:
+    if abs(first.speed.shift - second.speed.shift) > band:
         return False
     if np.isnan(first.sine - second.sine):
         return along < cube.cell / 2
@@ -78,12 +81,13 @@ def _joined(cube: Cube, first: Target, second: Target) -> Target:
 
 
 def _speeds_in(fit: Fit, threshold: float) -> list[list[Speed]]:
-    """Each echo's speeds. A band is two targets if what comes and what goes in it lie apart."""
+    """Returns each echo's speeds. A band is two targets if what comes and what goes in it lie
+    apart."""
     doppler, speeds = fit.cube.doppler, []
-    sides = doppler.turns > 0, doppler.turns < 0
+    sides = doppler.shifts > 0, doppler.shifts < 0
     steps, promised, _ = zip(*(fit.step(fit.gains * side[:, None]) for side in sides), strict=True)
     along, across, _ = (steps[0] - steps[1]).T * fit.cube.geometry.sample_m
-    apart = np.hypot(along, across * fit.places[:, 0]) > 4 * BODY_M
+    apart = np.hypot(along, across * fit.places[:, 0]) > TWO_BODIES_M
     apart &= sum(promised) > 2 * threshold
     for gains, weights, two in zip(fit.measured.T, fit.weights.T, apart, strict=True):
         found = doppler.speeds(gains, weights, threshold)
@@ -94,7 +98,7 @@ def _speeds_in(fit: Fit, threshold: float) -> list[list[Speed]]:
 
 
 def _by_echo(echoes: Echoes, speeds: list[list[Speed]]) -> list[list[Target]]:
-    """A target for each speed, with a place of its own. A line is fitted as a point."""
+    """Returns a target for each speed, with a place of its own. A line is fitted as a point."""
     fit, delays = echoes.fit, echoes.blanking.delays
     as_points = dataclasses.replace(fit, body_m=0)
     heard = fit.gains + fit.residual @ fit.columns[:, 0].conj().T / fit.kept
@@ -111,7 +115,8 @@ def _by_echo(echoes: Echoes, speeds: list[list[Speed]]) -> list[list[Target]]:
             speed = speeds[echo][rank]
             own = heard[:, echo] - sum(line.gains for line in speeds[echo] if line is not speed)
             # A body's centre wanders as its parts fade, so the tracker unwraps its speed instead.
-            speed = speed._replace(turn=speed.turn + echoes.wraps[echo] * (not speed.spread))
+            if not speed.spread:
+                speed = speed._replace(shift=speed.shift + echoes.wraps[echo])
             by_burst = fit.cube.doppler.by_burst(own)
             delay_error, sine_error, _ = errors[echo]
             targets[echo].append(Target(delay, sine, delay_error, sine_error, speed, by_burst))
@@ -123,9 +128,9 @@ def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
     if not len(fit.places):
         return []
     speeds = _speeds_in(fit, threshold)
-    images, by_echo = images_in(fit, [lines[0] for lines in speeds]), _by_echo(echoes, speeds)
+    ghosts, by_echo = ghosts_in(fit, [lines[0] for lines in speeds]), _by_echo(echoes, speeds)
     targets: list[Target] = []
-    for echo in [echo for echo in np.argsort(-fit.energies) if not images[echo]]:
+    for echo in [echo for echo in np.argsort(-fit.energies) if not ghosts[echo]]:
         stronger = len(targets)
         for target in by_echo[echo]:
             same = [k for k in range(stronger) if _are_one(cube, targets[k], target)]

@@ -1,4 +1,4 @@
-"""Follows targets from look to look, with Kalman filters on the range and on the angle.
+"""Targets are followed here from look to look, by Kalman filters on range and on angle.
 
 A Doppler shift gives a speed only up to whole wraps, so the range has a filter for each number of
 them, and the one that has fitted the ranges best is reported. A body, which is a target with a band
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._runtime import arguments as args
 from ..detections import Detections
-from .constants import BODY_M, CANNOT_FADE_DB, GATE, LEAST_ERRORS, SURPRISE, WALKING_MPS
+from .constants import BODY_M, CANNOT_FADE_DB, GATE, HIDING_M, LEAST_ERRORS, SURPRISE, WALKING_MPS
 
 _WRAPS = np.arange(-2, 3)
 
@@ -28,18 +28,20 @@ class _TrackFields(NamedTuple):
 
 
 class Track(_TrackFields):
-    """number: from 1, or 0 while it has been seen only once. angle_deg: NaN until it is known.
+    """Holds where a target is thought to be, and how it moves.
+
+    number: from 1, or 0 while it has been seen only once. angle_deg: NaN until it is known.
     missed: the looks since it was last seen, through which it has been carried on.
 
-    Two attributes stand beside the tuple's six fields. speed_spread_mps: as it was last seen.
-    target: its index in this look's `Detections`, or None if it was missed.
+    Two attributes stand beside the tuple's six fields. `speed_spread_mps` is as it was last seen.
+    `target` is its index in this look's `Detections`, or None if it was missed.
     """
 
     speed_spread_mps = 0.0
     target: int | None = None
 
 
-class _Sighting(NamedTuple):
+class _Detection(NamedTuple):
     values: np.ndarray  # range, speed and angle
     errors: np.ndarray
     spread: float
@@ -49,12 +51,12 @@ class _Sighting(NamedTuple):
     wrap: float  # the speed that one wrap stands for
 
     def along(self) -> np.ndarray:
-        """(wraps, 2): the range and the speed, for each number of further wraps."""
+        """Returns (wraps, 2): the range and the speed, for each number of further wraps."""
         return self.values[:2] + np.outer(_WRAPS, [0, self.wrap])
 
 
 class _Motion:
-    """Kalman filters on a value and its rate, as (filters, 2) `states` with one covariance."""
+    """Runs Kalman filters on a value and its rate, as (filters, 2) `states` with one covariance."""
 
     def __init__(self, states: np.ndarray, deviations: np.ndarray) -> None:
         self.states, self._covariance = states, np.diag(np.square(deviations))
@@ -71,7 +73,8 @@ class _Motion:
         return np.linalg.inv(self._covariance[: len(errors), : len(errors)] + np.diag(errors**2))
 
     def distances(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """(filters, rows): squared, in standard deviations. A row is a value and maybe a rate."""
+        """Returns (filters, rows) squared distances, in standard deviations. A row is a value and
+        maybe a rate."""
         surprises = values - self.states[:, None, : len(errors)]
         return np.einsum("fri,ij,frj->fr", surprises, self._weights(errors), surprises)
 
@@ -83,25 +86,27 @@ class _Motion:
         self._covariance = self._covariance - gain @ self._covariance[:count]
 
 
-class _Followed:
-    def __init__(self, sighting: _Sighting, acceleration: float) -> None:
+class _TrackFilter:
+    def __init__(self, detection: _Detection, acceleration: float) -> None:
         self.number = self.missed = 0
-        self.last, self.unseen_seconds, self.stands = sighting, 0.0, False
+        self.last, self.unseen_seconds, self.stands = detection, 0.0, False
         self._acceleration = acceleration
-        self._along = _Motion(sighting.along(), sighting.errors[:2])
-        self._costs = SURPRISE * abs(_WRAPS)  # of each filter's sightings so far
+        self._along = _Motion(detection.along(), detection.errors[:2])
+        self._costs = SURPRISE * abs(_WRAPS)  # of each filter's detections so far
         self._across: _Motion | None = None
-        self._take_angle(sighting)
+        self._take_angle(detection)
 
     def _degrees(self, metres: float) -> float:
         return math.degrees(metres / max(self.last.values[0], 2))
 
-    def _predicted(self, sighting: _Sighting, seconds: float) -> tuple[_Motion, np.ndarray]:
-        """The range's filters at a sighting's time, and the cost from each to each of its wraps."""
+    def _predicted(self, detection: _Detection, seconds: float) -> tuple[_Motion, np.ndarray]:
+        """Returns the range's filters at a detection's time, and the cost from each to each of its
+        wraps."""
         options = []
-        for jump in (0, 2 * WALKING_MPS)[: 1 + bool(self.last.spread or sighting.spread)]:
+        may_turn_round = self.last.spread or detection.spread
+        for jump in (0, 2 * WALKING_MPS) if may_turn_round else (0,):
             along = self._along.advanced(seconds, self._acceleration, jump)
-            distances = along.distances(sighting.along(), sighting.errors[:2])
+            distances = along.distances(detection.along(), detection.errors[:2])
             # Each wrap must earn its place, but a track that has wrapped for long may stay so.
             costs = distances + self._costs[:, None] + abs(_WRAPS) + SURPRISE * bool(jump)
             options.append((along, costs))
@@ -110,21 +115,21 @@ class _Followed:
     def _across_after(self, seconds: float) -> _Motion | None:
         return self._across and self._across.advanced(seconds, self._degrees(self._acceleration))
 
-    def distance(self, sighting: _Sighting, seconds: float) -> float:
-        distance, across = self._predicted(sighting, seconds)[1].min(), self._across_after(seconds)
-        if across and not np.isnan(sighting.values[2]):
-            distance += across.distances(sighting.values[None, 2:], sighting.errors[2:]).item()
+    def distance(self, detection: _Detection, seconds: float) -> float:
+        distance, across = self._predicted(detection, seconds)[1].min(), self._across_after(seconds)
+        if across and not np.isnan(detection.values[2]):
+            distance += across.distances(detection.values[None, 2:], detection.errors[2:]).item()
         return float(distance)
 
-    def update(self, sighting: _Sighting, seconds: float) -> None:
-        self._along, costs = self._predicted(sighting, seconds)
-        self._along.update(sighting.along(), sighting.errors[:2], costs.argmin(axis=0))
+    def update(self, detection: _Detection, seconds: float) -> None:
+        self._along, costs = self._predicted(detection, seconds)
+        self._along.update(detection.along(), detection.errors[:2], costs.argmin(axis=0))
         self._costs, self._across = costs.min(axis=0) - costs.min(), self._across_after(seconds)
-        self.last, self.missed, self.unseen_seconds, self.stands = sighting, 0, 0.0, False
-        self._take_angle(sighting)
+        self.last, self.missed, self.unseen_seconds, self.stands = detection, 0, 0.0, False
+        self._take_angle(detection)
 
-    def _take_angle(self, sighting: _Sighting) -> None:
-        angle, error = sighting.values[2], sighting.errors[2:]
+    def _take_angle(self, detection: _Detection) -> None:
+        angle, error = detection.values[2], detection.errors[2:]
         if np.isnan(angle):
             return
         if self._across:
@@ -134,12 +139,12 @@ class _Followed:
                 np.array([[angle, 0]]), np.append(error, self._degrees(WALKING_MPS))
             )
 
-    def _is_hidden_by(self, other: _Sighting) -> bool:
+    def _is_hidden_by(self, other: _Detection) -> bool:
         _, range_m, _, angle_deg, *_ = self.track()
         across_m = math.radians(angle_deg - other.values[2]) * range_m
-        return math.hypot(range_m - other.values[0], np.nan_to_num(across_m)) < 6 * BODY_M
+        return math.hypot(range_m - other.values[0], np.nan_to_num(across_m)) < HIDING_M
 
-    def miss(self, seconds: float, others: list[_Sighting]) -> None:
+    def miss(self, seconds: float, others: list[_Detection]) -> None:
         """A clear body at a walking pace that vanishes has stopped, unless another one hides it."""
         if not self.missed and self.last.clear and self.last.spread:
             slow = abs(self.track().speed_mps) < 2 * WALKING_MPS
@@ -160,7 +165,7 @@ class _Followed:
         return track
 
 
-def _sightings(found: Detections) -> list[_Sighting]:
+def _detections(found: Detections) -> list[_Detection]:
     limits, spreads = found.limits, found.speed_spread_mps
     values = np.c_[found.range_m, found.speed_mps, found.angle_deg]
     errors = np.c_[found.range_error_m, found.speed_error_mps, found.angle_error_deg]
@@ -174,7 +179,7 @@ def _sightings(found: Detections) -> list[_Sighting]:
     errors = np.hypot(errors, np.c_[0 * spreads, vague, size_deg / 4])
     clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
     rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, strict=True)
-    return [_Sighting(*row, k, 2 * limits.unambiguous_speed_mps) for k, row in enumerate(rows)]
+    return [_Detection(*row, k, 2 * limits.unambiguous_speed_mps) for k, row in enumerate(rows)]
 
 
 class Tracker:
@@ -188,44 +193,44 @@ class Tracker:
     def __init__(self, patience: int = 4, acceleration: float = 1.5) -> None:
         self._patience = args.whole("patience", patience, 1)
         self._acceleration = args.real("acceleration", acceleration, 1e-6, 1e6)
-        self._followed: list[_Followed] = []
+        self._filters: list[_TrackFilter] = []
         self._seconds, self._numbers = -math.inf, 0
 
     def update(self, found: Detections, seconds: float) -> list[Track]:
-        """Takes a look and the time of its middle, and returns the tracks in order of number.
+        """Takes what a look `found`, and its middle in `seconds`. Returns the tracks in order of
+        number.
 
         A time that does not rise means that the clock was set again, and ends every track.
         """
         from scipy.optimize import linear_sum_assignment  # slow to import
 
-        sightings = free = _sightings(args.instance("found", found, Detections))
+        detections = free = _detections(args.instance("found", found, Detections))
         elapsed = args.real("seconds", seconds) - self._seconds
         self._seconds = seconds
-        followed = self._followed if elapsed > 0 else []
+        filters = self._filters if elapsed > 0 else []
         # Tracks choose first, so that a stray candidate cannot take a track's target.
-        for group in [t for t in followed if t.number], [t for t in followed if not t.number]:
+        for group in [t for t in filters if t.number], [t for t in filters if not t.number]:
             distances = [[target.distance(each, elapsed) for each in free] for target in group]
             costs = np.minimum(np.reshape(distances, (len(group), len(free))), GATE)
-            pairs = dict(
-                p for p in zip(*linear_sum_assignment(costs), strict=True) if costs[p] < GATE
-            )
+            assigned = zip(*linear_sum_assignment(costs), strict=True)
+            pairs = {row: column for row, column in assigned if costs[row, column] < GATE}
             for row, target in enumerate(group):
                 if row not in pairs:
-                    target.miss(elapsed, sightings)
+                    target.miss(elapsed, detections)
                     continue
                 target.update(free[pairs[row]], elapsed)
                 if not target.number:
                     target.number = self._numbers = self._numbers + 1
             free = [each for column, each in enumerate(free) if column not in pairs.values()]
-        new = [_Followed(sighting, self._acceleration) for sighting in free]
-        self._followed = [*filter(self._lives, followed), *new]
-        return sorted(target.track() for target in self._followed if target.number)
+        new = [_TrackFilter(detection, self._acceleration) for detection in free]
+        self._filters = [*filter(self._lives, filters), *new]
+        return sorted(target.track() for target in self._filters if target.number)
 
     def candidates(self) -> list[Track]:
-        """Targets that have been seen once, and may yet become tracks."""
-        return [target.track() for target in self._followed if not target.number]
+        """Lists the targets that have been seen once, and may yet become tracks."""
+        return [target.track() for target in self._filters if not target.number]
 
-    def _lives(self, target: _Followed) -> bool:
+    def _lives(self, target: _TrackFilter) -> bool:
         if not target.number:
             return target.missed <= 1
         least_seconds = self._patience if target.stands else 1

@@ -1,4 +1,4 @@
-"""What a look's bursts are like on average, and the whitening that follows from that.
+"""What a look's bursts are like on average decides how their echoes are whitened.
 
 A channel is a filter in whitened form, also (bursts, R, N * K). Its squared norm is its echoes'
 mean energy in a burst, and noise that is white in the samples is white in the channel.
@@ -18,7 +18,7 @@ from .geometry import kernels
 
 
 def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """`rows @ matrix` in single precision, as one product however many axes `rows` has."""
+    """Returns `rows @ matrix` in single precision, as one product however many axes `rows` has."""
     flat = rows.astype(np.complex64, copy=False).reshape(math.prod(rows.shape[:-1]), len(matrix))
     return (flat @ matrix.astype(np.complex64, copy=False)).reshape(
         *rows.shape[:-1], matrix.shape[1]
@@ -26,7 +26,7 @@ def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 def _applied(lower: np.ndarray, rows: np.ndarray, adjoint: bool = False) -> np.ndarray:
-    """A lower triangular matrix, or its adjoint, times each row."""
+    """Multiplies each row by a lower triangular matrix, or by its adjoint."""
     columns = rows.reshape(-1, len(lower)).T
     return ctrmm(1, lower, columns, lower=True, trans_a=2 * adjoint).T.reshape(rows.shape)
 
@@ -57,7 +57,7 @@ class Waveform:
         self._root, self._inverse = (x.astype(np.complex64, order="F") for x in (root, inverse))
 
     def _factor(self, by_lag: np.ndarray) -> np.ndarray:
-        """The Cholesky factor of every antenna and lag against every other."""
+        """Returns the Cholesky factor of every antenna and lag against every other."""
         both_ways = np.concatenate([by_lag, by_lag.swapaxes(0, 1)[..., :0:-1].conj()], axis=2)
         gram = both_ways[:, :, self.lags[:, None] - self.lags].transpose(1, 2, 0, 3)
         gram = gram.reshape(self.antennas * len(self.lags), -1)
@@ -77,24 +77,24 @@ class Waveform:
         return _applied(self._inverse, channel, adjoint=True)
 
     def estimate_from(self, correlations: np.ndarray) -> np.ndarray:
-        """The channel that explains these correlations, if the burst is an average one."""
+        """Returns the channel that explains these correlations, if the burst is an average one."""
         return _applied(self._inverse, correlations)
 
     def correlations_of(self, channel: np.ndarray) -> np.ndarray:
         return _applied(self._root, channel)
 
     def by_antenna(self, channel: np.ndarray) -> np.ndarray:
-        """(N, R, N * K): the part of an (R, N * K) channel that comes from each antenna."""
+        """Returns (N, R, N * K): the part of an (R, N * K) channel that comes from each antenna."""
         own = np.eye(self.antennas, dtype=np.float32).repeat(len(self.lags), axis=1)
         return self.channel_of(self.taps_of(channel) * own[:, None])
 
     def basis_about(self, delay: float, cells: Sequence[float]) -> np.ndarray:
-        """Orthonormal rows that span one receiver's channels from so many cells past a lag."""
+        """Returns orthonormal rows that span a receiver's channels so many cells past a lag."""
         shapes = kernels(self.lags, delay + self.cell * np.array(cells))
         return np.linalg.qr(self.channel_of(np.kron(np.eye(self.antennas), shapes)).T)[0].T
 
     def noise_in(self, residual: np.ndarray) -> np.ndarray:
-        """(R, R): the covariance that the noise in some segments has in a channel.
+        """Returns (R, R): the covariance that the noise in some segments has in a channel.
 
         It is taken at the frequencies and times at which the bursts have their energy, as
         receivers filter their noise, and phase noise comes only with a signal.

@@ -1,4 +1,4 @@
-"""Demodulates bursts that were precoded whole.
+"""This demodulator reads bursts that were precoded whole.
 
 It has no equaliser for the payload, which would undo what was precoded. It only has to read each
 symbol at the instant that the transmitter aimed at. So every estimate of the paths is timed to
@@ -14,7 +14,7 @@ from ...._runtime.extension import native
 from ...air.burst import BurstFormat
 from ...air.delay_grid import vertex_of
 from ...air.waveform import as_heard, noise_correlation
-from ..demodulator import Burst, Demodulator, SampleClock, Sighting
+from ..demodulator import Acquisition, Burst, Demodulator, SampleClock
 from .header import HeaderReader
 from .pilots import PilotTracker
 from .sounder import Sounder, Sounding, through_paths
@@ -53,9 +53,9 @@ class WholeDemodulator(Demodulator):
         self._profile = np.zeros_like(self._whitening)
         self._burst: Burst | None = None
 
-    def demodulate(self, samples: np.ndarray, sighting: Sighting) -> Burst | None:
-        samples, start = self._steadied(samples, sighting)
-        removed = 2 * np.pi * sighting.frequency
+    def demodulate(self, samples: np.ndarray, acquired: Acquisition) -> Burst | None:
+        samples, start = self._derotated(samples, acquired)
+        removed = 2 * np.pi * acquired.frequency
         with one_thread():
             for find in (self._follow, self._search):
                 found = find(samples, start, removed)
@@ -67,15 +67,15 @@ class WholeDemodulator(Demodulator):
         return None
 
     def _heard(self, samples: np.ndarray, origin: float, position: float, count: int) -> np.ndarray:
-        """`count` half symbols from a position on."""
+        """Reads `count` half symbols from a position on."""
         step = self._clock.step
         return self.filter.read(samples, origin + position * step, step / 2, count).astype(complex)
 
     def _shifted(
         self, samples: np.ndarray, origin: float, positions: np.ndarray, symbols: int, steps: int
     ) -> np.ndarray:
-        """What is heard at these positions, in a column for each origin from this one to `symbols`
-        later, at `steps` to a symbol."""
+        """Returns what is heard at these positions, in a column for each origin from this one to
+        `symbols` later, at `steps` to a symbol."""
         step, length = self._clock.step, (len(positions) * 2 - 1) * (steps // 2) + 1
         fine = self.filter.read(
             samples, origin + positions[0] * step, step / steps, length + symbols * steps
@@ -86,8 +86,8 @@ class WholeDemodulator(Demodulator):
     def _matched_origin(
         self, samples: np.ndarray, start: float, positions: np.ndarray, expected: np.ndarray
     ) -> tuple[float, float]:
-        """The origin at which the samples are most like `expected`, and the share of their energy
-        that it then explains."""
+        """Returns the origin at which the samples are most like `expected`, and the share of their
+        energy that it then explains."""
         earliest = start - self._earliest * self._clock.step
         heard = self._shifted(
             samples, earliest, positions, self._earliest + self._drift + 1, _STEPS
@@ -103,25 +103,26 @@ class WholeDemodulator(Demodulator):
     def _follow(
         self, samples: np.ndarray, start: float, removed: float
     ) -> tuple[float, Sounding] | None:
-        """The origin and paths that continue the last burst's, unless they have left the grid."""
+        """Returns the origin and paths that continue the last burst's, unless they have left the
+        grid."""
         if not self._last:
             return None
         sounder, positions = self._sounder, self._layout.sounding_heard
         frequency = self._last.frequency - removed
-        expected = sounder.steadied(sounder.expected(self._last.gains), -frequency)
+        expected = sounder.derotated(sounder.expected(self._last.gains), -frequency)
         origin, share = self._matched_origin(samples, start, positions, expected)
         # The antennas' sequences are not quite orthogonal, so a change in the paths biases that.
         rough = sounder.fit(self._heard(samples, origin, positions[0], sounder.count), frequency)
         origin += self._grid.lag(rough.gains, self._last.gains) * self._clock.step
         heard = self._shifted(samples, origin - self._clock.step, positions, 2, 2)
         sounding = sounder.fit(heard[:, 2], rough.frequency)
-        beside = sounder.noise_powers(sounder.steadied(heard[:, ::4], sounding.frequency)).min()
+        beside = sounder.noise_powers(sounder.derotated(heard[:, ::4], sounding.frequency)).min()
         explicable = 1 - sounding.noise_power / (np.mean(abs(heard[:, 2]) ** 2) + 1e-50)
         holds = share > _LIKENESS * explicable and beside > sounding.noise_power / 2
         return (origin, sounding) if holds else None
 
     def _search(self, samples: np.ndarray, start: float, removed: float) -> tuple[float, Sounding]:
-        """The origin that puts the paths in the middle of the grid, whatever came before."""
+        """Gives the origin that puts the paths in the middle of the grid, whatever came before."""
         sounder, positions = self._sounder, self._layout.sounding_heard
         earliest = start - self._earliest * self._clock.step
         heard = self._shifted(samples, earliest, positions, self._earliest + self._drift + 1, 2)
@@ -129,10 +130,10 @@ class WholeDemodulator(Demodulator):
         reach = math.ceil(_PREAMBLE_FREQUENCY_ERROR / spacing)
         frequency = min(
             np.arange(-reach, reach + 1) * spacing,
-            key=lambda tried: sounder.noise_powers(sounder.steadied(heard[:, ::2], tried)).min(),
+            key=lambda tried: sounder.noise_powers(sounder.derotated(heard[:, ::2], tried)).min(),
         )
         for _ in range(2):
-            noise_powers = sounder.noise_powers(sounder.steadied(heard, frequency))
+            noise_powers = sounder.noise_powers(sounder.derotated(heard, frequency))
             fitting = np.flatnonzero(noise_powers < 1.25 * noise_powers.min())
             shift = fitting[len(fitting) // 2]
             frequency = sounder.fit(heard[:, shift], frequency).frequency
@@ -161,7 +162,8 @@ class WholeDemodulator(Demodulator):
         return Burst(header, gains.ravel(), noise_power, error, samples, first, step, frequency)
 
     def _denoised(self, sounding: Sounding) -> tuple[np.ndarray, float]:
-        """The gains after a Wiener filter across the delays, and the variance of each coordinate.
+        """Returns the gains after a Wiener filter across the delays, and the variance of each
+        coordinate.
 
         Most rooms fill only some of the grid, in the same way for every antenna and burst.
         """
@@ -190,7 +192,7 @@ class WholeDemodulator(Demodulator):
         burst, layout = self._burst, self._layout
         first = burst.first_sample + self._grid.reading_delay(self._gains(used)) * burst.step
         symbols = self.filter.read(burst.samples, first, burst.step, layout.header[0])
-        payload, error = self._pilots.straightened(
+        payload, error = self._pilots.phase_corrected(
             native.rotate(symbols, -burst.residual_frequency)
         )
         # An error in phase moves symbols straight across their edges, not half along them.

@@ -1,4 +1,4 @@
-"""Reads a burst's header, which nobody precoded, through a user's paths."""
+"""Nobody precodes a burst's header, so it is equalised here through a user's paths."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ _TRAINING = 2048  # symbols
 
 
 def _symbol_pulse(burst: BurstFormat) -> np.ndarray:
-    """What a user hears of one of the header's symbols, every half symbol. GMSK is nearly linear
-    in its symbols, as Laurent showed, so a correlation finds its pulse too."""
+    """Returns what a user hears of one of the header's symbols, every half symbol. GMSK is nearly
+    linear in its symbols, as Laurent showed, so a correlation finds its pulse too."""
     signs = 1 - 2.0 * (noise_bytes("header pulse", _TRAINING) & 1)
     symbols = signs * np.array([1, 1j, -1, -1j])[np.arange(_TRAINING) % 4]
     heard = as_heard(burst, symbols[None].astype(np.complex64))[0]
@@ -22,7 +22,7 @@ def _symbol_pulse(burst: BurstFormat) -> np.ndarray:
 
 
 class HeaderReader:
-    """A linear MMSE equaliser over the whole header.
+    """Applies a linear MMSE equaliser to the whole header.
 
     first, count: the position, in symbols, of the first sample that it needs, and how many it
     needs at two to a symbol.

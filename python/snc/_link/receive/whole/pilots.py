@@ -1,4 +1,4 @@
-"""Follows a user's oscillator through a payload, by the pilots that were precoded for it."""
+"""The pilots that were precoded for a user show its oscillator's phase through a payload."""
 
 import numpy as np
 
@@ -15,8 +15,9 @@ class PilotTracker:
         self._pilot_times = np.interp(layout.tracking, layout.payload, self._payload_times)
         self._wander = native.PhaseWander(self._pilot_times)
 
-    def straightened(self, symbols: np.ndarray) -> tuple[np.ndarray, float]:
-        """The payload among a burst's symbols, at its true phase; and that phase's variance."""
+    def phase_corrected(self, symbols: np.ndarray) -> tuple[np.ndarray, float]:
+        """Returns the payload among a burst's symbols, at its true phase; and that phase's
+        variance."""
         tone = native.tone_frequency(symbols[self._pilots].astype(complex))
         symbols = native.rotate(symbols, -2 * np.pi * tone / (self._pilots[1] - self._pilots[0]))
         phases, error = self._phases(symbols[self._pilots].astype(complex))
@@ -24,7 +25,7 @@ class PilotTracker:
         return symbols[self._payload] * (np.cos(turns) - 1j * np.sin(turns)), error
 
     def _phases(self, pilots: np.ndarray) -> tuple[np.ndarray, float]:
-        """The oscillator's phase at the wander's knots, and its variance."""
+        """Returns the oscillator's phase at the wander's knots, and its variance."""
         mean, knots = np.angle(pilots.sum()), self._wander.knots()
         pilots = pilots * np.exp(-1j * mean)
         # Pilots have any amplitude, so only their differences in quadrature show the noise.

@@ -1,4 +1,4 @@
-"""Estimates a user's paths from a waveform that it knows, by least squares."""
+"""A user's paths are estimated here from a known waveform, by least squares."""
 
 from typing import NamedTuple
 
@@ -14,8 +14,8 @@ class Sounding(NamedTuple):
 
 
 def through_paths(waveforms: np.ndarray, positions: np.ndarray, grid: DelayGrid) -> np.ndarray:
-    """(2 * positions, paths, rows): what each path would bring of (rows, half symbols) waveforms,
-    every half symbol from the first position on."""
+    """Returns (2 * positions, paths, rows): what each path would bring of (rows, half symbols)
+    waveforms, every half symbol from the first position on."""
     halves = 2 * positions[0] + np.arange(2 * len(positions))
     sent_at = halves[:, None] - (2 * grid.delays).astype(int)
     return waveforms.T[np.maximum(sent_at, 0)] * (sent_at >= 0)[..., None]
@@ -52,23 +52,23 @@ class Sounder:
     def expected(self, gains: np.ndarray) -> np.ndarray:
         return self._model @ self._grid.coordinates(gains).ravel()
 
-    def steadied(self, heard: np.ndarray, frequency: float) -> np.ndarray:
-        """Without a frequency in radians per symbol. The middle keeps its phase."""
+    def derotated(self, heard: np.ndarray, frequency: float) -> np.ndarray:
+        """Takes out a frequency, in radians per symbol. The middle keeps its phase."""
         return (heard.T * np.exp(-1j * frequency * self._times)).T
 
     def noise_powers(self, heard: np.ndarray) -> np.ndarray:
-        """For each column, the power of what no paths can explain."""
+        """Returns, for each column, the power of what no paths can explain."""
         explained = np.sum(abs(self._projector @ heard) ** 2, axis=0)
         total = np.sum(abs(heard) ** 2, axis=0)
         return np.maximum(total - explained, 1e-9 * total + 1e-50) / self._freedom
 
     def fit(self, heard: np.ndarray, frequency: float) -> Sounding:
-        """Also refines the frequency, by a Gauss-Newton step."""
-        steady = self.steadied(heard, frequency)
+        """Estimates the paths, and refines the frequency by a Gauss-Newton step."""
+        steady = self.derotated(heard, frequency)
         turning = 1j * self._times * (self._basis @ (self._projector @ steady))
         turning -= self._basis @ (self._projector @ turning)
         frequency += np.vdot(turning, steady).real / (np.vdot(turning, turning).real + 1e-300)
-        steady = self.steadied(heard, frequency)
+        steady = self.derotated(heard, frequency)
         coordinates = (self._unmixing @ (self._projector @ steady)).reshape(
             self._grid.num_modes, -1
         )

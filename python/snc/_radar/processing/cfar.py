@@ -1,4 +1,4 @@
-"""The matched filter on a grid of speeds, ranges and angles, with a constant false-alarm rate.
+"""A matched filter scans speeds, ranges and angles here, at a constant false-alarm rate (CFAR).
 
 Each cell is tested for one steady speed, and for two wider bands. The noise is measured in each
 beam, over all its ranges and speeds.
@@ -29,7 +29,7 @@ from .estimation import Fit
 
 
 def threshold_for(false_alarms: float, lengths: tuple[float, float, float]) -> float:
-    """The energy that noise passes at so many peaks, in a box with these sides.
+    """Returns the energy that noise passes at so many peaks, in a box with these sides.
 
     The peaks of a smooth field above a high level are counted by its expected Euler
     characteristic, here that of a chi-squared field with two degrees of freedom.
@@ -48,7 +48,7 @@ def threshold_for(false_alarms: float, lengths: tuple[float, float, float]) -> f
 
 
 def _usual(energies: np.ndarray) -> np.ndarray:
-    """The mean along the first axis, without the cells that stand out of the noise."""
+    """Returns the mean along the first axis, without the cells that stand out of the noise."""
     some = energies[:: len(energies) // 200 + 1]
     median = np.partition(some, len(some) // 2, axis=0)[len(some) // 2]
     usual = energies <= SIGNIFICANT * median / math.log(2)
@@ -56,7 +56,7 @@ def _usual(energies: np.ndarray) -> np.ndarray:
 
 
 class Cells(NamedTuple):
-    """For each of some places, the gain that an echo would have, and one over its variance."""
+    """Holds the gain that an echo would have at each of some places, and one over its variance."""
 
     places: np.ndarray  # (cells, 3)
     gains: np.ndarray  # (bins, cells)
@@ -149,21 +149,21 @@ class Grid:
         noise = noise.astype(np.float32)
         return cells._replace(weights=cells.weights / noise, noise=noise)
 
-    def merits(self, cells: Cells) -> np.ndarray:
+    def ratios(self, cells: Cells) -> np.ndarray:
         """Gives each cell's best test over that test's threshold."""
         energies = abs(cells.gains) ** 2 * cells.weights
         # Two bins hold most of any line, so only the cells with a strong pair need its full test.
-        merits = (energies + np.roll(energies, 1, axis=0)).max(axis=0) / self.threshold
-        strong = merits > 1 / 2
+        ratios = (energies + np.roll(energies, 1, axis=0)).max(axis=0) / self.threshold
+        strong = ratios > 1 / 2
         lines = self.cube.doppler.line_energies(cells.gains[:, strong], cells.weights[:, strong])
-        merits[strong] = lines.max(axis=0) / self.threshold
+        ratios[strong] = lines.max(axis=0) / self.threshold
         for width, threshold in self._bands.items():
             means = uniform_filter1d(energies, width, axis=0, mode="wrap").max(axis=0)
-            merits = np.maximum(merits, means * width / threshold)
-        return merits
+            ratios = np.maximum(ratios, means * width / threshold)
+        return ratios
 
     def map_of(self, fit: Fit, sines: np.ndarray, shown: Any = slice(None)) -> np.ndarray:
-        """(half bins, delays, sines): the matched filter's energy, for people to look at.
+        """Returns (half bins, delays, sines): the matched filter's energy, for people to look at.
 
         It holds the fit's residual, and those of its echoes that are `shown`.
         """

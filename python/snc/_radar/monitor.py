@@ -1,4 +1,4 @@
-"""Blocks that turn windows of antenna streams into curves over the angles -90 to 90."""
+"""The beampattern monitor shows where the antennas' streams send their power."""
 
 from typing import Any
 
@@ -6,17 +6,15 @@ import numpy as np
 
 from gnuradio import gr
 
-from ..._calibration import Calibration, as_calibration
-from ..._files.loaders import GRID_DEG
-from ..._runtime import arguments as args
-from ..._runtime.messages import Fields, make_dict
-from ..._runtime.python_block import PythonBlock, stacked
-from ..._scene import Scene, pattern_of
-from ..echo_model import EchoModel
-from .estimation import estimate
+from .._calibration import Calibration, as_calibration
+from .._files.loaders import GRID_DEG
+from .._runtime import arguments as args
+from .._runtime.messages import Fields
+from .._runtime.python_block import PythonBlock, stacked
+from .._scene import Scene, pattern_of
 
 
-class _WindowBlock(PythonBlock):
+class WindowBlock(PythonBlock):
     """Sums v v^H over every `stride`th item of each window. The output is optional.
 
     The first `antennas` inputs are turned by the chains' phases, as they are on their way out.
@@ -65,9 +63,10 @@ class _WindowBlock(PythonBlock):
         return 1
 
 
-class beampattern_monitor(_WindowBlock):
-    """N antenna streams in; for each `window` of items, their beampattern in dB at 181 angles.
+class beampattern_monitor(WindowBlock):
+    """Gives the beampattern of N antenna streams for each `window` of items, in dB at 181 angles.
 
+    scene: the array.
     calibration: behind a `pulse_shaper`, the one it applies; also by the port of that name.
     """
 
@@ -83,51 +82,3 @@ class beampattern_monitor(_WindowBlock):
 
     def _curve(self, covariance: np.ndarray) -> np.ndarray:
         return pattern_of(self._scene, covariance, GRID_DEG)
-
-
-class radar_receiver(_WindowBlock):
-    """N transmit streams and then N echo streams in; an angle spectrum in dB over the noise out.
-
-    For each `window` of slots it finds as many targets as the scene has, beside the scene's
-    clutter. If all are detected, port `targets` gives {"targets_deg": ...}, which the `scene`
-    port of `radar_bank_source` accepts.
-
-    stride: use every this many items, such as one sample per symbol.
-    echo_model: "paper" is a a^H, a receive line numbered from the other end. "monostatic" is
-        conj(a) a^H, the same elements used both ways.
-    calibration: if the transmit streams come from a `pulse_shaper`, the one it applies; also
-        by the port of that name. The receive chains must be calibrated already.
-    """
-
-    def __init__(
-        self,
-        scene: Scene,
-        window: int = 2048,
-        *,
-        stride: int = 1,
-        echo_model: str = "paper",
-        calibration: Calibration | args.FilePath | None = None,
-    ) -> None:
-        self._model = EchoModel(scene, echo_model)
-        args.whole("the number of targets", len(scene.targets_deg), 1, scene.num_antennas - 1)
-        self._angles = np.array(scene.targets_deg, float)
-        self._detections = 0
-        self._ranks = np.argsort(np.argsort(self._angles))
-        super().__init__(scene.num_antennas, 2 * scene.num_antennas, window, stride, calibration)
-        self._announce("targets")
-
-    def targets_deg(self) -> list[float]:
-        """The last detection, or the scene's targets before there is one."""
-        return self._angles.tolist()
-
-    def stats(self) -> dict[str, int]:
-        return {"detections": self._detections, "refused_messages": self._refused}
-
-    def _curve(self, covariance: np.ndarray) -> np.ndarray:
-        found = estimate(self._model, covariance, self._window, self._angles)
-        if found.detected:
-            self._detections += 1
-            # In the scene's order, so that per-target levels stay with their targets.
-            self._angles = found.angles_deg[self._ranks]
-            self._publish("targets", make_dict(targets_deg=self._angles))
-        return found.spectrum

@@ -1,4 +1,4 @@
-"""Time-division MIMO: antennas that take turns, from burst to burst, in a fixed round.
+"""In time-division MIMO the antennas take turns, from burst to burst, in a fixed round.
 
 The other stages need every antenna in every burst. So each round is joined into one burst, and
 each antenna's channel is then moved in time to the round's middle.
@@ -12,7 +12,7 @@ from .cancellation import Channel
 
 
 def turns_in(look: LookSamples) -> int:
-    """The bursts in a round, which is 1 if all of them use the same antennas."""
+    """Returns the bursts in a round, which is 1 if all of them use the same antennas."""
     if look.sent[:FEWEST_BURSTS].any(axis=1).all():
         return 1
     sending = look.sent.any(axis=1)
@@ -27,8 +27,8 @@ def turns_in(look: LookSamples) -> int:
     )
 
 
-def joined(look: LookSamples, turns: int) -> LookSamples:
-    """The look's whole rounds, each as one burst. Its windows of echoes lie end to end."""
+def joined_rounds(look: LookSamples, turns: int) -> LookSamples:
+    """Returns the look's whole rounds, each as one burst. Its windows of echoes lie end to end."""
     rounds = (look.slots - look.slots[0]) // turns
     whole = np.bincount(rounds)[rounds] == turns
     gap = look.echoes.shape[1] - look.sent.shape[1]
@@ -41,8 +41,8 @@ def joined(look: LookSamples, turns: int) -> LookSamples:
 
 
 def _interpolators(values: np.ndarray, slots: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """(shifts, rounds, rounds): Wiener filters that give (rounds, values) as they were so much
-    earlier. A plain Fourier shift would be wrong at the look's ends, and leave false targets.
+    """Returns (shifts, rounds, rounds): Wiener filters that give (rounds, values) as they were so
+    much earlier. A plain Fourier shift would be wrong at the look's ends, and leave false targets.
 
     They need the Doppler spectrum, which a few steps of the iterative adaptive approach estimate.
     """

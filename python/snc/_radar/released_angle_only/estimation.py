@@ -1,4 +1,4 @@
-"""Maximum-likelihood target angles from echoes of a known transmit signal."""
+"""Target angles are estimated here by maximum likelihood, from echoes of a known signal."""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
 
 
 class _Fit:
-    """Least squares for the scatterers' gains, on a window's echoes compressed to N slots."""
+    """Fits the scatterers' gains by least squares, on a window's echoes compressed to N slots."""
 
     def __init__(self, model: EchoModel, covariance: np.ndarray) -> None:
         count = model.scene.num_antennas
@@ -34,7 +34,7 @@ class _Fit:
         return np.einsum("kn,ks->nsk", receive, transmit @ self._sent).reshape(len(self.echoes), -1)
 
     def remainder(self, targets_deg: Any, of: np.ndarray) -> np.ndarray:
-        """What these targets and the scene's clutter leave unexplained."""
+        """Returns what these targets and the scene's clutter leave unexplained."""
         known = self.responses(np.append(targets_deg, self._model.scene.clutter_deg))
         return of - known @ np.linalg.lstsq(known, of, rcond=1e-9)[0] if known.size else of
 
@@ -42,7 +42,7 @@ class _Fit:
         return self.remainder(targets_deg, self.echoes).view(float)
 
     def scan(self, others_deg: Any, grid: np.ndarray) -> np.ndarray:
-        """The energy that one more target would explain, for each column of `grid`."""
+        """Returns the energy that one more target would explain, for each column of `grid`."""
         fresh = self.remainder(others_deg, grid)
         sizes = (abs(fresh) ** 2).sum(axis=0) + 1e-6 * (abs(grid) ** 2).sum(axis=0).max()
         return abs(self.echoes @ fresh.conj()) ** 2 / sizes

@@ -1,1 +1,0 @@
-"""The paper's receiver, which estimates angles alone, and the beampattern monitor."""
