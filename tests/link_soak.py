@@ -44,7 +44,7 @@ class Weather(PythonBlock):
         self.last_decoded = None  # the burst of user 1's last packet before its pause
         self._listen("reports", self.take_report)
         self._listen("datagrams", self.take_datagram)
-        self._announce("out")
+        self._add_outputs("out")
 
     def take_datagram(self, message):
         user = pmt.to_python(pmt.car(message))["user"]

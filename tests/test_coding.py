@@ -35,16 +35,16 @@ def test_the_mother_code_is_the_standard_one():
 @pytest.mark.parametrize("order", [2, 4, 8, 16, 32, 64])
 def test_any_rate_decodes_what_a_slicer_would_on_any_scale_and_nearly_all_in_noise(order):
     rng, lost_in_noise = np.random.default_rng(order), 0
-    for rate, scale in itertools.product(coding.RATES, (1e-20, 1e-3, 1, 1e20)):
+    for mode, scale in itertools.product(modes_for(order), (1e-20, 1e-3, 1, 1e20)):
         count = int(rng.integers(256, 1200))
-        codec = coding.Codec(count, order, rate)
-        assert 0 <= count * np.log2(order) * rate.share - 8 * codec.size < 15
+        codec = coding.Codec(count, order, mode.rate)
+        assert 0 <= count * np.log2(order) * mode.rate.share - 8 * codec.size < 15
         turns = np.exp(1j * np.pi / order * rng.uniform(-0.999, 0.999, count))
         clusters = rng.choice([1, 1, 4], count)  # as a precoder leaves them
         for spread in (1, clusters, clusters * turns, 10 ** rng.uniform(-3, 3, count) * turns):
             assert share_lost(codec, lambda s, by=spread * scale: s * by, rng, 2) == 0
         # The noise of a depth at which the policy expects to lose a packet in ten thousand.
-        noise = np.sin(np.pi / order) / np.sqrt(depth_for(rate, codec.size, 1e-4))
+        noise = np.sin(np.pi / order) / np.sqrt(depth_for(mode, codec.size, 1e-4))
         noise = noise * reference.rayleigh(rng, count)
         for spread in (1, clusters):
             noisy = lambda s, by=spread, n=noise, scale=scale: (s * by + n) * scale  # noqa: E731
