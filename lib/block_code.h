@@ -26,8 +26,8 @@ public:
     int bytes() const { return d_bytes; }
     std::vector<core::Sample> encode(const std::string& data, std::size_t shift) const;
 
-    //! A soft value for each of the symbols' bits: positive for a 1, on any scale. If all have the
-    //! right sign, the result is right.
+    //! Takes a soft value for each of the symbols' bits: positive for a 1, on any scale. If all
+    //! have the right sign, the result is right.
     std::string decode(const float* soft, std::size_t count, std::size_t shift) const;
 
 private:

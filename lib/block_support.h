@@ -1,11 +1,13 @@
 #pragma once
 
+// Our C++ blocks share these keys and helpers.
+
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
 
 namespace gr::snc {
 
-//! Ports and tags, interned once.
+//! Holds ports and tags, interned once.
 struct Keys {
     pmt::pmt_t csi = pmt::intern("csi");
     pmt::pmt_t bank = pmt::intern("bank");
@@ -29,7 +31,7 @@ inline gr::io_signature::sptr complex_streams(int count)
     return gr::io_signature::make(count, count, count > 0 ? sizeof(gr_complex) : 0);
 }
 
-//! A time as UHD's tags have it: whole seconds, and the rest.
+//! Returns a time as UHD's tags have it: whole seconds, and the rest.
 inline pmt::pmt_t time_tuple(long double seconds)
 {
     const auto whole = std::uint64_t(seconds);
@@ -43,8 +45,8 @@ inline void warn_unless_empty(gr::logger& logger, const std::string& text)
     }
 }
 
-//! For work() with nothing to do: the scheduler would call it again at once. A message ends the
-//! wait.
+//! Call it from a work() that has nothing to do, or the scheduler would call that again at once. A
+//! message ends the wait.
 inline void wait_for_news(gr::block& block)
 {
     auto& scheduler = block.detail()->d_tpb;
@@ -54,7 +56,7 @@ inline void wait_for_news(gr::block& block)
     }
 }
 
-//! The PSK orders that a block's options give: one for all users, or one for each.
+//! Returns the PSK orders that a block's options give: one for all users, or one for each.
 template <class Options>
 std::vector<int> orders_of(const Options& options)
 {

@@ -118,7 +118,7 @@ int BurstFramer::begin_burst(int offered)
     return skipped;
 }
 
-//! The value of this burst's tx_time tag; null if it is to have none.
+//! Returns the value of this burst's tx_time tag; null if it is to have none.
 pmt::pmt_t BurstFramer::next_time()
 {
     if (d_own_time || d_period == 0 || !d_start) {

@@ -8,7 +8,7 @@
 
 namespace gr::snc {
 
-//! The block behind Python's burst_framer, which gives it the burst's format as tables.
+//! This is the block behind Python's burst_framer, which gives it the burst's format as tables.
 class BurstFramer : public gr::block
 {
 public:

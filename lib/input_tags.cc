@@ -8,7 +8,7 @@ namespace {
 
 constexpr std::size_t most_open_packets = 1024;
 
-//! Whether a word in it ends in "len" or "length", in any case.
+//! Says whether a word in it ends in "len" or "length", in any case.
 bool names_a_length(std::string key)
 {
     for (char& letter : key) {

@@ -1,11 +1,12 @@
 #pragma once
 
 #include <gnuradio/tags.h>
+#include <atomic>
 #include <functional>
 
 namespace gr::snc {
 
-//! The tags on the users' streams, and the bursts and packets that they mark.
+//! Holds the tags on the users' streams, and the bursts and packets that they mark.
 class InputTags
 {
 public:
@@ -18,10 +19,10 @@ public:
     //! Replaces the tags on offer.
     void read(const Reader& reader);
 
-    //! Those of all inputs in item order. One that several inputs carry is listed once.
+    //! Returns those of all inputs in item order. One that several inputs carry is listed once.
     const std::vector<gr::tag_t>& offered() const { return d_offered; }
 
-    //! The nearest end of a burst or a packet after item `first`, or UINT64_MAX.
+    //! Returns the nearest end of a burst or a packet after item `first`, or UINT64_MAX.
     std::uint64_t next_end(std::uint64_t first) const;
 
     //! Takes note that the items before `end` have gone. Returns a warning the first time that
@@ -30,7 +31,7 @@ public:
 
     std::uint64_t conflicts() const { return d_conflicts; }
 
-    //! For a stream that starts again.
+    //! Call it when the stream starts again.
     void rewind() { d_open.clear(); }
 
 private:
@@ -41,7 +42,7 @@ private:
         std::uint64_t end;
     };
 
-    //! 0 for any other tag.
+    //! Returns the length in a tag, or 0 for any other tag.
     std::uint64_t length_in(const gr::tag_t& tag) const;
 
     int d_users;
@@ -49,7 +50,7 @@ private:
     std::vector<gr::tag_t> d_offered;
     std::vector<Packet> d_coming; // of the tags on offer, in item order
     std::vector<Packet> d_open;   // begun, and not yet ended
-    std::uint64_t d_conflicts = 0;
+    std::atomic<std::uint64_t> d_conflicts{ 0 };
 };
 
 } // namespace gr::snc

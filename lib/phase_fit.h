@@ -27,7 +27,8 @@ public:
 
     int phases() const { return d_phases; }
 
-    //! The inverse of each block's Gram matrix, as (tiles, phases, phases, blocks in a tile).
+    //! Returns the inverse of each block's Gram matrix, as (tiles, phases, phases, blocks in a
+    //! tile).
     const std::vector<float>& inverses() const { return d_inverses; }
 
 private:

@@ -15,7 +15,7 @@ public:
     void add_idle() { d_idle = true; }
     void add_judged() { d_judged = true; }
 
-    //! A noise-free slot, by the least of its users' margins over their thresholds.
+    //! Takes a noise-free slot, by the least of its users' margins over their thresholds.
     void add_margin(const core::Link& link, double least_ratio)
     {
         d_misses.add_slots(1, link);

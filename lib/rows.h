@@ -1,5 +1,7 @@
 #pragma once
 
+// These loops over rows of samples are the radar's innermost ones.
+
 #include <complex>
 
 // Loops over rows of samples. VOLK has no kernels that multiply and add in one pass, and the

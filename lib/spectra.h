@@ -1,5 +1,7 @@
 #pragma once
 
+// The radar's FFTs, and the products of their spectra, run here.
+
 #include <complex>
 #include <volk/volk_alloc.hh>
 
@@ -23,7 +25,7 @@ public:
     void read(Sample* out) const;
     void read_forward(Sample* out);
 
-    //! The first `count` values of the inverse transform.
+    //! Returns the first `count` values of the inverse transform.
     void read_inverse(int count, Sample* out);
 
 private:

@@ -11,6 +11,18 @@
 
 namespace gr::snc {
 
+//! Returns the item at which the first input to end does so, or UINT64_MAX if none has ended.
+inline std::uint64_t end_of_inputs(gr::block& block, std::uint64_t position)
+{
+    std::uint64_t end = UINT64_MAX;
+    for (int port = 0; port < block.detail()->ninputs(); ++port) {
+        const auto input = block.detail()->input(port);
+        const gr::thread::scoped_lock lock(*input->mutex());
+        end = input->done() ? std::min(end, position + input->items_available()) : end;
+    }
+    return end;
+}
+
 /*! Notices an input that stays empty while another has items waiting.
  *
  * work() is not called then, but the scheduler calls forecast() again four times a second.
@@ -20,7 +32,7 @@ class StallWatch
 public:
     static constexpr std::chrono::seconds patience{ 3 };
 
-    //! For forecast(). Whether the block has read nothing for a while.
+    //! Call it from forecast(). Whether the block has read nothing for a while.
     bool is_waiting(gr::block& block)
     {
         if (const std::uint64_t position = block.nitems_read(0); position != d_position) {
@@ -33,7 +45,7 @@ public:
         return now - *d_waiting_since > std::chrono::milliseconds(100);
     }
 
-    //! While it is waiting. The input to blame, at the first stall only.
+    //! Call it while the block is waiting. The input to blame, at the first stall only.
     std::optional<int> starved_input(gr::block& block, int items_needed)
     {
         std::vector<int> items;
@@ -61,7 +73,7 @@ public:
         d_counted = false;
     }
 
-    //! Safe from any thread.
+    //! Any thread may call this.
     std::uint64_t stalls() const { return d_stalls; }
 
 private:

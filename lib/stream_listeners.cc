@@ -42,27 +42,6 @@ std::vector<gr::block_detail_sptr> stream_listeners(gr::basic_block& block)
     return found;
 }
 
-std::vector<gr::block_sptr> blocks_downstream(gr::block& block)
-{
-    std::vector<gr::block_sptr> found;
-    const auto add_readers = [&](const gr::block_detail_sptr& detail) {
-        for (int port = 0; detail && port < detail->noutputs(); ++port) {
-            const gr::buffer_sptr buffer = detail->output(port);
-            for (std::size_t i = 0; i < buffer->nreaders(); ++i) {
-                const gr::block_sptr reader = buffer->reader(i)->link();
-                if (std::find(found.begin(), found.end(), reader) == found.end()) {
-                    found.push_back(reader);
-                }
-            }
-        }
-    };
-    add_readers(block.detail());
-    for (std::size_t visited = 0; visited < found.size();) {
-        add_readers(found[visited++]->detail());
-    }
-    return found;
-}
-
 // A block that ends marks its buffers done. A sink marks only its input, as its source does.
 bool has_ended(const gr::block_detail_sptr& detail)
 {

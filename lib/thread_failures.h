@@ -13,7 +13,7 @@ namespace gr::snc {
 class ThreadFailures : public spdlog::sinks::base_sink<std::mutex>
 {
 public:
-    //! The lines since the last call. Listening begins at the first.
+    //! Returns the lines since the last call. Listening begins at the first.
     static std::deque<std::string> take()
     {
         static const auto listener = [] {

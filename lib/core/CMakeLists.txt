@@ -45,7 +45,7 @@ add_library(snc-core-objects OBJECT
     dsp/viterbi.cc
     engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
     engine/rehearsal.cc engine/review.cc engine/solution_cache.cc engine/solved_run.cc
-    engine/thread_pool.cc
+    engine/stream_precoder.cc engine/thread_pool.cc
     radar/bank.cc radar/bank_design.cc radar/frame_cost.cc radar/ignored_fields.cc
     radar/line_pattern.cc radar/radar_model.cc radar/scene.cc solvers/by_columns.cc
     solvers/link.cc solvers/solver.cc)

@@ -1,5 +1,7 @@
 #pragma once
 
+// All of the core shares these types, limits and checks.
+
 #include <complex>
 #include <cstddef>
 #include <sstream>
@@ -37,7 +39,7 @@ constexpr double amplitude = 1e12; // and its inverse at least
 //! Samples are this much of `amplitude`, so that no later rounding can lift one above it.
 constexpr double headroom = 1 - 4e-7;
 
-//! Zero, or not finite.
+//! Says whether a symbol is zero, or not finite.
 inline bool is_idle(Sample symbol)
 {
     const double power = std::norm(Complex(symbol));

@@ -1,5 +1,7 @@
 #pragma once
 
+// Scenes and banks are turned into messages here, and back.
+
 #include "core/radar/bank.h"
 #include <pmt/pmt.h>
 
@@ -7,10 +9,11 @@ namespace gr::snc {
 
 pmt::pmt_t encode_scene(const core::Scene& scene);
 
-//! `base` with the message's changes: a dict of fields, a (field . value) pair, or target angles.
+//! Returns `base` with the message's changes: a dict of fields, a (field . value) pair, or target
+//! angles.
 core::Scene decode_scene(const pmt::pmt_t& message, core::Scene base = {});
 
-//! A PDU: the metadata holds the scene, and the vector the waveforms.
+//! Returns a PDU: the metadata holds the scene, and the vector the waveforms.
 pmt::pmt_t encode_bank(const core::Bank& bank);
 bool looks_like_bank(const pmt::pmt_t& message);
 core::BankPtr decode_bank(const pmt::pmt_t& message);

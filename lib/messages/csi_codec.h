@@ -1,5 +1,7 @@
 #pragma once
 
+// Channel state information (CSI) is turned into messages here, and back.
+
 #include "core/engine/channel_schedule.h"
 #include <gnuradio/tags.h>
 

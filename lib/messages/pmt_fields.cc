@@ -7,7 +7,7 @@ namespace {
 
 using core::refuse;
 
-//! Of a tuple or a vector of PMTs; 0 for anything else.
+//! Returns the length of a tuple or a vector of PMTs, or 0 for anything else.
 std::size_t row_count(const pmt::pmt_t& value)
 {
     return pmt::is_tuple(value) || pmt::is_vector(value) ? pmt::length(value) : 0;

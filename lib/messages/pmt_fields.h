@@ -1,7 +1,7 @@
 #pragma once
 
-// Reading numbers out of messages in any of the forms that people send them in.
-// Every function throws std::invalid_argument, naming the field, for anything else.
+// These functions read numbers out of messages in any of the forms that people send them in. Every
+// function throws std::invalid_argument, naming the field, for anything else.
 
 #include "core/types.h"
 #include <pmt/pmt.h>
@@ -26,7 +26,7 @@ void require_well_formed(const pmt::pmt_t& message);
 bool has_fields(const pmt::pmt_t& message);
 Fields read_fields(const std::string& name, const pmt::pmt_t& message);
 
-//! A number, a uniform vector, or vectors and tuples of those.
+//! Reads a number, a uniform vector, or vectors and tuples of those.
 Array read_array(const std::string& name, const pmt::pmt_t& value);
 std::vector<double> read_reals(const std::string& name, const pmt::pmt_t& value);
 double read_real(const std::string& name, const pmt::pmt_t& value);

@@ -1,5 +1,7 @@
 #pragma once
 
+// The bindings share these conversions to and from NumPy.
+
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>

@@ -1,4 +1,4 @@
-// The private extension. The public classes in python/snc/_blocks.py derive from these.
+// This is the private extension. The public classes in python/snc/_blocks.py derive from these.
 
 #include "arrays.h"
 #include <gnuradio/snc/pulse_shaper.h>

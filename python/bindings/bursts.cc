@@ -1,7 +1,7 @@
-// The whole-burst solver.
+// This file binds the whole-burst solver.
 
 #include "core/engine/engine.h"
-#include "snc_precoder_impl.h"
+#include "precoder_settings.h"
 #include "solving.h"
 
 namespace gr::snc {

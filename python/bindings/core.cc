@@ -1,3 +1,5 @@
+// This file binds scenes, banks, messages, and the precoder on arrays.
+
 #include "core/dsp/pulse.h"
 #include "core/engine/precode.h"
 #include "core/radar/bank_design.h"
@@ -6,7 +8,7 @@
 #include "messages/bank_codec.h"
 #include "messages/csi_codec.h"
 #include "messages/pmt_fields.h"
-#include "snc_precoder_impl.h"
+#include "precoder_settings.h"
 #include "solving.h"
 
 namespace gr::snc {

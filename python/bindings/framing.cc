@@ -1,4 +1,4 @@
-// The codes and the framer, whose tables Python makes, and the padder.
+// This file binds the codes and the framer, whose tables Python makes, and the padder.
 
 #include "arrays.h"
 #include "burst_framer.h"

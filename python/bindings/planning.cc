@@ -1,10 +1,10 @@
-// What the link's transmitter needs at each channel update.
+// This file binds what the link's transmitter needs at each channel update.
 
 #include "arrays.h"
 #include "core/dsp/channel_predictor.h"
 #include "core/engine/rehearsal.h"
-#include "snc_precoder_impl.h"
-#include "stream_listeners.h"
+#include "precoder_settings.h"
+#include "released_wiring.h"
 #include <pybind11/eigen.h>
 
 namespace gr::snc {
@@ -17,16 +17,14 @@ class Rehearser
 {
 public:
     explicit Rehearser(const std::shared_ptr<snc_precoder>& precoder)
-        : d_precoder(std::dynamic_pointer_cast<snc_precoder_impl>(precoder))
+        : d_precoder(core_of(*precoder))
     {
     }
 
     void require(int antennas, int users) const
     {
         const auto precoder = d_precoder.lock();
-        const core::LinkSettings link = precoder->setup().link;
-        if (precoder->output_signature()->min_streams() != antennas ||
-            int(link.snr_db.size()) != users) {
+        if (precoder->antennas() != antennas || precoder->users() != users) {
             core::refuse("the precoder must have the BurstFormat's num_antennas and num_users: ",
                          antennas, " and ", users);
         }
@@ -39,13 +37,13 @@ public:
         }
     }
 
-    //! (loss in dB, feasible, received), or None while the precoder has no bank.
+    //! Returns (loss in dB, feasible, received), or None while the precoder has no bank.
     py::object run(const NumPy<Complex>& channel,
                    const NumPy<double>& thresholds,
                    const std::vector<int>& orders)
     {
         const auto precoder = d_precoder.lock();
-        auto setup = precoder ? precoder->setup() : snc_precoder_impl::Setup();
+        auto setup = precoder ? precoder->setup() : core::StreamPrecoder::Setup();
         if (!setup.bank) {
             return py::none();
         }
@@ -70,7 +68,7 @@ public:
     }
 
 private:
-    std::weak_ptr<snc_precoder_impl> d_precoder;
+    std::weak_ptr<core::StreamPrecoder> d_precoder;
     std::optional<core::Rehearsal> d_rehearsal;
     core::BankPtr d_bank;
     std::uint64_t d_version = 0;
@@ -109,16 +107,7 @@ void bind_planning(py::module_& module)
         .def("require", &Rehearser::require)
         .def("plan_from", &Rehearser::plan_from)
         .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"), py::arg("orders"));
-    module.def("rehearser_after", [](const gr::basic_block_sptr& source) {
-        std::unique_ptr<Rehearser> found;
-        for (const auto& block : blocks_downstream(dynamic_cast<gr::block&>(*source))) {
-            if (const auto precoder = std::dynamic_pointer_cast<snc_precoder>(block);
-                precoder && !found) {
-                found = std::make_unique<Rehearser>(precoder);
-            }
-        }
-        return found;
-    });
+    module.def("precoder_downstream_of", precoder_downstream_of);
 }
 
 } // namespace gr::snc

@@ -1,4 +1,5 @@
-// The radar's work on every sample. It runs without the interpreter's lock, beside the link.
+// This file binds the radar's work on every sample. It runs without the interpreter's lock, beside
+// the link.
 
 #include "arrays.h"
 #include "core/types.h"
@@ -66,7 +67,7 @@ void transform(NumPy<Sample>& rows)
     }
 }
 
-//! A `PhaseFit` for each burst of (bursts, R + M, samples) carriers, which it keeps alive.
+//! Holds a `PhaseFit` for each burst of (bursts, R + M, samples) carriers, which it keeps alive.
 class PhaseFits
 {
 public:

@@ -1,4 +1,4 @@
-// A user's work on every sample.
+// This file binds a user's work on every sample.
 
 #include "arrays.h"
 #include "core/dsp/acquisition.h"

@@ -1,4 +1,4 @@
-// What GNU Radio's Python gateway lacks, or does slowly.
+// This file adds what GNU Radio's Python gateway lacks, or does slowly.
 
 #include "arrays.h"
 #include "thread_failures.h"
@@ -12,7 +12,8 @@ bool is_in_flowgraph(const gr::basic_block_sptr& block)
     return block.use_count() > 2; // Python's reference, and this argument
 }
 
-//! For gc.callbacks. In Python it would be where a pending Ctrl-C is raised, and then be ignored.
+//! This is for gc.callbacks. In Python it would be where a pending Ctrl-C is raised, and then be
+//! ignored.
 void hold_blocks_in_use(const py::set& known,
                         const py::set& held,
                         const std::string& phase,

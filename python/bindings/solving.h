@@ -1,6 +1,6 @@
 #pragma once
 
-// What the bindings of the solvers share.
+// This is what the bindings of the solvers share.
 
 #include "arrays.h"
 #include "core/radar/bank.h"

@@ -1,5 +1,7 @@
 #pragma once
 
+// These helpers build the messages that the blocks take.
+
 #include <gnuradio/snc/api.h>
 #include <pmt/pmt.h>
 #include <complex>
@@ -9,10 +11,10 @@
 
 namespace gr::snc {
 
-//! A row of N gains for each user, who receives y = H x.
+//! Holds a row of N gains for each user, who receives y = H x.
 using channel_matrix = std::vector<std::vector<std::complex<double>>>;
 
-//! A PDU for a `csi` port or tag. With an offset it takes effect at exactly that item.
+//! Returns a PDU for a `csi` port or tag. With an offset it takes effect at exactly that item.
 SNC_API pmt::pmt_t csi_message(const channel_matrix& channel,
                                std::optional<std::uint64_t> offset = {});
 

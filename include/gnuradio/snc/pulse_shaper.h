@@ -24,13 +24,13 @@ public:
     using sptr = std::shared_ptr<pulse_shaper>;
     static sptr make(int num_antennas, const shaper_options& options = {});
 
-    //! A dict of the chains' phases_deg and delays (in symbols). It applies between bursts.
+    //! Takes a dict of the chains' phases_deg and delays (in symbols). It applies between bursts.
     virtual void set_correction(const pmt::pmt_t& calibration) = 0;
 
-    //! In symbols.
+    //! Returns the delay from input to output, in symbols.
     virtual int delay() const = 0;
 
-    //! The gain from a symbol to the receiver's matched filter: 1, or the RRC's back-off.
+    //! Returns the gain from a symbol to the receiver's matched filter: 1, or the RRC's back-off.
     virtual double gain() const = 0;
 };
 

@@ -24,11 +24,11 @@ public:
                      double amplitude = 0.5,
                      bool scramble_idle = false);
 
-    //! As the `scene` port, but throws std::invalid_argument for a bad request.
+    //! Acts as the `scene` port does, but throws std::invalid_argument for a bad request.
     virtual void update_scene(const pmt::pmt_t& changes) = 0;
     virtual void set_amplitude(double amplitude) = 0;
 
-    //! The latest bank, as a message.
+    //! Returns the latest bank, as a message.
     virtual pmt::pmt_t bank_message() const = 0;
 
     //! Counters: designs, refused_messages.

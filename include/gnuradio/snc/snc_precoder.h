@@ -26,7 +26,7 @@ struct precoder_options {
     std::vector<int> psk_orders{}; //!< unless empty, one per user in place of psk_order
 };
 
-/*! U streams of PSK symbols in, N constant-modulus antenna streams out.
+/*! Precodes U streams of PSK symbols into N antenna streams of constant modulus.
  *
  * Message inputs: `csi` and `bank`. Setters are safe while the flowgraph runs. They and
  * make() throw std::invalid_argument, and then change nothing.

@@ -48,7 +48,7 @@ PreambleSearch::Result PreambleSearch::search(Signal signal, std::int64_t first)
     return { first, std::nullopt, 0 };
 }
 
-//! The first half-symbol at which the turns look like the preamble's.
+//! Returns the first half-symbol at which the turns look like the preamble's.
 std::optional<int> PreambleSearch::suspect() const
 {
     const Eigen::Index count = d_halves.size() - 2;
@@ -83,7 +83,7 @@ std::optional<int> PreambleSearch::suspect() const
     return std::nullopt;
 }
 
-//! Whether each beam's symbols, without their chips, are one tone.
+//! Says whether each beam's symbols, without their chips, are one tone.
 bool PreambleSearch::confirm(int at)
 {
     const Eigen::Index length = d_chips.cols();

@@ -1,6 +1,6 @@
 #pragma once
 
-// Finding a burst in a user's samples: roughly by its preamble, then finely by its soundings.
+// These classes find a burst in a user's samples: roughly by its preamble, and then finely.
 
 #include "peaks.h"
 #include "resample.h"

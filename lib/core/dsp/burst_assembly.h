@@ -28,8 +28,9 @@ public:
     void put_header(const std::vector<Sample>& symbols);
     void put_payload(int antenna, int first, int count, const Sample* samples);
 
-    //! Once the payload is in. Any of its slots keeps the radar's beam, so this takes one that is
-    //! also loud for every served user. `channel` is (users, antennas), or empty if unknown.
+    //! Call it once the payload is in. Any of its slots keeps the radar's beam, so this takes one
+    //! that is also loud for every served user. `channel` is (users, antennas), or empty if
+    //! unknown.
     void put_pilots(const std::vector<Complex>& channel);
 
 private:

@@ -30,13 +30,13 @@ double correlation(int spectrum, double turns)
     }
 }
 
-//! The turn that brings `row` nearest to `reference`.
+//! Returns the turn that brings `row` nearest to `reference`.
 Complex turn_onto(const Eigen::VectorXcd& row, const Eigen::VectorXcd& reference)
 {
     return std::polar(1.0, std::arg(row.dot(reference)));
 }
 
-//! Per entry, whatever the common phase.
+//! Returns the distance for each entry, whatever the common phase.
 double distance(const Eigen::VectorXcd& row, const Eigen::VectorXcd& reference)
 {
     return (row * turn_onto(row, reference) - reference).squaredNorm() / double(row.size());
@@ -215,7 +215,7 @@ void ChannelPredictor::choose_model()
     }
 }
 
-//! The row at a time, and the variance of each entry's error by the model.
+//! Returns the row at a time, and the variance of each entry's error by the model.
 std::pair<Eigen::VectorXcd, double> ChannelPredictor::extrapolate(double time) const
 {
     Eigen::VectorXd correlations(d_times.size());

@@ -1,7 +1,7 @@
 #pragma once
 
-// Predicts one user's channel row from its last estimates, each of which has an unknown common
-// phase, since the user's oscillator is its own.
+// This class predicts one user's channel row from its last estimates, each of which has an unknown
+// common phase, since the user's oscillator is its own.
 //
 // The entries are taken as independent Gaussian processes with one correlation r(lag), seen in
 // white noise. With K that covariance over the estimates' times and Y the estimates, a row each:
@@ -29,12 +29,12 @@ public:
     //! `variance` is each entry's. An estimate no newer than the latest is ignored.
     void observe(double time, const std::vector<Complex>& row, double variance);
 
-    //! The channel at `time`, with its error over `span` around that. `checked_at` is the time of
-    //! the estimate that will show how good it was. There must have been an estimate.
+    //! Returns the channel at `time`, with its error over `span` around that. `checked_at` is the
+    //! time of the estimate that will show how good it was. There must have been an estimate.
     Forecast predict(double time, double span, double checked_at);
 
 private:
-    //! The width of the chosen spectrum, in cycles per unit of time.
+    //! Returns the width of the chosen spectrum, in cycles per unit of time.
     double doppler() const;
 
     struct Model {

@@ -40,7 +40,7 @@ Equaliser::Equaliser(CodedLayout layout, Resampler filter, bool smooths)
     d_channel.row.setZero(d_layout.tail.rows());
 }
 
-//! 0 in the middle of the opening sounding, and 1 in the middle of the tail.
+//! Times are 0 in the middle of the opening sounding, and 1 in the middle of the tail.
 double Equaliser::time_of(double position) const
 {
     const double opening =

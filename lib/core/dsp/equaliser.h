@@ -1,8 +1,8 @@
 #pragma once
 
-// From a coded burst's samples to its symbols. A constant envelope has no matched filter: a narrow
-// one lets neighbours in, and a wide one noise. So each burst trains an equaliser, which finds the
-// best filter for the SNR and takes off some multipath too.
+// The equaliser leads from a coded burst's samples to its symbols. A constant envelope has no
+// matched filter: a narrow one lets neighbours in, and a wide one noise. So each burst trains an
+// equaliser, which finds the best filter for the SNR and takes off some multipath too.
 
 #include "peaks.h"
 #include "phase_wander.h"
@@ -43,18 +43,19 @@ public:
     //! Takes a burst whose symbol k is at sample first + k * step.
     void take(Signal signal, double first, double step);
 
-    //! The header's symbols, each weighted by how well it was heard.
+    //! Returns the header's symbols, each weighted by how well it was heard.
     Eigen::VectorXcd header() const;
 
-    //! For a second try at the header, in multipath.
+    //! Prepares a second try at the header, in multipath.
     void train_on_head();
 
-    //! What was left of the frequency offset, in radians per symbol.
+    //! Returns what was left of the frequency offset, in radians per symbol.
     double frequency() const { return d_frequency; }
 
     Channel train(const Eigen::VectorXcd& header);
 
-    //! In the phase of `used`, the estimate that the transmitter predicted from.
+    //! Returns the payload in the phase of `used`, the estimate that the transmitter predicted
+    //! from.
     Payload payload(const Eigen::VectorXcd& used) const;
 
 private:

@@ -6,9 +6,9 @@
 
 namespace gr::snc::core {
 
-//! A pseudo-random common phase for a slot that serves nobody. Repeating one waveform would make
-//! a tone, which has no range resolution and falls into receivers' DC notches. It depends on the
-//! item's number alone, so chunks and threads cannot change it.
+//! Returns a pseudo-random common phase for a slot that serves nobody. Repeating one waveform would
+//! make a tone, which has no range resolution and falls into receivers' DC notches. It depends on
+//! the item's number alone, so chunks and threads cannot change it.
 inline Sample idle_turn(std::uint64_t item)
 {
     static const auto turns = [] {

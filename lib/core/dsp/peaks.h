@@ -1,5 +1,7 @@
 #pragma once
 
+// These functions find a peak between samples, such as a tone's in a spectrum.
+
 #include "../types.h"
 #include <Eigen/Core>
 #include <algorithm>
@@ -7,7 +9,7 @@
 
 namespace gr::snc::core {
 
-//! The offset from `at` of the vertex of a parabola through three points `reach` apart.
+//! Returns the offset from `at` of the vertex of a parabola through three points `reach` apart.
 inline double vertex(const Eigen::ArrayXd& values, Eigen::Index at, int reach = 1)
 {
     const Eigen::Index count = values.size();
@@ -38,7 +40,7 @@ public:
 
     double power() const { return d_powers.maxCoeff(); }
 
-    //! In cycles per item, from -1/2 to 1/2.
+    //! Returns the frequency of a tone in cycles per item, from -1/2 to 1/2.
     double frequency() const
     {
         const auto line = std::max_element(d_powers.begin(), d_powers.end()) - d_powers.begin();

@@ -14,8 +14,8 @@ constexpr std::int32_t invalid_symbol = -2; // NaN or infinite
 using Quantize =
     void (*)(const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases);
 
-//! 2^19 to 2^20 phases to the turn, among them every point of the users' PSK orders.
-//! Symbols are rounded to it, which makes equal problems equal bit for bit.
+//! Holds 2^19 to 2^20 phases to the turn, among them every point of the users' PSK orders. Symbols
+//! are rounded to it, which makes equal problems equal bit for bit.
 class PhaseGrid
 {
 public:
@@ -39,6 +39,13 @@ public:
             steps *= 2;
         }
         return steps;
+    }
+
+    //! Returns the grid of all orders that are powers of two. It is quicker to copy than to make.
+    static const PhaseGrid& usual()
+    {
+        static const PhaseGrid grid({ 2 });
+        return grid;
     }
 
     int steps() const { return d_steps; }

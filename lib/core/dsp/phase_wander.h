@@ -23,12 +23,12 @@ public:
     //! The pilots' times, from 0 at one sounding to 1 at the other; at least 16 of them.
     explicit PhaseWander(const Eigen::VectorXd& times);
 
-    //! The times between which the estimate is a line, from 0 to 1.
+    //! Returns the times between which the estimate is a line, from 0 to 1.
     const Eigen::VectorXd& knots() const { return d_knots; }
 
     Estimate follow(const Eigen::VectorXcd& pilots) const;
 
-    //! For pilots whose scatter is not all noise, because their amplitudes differ.
+    //! This one is for pilots whose scatter is not all noise, because their amplitudes differ.
     Estimate follow(const Eigen::VectorXcd& pilots, double noise_power) const;
 
 private:

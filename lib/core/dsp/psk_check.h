@@ -22,7 +22,7 @@ public:
 
     std::uint64_t strays() const { return d_strays; }
 
-    //! What is wrong and how to put it right, once. Otherwise empty.
+    //! Returns what is wrong and how to put it right, once. Otherwise empty.
     std::string finding(bool stream_has_ended);
 
 private:

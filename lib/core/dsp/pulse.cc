@@ -4,15 +4,6 @@
 #include <cmath>
 
 namespace gr::snc::core {
-namespace {
-
-const PhaseGrid& fine_grid()
-{
-    static const PhaseGrid grid({ 2 });
-    return grid;
-}
-
-} // namespace
 
 double root_raised_cosine(double time, double rolloff)
 {
@@ -100,7 +91,7 @@ void Pulse::shape(const Sample* symbols, int count, Sample* samples)
 //! Moves the phase the short way round from symbol to symbol, coming to rest at each.
 void Pulse::glide(int count, Sample* samples)
 {
-    const PhaseGrid& grid = fine_grid();
+    const PhaseGrid& grid = PhaseGrid::usual();
     const std::int32_t mask = grid.steps() - 1;
     const std::int32_t half = grid.steps() / 2;
     d_phases.resize(d_symbols.size());

@@ -1,15 +1,17 @@
 #pragma once
 
+// The pulses interpolate each antenna's symbols to the radio's rate.
+
 #include "phase_grid.h"
 
 namespace gr::snc::core {
 
 constexpr int rrc_half_span = 6; // symbols
 
-//! The unit-energy root-raised-cosine pulse at `time` symbols from its peak.
+//! Returns the unit-energy root-raised-cosine pulse at `time` symbols from its peak.
 double endless_root_raised_cosine(double time, double rolloff);
 
-//! The same, cut to the span that the link's filters have.
+//! Returns the same pulse, cut to the span that the link's filters have.
 double root_raised_cosine(double time, double rolloff);
 
 /*! Interpolates one antenna's symbols, causally: symbol k is at sample (k + delay()) * factor.

@@ -1,12 +1,15 @@
 #pragma once
 
+// This kernel rounds each symbol's phase to the grid of phase_grid.h.
+
 #include "../simd/lanes.h"
 #include "phase_grid.h"
 #include <limits>
 
 namespace gr::snc::core {
 
-//! atan2(y, x) in turns, in [0, 1]. It is ours because the libraries' differ between processors.
+//! Returns atan2(y, x) in turns, in [0, 1]. It is ours because the libraries' differ between
+//! processors.
 template <class V>
 SNC_INLINE V turns_of(const V& y, const V& x)
 {

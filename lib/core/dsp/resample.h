@@ -1,11 +1,13 @@
 #pragma once
 
+// The resampler filters a signal, and reads it between its samples.
+
 #include "../types.h"
 #include <cstdint>
 
 namespace gr::snc::core {
 
-//! Samples that someone else owns. Outside them is silence.
+//! Points to samples that someone else owns. Outside them is silence.
 struct Signal {
     const Sample* samples = nullptr;
     std::int64_t length = 0;

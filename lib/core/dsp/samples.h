@@ -1,6 +1,6 @@
 #pragma once
 
-// A receiver's work on every sample.
+// These functions do a receiver's work on every sample.
 
 #include "../types.h"
 

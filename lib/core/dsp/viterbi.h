@@ -6,13 +6,14 @@
 
 namespace gr::snc::core {
 
-//! The link's convolutional code, of rate 1/2 and constraint length 7. These are 171 and 133 in
-//! octal, mirrored, so that the newest bit counts least.
+//! This is the link's convolutional code, of rate 1/2 and constraint length 7. These are 171 and
+//! 133 in octal, mirrored, so that the newest bit counts least.
 constexpr std::array<int, 2> code_polynomials{ 79, 109 };
 constexpr int code_memory = 6;
 
-//! The two coded bits for each data bit, and for the zeros that bring the encoder to rest. Each bit
-//! takes a byte. gr-fec's encoder gives the same, but took a tenth of the transmitter's time.
+//! Returns the two coded bits for each data bit, and for the zeros that bring the encoder to rest.
+//! Each bit takes a byte. gr-fec's encoder gives the same, but took a tenth of the transmitter's
+//! time.
 std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits);
 
 //! Evidence for a coded bit: positive for a 1, negative for a 0, and 0 if it was not sent.

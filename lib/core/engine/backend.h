@@ -1,12 +1,14 @@
 #pragma once
 
+// A back end is the kernels for one instruction set. One is picked when the program runs.
+
 #include "../dsp/phase_grid.h"
 #include "../solvers/burst.h"
 #include "../solvers/solver.h"
 
 namespace gr::snc::core {
 
-//! The kernels, compiled for one instruction set.
+//! Holds the kernels, compiled for one instruction set.
 struct Backend {
     const char* name;
 
@@ -27,7 +29,7 @@ struct Backend {
                    std::size_t stride);
 };
 
-//! What this processor can run, fastest first.
+//! Returns what this processor can run, fastest first.
 const std::vector<const Backend*>& available_backends();
 
 //! "auto" takes the environment's SNC_BACKEND if that is set, else the fastest.

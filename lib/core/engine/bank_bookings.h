@@ -6,8 +6,8 @@
 
 namespace gr::snc::core {
 
-//! Which bank serves which items. Once a planner rehearses items ahead of their precoding, a new
-//! bank waits for the next items that it plans, so that both use the same. Not thread-safe.
+//! Decides which bank serves which items. Once a planner rehearses items ahead of their precoding,
+//! a new bank waits for the next items that it plans, so that both use the same. Not thread-safe.
 class BankBookings
 {
 public:

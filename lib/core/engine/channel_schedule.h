@@ -19,7 +19,7 @@ struct CsiUpdate {
     std::vector<int> psk_order{};
 };
 
-//! A link, and what the blocks tell others about it.
+//! Holds a link, and what the blocks tell others about it.
 struct TimedLink {
     std::uint64_t offset = 0;
     std::shared_ptr<const Link> link;
@@ -29,7 +29,7 @@ struct TimedLink {
     std::vector<int> psk_order;      // likewise
 };
 
-//! The channel as a function of the item number. Not thread-safe.
+//! Holds the channel as a function of the item number. Not thread-safe.
 class ChannelSchedule
 {
 public:
@@ -50,8 +50,9 @@ public:
     //! Refuses a bad update whole. The queue's limit holds only if `limited`.
     void add(CsiUpdate update, bool limited = true);
 
-    //! The links in force from `first` on, in order. It shortens `end` rather than list many
-    //! more than `most`, keeping whole frames of `slots`. Nothing after `first` is applied yet.
+    //! Returns the links in force from `first` on, in order. It shortens `end` rather than list
+    //! many more than `most`, keeping whole frames of `slots`. Nothing after `first` is applied
+    //! yet.
     std::vector<TimedLink> plan(std::uint64_t first, std::uint64_t& end, int most, int slots);
 
     //! Applies the updates of the last plan that come before `reached`.
@@ -62,7 +63,7 @@ public:
     std::uint64_t late_updates() const { return d_late; }
     std::optional<std::uint64_t> next_offset() const;
 
-    //! For a stream that starts again from item 0: drops what was promised for the old one.
+    //! Drops what was promised for the old stream, when it starts again from item 0.
     void rewind();
 
 private:
@@ -74,7 +75,7 @@ private:
         bool carries_snr = false;
         bool carries_order = false;
 
-        //! Whether anything changed.
+        //! Says whether anything changed.
         bool apply(const CsiUpdate& update);
         TimedLink link(std::uint64_t offset) const;
     };

@@ -11,11 +11,11 @@ namespace {
 // Entries for past channels are dropped once there are this many.
 constexpr int stale_entries = 512;
 
-//! That of all orders which are powers of two. It is quicker to copy than to make.
-const PhaseGrid& usual_grid()
+//! Returns the first item after `item` that another link serves, or `count`.
+int end_of_link(const Link* const* links, int item, int count)
 {
-    static const PhaseGrid grid({ 2 });
-    return grid;
+    const auto is_same = [link = links[item]](const Link* other) { return other == link; };
+    return int(std::partition_point(links + item, links + count, is_same) - links);
 }
 
 const SolutionCache::Verdict user_abandoned = SolutionCache::Verdict::missed;
@@ -65,7 +65,7 @@ Engine::Engine(BankPtr bank, int users, const EngineSettings& settings)
       d_slot_words(id_words + users),
       d_longest_run(512 / d_slots * d_slots),
       d_solver_settings(settings.solver),
-      d_grid(usual_grid()),
+      d_grid(PhaseGrid::usual()),
       d_workers(settings.thread_count()),
       d_cache(d_slots * d_slot_words,
               d_slots,
@@ -117,14 +117,10 @@ void Engine::adopt(const std::vector<int>& orders)
 int Engine::items_with_same_orders(const Link* const* links, int count) const
 {
     for (int item = 0; item < count;) {
-        const Link* link = links[item];
-        if (link->orders() != d_orders) {
+        if (links[item]->orders() != d_orders) {
             return item;
         }
-        const auto is_same = [link](const Link* other) { return other == link; };
-        const int link_end =
-            int(std::partition_point(links + item, links + count, is_same) - links);
-        item = (link_end + d_slots - 1) / d_slots * d_slots;
+        item = (end_of_link(links, item, count) + d_slots - 1) / d_slots * d_slots;
     }
     return count;
 }
@@ -276,8 +272,7 @@ int Engine::look_up(const Link* const* links, int count, int max_solves)
     while (item < count && d_cache.size() < most_entries && !d_cache.full()) {
         if (item >= link_end) {
             const Link* link = links[item];
-            const auto is_same = [link](const Link* other) { return other == link; };
-            link_end = int(std::partition_point(links + item, links + count, is_same) - links);
+            link_end = end_of_link(links, item, count);
             has_patterns =
                 can_use_patterns(*link) && d_patterns.use_link(link->id(), link_end - item);
         }

@@ -1,8 +1,8 @@
 #pragma once
 
-// Symbols in, samples out. Turning all of a slot's symbols by one angle turns the solution by
-// it, so a slot is looked up by its symbols' phases relative to the first served user's,
-// solved only if it is new, and then turned back.
+// The engine turns symbols into samples. Turning all of a slot's symbols by one angle turns the
+// solution by it, so a slot is looked up by its symbols' phases relative to the first served
+// user's, solved only if it is new, and then turned back.
 
 #include "../dsp/phase_grid.h"
 #include "backend.h"
@@ -33,7 +33,7 @@ struct Streams {
     std::uint8_t* feasible = nullptr;
     std::uint64_t first_item = 0; // the number of item 0 in the whole stream
 
-    //! For row-major arrays of (slots, users) symbols and (slots, antennas) samples.
+    //! Makes the streams of row-major (slots, users) symbols and (slots, antennas) samples.
     static Streams interleaved(
         const Sample* symbols, int users, Sample* samples, int antennas, std::uint8_t* feasible);
 };
@@ -55,12 +55,12 @@ public:
                         std::size_t end,
                         int max_solves);
 
-    //! Its threads, which are free between calls of process().
+    //! Returns its threads, which are free between calls of process().
     ThreadPool& pool() { return d_pool; }
 
     const Bank& bank() const { return *d_bank; }
     int slots() const { return d_slots; }
-    //! The number of new problems that gives every thread a full batch.
+    //! Returns the number of new problems that gives every thread a full batch.
     int least_solves() const { return d_batch_size * int(d_workers.size()); }
     int longest_run() const { return d_longest_run; }
     std::uint64_t solved() const { return d_solved; }
@@ -126,7 +126,7 @@ private:
     std::uint64_t d_invalid_symbols = 0;
 };
 
-//! amplitude * headroom * x / |x|.
+//! Returns amplitude * headroom * x / |x|.
 Sample at_amplitude(Complex x, double amplitude);
 
 } // namespace gr::snc::core

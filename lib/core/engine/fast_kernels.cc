@@ -1,6 +1,5 @@
-// The fast solver and the whole-burst solver, compiled once per back end with SNC_SCALAR,
-// SNC_BASELINE, SNC_AVX2 or SNC_AVX512 defined. The fast solver's lanes never meet, so their number
-// changes its speed and not its output.
+// The fast solver and the whole-burst solver are compiled here, once for each back end. The fast
+// solver's lanes never meet, so their number changes its speed and not its output.
 
 #include "fast_kernels.h"
 #include "../solvers/burst_descent.h"

@@ -1,5 +1,7 @@
 #pragma once
 
+// The solvers that fill the widest registers are declared here.
+
 #include "../solvers/burst.h"
 #include "../solvers/solver.h"
 

@@ -1,4 +1,4 @@
-// Compiled once per back end, with SNC_SCALAR, SNC_BASELINE or SNC_AVX2 defined.
+// This file is compiled once per back end, with SNC_SCALAR, SNC_BASELINE or SNC_AVX2 defined.
 
 #include "../dsp/quantize.h"
 #include "../solvers/by_columns.h"

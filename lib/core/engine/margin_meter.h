@@ -6,7 +6,7 @@
 
 namespace gr::snc::core {
 
-//! One user's margins so far.
+//! Holds one user's margins so far.
 struct MarginMeter {
     static constexpr int bins = 80;
 

@@ -4,8 +4,8 @@
 
 namespace gr::snc::core {
 
-/*! A short cut past the cache's hashing, for the usual case: one channel, every user served, and
- * each user's symbols from one constellation. SymbolMemo numbers the patterns of symbols.
+/*! Takes a short cut past the cache's hashing in the usual case: one channel, and every user
+ * served. SymbolMemo numbers the patterns of symbols.
  */
 class PatternTable
 {
@@ -29,7 +29,7 @@ public:
 
     bool exists() const { return d_size > 0; }
 
-    //! The value of a user's digit in a pattern's number; 0 without a table.
+    //! Returns the value of a user's digit in a pattern's number; 0 without a table.
     int place(int user) const { return exists() ? d_digit_values[user] : 0; }
 
     void forget()

@@ -4,7 +4,7 @@
 
 namespace gr::snc::core {
 
-//! Row-major arrays for T slots.
+//! Holds row-major arrays for T slots.
 struct Batch {
     std::size_t slots = 0;
     int users = 0;
@@ -19,7 +19,8 @@ struct Batch {
     std::size_t coherence = 1;        // with channel_per_slot, the slots that each channel lasts
 };
 
-//! What the precoder block does, on arrays. `between_runs` is called often, and may throw to stop.
+//! Does what the precoder block does, on arrays. `between_runs` is called often, and may throw to
+//! stop.
 void precode(const BankPtr& bank,
              const LinkSettings& link,
              const EngineSettings& settings,

@@ -12,7 +12,7 @@ namespace {
 //! Users who are in reach but cannot be served this far below the peak, cannot be told apart.
 constexpr double deepest_search_db = 40;
 
-//! One number if all are equal, else a list.
+//! Returns one number if all are equal, else a list.
 std::string listed(const std::vector<double>& values)
 {
     const bool equal = std::equal(values.begin() + 1, values.end(), values.begin());
@@ -137,7 +137,7 @@ std::string Review::about_nulls()
         "snr_db, or check that no user stands in a null");
 }
 
-//! How far the highest threshold of the sample lies above what its user could get alone.
+//! Returns how far the highest threshold of the sample lies above what its user could get alone.
 double Review::unreachable_by_db(const LinkSettings& settings) const
 {
     Link link(settings, d_antennas);

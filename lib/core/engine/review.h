@@ -54,10 +54,10 @@ private:
     bool d_said_nulls = false;
 };
 
-//! "most slots miss their margin (...)"
+//! Returns the text "most slots miss their margin (...)".
 std::string most_slots_miss(std::uint64_t missed, std::uint64_t slots);
 
-//! "noise_power=..., or snr_db=...", for thresholds that are this much lower.
+//! Returns the text "noise_power=..., or snr_db=...", for thresholds that are this much lower.
 std::string lowered_settings(const LinkSettings& settings, int lower_db);
 
 } // namespace gr::snc::core

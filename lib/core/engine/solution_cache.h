@@ -5,7 +5,8 @@
 
 namespace gr::snc::core {
 
-//! Solved frames by key, within a byte limit. Entries are numbered and never move until clear().
+//! Holds solved frames by key, within a byte limit. Entries are numbered and never move until
+//! clear().
 class SolutionCache
 {
 public:
@@ -16,8 +17,8 @@ public:
     SolutionCache(
         int key_words, int slots, int antennas, std::size_t limit_bytes, int least_entries);
 
-    //! The key's entry. A new one is made if need be, and is then numbered size() - 1. Not when
-    //! full().
+    //! Returns the key's entry. A new one is made if need be, and is then numbered size() - 1. Not
+    //! when full().
     int find_or_add(const std::uint32_t* key)
     {
         std::size_t at = bucket(key);

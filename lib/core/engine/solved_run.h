@@ -6,12 +6,12 @@
 
 namespace gr::snc::core {
 
-//! The items of a stream that were solved last, until they have all been put out. Item numbers are
-//! absolute. A frame that is longer than the room for output waits here.
+//! Holds the items of a stream that were solved last, until they have all been put out. Item
+//! numbers are absolute. A frame that is longer than the room for output waits here.
 class SolvedRun
 {
 public:
-    //! Items from `first` up to `end` that one link serves.
+    //! Holds items from `first` up to `end` that one link serves.
     struct Span {
         const TimedLink* timed;
         std::uint64_t first;
@@ -46,7 +46,7 @@ public:
         }
     }
 
-    //! The first item from `first` on that misses a margin; `end` if none before it does.
+    //! Returns the first item from `first` on that misses a margin; `end` if none before it does.
     std::uint64_t next_miss(std::uint64_t first, std::uint64_t end) const;
 
 private:

@@ -1,6 +1,7 @@
 #pragma once
 
-// The per-symbol path: a cached solution, turned, goes out as one sample on each antenna's stream.
+// This is the per-symbol path: a cached solution is turned, and gives each antenna's stream a
+// sample.
 
 #include "backend.h"
 #include <algorithm>

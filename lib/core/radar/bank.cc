@@ -23,7 +23,7 @@ void sort_by_cost(std::vector<Complex>& rows, std::vector<double>& costs)
     std::sort(costs.begin(), costs.end());
 }
 
-//! The mean cost of each frame, from samples of the size that the model expects.
+//! Returns the mean cost of each frame, from samples of the size that the model expects.
 std::vector<double>
 mean_costs(const RadarModel& model, int frame_length, const std::vector<Complex>& samples)
 {

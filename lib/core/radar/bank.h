@@ -6,14 +6,14 @@
 
 namespace gr::snc::core {
 
-//! What is kept of a user's own cost, for each entry of a bank whose scene is custom.
+//! Holds what is kept of a user's own cost, for each entry of a bank whose scene is custom.
 struct StandIn {
     std::vector<double> costs;      // rising
     double offset = 0;              // added to them, so that all are well above 0
     std::vector<double> curvatures; // (entries, frame_length, N, N), by phase; rows sum to 0
 };
 
-//! Radar-only waveforms for a scene, best first. It never changes, so threads can share it.
+//! Holds radar-only waveforms for a scene, best first. It never changes, so threads can share it.
 class Bank
 {
 public:
@@ -27,8 +27,8 @@ public:
     const std::vector<Complex>& waveforms() const { return d_waveforms; }
     const std::vector<double>& costs() const { return d_costs; }
 
-    //! What the solvers start from: (starts, model.slots, N), best first. These are the entries,
-    //! or, as the beampattern is per slot, the entries' distinct columns.
+    //! Returns what the solvers start from: (starts, model.slots, N), best first. These are the
+    //! entries, or, as the beampattern is per slot, the entries' distinct columns.
     int start_count() const { return int(d_start_costs.size()); }
     double start_cost(int start) const { return d_start_costs[start]; }
     const Complex* column(int start, int slot) const
@@ -36,11 +36,12 @@ public:
         return &d_starts[(start * d_model.slots + slot) * d_model.antennas];
     }
 
-    //! Hessian of cost / start_cost(0) in one column's phases, made positive semidefinite, as
-    //! a lower triangle. It is computed at first use.
+    //! Returns hessian of cost / start_cost(0) in one column's phases, made positive semidefinite,
+    //! as a lower triangle. It is computed at first use.
     const std::vector<float>& curvature(int start, int slot) const;
 
-    //! The largest curvature of cost / start_cost(0) in the best start's phases, at first use too.
+    //! Returns the largest curvature of cost / start_cost(0) in the best start's phases, at first
+    //! use too.
     double stiffness() const;
 
 private:
@@ -66,15 +67,15 @@ private:
 
 using BankPtr = std::shared_ptr<const Bank>;
 
-//! The cost of each frame of (frames, frame_length, N) samples. Only their phases count.
+//! Returns the cost of each frame of (frames, frame_length, N) samples. Only their phases count.
 std::vector<double>
 frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samples);
 
-//! The mean of those costs, over the bank's best.
+//! Returns the mean of those costs, over the bank's best.
 double loss_db(const Bank& bank, std::vector<Complex> samples);
 
-//! As frame_costs(), but amplitudes count, and each slot is scaled to radiate unit power. NaN if
-//! one radiates none.
+//! Works as frame_costs() does, but amplitudes count, and each slot is scaled to radiate unit
+//! power. NaN if one radiates none.
 std::vector<double>
 costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples);
 

@@ -28,8 +28,8 @@ public:
     {
     }
 
-    //! Uniform in +-spread. The standard's distributions differ between libraries; its engines do
-    //! not.
+    //! Draws uniformly within +-spread. The standard's distributions differ between libraries; its
+    //! engines do not.
     Eigen::VectorXd random_phases(double spread)
     {
         Eigen::VectorXd phases(d_model.slots * d_model.antennas);
@@ -39,7 +39,7 @@ public:
         return phases;
     }
 
-    //! A perturbed copy of one of the best so far: good optima lie near other good ones.
+    //! Returns a perturbed copy of one of the best so far: good optima lie near other good ones.
     Eigen::VectorXd neighbour()
     {
         const Optimum& near = d_found[d_random() % std::min<std::size_t>(d_found.size(), 12)];
@@ -110,7 +110,7 @@ public:
     bool empty() const { return d_found.empty(); }
 
 private:
-    //! Equal up to each column's common phase and the order of the columns.
+    //! Says whether two frames are equal, up to each column's common phase and the columns' order.
     bool same(const Optimum& a, const Optimum& b) const
     {
         const int count = d_model.antennas;

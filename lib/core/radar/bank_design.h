@@ -1,5 +1,7 @@
 #pragma once
 
+// A bank is designed here, by descents from many random starts.
+
 #include "bank.h"
 #include <cstdint>
 #include <functional>
@@ -14,18 +16,18 @@ struct DesignSettings {
     void validate() const;
 };
 
-//! Told the starts done and their total. Returning false abandons the design.
+//! This is told the starts done and their total. Returning false abandons the design.
 using Progress = std::function<bool(int, int)>;
 
-//! Distinct local optima of the scene's cost; null if abandoned.
+//! Returns distinct local optima of the scene's cost; null if abandoned.
 BankPtr
 design_bank(const Scene& scene, const DesignSettings& settings, const Progress& progress = {});
 
 //! For a frame of unit modulus, a smooth value that spans about 1, and its gradient by phase.
 using Objective = std::function<double(const Complex* frame, double* gradient)>;
 
-//! The waveforms of design_bank(), best first; for a custom scene, those of an objective. Empty if
-//! abandoned.
+//! Returns the waveforms of design_bank(), best first; for a custom scene, those of an objective.
+//! Empty if abandoned.
 std::vector<Complex> design_waveforms(const Scene& scene,
                                       const DesignSettings& settings,
                                       const Progress& progress,

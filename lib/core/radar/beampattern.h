@@ -1,6 +1,7 @@
 #pragma once
 
-// Beampattern MSE: the mean over angles of (power - beta * desired)^2, at the best beta.
+// This is the beampattern MSE: the mean over angles of (power - beta * desired)^2, at the best
+// beta.
 
 #include "../simd/matrix.h"
 #include "slot_cost.h"
@@ -10,7 +11,7 @@ namespace gr::snc::core {
 //! Keeps a perfect match positive, so that costs can be divided and put in dB.
 constexpr double least_mse = 1e-12;
 
-//! For any array, over the angle grid.
+//! Gives that cost for any array, over the angle grid.
 template <class V>
 class GridBeampattern final : public SlotCost<V>
 {
@@ -52,7 +53,7 @@ private:
     std::vector<Phasor<V>> d_fields;
 };
 
-//! The same cost for a uniform line; line_pattern.h has the formula.
+//! Gives the same cost for a uniform line; line_pattern.h has the formula.
 template <class V>
 class LineBeampattern final : public SlotCost<V>
 {

@@ -4,7 +4,7 @@
 
 namespace gr::snc::core {
 
-/*! A whole frame's cost in each lane, with one gradient that a first-order method can follow.
+/*! Gives a whole frame's cost in each lane, with one gradient that a first-order method can follow.
  *
  * The echo metrics grow without bound toward a null, so their gradient is that of the logarithm.
  * The worst of several targets has corners, so their gradients are blended by `shares`, which
@@ -38,13 +38,7 @@ public:
     //! `frame` is (slots, N), and `shares` has one value per piece; they sum to 1.
     Value evaluate(const Phasor<V>* frame, V* shares)
     {
-        if (d_slots > 1) {
-            d_cost->clear_frame();
-            for (int slot = 1; slot < d_slots; ++slot) {
-                d_cost->hold(frame + slot * d_antennas, 1);
-            }
-        }
-        d_cost->evaluate(frame, d_values.data(), gradients_for(0));
+        d_cost->evaluate_frame(frame, d_slots, d_antennas, d_values.data(), gradients_for(0));
         const V worst = largest(d_values);
         if (d_pieces > 1) {
             weigh(worst, shares);
@@ -57,7 +51,7 @@ public:
         return { worst, d_logarithmic ? worst : V(d_reference) };
     }
 
-    //! By phase, as (slots, N).
+    //! Returns the gradient by phase, as (slots, N).
     const V* gradient() const { return d_gradient.data(); }
 
 private:

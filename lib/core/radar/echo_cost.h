@@ -1,8 +1,8 @@
 #pragma once
 
-// 1/SINR of each target, and the angle CRLB. Both are diagonal entries of the inverse of a
-// small matrix built from the echoes' Gram matrix G, and so depend on a frame only through
-// the correlation of its fields. Both need doubles: that matrix can be badly conditioned.
+// This file gives 1/SINR of each target, and the angle CRLB. Both are diagonal entries of the
+// inverse of a small matrix built from the echoes' Gram matrix G, and so depend on a frame only
+// through the correlation of its fields. Both need doubles: that matrix can be badly conditioned.
 
 #include "../simd/cholesky.h"
 #include "slot_cost.h"

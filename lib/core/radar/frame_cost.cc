@@ -18,12 +18,8 @@ void FrameCost::evaluate(const Complex* frame, bool with_gradients)
     const int antennas = d_model.antennas;
     std::transform(frame, frame + d_frame.size(), d_frame.begin(),
                    [](Complex x) { return Phasor<double>::of(x); });
-    d_cost->clear_frame();
-    for (int slot = 1; slot < d_model.slots; ++slot) {
-        d_cost->hold(&d_frame[slot * antennas], 1);
-    }
-    d_cost->evaluate(d_frame.data(), d_values.data(),
-                     with_gradients ? d_gradients.data() : nullptr);
+    d_cost->evaluate_frame(d_frame.data(), d_model.slots, antennas, d_values.data(),
+                           with_gradients ? d_gradients.data() : nullptr);
     for (int slot = 1; with_gradients && slot < d_model.slots; ++slot) {
         d_cost->gradients_of(&d_frame[slot * antennas],
                              &d_gradients[slot * d_model.pieces() * antennas]);

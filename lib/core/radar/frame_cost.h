@@ -5,7 +5,7 @@
 
 namespace gr::snc::core {
 
-//! The cost of a whole frame, in doubles. Frames are (model.slots, N), of unit modulus.
+//! Gives the cost of a whole frame, in doubles. Frames are (model.slots, N), of unit modulus.
 class FrameCost
 {
 public:
@@ -13,8 +13,8 @@ public:
 
     double operator()(const Complex* frame);
 
-    //! log of the pieces' `sharpness`-norm, a smooth stand-in for log(cost), and its gradient by
-    //! phase.
+    //! Returns log of the pieces' `sharpness`-norm, a smooth stand-in for log(cost), and its
+    //! gradient by phase.
     double smooth_log(const Complex* frame, double sharpness, double* gradient);
 
 private:

@@ -5,7 +5,8 @@
 
 namespace gr::snc::core {
 
-/*! Limited-memory BFGS with backtracking. Moves x to a local minimum and returns its value.
+/*! Minimises by limited-memory BFGS with backtracking. Moves x to a local minimum and returns its
+ * value.
  *
  * `objective(x, gradient)` returns the value. No step moves a coordinate by more than 1.
  */

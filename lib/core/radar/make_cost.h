@@ -1,5 +1,7 @@
 #pragma once
 
+// This function picks the cost that goes with a scene's metric.
+
 #include "beampattern.h"
 #include "echo_cost.h"
 #include "stand_in.h"

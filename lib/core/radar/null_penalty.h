@@ -1,6 +1,7 @@
 #pragma once
 
-// Holds a bank's entries to the nulls while they are designed, by an augmented Lagrangian:
+// This class holds a bank's entries to the nulls while they are designed, by an augmented
+// Lagrangian:
 //
 //     weight / 2 * sum over slots and nulls of distance(field + shift, disc of the null's
 //     radius)^2.
@@ -34,7 +35,7 @@ public:
         return d_weight / 2 * sum;
     }
 
-    //! After a descent to `frame`. False if there is no more to do.
+    //! Call it after a descent to `frame`. False if there is no more to do.
     bool tighten(const Complex* frame)
     {
         constexpr double growth = 2;

@@ -4,8 +4,8 @@
 
 namespace gr::snc::core {
 
-//! A direction in which every slot's field must stay small: |sum of probe[n] x[n]| <= radius, for x
-//! of unit modulus. The field's square is the beampattern there.
+//! Holds a direction in which every slot's field must stay small: |sum of probe[n] x[n]| <= radius,
+//! for x of unit modulus. The field's square is the beampattern there.
 struct Null {
     std::vector<Complex> probe;
     double radius = 0;
@@ -20,7 +20,7 @@ struct Null {
         return sum;
     }
 
-    //! The same constraint, scaled so that its probe has unit norm.
+    //! Returns the same constraint, scaled so that its probe has unit norm.
     Null with_unit_probe() const
     {
         double power = 1e-30;
@@ -38,7 +38,7 @@ struct Null {
 //! A null counts as kept up to 1 dB over its level.
 constexpr double null_tolerance = 1.2589;
 
-//! The largest power of a slot over its nulls' levels; 0 without nulls.
+//! Returns the largest power of a slot over its nulls' levels; 0 without nulls.
 template <class T>
 double null_excess(const std::vector<Null>& nulls, const std::complex<T>* x)
 {

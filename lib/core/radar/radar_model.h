@@ -5,7 +5,7 @@
 
 namespace gr::snc::core {
 
-//! A scene reduced to the tables that its cost needs, for waveforms x of unit modulus.
+//! Holds a scene reduced to the tables that its cost needs, for waveforms x of unit modulus.
 struct RadarModel {
     enum class Form { line, grid, sinr, crlb, stand_in };
 

@@ -5,7 +5,7 @@
 
 namespace gr::snc::core {
 
-//! The array and what the radar wants from it. Fields are those of Python's snc.Scene.
+//! Holds the array and what the radar wants from it. Fields are those of Python's snc.Scene.
 struct Scene {
     int num_antennas = 0;
     std::string metric = "beampattern";
@@ -30,14 +30,14 @@ struct Scene {
     bool is_custom() const { return metric == "custom"; }
     bool covers(double angle_deg) const;
 
-    //! Transmit amplitudes whose squares sum to 1.
+    //! Returns transmit amplitudes whose squares sum to 1.
     std::vector<double> unit_power_gains() const;
 };
 
-//! The fields that have left their defaults, yet have no effect on this scene's waveforms.
+//! Returns the fields that have left their defaults, yet have no effect on this scene's waveforms.
 std::vector<std::string> ignored_fields(const Scene& scene);
 
-//! A warning about some of those.
+//! Returns a warning about some of those.
 std::string about_ignored(const Scene& scene, const std::vector<std::string>& fields);
 
 struct Steering {
@@ -52,7 +52,7 @@ struct Pattern {
     std::vector<double> power;
 };
 
-//! The beampattern to match, over the angles that the array covers.
+//! Returns the beampattern to match, over the angles that the array covers.
 Pattern desired_pattern(const Scene& scene);
 
 } // namespace gr::snc::core

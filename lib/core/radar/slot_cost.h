@@ -5,7 +5,7 @@
 
 namespace gr::snc::core {
 
-//! The radar cost as a function of one slot's waveform, the rest of the frame held still.
+//! Gives the radar cost as a function of one slot's waveform, the rest of the frame held still.
 template <class V>
 class SlotCost
 {
@@ -23,6 +23,19 @@ public:
 
     //! Gradients by the phases of any slot x of the frame that was last evaluated with gradients.
     virtual void gradients_of(const Phasor<V>* /*x*/, V* /*gradients*/) {}
+
+    //! Evaluates a whole (slots, N) frame. Any gradients are those of its first slot.
+    SNC_INLINE void
+    evaluate_frame(const Phasor<V>* frame, int slots, int antennas, V* values, V* gradients)
+    {
+        if (slots > 1) {
+            clear_frame();
+        }
+        for (int slot = 1; slot < slots; ++slot) {
+            hold(frame + slot * antennas, 1);
+        }
+        evaluate(frame, values, gradients);
+    }
 };
 
 template <class V>
@@ -35,7 +48,7 @@ SNC_INLINE Phasor<V> field(const std::complex<ScalarOf<V>>* probe, const Phasor<
     return sum;
 }
 
-//! Gradient by phase, from each field's `pull`: d(cost) = sum of Re(pull * d(field)).
+//! Returns gradient by phase, from each field's `pull`: d(cost) = sum of Re(pull * d(field)).
 template <class V>
 void pull_back(const std::vector<std::complex<ScalarOf<V>>>& probes,
                const std::vector<Phasor<V>>& pull,

@@ -4,7 +4,7 @@
 
 namespace gr::snc::core {
 
-//! Another cost's pieces merged into one smooth piece: their power mean of order 2^squarings.
+//! Gives another cost's pieces merged into one smooth piece: their power mean of order 2^squarings.
 template <class V>
 class Softened final : public SlotCost<V>
 {

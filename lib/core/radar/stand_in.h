@@ -1,7 +1,7 @@
 #pragma once
 
-// What stands in for a user's own cost, whose code the solvers never run. Near a bank entry e with
-// cost c and curvature H, a slot x has the relative phasors z_n = x_n conj(e_n), and
+// This is what stands in for a user's own cost, whose code the solvers never run. Near a bank entry
+// e with cost c and curvature H, a slot x has the relative phasors z_n = x_n conj(e_n), and
 //
 //     cost = c + z^H H z / 2.
 //
@@ -12,7 +12,7 @@
 
 namespace gr::snc::core {
 
-//! As lanes have it, for a plain number.
+//! Works as the lanes' version does, on a plain number.
 SNC_INLINE double select(bool mask, double yes, double no) { return mask ? yes : no; }
 
 template <class V>
@@ -63,7 +63,7 @@ public:
     }
 
 private:
-    //! The least, over all columns, of the rise from a column plus the price of its entry.
+    //! Returns the least, over all columns, of the rise from a column plus the price of its entry.
     template <class Price>
     V cheapest(const P* x, V* gradients, Price price_of)
     {

@@ -1,13 +1,13 @@
 #pragma once
 
-// Small symmetric systems with no branches on the data, so that each lane can hold its own.
-// Eigen cannot do this: it pivots and tests on single numbers.
+// These functions solve small symmetric systems with no branches on the data, so that each lane can
+// hold its own. Eigen cannot do this: it pivots and tests on single numbers.
 
 #include "matrix.h"
 
 namespace gr::snc::core {
 
-//! Where row i starts in a lower triangle stored row by row.
+//! Returns where row i starts in a lower triangle stored row by row.
 constexpr int triangle(int i) { return i * (i + 1) / 2; }
 
 //! row[length] = (row[length] - dot(row, shared, length)) * scale, for each row of a group.

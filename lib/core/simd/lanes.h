@@ -1,6 +1,6 @@
 #pragma once
 
-// Numbers that go through the same arithmetic, one for each candidate waveform.
+// Lanes are numbers that go through the same arithmetic, one for each candidate waveform.
 //
 // Only correctly rounded operations are used, and no estimates. Where lanes meet, there are eight
 // on every processor. So all back ends give the same bits, unless `Fused` allows a fused
@@ -67,7 +67,7 @@ struct Lanes {
     {
         SNC_EACH_PART(Lanes, Reg::load(values + i * (Width / parts)));
     }
-    //! 0, 1, 2 and so on.
+    //! Returns lanes that hold 0, 1, 2 and so on.
     static SNC_INLINE Lanes numbered()
     {
         static constexpr std::array<T, lane_count> numbers{ 0, 1, 2, 3, 4, 5, 6, 7 };

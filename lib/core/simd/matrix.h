@@ -1,6 +1,7 @@
 #pragma once
 
-// A real matrix times a vector of phasors. The fast solver spends most of its time here.
+// This file multiplies a real matrix by a vector of phasors. The fast solver spends most of its
+// time here.
 
 #include "phasor.h"
 #include <array>

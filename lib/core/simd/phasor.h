@@ -1,6 +1,6 @@
 #pragma once
 
-// Complex arithmetic over any real type V: a double, or Lanes of floats or doubles.
+// This is complex arithmetic over any real type V: a double, or Lanes of floats or doubles.
 
 #include <algorithm>
 #include <cmath>
@@ -77,7 +77,7 @@ struct Phasor {
     {
         return { plus_product(sum.re, a.re, b), plus_product(sum.im, a.im, b) };
     }
-    //! a * conj(b)
+    //! Returns a * conj(b)
     friend SNC_INLINE Phasor correlate(const Phasor& a, const Phasor& b)
     {
         return { plus_product(a.re * b.re, a.im, b.im), minus_product(a.im * b.re, a.re, b.im) };
@@ -91,7 +91,7 @@ struct Phasor {
     }
 };
 
-//! x * exp(2j * atan(tangent)), which keeps the modulus.
+//! Returns x * exp(2j * atan(tangent)), which keeps the modulus.
 template <class V>
 SNC_INLINE Phasor<V> turned_by_half_tangent(const Phasor<V>& x, const V& tangent)
 {
@@ -99,7 +99,7 @@ SNC_INLINE Phasor<V> turned_by_half_tangent(const Phasor<V>& x, const V& tangent
     return x * Phasor<V>{ scale - V(1), scale * tangent };
 }
 
-//! x * exp(j * angle), to fifth order in the angle.
+//! Returns x * exp(j * angle), to fifth order in the angle.
 template <class V>
 SNC_INLINE Phasor<V> turned(const Phasor<V>& x, const V& angle)
 {

@@ -1,7 +1,7 @@
 #pragma once
 
-// One SIMD register of each instruction set, behind one small interface. Only this file knows
-// xsimd. SNC_XSIMD is 0 without it, and then ScalarArch is all there is.
+// This file wraps one SIMD register of each instruction set, behind one small interface. Only this
+// file knows xsimd. SNC_XSIMD is 0 without it, and then ScalarArch is all there is.
 
 #include <cmath>
 #include <type_traits>

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "../radar/bank.h"
-#include "constraints.h"
+#include "safe_region.h"
 #include <numeric>
 #include <random>
 
@@ -12,7 +12,7 @@ struct Origin {
     int column = 0;
 };
 
-//! A bank's starts in batches of eight, best first. The last batch repeats the last start.
+//! Holds a bank's starts in batches of eight, best first. The last batch repeats the last start.
 template <class V>
 class BankLanes
 {
@@ -54,7 +54,7 @@ public:
 private:
     int offset(int batch, int slot) const { return (batch * d_slots + slot) * d_antennas; }
 
-    //! The stored order, then distinct shuffles of it.
+    //! Returns the stored order, then distinct shuffles of it.
     std::vector<std::vector<int>> column_orders(int most) const
     {
         std::vector<int> order(d_slots);

@@ -1,11 +1,12 @@
 #pragma once
 
 #include "../simd/matrix.h"
-#include "constraints.h"
+#include "safe_region.h"
 
 namespace gr::snc::core {
 
-/*! Where each row's point must lie, in each lane's problem. Loops copy it, to hold it in registers.
+/*! Holds where each row's point must lie, in each lane's problem. Loops copy it, to hold it in
+ * registers.
  *
  * The users' rows come first, and their regions are sectors. The nulls' rows follow, with discs.
  */
@@ -27,7 +28,7 @@ struct SafeRegions {
         return correlate(received, symbols[user]);
     }
 
-    //! Of an aligned point: its margin less the threshold.
+    //! Returns an aligned point's margin, less the threshold.
     SNC_INLINE V slack(const P& z, int user) const
     {
         return plus_product((z.re - tips[user]) * normals[user].re, abs(z.im), normals[user].im);
@@ -35,7 +36,8 @@ struct SafeRegions {
 
     V radius(int row) const { return V(radii[row - users] * widening); }
 
-    //! From a null's field to a disc a little smaller than its own, or 0 inside that.
+    //! Returns the way from a null's field to a disc a little smaller than its own, or 0 inside
+    //! that.
     SNC_INLINE P way_into_null(const P& field, int row) const
     {
         const V aim = radius(row) * V(ScalarOf<V>(tuning::fast::null_aim));
@@ -43,7 +45,7 @@ struct SafeRegions {
     }
 };
 
-//! One slot's margins and nulls in many different problems, one in each lane.
+//! Holds one slot's margins and nulls in many different problems, one in each lane.
 template <class V>
 class BatchConstraints
 {
@@ -86,10 +88,10 @@ public:
         };
     }
 
-    //! The link's id if all lanes have the same one, else 0.
+    //! Returns the link's id if all lanes have the same one, else 0.
     std::uint64_t shared_link() const { return d_shared_link; }
 
-    //! What each row receives. Rows have unit norm.
+    //! Returns what each row receives. Rows have unit norm.
     SNC_INLINE void receive(const P* x, P* received)
     {
         const int count = d_rows;
@@ -100,7 +102,7 @@ public:
         }
     }
 
-    /*! The adjoint, for a pull on each row's aligned point.
+    /*! Returns the adjoint, for a pull on each row's aligned point.
      *
      * With b its result, x moves those points along the pulls by the sum of Re(b conj(x)), whose
      * gradient by x's phases is Im(b conj(x)).
@@ -198,7 +200,7 @@ private:
     std::vector<P> d_pulled;
 };
 
-//! One for each slot of a frame.
+//! A frame has constraints for each of its slots.
 template <class V>
 using FrameConstraints = std::vector<BatchConstraints<V>>;
 

@@ -96,7 +96,7 @@ private:
         }
     }
 
-    //! Polyak's step length, with momentum.
+    //! Takes Polyak's step length, with momentum.
     SNC_INLINE void move(P* x, const P* pulled, const V& distance, const Mask& moving, T momentum)
     {
         namespace fast = tuning::fast;

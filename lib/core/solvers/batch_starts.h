@@ -1,7 +1,7 @@
 #pragma once
 
-// Where the fast solver starts: the bank entries that are cheap and, at a common phase, leave the
-// users near their safe regions. Each lane ranks them for its own problem.
+// This is where the fast solver starts: the bank entries that are cheap and, at a common phase,
+// leave the users near their safe regions. Each lane ranks them for its own problem.
 
 #include "bank_lanes.h"
 #include "batch_constraints.h"
@@ -69,7 +69,7 @@ public:
         }
     }
 
-    //! The lanes whose first start serves everyone as it is, at no cost to the radar.
+    //! Returns the lanes whose first start serves everyone as it is, at no cost to the radar.
     typename V::Mask is_free() const { return d_ranking[0].promise <= V(T(1 + 1e-6)); }
 
     //! Writes the (slots, N) start that has this place in the ranking.
@@ -122,8 +122,8 @@ private:
         }
     }
 
-    //! The common phase that puts the mean of the aligned points on the real axis. Two users
-    //! can often be served by that alone, and most often with the axis half-way between them.
+    //! Returns the common phase that puts the mean of the aligned points on the real axis. Two
+    //! users can often be served by that alone, and most often with the axis half-way between them.
     static SNC_INLINE P centring_turn(int users, const P* aligned)
     {
         P sum = P::zero();

@@ -1,6 +1,7 @@
 #pragma once
 
-// The steps of heavy_ball.h on all of a burst's phases; burst.h states the problem.
+// This class takes the steps of heavy_ball.h on all of a burst's phases; burst.h states the
+// problem.
 //
 // Each step passes over the burst twice. The first pass reads the samples, and finds the users'
 // pulls and the spill. The second moves each frame on its own. Threads take whole pieces of a pass,
@@ -90,7 +91,7 @@ private:
     static constexpr int symbols_in_piece = 8; // of each lane
     static constexpr int meter_reach = tuning::burst::meter_reach;
 
-    //! One thread's scratch space.
+    //! Holds one thread's scratch space.
     struct Desk {
         BlendedCost<V> cost;
         std::vector<P> frame;
@@ -176,8 +177,8 @@ private:
         }
     }
 
-    //! The share of the power, by a sharper filter than the steps can afford. It leaves out what no
-    //! step can change: the given samples, and the click of switching on and off.
+    //! Returns the share of the power, by a sharper filter than the steps can afford. It leaves out
+    //! what no step can change: the given samples, and the click of switching on and off.
     double measure_spill()
     {
         d_samples.join_lanes(meter_reach);

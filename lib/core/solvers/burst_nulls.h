@@ -6,7 +6,7 @@
 
 namespace gr::snc::core {
 
-//! The scene's nulls at every sample of a burst.
+//! Holds the scene's nulls at every sample of a burst.
 template <class V>
 class BurstNulls
 {

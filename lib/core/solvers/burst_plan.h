@@ -1,6 +1,6 @@
 #pragma once
 
-// The weights of each of the whole-burst solver's steps.
+// This file sets the weights of each of the whole-burst solver's steps.
 
 #include "burst.h"
 #include "fast_plan.h"
@@ -45,7 +45,7 @@ public:
     double most_growth() const { return d_frame_plan.most_growth; }
     bool is_finishing(int number) const { return number >= d_steps; }
 
-    //! Whether it is worth measuring the spill, and the weak taps, at this step.
+    //! Says whether it is worth measuring the spill, and the weak taps, at this step.
     bool follows_spill(int number) const { return d_spill && 2 * number >= d_steps; }
     bool follows_weak_taps(int number) const { return 4 * number >= 3 * d_steps; }
 

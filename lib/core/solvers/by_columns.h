@@ -1,7 +1,7 @@
 #pragma once
 
-// The paper's (3) for frames, under the stand-in for a user's own cost. That knows each column of
-// an entry only on its own, so the problem falls apart:
+// This class solves the paper's (3) for frames, under the stand-in for a user's own cost. That
+// knows each column of an entry only on its own, so the problem falls apart:
 //
 //     minimise over entries and orders   cost(entry) + sum over slots of rise(slot, its column),
 //

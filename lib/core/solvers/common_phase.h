@@ -1,8 +1,8 @@
 #pragma once
 
-// The paper's (13), solved exactly: the common phase that maximises the least slack, which is a
-// margin less its threshold. Each row's slack is a sinusoid in that phase,
-// so the optimum is a user's peak or a crossing of two users' rows.
+// This is the paper's (13), solved exactly: the common phase that maximises the least slack, which
+// is a margin less its threshold. Each row's slack is a sinusoid in that phase, so the optimum is a
+// user's peak or a crossing of two users' rows.
 
 #include "constraints.h"
 
@@ -20,8 +20,8 @@ class CommonPhase
     using P = Phasor<V>;
 
 public:
-    //! For the waveforms that `constraints` last received. It is exact in the `wanted` lanes,
-    //! or with `winner_only` just in the one of them that reaches the largest slack.
+    //! Finds it for the waveforms that `constraints` last received. It is exact in the `wanted`
+    //! lanes, or with `winner_only` just in the one of them that reaches the largest slack.
     static Rotation<V> best(const Constraints<V>& constraints,
                             const typename V::Mask& wanted,
                             bool winner_only = false)
@@ -29,7 +29,7 @@ public:
         return CommonPhase(constraints, false).run(wanted, winner_only);
     }
 
-    //! The same when all lanes hold one waveform: they then share out the crossings.
+    //! Does the same when all lanes hold one waveform. They then share out the crossings.
     static Rotation<V> best_for_one(const Constraints<V>& constraints)
     {
         const Rotation<V> found = CommonPhase(constraints, true).run(V(0) < V(1), true);

@@ -1,65 +1,10 @@
 #pragma once
 
-#include "../radar/slot_cost.h"
-#include "../simd/lanes.h"
-#include "solver.h"
-#include "tuning.h"
+#include "safe_region.h"
 
 namespace gr::snc::core {
 
-constexpr float unbounded = 1e30F;
-
-template <class V, class T>
-void set_lane(Phasor<V>* x, int lane, const std::complex<T>* waveform, int antennas)
-{
-    for (int n = 0; n < antennas; ++n) {
-        x[n].re.set(lane, ScalarOf<V>(waveform[n].real()));
-        x[n].im.set(lane, ScalarOf<V>(waveform[n].imag()));
-    }
-}
-
-template <class V>
-void get_lane(const Phasor<V>* x, int lane, Complex* waveform, int antennas)
-{
-    for (int n = 0; n < antennas; ++n) {
-        waveform[n] = { x[n].re[lane], x[n].im[lane] };
-    }
-}
-
-//! The first lane that holds the largest value.
-template <class V>
-int largest_lane(const V& values)
-{
-    int best = 0;
-    for (int lane = 1; lane < V::width; ++lane) {
-        best = values[lane] > values[best] ? lane : best;
-    }
-    return best;
-}
-
-/*! How far z lies from a safe region: across the nearer edge, and along it to behind the tip.
- *
- * The region is the sector about the real axis with its tip at `tip`, and `normal` is
- * sin(pi/M) - j cos(pi/M).
- */
-template <class V>
-SNC_INLINE Phasor<V> shortfall(const Phasor<V>& z, const V& tip, const Phasor<V>& normal)
-{
-    const V back = tip - z.re;
-    const V aside = abs(z.im);
-    return { max(minus_product(back * normal.re, aside, normal.im), V(0)),
-             min(plus_product(back * normal.im, aside, normal.re), V(0)) };
-}
-
-//! From z to the nearest point of that region, or 0 inside it.
-template <class V>
-SNC_INLINE Phasor<V> way_in(const Phasor<V>& z, const V& tip, const Phasor<V>& normal)
-{
-    const Phasor<V> way = correlate(normal, shortfall(z, tip, normal));
-    return { way.re, select(z.im < V(0), -way.im, way.im) };
-}
-
-/*! One slot's margin constraints, for eight waveforms at once.
+/*! Holds one slot's margin constraints, for eight waveforms at once.
  *
  * Each user has a row per sector edge: slack = Re(edge * z) - threshold >= 0, where z is
  * what the user receives and edge = sin(pi/M) -+ j cos(pi/M). BPSK has one edge.
@@ -109,21 +54,18 @@ public:
     void add_nulls(const std::vector<Null>& nulls, double widening)
     {
         for (const Null& null : nulls) {
-            double power = 1e-30;
-            for (const Complex gain : null.probe) {
-                power += std::norm(gain);
-            }
-            // Unit norm; or more, where the radius would be lost in the solver's tolerances.
-            const double radius = null.radius * widening * tuning::null_aim;
-            const double scale = std::max(1 / std::sqrt(power), tuning::least_null_radius / radius);
-            for (const Complex gain : null.probe) {
+            // Rows have unit norm, or more where the radius would be lost in the tolerances.
+            const Null unit = null.with_unit_probe();
+            const double radius = unit.radius * widening * tuning::null_aim;
+            const double scale = std::max(1.0, tuning::least_null_radius / radius);
+            for (const Complex gain : unit.probe) {
                 d_null_rows.emplace_back(gain * scale);
             }
             d_null_radii.push_back(T(radius * scale));
         }
     }
 
-    //! How far below 0 a row's slack may lie in a feasible point.
+    //! Returns how far below 0 a row's slack may lie in a feasible point.
     V allowance(int row) const
     {
         const int among_nulls = row - d_first_rows.back();
@@ -153,7 +95,7 @@ public:
         }
     }
 
-    //! The least slack if the waveforms last received are multiplied by `turn`.
+    //! Returns the least slack if the waveforms last received are multiplied by `turn`.
     SNC_INLINE V slack(const P& turn) const
     {
         V least(unbounded);
@@ -163,7 +105,7 @@ public:
         return least;
     }
 
-    /*! Each row's slack at x, and its gradient by phase as (rows, N).
+    /*! Returns each row's slack at x, and its gradient by phase as (rows, N).
      *
      * `bend` gets minus the second derivatives, weighted by `multipliers`; they are diagonal.
      */

@@ -6,8 +6,8 @@
 
 namespace gr::snc::core {
 
-//! Some of a burst's taps, as the real matrices that take samples to users and pulls back again.
-//! Each user has two rows, which are the real and the imaginary parts of its taps.
+//! Holds some of a burst's taps, as the real matrices that take samples to users and pulls back
+//! again. Each user has two rows, which are the real and the imaginary parts of its taps.
 template <class V>
 class Convolution
 {
@@ -38,7 +38,7 @@ public:
         }
     }
 
-    //! The most symbols that it looks back or ahead.
+    //! Returns the most symbols that it looks back or ahead.
     int reach() const { return std::max(d_before, d_span - 1 - d_before); }
 
     //! Writes what the users receive of a symbol into the first U of 2 U places.
@@ -61,7 +61,7 @@ public:
         pulls[2 * user + 1] = { pull.im, -pull.re };
     }
 
-    //! The adjoint of receive(), at each of one symbol's samples and antennas.
+    //! Applies the adjoint of receive(), at each of one symbol's samples and antennas.
     SNC_INLINE void pull_back(const Timeline<V>& pulls, int symbol, P* pulled) const
     {
         multiply(
@@ -78,8 +78,8 @@ private:
     std::vector<T> d_backward; // (span reversed, 2 U, per_symbol)
 };
 
-//! The run of the taps' symbols, from one up to another, outside which they have no more than
-//! `share` of one user's energy.
+//! Returns the run of the taps' symbols, from one up to another, outside which they have no more
+//! than `share` of one user's energy.
 inline std::pair<int, int> strong_taps(const BurstProblem& problem, int antennas, double share)
 {
     const int per_symbol = problem.factor * antennas;

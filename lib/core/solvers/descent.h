@@ -1,6 +1,7 @@
 #pragma once
 
-// The steps of heavy_ball.h on a frame's phases, with a problem of its own in each lane.
+// This class takes the steps of heavy_ball.h on a frame's phases, with a problem of its own in each
+// lane.
 
 #include "../radar/blended_cost.h"
 #include "batch_constraints.h"
@@ -9,7 +10,7 @@
 
 namespace gr::snc::core {
 
-//! A frame in each lane, and the state of its descent.
+//! Holds a frame in each lane, and the state of its descent.
 template <class V>
 struct Candidate {
     using P = Phasor<V>;

@@ -1,6 +1,6 @@
 #pragma once
 
-// The dual of a small quadratic program, one per lane:
+// This class solves the dual of a small quadratic program, one per lane:
 //     minimise  l' G l / 2 + offsets' l   over multipliers l >= 0,
 // by a primal-dual active-set method that starts from the last solution's active set.
 

@@ -1,6 +1,7 @@
 #pragma once
 
-// How much work the fast solver does for each problem. It depends on the bank and the effort alone.
+// The plan says how much work the fast solver does for each problem. It depends on the bank and the
+// effort alone.
 
 #include "../radar/bank.h"
 #include "max_min.h"
@@ -37,7 +38,7 @@ struct FastPlan {
         d_near_miss = tuning::search::near_miss * effort;
     }
 
-    //! The missing slack under which a slot gets the last resort. Each step of that is a
+    //! Returns the missing slack under which a slot gets the last resort. Each step of that is a
     //! factorisation, so the more users there are, the fewer slots can be afforded.
     double near_miss(const SlotProblem& problem) const
     {

@@ -1,6 +1,6 @@
 #pragma once
 
-// Heavy-ball steps on phases, against the augmented Lagrangian
+// These are heavy-ball steps on phases, against the augmented Lagrangian
 //
 //     weight * cost(x) + penalty / 2 * sum over rows of distance(z - multiplier, safe region)^2,
 //
@@ -20,8 +20,8 @@ SNC_INLINE void follow_pull(Phasor<V>& multiplier, const Phasor<V>& pull, const 
     multiplier = plus_product(multiplier, pull - multiplier, step);
 }
 
-//! What turns x along `pulled`, the rows' pulls at its antenna, and down the cost's gradient.
-//! Like velocities, it is the tangent of half an angle.
+//! Returns what turns x along `pulled`, the rows' pulls at its antenna, and down the cost's
+//! gradient. Like velocities, it is the tangent of half an angle.
 template <class V>
 SNC_INLINE V
 push_on(const Phasor<V>& x, const Phasor<V>& pulled, const V& gradient, const V& half_weight)
@@ -29,7 +29,7 @@ push_on(const Phasor<V>& x, const Phasor<V>& pulled, const V& gradient, const V&
     return minus_product(correlate(pulled, x).im, gradient, half_weight);
 }
 
-//! The next velocity, bounded either way.
+//! Returns the next velocity, bounded either way.
 template <class V>
 SNC_INLINE V accelerated(const V& velocity, const V& push, const V& momentum)
 {
@@ -38,8 +38,8 @@ SNC_INLINE V accelerated(const V& velocity, const V& push, const V& momentum)
     return min(max(plus_product(push, velocity, momentum), -longest), longest);
 }
 
-//! The length of the last step over the change in the cost's gradient, which is taken over `unit`
-//! and left in `last_gradient`.
+//! Returns the length of the last step over the change in the cost's gradient, which is taken over
+//! `unit` and left in `last_gradient`.
 template <class V>
 SNC_INLINE V
 flatness_met(const V* gradient, const V& unit, const V* velocity, V* last_gradient, int phases)

@@ -10,7 +10,7 @@
 namespace gr::snc::core {
 namespace {
 
-//! The x at which a standard normal exceeds x with this probability, at most one half.
+//! Returns the x at which a standard normal exceeds x with this probability, at most one half.
 double normal_quantile(double tail)
 {
     double x = std::sqrt(-2 * std::log(tail));

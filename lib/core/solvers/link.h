@@ -1,11 +1,13 @@
 #pragma once
 
+// A link is one channel, with the margin that each of its users is promised.
+
 #include "../types.h"
 #include <cstdint>
 
 namespace gr::snc::core {
 
-//! What the users are promised. Vectors hold one value, or one per user.
+//! Holds what the users are promised. Vectors hold one value, or one per user.
 struct LinkSettings {
     std::vector<int> psk_order{ 4 };
     double amplitude = 0.5;
@@ -22,11 +24,11 @@ struct LinkSettings {
     std::vector<double> thresholds(int antennas) const;
 };
 
-//! The decision sector of M-PSK, turned so that its symbol lies on the positive real axis.
+//! Holds the decision sector of M-PSK, turned so that its symbol lies on the positive real axis.
 struct Sector {
     explicit Sector(int psk_order);
 
-    //! Distance from z to the nearer edge; negative outside.
+    //! Returns distance from z to the nearer edge; negative outside.
     double margin(Complex z) const { return z.real() * sine - std::abs(z.imag()) * cosine; }
 
     int order;
@@ -34,12 +36,12 @@ struct Sector {
     double cosine;
 };
 
-//! The distinct problems that one channel poses in a slot. Turning all users' symbols by one angle
-//! gives the same problem.
+//! Returns the distinct problems that one channel poses in a slot. Turning all users' symbols by
+//! one angle gives the same problem.
 double distinct_patterns(const std::vector<int>& orders);
 
-//! For symbols received at these points, turned to angle 0, in noise of this power: the one
-//! margin^2 / power at which all would fare as well, by Chernoff's bound on a decoder's errors.
+//! Returns, for symbols received at these points, turned to angle 0, in noise of this power, the
+//! one margin^2 / power at which all would fare as well, by Chernoff's bound on a decoder's errors.
 double
 effective_depth(const Sector& sector, const std::vector<Complex>& received, double noise_power);
 
@@ -50,7 +52,7 @@ constexpr double margin_guard = 1.2e-5;
 
 void require_channel(const Complex* channel, std::size_t count);
 
-//! One channel with its thresholds: all that a slot's problem needs besides the symbols.
+//! Holds one channel with its thresholds: all that a slot's problem needs besides the symbols.
 class Link
 {
 public:
@@ -78,10 +80,10 @@ public:
     const std::vector<Complex>& channel() const { return d_channel; }
     const Complex* row(int user) const { return &d_channel[user * d_antennas]; }
 
-    //! y = h x for one user, in doubles.
+    //! Returns y = h x for one user, in doubles.
     Complex receive(int user, const Sample* samples) const;
 
-    //! NaN for an idle symbol.
+    //! Returns NaN for an idle symbol.
     double margin(int user, Complex received, Sample symbol) const;
 
 private:

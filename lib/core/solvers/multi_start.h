@@ -26,7 +26,7 @@ struct Start {
     bool is_free() const { return promise == floor && floor <= 1 + 1e-6; }
 };
 
-//! The best feasible point so far.
+//! Holds the best feasible point so far.
 struct Leader {
     double cost = unbounded;
     Complex* waveform = nullptr;

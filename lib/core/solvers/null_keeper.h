@@ -1,12 +1,12 @@
 #pragma once
 
-// Adds the scene's nulls to any solver's problem. The paper has none. In every slot x,
+// This class adds the scene's nulls to any solver's problem. The paper has none. In every slot x,
 //
 //     |a(angle)^H x|^2 <= level   for each null,   as well as the margins.
 //
-// The fast solver keeps nearly all by itself, and the others ignore them. A slot that then breaks
-// one is solved again by sqp.h, with both kinds of row. The margins come first: where they leave no
-// room, the nulls are made shallower.
+// The fast solver keeps nearly all by itself, and gets this help only above the usual effort. The
+// others ignore them. A slot that breaks one is solved again by sqp.h, with both kinds of row. The
+// margins come first: where they leave no room, the nulls are made shallower.
 
 #include "slot_search.h"
 
@@ -26,8 +26,7 @@ public:
           d_slots(bank.model().slots),
           d_lanes(bank),
           d_constraints(d_antennas),
-          d_search(bank, effort),
-          d_x(d_antennas)
+          d_search(bank, effort)
     {
     }
 
@@ -40,40 +39,25 @@ public:
             Complex* frame = frames + first * d_antennas;
             d_search.cost->clear_frame();
             for (int slot = 0; slot < d_slots; ++slot) {
-                hold(frame + slot * d_antennas, 1);
+                d_search.hold(frame + slot * d_antennas, 1);
             }
             for (int slot = 0; slot < d_slots; ++slot) {
                 Complex* waveform = frame + slot * d_antennas;
                 if (null_excess(d_nulls, waveform) > 1.01 &&
                     meets_margins(slots[first + slot], waveform)) {
-                    hold(waveform, -1);
+                    d_search.hold(waveform, -1);
                     keep_nulls(slots[first + slot], waveform);
-                    hold(waveform, 1);
+                    d_search.hold(waveform, 1);
                 }
             }
         }
     }
 
 private:
-    void load(const Complex* waveform)
-    {
-        std::transform(waveform, waveform + d_antennas, d_x.begin(),
-                       [](Complex x) { return Phasor<V>::of(x); });
-    }
-
-    void hold(const Complex* waveform, int weight)
-    {
-        if (d_slots > 1) {
-            load(waveform);
-            d_search.cost->hold(d_x.data(), ScalarOf<V>(weight));
-        }
-    }
-
     bool meets_margins(const SlotProblem& problem, const Complex* waveform)
     {
-        load(waveform);
         d_constraints.load(problem);
-        d_constraints.receive(d_x.data());
+        d_constraints.receive(d_search.in_all_lanes(waveform));
         return d_constraints.slack({ V(1), V(0) })[0] > ScalarOf<V>(-1e-5);
     }
 
@@ -122,10 +106,7 @@ private:
     void rank_entries()
     {
         auto& starts = d_search.starts;
-        starts.clear();
-        for (int batch = 0; batch < d_lanes.batches(); ++batch) {
-            d_search.add_starts(d_constraints, d_lanes, batch, 0);
-        }
+        d_search.start_from(d_lanes, d_constraints, 0);
         std::stable_sort(starts.begin(), starts.end(),
                          [](const Start& a, const Start& b) { return a.promise < b.promise; });
     }
@@ -139,7 +120,6 @@ private:
     BankLanes<V> d_lanes;
     Constraints<V> d_constraints;
     SlotSearch<V> d_search;
-    std::vector<Phasor<V>> d_x;
 };
 
 } // namespace gr::snc::core

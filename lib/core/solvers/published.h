@@ -1,7 +1,8 @@
 #pragma once
 
-// Our versions of the paper's SNC and aSNC. They do not minimise the cost in (3). They write a slot
-// as x = exp(j phi) diag(entry) p, (10) and (11), and look for a small p that meets the margins:
+// These are our versions of the paper's SNC and aSNC. They do not minimise the cost in (3). They
+// write a slot as x = exp(j phi) diag(entry) p, (10) and (11), and look for a small p that meets
+// the margins:
 //
 //     phi = argmax over phi of  min over u of (margin_u - threshold_u)     (13), common_phase.h
 //     p  += a step up the worst user's margin                              (19), repair.h
@@ -16,7 +17,7 @@
 
 namespace gr::snc::core {
 
-//! A frame in each lane, with what it takes to repair and score it.
+//! Holds a frame in each lane, with what it takes to repair and score it.
 template <class V>
 struct Workbench {
     Workbench(const RadarModel& model, const SolverSettings& settings)
@@ -38,11 +39,7 @@ struct Workbench {
 
     V frame_cost()
     {
-        cost->clear_frame();
-        for (std::size_t at = antennas; at < x.size(); at += antennas) {
-            cost->hold(&x[at], 1);
-        }
-        cost->evaluate(x.data(), values.data(), nullptr);
+        cost->evaluate_frame(x.data(), int(constraints.size()), antennas, values.data(), nullptr);
         return largest(values);
     }
 

@@ -1,6 +1,7 @@
 #pragma once
 
-// The refined solver, which is ours, for frames of one slot. It solves the paper's (8) itself:
+// This is the refined solver, which is ours, for frames of one slot. It solves the paper's (8)
+// itself:
 //
 //     minimise cost(x)  subject to  margin_u(x) >= threshold_u,  |x_n| = 1.
 //
@@ -29,9 +30,7 @@ public:
         auto& starts = d_search.starts;
         d_constraints.load(slots[0]);
         d_search.restart();
-        for (int batch = 0; batch < d_lanes.batches(); ++batch) {
-            d_search.add_starts(d_constraints, d_lanes, batch, 0);
-        }
+        d_search.start_from(d_lanes, d_constraints, 0);
         std::sort(starts.begin(), starts.end(), [](const Start& a, const Start& b) {
             return std::tie(a.promise, a.origin.entry) < std::tie(b.promise, b.origin.entry);
         });

@@ -1,6 +1,7 @@
 #pragma once
 
-// The refined solver for longer frames: the paper's (27) for the SINR, and (40) for the CRLB,
+// This is the refined solver for longer frames: the paper's (27) for the SINR, and (40) for the
+// CRLB,
 //
 //     minimise cost(X)  subject to  margin_u(x) >= threshold_u and |x_n| = 1 in every slot x of X.
 //
@@ -26,7 +27,6 @@ public:
           d_search(bank, effort),
           d_soft_cost(*d_search.cost, bank.model()),
           d_soft_search(bank, 1),
-          d_x(d_antennas),
           d_frame(d_slots * d_antennas)
     {
     }
@@ -66,9 +66,7 @@ private:
         std::vector<Plan> plans(d_lanes.size());
         for (int slot = 0; slot < d_slots; ++slot) {
             d_search.restart();
-            for (int batch = 0; batch < d_lanes.batches(); ++batch) {
-                d_search.add_starts(d_constraints[slot], d_lanes, batch, slot);
-            }
+            d_search.start_from(d_lanes, d_constraints[slot], slot);
             for (std::size_t i = 0; i < plans.size(); ++i) {
                 plans[i].columns.push_back(d_search.starts[i]);
                 plans[i].promise += d_search.starts[i].promise;
@@ -134,13 +132,7 @@ private:
         return leader;
     }
 
-    void hold(int slot, int weight)
-    {
-        const Complex* waveform = &d_frame[slot * d_antennas];
-        std::transform(waveform, waveform + d_antennas, d_x.begin(),
-                       [](Complex x) { return Phasor<V>::of(x); });
-        d_search.cost->hold(d_x.data(), weight);
-    }
+    void hold(int slot, int weight) { d_search.hold(&d_frame[slot * d_antennas], weight); }
 
     int d_effort;
     int d_antennas;
@@ -151,7 +143,6 @@ private:
     SlotSearch<V> d_search;
     Softened<V> d_soft_cost;
     MultiStart<V> d_soft_search;
-    std::vector<Phasor<V>> d_x;
     std::vector<Complex> d_frame;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// The inner loop of the paper's SNC and aSNC: step along the worst user's gradient (19),
+// This is the inner loop of the paper's SNC and aSNC: step along the worst user's gradient (19),
 // find the best common phase again, and stop as soon as every margin is met.
 
 #include "common_phase.h"
@@ -27,7 +27,8 @@ public:
                               : Rotation<V>{ still, constraints.slack(still) };
     }
 
-    /*! The printed steps, of one length, for a waveform that fills all lanes. Returns its slack.
+    /*! Takes the printed steps, of one length, for a waveform that fills all lanes. Returns its
+     * slack.
      *
      * As printed, the worst user is the one with the least slack in the channel's own units, so
      * the constraints must keep their proportions.

@@ -5,12 +5,13 @@
 
 namespace gr::snc::core {
 
-//! Angles that look random but are the same for every problem, so output depends on inputs alone.
+//! Gives angles that look random but are the same for every problem, so output depends on inputs
+//! alone.
 template <class V>
 class Scatter
 {
 public:
-    //! Uniform in +-spread.
+    //! Draws uniformly within +-spread.
     double one(double spread)
     {
         return spread * (2 * double(d_random()) / double(std::minstd_rand::max()) - 1);

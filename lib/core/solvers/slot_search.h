@@ -1,6 +1,6 @@
 #pragma once
 
-// What the refined solver's searches over one slot and over a frame have in common.
+// This is what the refined solver's searches over one slot and over a frame have in common.
 
 #include "../radar/make_cost.h"
 #include "bank_lanes.h"
@@ -28,33 +28,28 @@ public:
     }
 
     //! Forgets the last problem.
-    void restart()
+    void restart() { d_scatter = {}; }
+
+    //! Puts a waveform into every lane.
+    const P* in_all_lanes(const Complex* waveform)
     {
-        d_scatter = {};
-        starts.clear();
+        std::transform(waveform, waveform + d_antennas, d_x.begin(),
+                       [](Complex x) { return P::of(x); });
+        return d_x.data();
     }
 
-    //! Adds the batch's columns for one slot as starts, each at its best common phase.
-    void add_starts(Constraints<V>& constraints, const BankLanes<V>& lanes, int batch, int slot)
+    //! Adds a slot to those that the cost holds still, or with weight -1 takes it out again.
+    void hold(const Complex* waveform, int weight)
     {
-        constraints.receive(lanes.column(batch, slot));
-        const auto rotation = CommonPhase<V>::best(constraints, V(1) < V(0));
-        V shortfall(0);
-        for (int u = 0; u < constraints.users(); ++u) {
-            const V gap = min(constraints.margin(u, constraints.received(u) * rotation.turn) -
-                                  constraints.threshold(u),
-                              V(0));
-            shortfall += gap * gap;
-        }
-        for (int lane = 0; lane < lanes.used_lanes(batch); ++lane) {
-            const int index = batch * lane_count + lane;
-            const Origin origin = lanes.origin(index, slot);
-            const double floor = lanes.cost(index) / lanes.cost(0);
-            starts.push_back({ floor + tuning::shortfall_price * shortfall[lane] / d_antennas,
-                               floor,
-                               d_bank.column(origin.entry, origin.column),
-                               { rotation.turn.re[lane], rotation.turn.im[lane] },
-                               origin });
+        cost->hold(in_all_lanes(waveform), ScalarOf<V>(weight));
+    }
+
+    //! Replaces the starts by the bank's columns for one slot, each at its best common phase.
+    void start_from(const BankLanes<V>& lanes, Constraints<V>& constraints, int slot)
+    {
+        starts.clear();
+        for (int batch = 0; batch < lanes.batches(); ++batch) {
+            add_starts(constraints, lanes, batch, slot);
         }
     }
 
@@ -100,6 +95,29 @@ public:
     std::vector<Start> starts;
 
 private:
+    void add_starts(Constraints<V>& constraints, const BankLanes<V>& lanes, int batch, int slot)
+    {
+        constraints.receive(lanes.column(batch, slot));
+        const auto rotation = CommonPhase<V>::best(constraints, V(1) < V(0));
+        V shortfall(0);
+        for (int u = 0; u < constraints.users(); ++u) {
+            const V gap = min(constraints.margin(u, constraints.received(u) * rotation.turn) -
+                                  constraints.threshold(u),
+                              V(0));
+            shortfall += gap * gap;
+        }
+        for (int lane = 0; lane < lanes.used_lanes(batch); ++lane) {
+            const int index = batch * lane_count + lane;
+            const Origin origin = lanes.origin(index, slot);
+            const double floor = lanes.cost(index) / lanes.cost(0);
+            starts.push_back({ floor + tuning::shortfall_price * shortfall[lane] / d_antennas,
+                               floor,
+                               d_bank.column(origin.entry, origin.column),
+                               { rotation.turn.re[lane], rotation.turn.im[lane] },
+                               origin });
+        }
+    }
+
     const Bank& d_bank;
     int d_effort;
     int d_antennas;

@@ -19,8 +19,8 @@ enum class Algorithm { snc, asnc, refined, fast, automatic };
 Algorithm algorithm_named(const std::string& name);
 std::string name_of(Algorithm algorithm);
 
-//! What Algorithm::automatic stands for at these sizes; any other stands for itself. `orders` has
-//! each user's PSK order, and `slots` is the number that one cost couples.
+//! Returns what Algorithm::automatic stands for at these sizes; any other stands for itself.
+//! `orders` has each user's PSK order, and `slots` is the number that one cost couples.
 Algorithm
 chosen_algorithm(Algorithm algorithm, int antennas, const std::vector<int>& orders, int slots);
 
@@ -30,7 +30,7 @@ struct SolverSettings {
     bool common_phase = true; // snc, asnc: false gives the paper's variants without it
 };
 
-//! The solver to build for these settings and sizes.
+//! Returns the solver to build for these settings and sizes.
 SolverSettings
 settings_for(SolverSettings settings, int antennas, const std::vector<int>& orders, int slots);
 
@@ -49,7 +49,7 @@ class Solver
 public:
     virtual ~Solver() = default;
 
-    //! The most frames that one call takes.
+    //! Returns the most frames that one call takes.
     virtual int batch_size() const { return 1; }
 
     //! For (frames, slots) problems, writes (frames, slots, N) values near unit modulus: feasible

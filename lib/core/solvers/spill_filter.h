@@ -5,7 +5,8 @@
 
 namespace gr::snc::core {
 
-//! A symmetric high-pass, which finds the part of each antenna's signal that is outside the band.
+//! Applies a symmetric high-pass, which finds the part of each antenna's signal that is outside the
+//! band.
 template <class V>
 class SpillFilter
 {

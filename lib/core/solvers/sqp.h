@@ -1,6 +1,6 @@
 #pragma once
 
-// Sequential quadratic programming for the paper's (8), over one slot's N phases, for eight
+// This is sequential quadratic programming for the paper's (8), over one slot's N phases, for eight
 // candidates at a time. With g the cost's gradient, each step d solves
 //
 //     minimise  g'd + d'Bd / 2   subject to   slack_i + normal_i'd >= 0  for every row i,
@@ -126,7 +126,7 @@ private:
                            min(max(adapted, V(T(tuning::least_damping))), V(1000)));
     }
 
-    //! The gradient of the pieces as the last step weighted them.
+    //! Returns the gradient of the pieces as the last step weighted them.
     SNC_INLINE V blended_gradient(int n) const
     {
         if (d_corners == 0) {

@@ -1,7 +1,7 @@
 #pragma once
 
-// The solvers' constants, chosen on cases like those in benchmarks/. Rows have unit norm, angles
-// are in radians, and costs are relative to the bank's best entry.
+// These are the solvers' constants, chosen on cases like those in benchmarks/. Rows have unit norm,
+// angles are in radians, and costs are relative to the bank's best entry.
 
 namespace gr::snc::core::tuning {
 
@@ -115,7 +115,7 @@ constexpr double near_miss = 0.15; // times the effort, over the square of the u
 // The whole-burst solver.
 namespace burst {
 
-//! The constants that differ between one sample a symbol and more.
+//! Holds the constants that differ between one sample a symbol and more.
 struct Pace {
     int steps;             // for each unit of effort
     double momentum;       // at the end

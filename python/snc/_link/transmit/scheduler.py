@@ -13,6 +13,7 @@ import pmt
 
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
+from ..._runtime.hierarchy import with_vector_ports
 from ..._runtime.messages import Fields, time_tuple
 from ..._runtime.python_block import QueuedBlock
 from ..air.burst import BurstFormat, is_whole
@@ -28,6 +29,13 @@ _SENT = pmt.intern("sent")
 _USUAL_LOSS, _USUAL_COMPACT_LOSS = 3.0, 5.5
 
 
+def _unwrapped(precoder: Any) -> Any:
+    inner = precoder.block if isinstance(precoder, with_vector_ports) else precoder
+    if not isinstance(inner, native.Precoder | link_precoder):
+        raise ValueError(f"precoder must be an snc_precoder, not {type(inner).__name__}")
+    return inner
+
+
 class burst_scheduler(QueuedBlock):
     """Makes each burst's U payload symbol streams, tagged with the CSI that the precoder must use.
 
@@ -41,7 +49,8 @@ class burst_scheduler(QueuedBlock):
         each user's rate and margin within that, and its order under psk_order "auto", by asking
         the `snc_precoder` that it feeds. By default it is 3 dB, of the payload's slots. Under the
         pulse "compact" it counts all samples, and is 5.5 dB by default.
-    precoder: that block. If it is not given, it is looked for downstream when the flowgraph starts.
+    precoder: that block, or a function that returns it when the flowgraph starts. If it is not
+        given, the nearest one downstream is taken.
     snr_db: under coding "none", as given to the precoder. A user who cannot reach it is not served.
     bursts_in_flight: how many may be on their way to the radio. Connect the shaper's `sent`
         to `feedback`, beside the users' reports: each `sent` allows one more burst.
@@ -75,8 +84,8 @@ class burst_scheduler(QueuedBlock):
         precoder: Any = None,
     ) -> None:
         self._format: BurstFormat = args.instance("burst", burst, BurstFormat)
-        if not isinstance(precoder, native.Precoder | link_precoder | None):
-            raise ValueError(f"precoder must be an snc_precoder, not {type(precoder).__name__}")
+        if precoder is not None and not callable(precoder):
+            _unwrapped(precoder)
         if args.is_path(files) or len(files) not in (0, burst.num_users):
             raise ValueError(f"files must be a list of {burst.num_users} names, one per user")
         self._paced = bool(paced)
@@ -163,13 +172,11 @@ class burst_scheduler(QueuedBlock):
 
     def _rewind(self) -> None:
         if isinstance(self._planner, AdaptivePlanner) and not is_whole(self._format):
-            rehearser = (
-                native.rehearser_after(self.to_basic_block())
-                if self._precoder is None
-                else native.Rehearser(self._precoder)
-            )
-            if rehearser is None:
+            given = self._precoder() if callable(self._precoder) else self._precoder
+            precoder = given or native.precoder_downstream_of(self.to_basic_block())
+            if precoder is None:
                 raise ValueError("coding 'auto' needs an snc_precoder downstream of this block")
+            rehearser = native.Rehearser(_unwrapped(precoder))
             rehearser.require(self._format.num_antennas, self._format.num_users)
             self._planner.policy.rehearse, self._plan_from = rehearser.run, rehearser.plan_from
         self._items = 0
