@@ -137,7 +137,52 @@ def test_a_precoder_that_spends_more_power_is_warned_of():
 def test_a_silent_precoder_is_scored_and_drawn():
     result = snc.sweep(bank(), precoders=[lambda h, s: np.zeros((1, 6))], **QUIET)
     assert result.rows[1]["symbol_error_rate"] == pytest.approx(0.75)
+    assert result.rows[1]["bits_per_symbol"] == pytest.approx(0, abs=1e-9)
     result.save_plot("silent.png")
+
+
+def test_the_data_rate_is_what_the_decisions_can_carry():
+    """With BPSK, that is the capacity of the binary symmetric channel."""
+    one_user = snc.ChannelModel(6, 1)
+    row = snc.sweep(bank(), one_user, values=[-8], precoders="snc", psk_order=2, **QUIET).rows[1]
+    wrong = row["symbol_error_rate"]
+    assert 0.01 < wrong < 0.4
+    capacity = 1 + wrong * np.log2(wrong) + (1 - wrong) * np.log2(1 - wrong)
+    assert row["bits_per_symbol"] == pytest.approx(capacity)
+    clean = {"values": [25], "precoders": "fast", "noise_power": 1e-5, "psk_order": [2, 4, 8]}
+    assert snc.sweep(bank(), **clean | QUIET).rows[1]["bits_per_symbol"] == pytest.approx(6)
+
+
+def test_a_sweeps_figure_fits_a_paper():
+    def forcing(channel, symbols):
+        return snc.phase_only_zero_forcing(channel, symbols)
+
+    precoders = {"fast": "fast", "zero-forcing": "zero-forcing"}
+    precoders |= {f"mine {number}": forcing for number in range(7)}
+    result = snc.sweep(bank(), values=[0, 18], precoders=precoders, noise_power=1e-4, **QUIET)
+    figure = result.figure()
+    markers = [line.get_marker() for line in figure.axes[0].lines]
+    assert len(set(markers)) == len(markers) == 10
+    for size in ((7.16, 2.4), (5, 3.5), (11, 4)):
+        figure.set_size_inches(size)
+        figure.draw_without_rendering()
+        (legend,) = (legend.get_window_extent() for legend in figure.legends)
+        assert 0 <= legend.x0 < legend.x1 <= figure.bbox.x1
+        for axes in figure.axes:
+            for label in (axes.xaxis.label, axes.yaxis.label):
+                assert legend.y1 <= label.get_window_extent().y0
+                assert label.get_window_extent().y1 <= figure.bbox.y1
+
+    errors = figure.axes[2]
+    at_18 = [row for row in result.rows if row["snr_db"] == 18]
+    rates = [row["symbol_error_rate"] for row in at_18[1:]] + [at_18[0]["symbol_error_rate_bound"]]
+    heads = [line for line in errors.lines if list(line.get_xdata()) == [18]]
+    assert len(heads) == sum(rate < errors.get_ylim()[0] for rate in rates) > 0
+
+    result.save_plot("saved.pdf")
+    figure.savefig("resized.pdf")
+    for pdf in (Path("saved.pdf").read_bytes(), Path("resized.pdf").read_bytes()):
+        assert b"/FontFile2" in pdf and b"/Type3" not in pdf
 
 
 def test_the_plots_draw_the_data_on_the_given_axis():

@@ -1,5 +1,6 @@
-"""The whole figures that the commands and sweeps save. They need no display."""
+"""These functions draw the figures that the commands and sweeps save. They need no display."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -40,18 +41,21 @@ _STYLES: dict[str, dict[str, Any]] = {
     "snc-fixed-phase": {"label": "SNC, no common phase", "color": "#009E73", "linestyle": "-."},
     "asnc-fixed-phase": {"label": "aSNC, no common phase", "color": "#E69F00", "linestyle": "-."},
 }
-_OWN_COLOURS = ("#D55E00", "#882255", "#332288", "#999933")
+_OWN_COLOURS = ("#D55E00", "#882255", "#332288", "#999933", "#44AA99", "#AA4499")
+_OWN_MARKERS = "PXD<>h"
+# A sweep's figure spans the two columns of an IEEE paper. These are inches and points.
+_PAPER_WIDTH, _PAPER_FONT = 7.16, 8
 _LABELS = {
-    "snr_db": "SNR that sets the threshold (dB)",
+    "snr_db": "Threshold SNR (dB)",
     "num_antennas": "Antennas",
     "num_users": "Users",
     "separation_deg": "Target separation (degrees)",
-    "beampattern_mse_db": "Beampattern MSE (dB)",
-    "sinr_db": "Worst target's SINR (dB)",
-    "crlb_db": "Angle CRLB (dB rad²)",
+    "beampattern_mse_db": "Pattern MSE (dB)",
+    "sinr_db": "Least SINR (dB)",
+    "crlb_db": "CRLB (dB rad²)",
     "radar_cost": "Radar cost",
-    "radar_loss": "Cost above radar only",
-    "radar_loss_db": "Loss against radar only (dB)",
+    "radar_loss": "Radar loss",
+    "radar_loss_db": "Radar loss (dB)",
 }
 Scores = Mapping[str, Score]
 
@@ -63,8 +67,8 @@ def _styles(methods: Any, **changes: Any) -> dict[str, dict[str, Any]]:
         label = name.replace("$", r"\$").lstrip("_")
         styles[name] = {
             "label": label,
-            "color": _OWN_COLOURS[place % 4],
-            "marker": "*",
+            "color": _OWN_COLOURS[place % len(_OWN_COLOURS)],
+            "marker": _OWN_MARKERS[place] if place < len(_OWN_MARKERS) else f"${place + 1}$",
             "zorder": 6,
         }
     for name in styles.keys() & BASELINES.keys():
@@ -72,22 +76,25 @@ def _styles(methods: Any, **changes: Any) -> dict[str, dict[str, Any]]:
     return {name: style | changes for name, style in styles.items()}
 
 
-def _figure(width: float, height: float) -> Any:
-    from matplotlib.figure import Figure  # slow to import
+def _figure(width: float, height: float, dpi: int = 100) -> Any:
+    from .page import Page
 
-    return Figure((width, height), layout="constrained")
+    return Page((width, height), dpi=dpi, layout="constrained")
 
 
-def _with_legend(figure: Any) -> Any:
-    """One legend, below all the panels."""
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    room = 0.02 + 0.22 * -(-len(entries) // 4) / figure.get_figheight()
-    figure.get_layout_engine().set(rect=(0, room, 1, 1 - room))
-    figure.legend(entries.values(), entries, loc="lower center", ncol=4, frameon=False)
+def _paper_figure() -> Any:
+    return _figure(_PAPER_WIDTH, 3, dpi=150)
+
+
+def _with_legend(figure: Any, font_size: float | None = None) -> Any:
+    """Adds one legend below all the panels, and sets all text in `font_size` if that is given."""
+    from .page import LegendBelow
+
+    for axes in figure.axes if font_size else ():
+        axes.tick_params(which="both", labelsize=font_size)
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label, axes.yaxis.offsetText):
+            text.set_fontsize(font_size)
+    figure.set_layout_engine(LegendBelow(figure, font_size))
     return figure
 
 
@@ -117,7 +124,7 @@ def save_figure(figure: Any, path: args.FilePath) -> None:
     for axes in figure.axes:
         axes.grid(alpha=0.25)
     with replacing(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:] or "png", dpi=100)
+        figure.savefig(file, format=Path(path).suffix[1:] or "png", dpi="figure")
 
 
 def _draw_patterns(ax: Any, scene: Scene, samples: Mapping[str, np.ndarray]) -> None:
@@ -176,13 +183,13 @@ def demo(
 
 
 def patterns_and_symbols(scores: Scores) -> Any:
-    figure = _figure(11, 4.6)
+    figure = _paper_figure()
     left, right = figure.subplots(1, 2, width_ratios=[1.7, 1])
     _draw_scored_patterns(left, scores)
     draw_safe_region(right, 1, order_of(scores[RADAR_ONLY], 0), 30)
     for method in ("alm", "asnc", "snc", "fast", "refined"):
         points = (scores[method].received * scores[method].symbols.conj())[:150].ravel()
-        right.plot(points.real, points.imag, ".", markersize=3, color=_STYLES[method]["color"])
+        right.plot(points.real, points.imag, ".", markersize=2, color=_STYLES[method]["color"])
     right.set(
         xlim=(-1, 23),
         ylim=(-12, 12),
@@ -191,52 +198,82 @@ def patterns_and_symbols(scores: Scores) -> Any:
         ylabel="Across it (thresholds)",
         title="Received symbols, without noise",
     )
-    return _with_legend(figure)
+    return _with_legend(figure, _PAPER_FONT)
 
 
 def margins(scores: Scores) -> Any:
-    figure = _figure(11, 4.4)
+    figure = _paper_figure()
     _draw_margins(figure.subplots(), scores)
-    return _with_legend(figure)
+    return _with_legend(figure, _PAPER_FONT)
 
 
 def patterns_and_margins(scores: Scores) -> Any:
-    figure = _figure(11, 4.6)
+    figure = _paper_figure()
     left, right = figure.subplots(1, 2, width_ratios=[1.5, 1])
     _draw_scored_patterns(left, scores)
     _draw_margins(right, scores)
-    return _with_legend(figure)
+    return _with_legend(figure, _PAPER_FONT)
+
+
+def _mark_points_beyond(ax: Any, curves: list[Any]) -> None:
+    """Points at each value outside the axis, with an arrowhead in its curve's colour."""
+    from matplotlib.transforms import offset_copy
+
+    low, high = ax.set_ylim(ax.get_ylim())
+    for edge, is_beyond, head, side in ((0, np.less, "v", "under"), (1, np.greater, "^", "over")):
+        style = {"marker": head, "linestyle": "", "markersize": 5, "markerfacecolor": "white"}
+        colours_at = defaultdict(list)
+        for curve in curves:
+            for value in curve.get_xdata()[is_beyond(curve.get_ydata(), high if edge else low)]:
+                colours_at[value].append(curve.get_color())
+        for value, colours in colours_at.items():
+            for place, colour in enumerate(colours):
+                # The heads stand side by side on the edge, so that none hides another.
+                aside = 2.5 * (place - (len(colours) - 1) / 2)
+                on_edge = offset_copy(ax.get_xaxis_transform(), ax.figure, aside, units="points")
+                ax.plot(value, edge, c=colour, transform=on_edge, clip_on=False, zorder=7, **style)
+        if colours_at:
+            ax.plot([], [], color="black", label=f"{side} the axis limit", **style)
 
 
 def curves(over: str, rows: list[dict[str, Any]]) -> Any:
-    """The radar's figure, its loss and the users' error rate, against what was swept."""
-    figure = _figure(11, 4.6)
+    """Plots the radar's figure, its loss and the users' error rate against what was swept."""
+    figure = _paper_figure()
     panels = radar, loss, errors = figure.subplots(1, 3)
     radar_column, loss_column = (name for name in rows[0] if name in _LABELS and name != over)
     values = sorted({row[over] for row in rows})
+    styles = _styles(dict.fromkeys(row["method"] for row in rows), markersize=4, linewidth=1.2)
+    serving = [method for method in styles if method != RADAR_ONLY]
 
-    def column(method: str, name: str) -> np.ndarray:
+    def draw(ax: Any, method: str, name: str, **changes: Any) -> Any:
         found = {row[over]: row[name] for row in rows if row["method"] == method}
-        return np.array([found[value] for value in values])
+        heights = np.array([found[value] for value in values])
+        if ax is errors:
+            heights = np.maximum(heights, 1e-30)  # A log axis cannot show zero.
+        return ax.plot(values, heights, **(changes or styles[method]))[0]
 
-    methods = dict.fromkeys(row["method"] for row in rows)
-    for method, style in _styles(methods, markersize=5).items():
-        radar.plot(values, column(method, radar_column), **style)
-        if method != RADAR_ONLY:
-            errors.semilogy(values, np.maximum(column(method, "symbol_error_rate"), 1e-30), **style)
-        if method not in (RADAR_ONLY, "zero-forcing", "mohammed-larsson"):  # They dwarf the rest.
-            loss.plot(values, column(method, loss_column), **style)
-    bound = np.maximum(column(RADAR_ONLY, "symbol_error_rate_bound"), 1e-30)
-    errors.semilogy(
-        values, bound, color="0.8", linewidth=5, zorder=1, label="error bound if served"
-    )
+    for method in styles:
+        draw(radar, method, radar_column)
     radar.set_ylabel(_LABELS[radar_column])
+
+    # A baseline that ignores the radar would dwarf the rest, so it does not set the scale.
+    blind = [method for method in serving if method in ("zero-forcing", "mohammed-larsson")]
+    losses = [draw(loss, method, loss_column) for method in serving if method not in blind]
+    loss.axhline(0, color="black", linewidth=0.8)
+    if losses:
+        loss.set_ylim(loss.get_ylim())
+    _mark_points_beyond(loss, losses + [draw(loss, method, loss_column) for method in blind])
     loss.set_ylabel(_LABELS[loss_column])
-    loss.axhline(0, color="black", linewidth=0.8)  # so that the axis starts there
-    floor = np.clip(errors.dataLim.ymin / 3, min(1e-8, bound.max() / 1e3), 1e-2)
-    errors.set(ylabel="Symbol error rate", ylim=(floor, 1))
+
+    rates = [draw(errors, method, "symbol_error_rate") for method in serving]
+    band = {"color": "0.8", "linewidth": 4, "zorder": 1, "label": "error bound if served"}
+    bound = draw(errors, RADAR_ONLY, "symbol_error_rate_bound", **band)
+    floor = np.clip(errors.dataLim.ymin / 3, min(1e-8, bound.get_ydata().max() / 1e3), 1e-2)
+    errors.set(yscale="log", ylabel="Symbol error rate", ylim=(floor, 1))
+    _mark_points_beyond(errors, [*rates, bound])
+
     for panel in panels:
         panel.set_xlabel(_LABELS.get(over, over))
         if len(values) <= 10 and np.allclose(np.diff(values, 2), 0):
             panel.set_xticks(values)
-    return _with_legend(figure)
+    return _with_legend(figure, _PAPER_FONT)

@@ -11,7 +11,7 @@ import numpy as np
 from .._files.safety import replacing
 from .._runtime.arguments import FilePath
 from . import figures
-from .scoring import Score
+from .scoring import Score, order_of
 
 
 def radar_figure(result: Score, own_cost: bool) -> tuple[str, float]:
@@ -22,6 +22,23 @@ def radar_figure(result: Score, own_cost: bool) -> tuple[str, float]:
         return "sinr_db", 10 * math.log10(np.mean(1 / result.radar_costs))
     name = "crlb_db" if result.scene.metric == "crlb" else "beampattern_mse_db"
     return name, 10 * math.log10(result.radar_cost)
+
+
+def bits_per_symbol(result: Score) -> float:
+    """Returns the data that an ideal code would get through the users' decisions, all together.
+
+    This is Fano's bound at each user's mean error rate. Counting right symbols instead would
+    credit a user who only guesses.
+    """
+    from scipy.special import entr  # slow to import
+
+    bits = 0.0
+    for user, rates in enumerate(result.error_rates.T):
+        order = order_of(result, user)
+        wrong = min(rates.mean(), 1 - 1 / order)
+        lost = entr(wrong) + entr(1 - wrong) + wrong * math.log(order - 1)
+        bits += max(0, math.log2(order) - lost / math.log(2))
+    return bits
 
 
 def _cell(value: Any) -> Any:
@@ -62,13 +79,17 @@ class Sweep:
         write_csv(path, self.rows)
 
     def figure(self) -> Any:
-        """Returns a Matplotlib figure of the curves; or, of one value, the beampatterns and
-        margins."""
+        """Returns a Matplotlib figure of the curves, as wide as a paper's two columns.
+
+        A sweep of one value shows the beampatterns and margins instead. The figure may be resized,
+        and its `savefig` writes no Type 3 fonts.
+        """
         if len(self.scores) == 1:
             return figures.patterns_and_margins(*self.scores.values())
         return figures.curves(self.over, self.rows)
 
     def save_plot(self, path: FilePath) -> None:
+        """Writes the `figure` to `path`, whose ending gives the format, such as .png or .pdf."""
         figures.save_figure(self.figure(), path)
 
 

@@ -20,7 +20,7 @@ from .._scene import Scene, fields_of
 from .._sim.channels import ChannelModel
 from .burst_trials import BurstTrials
 from .methods import NAMES, RADAR_ONLY, WHOLE_BURST, Method
-from .results import Sweep, row_for
+from .results import Sweep, bits_per_symbol, row_for
 from .scoring import error_rate_bound
 from .trials import Point, Trials
 
@@ -105,6 +105,7 @@ def run_sweep(over: str, trials: Trials, processes: int, progress: Progress) -> 
             {over: value, "method": name}
             | row_for(result, by_method[RADAR_ONLY], trials.cost is not None)
             | {"symbol_error_rate_bound": bound, "trials": trials.count}
+            | {"bits_per_symbol": bits_per_symbol(result)}
             for name, result in by_method.items()
         ]
     _warn_of_more_power(over, trials, rows)
