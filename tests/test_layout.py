@@ -3,9 +3,12 @@
 import ast
 import graphlib
 import importlib.util
+import inspect
 import re
 
 from harness import ROOT
+
+from gnuradio import snc
 
 # Top first. "" stands for the package's own modules and _files.
 LAYERS = [
@@ -69,16 +72,45 @@ def test_the_cores_includes_point_down():
     assert upward(pairs, CORE_LAYERS) == []
 
 
-def test_no_module_uses_the_private_members_of_anothers_class():
+def private_members_of_others(source):
     of_libraries = {"_replace", "_asdict", "_fields", "_impl", "_exit"}
-    found = []
-    for path in PACKAGE.rglob("*.py"):
-        nodes = ast.walk(ast.parse(path.read_text()))
-        private = [n for n in nodes if isinstance(n, ast.Attribute) and re.match("_[a-z]", n.attr)]
-        own = {n.attr for n in private if getattr(n.value, "id", "") in ("self", "cls")}
-        own |= {n.attr for n in private if ast.unparse(n.value) == "super()"}
-        found += [(path.name, n.attr) for n in private if n.attr not in own | of_libraries]
-    assert found == []
+    return [
+        ast.unparse(node)
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Attribute)
+        and re.match("_[a-z]", node.attr)
+        and node.attr not in of_libraries
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+
+
+def test_no_object_uses_the_private_members_of_another():
+    assert private_members_of_others("self._x = other._x") == ["other._x"]
+    found = {path: private_members_of_others(path.read_text()) for path in PACKAGE.rglob("*.py")}
+    # `compiled` hands a bank's C++ half to the package. As a member, that would be public.
+    allowed = {PACKAGE / "_bank.py": ["bank._compiled"]}
+    assert {path: uses for path, uses in found.items() if uses} == allowed
+
+
+def is_sentence(text):
+    opening = (text or "").strip().split("\n\n")[0]
+    return bool(re.fullmatch(r"([A-Z`]|gr-snc).*[.:]", opening, re.DOTALL))
+
+
+def test_every_module_and_public_name_says_what_it_is_for():
+    texts = {path: ast.get_docstring(ast.parse(path.read_text())) for path in PACKAGE.rglob("*.py")}
+    texts |= {name: getattr(snc, name).__doc__ for name in snc.__all__}
+    assert [name for name, text in texts.items() if not is_sentence(text)] == []
+
+
+def test_help_names_every_argument_of_a_public_function_or_class():
+    missing = [
+        f"{name}({argument})"
+        for name in snc.__all__
+        for argument in inspect.signature(getattr(snc, name)).parameters
+        if not re.search(rf"\b{argument}\b", getattr(snc, name).__doc__)
+    ]
+    assert missing == []
 
 
 def test_the_core_knows_nothing_of_gnu_radio():

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from decimal import Decimal
 
 import pytest
 from harness import BUILD, ROOT, manual_samples
@@ -25,10 +26,19 @@ def test_a_pages_samples_run_in_order(page, monkeypatch):
         )
 
 
+NUMBER = r"\d+(?:\.\d+)?(?:e-\d+)?"
+
+
 def test_the_demo_prints_what_the_readme_shows():
+    """The demo is seeded. Only its speeds, and a rounded last digit, depend on the host."""
     shown = re.search(r"\$ \./run demo\n(.*?)\n\$", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     printed = subprocess.check_output([ROOT / "run", "demo"], text=True)
-    assert re.sub(r"[\d.]+ *| +", "", printed).endswith(re.sub(r"[\d.]+ *| +", "", shown))
+    printed = printed[printed.index(shown.partition("\n")[0]) :]
+    shown, printed = (re.sub(f"{NUMBER} M/s", "M/s", text) for text in (shown, printed))
+    assert re.sub(NUMBER, "#", printed).split() == re.sub(NUMBER, "#", shown).split()
+    for wanted, found in zip(re.findall(NUMBER, shown), re.findall(NUMBER, printed), strict=True):
+        last_digit = Decimal(10) ** Decimal(wanted).as_tuple().exponent if "." in wanted else 0
+        assert abs(Decimal(found) - Decimal(wanted)) <= last_digit
 
 
 def test_links_lead_somewhere_and_every_public_name_is_described():

@@ -23,7 +23,7 @@ def response(gains, delays, frequencies=BAND):
 
 
 def error_db(found, wanted):
-    return reference.db(np.sum(abs(found - wanted) ** 2) / np.sum(abs(wanted) ** 2))
+    return reference.db(np.sum(abs(found - wanted) ** 2) / np.sum(abs(wanted) ** 2) + 1e-30)
 
 
 @pytest.mark.parametrize(

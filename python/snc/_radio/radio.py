@@ -98,7 +98,7 @@ class Radio:
         self.mixer_frequency = 0.0  # Hz from the LO to the signal, which the digital mixer makes up
         self.warnings: list[str] = []
         self._is_ubx = False
-        self._serial = ""
+        self.serial = ""
 
     def steps(self) -> dict[str, Callable[[], str]]:
         """Lists the steps in the order that coherence needs. The rate and the streams come before
@@ -153,7 +153,7 @@ class Radio:
         self._is_ubx = any("UBX" in about.get(f"{way}_subdev_name", "") for way in ("tx", "rx"))
         extras = {k: v for k, v in self._wanted_arguments().items() if k not in settings.address}
         added = "".join(f",{key}={_exact(value)}" for key, value in extras.items())
-        self._serial = about.get("mboard_serial", "")
+        self.serial = about.get("mboard_serial", "")
         if self._transmits:
             _transmitters.add(self)
         elif self.model.pairs_channels and self.channels in ([0], [1]) and self._sends_on_two():
@@ -170,7 +170,7 @@ class Radio:
         return opened + (f", with {added[1:]} added to the address" if added else "")
 
     def _sends_on_two(self) -> bool:
-        return any(t._serial == self._serial and len(t.channels) == 2 for t in _transmitters)
+        return any(t.serial == self.serial and len(t.channels) == 2 for t in _transmitters)
 
     def _wanted_arguments(self) -> dict[str, float]:
         rate, wanted = self.settings.sample_rate, {}

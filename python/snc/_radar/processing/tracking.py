@@ -59,18 +59,18 @@ class _Motion:
     """Runs Kalman filters on a value and its rate, as (filters, 2) `states` with one covariance."""
 
     def __init__(self, states: np.ndarray, deviations: np.ndarray) -> None:
-        self.states, self._covariance = states, np.diag(np.square(deviations))
+        self.states, self.covariance = states, np.diag(np.square(deviations))
 
     def advanced(self, seconds: float, acceleration: float, jump: float = 0) -> "_Motion":
         """The rate changes at random by `acceleration`, and at the start by `jump`."""
         step, push = np.array([[1, seconds], [0, 1]]), np.array([seconds**2 / 2, seconds])
-        later, before = copy.copy(self), self._covariance + np.diag([0, jump**2])
+        later, before = copy.copy(self), self.covariance + np.diag([0, jump**2])
         later.states = self.states @ step.T
-        later._covariance = step @ before @ step.T + np.outer(push, push) * acceleration**2
+        later.covariance = step @ before @ step.T + np.outer(push, push) * acceleration**2
         return later
 
     def _weights(self, errors: np.ndarray) -> np.ndarray:
-        return np.linalg.inv(self._covariance[: len(errors), : len(errors)] + np.diag(errors**2))
+        return np.linalg.inv(self.covariance[: len(errors), : len(errors)] + np.diag(errors**2))
 
     def distances(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Returns (filters, rows) squared distances, in standard deviations. A row is a value and
@@ -81,9 +81,9 @@ class _Motion:
     def update(self, values: np.ndarray, errors: np.ndarray, filters: np.ndarray) -> None:
         """Makes a filter for each row of `values`, out of the one that `filters` names for it."""
         count, states = len(errors), self.states[filters]
-        gain = self._covariance[:, :count] @ self._weights(errors)
+        gain = self.covariance[:, :count] @ self._weights(errors)
         self.states = states + (values - states[:, :count]) @ gain.T
-        self._covariance = self._covariance - gain @ self._covariance[:count]
+        self.covariance = self.covariance - gain @ self.covariance[:count]
 
 
 class _TrackFilter:
