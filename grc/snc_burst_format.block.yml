@@ -7,12 +7,17 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: >-
+    default: &antennas >-
       snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 4)
+    options: [*antennas]
+    option_labels: ['As in the scene']
   - id: num_users
     label: Users
     dtype: int
-    default: '2'
+    default: &users >-
+      snc.first_of(lambda: num_users, lambda: 2)
+    options: [*users]
+    option_labels: ['num_users, or else 2']
   - id: psk_order
     label: PSK order
     dtype: raw

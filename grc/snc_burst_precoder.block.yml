@@ -7,12 +7,17 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: >-
+    default: &antennas >-
       snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 4)
+    options: [*antennas]
+    option_labels: ['As in the scene']
   - id: num_users
     label: Users
     dtype: int
-    default: '2'
+    default: &users >-
+      snc.first_of(lambda: num_users, lambda: 2)
+    options: [*users]
+    option_labels: ['num_users, or else 2']
   - id: samples_per_symbol
     label: Samples per symbol
     dtype: int
@@ -72,12 +77,20 @@ parameters:
     options: [streams, vector]
     option_labels: [A stream each, One vector]
     hide: part
+  - id: user_ports
+    label: User ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: user
     domain: stream
     dtype: complex
-    multiplicity: ${ num_users }
+    multiplicity: ${ 1 if user_ports == 'vector' else num_users }
+    vlen: ${ num_users if user_ports == 'vector' else 1 }
   - domain: message
     id: csi
     optional: true
@@ -93,11 +106,10 @@ outputs:
     vlen: ${ num_antennas if antenna_ports == 'vector' else 1 }
 
 asserts:
-  - ${ snc._editor.mark_sizes_that_disagree() }
+  - ${ snc._editor.sizes_agree(globals(), channel) }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
   - ${ 1 <= samples_per_symbol <= 64 }
-  - ${ snc._editor.are_orders(psk_order, num_users) }
   - ${ amplitude > 0 }
   - ${ 1 <= effort <= 100 }
 
@@ -119,8 +131,10 @@ templates:
         length_tag_key=${length_tag_key},
         channel=${channel},
     )
-    % if antenna_ports == 'vector':
-    self.${id} = snc.with_vector_ports(self.${id}, outputs=[${num_antennas}])
+    % if 'vector' in (antenna_ports, user_ports):
+    self.${id} = snc.with_vector_ports(self.${id},
+        ${ f'[{num_users}]' if user_ports == 'vector' else [] },
+        ${ f'[{num_antennas}]' if antenna_ports == 'vector' else [] })
     % endif
   callbacks:
     - set_snr_db(${snr_db})

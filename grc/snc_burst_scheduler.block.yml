@@ -7,13 +7,20 @@ parameters:
   - id: burst
     label: Burst format
     dtype: raw
-    default: >-
+    default: &burst >-
       snc.first_of(lambda: burst, lambda: snc_burst_format_0, lambda:
       snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2))
+    options: [*burst]
+    option_labels: ['The one on the canvas']
   - id: files
     label: Files, one per user
     dtype: raw
     default: '[]'
+  - id: precoder
+    label: Precoder's ID
+    dtype: string
+    default: ''
+    hide: ${ 'none' if precoder else 'part' }
   - id: snr_db
     label: Threshold SNR (dB)
     dtype: raw
@@ -103,6 +110,7 @@ templates:
         max_age_seconds=${max_age_seconds},
         num_bursts=${num_bursts},
         stop_when_delivered=${stop_when_delivered},
+        precoder=(lambda: getattr(self, ${precoder})) if ${precoder} else None,
     )
   callbacks:
     - set_snr_db(${snr_db})
@@ -114,7 +122,8 @@ documentation: >
 
 
   With adaptive coding it picks each user's rate and margin, so that no payload costs the radar
-  more than Radar loss. Without coding, give it the precoder's threshold SNR.
+  more than Radar loss. For that it asks the SNC Precoder whose ID is given, or else the nearest
+  one downstream. Without coding, give it the precoder's threshold SNR.
 
 
   feedback takes the users' reports, and the Pulse Shaper's sent messages, each of which allows

@@ -7,8 +7,10 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: >-
+    default: &antennas >-
       snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 4)
+    options: [*antennas]
+    option_labels: ['As in the scene']
   - id: samples_per_symbol
     label: Samples per symbol
     dtype: int

@@ -13,8 +13,10 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: >-
+    default: &scene >-
       snc.first_of(lambda: scene, lambda: snc_scene_0, lambda: None)
+    options: [*scene]
+    option_labels: ['The one on the canvas']
     hide: ${ 'none' if origin == 'scene' else 'all' }
   - id: file
     label: File
@@ -44,8 +46,10 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: >-
+    default: &antennas >-
       snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
+    options: [*antennas]
+    option_labels: ['As in the scene']
     hide: ${ 'none' if stream else 'all' }
   - id: amplitude
     label: Amplitude
@@ -83,8 +87,8 @@ outputs:
 
 asserts:
   - ${ 1 <= size <= 1024 }
-  - ${ origin == 'file' or scene is not None }
-  - ${ origin == 'scene' or file != '' }
+  - ${ snc._editor.require(origin == 'file' or scene, 'Add a Radar Scene, or choose a bank file.') }
+  - ${ snc._editor.require(origin == 'scene' or file, 'Choose the bank file.') }
   - ${ not stream or origin == 'file' or scene.num_antennas == num_antennas }
 
 templates:

@@ -7,8 +7,10 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: >-
+    default: &scene >-
       snc.first_of(lambda: scene, lambda: snc_scene_0)
+    options: [*scene]
+    option_labels: ['The one on the canvas']
   - id: window
     label: Window (slots)
     dtype: int

@@ -7,9 +7,11 @@ parameters:
   - id: radar
     label: Radar
     dtype: raw
-    default: >-
+    default: &radar >-
       snc.first_of(lambda: radar, lambda: snc_radar_0, lambda: snc.Radar(snc.first_of(lambda:
       scene, lambda: snc_scene_0), 20e6, 2.4e9))
+    options: [*radar]
+    option_labels: ['The one on the canvas']
   - id: bursts
     label: Bursts in a look
     dtype: int

@@ -13,13 +13,18 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: >-
+    default: &antennas >-
       snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
+    options: [*antennas]
+    option_labels: ['As in the scene']
     hide: ${ 'part' if mode == 'received' else 'none' }
   - id: num_users
     label: Users
     dtype: int
-    default: '3'
+    default: &users >-
+      snc.first_of(lambda: num_users, lambda: 3)
+    options: [*users]
+    option_labels: ['num_users, or else 3']
   - id: psk_order
     label: PSK order
     dtype: raw
@@ -49,6 +54,13 @@ parameters:
     options: [streams, vector]
     option_labels: [A stream each, One vector]
     hide: part
+  - id: user_ports
+    label: Symbol ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: in
@@ -61,7 +73,8 @@ inputs:
   - label: symbol
     domain: stream
     dtype: complex
-    multiplicity: ${ num_users }
+    multiplicity: ${ 1 if user_ports == 'vector' else num_users }
+    vlen: ${ num_users if user_ports == 'vector' else 1 }
   - domain: message
     id: csi
     optional: true
@@ -78,10 +91,9 @@ outputs:
     optional: true
 
 asserts:
-  - ${ snc._editor.mark_sizes_that_disagree() }
+  - ${ snc._editor.sizes_agree(globals()) }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
-  - ${ snc._editor.are_orders(psk_order, num_users) }
   - ${ report_every >= 0 }
 
 templates:
@@ -97,8 +109,11 @@ templates:
         report_every=${report_every},
         histogram_max=${histogram_max},
     )
-    % if antenna_ports == 'vector':
-    self.${id} = snc.with_vector_ports(self.${id}, inputs=[${ num_users if mode == 'received' else num_antennas }])
+    % if 'vector' in (antenna_ports, user_ports):
+    <% measured = num_users if mode == 'received' else num_antennas %>\
+    self.${id} = snc.with_vector_ports(self.${id},
+        ${ f'[{measured}]' if antenna_ports == 'vector' else f'[1] * ({measured})' }
+        + ${ f'[{num_users}]' if user_ports == 'vector' else [] })
     % endif
   callbacks:
     - set_snr_db(${snr_db})

@@ -7,12 +7,17 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: >-
+    default: &antennas >-
       snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
+    options: [*antennas]
+    option_labels: ['As in the scene']
   - id: num_users
     label: Users
     dtype: int
-    default: '3'
+    default: &users >-
+      snc.first_of(lambda: num_users, lambda: 3)
+    options: [*users]
+    option_labels: ['num_users, or else 3']
   - id: noise_power
     label: Noise power
     dtype: raw
@@ -115,6 +120,13 @@ parameters:
     options: [streams, vector]
     option_labels: [A stream each, One vector]
     hide: part
+  - id: user_ports
+    label: User ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: ant
@@ -127,7 +139,8 @@ outputs:
   - label: user
     domain: stream
     dtype: complex
-    multiplicity: ${ num_users }
+    multiplicity: ${ 1 if user_ports == 'vector' else num_users }
+    vlen: ${ num_users if user_ports == 'vector' else 1 }
   - domain: message
     id: csi
     optional: true
@@ -136,6 +149,7 @@ outputs:
     optional: true
 
 asserts:
+  - ${ snc._editor.sizes_agree(globals(), channel or None) }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
   - ${ coherence >= 0 }
@@ -164,8 +178,10 @@ templates:
         correlation=${correlation},
         scene=${scene},
     )
-    % if antenna_ports == 'vector':
-    self.${id} = snc.with_vector_ports(self.${id}, [${num_antennas}])
+    % if 'vector' in (antenna_ports, user_ports):
+    self.${id} = snc.with_vector_ports(self.${id},
+        ${ f'[{num_antennas}]' if antenna_ports == 'vector' else [] },
+        ${ f'[{num_users}]' if user_ports == 'vector' else [] })
     % endif
   callbacks:
     - set_noise_power(${noise_power})

@@ -7,12 +7,17 @@ parameters:
   - id: num_antennas
     label: Antennas
     dtype: int
-    default: >-
+    default: &antennas >-
       snc.first_of(lambda: scene.num_antennas, lambda: snc_scene_0.num_antennas, lambda: 10)
+    options: [*antennas]
+    option_labels: ['As in the scene']
   - id: num_users
     label: Users
     dtype: int
-    default: '3'
+    default: &users >-
+      snc.first_of(lambda: num_users, lambda: 3)
+    options: [*users]
+    option_labels: ['num_users, or else 3']
   - id: algorithm
     label: Algorithm
     dtype: raw
@@ -37,6 +42,7 @@ parameters:
     default: '0.5'
   - id: channel_from
     label: Channel from
+    category: Channel
     dtype: enum
     default: port
     options: [port, value, file]
@@ -44,16 +50,19 @@ parameters:
     hide: part
   - id: channel
     label: Channel
+    category: Channel
     dtype: raw
     default: None
     hide: ${ 'none' if channel_from == 'value' else 'all' }
   - id: channel_file
     label: Channel file
+    category: Channel
     dtype: file_open
     default: ''
     hide: ${ 'none' if channel_from == 'file' else 'all' }
   - id: channel_options
     label: Channel file options
+    category: Channel
     dtype: raw
     default: '{}'
     hide: ${ 'part' if channel_from == 'file' else 'all' }
@@ -117,12 +126,20 @@ parameters:
     options: [streams, vector]
     option_labels: [A stream each, One vector]
     hide: part
+  - id: user_ports
+    label: User ports
+    dtype: enum
+    default: streams
+    options: [streams, vector]
+    option_labels: [A stream each, One vector]
+    hide: part
 
 inputs:
   - label: user
     domain: stream
     dtype: complex
-    multiplicity: ${ num_users }
+    multiplicity: ${ 1 if user_ports == 'vector' else num_users }
+    vlen: ${ num_users if user_ports == 'vector' else 1 }
   - domain: message
     id: csi
     optional: true
@@ -138,12 +155,11 @@ outputs:
     vlen: ${ num_antennas if antenna_ports == 'vector' else 1 }
 
 asserts:
-  - ${ snc._editor.mark_sizes_that_disagree() }
-  - ${ channel_from != 'value' or channel is not None }
-  - ${ channel_from != 'file' or channel_file != '' }
+  - ${ snc._editor.sizes_agree(globals(), dict(value=channel, file=channel_file or None).get(channel_from)) }
+  - ${ snc._editor.require(channel_from != 'value' or channel is not None, 'Give a matrix under Channel.') }
+  - ${ snc._editor.require(channel_from != 'file' or channel_file, 'Choose the channel file.') }
   - ${ 2 <= num_antennas <= 128 }
   - ${ 1 <= num_users <= num_antennas }
-  - ${ snc._editor.are_orders(psk_order, num_users) }
   - ${ amplitude > 0 }
   - ${ 1 <= effort <= 100 }
   - ${ 0 < outage <= 0.5 }
@@ -174,8 +190,10 @@ templates:
         channel=snc.load_channel(${channel_file}, **${channel_options}),
     % endif
     )
-    % if antenna_ports == 'vector':
-    self.${id} = snc.with_vector_ports(self.${id}, outputs=[${num_antennas}])
+    % if 'vector' in (antenna_ports, user_ports):
+    self.${id} = snc.with_vector_ports(self.${id},
+        ${ f'[{num_users}]' if user_ports == 'vector' else [] },
+        ${ f'[{num_antennas}]' if antenna_ports == 'vector' else [] })
     % endif
   callbacks:
     - set_algorithm(${algorithm})
@@ -194,7 +212,7 @@ documentation: >
 
   Inputs: a symbol stream per user, of any amplitude or offset; zero means idle. csi: the (users,
   antennas) channel, as snc.csi_message, pmt.to_pmt(H) or a PDU; a csi stream tag works too, and
-  so does a matrix or a file under Channel from. bank: from a Radar Bank Source. The block waits
+  so does a matrix or a file in the Channel tab. bank: from a Radar Bank Source. The block waits
   until it has both.
 
 

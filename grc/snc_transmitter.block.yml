@@ -7,9 +7,11 @@ parameters:
   - id: burst
     label: Burst format
     dtype: raw
-    default: >-
+    default: &burst >-
       snc.first_of(lambda: burst, lambda: snc_burst_format_0, lambda:
       snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2))
+    options: [*burst]
+    option_labels: ['The one on the canvas']
   - id: origin
     label: Radar from
     dtype: enum
@@ -20,8 +22,10 @@ parameters:
   - id: scene
     label: Scene
     dtype: raw
-    default: >-
+    default: &scene >-
       snc.first_of(lambda: scene, lambda: snc_scene_0, lambda: None)
+    options: [*scene]
+    option_labels: ['The one on the canvas']
     hide: ${ 'none' if origin == 'scene' else 'all' }
   - id: bank_file
     label: Bank file
@@ -44,9 +48,11 @@ parameters:
     default: '15'
     hide: ${ 'all' if getattr(burst, 'coding', '') == 'auto' else 'none' }
   - id: radar_loss_db
-    label: 'Radar loss (dB; None: usual)'
+    label: Radar loss (dB)
     dtype: raw
     default: None
+    options: [None]
+    option_labels: [The usual]
     hide: ${ 'none' if getattr(burst, 'coding', '') == 'auto' else 'all' }
   - id: amplitude
     label: Amplitude
@@ -148,10 +154,11 @@ outputs:
 
 asserts:
   - ${ max_age_seconds >= 0 }
-  - ${ origin == 'file' or scene.num_antennas == burst.num_antennas }
+  - ${ snc._editor.require(origin == 'file' or scene.num_antennas == burst.num_antennas,
+    'The scene and the burst format differ in their antennas.') }
   - ${ origin == 'file' or burst.payload_length % scene.frame_length == 0 }
-  - ${ origin == 'scene' or bank_file != '' }
-  - ${ len(files) in (0, burst.num_users) }
+  - ${ snc._editor.require(origin == 'scene' or bank_file, 'Choose the bank file.') }
+  - ${ snc._editor.require(len(files) in (0, burst.num_users), 'Give a file for each user, or none.') }
   - ${ amplitude > 0 }
 
 templates:

@@ -14,8 +14,10 @@ parameters:
   - id: sample_rate
     label: Sample rate
     dtype: real
-    default: >-
+    default: &samp_rate >-
       snc.first_of(lambda: samp_rate, lambda: 1e6)
+    options: [*samp_rate]
+    option_labels: ['As in samp_rate']
   - id: frequency
     label: Frequency (Hz)
     dtype: real

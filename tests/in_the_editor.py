@@ -15,13 +15,14 @@ platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.pre
 platform.build_library()
 
 
-def errors(graph):
-    """After what the editor does on OK."""
+def errors(graph, wired=True):
+    """Lists the errors that remain after what the editor does on OK."""
     graph.rewrite()
     graph.import_data(graph.export_data())
     graph.rewrite()
     graph.validate()
-    return [text for _, text in graph.iter_error_messages() if "is not connected" not in text]
+    texts = [text for _, text in graph.iter_error_messages()]
+    return [text for text in texts if wired or "is not connected" not in text]
 
 
 def example(name, **changes):
@@ -32,15 +33,16 @@ def example(name, **changes):
     return graph
 
 
-def dropped_beside_a_scene(key, scene_name):
+def dropped_beside_a_scene(key, scene_name, vectors):
     graph = platform.make_flow_graph()
     graph.options_block.params["id"].set_value("dropped")
     for block, name in (("snc_scene", scene_name), (key, "block")):
         graph.new_block(block).params["id"].set_value(name)
     graph.get_block(scene_name).params["num_antennas"].set_value("5")
-    if scene_name == "scene" and "antenna_ports" in graph.get_block("block").params:
-        graph.get_block("block").params["antenna_ports"].set_value("vector")
-    return errors(graph) or ports_unlike_the_built_blocks(graph, scene_name)
+    for ports in vectors:
+        if ports in graph.get_block("block").params:
+            graph.get_block("block").params[ports].set_value("vector")
+    return errors(graph, wired=False) or ports_unlike_the_built_blocks(graph, scene_name)
 
 
 def ports_unlike_the_built_blocks(graph, scene_name):
@@ -70,18 +72,27 @@ def generated(graph):
 
 keys = [yaml.safe_load(path.read_text())["id"] for path in (ROOT / "grc").glob("*.yml")]
 np.save("h.npy", snc.ChannelModel(4, 2).draw())
+np.save("three.npy", snc.ChannelModel(4, 3).draw())
 snc.design_bank(snc.Scene(6)).save("six.npz")
 headless = "precoder_headless"
 found = {
     "dropped": {
-        f"{key} {name}": dropped_beside_a_scene(key, name)
+        f"{key} {vectors}": dropped_beside_a_scene(key, name, vectors)
         for key in keys
-        for name in ("scene", "snc_scene_0")
+        for name, vectors in (
+            ("snc_scene_0", []),
+            ("scene", ["antenna_ports"]),
+            ("scene", ["user_ports"]),
+        )
     },
     "resized": {
         path.stem: errors(example(path.stem, scene={"num_antennas": "16"}))
         for path in (ROOT / "examples").glob("*.grc")
         if path.stem != "usrp_user"
+    }
+    | {
+        f"{name}, 4 users": errors(example(name, num_users={"value": "4"}))
+        for name in ("precoder_qt", "burst_qt")
     },
     "disagreeing": [
         errors(example(headless, **changes))
@@ -90,12 +101,20 @@ found = {
             {"bank": {"origin": "file", "file": "six.npz"}},
             {"array": {"num_users": "3"}},
             {"precoder": {"channel_from": "value", "channel": "[[1] * 5] * 2"}},
+            {"precoder": {"channel_from": "file", "channel_file": "three.npy"}},
+            {"array": {"channel": "three.npy"}},
+            {"probe": {"num_users": "1"}},
+            {"precoder": {"channel_from": "file"}},
         )
     ],
     "with_channel_file": Path(
         generated(example(headless, precoder={"channel_from": "file", "channel_file": "h.npy"}))
     ).read_text(),
-    "sixteen": generated(example(headless, scene={"num_antennas": "16", "null_deg": "[60]"})),
+    "larger": generated(
+        example(
+            headless, scene={"num_antennas": "16", "null_deg": "[60]"}, num_users={"value": "4"}
+        )
+    ),
     "released": generated(platform.make_flow_graph(str(ROOT / "tests/fixtures/released.grc"))),
 }
 Path("found.json").write_text(json.dumps(found))

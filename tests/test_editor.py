@@ -33,19 +33,21 @@ def test_in_the_editor():
         assert len(found[trial]) >= 8
         assert {name: errors for name, errors in found[trial].items() if errors} == {}
     causes = ["but bank has 6", "but bank has 6", "but array has 3", "but the channel has 5"]
+    causes += ["but the channel has 3"] * 2 + ["but precoder has 2", "Choose the channel file."]
     for errors, cause in zip(found["disagreeing"], causes, strict=True):
-        assert cause in "".join(errors)
+        assert cause in "".join(errors) and "Assertion" not in "".join(errors)
     assert "channel=snc.load_channel('h.npy'" in found["with_channel_file"]
-    for program in (found["sixteen"], found["released"]):
+    for program, users in ((found["larger"], 4), (found["released"], 2)):
         printed = subprocess.check_output([sys.executable, program], text=True)
-        assert "symbols 100000" in printed and "violations [0, 0]" in printed
+        assert "symbols 100000" in printed and f"violations {[0] * users}" in printed
 
 
 def test_examples_fit_a_screen_and_documentation_is_not_wrapped_twice():
+    """At 1920 by 1080, the default panes leave 1645 by 755 pixels. A block is about 170 wide."""
     for path in (ROOT / "examples").glob("*.grc"):
         placed = yaml.safe_load(path.read_text())["blocks"]
         corners = np.array([block["states"]["coordinate"] for block in placed])
-        assert (corners.max(axis=0) < [1600, 900]).all(), path
+        assert (corners.max(axis=0) < [1475, 715]).all(), path
     for path in (ROOT / "grc").glob("*.yml"):
         paragraphs = yaml.safe_load(path.read_text())["documentation"].strip().split("\n\n")
         assert not [text for text in paragraphs if "\n" in text], path
