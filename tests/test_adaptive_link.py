@@ -357,6 +357,27 @@ def test_a_missing_or_mismatched_precoder_is_named(precoder, cause):
         run(graph)
 
 
+@pytest.mark.parametrize("given_as", ["block", "function", "wrapped"])
+def test_the_scheduler_plans_with_the_precoder_that_it_is_given(given_as):
+    """The one downstream would do, so only the given one can be the cause of the error."""
+    graph, too_large = gr.top_block(), snc.snc_precoder(6, 2)
+    given = {
+        "block": too_large,
+        "function": lambda: too_large,
+        "wrapped": snc.with_vector_ports(too_large, outputs=[6]),
+    }[given_as]
+    scheduler, downstream = snc.burst_scheduler(CODED, precoder=given), snc.snc_precoder(4, 2)
+    connect_streams(graph, scheduler, downstream, 2)
+    connect_streams(graph, downstream, blocks.null_sink(gr.sizeof_gr_complex), 4)
+    with pytest.raises(RuntimeError, match="num_antennas"):
+        run(graph)
+
+
+def test_the_scheduler_refuses_a_precoder_of_another_type():
+    with pytest.raises(ValueError, match="must be an snc_precoder, not str"):
+        snc.burst_scheduler(CODED, precoder="precoder")
+
+
 def test_absurd_reports_do_no_lasting_harm():
     link = Link(bursts=0)
     link.graph.start()
