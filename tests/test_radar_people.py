@@ -51,6 +51,22 @@ def test_one_person_is_one_target_with_a_spread_of_speeds(setup, people, more):
         assert ((found.speed_spread_mps > 0.1) & (found.speed_spread_mps < 1)).all()
 
 
+@pytest.mark.parametrize("seed", [1, 10, 11, 14])
+def test_a_fit_on_a_lesser_peak_beside_the_leakage_gives_no_wrong_angle(seed):
+    """One B210 at 1 M symbols/s has a cell of 150 m. With these seeds, the fit is 30 degrees off
+    or more.
+    """
+    slow = {"sample_rate": 2e6, "frequency": 2.4e9, "interval": 8e-3, "bursts": 32}
+    setup = dataclasses.replace(B210, users=2, max_range_m=300, **slow)
+    rng = np.random.default_rng(seed)
+    sent = setup.sent(rng) * [1, np.exp(2j * np.pi * rng.random())]
+    radiated = setup.oscillators(rng, sent, 0.5, shared=True)
+    heard = setup.leakage(rng, radiated, 35) + setup.person(radiated, 17, 1.2, 0, 55, 0.3 * seed)
+    heard = setup.oscillators(rng, heard, 0.5, shared=True) + noise(rng, heard.shape)
+    (angle,) = setup.radar(false_alarms=1e-3).detect(sent, heard, setup.interval).angle_deg
+    assert np.isnan(angle) or abs(angle) < 4
+
+
 def test_a_person_keeps_one_track_through_a_turn_and_a_stop():
     radar, tracker, range_m = B210.radar(), snc.Tracker(), 5.0
     for k, speed in enumerate([1.2] * 4 + [-1.2] * 3 + [0] * 7 + [1.0] * 3):

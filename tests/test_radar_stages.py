@@ -19,7 +19,7 @@ from gnuradio.snc._radar.processing.oscillators import Oscillators, PhaseFit
 from gnuradio.snc._radar.processing.scatterers import single_scatterer
 from gnuradio.snc._radar.processing.screening import find_tones, screen_channel, screen_samples
 from gnuradio.snc._radar.processing.search import search
-from gnuradio.snc._radar.processing.targets import targets_of
+from gnuradio.snc._radar.processing.targets import _are_one, targets_of
 from gnuradio.snc._radar.processing.waveform import Waveform
 from gnuradio.snc._radar.spectra import transformed
 from gnuradio.snc._runtime import blas
@@ -198,6 +198,16 @@ def test_the_search_finds_a_walls_images_and_only_the_direct_echo_is_a_target():
     assert (ghosts_in(echoes.fit, list(lines)) != echoes.fit.direct).all()
     (target,) = targets_of(echoes, grid.threshold)
     assert target[:2] == pytest.approx(PLACE[0, :2], abs=0.02)
+
+
+def test_two_echoes_are_one_target_if_their_errors_leave_their_distance_in_doubt():
+    """A look in which the beam changes can split a walker so, at one speed and angle."""
+    cube = cube_of(*SETUP.look([TARGET]))
+    grid = Grid(cube, 0.01)
+    (target,) = targets_of(search(grid)[0], grid.threshold)
+    beside = target._replace(delay=target.delay - 0.14 * cube.cell)
+    assert not _are_one(cube, target, beside)
+    assert _are_one(cube, target, beside._replace(delay_error=0.02 * cube.cell))
 
 
 def test_blas_has_one_thread_for_a_look_and_gets_its_own_back():

@@ -47,9 +47,12 @@ def _has_angle(echoes: Echoes, echo: int) -> bool:
     overlaps, norms = fit.cube.steered(correlations, fit.places[echo, :1], sines, sines)
     energies = (abs(overlaps) ** 2 / norms).ravel()
     likely = np.flatnonzero(energies > _AS_GOOD * energies.max() - np.log(ANGLE_ODDS))
-    widest = abs(sines[likely] - sines[np.argmax(energies)]).max()
+    best, own = np.argmax(energies), np.argmin(abs(sines - fit.places[echo, 1]))
+    widest = abs(sines[likely] - sines[best]).max()
     in_one_lobe = np.diff(likely).max(initial=0) <= 1
-    return bool(in_one_lobe and widest < min(_WIDEST, _WIDEST_SHARE * np.ptp(sines)))
+    # Beside the leakage, the fit can settle on a lesser peak. A dip then parts it from the best.
+    on_best_peak = energies[min(own, best) : max(own, best) + 1].min() >= energies[own]
+    return bool(in_one_lobe and on_best_peak and widest < min(_WIDEST, _WIDEST_SHARE * np.ptp(sines)))
 
 
 def _are_one(cube: Cube, first: Target, second: Target) -> bool:
@@ -66,7 +69,7 @@ def _are_one(cube: Cube, first: Target, second: Target) -> bool:
         return along < cube.cell / 2
     paths = cube.paths([first.sine, second.sine], [first.sine, second.sine])
     likeness = abs(cube.overlaps(*np.split(paths / cube.norms(paths), 2))[0]) ** 2
-    return along < cube.cell / 10 and likeness > 1 / 2
+    return least_along < cube.cell / 10 and likeness > 1 / 2
 
 
 def _joined(cube: Cube, first: Target, second: Target) -> Target:
