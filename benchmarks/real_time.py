@@ -82,14 +82,14 @@ class Replay(PythonBlock):
         super().__init__()
         self.reports = iter(reports)
         self._listen("in", self.answer)
-        self._announce("out")
+        self._add_outputs("out")
 
     def answer(self, sent: Any) -> None:
         for report in self.reports:
             if pmt.is_symbol(report):
                 break
-            self.message_port_pub(pmt.intern("out"), report)
-        self.message_port_pub(pmt.intern("out"), sent)
+            self._publish("out", report)
+        self._publish("out", sent)
 
 
 @contextlib.contextmanager

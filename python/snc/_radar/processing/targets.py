@@ -52,7 +52,8 @@ def _has_angle(echoes: Echoes, echo: int) -> bool:
     in_one_lobe = np.diff(likely).max(initial=0) <= 1
     # Beside the leakage, the fit can settle on a lesser peak. A dip then parts it from the best.
     on_best_peak = energies[min(own, best) : max(own, best) + 1].min() >= energies[own]
-    return bool(in_one_lobe and on_best_peak and widest < min(_WIDEST, _WIDEST_SHARE * np.ptp(sines)))
+    is_narrow = widest < min(_WIDEST, _WIDEST_SHARE * np.ptp(sines))
+    return bool(in_one_lobe and on_best_peak and is_narrow)
 
 
 def _are_one(cube: Cube, first: Target, second: Target) -> bool:
