@@ -28,7 +28,7 @@ def fuzz_scale(request):
 
 @pytest.fixture(autouse=True)
 def alone_if_real_time(request, tmp_path_factory):
-    """Tests run two at a time, but one that must keep up with a clock gets both cores."""
+    """Tests run side by side, but one that must keep up with a clock gets both cores."""
     folder = tmp_path_factory.getbasetemp().parent
     alone = request.node.get_closest_marker("real_time")
     with open(folder / "cores", "w") as cores:
@@ -39,15 +39,19 @@ def alone_if_real_time(request, tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def in_own_folder(tmp_path, monkeypatch):
-    """Also the home folder, where GRC keeps its cache of blocks."""
+def in_own_folder(tmp_path, tmp_path_factory, monkeypatch):
+    """It is also the home folder, except that Matplotlib need not list the fonts for each test."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLCONFIGDIR", str(tmp_path_factory.getbasetemp() / "matplotlib"))
     monkeypatch.setenv("HOME", str(tmp_path))
 
 
 @pytest.fixture
 def examples(in_own_folder, tmp_path_factory):
-    """Every example as a program, in the test's folder. GRC is slow to start, so it runs once."""
+    """Puts every example as a program in the test's folder, and GRC's cache of its blocks.
+
+    GRC is slow to start without that cache, so it is made once.
+    """
     shared = tmp_path_factory.getbasetemp()
     shared = (shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "examples"
     with open(f"{shared}.lock", "w") as lock:
@@ -55,5 +59,5 @@ def examples(in_own_folder, tmp_path_factory):
         if not shared.exists():
             sources = sorted(Path(__file__).resolve().parents[1].glob("examples/*.grc"))
             subprocess.run(["grcc", "-o", ".", *sources], check=True)
-            shutil.copytree(".", shared, ignore=shutil.ignore_patterns(".*"))
+            shutil.copytree(".", shared)
     shutil.copytree(shared, ".", dirs_exist_ok=True)

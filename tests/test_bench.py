@@ -21,8 +21,6 @@ from harness import (
     wait_until,
 )
 
-pytestmark = pytest.mark.real_time
-
 MOVING = {"doppler_hz": 2, "chain_deg": 50}
 *RECIPES, (TWO_TERMINALS, _) = bench_recipes()[:5]  # The radar's run in test_radar_usrp.py.
 TUNED = ["--frequency", "2.4e9"]
@@ -60,7 +58,12 @@ def wording(text):
 
 
 @pytest.mark.parametrize(
-    ("sample", "shown"), RECIPES, ids=["b210 check", "b210", "x310 check", "x310"]
+    ("sample", "shown"),
+    [
+        # bench-check queues its bursts 0.4 s ahead, so other tests may run beside it.
+        pytest.param(*recipe, id=name, marks=() if "check" in name else pytest.mark.real_time)
+        for recipe, name in zip(RECIPES, ["b210 check", "b210", "x310 check", "x310"], strict=True)
+    ],
 )
 def test_a_recipe_prints_what_the_guide_shows(sample, shown, feedback):
     (command,) = commands(sample)
@@ -73,6 +76,7 @@ def test_a_recipe_prints_what_the_guide_shows(sample, shown, feedback):
         assert Path(name).read_bytes() == Path(name.replace("got", "file")).read_bytes()
 
 
+@pytest.mark.real_time
 def test_datagrams_of_every_size_reach_users_on_a_radio_of_their_own(feedback, background):
     first_in, first_out = free_udp_pair(), free_udp_pair()
     sample = TWO_TERMINALS.replace("5001,5002", f"{first_in},{first_in + 1}")
@@ -83,6 +87,7 @@ def test_datagrams_of_every_size_reach_users_on_a_radio_of_their_own(feedback, b
     exchange_datagrams([first_in, first_in + 1], [first_out, first_out + 1], sizes)
 
 
+@pytest.mark.real_time
 def test_receive_shows_what_it_hears_before_anything_decodes(feedback, background):
     array = [
         "--address",
@@ -130,6 +135,7 @@ def test_bench_check_names_the_first_fault_and_its_cure(fault, options, step, cu
     assert f"gr_snc: {step}: " in error and cure in error
 
 
+@pytest.mark.real_time
 @pytest.mark.parametrize(("example", "antennas"), [("one_radio", 2), ("shared_clock", 4)])
 def test_the_examples_carry_a_file(example, antennas, feedback, background, examples):
     sender = f"usrp_transmit_{example}"

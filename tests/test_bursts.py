@@ -93,7 +93,7 @@ def test_a_shaped_burst_costs_the_radar_a_little_more_than_a_glide_and_spills_fa
 @pytest.mark.parametrize("frame_length", [1, 2])
 def test_a_cost_of_your_own(frame_length):
     scene = snc.Scene(**SCENES["beam"], frame_length=frame_length)
-    own = snc.design_bank(scene, size=3, cost=lambda frame: scene.cost(frame)[0])
+    own = snc.design_bank(scene, size=3, starts=12, cost=lambda frame: scene.cost(frame)[0])
     channel, symbols = problem(factor=1)
     out = snc.precode_burst(own, channel, symbols, 1, **LINK)
     by_slot = snc.Scene(**SCENES["beam"]).cost(out.samples).reshape(-1, frame_length).mean(axis=0)

@@ -26,7 +26,7 @@ import pmt
 from gnuradio import blocks, gr, snc
 
 
-def test_in_the_editor():
+def test_in_the_editor(examples):
     subprocess.run([sys.executable, ROOT / "tests/in_the_editor.py"], check=True)
     found = json.loads(Path("found.json").read_text())
     for trial in ("dropped", "resized"):

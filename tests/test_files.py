@@ -213,7 +213,7 @@ def test_a_bank_that_matlab_saved_again_as_7_3_opens():
     np.testing.assert_array_equal(snc.load_bank("again.mat").waveforms, bank("sinr").waveforms)
 
 
-def test_grc_passes_file_options_on():
+def test_grc_passes_file_options_on(examples):
     np.savez("two.npz", good=np.hanning(181), other=np.ones(181))
     np.savez("channels.npz", a=np.zeros((2, 4)), b=np.ones((2, 4)))
     flowgraph = yaml.safe_load((ROOT / "examples/precoder_headless.grc").read_text())

@@ -59,7 +59,6 @@ class Bench:
         return self.receiver.stats()
 
 
-@pytest.mark.real_time
 def test_the_lo_lies_outside_the_band():
     """On a shared clock, what the receiver's notch would take is what the transmitter has at DC."""
 
@@ -84,7 +83,6 @@ def test_the_lo_lies_outside_the_band():
     assert heard(lo_offset=0) < 0.3 * heard()
 
 
-@pytest.mark.real_time
 @pytest.mark.parametrize("coding", ["auto", "none"])
 def test_free_oscillators_at_their_limits_are_acquired(coding):
     bench = Bench(
@@ -163,7 +161,6 @@ def test_a_radio_has_one_owner_and_the_error_says_what_to_do():
     assert "another process" in error and "--local-users" in error and held.stats()["gain_db"] == 38
 
 
-@pytest.mark.real_time
 def test_a_b210_gets_both_receive_channels_beside_two_transmit_channels():
     first = snc.usrp_user_source(radio("b210", serial="early"), 0, 1e6, 2.4e9, None)
     with pytest.raises(RuntimeError, match="receive on both channels"):
@@ -287,7 +284,6 @@ def test_any_block_that_throws_at_start_ends_the_run():
     assert done.returncode == 1 and b"no power" in done.stderr.splitlines()[-1]
 
 
-@pytest.mark.real_time
 def test_junk_on_the_feedback_port_never_ends_the_transmitter():
     endpoint, rng = f"tcp://127.0.0.1:{free_port()}", np.random.default_rng(0)
     Path("in").write_bytes(rng.bytes(60000))
