@@ -189,7 +189,7 @@ void BurstPadder::pass_samples(int count,
     d_given += passed;
 }
 
-//! If they end a burst, the last of them gets the tags of its last sample.
+//! Writes the zeros that are owed. If they end a burst, the last gets the burst's closing tags.
 void BurstPadder::give_zeros(int space, const gr_vector_void_star& outputs)
 {
     const int count = std::min(space - d_given, d_zeros_owed);

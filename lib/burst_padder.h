@@ -55,7 +55,7 @@ private:
     RefusalLog d_refusals;
     int d_given = 0; // items, in this call of general_work
 
-    // Of the burst in hand.
+    // These describe the burst that is passing.
     bool d_in_burst = false;
     std::uint64_t d_first_item = 0;
     std::uint64_t d_length = 0; // by its length tag

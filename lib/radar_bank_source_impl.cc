@@ -168,8 +168,8 @@ private:
         }
     }
 
-    //! Needs the lock. The thread lives only while it has work: GNU Radio never frees a block in
-    //! a hierarchical one with message ports, so the destructor may never end it.
+    //! The caller holds the lock. The thread lives only while it has work: GNU Radio never frees a
+    //! block in a hierarchical one with message ports, so the destructor may never end it.
     void wake_designer()
     {
         if (!d_serving) {

@@ -138,8 +138,8 @@ Eigen::MatrixXd ChannelPredictor::covariance(const Model& model) const
 void ChannelPredictor::align()
 {
     const Eigen::Index free = d_estimates.rows() - 1;
-    // From neighbours in phase, rather than from the last result: a wrong model would otherwise
-    // bend the phases to suit itself, and then be confirmed by them.
+    // Start with each estimate in phase with its neighbour. Starting from the last result would let
+    // a wrong model bend the phases to suit itself, and then be confirmed by them.
     for (Eigen::Index k = free; k-- > 0;) {
         d_estimates.row(k) *=
             turn_onto(d_estimates.row(k).transpose(), d_estimates.row(k + 1).transpose());

@@ -8,7 +8,7 @@ namespace {
 constexpr Eigen::Index most_groups = 64;
 constexpr int walks = 17;
 
-//! The walk's variance from end to end, over a group's noise.
+//! Returns a trial walk's variance from end to end, over a group's noise.
 double walk_of(Eigen::Index step) { return std::pow(10, double(step) / 2 - 2); }
 
 } // namespace
@@ -17,7 +17,7 @@ PhaseWander::PhaseWander(const Eigen::VectorXd& times)
     : d_size(std::max<Eigen::Index>(4, (times.size() + most_groups - 1) / most_groups)),
       d_groups(times.size() / d_size),
       d_knots(d_groups + 2),
-      d_log_spreads(walks),
+      d_log_determinants(walks),
       d_errors(walks)
 {
     require_range("the number of pilots", double(times.size()), 16, 1e6);
@@ -45,9 +45,9 @@ PhaseWander::PhaseWander(const Eigen::VectorXd& times)
     const Eigen::ArrayXd reach = d_shapes.array().square().colwise().mean();
     for (int step = 0; step < walks; ++step) {
         const double walk = walk_of(step);
-        const Eigen::ArrayXd spreads = 1 + walk * d_variances;
-        d_log_spreads[step] = spreads.log().sum();
-        d_errors[step] = walk * prior - walk * walk * (reach / spreads).sum();
+        const Eigen::ArrayXd variances = 1 + walk * d_variances;
+        d_log_determinants[step] = variances.log().sum();
+        d_errors[step] = walk * prior - walk * walk * (reach / variances).sum();
     }
 }
 
@@ -67,7 +67,7 @@ PhaseWander::Estimate PhaseWander::follow(const Eigen::VectorXcd& pilots, double
         means[g] = group(pilots, g).mean();
     }
 
-    // Unwrapped along a smoothed copy, so that one noisy group cannot slip a turn.
+    // The phases are unwrapped along a smoothed copy, so that one noisy group cannot slip a turn.
     Eigen::VectorXd phases(d_groups);
     Complex before = 1;
     double guide = 0;
@@ -81,14 +81,14 @@ PhaseWander::Estimate PhaseWander::follow(const Eigen::VectorXcd& pilots, double
 
     const Eigen::ArrayXd parts = d_modes.transpose() * phases;
     const double gain = means.squaredNorm() / double(d_groups);
-    const double jitter = noise_power / (2 * double(d_size) * gain + 1e-300) + 1e-9;
-    Eigen::ArrayXd surprises = d_log_spreads;
+    const double phase_variance = noise_power / (2 * double(d_size) * gain + 1e-300) + 1e-9;
+    Eigen::ArrayXd costs = d_log_determinants; // -2 log likelihood, for each trial walk
     for (int step = 0; step < walks; ++step) {
-        surprises[step] += (parts.square() / (1 + walk_of(step) * d_variances)).sum() / jitter;
+        costs[step] += (parts.square() / (1 + walk_of(step) * d_variances)).sum() / phase_variance;
     }
-    const auto best = std::min_element(surprises.begin(), surprises.end()) - surprises.begin();
+    const auto best = std::min_element(costs.begin(), costs.end()) - costs.begin();
     const Eigen::VectorXd weights = parts * walk_of(best) / (1 + walk_of(best) * d_variances);
-    return { d_shapes * weights, jitter * d_errors[best], noise_power };
+    return { d_shapes * weights, phase_variance * d_errors[best], noise_power };
 }
 
 } // namespace gr::snc::core

@@ -47,7 +47,7 @@ private:
     Eigen::ArrayXd d_variances; // of each mode, for a walk of variance 1
     Eigen::MatrixXd d_shapes;   // (knots, modes): each mode's covariance with the bridge
     // For each strength of walk that is tried:
-    Eigen::ArrayXd d_log_spreads;
+    Eigen::ArrayXd d_log_determinants;
     Eigen::ArrayXd d_errors; // over a group's noise
 };
 

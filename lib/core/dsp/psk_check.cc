@@ -8,8 +8,7 @@
 namespace gr::snc::core {
 namespace {
 
-// Wide enough for a constellation typed with two digits, and narrow enough to tell 64-PSK from
-// QPSK.
+// These let a constellation be typed with two digits, and still tell 64-PSK from QPSK.
 constexpr double amplitude_tolerance = 0.05;
 constexpr double phase_tolerance = 0.05; // of the step between two points
 
@@ -51,7 +50,7 @@ bool PskCheck::observe(
 {
     User& user = d_users[user_index];
     if (order != user.order) {
-        d_held = user.convicted ? verdict_on(user_index) : d_held;
+        d_held = user.is_not_psk ? verdict_on(user_index) : d_held;
         user.forget_what_fits();
         user = { order, 0, std::move(user.fitting), {}, {} };
     }
@@ -83,12 +82,16 @@ bool PskCheck::observe(
         }
         user.anchor = point;
         user.strays += user.evidence.size() < most_evidence ? 1 : 0;
-        d_strays += user.convicted ? 1 : user.strays == 2 ? 2 : 0;
-        user.convicted = user.strays >= 2;
+        if (user.is_not_psk) {
+            ++d_strays;
+        } else if (user.strays == 2) {
+            d_strays += 2; // The first counts only now that it is known not to be alone.
+        }
+        user.is_not_psk = user.strays >= 2;
     }
     if (!user.evidence.empty() && user.evidence.size() < most_evidence) {
         user.evidence.push_back(point);
-        if (user.evidence.size() == most_evidence && !user.convicted) {
+        if (user.evidence.size() == most_evidence && !user.is_not_psk) {
             user.evidence.clear();
             user.strays = 0;
         }
@@ -104,8 +107,8 @@ std::string PskCheck::finding(bool stream_has_ended)
 {
     for (std::size_t u = 0; d_strays > 0 && !d_said && u < d_users.size(); ++u) {
         const User& user = d_users[u];
-        if (user.convicted && (stream_has_ended || user.strays >= strays_to_diagnose ||
-                               user.evidence.size() == most_evidence)) {
+        if (user.is_not_psk && (stream_has_ended || user.strays >= strays_to_diagnose ||
+                                user.evidence.size() == most_evidence)) {
             d_said = true;
             return verdict_on(int(u));
         }

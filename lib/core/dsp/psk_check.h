@@ -33,7 +33,7 @@ private:
         std::vector<std::size_t> filled;    // its entries in use
         std::vector<Complex> evidence;      // the last anchor and what followed, after a stray
         int strays = 0;                     // in the evidence
-        bool convicted = false;
+        bool is_not_psk = false;
 
         void forget_what_fits();
     };

@@ -106,7 +106,7 @@ void Pulse::glide(int count, Sample* samples)
         const int from = int(time);
         const double progress = (1 - std::cos(pi * (time - from))) / 2;
         const int nearest = progress < 0.5 ? from : from + 1;
-        // In two loops, of which the first vectorises and the second only looks up.
+        // There are two loops, so that the first vectorises and the second only looks up.
         const std::int32_t* __restrict phases = &d_phases[from];
         std::int32_t* __restrict between = d_between.data();
         for (int k = 0; k < count; ++k) {

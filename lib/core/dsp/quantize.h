@@ -32,7 +32,7 @@ template <class V>
 void quantize(const Sample* symbols, std::size_t stride, int count, int steps, std::int32_t* phases)
 {
     constexpr float largest = std::numeric_limits<float>::max();
-    // In stages, so that no vector is loaded right after its lanes were stored one by one.
+    // This works in stages, so that no vector is loaded just after its lanes were stored singly.
     constexpr int chunk = 16 * lane_count;
     std::array<float, chunk> re;
     std::array<float, chunk> im;

@@ -7,7 +7,7 @@
 namespace gr::snc::core {
 namespace {
 
-constexpr std::int64_t run = 32;
+constexpr std::int64_t run = 32; // outputs that may share one row of weights
 
 inline Sample weighted(const Sample* samples, const float* weights, int taps)
 {
@@ -38,7 +38,7 @@ Resampler::Resampler(const std::vector<float>& table, int taps)
 
 Resampler::Place Resampler::place_of(double position, std::int64_t length) const
 {
-    // Moved clear of zero, where a cast rounds down.
+    // A cast rounds down only above zero, so the position is moved there first.
     const double moved = std::clamp(position + d_taps, 0.0, double(length + 2 * d_taps));
     const auto whole = std::int64_t(moved);
     const int row = (int((moved - double(whole)) * 2 * d_fractions) + 1) / 2;

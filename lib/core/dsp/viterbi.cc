@@ -20,12 +20,12 @@ constexpr int largest_branch = 2 * surest_level;
 constexpr int largest_spread = 2 * code_memory * largest_branch;
 static_assert(2 * largest_spread + 2 * largest_branch < INT16_MAX);
 
-//! For 16 steps, a bit for each branch that won: 1 if it came from the upper state. The first row
-//! is for the branches to even states.
+//! Holds a bit for each branch that won in 16 steps, which is 1 if it came from the upper state.
+//! The first row is for the branches to even states.
 using Decisions = std::array<std::array<std::uint16_t, butterflies>, 2>;
 
-//! 2 c - 1, for the coded bit c on each butterfly's branch from s to 2 s. Both polynomials tap the
-//! oldest and the newest bit, so its other three branches only change the sign.
+//! Returns 2 c - 1 for the coded bit c on each butterfly's branch from s to 2 s. Both polynomials
+//! tap the oldest and the newest bit, so its other three branches only change the sign.
 std::array<std::int16_t, butterflies> branch_signs(int polynomial)
 {
     std::array<std::int16_t, butterflies> signs{};

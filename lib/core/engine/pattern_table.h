@@ -58,7 +58,7 @@ public:
         return true;
     }
 
-    //! Its solution is null if the pattern is new.
+    //! Returns what is known of a pattern. The solution is null if the pattern is new.
     const Known& find(std::int32_t number) const { return d_known[d_places[number]]; }
 
     void add(std::int32_t number, Known known)

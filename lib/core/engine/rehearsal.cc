@@ -8,7 +8,7 @@ namespace {
 
 constexpr int enough_slots = 16;
 
-EngineSettings modest(EngineSettings settings)
+EngineSettings with_one_thread_and_small_cache(EngineSettings settings)
 {
     settings.threads = 1;
     settings.cache_mib = 1;
@@ -18,11 +18,13 @@ EngineSettings modest(EngineSettings settings)
 } // namespace
 
 Rehearsal::Rehearsal(BankPtr bank, int users, EngineSettings settings)
-    : d_bank(std::move(bank)), d_users(users), d_engine(d_bank, users, modest(std::move(settings)))
+    : d_bank(std::move(bank)),
+      d_users(users),
+      d_engine(d_bank, users, with_one_thread_and_small_cache(std::move(settings)))
 {
 }
 
-//! Returns the number of slots, which is whole frames.
+//! Fills d_symbols, and returns the number of slots, which is whole frames.
 int Rehearsal::deal_symbols(const Link& link)
 {
     const int frame = d_bank->scene().frame_length;

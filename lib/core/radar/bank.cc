@@ -187,7 +187,6 @@ const std::vector<float>& Bank::curvature(int start, int slot) const
     return stored.lower;
 }
 
-// By power iteration, on differences of the gradient.
 double loss_db(const Bank& bank, std::vector<Complex> samples)
 {
     const auto costs = frame_costs(bank.model(), bank.scene().frame_length, std::move(samples));
@@ -195,6 +194,7 @@ double loss_db(const Bank& bank, std::vector<Complex> samples)
     return 10 * std::log10(mean / bank.costs()[0]);
 }
 
+// Finds it by power iteration, on differences of the gradient.
 double Bank::stiffness() const
 {
     std::call_once(d_stiffness_once, [&] {

@@ -23,7 +23,8 @@ using Progress = std::function<bool(int, int)>;
 BankPtr
 design_bank(const Scene& scene, const DesignSettings& settings, const Progress& progress = {});
 
-//! For a frame of unit modulus, a smooth value that spans about 1, and its gradient by phase.
+//! Takes a frame of unit modulus. Returns a smooth value that spans about 1, and writes its
+//! gradient by phase.
 using Objective = std::function<double(const Complex* frame, double* gradient)>;
 
 //! Returns the waveforms of design_bank(), best first; for a custom scene, those of an objective.

@@ -13,8 +13,8 @@ struct GaussRule {
     Eigen::MatrixXd interpolation;
 };
 
-//! For the mean over `points`, by Golub and Welsch's method. With fewer distinct points than
-//! `most` nodes, it ends at those.
+//! Returns the quadrature rule for the mean over `points`, by Golub and Welsch's method. It has
+//! `most` nodes, or as many as there are distinct points.
 GaussRule gauss_rule(const Eigen::VectorXd& points, int most)
 {
     Eigen::MatrixXd polynomials(points.size(), most);
@@ -46,7 +46,7 @@ LinePattern line_pattern(const Scene& scene)
     const Pattern pattern = desired_pattern(scene);
     const auto size = Eigen::Index(pattern.power.size());
     const Eigen::VectorXd desired = Eigen::VectorXd::Map(pattern.power.data(), size).normalized();
-    // From one element to the next, in radians.
+    // Each angle shifts the phase by this much from one element to the next, in radians.
     const Eigen::ArrayXd shifts =
         2 * pi * scene.spacing *
         (Eigen::ArrayXd::Map(pattern.angles_deg.data(), size) * pi / 180).sin();

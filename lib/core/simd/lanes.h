@@ -29,7 +29,7 @@ struct Lanes {
     static constexpr int parts = Width / Reg::size;
     static constexpr int width = Width;
 
-    //! For work on a single candidate: wide registers are slower on some processors.
+    //! Work on a single candidate uses these, as wide registers are slower on some processors.
     using Narrow = Lanes<T, typename Narrowest<Arch>::Type, 4>;
 
     struct Mask {

@@ -1,6 +1,6 @@
 #pragma once
 
-// For the slots that the repair leaves short, which lie near the limit of what a channel can serve.
+// This takes the slots that the repair leaves short, near the limit of what a channel serves.
 //
 // There the circle |x_n| = 1 traps a descent in poor optima. With |x_n| <= 1 the problem is convex,
 // and its optimum has most antennas on the circle anyway. So this solves that problem, presses the

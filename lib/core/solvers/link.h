@@ -45,8 +45,8 @@ double distinct_patterns(const std::vector<int>& orders);
 double
 effective_depth(const Sector& sector, const std::vector<Complex>& received, double noise_power);
 
-// As fractions of a user's peak amplitude: how far the phase grid and float rounding can move
-// a margin, and how far inside the threshold the solvers aim on that account.
+// The phase grid and float rounding can move a margin by margin_rounding, so the solvers aim
+// margin_guard inside the threshold. Both are fractions of a user's peak amplitude.
 constexpr double margin_rounding = 8e-6;
 constexpr double margin_guard = 1.2e-5;
 

@@ -35,7 +35,7 @@ constexpr double nearly_feasible = -0.03;
 constexpr double cost_tolerance = 1e-3; // 0.004 dB
 constexpr int oldest_candidate = 25;    // steps
 
-// Where to start, and when to search wider.
+// These say where to start, and when to search wider.
 constexpr double shortfall_price = 5;
 constexpr double perturbation = 2.2;
 constexpr double loss_for_other_phases = 1.08;
