@@ -129,7 +129,8 @@ documentation: >
 
 
   Messages: stats is a dict with a value per user. margins, in thresholds, is for a QT GUI
-  Histogram Sink or Time Sink, and constellation for a QT GUI Constellation Sink.
+  Histogram Sink or Time Sink, and constellation for a QT GUI Constellation Sink. Avoid the
+  histogram's Auto Scale X: it aborts when all margins are equal, as one user's can be.
 
 
   For a Function Probe: min_margin, mean_margin, violations and symbol_error_rate, each with an

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -67,3 +68,15 @@ def test_the_headless_example():
 )
 def test_the_qt_examples_follow_their_sliders(name, change, condition):
     printed_without_warning("-c", DRIVE_QT.format(name=name, change=change, condition=condition))
+
+
+def test_the_qt_example_runs_with_one_user_whose_margins_are_all_equal():
+    """GNU Radio's histogram aborts if it is asked to fit its axis to equal values."""
+    program = Path("precoder_qt.py")
+    assert "num_users = 2\n" in program.read_text()
+    program.write_text(program.read_text().replace("num_users = 2\n", "num_users = 1\n"))
+    change = "set_snr_db(6); module.snippets_main_after_init(graph); graph.timer.setInterval(20)"
+    condition = "graph.probe.stats()['symbols'] > 50000"
+    printed_without_warning(
+        "-c", DRIVE_QT.format(name=program.stem, change=change, condition=condition)
+    )
