@@ -41,10 +41,17 @@ def test_the_demo_prints_what_the_readme_shows():
         assert abs(Decimal(found) - Decimal(wanted)) <= last_digit
 
 
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def test_links_lead_somewhere_and_every_public_name_is_described():
     texts = {page: (ROOT / page).read_text() for page in PAGES}
     for page, text in texts.items():
-        for target in re.findall(r"\]\(([^)#]+)", text):
-            assert ((ROOT / page).parent / target).exists(), f"{page} links to {target}"
+        for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = (ROOT / page).parent / target if target else ROOT / page
+            assert path.exists(), f"{page} links to {target}"
+            assert not heading or heading in anchors(path), f"{page} links to {target}#{heading}"
     assert [page for page in PAGES[1:] if f"]({page})" not in texts["README.md"]] == []
     assert [name for name in snc.__all__ if f"`{name}" not in "".join(texts.values())] == []
