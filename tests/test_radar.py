@@ -324,15 +324,18 @@ def test_a_strong_near_point_on_noisy_oscillators_leaves_no_ghost_on_the_walls(s
     assert_lists(setup.radar().detect(sent, heard, 2e-3), [target])
 
 
-def test_a_target_that_crosses_range_cells_is_one_target_with_its_speed_unwrapped():
+@pytest.mark.parametrize("lost", [0, 16])
+def test_a_target_that_crosses_range_cells_is_one_target_with_its_speed_unwrapped(lost):
+    """Its range is that at the middle of the look, even if the first bursts are lost."""
     setup, rng = Setup(2, (0, 0.5), 1, 64, 256, 160e6, max_range_m=60), np.random.default_rng(0)
     sent = setup.sent(rng)
     ranges = 30 + 25 * setup.interval * (np.arange(64) - 31.5)  # The speed limit is 6.5 m/s.
     walking = [delayed(sent[[k]], 2 * ranges[k] / LIGHT * 160e6)[0] for k in range(64)]
     heard = setup.leakage(rng, sent) + setup.echo(np.array(walking), 0, 25, 20, 45)
+    heard[:lost] = 0
     found = setup.radar().detect(sent, heard + noise(rng, heard.shape), setup.interval)
     assert_lists(found, [(30, 25, 20)], (0.1, 0.05, 1))
-    assert found.snr_db == pytest.approx([45], abs=1)
+    assert found.snr_db == pytest.approx([45 + 10 * np.log10(1 - lost / 64)], abs=1)
 
 
 def test_a_track_unwraps_a_speed_beyond_the_limit_from_its_ranges():

@@ -67,6 +67,27 @@ def test_a_fit_on_a_lesser_peak_beside_the_leakage_gives_no_wrong_angle(seed):
     assert np.isnan(angle) or abs(angle) < 4
 
 
+@pytest.mark.parametrize(
+    ("users", "turned"),
+    [(0, range(12)), (0, range(22, 32)), (0, [*range(5), *range(25, 32)]), (2, range(12))],
+)
+def test_a_walker_is_neither_split_nor_misplaced_when_the_beam_changes_within_a_look(users, turned):
+    """The second antenna has another phase in the `turned` bursts, as a calibration gives it."""
+    slow = {"sample_rate": 7.68e6, "frequency": 2.4e9, "interval": 8e-3, "bursts": 32}
+    setup = dataclasses.replace(B210, users=users, max_range_m=300, **slow)
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        sent = setup.sent(rng)
+        sent[turned, :, 1] *= np.exp(2j)
+        radiated = setup.oscillators(rng, sent, 0.5, shared=True)
+        heard = setup.leakage(rng, radiated, 45) + sum(setup.walls(rng, radiated))
+        heard += setup.person(radiated, 17, 1.2, 0, 60, 0.3 * seed)
+        heard = setup.oscillators(rng, heard, 0.5, shared=True) + noise(rng, heard.shape)
+        found = setup.radar(false_alarms=1e-3).detect(sent, heard, setup.interval)
+        assert found.range_m == pytest.approx([17], abs=0.5)
+        assert found.skipped["other_beam"] == len(turned)
+
+
 def test_a_person_keeps_one_track_through_a_turn_and_a_stop():
     radar, tracker, range_m = B210.radar(), snc.Tracker(), 5.0
     for k, speed in enumerate([1.2] * 4 + [-1.2] * 3 + [0] * 7 + [1.0] * 3):

@@ -19,6 +19,7 @@ from gnuradio.snc._radar.processing.oscillators import Oscillators, PhaseFit
 from gnuradio.snc._radar.processing.scatterers import single_scatterer
 from gnuradio.snc._radar.processing.screening import find_tones, screen_channel, screen_samples
 from gnuradio.snc._radar.processing.search import search
+from gnuradio.snc._radar.processing.steadiness import with_one_beam
 from gnuradio.snc._radar.processing.targets import _are_one, targets_of
 from gnuradio.snc._radar.processing.waveform import Waveform
 from gnuradio.snc._radar.spectra import transformed
@@ -46,6 +47,27 @@ def fit_at(cube, places):
 
 def decibels(energy):
     return 10 * np.log10(energy)
+
+
+@pytest.mark.parametrize("antennas", [2, 4, 10])
+@pytest.mark.parametrize(
+    ("widths", "left_out"),
+    [
+        (0 * SLOTS, []),
+        (0.01 * (SLOTS < 12), []),  # too slight a change to matter
+        (0.5 * (SLOTS < 12), range(12)),
+        (0.5 * (SLOTS == 16), [16]),
+        (0.5 * (SLOTS % 3 == 2), []),  # Such gaps would make the speeds ambiguous.
+        (np.linspace(-1, 1, len(SLOTS)), []),  # A sweep has no usual beam.
+    ],
+)
+def test_only_bursts_that_stray_from_a_usual_beam_are_left_out(antennas, widths, left_out):
+    """Each burst's beam points so many of its `widths` away from broadside."""
+    rng = np.random.default_rng(antennas)
+    beams = np.exp(2j * np.pi * np.outer(widths, np.arange(antennas) / antennas))[:, None]
+    sent = beams * noise(rng, (len(SLOTS), 1000, 1))
+    sent += 0.3 * noise(rng, sent.shape)
+    assert list(np.flatnonzero(~with_one_beam(sent))) == list(left_out)
 
 
 def test_screening_names_each_spoilt_burst_and_finds_tones():
@@ -201,7 +223,7 @@ def test_the_search_finds_a_walls_images_and_only_the_direct_echo_is_a_target():
 
 
 def test_two_echoes_are_one_target_if_their_errors_leave_their_distance_in_doubt():
-    """A look in which the beam changes can split a walker so, at one speed and angle."""
+    """A poor fit beside the leakage can split a walker so, at one speed and angle."""
     cube = cube_of(*SETUP.look([TARGET]))
     grid = Grid(cube, 0.01)
     (target,) = targets_of(search(grid)[0], grid.threshold)

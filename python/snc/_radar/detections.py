@@ -12,6 +12,7 @@ SKIP_CAUSES = {
     "clipped": "are clipped, so lower the receive gain",
     "lost": "are silent, or not in their echoes",
     "disturbed": "met interference, were cut short, or came with another delay",
+    "other_beam": "were sent with another beam than most",
 }
 
 

@@ -15,6 +15,7 @@ The signal model. In burst b, antenna n sends x_n(t), and receiver r hears
 The stages are these modules, in the order in which `detector` calls them.
 
     screening      leaves out the bursts that are spoilt
+    steadiness     leaves out those that were sent with another beam than most
     alignment      finds the radio's delay and frequency offset on the leakage
     cancellation   turns samples into each burst's channel, without sidelobes or phase noise
     background     parts that channel into what stands still and what moves, as a `cube` of each

@@ -20,6 +20,7 @@ from .correlator import Segments
 from .geometry import Geometry, lags_for
 from .screening import screen_channel, screen_samples, silent_receivers
 from .search import search
+from .steadiness import with_one_beam
 from .targets import Target, targets_of
 from .time_division import joined_rounds, simultaneous, turns_in
 
@@ -70,6 +71,9 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepa
             raise ValueError(f"too few of the look's {len(causes)} bursts are sound: {counts}")
         chosen: Any = sound if len(sound) < len(causes) else slice(None)
         sent, echoes = _near_one(look.sent[chosen]), _near_one(look.echoes[chosen])
+        if not (kept := with_one_beam(sent)).all():
+            skipped["other_beam"] = int((~kept).sum())
+            sound, sent, echoes = sound[kept], sent[kept], echoes[kept]
         spacing = round(look.interval * geometry.sample_rate)
         aligned = align(geometry, sent, echoes, spacing * look.slots[sound], delay)
         lags, aligned.warnings["window"] = _lags_heard(geometry, sent[0], echoes[0], aligned.delay)
@@ -87,6 +91,15 @@ def _scaled_back(target: Target, scale: float, bursts: int) -> Target:
     gains = np.full(bursts, target.gains[0] * math.sqrt(scale / bursts))
     speed = target.speed._replace(energy=scale * target.speed.energy)
     return target._replace(speed=speed, gains=gains)
+
+
+def _moved(target: Target, slots: float, geometry: Geometry) -> Target:
+    """Returns a target as it is so many slots later.
+
+    A range is measured at the middle of the bursts that were kept, and given at the look's.
+    """
+    cycles = -target.speed.shift * slots / (2 * np.pi)
+    return target._replace(delay=target.delay + cycles / geometry.carrier)
 
 
 @one_thread()
@@ -114,6 +127,8 @@ def detect(
         energies[0] = scale * still_grid.map_of(objects.fit, sines)[0]
         listed = targets_of(objects, still_grid.threshold)
         targets += [_scaled_back(target, scale, len(slots)) for target in listed]
+    late = (look.slots - look.slots[0]).mean() - slots.mean()
+    targets = [_moved(target, late, geometry) for target in targets]
     furthest = geometry.span + min(cube.cell / 4, 2)  # A target at the limit may measure beyond it.
     targets = sorted((t for t in targets if t.delay <= furthest), key=lambda t: -t.speed.energy)
 

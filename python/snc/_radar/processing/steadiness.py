@@ -1,0 +1,39 @@
+"""A look is cut down here to the bursts that were sent with one beam.
+
+The later stages take every burst to be like the look's mean. The beam changes with a new bank or
+calibration, and when the users' data starts or ends. The mean then fits the bursts on neither side
+of the change, which misplaces an echo or splits it in two.
+"""
+
+import numpy as np
+
+from ..detections import FEWEST_BURSTS
+from .constants import DISTURBED, MISFIT, MOST_GAPS, OTHER_BEAM
+
+
+def _beams(sent: np.ndarray) -> np.ndarray:
+    """Returns (bursts, N, N): each burst's covariance across the antennas, over their mean."""
+    covariances = (sent.swapaxes(1, 2) @ sent.conj()).astype(complex)
+    covariances /= np.trace(covariances, axis1=1, axis2=2)[:, None, None] + 1e-30
+    levels, modes = np.linalg.eigh(covariances.mean(axis=0))
+    # The antennas' modes count alike, but for those that are all but silent.
+    whitening = modes / np.sqrt(levels + MISFIT * levels.mean())
+    return whitening.conj().T @ covariances @ whitening
+
+
+def with_one_beam(sent: np.ndarray) -> np.ndarray:
+    """Takes (bursts, samples, N), and marks the bursts to keep.
+
+    If no beam is the usual one, as when it sweeps, that is all of them.
+    """
+    beams = _beams(sent)
+    usual = np.median(beams.real, axis=0) + 1j * np.median(beams.imag, axis=0)
+    changes = abs(np.linalg.eigvalsh(beams - usual)).max(axis=1) ** 2
+    kept = changes <= max(DISTURBED * np.median(changes), OTHER_BEAM**2)
+    if kept.sum() < FEWEST_BURSTS:
+        return np.ones(len(sent), bool)
+    # Bursts at the look's ends can always go, but those between leave gaps.
+    first, last = np.flatnonzero(kept)[[0, -1]]
+    if np.mean(~kept[first : last + 1]) > MOST_GAPS:
+        kept[first:last] = True
+    return kept
