@@ -15,6 +15,7 @@ import pmt
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._link.air.burst import base_order, layout_of
 from gnuradio.snc._link.air.modes import modes_for
+from gnuradio.snc._link.receive.coded_demodulator import CodedDemodulator
 from gnuradio.snc._link.transmit.policy import RatePolicy
 from gnuradio.snc._link.transport.segments import capacities
 from gnuradio.snc._runtime.graphs import connect_streams, record, run
@@ -317,6 +318,35 @@ def test_a_receiver_reads_whichever_coding_it_hears(told, capfd):
 def test_a_receiver_names_other_sizes():
     stats = listen(dataclasses.replace(CODED, payload_length=900), recording("auto")).stats()
     assert stats["bursts"] == 0 and "sizes differ" in stats["trouble"]
+
+
+@pytest.mark.parametrize(
+    ("heard", "believed"),
+    [
+        ("- (7,1) - -", 0),
+        ("- (7,1) (9,2) -", 0),  # two that passed by chance
+        ("- (7,1) - (7,1)", 0),  # a recording that is played in a loop
+        ("- (7,1) - (7,3)", 1),  # a weak signal
+        ("(7,1) - (7,3) -", 2),
+        ("(7,1) - (9,5) (7,4)", 2),
+        ("(7,1) (9,0) (9,1) -", 3),  # The transmitter started again.
+    ],
+)
+def test_a_lone_header_among_unread_bursts_is_not_believed(heard, believed, monkeypatch):
+    """Each burst's CRC fails (-), or passes with a run and a burst number."""
+    samples = recording("auto")[: int(4.5 * CODED.samples_per_symbol * layout_of(CODED).length)]
+    script, demodulate = iter(heard.split()), CodedDemodulator.demodulate
+
+    def scripted(self, *arguments):
+        burst, numbers = demodulate(self, *arguments), next(script)
+        if numbers == "-":
+            return None
+        run, number = map(int, numbers.strip("()").split(","))
+        return burst._replace(header=burst.header._replace(run=run, burst=number))
+
+    monkeypatch.setattr(CodedDemodulator, "demodulate", scripted)
+    stats = listen(CODED, samples).stats()
+    assert (stats["preambles"], stats["bursts"]) == (4, believed)
 
 
 def test_level_clipping_and_offset_show_without_any_burst(capfd):

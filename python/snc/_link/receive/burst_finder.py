@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..air.burst import CODINGS, BurstFormat, base_order, is_whole
+from ..air.header import Header
 from ..released_uncoded.demodulator import UncodedDemodulator
 from .coded_demodulator import CodedDemodulator
 from .demodulator import Acquisition, Burst, Demodulator
@@ -22,8 +23,35 @@ class Found(NamedTuple):
     trouble: str = ""  # why there is no burst
 
 
+class _HeaderCheck:
+    """Tells true headers from those that pass their CRC by chance, as one in 65536 does.
+
+    A receiver with the wrong sizes tries hundreds a second. So after an unread burst, a header is
+    believed only if it is of the known run, or if another burst has named the same new run.
+    """
+
+    def __init__(self) -> None:
+        self._run: int | None = None
+        self._doubted: Header | None = None
+        self._follows_unread = False
+
+    def note_unread(self) -> None:
+        self._follows_unread = True
+
+    def believes(self, header: Header) -> bool:
+        doubted = self._doubted
+        is_confirmed = doubted and doubted.run == header.run and doubted.burst != header.burst
+        if self._follows_unread and header.run != self._run and not is_confirmed:
+            self._doubted = header
+            return False
+        self._run, self._doubted, self._follows_unread = header.run, None, False
+        return True
+
+
 class BurstFinder:
-    """Both codings open with the same preamble. A header's CRC then tells which was sent.
+    """Finds each burst by its preamble, which both codings share, and reads it.
+
+    A header's CRC tells which coding was sent.
 
     demodulator: that of the coding that was last read, and at first of the given one.
     spread: measures the multipath that the preambles meet.
@@ -40,7 +68,8 @@ class BurstFinder:
         self._held = self._buffer  # the part of it in use, from its start
         self._search_from = 0
         self._acquired: Acquisition | None = None
-        self._untried: list[str] = []  # codings, for that acquired
+        self._untried: list[str] = []  # codings, for the burst that has been acquired
+        self._headers = _HeaderCheck()
 
     @property
     def format(self) -> BurstFormat:
@@ -84,9 +113,11 @@ class BurstFinder:
             if end >= len(self._held):
                 return None
             del self._untried[0]
-            if burst := demodulator.demodulate(self._held, acquired):
+            burst = demodulator.demodulate(self._held, acquired)
+            if burst and self._headers.believes(burst.header):
                 self.demodulator, self._search_from = demodulator, end - demodulator.margin
                 return Found(acquired, burst)
+        self._headers.note_unread()
         trouble = "bursts are heard but not read: they are too weak, or their format's sizes differ"
         return Found(acquired, None, trouble)
 

@@ -25,7 +25,7 @@ class Burst(NamedTuple):
     channel: np.ndarray  # (N,), or (paths * N,) in a whole burst; for pilots of unit modulus
     noise_power: float  # distortion included
     csi_error: float
-    samples: np.ndarray  # from just before the burst, with the acquired's frequency removed
+    samples: np.ndarray  # from just before the burst, with the preamble's frequency removed
     first_sample: float  # of the burst, in `samples`
     step: float  # samples per symbol, by the transmitter's clock
     residual_frequency: float  # left in `samples`, in radians per symbol
