@@ -204,6 +204,23 @@ def test_bad_bursts_are_counted_and_make_no_ghost(how, causes):
     assert sum(found.skipped[cause] for cause in causes) == sum(found.skipped.values()) == 2
 
 
+@pytest.mark.parametrize("first_late", range(14, 19))
+def test_a_restart_in_the_middle_of_a_look_costs_its_shorter_side(first_late):
+    sent, echoes = BASE.look(PAIR)
+    echoes[first_late:] = np.roll(echoes[first_late:], 1, axis=1)
+    found = BASE.radar().detect(sent, echoes, 2e-3, delay=None)
+    assert_lists(found, PAIR)
+    assert sum(found.skipped.values()) == min(first_late, 32 - first_late)
+
+
+def test_a_look_that_two_restarts_cut_into_thirds_is_refused():
+    sent, echoes = BASE.look(PAIR)
+    for first_late in 11, 22:
+        echoes[first_late:] = np.roll(echoes[first_late:], 1, axis=1)
+    with pytest.raises(ValueError, match="too few of the look's 32 bursts are sound"):
+        BASE.radar().detect(sent, echoes, 2e-3, delay=None)
+
+
 def test_missing_bursts_cut_windows_and_a_tone():
     sent, echoes = BASE.look(WALKERS)
     radar, slots = BASE.radar(), np.delete(np.arange(32), [3, 4, 17, 25])

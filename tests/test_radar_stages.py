@@ -57,6 +57,9 @@ def decibels(energy):
         (0.01 * (SLOTS < 12), []),  # too slight a change to matter
         (0.5 * (SLOTS < 12), range(12)),
         (0.5 * (SLOTS == 16), [16]),
+        (0.5 * (SLOTS < 16), range(16, 32)),  # Neither beam is the usual one.
+        (0.5 * (abs(SLOTS - 20) < 7), range(14, 32)),  # The usual beam has too long a gap.
+        (0.5 * np.digitize(SLOTS, [10, 22]), [*range(10), *range(22, 32)]),
         (0.5 * (SLOTS % 3 == 2), []),  # Such gaps would make the speeds ambiguous.
         (np.linspace(-1, 1, len(SLOTS)), []),  # A sweep has no usual beam.
     ],

@@ -36,6 +36,7 @@ FAINT = 1 / 4  # of the usual echo's amplitude; a burst with less was not sent
 DISTURBED = 20  # a burst's unexplained power over the median; a fading person gives up to 6
 OTHER_BEAM = 0.3  # of a transmit mode's power; a smaller change misplaces no echo beyond its error
 MOST_GAPS = 1 / 4  # of a look, to leave out for their beam; more would make its speeds ambiguous
+SHORTEST_STRETCH = 1 / 4  # of a look, to keep for its beam; less cannot tell walkers from walls
 TONE = 4  # a frequency's power over that of its neighbours
 FIRST_PATH = 0.1  # The leakage is the first path with this share of the strongest one's power.
 AUDIBLE = 30  # the strongest path over the median delay; noise alone gives under 20

@@ -46,6 +46,16 @@ def screen_samples(sent: np.ndarray, echoes: np.ndarray, full_scale: float | Non
     return causes
 
 
+def longest_stretch(steps: np.ndarray, least_jump: float) -> np.ndarray:
+    """Marks the longest run of bursts without a jump, given the squared `steps` between them.
+
+    Unlike a comparison with the median burst, this needs no majority of bursts that are alike.
+    """
+    jumps = steps > max(DISTURBED * np.median(steps), least_jump)
+    stretches = np.append(0, np.cumsum(jumps))
+    return stretches == np.bincount(stretches).argmax()
+
+
 def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
     """Gives the causes that show only after cancelling.
 
@@ -67,6 +77,9 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
     sizes = np.linalg.norm(channel, axis=1) ** 2
     heard = sizes[sizes > DISTURBED * channel.shape[1] * unexplained]
     causes[sizes < MISFIT**2 * heard.max(initial=0)] = "lost"
+    if len(sound := np.flatnonzero(causes == "")) > 1:
+        steps = np.linalg.norm(np.diff(channel[sound], axis=0), axis=1) ** 2
+        causes[sound[~longest_stretch(steps, MISFIT * np.median(sizes))]] = "disturbed"
     return causes
 
 
