@@ -68,7 +68,7 @@ void PhaseFit::measure_gram(int first, float* gram) const
     }
 }
 
-//! Gauss-Jordan elimination in place. A positive matrix needs no pivoting.
+//! Inverts in place by Gauss-Jordan elimination. A positive matrix needs no pivoting.
 void PhaseFit::invert(float* gram, float ridge) const
 {
     ByBlock entries(gram, d_blocks, Eigen::Index(d_phases) * d_phases);

@@ -1,11 +1,9 @@
 #pragma once
 
-// These loops over rows of samples are the radar's innermost ones.
+// These loops over rows of samples are the radar's innermost ones. They are ours because VOLK has
+// no kernels that multiply and add in one pass.
 
 #include <complex>
-
-// Loops over rows of samples. VOLK has no kernels that multiply and add in one pass, and the
-// radar's time goes into these.
 
 namespace gr::snc::rows {
 

@@ -274,7 +274,7 @@ private:
     std::uint64_t d_symbols = 0;
     std::uint64_t d_skipped = 0;
 
-    // The block's thread only.
+    // Only the block's own thread uses these.
     StallWatch d_stall;
     std::uint64_t d_position = 0;
     std::vector<gr_complex> d_slot;

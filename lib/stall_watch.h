@@ -32,7 +32,7 @@ class StallWatch
 public:
     static constexpr std::chrono::seconds patience{ 3 };
 
-    //! Call it from forecast(). Whether the block has read nothing for a while.
+    //! Says whether the block has read nothing for a while. Call it from forecast().
     bool is_waiting(gr::block& block)
     {
         if (const std::uint64_t position = block.nitems_read(0); position != d_position) {
@@ -45,7 +45,7 @@ public:
         return now - *d_waiting_since > std::chrono::milliseconds(100);
     }
 
-    //! Call it while the block is waiting. The input to blame, at the first stall only.
+    //! Returns the input to blame, at the first stall only. Call it while the block is waiting.
     std::optional<int> starved_input(gr::block& block, int items_needed)
     {
         std::vector<int> items;

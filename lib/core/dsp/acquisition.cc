@@ -35,7 +35,7 @@ PreambleSearch::Result PreambleSearch::search(Signal signal, std::int64_t first)
     const auto span = std::int64_t(double(d_halves.size()) * d_half) + d_filter.taps();
     while (first + span <= signal.length) {
         d_filter.read(signal, double(first), d_half, d_halves.size(), d_halves.data());
-        // On a scale at which fourth powers fit a float, whatever the signal's units.
+        // The samples are scaled so that fourth powers fit a float, whatever their units.
         d_halves /= std::max(d_halves.real().cwiseAbs().maxCoeff(), 1e-30F);
         const auto at = suspect();
         const std::int64_t resume =

@@ -113,7 +113,7 @@ void ChannelPredictor::remember(double time, const Eigen::VectorXcd& row)
     d_times.push_back(time);
 }
 
-//! The lower triangle, at unit power.
+//! Returns the lower triangle of the estimates' covariance, at unit power.
 Eigen::MatrixXd ChannelPredictor::covariance(const Model& model) const
 {
     const int count = int(d_times.size());
@@ -134,7 +134,7 @@ Eigen::MatrixXd ChannelPredictor::covariance(const Model& model) const
     return matrix;
 }
 
-//! Gauss-Newton steps on the common phases, with the latest held still.
+//! Takes Gauss-Newton steps on the common phases, with the latest held still.
 void ChannelPredictor::align()
 {
     const Eigen::Index free = d_estimates.rows() - 1;

@@ -74,8 +74,8 @@ Eigen::VectorXcd Equaliser::opening_channel() const
     return d_layout.head.rightCols(count).conjugate() * symbols(first, count) / count;
 }
 
-//! The pilots give it finely. A user who is not served may hardly hear them, and then the burst's
-//! head, which all can hear, gives it well enough for the header.
+//! Returns the frequency offset, which the pilots give finely. A user who is not served may hardly
+//! hear them. Then the burst's head, which all can hear, gives it well enough for the header.
 double Equaliser::find_frequency()
 {
     const int spacing = d_layout.pilots[1] - d_layout.pilots[0];
@@ -146,7 +146,7 @@ Equaliser::Fit Equaliser::fit(int first,
         weights = wiener * row.normalized();
         row = by_tap * weights;
     }
-    // On the scale of the unfiltered channel, so that estimates compare from burst to burst.
+    // The row gets the unfiltered channel's scale, so that estimates compare from burst to burst.
     // Its phase is fixed by its own entries, so that a recording gives the same from any start.
     const Complex scale = std::polar(by_tap.col(quarters).norm() / (row.norm() + 1e-300),
                                      -std::arg((row.array() * row.array().abs2()).sum()));

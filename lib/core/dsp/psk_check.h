@@ -22,7 +22,7 @@ public:
 
     std::uint64_t strays() const { return d_strays; }
 
-    //! Returns what is wrong and how to put it right, once. Otherwise empty.
+    //! Says once what is wrong and how to put it right. At all other times the text is empty.
     std::string finding(bool stream_has_ended);
 
 private:

@@ -81,7 +81,7 @@ void Pulse::shape(const Sample* symbols, int count, Sample* samples)
     if (d_shape == Shape::rrc) {
         filter(count, samples);
     } else if (d_shape == Shape::compact) {
-        postpone(count, samples);
+        delay_samples(count, samples);
     } else {
         glide(count, samples);
     }
@@ -122,7 +122,7 @@ void Pulse::glide(int count, Sample* samples)
 }
 
 //! Reads between the samples on Lagrange's cubic, and gives each the modulus of the nearest.
-void Pulse::postpone(int count, Sample* samples) const
+void Pulse::delay_samples(int count, Sample* samples) const
 {
     const double time = (delay() + d_chain_delay) * d_factor;
     const int from = int(time);

@@ -44,7 +44,7 @@ private:
     int history() const { return 2 * delay() * d_factor / outputs_per_input(); }
     void glide(int count, Sample* samples);
     void filter(int count, Sample* samples);
-    void postpone(int count, Sample* samples) const;
+    void delay_samples(int count, Sample* samples) const;
 
     Shape d_shape;
     int d_factor;

@@ -6,7 +6,7 @@
 
 namespace gr::snc::core {
 
-//! The size of a table of one user's symbols, in which two points seldom share an entry.
+//! A table of one user's symbols is this large, so that two points seldom share an entry.
 constexpr int symbol_index_bits = 11;
 constexpr int symbol_table_size = 1 << symbol_index_bits;
 

@@ -52,8 +52,8 @@ public:
         }
     }
 
-    //! Returns the first time that most slots have missed, their count; sample() then belongs to
-    //! it.
+    //! Returns the counts, but only the first time that most slots have missed. sample() then holds
+    //! some of those misses.
     std::optional<Count> verdict(bool stream_has_ended)
     {
         const bool spans_channels = d_channels >= 16 && d_stretch.slots >= 1024;

@@ -10,15 +10,15 @@ namespace gr::snc::core {
 class SolutionCache
 {
 public:
-    //! Whether a stored slot meets its margins, however the output is rounded.
+    //! Says whether a stored slot meets its margins, however the output is rounded.
     enum class Verdict : std::uint8_t { met, missed, borderline };
 
     //! Has room for `least_entries`, whatever the limit.
     SolutionCache(
         int key_words, int slots, int antennas, std::size_t limit_bytes, int least_entries);
 
-    //! Returns the key's entry. A new one is made if need be, and is then numbered size() - 1. Not
-    //! when full().
+    //! Returns the key's entry. A new one is made if need be, and is then numbered size() - 1. The
+    //! cache must not be full().
     int find_or_add(const std::uint32_t* key)
     {
         std::size_t at = bucket(key);

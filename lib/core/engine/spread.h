@@ -10,7 +10,7 @@
 
 namespace gr::snc::core {
 
-// One register of interleaved samples, in the compiler's own vectors: Lanes cannot shuffle.
+// A register of interleaved samples uses the compiler's own vectors, since Lanes cannot shuffle.
 #ifdef __AVX2__
 constexpr int vector_bytes = 32;
 #else

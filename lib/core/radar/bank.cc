@@ -194,7 +194,7 @@ double loss_db(const Bank& bank, std::vector<Complex> samples)
     return 10 * std::log10(mean / bank.costs()[0]);
 }
 
-// Finds it by power iteration, on differences of the gradient.
+// The largest curvature is found by power iteration, on differences of the gradient.
 double Bank::stiffness() const
 {
     std::call_once(d_stiffness_once, [&] {

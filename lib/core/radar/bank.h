@@ -36,8 +36,8 @@ public:
         return &d_starts[(start * d_model.slots + slot) * d_model.antennas];
     }
 
-    //! Returns hessian of cost / start_cost(0) in one column's phases, made positive semidefinite,
-    //! as a lower triangle. It is computed at first use.
+    //! Returns the Hessian of cost / start_cost(0) in one column's phases, made positive
+    //! semidefinite, as a lower triangle. It is computed at first use.
     const std::vector<float>& curvature(int start, int slot) const;
 
     //! Returns the largest curvature of cost / start_cost(0) in the best start's phases, at first

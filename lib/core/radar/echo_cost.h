@@ -101,7 +101,8 @@ private:
         }
     }
 
-    //! The real form of G: real parts of all unknowns, then imaginary parts of the complex ones.
+    //! Builds the real form of G. The real parts of all unknowns come first, and then the imaginary
+    //! parts of the complex ones.
     void build_matrix()
     {
         std::fill(d_gram.begin(), d_gram.end(), P::zero());

@@ -9,8 +9,8 @@
 // 2N - 2 in cos(2 pi d sin theta), so N Gauss nodes sum them over the grid exactly:
 //
 //     beta = sum of (even * desired_even + odd * desired_odd)
-//     cost = sum of ((even - beta desired_even)^2 + (odd - beta desired_odd)^2) + beta^2
-//     beyond_reach
+//     cost = sum of ((even - beta desired_even)^2 + (odd - beta desired_odd)^2)
+//            + beta^2 beyond_reach
 
 #include "scene.h"
 

@@ -3,8 +3,7 @@
 // This class holds a bank's entries to the nulls while they are designed, by an augmented
 // Lagrangian:
 //
-//     weight / 2 * sum over slots and nulls of distance(field + shift, disc of the null's
-//     radius)^2.
+//     weight / 2 * sum over slots and nulls of distance(field + shift, the null's disc)^2.
 
 #include "radar_model.h"
 
@@ -35,7 +34,7 @@ public:
         return d_weight / 2 * sum;
     }
 
-    //! Call it after a descent to `frame`. False if there is no more to do.
+    //! Call it after a descent to `frame`. It returns false if there is no more to do.
     bool tighten(const Complex* frame)
     {
         constexpr double growth = 2;
@@ -48,7 +47,7 @@ public:
         return true;
     }
 
-    //! Unless `exactly`, near enough for more rounds to get there.
+    //! Says whether the nulls hold: `exactly`, or else nearly enough for more rounds to get there.
     bool is_met(const Complex* frame, bool exactly) const
     {
         for (int slot = 0; slot < d_model.slots; ++slot) {

@@ -118,7 +118,8 @@ void validate_nulls(const Scene& scene)
     }
 }
 
-//! Cubic Hermite interpolation, scaled so that the rows have unit norm on average.
+//! Interpolates the table by cubic Hermite splines, scaled so that its rows have unit norm on
+//! average.
 Steering from_table(const Scene& scene, double angle_deg)
 {
     const auto& angles = scene.steering_angles_deg;

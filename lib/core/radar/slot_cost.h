@@ -21,7 +21,8 @@ public:
     //! Adds a slot to those held still, or with weight -1 takes it out again.
     virtual void hold(const Phasor<V>* /*x*/, ScalarOf<V> /*weight*/) {}
 
-    //! Gradients by the phases of any slot x of the frame that was last evaluated with gradients.
+    //! Writes the gradients by the phases of a slot x, in the frame that was last evaluated with
+    //! gradients.
     virtual void gradients_of(const Phasor<V>* /*x*/, V* /*gradients*/) {}
 
     //! Evaluates a whole (slots, N) frame. Any gradients are those of its first slot.

@@ -85,7 +85,7 @@ private:
         return least;
     }
 
-    //! Leaves its gradient by phase in d_slope.
+    //! Returns how far x's cost lies above a column's, and leaves the gradient by phase in d_slope.
     V rise(const P* x, int column)
     {
         const int count = d_antennas;

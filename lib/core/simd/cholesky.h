@@ -62,7 +62,7 @@ void solve_lower(const V* lower, int size, V* x, int count = 1)
     });
 }
 
-//! The lower triangle of the inner products of `count` rows.
+//! Writes the lower triangle of the inner products of `count` rows.
 template <class V>
 void inner_products(const V* rows, int count, int length, V* lower)
 {

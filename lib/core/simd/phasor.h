@@ -27,7 +27,7 @@ using ScalarOf = typename ScalarType<V>::Type;
 template <class V>
 constexpr int register_count = 1;
 
-//! Half of the processor's vector registers.
+//! Running sums may take half of the processor's vector registers.
 template <class V>
 constexpr int registers_for_sums = 8;
 

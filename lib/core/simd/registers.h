@@ -12,7 +12,7 @@
 
 namespace gr::snc::core {
 
-//! Plain C++ in place of an instruction set.
+//! Stands for plain C++, in place of an instruction set.
 struct ScalarArch {
 };
 
@@ -41,7 +41,7 @@ struct Register<T, ScalarArch> {
 #endif
 };
 
-//! The instruction set whose registers are the least that go with Arch.
+//! Names the instruction set with the narrowest registers that go with Arch.
 template <class Arch>
 struct Narrowest {
     using Type = Arch;

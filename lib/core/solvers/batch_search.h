@@ -54,7 +54,8 @@ private:
         return slack;
     }
 
-    //! Nesterov's projected gradient, with multipliers as in descent.h. Leaves the result in d_x.
+    //! Solves the convex problem by Nesterov's projected gradient, with multipliers as in
+    //! descent.h. It leaves the result in d_x.
     void relax(BatchConstraints<V>& constraints, const P* start)
     {
         namespace search = tuning::search;
@@ -116,7 +117,7 @@ private:
         return sqrt(pull_power);
     }
 
-    //! Heavy-ball steps on the phases of d_x. Any that beat d_best are copied to `best`.
+    //! Takes heavy-ball steps on the phases of d_x. Any that beat d_best are copied to `best`.
     void polish(BatchConstraints<V>& constraints, P* best)
     {
         namespace search = tuning::search;

@@ -54,10 +54,10 @@ public:
           d_sums(groups_of(d_piece_length, d_stretch))
     {
         for (int thread = 0; thread < threads; ++thread) {
-            d_desks.push_back({ BlendedCost<V>(bank.model(), bank.start_cost(0)),
-                                std::vector<P>(d_slots * d_antennas),
-                                std::vector<P>(std::max<std::size_t>(d_slots * d_per_symbol,
-                                                                     4 * problem.orders.size())) });
+            d_scratch.push_back({ BlendedCost<V>(bank.model(), bank.start_cost(0)),
+                                  std::vector<P>(d_slots * d_antennas),
+                                  std::vector<P>(std::max<std::size_t>(
+                                      d_slots * d_per_symbol, 4 * problem.orders.size())) });
         }
     }
 
@@ -75,8 +75,8 @@ public:
         });
         descend();
         d_samples.join_lanes(d_users.whole_reach());
-        pass(1, [&](Desk& desk, int symbol) {
-            d_users.write_received(d_samples, symbol, desk.values.data());
+        pass(1, [&](Scratch& scratch, int symbol) {
+            d_users.write_received(d_samples, symbol, scratch.values.data());
             return V(0);
         });
         each_time([&](int lane, int time, std::size_t in_burst) {
@@ -92,7 +92,7 @@ private:
     static constexpr int meter_reach = tuning::burst::meter_reach;
 
     //! Holds one thread's scratch space.
-    struct Desk {
+    struct Scratch {
         BlendedCost<V> cost;
         std::vector<P> frame;
         std::vector<P> values;
@@ -114,19 +114,19 @@ private:
         }
     }
 
-    //! Sums visit(desk, symbol) over every `stride`th symbol of the burst.
+    //! Sums visit(scratch, symbol) over every `stride`th symbol of the burst.
     template <class Visit>
     double pass(int stride, Visit visit)
     {
         const int pieces = int(d_sums.size());
-        const int runs = std::min(int(d_desks.size()), pieces);
+        const int runs = std::min(int(d_scratch.size()), pieces);
         // A thread mostly gets the same run of pieces again, and finds it in its own cache.
         d_share_out(runs, [&](int thread, int run) {
             for (int piece = run * pieces / runs; piece < (run + 1) * pieces / runs; ++piece) {
                 V sum(0);
                 const int end = std::min(d_stretch, (piece + 1) * d_piece_length);
                 for (int symbol = piece * d_piece_length; symbol < end; symbol += stride) {
-                    sum += visit(d_desks[thread], symbol);
+                    sum += visit(d_scratch[thread], symbol);
                 }
                 double total = 0;
                 for (int lane = 0; lane < V::width; ++lane) {
@@ -151,17 +151,17 @@ private:
                 d_plan.follow_spill(measure_spill());
             }
             const BurstPlan::Step step = d_plan.step(number);
-            const double misses = pass(1, [&](Desk& desk, int symbol) {
-                find_spill(desk, symbol, T(step.spill_weight));
-                return d_users.find_pulls(d_samples, symbol, step, desk.values.data());
+            const double misses = pass(1, [&](Scratch& scratch, int symbol) {
+                find_spill(scratch, symbol, T(step.spill_weight));
+                return d_users.find_pulls(d_samples, symbol, step, scratch.values.data());
             });
             if (checks && d_plan.is_finishing(number) && misses <= d_problem.tolerated_misses &&
                 nulls_hold) {
                 return;
             }
             d_users.join_lanes();
-            nulls_hold = pass(d_slots, [&](Desk& desk, int symbol) {
-                             return move_frames(desk, symbol, step);
+            nulls_hold = pass(d_slots, [&](Scratch& scratch, int symbol) {
+                             return move_frames(scratch, symbol, step);
                          }) == 0;
         }
     }
@@ -170,8 +170,8 @@ private:
     {
         d_samples.join_lanes(d_users.whole_reach());
         if (d_users.whole_reach() > 0) {
-            pass(1, [&](Desk& desk, int symbol) {
-                d_users.follow_weak_taps(d_samples, symbol, desk.values.data());
+            pass(1, [&](Scratch& scratch, int symbol) {
+                d_users.follow_weak_taps(d_samples, symbol, scratch.values.data());
                 return V(0);
             });
         }
@@ -182,36 +182,36 @@ private:
     double measure_spill()
     {
         d_samples.join_lanes(meter_reach);
-        const double metered = pass(1, [&](Desk&, int symbol) { return d_is_metered[symbol]; });
-        const double power = pass(1, [&](Desk& desk, int symbol) {
+        const double metered = pass(1, [&](Scratch&, int symbol) { return d_is_metered[symbol]; });
+        const double power = pass(1, [&](Scratch& scratch, int symbol) {
             // One of each symbol's samples will do, if they take turns.
-            d_meter.apply(x_at(symbol * d_factor + symbol % d_factor), 1, desk.values.data());
+            d_meter.apply(x_at(symbol * d_factor + symbol % d_factor), 1, scratch.values.data());
             V sum(0);
             for (int i = 0; i < d_antennas; ++i) {
-                sum += norm(desk.values[i]);
+                sum += norm(scratch.values[i]);
             }
             return sum * d_is_metered[symbol];
         });
         return power / std::max(metered, 1.0) / d_antennas;
     }
 
-    SNC_INLINE void find_spill(Desk& desk, int symbol, T weight)
+    SNC_INLINE void find_spill(Scratch& scratch, int symbol, T weight)
     {
         if (d_factor == 1) {
             return;
         }
         const P* x = d_samples.at(symbol);
-        d_spill.apply(x, d_factor, desk.values.data());
+        d_spill.apply(x, d_factor, scratch.values.data());
         V* pushes = &d_spill_pushes[std::size_t(symbol) * d_per_symbol];
         for (int i = 0; i < d_per_symbol; ++i) {
-            pushes[i] = correlate(x[i], desk.values[i]).im * V(weight / 2);
+            pushes[i] = correlate(x[i], scratch.values[i]).im * V(weight / 2);
         }
     }
 
     //! Moves the F frames that start at this symbol. Returns the nulls that were broken.
-    V move_frames(Desk& desk, int symbol, const BurstPlan::Step& step)
+    V move_frames(Scratch& scratch, int symbol, const BurstPlan::Step& step)
     {
-        P* pulled = desk.values.data();
+        P* pulled = scratch.values.data();
         for (int slot = 0; slot < d_slots; ++slot) {
             d_users.pull_back(symbol + slot, pulled + slot * d_per_symbol);
         }
@@ -221,7 +221,7 @@ private:
             const std::size_t frame = symbol / d_slots * d_factor + part;
             const int first_time = symbol * d_factor + part;
             if (step.radar_weight > 0) {
-                follow_radar(desk, frame, first_time, T(step.radar_weight));
+                follow_radar(scratch, frame, first_time, T(step.radar_weight));
             }
             const V half_weight = d_radar_shares[frame] * V(T(step.radar_weight / 2));
             const V* gradient = &d_gradients[frame * d_slots * d_antennas];
@@ -244,19 +244,19 @@ private:
     }
 
     //! Renews a frame's gradient, and the share of the radar's weight that it can bear.
-    SNC_INLINE void follow_radar(Desk& desk, std::size_t frame, int first_time, T full_weight)
+    SNC_INLINE void follow_radar(Scratch& scratch, std::size_t frame, int first_time, T full_weight)
     {
         const P* x = x_at(first_time);
         if (d_slots > 1) {
             for (int slot = 0; slot < d_slots; ++slot) {
-                std::copy_n(x + slot * d_per_symbol, d_antennas, &desk.frame[slot * d_antennas]);
+                std::copy_n(x + slot * d_per_symbol, d_antennas, &scratch.frame[slot * d_antennas]);
             }
-            x = desk.frame.data();
+            x = scratch.frame.data();
         }
-        const auto value = desk.cost.evaluate(x, &d_target_shares[frame * d_pieces]);
+        const auto value = scratch.cost.evaluate(x, &d_target_shares[frame * d_pieces]);
         const int phases = d_slots * d_antennas;
         const V flatness =
-            flatness_met(desk.cost.gradient(), value.unit, &d_velocities[frame * phases],
+            flatness_met(scratch.cost.gradient(), value.unit, &d_velocities[frame * phases],
                          &d_gradients[frame * phases], phases);
         V& share = d_radar_shares[frame];
         share = adapted_share(share, flatness * V(T(tuning::fast::boldness) / full_weight),
@@ -287,7 +287,7 @@ private:
     std::vector<V> d_target_shares; // (frames, pieces); see BlendedCost
     int d_piece_length;
     std::vector<double> d_sums; // of a pass, by piece
-    std::vector<Desk> d_desks;
+    std::vector<Scratch> d_scratch;
 };
 
 } // namespace gr::snc::core

@@ -128,7 +128,7 @@ private:
         T multiplier_step;
     };
 
-    //! Sums of squares.
+    //! Holds the sums of the squares of all rows' pulls and multipliers.
     struct Sizes {
         V pulls{ 0 };
         V multipliers{ 0 };

@@ -83,7 +83,7 @@ public:
     //! Returns y = h x for one user, in doubles.
     Complex receive(int user, const Sample* samples) const;
 
-    //! Returns NaN for an idle symbol.
+    //! Returns how far `received` lies inside the symbol's sector, or NaN for an idle symbol.
     double margin(int user, Complex received, Sample symbol) const;
 
 private:

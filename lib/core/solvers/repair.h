@@ -163,7 +163,7 @@ private:
             d_slope[n] = -imag_product(pull, d_row[n] * x[n]);
             steepness += d_slope[n] * d_slope[n];
         }
-        // Long enough to get there, within a bound; rows have unit norm.
+        // The step is long enough to get there, within a bound. Rows have unit norm.
         const V step = min(distance / steepness, V(T(tuning::longest_stride)));
         const V taken = select(moving, step, V(0));
         for (int n = 0; n < count; ++n) {

@@ -37,7 +37,7 @@ public:
     }
 
 private:
-    //! Several times and lags at once, since they share most of the samples that they load.
+    //! Works on several times and lags at once, since they share most of the samples they load.
     template <int Times>
     SNC_INLINE void filter_part(const P* x, V P::*part, P* spilt) const
     {

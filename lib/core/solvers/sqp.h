@@ -146,7 +146,8 @@ private:
         }
     }
 
-    //! BFGS with Powell's damping, which keeps the curvature positive where the cost is not convex.
+    //! Updates the curvature by BFGS. Powell's damping keeps it positive where the cost is not
+    //! convex.
     void learn_curvature(const typename V::Mask& fresh)
     {
         const int count = d_antennas;
