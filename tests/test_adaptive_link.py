@@ -323,18 +323,18 @@ def test_a_receiver_names_other_sizes():
 @pytest.mark.parametrize(
     ("heard", "believed"),
     [
-        ("- (7,1) - -", 0),
-        ("- (7,1) (9,2) -", 0),  # two that passed by chance
-        ("- (7,1) - (7,1)", 0),  # a recording that is played in a loop
-        ("- (7,1) - (7,3)", 1),  # a weak signal
-        ("(7,1) - (7,3) -", 2),
-        ("(7,1) - (9,5) (7,4)", 2),
-        ("(7,1) (9,0) (9,1) -", 3),  # The transmitter started again.
+        ("- - - (7,1) - -", 0),
+        ("- - - (7,1) (9,2) -", 0),  # two that passed by chance
+        ("- - - (7,1) - (7,1)", 0),  # a recording that is played in a loop
+        ("- - - (7,1) - (7,3)", 1),  # a weak signal
+        ("(7,1) - - - (7,5) -", 2),
+        ("(7,1) - - - (9,5) (7,6)", 2),
+        ("(7,1) - - (9,0) (9,1) -", 3),  # The transmitter broke off, and started again.
     ],
 )
 def test_a_lone_header_among_unread_bursts_is_not_believed(heard, believed, monkeypatch):
     """Each burst's CRC fails (-), or passes with a run and a burst number."""
-    samples = recording("auto")[: int(4.5 * CODED.samples_per_symbol * layout_of(CODED).length)]
+    samples = recording("auto")[: int(6.5 * CODED.samples_per_symbol * layout_of(CODED).length)]
     script, demodulate = iter(heard.split()), CodedDemodulator.demodulate
 
     def scripted(self, *arguments):
@@ -346,7 +346,7 @@ def test_a_lone_header_among_unread_bursts_is_not_believed(heard, believed, monk
 
     monkeypatch.setattr(CodedDemodulator, "demodulate", scripted)
     stats = listen(CODED, samples).stats()
-    assert (stats["preambles"], stats["bursts"]) == (4, believed)
+    assert (stats["preambles"], stats["bursts"]) == (6, believed)
 
 
 def test_level_clipping_and_offset_show_without_any_burst(capfd):

@@ -15,6 +15,7 @@ from .spread_meter import SpreadMeter
 from .whole.demodulator import WholeDemodulator
 
 _OFFSET_TOLERANCE = 0.005  # cycles per symbol, for the error of a preamble's estimate
+_UNREAD_BEFORE_DOUBT = 3  # bursts in a row; fewer give chance too few tries to matter
 
 
 class Found(NamedTuple):
@@ -26,25 +27,25 @@ class Found(NamedTuple):
 class _HeaderCheck:
     """Tells true headers from those that pass their CRC by chance, as one in 65536 does.
 
-    A receiver with the wrong sizes tries hundreds a second. So after an unread burst, a header is
-    believed only if it is of the known run, or if another burst has named the same new run.
+    A receiver with the wrong sizes tries hundreds a second. So after several unread bursts, a
+    header is believed only if it is of the known run, or if another burst has named the same one.
     """
 
     def __init__(self) -> None:
         self._run: int | None = None
         self._doubted: Header | None = None
-        self._follows_unread = False
+        self._unread = 0  # bursts since the last that was believed
 
     def note_unread(self) -> None:
-        self._follows_unread = True
+        self._unread += 1
 
     def believes(self, header: Header) -> bool:
         doubted = self._doubted
         is_confirmed = doubted and doubted.run == header.run and doubted.burst != header.burst
-        if self._follows_unread and header.run != self._run and not is_confirmed:
+        if self._unread >= _UNREAD_BEFORE_DOUBT and header.run != self._run and not is_confirmed:
             self._doubted = header
             return False
-        self._run, self._doubted, self._follows_unread = header.run, None, False
+        self._run, self._doubted, self._unread = header.run, None, 0
         return True
 
 
