@@ -88,6 +88,20 @@ def test_a_walker_is_neither_split_nor_misplaced_when_the_beam_changes_within_a_
         assert found.skipped["other_beam"] == len(turned)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("first_speed", [-1.2, 1.2])
+def test_a_track_of_a_walker_at_the_speed_limit_goes_the_way_of_its_ranges(sign, first_speed):
+    """The limit is 1.3 m/s, so a first look at the peak of a step gives 1.4 m/s as -1.2."""
+    found, tracker = B210.radar().detect(*B210.look([(40, 2, 30, 40)]), 4e-3), snc.Tracker()
+    limits = found.limits._replace(range_cell_m=6, speed_cell_mps=0.16, unambiguous_speed_mps=1.3)
+    for seconds, moved_m, speed in (0, 0, first_speed), (0.38, 0.15, 1.0):
+        seen = {"range_m": 19 + sign * moved_m, "speed_mps": sign * speed, "speed_spread_mps": 0.4}
+        seen = {name: np.array([value]) for name, value in seen.items()}
+        look = dataclasses.replace(found, limits=limits, range_error_m=np.zeros(1), **seen)
+        tracks = tracker.update(look, seconds)
+    assert [track.speed_mps for track in tracks] == pytest.approx([sign], abs=0.1)
+
+
 def test_a_person_keeps_one_track_through_a_turn_and_a_stop():
     radar, tracker, range_m = B210.radar(), snc.Tracker(), 5.0
     for k, speed in enumerate([1.2] * 4 + [-1.2] * 3 + [0] * 7 + [1.0] * 3):

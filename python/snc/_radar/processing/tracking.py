@@ -54,6 +54,11 @@ class _Detection(NamedTuple):
         """Returns (wraps, 2): the range and the speed, for each number of further wraps."""
         return self.values[:2] + np.outer(_WRAPS, [0, self.wrap])
 
+    def wrap_costs(self) -> np.ndarray:
+        """Returns how surprising each wrap is. One that only just crosses the limit hardly is."""
+        beyond_limit = (abs(self.along()[:, 1]) - self.wrap / 2) / self.errors[1]
+        return np.minimum(SURPRISE * abs(_WRAPS), beyond_limit**2)
+
 
 class _Motion:
     """Runs Kalman filters on a value and its rate, as (filters, 2) `states` with one covariance."""
@@ -92,7 +97,7 @@ class _TrackFilter:
         self.last, self.unseen_seconds, self.stands = detection, 0.0, False
         self._acceleration = acceleration
         self._along = _Motion(detection.along(), detection.errors[:2])
-        self._costs = SURPRISE * abs(_WRAPS)  # of each filter's detections so far
+        self._costs = detection.wrap_costs()  # of each filter's detections so far
         self._across: _Motion | None = None
         self._take_angle(detection)
 
