@@ -132,7 +132,8 @@ def test_the_guides_calibration_on_cables_gives_the_radar_its_angles(feedback, m
 def test_a_radar_without_windows_holds_still_echoes_still_on_a_ubx(feedback):
     options = ["--address", radio("x310", echo_channels=2, **WALKER), "--frequency=2.4e9"]
     options += ["--antennas=2", "--symbol-rate=1e6", "--interval=1.7e-3", "--equal-chains"]
-    run = tracked(["radar", *options, "--look=128", feedback], -25)
+    # A look of 0.33 s spans over half a step. A shorter one shows the step's peak speed.
+    run = tracked(["radar", *options, "--look=192", feedback], -25)
     assert run["stats"]["refused_looks"] == 0
 
 
