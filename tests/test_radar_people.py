@@ -88,18 +88,34 @@ def test_a_walker_is_neither_split_nor_misplaced_when_the_beam_changes_within_a_
         assert found.skipped["other_beam"] == len(turned)
 
 
+def tracked_speeds(looks):
+    """Tracks one body, whose looks are (seconds, range, speed, spread), at a limit of 1.3 m/s."""
+    found, tracker = B210.radar().detect(*B210.look([(40, 2, 30, 40)]), 4e-3), snc.Tracker()
+    limits = found.limits._replace(range_cell_m=6, speed_cell_mps=0.16, unambiguous_speed_mps=1.3)
+    found = dataclasses.replace(found, limits=limits, range_error_m=np.zeros(1))
+    speeds = []
+    for seconds, *seen in looks:
+        ranges, speed, spread = np.reshape(seen, (3, 1))
+        look = dataclasses.replace(found, range_m=ranges, speed_mps=speed, speed_spread_mps=spread)
+        speeds += [track.speed_mps for track in tracker.update(look, seconds)]
+    return speeds
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("first_speed", [-1.2, 1.2])
 def test_a_track_of_a_walker_at_the_speed_limit_goes_the_way_of_its_ranges(sign, first_speed):
-    """The limit is 1.3 m/s, so a first look at the peak of a step gives 1.4 m/s as -1.2."""
-    found, tracker = B210.radar().detect(*B210.look([(40, 2, 30, 40)]), 4e-3), snc.Tracker()
-    limits = found.limits._replace(range_cell_m=6, speed_cell_mps=0.16, unambiguous_speed_mps=1.3)
-    for seconds, moved_m, speed in (0, 0, first_speed), (0.38, 0.15, 1.0):
-        seen = {"range_m": 19 + sign * moved_m, "speed_mps": sign * speed, "speed_spread_mps": 0.4}
-        seen = {name: np.array([value]) for name, value in seen.items()}
-        look = dataclasses.replace(found, limits=limits, range_error_m=np.zeros(1), **seen)
-        tracks = tracker.update(look, seconds)
-    assert [track.speed_mps for track in tracks] == pytest.approx([sign], abs=0.1)
+    """A first look at the peak of a step gives 1.4 m/s as -1.2."""
+    looks = (0, 19, sign * first_speed, 0.4), (0.38, 19 + sign * 0.15, sign, 0.4)
+    assert tracked_speeds(looks) == pytest.approx([sign], abs=0.1)
+
+
+@pytest.mark.parametrize("speed", [1.1, -1.1, 0.6, 1.5])
+def test_a_walker_keeps_its_speed_through_looks_whose_band_fills_all_speeds(speed):
+    """Such a look lists a speed of 0, which is no measurement."""
+    wrapped = (speed + 1.3) % 2.6 - 1.3
+    seen = [(wrapped, 0.3)] * 5 + [(0, 0.71)] * 3 + [(wrapped, 0.3)] * 2
+    looks = [(0.38 * k, 19 + speed * 0.38 * k, *each) for k, each in enumerate(seen)]
+    assert tracked_speeds(looks) == pytest.approx([speed] * 9, abs=0.02)
 
 
 def test_a_person_keeps_one_track_through_a_turn_and_a_stop():

@@ -13,7 +13,16 @@ import numpy as np
 
 from ..._runtime import arguments as args
 from ..detections import Detections
-from .constants import BODY_M, CANNOT_FADE_DB, GATE, HIDING_M, LEAST_ERRORS, SURPRISE, WALKING_MPS
+from .constants import (
+    BODY_M,
+    CANNOT_FADE_DB,
+    GATE,
+    HIDING_M,
+    LEAST_ERRORS,
+    SURPRISE,
+    WALKING_MPS,
+    WIDEST_BAND,
+)
 
 _WRAPS = np.arange(-2, 3)
 
@@ -53,6 +62,16 @@ class _Detection(NamedTuple):
     def along(self) -> np.ndarray:
         """Returns (wraps, 2): the range and the speed, for each number of further wraps."""
         return self.values[:2] + np.outer(_WRAPS, [0, self.wrap])
+
+    @property
+    def has_speed(self) -> bool:
+        """A band that fills all speeds is listed at 0, which is no measurement."""
+        return self.spread <= self.wrap * WIDEST_BAND / (2 * np.pi)
+
+    def measured(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns `along` and its errors, without the speed if that was not measured."""
+        count = 2 if self.has_speed else 1
+        return self.along()[:, :count], self.errors[:count]
 
     def wrap_costs(self) -> np.ndarray:
         """Returns how surprising each wrap is. One that only just crosses the limit hardly is."""
@@ -107,14 +126,16 @@ class _TrackFilter:
     def _predicted(self, detection: _Detection, seconds: float) -> tuple[_Motion, np.ndarray]:
         """Returns the range's filters at a detection's time, and the cost from each to each of its
         wraps."""
+        # Each wrap must earn its place, but a track that has wrapped for long may stay so.
+        # A detection without a speed cannot move a filter to another wrap.
+        same_wrap = np.where(np.eye(len(_WRAPS)), 0, np.inf)
+        wrap_costs = abs(_WRAPS) if detection.has_speed else same_wrap
         options = []
         may_turn_round = self.last.spread or detection.spread
         for jump in (0, 2 * WALKING_MPS) if may_turn_round else (0,):
             along = self._along.advanced(seconds, self._acceleration, jump)
-            distances = along.distances(detection.along(), detection.errors[:2])
-            # Each wrap must earn its place, but a track that has wrapped for long may stay so.
-            costs = distances + self._costs[:, None] + abs(_WRAPS) + SURPRISE * bool(jump)
-            options.append((along, costs))
+            costs = along.distances(*detection.measured()) + self._costs[:, None] + wrap_costs
+            options.append((along, costs + SURPRISE * bool(jump)))
         return min(options, key=lambda option: option[1].min())
 
     def _across_after(self, seconds: float) -> _Motion | None:
@@ -128,7 +149,7 @@ class _TrackFilter:
 
     def update(self, detection: _Detection, seconds: float) -> None:
         self._along, costs = self._predicted(detection, seconds)
-        self._along.update(detection.along(), detection.errors[:2], costs.argmin(axis=0))
+        self._along.update(*detection.measured(), costs.argmin(axis=0))
         self._costs, self._across = costs.min(axis=0) - costs.min(), self._across_after(seconds)
         self.last, self.missed, self.unseen_seconds, self.stands = detection, 0, 0.0, False
         self._take_angle(detection)
