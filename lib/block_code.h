@@ -6,7 +6,7 @@
 
 namespace gr::snc {
 
-/*! Bytes to PSK symbols and back, through the convolutional code of viterbi.h or through none.
+/*! Turns bytes into PSK symbols and back, through the convolutional code of viterbi.h or none.
  *
  * Bit i of the symbols is coded bit `sources[i]`, flipped by `flips[shift + i]`; that does the
  * puncturing, repeating, interleaving and scrambling. `points[code]` is the symbol for each group

@@ -45,8 +45,7 @@ inline void warn_unless_empty(gr::logger& logger, const std::string& text)
     }
 }
 
-//! Call it from a work() that has nothing to do, or the scheduler would call that again at once. A
-//! message ends the wait.
+//! Keeps the scheduler from calling an idle work() again at once. A message ends the wait.
 inline void wait_for_news(gr::block& block)
 {
     auto& scheduler = block.detail()->d_tpb;

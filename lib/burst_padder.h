@@ -6,8 +6,7 @@
 
 namespace gr::snc {
 
-/*! This is the last block before a USRP. It makes each tagged burst leave the radio as it was
- * meant.
+/*! This is the last block before a USRP. It makes each tagged burst leave the radio intact.
  *
  * A radio cuts off what is still in its filters when a burst ends, and may switch its amplifier on
  * only as one starts. So zeros go on both sides, and tx_time moves so that no sample's time does.

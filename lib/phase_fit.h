@@ -27,8 +27,7 @@ public:
 
     int phases() const { return d_phases; }
 
-    //! Returns the inverse of each block's Gram matrix, as (tiles, phases, phases, blocks in a
-    //! tile).
+    //! Returns the inverses of the blocks' Gram matrices: (tiles, phases, phases, tile's blocks).
     const std::vector<float>& inverses() const { return d_inverses; }
 
 private:

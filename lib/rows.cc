@@ -12,7 +12,7 @@
 namespace gr::snc::rows {
 namespace {
 
-//! Four samples, as their real and imaginary parts.
+//! Holds four samples, as their real and imaginary parts.
 using Four = float __attribute__((vector_size(4 * sizeof(Sample))));
 
 } // namespace

@@ -6,8 +6,7 @@
 
 namespace gr::snc {
 
-//! Returns the blocks with streams that `block`'s messages reach, directly or through message-only
-//! blocks.
+//! Returns the streaming blocks that `block`'s messages reach, also through message-only blocks.
 std::vector<gr::block_detail_sptr> stream_listeners(gr::basic_block& block);
 
 //! Any thread may call this.

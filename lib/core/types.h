@@ -15,7 +15,7 @@ using Sample = std::complex<float>;
 
 constexpr double pi = 3.14159265358979323846;
 
-//! What the module accepts; docs/limits.md lists the same figures.
+//! These bound what the module accepts. docs/limits.md lists the same figures.
 namespace limits {
 constexpr int antennas = 128;
 constexpr int psk_order = 64;

@@ -9,8 +9,7 @@ namespace gr::snc {
 
 pmt::pmt_t encode_scene(const core::Scene& scene);
 
-//! Returns `base` with the message's changes: a dict of fields, a (field . value) pair, or target
-//! angles.
+//! Returns `base` as a message changes it: by a dict, a (field . value) pair, or target angles.
 core::Scene decode_scene(const pmt::pmt_t& message, core::Scene base = {});
 
 //! Returns a PDU: the metadata holds the scene, and the vector the waveforms.

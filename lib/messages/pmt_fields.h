@@ -22,7 +22,7 @@ using Fields = std::map<std::string, pmt::pmt_t>;
  */
 void require_well_formed(const pmt::pmt_t& message);
 
-//! Unlike pmt::is_dict, true only for NIL and for lists of (symbol . value).
+//! Unlike pmt::is_dict, this accepts only NIL and lists of (symbol . value).
 bool has_fields(const pmt::pmt_t& message);
 Fields read_fields(const std::string& name, const pmt::pmt_t& message);
 

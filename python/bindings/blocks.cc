@@ -49,7 +49,7 @@ void bind_precoder(py::module_& module)
         .def("_set_noise_power", &snc_precoder::set_noise_power, py::arg("noise_power"), NoGil())
         .def("_set_csi_error", &snc_precoder::set_csi_error, py::arg("csi_error"), NoGil())
         .def("_set_outage", &snc_precoder::set_outage, py::arg("outage"), NoGil())
-        .def("stats", &snc_precoder::stats, NoGil(), "Counters by name.");
+        .def("stats", &snc_precoder::stats, NoGil(), "Returns the counters by name.");
 }
 
 py::dict stats_of(const safety_margin_probe& probe)
@@ -92,8 +92,8 @@ void bind_probe(py::module_& module)
         .def("_set_csi", &Probe::set_csi, py::arg("csi"), NoGil())
         .def("_set_snr_db", &Probe::set_snr_db, py::arg("snr_db"), NoGil())
         .def("_set_noise_power", &Probe::set_noise_power, py::arg("noise_power"), NoGil())
-        .def("reset", &Probe::reset, NoGil(), "Start counting afresh.")
-        .def("stats", stats_of, "Counters, and a list with a value per user for each measure.");
+        .def("reset", &Probe::reset, NoGil(), "Starts counting afresh.")
+        .def("stats", stats_of, "Returns counters and measures. A list has a value per user.");
 }
 
 void bind_source(py::module_& module)
@@ -105,7 +105,7 @@ void bind_source(py::module_& module)
         .def("_update_scene", &Source::update_scene, py::arg("changes"), NoGil())
         .def("_set_amplitude", &Source::set_amplitude, py::arg("amplitude"), NoGil())
         .def("_bank_message", &Source::bank_message, NoGil())
-        .def("stats", &Source::stats, NoGil(), "Counters by name.");
+        .def("stats", &Source::stats, NoGil(), "Returns the counters by name.");
 }
 
 void bind_shaper(py::module_& module)
@@ -121,8 +121,8 @@ void bind_shaper(py::module_& module)
     BlockClass<pulse_shaper>(module, "Shaper")
         .def(py::init(&pulse_shaper::make), py::arg("num_antennas"), py::arg("options"))
         .def("_set_correction", &pulse_shaper::set_correction, py::arg("calibration"), NoGil())
-        .def("delay", &pulse_shaper::delay, "Symbols from input to output.")
-        .def("gain", &pulse_shaper::gain, "1, or the back-off of the root raised cosine.");
+        .def("delay", &pulse_shaper::delay, "Returns the symbols from input to output.")
+        .def("gain", &pulse_shaper::gain, "Returns 1, or the root raised cosine's back-off.");
 }
 
 } // namespace

@@ -12,8 +12,7 @@ bool is_in_flowgraph(const gr::basic_block_sptr& block)
     return block.use_count() > 2; // Python's reference, and this argument
 }
 
-//! This is for gc.callbacks. In Python it would be where a pending Ctrl-C is raised, and then be
-//! ignored.
+//! This is for gc.callbacks. In Python, a pending Ctrl-C would be raised there and then ignored.
 void hold_blocks_in_use(const py::set& known,
                         const py::set& held,
                         const std::string& phase,

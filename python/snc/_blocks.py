@@ -250,8 +250,7 @@ class pulse_shaper(native.Shaper):
     length_tag_key: this tag's value is scaled to the output rate.
     calibration: a `Calibration` or its file. The port of that name can replace it.
 
-    Symbol k is at output sample (k + delay()) * samples_per_symbol. Port `sent` marks each burst's
-    end.
+    Symbol k is at output sample (k + delay()) * samples_per_symbol. Port `sent` marks burst ends.
     """
 
     def __init__(

@@ -87,8 +87,7 @@ def calibration_in(message: Any) -> Calibration:
 
 
 def load_calibration(path: args.FilePath) -> Calibration:
-    """Reads the file at `path`, which `Calibration.save` wrote. A damaged or newer one is a
-    ValueError."""
+    """Reads the file at `path` that `Calibration.save` wrote. A damaged or newer one is refused."""
     with _FORMAT.opened(path, native.limits["antennas"]) as stored:
         names = _TRANSMIT + (_RECEIVE if stored["version"] >= 2 else ())
         return Calibration(*(stored[name] for name in names))

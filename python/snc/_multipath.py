@@ -101,8 +101,7 @@ class Multipath:
         return cls(fields.complexes("data", math.prod(shape)).reshape(shape), delays)
 
     def response(self, frequencies: Any) -> np.ndarray:
-        """Returns (frequencies, U, N) gains, at `frequencies` in cycles per symbol from the
-        carrier."""
+        """Returns (F, U, N) gains at F `frequencies`, in cycles per symbol from the carrier."""
         turns = np.outer(args.reals("frequencies", frequencies), self._delays)
         return np.einsum("fp,pun->fun", np.exp(-2j * np.pi * turns), self._gains)
 

@@ -116,8 +116,7 @@ class OwnCost:
         return np.arcsinh(level), self._slope(frame).ravel() / (self._spread * np.hypot(1, level))
 
     def _curvature(self, frame: np.ndarray, slot: int) -> np.ndarray:
-        """Takes the curvature over a wide step, as many costs are flat or have a kink at an
-        optimum."""
+        """Takes the curvature over a wide step, as an optimum is often flat or has a kink."""
         count = self._shape[1]
         ahead, behind = (
             np.array([self._slope(_turned(frame, (slot, n), by))[slot] for n in range(count)])

@@ -143,8 +143,7 @@ class Scene:
         return slots.reshape(-1, self.num_antennas)
 
     def cost(self, samples: Any) -> np.ndarray:
-        """Returns the cost of each whole frame of (..., N) `samples`: MSE, 1/SINR, or CRLB in
-        rad^2.
+        """Returns the cost of each whole frame of (..., N) `samples`: MSE, 1/SINR or CRLB (rad^2).
 
         Lower is better. Each slot is scaled to unit total power, and keeps its antennas' relative
         amplitudes. A frame with a silent slot has a cost of NaN.

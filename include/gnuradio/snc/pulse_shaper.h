@@ -7,7 +7,7 @@ namespace gr::snc {
 
 struct shaper_options {
     int samples_per_symbol = 4;
-    std::string pulse = "constant_envelope"; //!< or "rrc"
+    std::string pulse = "constant_envelope"; //!< or "rrc", or "compact"
     double amplitude = 0.5;                  //!< no output sample exceeds it
     double rolloff = 0.35;
     std::string length_tag_key; //!< this tag's value is scaled to the output rate

@@ -31,7 +31,7 @@ public:
     //! Returns the latest bank, as a message.
     virtual pmt::pmt_t bank_message() const = 0;
 
-    //! Counters: designs, refused_messages.
+    //! Returns the counters `designs` and `refused_messages`.
     virtual std::map<std::string, std::uint64_t> stats() const = 0;
 };
 

@@ -21,7 +21,7 @@ struct precoder_options {
     bool radar_while_waiting = false;
     bool tag_infeasible = true;
     bool scramble_idle = false; //!< turn slots that serve nobody by a pseudo-random phase
-    //! The tag that gives a packet's length. If empty, any such as "packet_len" or "length".
+    //! Names the tag that gives a packet's length. If empty, any like "packet_len" will do.
     std::string length_tag_key{};
     std::vector<int> psk_orders{}; //!< unless empty, one per user in place of psk_order
 };
@@ -47,7 +47,7 @@ public:
     virtual void set_csi_error(const std::vector<double>& csi_error) = 0;
     virtual void set_outage(double outage) = 0;
 
-    //! Counters by name; docs/blocks.md lists them.
+    //! Returns the counters by name. docs/blocks.md lists them.
     virtual std::map<std::string, std::uint64_t> stats() const = 0;
 };
 

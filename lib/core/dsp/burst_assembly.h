@@ -29,8 +29,7 @@ public:
     void put_payload(int antenna, int first, int count, const Sample* samples);
 
     //! Call it once the payload is in. Any of its slots keeps the radar's beam, so this takes one
-    //! that is also loud for every served user. `channel` is (users, antennas), or empty if
-    //! unknown.
+    //! that is also loud for every served user. `channel` is (users, antennas), or else empty.
     void put_pilots(const std::vector<Complex>& channel);
 
 private:

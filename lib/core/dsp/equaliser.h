@@ -23,8 +23,7 @@ struct CodedLayout {
     Eigen::VectorXcd pilot_chips;
 };
 
-//! Call take() and header(), then train() if the header is sound, and then payload() if it is
-//! wanted.
+//! Call take() and header(). If the header is sound, call train(), and payload() if it is wanted.
 class Equaliser
 {
 public:
@@ -54,8 +53,7 @@ public:
 
     Channel train(const Eigen::VectorXcd& header);
 
-    //! Returns the payload in the phase of `used`, the estimate that the transmitter predicted
-    //! from.
+    //! Returns the payload in the phase of `used`, the estimate behind the prediction.
     Payload payload(const Eigen::VectorXcd& used) const;
 
 private:

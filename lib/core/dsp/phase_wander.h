@@ -20,7 +20,7 @@ public:
         double noise_power = 0; // around the pilots
     };
 
-    //! The pilots' times, from 0 at one sounding to 1 at the other; at least 16 of them.
+    //! Takes the times of 16 pilots or more, from 0 at one sounding to 1 at the other.
     explicit PhaseWander(const Eigen::VectorXd& times);
 
     //! Returns the times between which the estimate is a line, from 0 to 1.

@@ -8,8 +8,7 @@
 
 namespace gr::snc::core {
 
-//! Returns atan2(y, x) in turns, in [0, 1]. It is ours because the libraries' differ between
-//! processors.
+//! Returns atan2(y, x) in turns, in [0, 1]. A library's would differ between processors.
 template <class V>
 SNC_INLINE V turns_of(const V& y, const V& x)
 {

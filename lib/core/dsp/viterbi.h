@@ -12,8 +12,7 @@ constexpr std::array<int, 2> code_polynomials{ 79, 109 };
 constexpr int code_memory = 6;
 
 //! Returns the two coded bits for each data bit, and for the zeros that bring the encoder to rest.
-//! Each bit takes a byte. gr-fec's encoder gives the same, but took a tenth of the transmitter's
-//! time.
+//! Each bit takes a byte. gr-fec gives the same, but took a tenth of the transmitter's time.
 std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits);
 
 //! Evidence for a coded bit: positive for a 1, negative for a 0, and 0 if it was not sent.

@@ -51,8 +51,7 @@ public:
     void add(CsiUpdate update, bool limited = true);
 
     //! Returns the links in force from `first` on, in order. It shortens `end` rather than list
-    //! many more than `most`, keeping whole frames of `slots`. Nothing after `first` is applied
-    //! yet.
+    //! many more than `most`, keeping whole frames of `slots`. It applies nothing after `first`.
     std::vector<TimedLink> plan(std::uint64_t first, std::uint64_t& end, int most, int slots);
 
     //! Applies the updates of the last plan that come before `reached`.

@@ -237,8 +237,7 @@ void Engine::find_frame(const Link* const* links, int item, int present)
     }
 }
 
-//! Serves items from the pattern table, with user 0's turn, up to the first one that it does not
-//! know.
+//! Serves items from the pattern table, with user 0's turn, up to the first unknown one.
 int Engine::take_known(int item, int count)
 {
     const std::int32_t* __restrict numbers = d_numbers.data();

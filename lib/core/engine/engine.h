@@ -110,7 +110,7 @@ private:
     PatternTable d_patterns;
     ThreadPool d_pool;
     std::vector<std::int32_t> d_phases; // (users, longest_run)
-    // Per item of a run:
+    // These have an entry for each item of a run.
     std::vector<std::int32_t> d_numbers; // of the patterns
     std::vector<const Sample*> d_solutions;
     std::vector<const SolutionCache::Verdict*> d_verdicts;

@@ -15,8 +15,7 @@ public:
 
     explicit Pace(Clock::duration period) : d_period(period) {}
 
-    //! Returns the most new problems that the engine's next run may solve: whole batches for all
-    //! threads.
+    //! Returns the most new problems for the engine's next run, in whole batches for all threads.
     int solves(const Engine& engine) const
     {
         return std::max(d_solves / engine.least_solves(), 1) * engine.least_solves();

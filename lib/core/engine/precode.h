@@ -19,8 +19,7 @@ struct Batch {
     std::size_t coherence = 1;        // with channel_per_slot, the slots that each channel lasts
 };
 
-//! Does what the precoder block does, on arrays. `between_runs` is called often, and may throw to
-//! stop.
+//! Precodes arrays as the block does streams. `between_runs` is called often, and may throw.
 void precode(const BankPtr& bank,
              const LinkSettings& link,
              const EngineSettings& settings,

@@ -196,7 +196,7 @@ std::string Review::about_margins(bool stream_has_ended,
         const int middle = (too_little_db + enough_db) / 2;
         (share_served(middle) >= 0.9 * most ? enough_db : too_little_db) = middle;
     }
-    // One more decibel, as the sample is small.
+    // The sample is small, so one more decibel is added.
     return problem + ". Most would meet it with " + lowered_settings(settings, enough_db + 1) +
            "; noise_power is in the units of |channel * amplitude|^2";
 }

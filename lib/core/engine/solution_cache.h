@@ -5,8 +5,7 @@
 
 namespace gr::snc::core {
 
-//! Holds solved frames by key, within a byte limit. Entries are numbered and never move until
-//! clear().
+//! Holds solved frames by key, within a byte limit. An entry keeps its number until clear().
 class SolutionCache
 {
 public:

@@ -1,7 +1,6 @@
 #pragma once
 
-// This is the per-symbol path: a cached solution is turned, and gives each antenna's stream a
-// sample.
+// This is the per-symbol path. It turns a cached solution, and gives each antenna a sample.
 
 #include "backend.h"
 #include <algorithm>
@@ -31,8 +30,7 @@ struct SampleVector {
         return pair;
     }
 
-    //! Writes `items` samples to each of the antennas [first, end). The products round as
-    //! std::complex's do.
+    //! Writes `items` samples to each of the antennas [first, end), rounded as by std::complex.
     template <std::size_t... Item, std::size_t... Part>
     static void write(const Sample* const* solutions,
                       const Sample* turns,

@@ -1,7 +1,6 @@
 #pragma once
 
-// This is the beampattern MSE: the mean over angles of (power - beta * desired)^2, at the best
-// beta.
+// This is the beampattern MSE: the mean over angles of (power - beta desired)^2, at the best beta.
 
 #include "../simd/matrix.h"
 #include "slot_cost.h"

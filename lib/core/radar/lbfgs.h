@@ -5,8 +5,7 @@
 
 namespace gr::snc::core {
 
-/*! Minimises by limited-memory BFGS with backtracking. Moves x to a local minimum and returns its
- * value.
+/*! Moves x to a local minimum by limited-memory BFGS with backtracking, and returns its value.
  *
  * `objective(x, gradient)` returns the value. No step moves a coordinate by more than 1.
  */

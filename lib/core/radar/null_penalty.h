@@ -1,7 +1,6 @@
 #pragma once
 
-// This class holds a bank's entries to the nulls while they are designed, by an augmented
-// Lagrangian:
+// An augmented Lagrangian holds a bank's entries to the nulls while they are designed:
 //
 //     weight / 2 * sum over slots and nulls of distance(field + shift, the null's disc)^2.
 

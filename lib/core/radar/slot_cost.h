@@ -21,8 +21,7 @@ public:
     //! Adds a slot to those held still, or with weight -1 takes it out again.
     virtual void hold(const Phasor<V>* /*x*/, ScalarOf<V> /*weight*/) {}
 
-    //! Writes the gradients by the phases of a slot x, in the frame that was last evaluated with
-    //! gradients.
+    //! Writes the gradients by a slot's phases, in the frame last evaluated with gradients.
     virtual void gradients_of(const Phasor<V>* /*x*/, V* /*gradients*/) {}
 
     //! Evaluates a whole (slots, N) frame. Any gradients are those of its first slot.

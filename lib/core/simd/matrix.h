@@ -1,7 +1,6 @@
 #pragma once
 
-// This file multiplies a real matrix by a vector of phasors. The fast solver spends most of its
-// time here.
+// This file multiplies a real matrix by a vector of phasors, which is the fast solver's main work.
 
 #include "phasor.h"
 #include <array>

@@ -5,8 +5,7 @@
 
 namespace gr::snc::core {
 
-/*! Holds where each row's point must lie, in each lane's problem. Loops copy it, to hold it in
- * registers.
+/*! Holds where each row's point must lie, in each lane's problem. Loops copy it into registers.
  *
  * The users' rows come first, and their regions are sectors. The nulls' rows follow, with discs.
  */
@@ -36,8 +35,7 @@ struct SafeRegions {
 
     V radius(int row) const { return V(radii[row - users] * widening); }
 
-    //! Returns the way from a null's field to a disc a little smaller than its own, or 0 inside
-    //! that.
+    //! Returns the way from a null's field to a disc just inside its own, or 0 if it is there.
     SNC_INLINE P way_into_null(const P& field, int row) const
     {
         const V aim = radius(row) * V(ScalarOf<V>(tuning::fast::null_aim));

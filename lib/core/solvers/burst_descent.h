@@ -1,7 +1,6 @@
 #pragma once
 
-// This class takes the steps of heavy_ball.h on all of a burst's phases; burst.h states the
-// problem.
+// This class takes the steps of heavy_ball.h on all of a burst's phases, for burst.h's problem.
 //
 // Each step passes over the burst twice. The first pass reads the samples, and finds the users'
 // pulls and the spill. The second moves each frame on its own. Threads take whole pieces of a pass,

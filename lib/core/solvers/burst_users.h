@@ -7,8 +7,7 @@
 
 namespace gr::snc::core {
 
-/*! Holds the users' side of a burst's descent: where their symbols land, and how that pulls on the
- * samples.
+/*! Holds the users' side of a descent: where their symbols land, and how that pulls on the samples.
  *
  * A filter's tails are long and weak. So each step convolves with the strong taps alone, and adds
  * what the others gave when they were last looked at.

@@ -1,7 +1,6 @@
 #pragma once
 
-// This class takes the steps of heavy_ball.h on a frame's phases, with a problem of its own in each
-// lane.
+// This class takes the steps of heavy_ball.h on a frame's phases, with a problem in each lane.
 
 #include "../radar/blended_cost.h"
 #include "batch_constraints.h"

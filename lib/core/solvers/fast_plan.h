@@ -1,7 +1,6 @@
 #pragma once
 
-// The plan says how much work the fast solver does for each problem. It depends on the bank and the
-// effort alone.
+// The plan sets the fast solver's work for each problem, from the bank and the effort alone.
 
 #include "../radar/bank.h"
 #include "max_min.h"

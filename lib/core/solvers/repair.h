@@ -27,8 +27,7 @@ public:
                               : Rotation<V>{ still, constraints.slack(still) };
     }
 
-    /*! Takes the printed steps, of one length, for a waveform that fills all lanes. Returns its
-     * slack.
+    /*! Takes the printed steps, of one length, for a waveform in all lanes. Returns its slack.
      *
      * As printed, the worst user is the one with the least slack in the channel's own units, so
      * the constraints must keep their proportions.

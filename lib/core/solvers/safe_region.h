@@ -42,8 +42,7 @@ int largest_lane(const V& values)
     return best;
 }
 
-/*! Returns how far z lies from a safe region: across the nearer edge, and along it to behind the
- * tip.
+/*! Returns how far z lies from a safe region: across the nearer edge, and along it behind the tip.
  *
  * The region is the sector about the real axis with its tip at `tip`, and `normal` is
  * sin(pi/M) - j cos(pi/M).

@@ -5,8 +5,7 @@
 
 namespace gr::snc::core {
 
-//! Gives angles that look random but are the same for every problem, so output depends on inputs
-//! alone.
+//! Gives angles that look random but are the same for every problem, so that output repeats.
 template <class V>
 class Scatter
 {

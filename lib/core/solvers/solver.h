@@ -34,7 +34,7 @@ struct SolverSettings {
 SolverSettings
 settings_for(SolverSettings settings, int antennas, const std::vector<int>& orders, int slots);
 
-//! Find x of unit modulus that gives each served user of the link its margin.
+//! A solver must find x of unit modulus that gives each served user of the link its margin.
 struct SlotProblem {
     const Link* link = nullptr;
     const Complex* symbols = nullptr; // one per user: of unit modulus, or 0 if it is not served

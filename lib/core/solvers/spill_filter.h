@@ -5,8 +5,7 @@
 
 namespace gr::snc::core {
 
-//! Applies a symmetric high-pass, which finds the part of each antenna's signal that is outside the
-//! band.
+//! Applies a symmetric high-pass, which leaves the part of each signal that is outside the band.
 template <class V>
 class SpillFilter
 {

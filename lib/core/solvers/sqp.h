@@ -146,8 +146,7 @@ private:
         }
     }
 
-    //! Updates the curvature by BFGS. Powell's damping keeps it positive where the cost is not
-    //! convex.
+    //! Updates the curvature by BFGS. Powell's damping keeps it positive, convex cost or not.
     void learn_curvature(const typename V::Mask& fresh)
     {
         const int count = d_antennas;

@@ -5,7 +5,7 @@
 
 namespace gr::snc::core {
 
-/*! Phasors along a burst, with one stretch of its symbols in each lane.
+/*! Holds the phasors along a burst, with one stretch of its symbols in each lane.
  *
  *     lane 0:  silence | symbols 0 to S - 1   | a copy of lane 1's first
  *     lane 1:  a copy  | symbols S to 2 S - 1 | a copy of lane 2's first

@@ -5,7 +5,7 @@
 
 namespace gr::snc::core::tuning {
 
-// aSNC's steps, as printed. Up to three users it takes two at a time, which costs 0.01 dB.
+// aSNC steps as printed. Up to three users it takes two steps at a time, which costs 0.01 dB.
 constexpr double printed_step = 0.05;
 constexpr int printed_steps = 400;
 constexpr int few_users = 3;
@@ -15,7 +15,7 @@ constexpr double beside_best_phase = 0.01; // where to look for the two rows tha
 constexpr double stride_depth = 0.008;
 constexpr double longest_stride = 0.3;
 
-// One SQP step.
+// These shape one step of sequential quadratic programming (SQP).
 constexpr double longest_step = 1.3;
 constexpr double aim_inside = 2e-4;
 constexpr double first_damping = 0.15;
@@ -27,8 +27,7 @@ constexpr double corner_stiffness = 10;
 constexpr double proximal_weight = 1e-4;
 constexpr int active_set_rounds = 6;
 
-// Following many starts. A forecast is trusted to within some multiple of the model's own
-// correction.
+// Each start's cost is forecast, and trusted to within a multiple of the model's own correction.
 constexpr double first_distrust = 0.8;
 constexpr double later_distrust = 3.5;
 constexpr double nearly_feasible = -0.03;
@@ -45,7 +44,7 @@ constexpr double loss_for_second_plan = 1.01;
 constexpr double loss_per_plan = 1.02;
 constexpr double settled_sweep = 0.003;
 
-// Nulls, in their radii. A point is taken up to aim * (1 + allowance), which is 0.25 dB over.
+// These count in a null's radii. A point passes up to aim * (1 + allowance), which is 0.25 dB over.
 constexpr double null_aim = 0.96;
 constexpr double null_allowance = 0.07;
 constexpr double null_box_width = 0.3;
@@ -57,7 +56,7 @@ namespace fast {
 constexpr double pattern_price = 1.4; // over the number of antennas
 constexpr double echo_price = 0.3;
 
-// The descent. Steps along the cost's gradient are over the bank's stiffness.
+// The descent's steps along the cost's gradient are divided by the bank's stiffness.
 constexpr double usual_pattern_stiffness = 5;
 constexpr double usual_echo_stiffness = 7; // over the number of phases
 constexpr double boldness = 1;             // a step times the curvature met, at most
@@ -94,7 +93,7 @@ constexpr double momentum_beside_nulls = 0.75;
 
 } // namespace fast
 
-// The search near a channel's limit. Depths are margins beyond the threshold.
+// These serve the search near a channel's limit. Depths are margins beyond the threshold.
 namespace search {
 
 constexpr int relaxed_steps = 70;
@@ -112,7 +111,7 @@ constexpr double near_miss = 0.15; // times the effort, over the square of the u
 
 } // namespace search
 
-// The whole-burst solver.
+// These serve the whole-burst solver.
 namespace burst {
 
 //! Holds the constants that differ between one sample a symbol and more.
@@ -137,7 +136,7 @@ constexpr double pilot_level = 0.4;  // at least, over the RMS that a user recei
 constexpr double weak_share = 0.005; // of a user's energy, in taps that most steps leave out
 constexpr int steps_between_checks = 4;
 
-// The spill. Reaches are in symbols, either way.
+// These hold the spill down. Reaches are in symbols, either way.
 constexpr double spill_step = 3.1;
 constexpr int spill_reach = 6;
 constexpr int meter_reach = 16;
@@ -148,7 +147,7 @@ constexpr double balance_gain = 0.3;
 constexpr double most_balance = 300;
 constexpr double spill_allowance = 1.5; // the finish takes this off, as the radar fades first
 
-// The finish. The multipliers only settle if their step is well below one less the momentum.
+// In the finish, the multipliers only settle if their step is well below one less the momentum.
 constexpr double finishing_momentum = 0.55;
 constexpr double finishing_multiplier_step = 0.28;
 constexpr int finishing_steps = 64;            // at most, and down to half as many at a low effort

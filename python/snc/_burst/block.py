@@ -166,8 +166,7 @@ class burst_precoder(BurstBlock):
         self._spill_db = checked_spill_db(spill_db, self._sampling)
 
     def stats(self) -> dict[str, Any]:
-        """Counts bursts, symbols, missed slots and refused messages, and gives the last spill in
-        dB."""
+        """Counts bursts, symbols, missed slots and refused messages, beside the last `spill_db`."""
         return super().stats() | {"spill_db": self._last_spill_db}
 
     def stop(self) -> bool:

@@ -24,8 +24,7 @@ def power_spectrum(samples: np.ndarray, factor: int) -> tuple[np.ndarray, np.nda
 
 
 def spill_db_of(samples: np.ndarray, factor: int, rolloff: float) -> float:
-    """Returns the share of the power beyond a root raised cosine's band. NaN at one sample a
-    symbol."""
+    """Returns the share of the power beyond the band, in dB, or NaN at one sample a symbol."""
     if factor == 1:
         return math.nan
     frequencies, shares = power_spectrum(samples, factor)

@@ -98,8 +98,7 @@ class Sampling:
         return native.endless_root_raised_cosine(times, self.rolloff) / self.factor
 
     def tail_for(self, error: float) -> int:
-        """Returns the symbols of the pulse beyond which the rest has this RMS, as a share of the
-        whole."""
+        """Returns the pulse's length in symbols that leaves out this share of its RMS."""
         # Far out it is a cosine of amplitude 1 / (4 pi rolloff t^2).
         return math.ceil((22 * self.rolloff * error) ** (-2 / 3)) if self.factor > 1 else 0
 

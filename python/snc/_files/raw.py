@@ -114,8 +114,7 @@ def _likelier_type(head: bytes) -> str:
 
 
 def raw_samples(path: FilePath) -> Samples:
-    """Opens a raw file as one channel. The name's ending gives the type, which is otherwise
-    complex64."""
+    """Opens a raw file as one channel, of the type that its ending names or else complex64."""
     datatype = _DATATYPES.get(Path(path).suffix.lower(), "cf32_le")
     samples = Samples(
         lambda: open(path, "rb"),  # noqa: SIM115

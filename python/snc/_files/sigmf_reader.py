@@ -81,8 +81,7 @@ def _document(meta: _Part) -> dict[str, Any]:
 
 
 class Dataset:
-    """Opens a recording; `recording` picks one in an archive. A fault is a ValueError that names
-    the file.
+    """Opens a recording, which `recording` picks in an archive. An error names the file.
 
     fields: the global ones. captures: as listed. path: of the file that holds them.
     """

@@ -94,8 +94,7 @@ def _one_of(columns: list[int], labels: list[str], part_of_name: str | None) -> 
 def interpret(
     header: list[str], labels: list[str], values: np.ndarray, has_complex: bool, hints: Hints
 ) -> Loaded:
-    """Returns the array that (rows, columns) values stand for. `labels` are the header with its
-    units."""
+    """Returns the array that (rows, columns) values stand for. `labels` include the units."""
     names, indices, angles = [*map(plain_name, header)], {}, []
     kept: list[int] = []
     for column, name in enumerate(names):

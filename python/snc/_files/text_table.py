@@ -27,8 +27,7 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 
 def _choose_header(titles: list[list[str]], comments: list[list[str]], width: int) -> list[str]:
-    """Returns the last title that is as wide as the data, unless it is a row of units under the
-    header."""
+    """Returns the last title that is as wide as the data, but not a row of units under it."""
     last = next((cells for cells in reversed(titles) if len(cells) == width), [])
     names_angle_unit = any(re.fullmatch(r"(?i)\W*(deg|rad|°)[a-z]*\W*", cell) for cell in last)
     for cells in reversed(comments + titles):

@@ -52,8 +52,7 @@ class EchoModel:
         return np.exp(2j * np.pi * paths) / np.sqrt(len(self._positions)), transmit
 
     def at_sines(self, sines: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Gives the `vectors` by the sines of their angles. A line array resolves the sine of the
-        angle evenly."""
+        """Gives the `vectors` by the sines of their angles, which a line array resolves evenly."""
         return self.vectors(np.clip(degrees_of(sines), *self.span_deg()))
 
 

@@ -1,6 +1,4 @@
-"""Each burst is paired here with its echoes, by their time stamps, and pairs are gathered into
-looks.
-"""
+"""Bursts are paired here with their echoes, by their time stamps, and gathered into looks."""
 
 import itertools
 import math

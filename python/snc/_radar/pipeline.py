@@ -76,8 +76,7 @@ class Pipeline:
         return self.counts | {"delay": self.delay, "trouble": self.trouble}
 
     def with_calibration(self, calibration: Calibration) -> Radar:
-        """Returns the radar as it would be. A calibration of the transmitter keeps the receive
-        chains."""
+        """Returns a changed radar. A calibration of the transmitter alone keeps the receivers'."""
         old = self.calibration
         if old and calibration.receive_phases_deg is None:
             names = "phases_deg", "gains", "delays"

@@ -34,8 +34,7 @@ class RecordedLook:
     delay: float | None = None
 
     def detect(self) -> Detections:
-        """Returns the targets as `gr_snc radar` finds them. Without a calibration, they have no
-        angles."""
+        """Returns the targets as `gr_snc radar` finds them, with angles only if `calibrated`."""
         found = self.radar.detect(
             self.sent, self.echoes, self.interval, slots=self.slots, delay=self.delay
         )

@@ -29,8 +29,7 @@ def correlated(heard: np.ndarray, sent: np.ndarray, count: int) -> np.ndarray:
 
 
 def cross_spectra(heard: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """Returns (I, J, size), from spectra (bursts, I, size) and (bursts, J, size), summed over
-    bursts."""
+    """Returns (I, J, size), summed over the bursts of spectra (bursts, I or J, size)."""
     by_channel = heard.transpose(1, 0, 2)[None], sent.transpose(1, 0, 2)[None]
     return native.spectrum_products(*by_channel, True, 0)[0]
 

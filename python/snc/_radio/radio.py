@@ -298,8 +298,7 @@ class Radio:
         return f"{self.gain_db:g} dB, of {least:g} to {most:g}"
 
     def _lo_offset(self) -> float:
-        """Puts the LO so far aside that its leakage, and the receiver's DC notch, lie outside the
-        band."""
+        """Moves the LO until its leakage, and the receiver's DC notch, lie outside the band."""
         if self.settings.lo_offset is not None:
             return self.settings.lo_offset
         rate, room = self.settings.sample_rate, self.usrp.get_bandwidth(0)

@@ -79,8 +79,7 @@ class Timekeeper(PythonBlock):
         self._publish("start_time", pmt.from_double(self._resumes_at))
 
     def _host_ahead(self) -> float:
-        """Returns the host's clock less the radio's. A slow reading errs early, which is the safe
-        side."""
+        """Returns the host's clock less the radio's. A slow reading errs early, which is safe."""
         return time.monotonic() - self._radio_time()
 
     def _tick(self, stopping: threading.Event) -> None:

@@ -17,8 +17,7 @@ _counts_before: list[int] = []  # one for each caller that is inside
 
 @functools.cache
 def _controls() -> tuple[Any, Any] | None:
-    """Returns openBLAS's functions to get and set its threads, under the names that its builds
-    have."""
+    """Finds OpenBLAS's functions to get and set its threads, whose names vary with its build."""
     library = ctypes.CDLL(importlib.import_module("numpy.linalg._umath_linalg").__file__)
     for name in "openblas_{}", "openblas_{}64_", "scipy_openblas_{}", "scipy_openblas_{}64_":
         with contextlib.suppress(AttributeError):

@@ -51,8 +51,7 @@ def csi_message(
 
 
 def make_dict(**fields: Any) -> Any:
-    """Returns a PMT dict of plain values. Arrays and lists become uniform vectors; None is left
-    out."""
+    """Returns a PMT dict of plain values, without None. Arrays and lists become uniform vectors."""
     return native.make_dict(fields)
 
 

@@ -99,8 +99,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self._threads[-1][0].start()
 
     def _prepare(self) -> None:
-        """This is called at start() and unlock(), which both empty the buffers and count from 0
-        again."""
+        """This is called at start() and unlock(), which empty the buffers and count from 0."""
 
     def _warn(self, text: str) -> None:
         if self._log_budget.allows_line():

@@ -80,8 +80,7 @@ class ChannelModel:
         return self.__dict__["_toward"] * self.__dict__["_direct"]
 
     def draw(self, index: int = 0) -> np.ndarray:
-        """Returns snapshot `index`, as (U, N). The users stay where they are; only the scattering
-        changes."""
+        """Returns snapshot `index`, as (U, N). Only the scattering changes, as the users stay."""
         toward, direct, mixing = (self.__dict__[name] for name in ("_toward", "_direct", "_mixing"))
         rng = np.random.default_rng([int(self.seed), 1, index])
         return toward * (direct + complex_normal(rng, *toward.shape) @ mixing)

@@ -132,8 +132,7 @@ class ClosedLoop:
         return chain
 
     def calibrate(self, angle_deg: float | None = 20, bursts: int = 8) -> Calibration:
-        """Calibrates as on the bench, on a reference receiver at a known angle or, for None, on
-        cables."""
+        """Calibrates as on the bench, on a receiver at a known angle or, for None, on cables."""
         count = self.burst.num_antennas
         path = np.ones((1, count)) if angle_deg is None else self.scene.steering(angle_deg).conj()
         in_sight = dataclasses.replace(self.faults, doppler=0, delay_spread=0)
@@ -251,8 +250,7 @@ class ClosedLoop:
         return wrong
 
     def _demands(self, tags: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the PSK orders and the thresholds over the noise's deviation, each as
-        (bursts, users)."""
+        """Returns the PSK orders, and the thresholds in noise deviations, as (bursts, users)."""
         plans = [Fields.of_pdu("csi", tag.value) for tag in tags if str(tag.key) == "csi"]
         usual = np.full(self.burst.num_users, self.snr_db)
         levels_db = [

@@ -17,8 +17,7 @@ _SWEEPS = 12
 
 
 def _per_slot(channel: Any, symbols: Any, coherence: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """Returns (T, U, N) channels, and (T, U) symbols of unit modulus. An idle user has zeros in
-    both."""
+    """Returns (T, U, N) channels and (T, U) unit symbols, with zeros in both for an idle user."""
     channel = np.atleast_2d(as_channel(channel))
     symbols, coherence = matched(channel.shape[-1], channel, symbols, coherence)
     if not (np.isfinite(channel).all() and np.isfinite(symbols).all()):
@@ -164,8 +163,7 @@ def mohammed_larsson(
 def _least_interference(
     taps: np.ndarray, before: int, wanted: np.ndarray, is_served: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns (levels, T, N) samples of unit modulus, and the (levels, T, U) errors that they
-    leave.
+    """Returns (levels, T, N) samples of unit modulus, and their (levels, T, U) errors.
 
     `taps` and `before` are those of `Taps`. It is coordinate descent. Samples that are the taps'
     length apart meet no common symbol, so those are turned together.

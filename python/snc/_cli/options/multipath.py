@@ -33,8 +33,7 @@ def add_multipath(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
 
 
 def any_channel_from(options: Options) -> Multipath | np.ndarray:
-    """Returns a `Multipath` if the command is to work on whole bursts, and otherwise a flat
-    channel."""
+    """Returns a `Multipath` if the command works on whole bursts, and otherwise a flat channel."""
     given = {name: value for name in FOR_THE_FILE if (value := getattr(options, name)) is not None}
     with reading(options.channel):
         has_paths = options.variable is None and holds_delays(options.channel)

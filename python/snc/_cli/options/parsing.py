@@ -60,8 +60,7 @@ def join_number_lists(arguments: Sequence[str]) -> list[str]:
 
 
 def flags_in(arguments: Sequence[str]) -> list[str]:
-    """Lists the flags that were typed. An option's value cannot tell that, as it may equal its
-    default."""
+    """Lists the flags that were typed. Their values cannot tell, as they may equal the defaults."""
     before_operands = itertools.takewhile(lambda typed: typed != "--", arguments)
     return [match[1] for typed in before_operands if (match := _FLAG.match(typed))]
 

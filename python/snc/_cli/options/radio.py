@@ -116,8 +116,7 @@ def own_receiver(
 def watch(
     seconds: float, status: Callable[[], str], finished: Callable[[], bool]
 ) -> Callable[[], bool]:
-    """Returns a condition for `run` that prints a status line every two seconds. 0 is no time
-    limit."""
+    """Returns a condition for `run`, which prints a status every 2 s. For no time limit, give 0."""
     began = shown = time.monotonic()
 
     def over() -> bool:

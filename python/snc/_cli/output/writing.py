@@ -25,8 +25,7 @@ def require_folder_of(*paths: str | None) -> None:
 
 @contextlib.contextmanager
 def drafts_of(paths: Sequence[FilePath]) -> Iterator[list[str]]:
-    """Returns names to write to in place of these. The files appear together, once all has gone
-    well.
+    """Returns names to write to in place of these. The files appear together, if all goes well.
 
     The draft of an empty name is thrown away.
     """

@@ -47,8 +47,7 @@ def gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def _soft_table(order: int) -> np.ndarray:
-    """Returns (_SOFT_ANGLES + 1, bits): the soft bits of unit samples, at each step's middle from
-    -pi."""
+    """Returns (_SOFT_ANGLES + 1, bits) soft bits of unit samples, at each step's middle."""
     angles = 2 * np.pi * (np.arange(_SOFT_ANGLES + 1) + 0.5) / _SOFT_ANGLES - np.pi
     along = (psk.alphabet(order).conj()[:, None] * np.exp(1j * angles)).real
     ones = gray_tables(order)[1].T == 1

@@ -48,8 +48,7 @@ class DelayGrid:
         return raised_cosine(self.delays[:, None] - self.delays + shifts, self._rolloff)
 
     def lag(self, gains: np.ndarray, earlier: np.ndarray) -> float:
-        """Returns the small delay, in symbols, by which paths lie behind those of an earlier
-        estimate."""
+        """Returns the small delay, in symbols, by which paths lie behind an earlier estimate's."""
         likeness = abs(np.einsum("pn,spn->s", earlier.conj(), self._shifted_overlaps @ gains))
         return vertex_of(likeness) * _NUDGE
 

@@ -54,8 +54,7 @@ def as_heard(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
 
 
 def noise_correlation(burst: BurstFormat) -> np.ndarray:
-    """Returns that of white noise behind the band filter, at lags of 0, 1, 2 and so on half
-    symbols."""
+    """Returns the autocorrelation of white noise behind the band filter, every half symbol."""
     kernel, factor = band_filter(burst), burst.samples_per_symbol
     impulse = np.zeros(2 * kernel.taps, np.complex64)
     impulse[kernel.taps] = 1

@@ -27,8 +27,7 @@ _MOST_SWEEPS = 8
 
 
 def _quarter_turns(label: str, *shape: int) -> np.ndarray:
-    """Returns sequences along the last axis, whose every step is a quarter turn one way or the
-    other."""
+    """Returns sequences along the last axis, whose every step is a quarter turn either way."""
     steps = 1 - 2 * (noise_bytes(label, math.prod(shape)).reshape(shape) & 1).astype(int)
     return np.array([1, 1j, -1, -1j])[steps.cumsum(axis=-1) % 4]
 

@@ -74,8 +74,7 @@ class Demodulator:
         self._preamble_search = native.PreambleSearch(wide, factor, self._layout.preamble_chips)
 
     def search(self, samples: np.ndarray, first: int) -> tuple[Acquisition | None, int]:
-        """Returns the next preamble from sample `first` on, if there is one; and where to search
-        next."""
+        """Returns any next preamble from sample `first` on, and where to search after it."""
         resume, start, frequency = self._preamble_search.search(samples, first)
         if start is None:
             return None, resume
@@ -91,8 +90,7 @@ class Demodulator:
         raise NotImplementedError
 
     def idle_noise_power(self, burst: Burst) -> float:
-        """Returns the noise that a payload would meet, for a user who was not served in the last
-        burst."""
+        """Returns the noise that a payload would meet, if the last burst did not serve the user."""
         return burst.noise_power
 
     def strength(self, burst: Burst) -> float:

@@ -57,8 +57,7 @@ class Planner:
         self._progress = [deque[tuple[int, int]](maxlen=_REPORTS_FOR_RATE) for _ in senders]
 
     def take_report(self, fields: Fields, burst: int, now: int) -> None:
-        """Takes a report on `burst`, when the next to be planned is `now`. A bad one is refused
-        whole."""
+        """Takes a report on `burst`, or refuses it whole. The next to be planned is `now`."""
         user = fields.count("user", len(self.senders) - 1)
         largest = native.limits["gain"]
         # Receivers see pilots of unit modulus.

@@ -58,8 +58,7 @@ class _File:
 
 
 class Outbox:
-    """Hands out a file first, if there is one, and then the queued datagrams. Threads must take
-    turns.
+    """Hands out any file first, and then the queued datagrams. It is not thread-safe.
 
     max_age: the seconds that a datagram may wait before it is dropped; 0 for no limit.
     """

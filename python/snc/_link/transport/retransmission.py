@@ -19,9 +19,7 @@ POSITIONS = 1 << 32
 
 
 class Segment(NamedTuple):
-    """Holds the positions from `start` up to `end`. One that may be cut has a position for each
-    byte.
-    """
+    """Holds the positions from `start` up to `end`. If it may be cut, each byte has its own."""
 
     start: int
     end: int
@@ -91,8 +89,7 @@ class Sender:
         return self.outbox.ready > 0 and self._position < oldest + self.window
 
     def _held(self) -> list[list[Segment]]:
-        """Returns all that was sent and is not yet let go. Each list has its earliest segment
-        first."""
+        """Returns all that was sent and is not yet let go, in lists with the earliest first."""
         return [self._lost, self._early, *self._under_way.values()]
 
     def _oldest(self) -> int:

@@ -42,8 +42,7 @@ class Steering:
         return without_ignored(self._scene_for(wanted))
 
     def _angles_of(self, tracks: Sequence[Track]) -> list[float]:
-        """Picks as many angles as the array can light, oldest first. Those within half a beam share
-        one."""
+        """Picks as many angles as the array can light, oldest first, and half a beam apart."""
         scene = self._scene
         low, high = np.clip(angle_range_deg(scene), -_EDGE_DEG, _EDGE_DEG)
         apart = scene.beam_width_deg / 2

@@ -26,8 +26,7 @@ class Alignment(NamedTuple):
 
 
 def peak_delay(spectra: np.ndarray, near: float) -> float:
-    """Finds the delay, within a sample of `near`, at which (paths, size) cross-spectra are
-    strongest."""
+    """Finds the delay within a sample of `near` at which (paths, size) cross-spectra peak."""
     turns = 2j * np.pi * fft.fftfreq(spectra.shape[-1])
     best = minimize_scalar(
         lambda delay: -np.linalg.norm(spectra @ np.exp(turns * delay).astype(spectra.dtype)),

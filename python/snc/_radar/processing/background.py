@@ -13,8 +13,7 @@ from .waveform import Waveform, times
 
 
 def _by_chain(waveform: Waveform, channel: np.ndarray) -> np.ndarray:
-    """Returns (R + N - 1, size): each chain's part of a channel. The first antenna's follows from
-    those."""
+    """Returns (R + N - 1, size): each chain's part of a channel. Antenna 0's is what remains."""
     by_receiver = channel * np.eye(len(channel), dtype=np.float32)[..., None]
     return np.concatenate([by_receiver, waveform.by_antenna(channel)[1:]]).reshape(-1, channel.size)
 
@@ -51,8 +50,7 @@ def _gain_noise(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: f
 def _drift(channel: Channel, moving: np.ndarray, doppler: Doppler) -> np.ndarray:
     """Returns the part of (bursts, size) that comes from still echoes which drift.
 
-    Their signatures show in the strong histories that go nowhere. Along those, all that is slow is
-    taken.
+    Their signatures show in the strong histories that go nowhere. All slow change in those goes.
     """
     histories = strong_histories(moving, np.linalg.eigvalsh(channel.noise)[-1])
     signatures = np.linalg.qr(moving.T @ histories[:, doppler.drifts(histories)].conj())[0]

@@ -37,8 +37,7 @@ class Channel(NamedTuple):
 
 
 def strong_histories(rows: np.ndarray, noise: float) -> np.ndarray:
-    """Returns the left singular vectors of (bursts, values) that stand out of the noise, as
-    columns."""
+    """Returns as columns the left singular vectors of (bursts, values) that exceed the noise."""
     edge = noise * (np.sqrt(rows.shape).sum() + 3) ** 2  # Noise reaches the Marchenko-Pastur edge.
     if len(rows) <= rows.shape[1]:
         strengths, histories = np.linalg.eigh(rows @ rows.conj().T)
@@ -52,8 +51,7 @@ def _moving_energy(channel: np.ndarray) -> float:
 
 
 def _strong_part(channel: np.ndarray, noise: float) -> np.ndarray:
-    """Returns the channel's mean over the bursts, and the histories about it that stand out of the
-    noise."""
+    """Returns the channel's mean over the bursts, plus the histories that exceed the noise."""
     mean = channel.mean(axis=0)
     moving = (channel - mean).reshape(len(channel), -1)
     histories = strong_histories(moving, noise)
@@ -63,8 +61,7 @@ def _strong_part(channel: np.ndarray, noise: float) -> np.ndarray:
 def _disturbances(
     group: Residual, waveform: Waveform, still: np.ndarray
 ) -> tuple[np.ndarray, Oscillators | None]:
-    """Returns the tones, and the oscillators' model, from a group that has lost only its still
-    echo."""
+    """Finds the tones and the oscillators' model, in a group that has lost only its still echo."""
     shows_phases = energies(group.samples, "b").mean() < np.linalg.norm(still) ** 2
     tones, level = np.zeros(0), np.inf
     moving = np.zeros((group.correlator.bursts, *still.shape), np.complex64)

@@ -80,8 +80,7 @@ class Cube:
         return arrays.receive(back)[:, :, None] * arrays.transmit(out)[:, None]
 
     def overlaps(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Returns the inner products of paths' signatures, at a delay away from the leakage's
-        noise."""
+        """Returns the inner products of paths' signatures, away from the leakage's noise."""
         rows = first.reshape(len(first), -1).conj() @ self._path_gram
         return (rows * second.reshape(rows.shape)).sum(axis=1)
 
@@ -94,13 +93,11 @@ class Cube:
         return self._whitened(self._plain(paths, shapes))
 
     def correlations(self, rows: np.ndarray) -> np.ndarray:
-        """Returns (rows, R, N, K): the adjoint of `signatures`, so each row's overlap with every
-        tap."""
+        """Returns (rows, R, N, K): each row's overlap with every tap, or `signatures` reversed."""
         return self._by_tap(self._whitened(rows.astype(np.complex64)))
 
     def unwhitened(self, places: np.ndarray) -> np.ndarray:
-        """Returns the `correlations` of unit echoes as they are. Whitening would smear them over a
-        map."""
+        """Returns the `correlations` of unit echoes without whitening, which would smear a map."""
         paths = self.paths(places[:, 1], places[:, 2])
         return self._by_tap(self._plain(paths / self.norms(paths), self.kernels(places[:, 0])))
 
@@ -118,8 +115,7 @@ class Cube:
         return overlaps, np.maximum(1 - (losses.real**2 + losses.imag**2).sum(axis=0), 1e-4)
 
     def local_energies(self, rows: np.ndarray, delays: np.ndarray) -> np.ndarray:
-        """Returns roughly each row's energy at its own delay, over all paths. Noise gives up to R *
-        N."""
+        """Estimates each row's energy at its delay, over all paths. Noise gives up to R * N."""
         overlaps = self.correlations(rows) @ self.kernels(delays)[:, None, :, None]
         overlaps = overlaps.reshape(len(rows), len(self._path_gram)).T
         gram = self._path_gram + 1e-5 * np.trace(self._path_gram) * np.eye(len(overlaps))

@@ -28,9 +28,7 @@ _MAP_ANGLES = 41  # at least
 
 
 class Prepared(NamedTuple):
-    """Holds a look after screening, alignment and cancellation. `slots` are those of its sound
-    bursts.
-    """
+    """Holds a look after screening, alignment and cancellation, and its sound bursts' `slots`."""
 
     channel: Channel
     slots: np.ndarray

@@ -105,8 +105,7 @@ class Fit:
         return Fit(self.cube, self.values, *parts)
 
     def banded(self, columns: np.ndarray) -> "Fit":
-        """Returns the fit with each echo's band as its measured gains show it, and with these
-        columns."""
+        """Returns the fit with these columns, and with the bands that its measured gains show."""
         powers = band_of(abs(self.measured) ** 2 * self.weights) / self.weights
         # Where echoes overlap, neither stands out given the other, so each keeps what it has.
         powers = np.maximum(powers, abs(self.gains) ** 2)

@@ -26,8 +26,7 @@ def _may_follow(fit: Fit, speeds: list[Speed], echo: int, parent: int) -> bool:
 
 
 def _shares_a_way(fit: Fit, echo: int, parent: int) -> bool:
-    """Says whether paths that share one way with the parent explain an echo as well as its own
-    place.
+    """Says whether paths that share one way with the parent fit an echo as well as its own place.
 
     A small array can fit those as a direct echo. A target straight behind the parent shares both.
     """

@@ -23,8 +23,7 @@ def _kept_of_far_echoes(correlator: Correlator, fit: PhaseFit) -> float:
 
 
 def _kept_of(correlator: Correlator, fit: PhaseFit, taps: np.ndarray) -> np.ndarray:
-    """Returns the Gram matrix that is left of these filters' echoes on each receiver, over the
-    reals."""
+    """Returns the real Gram matrix that is left of these filters' echoes on each receiver."""
     signals = joined(correlator.echoes_of(taps[None]))
     signals = signals[: (len(signals) + 1) // 2]  # Half the group is accurate to 30 dB.
     gram = (signals.conj() @ signals.swapaxes(1, 2)).mean(axis=0)

@@ -84,8 +84,7 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
 
 
 def find_tones(residual: np.ndarray) -> np.ndarray:
-    """Returns the narrow peaks in some segments, such as an oscillator's leakage, in cycles a
-    sample."""
+    """Returns the frequencies of narrow peaks, such as an LO's leakage, in cycles a sample."""
     levels = energies(transformed(residual.copy()), "t")
     excess = levels / (median_filter(levels, len(levels) // 16 + 1, mode="wrap") + 1e-30)
     peaks = np.flatnonzero((excess > TONE) & (levels == maximum_filter1d(levels, 7, mode="wrap")))

@@ -85,8 +85,7 @@ def _joined(cube: Cube, first: Target, second: Target) -> Target:
 
 
 def _speeds_in(fit: Fit, threshold: float) -> list[list[Speed]]:
-    """Returns each echo's speeds. A band is two targets if what comes and what goes in it lie
-    apart."""
+    """Returns each echo's speeds. A band is two targets if its two directions lie apart."""
     doppler, speeds = fit.cube.doppler, []
     sides = doppler.shifts > 0, doppler.shifts < 0
     steps, promised, _ = zip(*(fit.step(fit.gains * side[:, None]) for side in sides), strict=True)

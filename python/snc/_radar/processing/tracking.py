@@ -124,8 +124,7 @@ class _TrackFilter:
         return math.degrees(metres / max(self.last.values[0], 2))
 
     def _predicted(self, detection: _Detection, seconds: float) -> tuple[_Motion, np.ndarray]:
-        """Returns the range's filters at a detection's time, and the cost from each to each of its
-        wraps."""
+        """Returns the range's filters at a detection's time, and their cost for each wrap."""
         # Each wrap must earn its place, but a track that has wrapped for long may stay so.
         # A detection without a speed cannot move a filter to another wrap.
         same_wrap = np.where(np.eye(len(_WRAPS)), 0, np.inf)
@@ -223,8 +222,7 @@ class Tracker:
         self._seconds, self._numbers = -math.inf, 0
 
     def update(self, found: Detections, seconds: float) -> list[Track]:
-        """Takes what a look `found`, and its middle in `seconds`. Returns the tracks in order of
-        number.
+        """Takes what a look `found`, and its middle in `seconds`. Returns the tracks by number.
 
         A time that does not rise means that the clock was set again, and ends every track.
         """

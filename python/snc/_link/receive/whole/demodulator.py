@@ -103,8 +103,7 @@ class WholeDemodulator(Demodulator):
     def _follow(
         self, samples: np.ndarray, start: float, removed: float
     ) -> tuple[float, Sounding] | None:
-        """Returns the origin and paths that continue the last burst's, unless they have left the
-        grid."""
+        """Returns the origin and paths that continue the last burst's, if still on the grid."""
         if not self._last:
             return None
         sounder, positions = self._sounder, self._layout.sounding_heard
@@ -162,8 +161,7 @@ class WholeDemodulator(Demodulator):
         return Burst(header, gains.ravel(), noise_power, error, samples, first, step, frequency)
 
     def _denoised(self, sounding: Sounding) -> tuple[np.ndarray, float]:
-        """Returns the gains after a Wiener filter across the delays, and the variance of each
-        coordinate.
+        """Returns the gains after a Wiener filter over the delays, and each coordinate's variance.
 
         Most rooms fill only some of the grid, in the same way for every antenna and burst.
         """

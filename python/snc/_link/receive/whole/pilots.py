@@ -16,8 +16,7 @@ class PilotTracker:
         self._wander = native.PhaseWander(self._pilot_times)
 
     def phase_corrected(self, symbols: np.ndarray) -> tuple[np.ndarray, float]:
-        """Returns the payload among a burst's symbols, at its true phase; and that phase's
-        variance."""
+        """Returns the payload of a burst's symbols in its true phase, and the phase's variance."""
         tone = native.tone_frequency(symbols[self._pilots].astype(complex))
         symbols = native.rotate(symbols, -2 * np.pi * tone / (self._pilots[1] - self._pilots[0]))
         phases, error = self._phases(symbols[self._pilots].astype(complex))
