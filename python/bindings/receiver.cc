@@ -59,8 +59,7 @@ void bind_acquisition(py::module_& module)
     py::class_<core::SoundingTimer>(module, "SoundingTimer")
         .def(py::init<Resampler, int, Matrix, bool>())
         .def("time", [](const core::SoundingTimer& timer, const Samples& samples, double first) {
-            const auto found = timer.time(signal_of(samples), first);
-            return py::make_tuple(found.shift, found.share);
+            return timer.time(signal_of(samples), first);
         });
 }
 

@@ -109,7 +109,7 @@ SoundingTimer::SoundingTimer(Resampler filter,
 {
 }
 
-SoundingTimer::Result SoundingTimer::time(Signal signal, double first) const
+double SoundingTimer::time(Signal signal, double first) const
 {
     const Eigen::Index length = d_sounding.cols();
     Eigen::VectorXcf fine((length + 2) * eighths);
@@ -127,7 +127,7 @@ SoundingTimer::Result SoundingTimer::time(Signal signal, double first) const
     for (int at = d_reach; at + d_reach < shares.size(); ++at) {
         best = around(at) > around(best) ? at : best;
     }
-    return { (best + vertex(shares, best, d_reach) - eighths) * d_factor / eighths, shares[best] };
+    return (best + vertex(shares, best, d_reach) - eighths) * d_factor / eighths;
 }
 
 } // namespace gr::snc::core

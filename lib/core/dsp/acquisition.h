@@ -42,17 +42,12 @@ private:
 class SoundingTimer
 {
 public:
-    struct Result {
-        double shift = 0; // in samples, up to a symbol either way
-        double share = 0; // of the energy that is explained
-    };
-
     //! `sounding` is (antennas, symbols), with orthogonal rows. A pulse that `rests` at each symbol
     //! has a flat optimum, which needs a wider look.
     SoundingTimer(Resampler filter, int samples_per_symbol, Eigen::MatrixXcd sounding, bool rests);
 
-    //! `first` is the sample at which the sounding should begin.
-    Result time(Signal signal, double first) const;
+    //! Returns the samples by which the sounding begins after `first`, up to a symbol either way.
+    double time(Signal signal, double first) const;
 
 private:
     Resampler d_filter;

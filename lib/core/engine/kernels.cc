@@ -15,11 +15,17 @@ namespace {
 
 using MakeFast = std::unique_ptr<Solver> (*)(const Bank& bank, int effort);
 
+//! A user's own cost has a stand-in for each slot, so its frames are solved column by column.
+bool goes_by_columns(const Bank& bank)
+{
+    return bank.scene().is_custom() && bank.model().slots > 1;
+}
+
 template <class V>
 std::unique_ptr<Solver>
 first_solver(const Bank& bank, const SolverSettings& settings, MakeFast make_fast)
 {
-    if (bank.scene().is_custom() && bank.model().slots > 1) {
+    if (goes_by_columns(bank)) {
         return std::make_unique<ByColumns>(bank, settings.effort, [&](const Bank& column) {
             return first_solver<V>(column, settings, make_fast);
         });
@@ -44,9 +50,8 @@ solver_in(const Bank& bank, const SolverSettings& settings, MakeFast make_fast)
 {
     auto solver = first_solver<V>(bank, settings, make_fast);
     // The fast solver keeps nulls itself. More effort buys the slow search for the few it misses.
-    const bool is_by_columns = bank.scene().is_custom() && bank.model().slots > 1;
-    const bool keeps_own = settings.algorithm == Algorithm::fast && !is_by_columns &&
-                           settings.effort <= SolverSettings().effort;
+    const bool keeps_own = settings.algorithm == Algorithm::fast && !goes_by_columns(bank) &&
+                           settings.effort < tuning::fast::effort_for_null_search;
     if (bank.model().nulls.empty() || keeps_own) {
         return solver;
     }

@@ -90,6 +90,7 @@ constexpr int steps_before_widening = 130;
 constexpr double null_widening = 1.08; // per step
 constexpr double depth_beside_nulls = 0.006;
 constexpr double momentum_beside_nulls = 0.75;
+constexpr int effort_for_null_search = 5; // from which null_keeper.h takes the slots that miss
 
 } // namespace fast
 

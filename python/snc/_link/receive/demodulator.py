@@ -127,7 +127,7 @@ class FlatDemodulator(Demodulator):
     def _clock(self, samples: np.ndarray, start: float) -> tuple[float, float]:
         """Returns the sample at the middle of the opening sounding, and the samples per symbol."""
         opening, closing = (
-            self._timer.time(samples, start + at * self._factor)[0] for at in self._soundings
+            self._timer.time(samples, start + at * self._factor) for at in self._soundings
         )
         step = self._factor + (closing - opening) / (self._soundings[1] - self._soundings[0])
         return start + opening + self._factor * self._middle_of_opening, step
