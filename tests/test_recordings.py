@@ -32,6 +32,12 @@ def four_looks(tmp_path_factory):
     return name, json.loads(gr_snc(*SMALL, "--seconds=0.16", "--json", f"--record={name}"))["looks"]
 
 
+def test_the_radars_picture_has_no_type_3_font(four_looks):
+    gr_snc("radar", four_looks[0], "--picture=radar.pdf")
+    pdf = Path("radar.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+
+
 def test_a_released_recording_replays_and_a_damaged_one_is_named():
     for part in "meta", "data":
         shutil.copy(ROOT / f"tests/fixtures/radar_v1.sigmf-{part}", ".")

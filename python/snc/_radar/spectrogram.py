@@ -8,6 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 _SPEED_CELL_MPS = 0.3  # A finer one needs a window so long that a foot's swing is smeared.
 _SPEEDS = 128
 _MOST_COLUMNS = 1000
+_FLOOR_DB = 5  # about the highest that noise reaches in most cells
+SPECTROGRAM_DB = 45  # the span of its colours
 
 
 class Spectrogram(NamedTuple):
@@ -28,3 +30,9 @@ def spectrogram_of(
     speeds = np.fft.fftshift(np.fft.fftfreq(spectra.shape[1], 0.5 / limit_mps))
     levels_db = 10 * np.log10(np.maximum(abs(spectra.T) ** 2 / (taper @ taper), 1e-3))
     return Spectrogram(np.arange(len(pieces)) * step * interval, speeds, levels_db)
+
+
+def colour_limits(levels_db: np.ndarray, span_db: float) -> tuple[float, float]:
+    """Returns the ends of a colour scale of at most `span_db`, on which noise stays dark."""
+    top_db = max(levels_db.max(), 20)
+    return max(top_db - span_db, _FLOOR_DB), top_db

@@ -76,14 +76,14 @@ def _styles(methods: Any, **changes: Any) -> dict[str, dict[str, Any]]:
     return {name: style | changes for name, style in styles.items()}
 
 
-def _figure(width: float, height: float, dpi: int = 100) -> Any:
+def blank_figure(width: float, height: float, dpi: int = 100) -> Any:
     from .page import Page
 
     return Page((width, height), dpi=dpi, layout="constrained")
 
 
 def _paper_figure() -> Any:
-    return _figure(_PAPER_WIDTH, 3, dpi=150)
+    return blank_figure(_PAPER_WIDTH, 3, dpi=150)
 
 
 def _with_legend(figure: Any, font_size: float | None = None) -> Any:
@@ -100,7 +100,7 @@ def _with_legend(figure: Any, font_size: float | None = None) -> Any:
 
 def rate_against_loss(rows: list[dict[str, Any]], title: str) -> Any:
     """Draws a curve for each `psk_order` among the rows, through its budgets."""
-    figure = _figure(6.4, 4.2)
+    figure = blank_figure(6.4, 4.2)
     ax = figure.subplots()
     for name, marker in zip(dict.fromkeys(row["psk_order"] for row in rows), "os", strict=False):
         own = [(r["radar_loss_db"], r["bits_per_symbol"]) for r in rows if r["psk_order"] == name]
@@ -146,13 +146,13 @@ def _draw_margins(ax: Any, scores: Scores) -> None:
 
 
 def best_entry(bank: Bank) -> Any:
-    figure = _figure(7, 3.8)
+    figure = blank_figure(7, 3.8)
     plot_beampattern(bank, ax=figure.subplots(), color="black", label="best entry")
     return _with_legend(figure)
 
 
 def scored(result: Score, radar_only: np.ndarray) -> Any:
-    figure = _figure(12, 4.2)
+    figure = blank_figure(12, 4.2)
     left, middle, right = figure.subplots(1, 3, width_ratios=[1.6, 1, 1])
     _draw_patterns(left, result.scene, {RADAR_ONLY: radar_only, "these samples": result.samples})
     if active := np.flatnonzero((result.symbols != 0).any(axis=0)).tolist():
@@ -165,7 +165,7 @@ def demo(
     scene: Scene, samples: Mapping[str, np.ndarray], received: np.ndarray, symbols: np.ndarray
 ) -> Any:
     """`received` is (items, U), in thresholds, for the (items, U) QPSK `symbols`."""
-    users, figure = received.shape[1], _figure(9, 6)
+    users, figure = received.shape[1], blank_figure(9, 6)
     grid = figure.add_gridspec(2, users)
     pattern = figure.add_subplot(grid[0, :])
     _draw_patterns(pattern, scene, samples)

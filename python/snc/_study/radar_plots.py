@@ -9,12 +9,11 @@ import numpy as np
 from .._radar.detections import Detections
 from .._radar.pipeline import Report
 from .._radar.processing.tracking import Track
-from .._radar.spectrogram import spectrogram_of
+from .._radar.spectrogram import SPECTROGRAM_DB, colour_limits, spectrogram_of
 from .._runtime import arguments as args
+from .figures import blank_figure, save_figure
 from .plots import axis_or_current
 
-_FLOOR_DB = 5  # about the highest that noise reaches in most cells
-_SPECTROGRAM_DB = 45  # the span of its colours
 _MOST_SLOTS = 1e7  # from the first look to the last
 _SPEED = "Speed away (m/s)"
 
@@ -22,9 +21,10 @@ _SPEED = "Speed away (m/s)"
 def _show(
     ax: Any, across: np.ndarray, up: np.ndarray, levels_db: np.ndarray, span_db: float
 ) -> None:
-    top_db = max(levels_db.max(), 20)
-    style = {"shading": "gouraud", "vmin": max(top_db - span_db, _FLOOR_DB), "vmax": top_db}
-    mesh = ax.pcolormesh(across, up, levels_db, rasterized=True, **style)
+    low, top = colour_limits(levels_db, span_db)
+    mesh = ax.pcolormesh(
+        across, up, levels_db, shading="gouraud", vmin=low, vmax=top, rasterized=True
+    )
     ax.figure.colorbar(mesh, ax=ax, label="Over the noise (dB)")
 
 
@@ -112,7 +112,7 @@ def plot_spectrogram(
     interval, limit_mps = found[0].interval, found[0].limits.unambiguous_speed_mps
     times, speeds, levels_db = spectrogram_of(gains, interval, limit_mps, window)
     ax = axis_or_current(ax)
-    _show(ax, times + starts.min() * interval, speeds, levels_db, _SPECTROGRAM_DB)
+    _show(ax, times + starts.min() * interval, speeds, levels_db, SPECTROGRAM_DB)
     ax.set(title="Micro-Doppler", xlabel="Time (s)", ylabel=_SPEED)
     return ax
 
@@ -121,11 +121,7 @@ def save_picture(
     path: args.FilePath, reports: Sequence[Report], trails: Iterable[list[Track]]
 ) -> None:
     """Draws the last report's maps, all the trails and the micro-Doppler of the strongest track."""
-    from matplotlib.figure import Figure  # slow to import
-
-    from .figures import save_figure
-
-    figure = Figure((12, 7.5), layout="constrained")
+    figure = blank_figure(12, 7.5)
     by_speed, by_angle, above, micro = figure.subplots(2, 2).ravel()
     plot_radar_map(reports[-1].found, "speed", by_speed)
     plot_radar_map(reports[-1].found, "angle", by_angle)

@@ -8,6 +8,7 @@ import argparse
 import contextlib
 import warnings
 
+from ..._study import figures, radar_plots
 from ..options import radio
 from ..options.common import add_bank, add_burst, add_seed
 from ..options.parsing import Options, add, add_file, add_switch, number_list, whole_number
@@ -88,8 +89,6 @@ def _name_idle_flags(options: Options) -> None:
 
 
 def main(options: Options) -> None:
-    from ..._study import figures, radar_plots  # Matplotlib is slow to import.
-
     _require_one_source(options)
     require_folder_of(options.picture, options.record, *options.save or ())
     figures.require_format_of(options.picture)

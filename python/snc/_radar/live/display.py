@@ -7,13 +7,11 @@ import numpy as np
 from ..._runtime.extension import native
 from ..._runtime.messages import Fields
 from ..._runtime.python_block import PythonBlock
-from ..spectrogram import spectrogram_of
+from ..spectrogram import SPECTROGRAM_DB, colour_limits, spectrogram_of
 
-_FLOOR_DB = 5
 _REDRAW_MS = 100
 _TRAIL = 60  # looks
 _HISTORY = 640  # bursts in the spectrogram
-_SPECTROGRAM_DB = 45  # the span of its colours
 
 
 class _Picture(NamedTuple):
@@ -108,10 +106,8 @@ class radar_display(PythonBlock):
 
     def _draw_spectrogram(self, interval: float, limit_mps: float) -> None:
         levels_db = spectrogram_of(self._gains, interval, limit_mps).levels_db
-        top_db, seconds = max(levels_db.max(), 20), _HISTORY * interval
-        self._spectrogram.setImage(
-            levels_db, levels=(max(top_db - _SPECTROGRAM_DB, _FLOOR_DB), top_db)
-        )
+        seconds = _HISTORY * interval
+        self._spectrogram.setImage(levels_db, levels=colour_limits(levels_db, SPECTROGRAM_DB))
         self._spectrogram.setRect(-seconds, -limit_mps, seconds, 2 * limit_mps)
         self._micro.setRange(xRange=(-seconds, 0), yRange=(-limit_mps, limit_mps), padding=0)
 
@@ -125,7 +121,7 @@ class radar_display(PythonBlock):
         half = np.diff(ranges[:2])[0] / 2, np.diff(speeds[:2])[0] / 2
         corner = ranges[0] - half[0], speeds[0] - half[1]
         self._image.setRect(*corner, 2 * half[0] * len(ranges), 2 * half[1] * len(speeds))
-        self._scale.setLevels((_FLOOR_DB, max(levels_db.max(), 20)))
+        self._scale.setLevels(colour_limits(levels_db, np.inf))
         self._map.setRange(xRange=(0, ranges[-1]), yRange=speeds[[0, -1]], padding=0)
         for plot, mark in self._marks:
             plot.removeItem(mark)
