@@ -13,6 +13,8 @@ import sigmf
 from harness import LINK, bank, gr_snc, problem, start, wait_until
 
 from gnuradio import snc
+from gnuradio.snc import _cli
+from gnuradio.snc._cli.options.parsing import join_number_lists
 
 PRECODE = "precode --channel h.npy --bank bank --noise-power 0.01 -o out --symbols"
 CHANNEL, SYMBOLS = problem(100_000)
@@ -37,6 +39,12 @@ def test_the_demo():
 def test_angle_lists(typed):
     gr_snc("bank", "--targets", *typed, "-o", "bank")
     assert "targets at -40, 0, 25 degrees" in gr_snc("bank", "bank")
+
+
+@pytest.mark.parametrize("flag", ["--person", "--rotor", "--reflector"])
+def test_a_target_may_be_typed_with_spaces(flag):
+    parsed = _cli._parser().parse_args(join_number_lists(["radar", flag, "[3,", "1.2,", "-25]"]))
+    assert getattr(parsed, flag[2:]) == [[3, 1.2, -25]]
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(arguments: Sequence[str]) -> int:
-    options = _parser().parse_args(join_number_lists(arguments))
+    parser = _parser()
+    options = parser.parse_args(join_number_lists(arguments))
     options.flags = flags_in(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)

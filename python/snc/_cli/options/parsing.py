@@ -12,38 +12,12 @@ from ..._runtime import arguments as args
 Options = argparse.Namespace
 _NUMBERS = re.compile(r"[\[(]?[-+\d.,;\s]*(e[-+]?\d[-+\d.,;\s]*)*[\])]?")
 _FLAG = re.compile(r"(--[a-z][-a-z]*)(=|$)")
-_LIST_OPTIONS = {
-    "--targets",
-    "--clutter",
-    "--nulls",
-    "--null-db",
-    "--values",
-    "--gain-db",
-    "--target-snr-db",
-    "--clutter-snr-db",
-    "--positions",
-    "--steering-angles",
-    "--budgets",
-    "--psk-order",
-    "--snr-db",
-    "--noise-power",
-    "--shape",
-    "--timing",
-    "--channels",
-    "--receive-channels",
-    "--radar-channels",
-    "--receive-positions",
-    "--reflector",
-    "--radio-channel",
-    "--user",
-    "--local-users",
-    "--udp-in",
-    "--udp-out",
-}
+_LIST_OPTIONS: set[str] = set()  # the flags that take a list, as `add` declares them
 
 
 def join_number_lists(arguments: Sequence[str]) -> list[str]:
-    """Argparse takes -40,0,40 for an option, and the shell splits [-40, 0, 40] in three."""
+    """Argparse takes -40,0,40 for an option, and the shell splits [-40, 0, 40] in three. This mends
+    both, once the options have been declared."""
     joined: list[str] = []
     for argument in (
         typed.replace("\u2212", "-") if not os.path.exists(typed) else typed for typed in arguments
@@ -88,17 +62,15 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
 
 def add(parser: Any, flag: str, default: Any, about: str, kind: Any = None, **more: Any) -> None:
     """Adds an option whose help shows its default, and whose type is the default's unless given."""
-    if default is not None:
-        about += (
-            f" (default: {','.join(map(str, default)) if isinstance(default, list) else default})"
-        )
-    kind = kind or (
-        number_list if isinstance(default, list) else str if default is None else type(default)
-    )
+    if isinstance(default, list):
+        about, kind = f"{about} (default: {','.join(map(str, default))})", kind or number_list
+    elif default is not None:
+        about, kind = f"{about} (default: {default})", kind or type(default)
+    kind = kind or str
+    if kind is number_list:
+        _LIST_OPTIONS.add(flag)
     if "choices" not in more:
-        more.setdefault(
-            "metavar", "LIST" if kind is number_list else "TEXT" if kind is str else "N"
-        )
+        more.setdefault("metavar", {number_list: "LIST", str: "TEXT"}.get(kind, "N"))
     parser.add_argument(flag, default=default, type=kind, help=about, **more)
 
 
