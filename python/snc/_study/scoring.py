@@ -210,18 +210,11 @@ def score(
         channel = as_multipath(channel)
         symbols = burst_symbols(antennas, channel, symbols)
         _require_one_burst(samples, symbols, antennas, sampling)
-        _require_finite(symbols=symbols, samples=samples)
         result = measure_burst(bank, channel, symbols, samples, options, sampling, timing, cost)
     else:
         channel = as_channel(channel)
         symbols, coherence = matched(antennas, channel, symbols, coherence)
-        if samples.shape != (len(symbols), antennas) or not len(symbols):
-            raise ValueError(
-                f"samples must have shape (slots, {antennas}), with a row for each of the "
-                f"{len(symbols)} rows of symbols, not {samples.shape}"
-            )
-        _require_finite(channel=channel, symbols=symbols, samples=samples)
-        args.real("the magnitude of channel", float(abs(channel).max()), 0, native.limits["gain"])
+        _require_slots(samples, symbols, channel)
         result = measure(bank, channel, symbols, samples, options, coherence, cost)
     review = native.Review(antennas, symbols.shape[1], options)
     review.observe_symbols(symbols, options)
@@ -229,6 +222,16 @@ def score(
     found = {"margins": _about_margins(result, options), "nulls": _about_nulls(result)}
     advise_all({"symbols": review.about_symbols(), **found})
     return result
+
+
+def _require_slots(samples: np.ndarray, symbols: np.ndarray, channel: np.ndarray) -> None:
+    if samples.shape != (len(symbols), channel.shape[-1]) or not len(symbols):
+        raise ValueError(
+            f"samples must have shape (slots, {channel.shape[-1]}), with a row for each of the "
+            f"{len(symbols)} rows of symbols, not {samples.shape}"
+        )
+    _require_finite(channel=channel, symbols=symbols, samples=samples)
+    args.real("the magnitude of channel", float(abs(channel).max()), 0, native.limits["gain"])
 
 
 def _require_one_burst(
@@ -245,6 +248,7 @@ def _require_one_burst(
             f"{len(samples)} samples are too many for {len(symbols)} symbols; give their "
             "samples_per_symbol"
         )
+    _require_finite(symbols=symbols, samples=samples)
 
 
 def _require_finite(**arrays: np.ndarray) -> None:
