@@ -103,12 +103,24 @@ def test_every_module_and_public_name_says_what_it_is_for():
     assert [name for name, text in texts.items() if not is_sentence(text)] == []
 
 
-def test_help_names_every_argument_of_a_public_function_or_class():
+def public_callables():
+    """Lists the public functions and classes, and our methods that GNU Radio does not call."""
+    for thing in (getattr(snc, name) for name in snc.__all__):
+        yield thing
+        for name, method in inspect.getmembers(thing, inspect.isroutine):
+            is_ours = (getattr(method, "__module__", None) or "").startswith(snc.__name__)
+            is_for_gnu_radio = re.match("_|forecast|.*work", name)
+            if is_ours and hasattr(method, "__code__") and not is_for_gnu_radio:
+                yield method
+
+
+def test_help_names_every_argument_of_a_public_function_class_or_method():
+    assert snc.snc_precoder.set_snr_db in public_callables()
     missing = [
-        f"{name}({argument})"
-        for name in snc.__all__
-        for argument in inspect.signature(getattr(snc, name)).parameters
-        if not re.search(rf"\b{argument}\b", getattr(snc, name).__doc__)
+        f"{thing.__qualname__}({argument})"
+        for thing in public_callables()
+        for argument in inspect.signature(thing).parameters
+        if argument != "self" and not re.search(rf"\b{argument}\b", thing.__doc__ or "")
     ]
     assert missing == []
 

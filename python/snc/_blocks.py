@@ -29,9 +29,11 @@ class _LinkSetters:
         self._set_csi(channel)
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
+        """Sets `snr_db` for the threshold, as one value or one for each user."""
         self._set_snr_db(args.reals("snr_db", snr_db))
 
     def set_noise_power(self, noise_power: args.PerUser) -> None:
+        """Sets `noise_power`, in the units of |H x|^2, as one value or one for each user."""
         self._set_noise_power(args.reals("noise_power", noise_power))
 
 
@@ -60,8 +62,8 @@ class snc_precoder(native.Precoder, _LinkSetters):
     channel: a (U, N) array or file to start with. The `csi` port can replace it.
 
     It warns once of symbols that are not the stated PSK, of most slots missing their margin, of a
-    broken null, of a user who stalls the array, and of length tags that disagree. Each setter
-    changes the argument of its name, and is safe while the flowgraph runs.
+    broken null, of a user who stalls the array, and of length tags that disagree. Every setter is
+    safe while the flowgraph runs.
     """
 
     def __init__(
@@ -97,18 +99,23 @@ class snc_precoder(native.Precoder, _LinkSetters):
         self._set_bank(as_bank(bank).to_message())
 
     def set_algorithm(self, algorithm: str) -> None:
+        """Sets the `algorithm` to "auto", "refined", "fast", "snc" or "asnc"."""
         self._set_algorithm(args.text("algorithm", algorithm))
 
     def set_effort(self, effort: int) -> None:
+        """Sets the solver's `effort`, from 1 to 100."""
         self._set_effort(args.whole("effort", effort))
 
     def set_amplitude(self, amplitude: float) -> None:
+        """Sets the `amplitude` of every sample. A radio's full scale is 1."""
         self._set_amplitude(args.real("amplitude", amplitude))
 
     def set_csi_error(self, csi_error: args.PerUser) -> None:
+        """Sets `csi_error`, the variance of a channel entry's error, for all users or for each."""
         self._set_csi_error(args.reals("csi_error", csi_error))
 
     def set_outage(self, outage: float) -> None:
+        """Sets `outage`, the chance that the channel's error may spoil a margin."""
         self._set_outage(args.real("outage", outage))
 
 
@@ -175,6 +182,7 @@ class radar_bank_source(native.BankSource):
             self._post(pmt.intern("scene"), changes)
 
     def set_amplitude(self, amplitude: float) -> None:
+        """Sets the `amplitude` of every sample. A radio's full scale is 1."""
         self._set_amplitude(args.real("amplitude", amplitude))
 
 

@@ -87,7 +87,7 @@ def calibration_in(message: Any) -> Calibration:
 
 
 def load_calibration(path: args.FilePath) -> Calibration:
-    """Reads the file at `path` that `Calibration.save` wrote. A damaged or newer one is refused."""
+    """Reads the file at `path`, from `Calibration.save`. A damaged or newer one is a ValueError."""
     with _FORMAT.opened(path, native.limits["antennas"]) as stored:
         names = _TRANSMIT + (_RECEIVE if stored["version"] >= 2 else ())
         return Calibration(*(stored[name] for name in names))

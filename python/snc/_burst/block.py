@@ -157,12 +157,15 @@ class burst_precoder(BurstBlock):
             self._channel = self._checked(as_multipath(channel))
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
+        """Sets `snr_db` for the threshold, as one value or one for each user."""
         self._change(snr_db=snr_db)
 
     def set_noise_power(self, noise_power: args.PerUser) -> None:
+        """Sets `noise_power`, in the units of |H x|^2, as one value or one for each user."""
         self._change(noise_power=noise_power)
 
     def set_spill_db(self, spill_db: float | None) -> None:
+        """Sets `spill_db`, the most power outside the band. None lets the solver choose."""
         self._spill_db = checked_spill_db(spill_db, self._sampling)
 
     def stats(self) -> dict[str, Any]:

@@ -92,6 +92,7 @@ class simulated_array(QueuedBlock):
         return snapshots.reshape(-1, *self._shape)
 
     def set_noise_power(self, noise_power: args.PerUser) -> None:
+        """Sets the `noise_power` of each sample, as one value or one for each user."""
         powers = args.one_or_each("noise_power", noise_power, self._shape[0])
         args.real("noise_power", powers.min(), 0)
         self._noise_deviations = np.sqrt(powers)

@@ -126,6 +126,7 @@ class burst_scheduler(QueuedBlock):
         self._listen("due", self._take_due)
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
+        """Sets `snr_db`, for all users or for each. It counts under coding "none" alone."""
         levels = args.one_or_each("snr_db", snr_db, self._format.num_users)
         args.real("the size of snr_db", abs(levels).max(), 0, native.limits["snr_db"])
         if isinstance(self._planner, UncodedPlanner):
