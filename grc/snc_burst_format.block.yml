@@ -60,7 +60,8 @@ value: ${ snc.BurstFormat(num_antennas, num_users, psk_order, payload_length, sa
 
 asserts:
   - ${ 2 <= num_antennas <= 128 }
-  - ${ 1 <= num_users <= num_antennas }
+  - ${ snc._editor.require(1 <= num_users <= num_antennas,
+    'Give at least one user, and no more users than antennas.') }
   - ${ 256 <= payload_length <= 65536 }
 
 templates:

@@ -108,7 +108,6 @@ outputs:
 asserts:
   - ${ snc._editor.sizes_agree(globals(), channel) }
   - ${ 2 <= num_antennas <= 128 }
-  - ${ 1 <= num_users <= num_antennas }
   - ${ 1 <= samples_per_symbol <= 64 }
   - ${ amplitude > 0 }
   - ${ 1 <= effort <= 100 }

@@ -89,7 +89,8 @@ asserts:
   - ${ 1 <= size <= 1024 }
   - ${ snc._editor.require(origin == 'file' or scene, 'Add a Radar Scene, or choose a bank file.') }
   - ${ snc._editor.require(origin == 'scene' or file, 'Choose the bank file.') }
-  - ${ not stream or origin == 'file' or scene.num_antennas == num_antennas }
+  - ${ snc._editor.require(not stream or origin == 'file' or scene.num_antennas == num_antennas,
+    'The stream and the scene differ in their antennas.') }
 
 templates:
   imports: from gnuradio import snc

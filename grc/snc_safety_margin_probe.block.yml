@@ -93,7 +93,6 @@ outputs:
 asserts:
   - ${ snc._editor.sizes_agree(globals()) }
   - ${ 2 <= num_antennas <= 128 }
-  - ${ 1 <= num_users <= num_antennas }
   - ${ report_every >= 0 }
 
 templates:

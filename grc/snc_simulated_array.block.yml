@@ -151,7 +151,6 @@ outputs:
 asserts:
   - ${ snc._editor.sizes_agree(globals(), channel or None) }
   - ${ 2 <= num_antennas <= 128 }
-  - ${ 1 <= num_users <= num_antennas }
   - ${ coherence >= 0 }
   - ${ 0 <= correlation < 1 }
 

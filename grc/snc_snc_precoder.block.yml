@@ -159,7 +159,6 @@ asserts:
   - ${ snc._editor.require(channel_from != 'value' or channel is not None, 'Give a matrix under Channel.') }
   - ${ snc._editor.require(channel_from != 'file' or channel_file, 'Choose the channel file.') }
   - ${ 2 <= num_antennas <= 128 }
-  - ${ 1 <= num_users <= num_antennas }
   - ${ amplitude > 0 }
   - ${ 1 <= effort <= 100 }
   - ${ 0 < outage <= 0.5 }

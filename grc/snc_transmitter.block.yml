@@ -156,7 +156,8 @@ asserts:
   - ${ max_age_seconds >= 0 }
   - ${ snc._editor.require(origin == 'file' or scene.num_antennas == burst.num_antennas,
     'The scene and the burst format differ in their antennas.') }
-  - ${ origin == 'file' or burst.payload_length % scene.frame_length == 0 }
+  - ${ snc._editor.require(origin == 'file' or burst.payload_length % scene.frame_length == 0,
+    'The payload must be a multiple of the frame length.') }
   - ${ snc._editor.require(origin == 'scene' or bank_file, 'Choose the bank file.') }
   - ${ snc._editor.require(len(files) in (0, burst.num_users), 'Give a file for each user, or none.') }
   - ${ amplitude > 0 }

@@ -47,7 +47,8 @@ outputs:
     optional: true
 
 asserts:
-  - ${ user is None or 0 <= user < burst.num_users }
+  - ${ snc._editor.require(user is None or 0 <= user < burst.num_users,
+    'The burst format has no such user. They count from 0.') }
   - ${ 0.001 <= max_offset <= 0.45 }
 
 templates:

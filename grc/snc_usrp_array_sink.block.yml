@@ -94,7 +94,8 @@ outputs:
     optional: true
 
 asserts:
-  - ${ burst is None or burst.num_antennas <= len(channels) }
+  - ${ snc._editor.require(burst is None or burst.num_antennas <= len(channels),
+    'The burst format has more antennas than there are channels.') }
   - ${ len(set(channels)) == len(channels) > 0 }
   - ${ sample_rate > 0 }
 

@@ -105,7 +105,12 @@ found = {
             {"array": {"channel": "three.npy"}},
             {"probe": {"num_users": "1"}},
             {"precoder": {"channel_from": "file"}},
+            {"num_users": {"value": "5"}},
         )
+    ]
+    + [
+        errors(example("radar_simulation", burst={"num_users": "1"})),
+        errors(example("radar_simulation", scene={"metric": "sinr", "frame_length": "3"})),
     ],
     "with_channel_file": Path(
         generated(example(headless, precoder={"channel_from": "file", "channel_file": "h.npy"}))

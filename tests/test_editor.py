@@ -34,6 +34,7 @@ def test_in_the_editor(examples):
         assert {name: errors for name, errors in found[trial].items() if errors} == {}
     causes = ["but bank has 6", "but bank has 6", "but array has 3", "but the channel has 5"]
     causes += ["but the channel has 3"] * 2 + ["but precoder has 2", "Choose the channel file."]
+    causes += ["as many users, not 5", "no such user", "a multiple of the frame length"]
     for errors, cause in zip(found["disagreeing"], causes, strict=True):
         assert cause in "".join(errors) and "Assertion" not in "".join(errors)
     assert "channel=snc.load_channel('h.npy'" in found["with_channel_file"]

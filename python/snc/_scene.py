@@ -127,8 +127,8 @@ class Scene:
         return message_of(fields_of(self))
 
     def steering(self, angles_deg: Any) -> np.ndarray:
-        """Returns the (angles, N) steering vectors toward `angles_deg`. On a line they are a_n =
-        exp(-2j pi d n sin(angle)) / sqrt(N)."""
+        """Returns the (angles, N) steering vectors toward `angles_deg`. On a line of spacing d,
+        element n is exp(-2j pi d n sin(angle)) / sqrt(N)."""
         angles = np.array(
             [args.real("angles_deg", a) for a in args.reals("angles_deg", angles_deg)]
         )
