@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._radar.pairing import LookSamples
-from gnuradio.snc._radar.processing.background import moving_cube
-from gnuradio.snc._radar.processing.cfar import Grid
+from gnuradio.snc._radar.processing.detection.background import moving_cube
+from gnuradio.snc._radar.processing.detection.cfar import Grid
+from gnuradio.snc._radar.processing.detection.search import search
 from gnuradio.snc._radar.processing.detector import prepare
-from gnuradio.snc._radar.processing.search import search
 
 FULL = Setup(bursts=64, symbols=1024, max_range_m=300)
 SMALL = Setup(symbols=512, max_range_m=300)

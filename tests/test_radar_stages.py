@@ -6,22 +6,26 @@ from echo_reference import LIGHT, Setup, delayed, noise
 from scipy.ndimage import gaussian_filter, maximum_filter
 
 from gnuradio.snc._radar.pairing import LookSamples
-from gnuradio.snc._radar.processing.alignment import align
-from gnuradio.snc._radar.processing.background import moving_cube
-from gnuradio.snc._radar.processing.blanking import Blanking
-from gnuradio.snc._radar.processing.cfar import Grid, threshold_for
-from gnuradio.snc._radar.processing.correlator import Correlator, Segments, energies
+from gnuradio.snc._radar.processing.detection.background import moving_cube
+from gnuradio.snc._radar.processing.detection.blanking import Blanking
+from gnuradio.snc._radar.processing.detection.cfar import Grid, threshold_for
+from gnuradio.snc._radar.processing.detection.doppler import Doppler
+from gnuradio.snc._radar.processing.detection.estimation import Fit, columns_of, refine
+from gnuradio.snc._radar.processing.detection.ghosts import ghosts_in
+from gnuradio.snc._radar.processing.detection.scatterers import single_scatterer
+from gnuradio.snc._radar.processing.detection.search import search
+from gnuradio.snc._radar.processing.detection.targets import _are_one, targets_of
 from gnuradio.snc._radar.processing.detector import prepare
-from gnuradio.snc._radar.processing.doppler import Doppler
-from gnuradio.snc._radar.processing.estimation import Fit, columns_of, refine
-from gnuradio.snc._radar.processing.ghosts import ghosts_in
-from gnuradio.snc._radar.processing.oscillators import Oscillators, PhaseFit
-from gnuradio.snc._radar.processing.scatterers import single_scatterer
-from gnuradio.snc._radar.processing.screening import find_tones, screen_channel, screen_samples
-from gnuradio.snc._radar.processing.search import search
-from gnuradio.snc._radar.processing.steadiness import with_one_beam
-from gnuradio.snc._radar.processing.targets import _are_one, targets_of
-from gnuradio.snc._radar.processing.waveform import Waveform
+from gnuradio.snc._radar.processing.preparation.alignment import align
+from gnuradio.snc._radar.processing.preparation.correlator import Correlator, Segments, energies
+from gnuradio.snc._radar.processing.preparation.oscillators import Oscillators, PhaseFit
+from gnuradio.snc._radar.processing.preparation.screening import (
+    find_tones,
+    screen_channel,
+    screen_samples,
+)
+from gnuradio.snc._radar.processing.preparation.steadiness import with_one_beam
+from gnuradio.snc._radar.processing.preparation.waveform import Waveform
 from gnuradio.snc._radar.spectra import transformed
 from gnuradio.snc._runtime import blas
 

@@ -12,7 +12,8 @@ The signal model. In burst b, antenna n sends x_n(t), and receiver r hears
   burst. The spectrum of those gains is its band of speeds: one line for a rigid target, and
   several metres a second for a person. Values over the bursts, in slow time, are a history.
 
-The stages are these modules, in the order in which `detector` calls them.
+The stages are these modules, in the order in which they are called. The first four lie in
+`preparation`, and the next five in `detection`. `detector` runs those nine on a look.
 
     screening      leaves out the bursts that are spoilt
     steadiness     leaves out those that were sent with another beam than most

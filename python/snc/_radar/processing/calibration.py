@@ -15,14 +15,14 @@ from ..._runtime.blas import one_thread
 from ..echo_model import EchoModel
 from ..pairing import LookSamples
 from ..radar import Radar
-from .alignment import peak_delay
-from .background import moving_cube
 from .constants import AGREED_DEG, CALIBRATED, DRIFT_CELLS, MISFIT, USABLE_REFERENCE
-from .cube import Cube
+from .detection.background import moving_cube
+from .detection.cube import Cube
+from .detection.scatterers import Scatterer, single_scatterer
 from .detector import Prepared, prepare
 from .geometry import Chains, Geometry
-from .scatterers import Scatterer, single_scatterer
-from .screening import silent_receivers
+from .preparation.alignment import peak_delay
+from .preparation.screening import silent_receivers
 
 
 class _Measured(NamedTuple):

@@ -11,18 +11,18 @@ from ..._runtime.blas import one_thread
 from ..detections import FEWEST_BURSTS, SKIP_CAUSES, Detections, RadarLimits, RadarMaps
 from ..echo_model import degrees_of
 from ..pairing import LookSamples
-from .alignment import Alignment, align
-from .background import moving_cube, still_cube
-from .cancellation import Canceller, Channel
-from .cfar import Grid
 from .constants import MOST_ATTEMPTS
-from .correlator import Segments
+from .detection.background import moving_cube, still_cube
+from .detection.cfar import Grid
+from .detection.search import search
+from .detection.targets import Target, targets_of
 from .geometry import Geometry, lags_for
-from .screening import screen_channel, screen_samples, silent_receivers
-from .search import search
-from .steadiness import with_one_beam
-from .targets import Target, targets_of
-from .time_division import joined_rounds, simultaneous, turns_in
+from .preparation.alignment import Alignment, align
+from .preparation.cancellation import Canceller, Channel
+from .preparation.correlator import Segments
+from .preparation.screening import screen_channel, screen_samples, silent_receivers
+from .preparation.steadiness import with_one_beam
+from .preparation.time_division import joined_rounds, simultaneous, turns_in
 
 _MAP_ANGLES = 41  # at least
 

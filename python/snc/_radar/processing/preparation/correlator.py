@@ -8,8 +8,8 @@ convolution, as (bursts, R, segments, size).
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..spectra import correlated, filtered, spectra_of, transformed
-from .constants import MEAN_SAMPLES
+from ...spectra import correlated, filtered, spectra_of, transformed
+from ..constants import MEAN_SAMPLES
 
 
 def energies(segments: np.ndarray, axes: str) -> np.ndarray:

@@ -6,8 +6,8 @@ each antenna's channel is then moved in time to the round's middle.
 
 import numpy as np
 
-from ..detections import FEWEST_BURSTS
-from ..pairing import LookSamples
+from ...detections import FEWEST_BURSTS
+from ...pairing import LookSamples
 from .cancellation import Channel
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .constants import (
+from ..constants import (
     GROUP_SAMPLES,
     LEAST_NOISE,
     LEAST_TURNING,

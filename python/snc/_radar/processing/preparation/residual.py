@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..spectra import transformed
+from ...spectra import transformed
 from .correlator import Correlator, Segments, energies, joined
 from .oscillators import Oscillators, PhaseFit
 

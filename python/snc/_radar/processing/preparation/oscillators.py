@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..._runtime.extension import native
-from .constants import ABSORBED, LEAST_KEPT, WORTHWHILE
+from ...._runtime.extension import native
+from ..constants import ABSORBED, LEAST_KEPT, WORTHWHILE
 from .correlator import Correlator, energies, joined
 from .waveform import Waveform
 

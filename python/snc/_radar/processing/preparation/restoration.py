@@ -6,7 +6,7 @@ of phase. The share is measured by passing known echoes through the fit.
 
 import numpy as np
 
-from .constants import LEAST_KEPT, NEAR_CELLS, UNUSABLE
+from ..constants import LEAST_KEPT, NEAR_CELLS, UNUSABLE
 from .correlator import Correlator, energies, joined
 from .oscillators import PhaseFit
 from .waveform import Waveform, times

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .constants import BODY_M, SIGNIFICANT
+from ..constants import BODY_M, SIGNIFICANT
 from .estimation import Fit
 
 _WRAPS = 2 * np.pi * np.arange(-8, 9)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from ..spectra import transformed
-from .constants import CLIPPED, DISTURBED, FAINT, MISFIT, MOST_TONES, TONE
+from ...spectra import transformed
+from ..constants import CLIPPED, DISTURBED, FAINT, MISFIT, MOST_TONES, TONE
 from .correlator import energies
 
 

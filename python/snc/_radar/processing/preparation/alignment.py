@@ -10,10 +10,10 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
-from ..spectra import cross_spectra, fast_size, spectra_of
-from .constants import AUDIBLE, FIRST_PATH, MEAN_SAMPLES, MISFIT, MOST_RADIO_DELAY, STEADY
+from ...spectra import cross_spectra, fast_size, spectra_of
+from ..constants import AUDIBLE, FIRST_PATH, MEAN_SAMPLES, MISFIT, MOST_RADIO_DELAY, STEADY
+from ..geometry import Chains, Geometry
 from .correlator import some_bursts
-from .geometry import Chains, Geometry
 
 _EARLIEST = -8  # samples
 _PIECE = 32  # samples over which a frequency offset turns the leakage little

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .cancellation import Channel, strong_histories
-from .constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST, UNUSABLE
+from ..constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST, UNUSABLE
+from ..geometry import Geometry
+from ..preparation.cancellation import Channel, strong_histories
+from ..preparation.waveform import Waveform, times
 from .cube import Cube
 from .doppler import Doppler, opposite
-from .geometry import Geometry
-from .waveform import Waveform, times
 
 
 def _by_chain(waveform: Waveform, channel: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .constants import MISFIT
+from ..constants import MISFIT
 from .cube import Cube
 
 _SWEEPS = 8

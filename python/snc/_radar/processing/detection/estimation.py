@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .constants import (
+from ..constants import (
     BEYOND,
     BODY_M,
     LONGEST_SINE_STEP,

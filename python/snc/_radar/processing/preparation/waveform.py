@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import cholesky, get_lapack_funcs
 from scipy.linalg.blas import ctrmm
 
-from ..spectra import cross_spectra, transformed
-from .constants import RIDGE
+from ...spectra import cross_spectra, transformed
+from ..constants import RIDGE
+from ..geometry import kernels
 from .correlator import Correlator, energies
-from .geometry import kernels
 
 
 def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:

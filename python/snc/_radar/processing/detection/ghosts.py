@@ -7,7 +7,7 @@ wall both ways looks like a target behind the wall, but has lost most of its cro
 
 import numpy as np
 
-from .constants import MISFIT, SIGNIFICANT, WALL
+from ..constants import MISFIT, SIGNIFICANT, WALL
 from .doppler import Speed
 from .estimation import Fit
 from .scatterers import explained_by

@@ -8,8 +8,8 @@ leaves a faint halo that has other gains, which counts as noise there.
 import numpy as np
 from scipy.special import gammainccinv
 
+from ..constants import CHANCE, HALO, MISFIT, RESTORED, SIDELOBES, SMEAR
 from .cfar import Cells
-from .constants import CHANCE, HALO, MISFIT, RESTORED, SIDELOBES, SMEAR
 from .doppler import opposite
 from .estimation import Fit
 from .scatterers import single_scatterer

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
-from .constants import (
+from ..constants import (
     BAND_SHARE,
     BAND_WIDTHS,
     BEAM_STEP,

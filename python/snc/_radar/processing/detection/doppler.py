@@ -13,7 +13,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
-from .constants import (
+from ..constants import (
     BAND_WIDTHS,
     CHANCE,
     DRIFT_CELLS,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .constants import ANGLE_ODDS, BODY_REACH, SLOWEST_CELLS, TWO_BODIES_M, WORST_MISFIT
+from ..constants import ANGLE_ODDS, BODY_REACH, SLOWEST_CELLS, TWO_BODIES_M, WORST_MISFIT
 from .cube import Cube
 from .doppler import Speed
 from .estimation import Fit

@@ -7,8 +7,8 @@ of the change, which misplaces an echo or splits it in two.
 
 import numpy as np
 
-from ..detections import FEWEST_BURSTS
-from .constants import DISTURBED, MISFIT, MOST_GAPS, OTHER_BEAM, SHORTEST_STRETCH
+from ...detections import FEWEST_BURSTS
+from ..constants import DISTURBED, MISFIT, MOST_GAPS, OTHER_BEAM, SHORTEST_STRETCH
 from .screening import longest_stretch
 
 

@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blanking import Blanking
-from .cfar import Cells, Grid
-from .constants import (
+from ..constants import (
     APART_CELLS,
     MISFIT,
     MOST_ECHOES,
@@ -20,6 +18,8 @@ from .constants import (
     SIGNIFICANT,
     WEAKEST_PEAK,
 )
+from .blanking import Blanking
+from .cfar import Cells, Grid
 from .estimation import Fit, columns_of, refine
 from .migration import migration_of
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .cancellation import Channel
+from ..geometry import Geometry, kernels
+from ..preparation.cancellation import Channel
+from ..preparation.waveform import times
 from .doppler import Doppler
-from .geometry import Geometry, kernels
-from .waveform import times
 
 
 class Cube:

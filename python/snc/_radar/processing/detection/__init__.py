@@ -1,0 +1,1 @@
+"""Detection finds the targets in a look's channels. The package above lists its stages."""

@@ -1,0 +1,1 @@
+"""Preparation turns a look's samples into the channel in each of its sound bursts."""
