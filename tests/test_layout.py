@@ -63,10 +63,11 @@ def test_python_imports_point_down_and_form_no_cycle():
 
 
 def test_the_cores_includes_point_down():
+    core = (ROOT / "lib/core").resolve()
     pairs = [
-        (path.parent.name, folder)
-        for path in (ROOT / "lib/core").glob("*/*")
-        for folder in re.findall(r'#include "\.\./(\w+)/', path.read_text())
+        (path.relative_to(core).parts[0], (path.parent / used).resolve().relative_to(core).parts[0])
+        for path in core.glob("*/**/*.*")
+        for used in re.findall(r'#include "(.*)"', path.read_text())
     ]
     assert len(pairs) > 15
     assert upward(pairs, CORE_LAYERS) == []

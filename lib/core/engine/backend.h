@@ -3,7 +3,7 @@
 // A back end is the kernels for one instruction set. One is picked when the program runs.
 
 #include "../dsp/phase_grid.h"
-#include "../solvers/burst.h"
+#include "../solvers/burst/burst.h"
 #include "../solvers/solver.h"
 
 namespace gr::snc::core {

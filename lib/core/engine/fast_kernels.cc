@@ -2,8 +2,8 @@
 // solver's lanes never meet, so their number changes its speed and not its output.
 
 #include "fast_kernels.h"
-#include "../solvers/burst_descent.h"
-#include "../solvers/fast.h"
+#include "../solvers/burst/burst_descent.h"
+#include "../solvers/fast/fast.h"
 
 namespace gr::snc::core {
 namespace {

@@ -2,7 +2,7 @@
 
 // The solvers that fill the widest registers are declared here.
 
-#include "../solvers/burst.h"
+#include "../solvers/burst/burst.h"
 #include "../solvers/solver.h"
 
 namespace gr::snc::core {

@@ -1,4 +1,4 @@
-"""A burst is prepared here for the solver in `lib/core/solvers/burst.h`, and given a start."""
+"""A burst is prepared here for the solver in `lib/core/solvers/burst`, and given a start."""
 
 from typing import Any, NamedTuple
 

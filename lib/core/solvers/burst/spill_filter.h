@@ -1,7 +1,7 @@
 #pragma once
 
-#include "../simd/matrix.h"
-#include "../types.h"
+#include "../../simd/matrix.h"
+#include "../../types.h"
 
 namespace gr::snc::core {
 

@@ -8,7 +8,7 @@
 // It ranks entries and column orders. For the best few it solves one slot after another against
 // the rest of the frame, until the cost settles.
 
-#include "../radar/softened.h"
+#include "../../radar/softened.h"
 #include "slot_search.h"
 
 namespace gr::snc::core {

@@ -2,8 +2,8 @@
 
 // This file sets the weights of each of the whole-burst solver's steps.
 
+#include "../fast/fast_plan.h"
 #include "burst.h"
-#include "fast_plan.h"
 
 namespace gr::snc::core {
 

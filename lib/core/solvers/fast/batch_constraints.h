@@ -1,7 +1,7 @@
 #pragma once
 
-#include "../simd/matrix.h"
-#include "safe_region.h"
+#include "../../simd/matrix.h"
+#include "../safe_region.h"
 
 namespace gr::snc::core {
 

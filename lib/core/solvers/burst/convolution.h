@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../simd/matrix.h"
+#include "../../simd/matrix.h"
 #include "burst.h"
 #include "timeline.h"
 

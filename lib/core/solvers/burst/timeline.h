@@ -1,6 +1,6 @@
 #pragma once
 
-#include "../simd/phasor.h"
+#include "../../simd/phasor.h"
 #include <array>
 
 namespace gr::snc::core {

@@ -2,7 +2,7 @@
 
 // This class takes the steps of heavy_ball.h on a frame's phases, with a problem in each lane.
 
-#include "../radar/blended_cost.h"
+#include "../../radar/blended_cost.h"
 #include "batch_constraints.h"
 #include "fast_plan.h"
 #include "heavy_ball.h"

@@ -3,7 +3,7 @@
 // This is the inner loop of the paper's SNC and aSNC: step along the worst user's gradient (19),
 // find the best common phase again, and stop as soon as every margin is met.
 
-#include "common_phase.h"
+#include "../common_phase.h"
 
 namespace gr::snc::core {
 

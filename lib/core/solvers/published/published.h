@@ -10,9 +10,9 @@
 // SNC (Algorithm 1) repairs every entry, and keeps the cheapest. aSNC repairs only the entry that
 // phi brings nearest, (45), and keeps that or the best that needs no repair, (46) and (47).
 
-#include "../radar/make_cost.h"
-#include "bank_lanes.h"
-#include "max_min.h"
+#include "../../radar/make_cost.h"
+#include "../bank_lanes.h"
+#include "../max_min.h"
 #include "repair.h"
 
 namespace gr::snc::core {

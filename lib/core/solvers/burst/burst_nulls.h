@@ -1,8 +1,8 @@
 #pragma once
 
-#include "batch_constraints.h"
+#include "../fast/batch_constraints.h"
+#include "../fast/heavy_ball.h"
 #include "burst_plan.h"
-#include "heavy_ball.h"
 
 namespace gr::snc::core {
 

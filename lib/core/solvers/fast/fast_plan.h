@@ -2,8 +2,8 @@
 
 // The plan sets the fast solver's work for each problem, from the bank and the effort alone.
 
-#include "../radar/bank.h"
-#include "max_min.h"
+#include "../../radar/bank.h"
+#include "../max_min.h"
 
 namespace gr::snc::core {
 

@@ -6,7 +6,7 @@
 // pulls and the spill. The second moves each frame on its own. Threads take whole pieces of a pass,
 // and the pieces are the same for any number of threads, so that the output is too.
 
-#include "../radar/blended_cost.h"
+#include "../../radar/blended_cost.h"
 #include "burst_nulls.h"
 #include "burst_users.h"
 #include "spill_filter.h"

@@ -3,7 +3,7 @@
 // This is where the fast solver starts: the bank entries that are cheap and, at a common phase,
 // leave the users near their safe regions. Each lane ranks them for its own problem.
 
-#include "bank_lanes.h"
+#include "../bank_lanes.h"
 #include "batch_constraints.h"
 #include "fast_plan.h"
 #include <utility>

@@ -8,8 +8,8 @@
 // which keeps a narrow sector as well conditioned as a wide one, and takes a part of its update at
 // every step. descent.h takes these steps on one frame, and burst_descent.h on a whole burst.
 
-#include "../simd/phasor.h"
-#include "tuning.h"
+#include "../../simd/phasor.h"
+#include "../tuning.h"
 
 namespace gr::snc::core {
 

@@ -16,7 +16,7 @@
 // The array is silent around the burst. A frame takes the same sample of consecutive symbols.
 // burst_descent.h has the method.
 
-#include "../radar/bank.h"
+#include "../../radar/bank.h"
 #include <functional>
 #include <optional>
 

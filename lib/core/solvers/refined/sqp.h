@@ -8,8 +8,8 @@
 // where a row is one edge of a user's safe region, (16) or (17), or a side of a null. B is the
 // cost's curvature (from the bank, then updated by BFGS) plus the rows' exact diagonal.
 
-#include "constraints.h"
-#include "dual_qp.h"
+#include "../constraints.h"
+#include "../dual_qp.h"
 
 namespace gr::snc::core {
 

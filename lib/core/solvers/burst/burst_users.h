@@ -1,9 +1,9 @@
 #pragma once
 
-#include "batch_constraints.h"
+#include "../fast/batch_constraints.h"
+#include "../fast/heavy_ball.h"
 #include "burst_plan.h"
 #include "convolution.h"
-#include "heavy_ball.h"
 
 namespace gr::snc::core {
 

@@ -3,7 +3,7 @@
 // Many starts for one slot share the SQP's eight lanes. A lane goes to the next start as
 // soon as its candidate has converged or can no longer be expected to win.
 
-#include "bank_lanes.h"
+#include "../bank_lanes.h"
 #include "sqp.h"
 
 namespace gr::snc::core {

@@ -2,9 +2,9 @@
 
 // This is what the refined solver's searches over one slot and over a frame have in common.
 
-#include "../radar/make_cost.h"
-#include "bank_lanes.h"
-#include "max_min.h"
+#include "../../radar/make_cost.h"
+#include "../bank_lanes.h"
+#include "../max_min.h"
 #include "multi_start.h"
 
 namespace gr::snc::core {
