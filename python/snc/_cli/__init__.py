@@ -70,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(arguments: Sequence[str]) -> int:
-    parser = _parser()
+    parser = _parser()  # This comes first, as it declares which flags take a list.
     options = parser.parse_args(join_number_lists(arguments))
     options.flags = flags_in(arguments)
     with warnings.catch_warnings():

@@ -47,7 +47,10 @@ def gray_tables(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def _soft_table(order: int) -> np.ndarray:
-    """Returns (_SOFT_ANGLES + 1, bits) soft bits of unit samples, at each step's middle."""
+    """Returns the (_SOFT_ANGLES + 1, bits) soft bits of unit samples.
+
+    The samples lie at the middles of equal steps in angle, from -pi.
+    """
     angles = 2 * np.pi * (np.arange(_SOFT_ANGLES + 1) + 0.5) / _SOFT_ANGLES - np.pi
     along = (psk.alphabet(order).conj()[:, None] * np.exp(1j * angles)).real
     ones = gray_tables(order)[1].T == 1

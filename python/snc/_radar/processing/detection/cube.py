@@ -93,7 +93,10 @@ class Cube:
         return self._whitened(self._plain(paths, shapes))
 
     def correlations(self, rows: np.ndarray) -> np.ndarray:
-        """Returns (rows, R, N, K): each row's overlap with every tap, or `signatures` reversed."""
+        """Returns (rows, R, N, K): each row's overlap with every tap.
+
+        This is the adjoint of `signatures`.
+        """
         return self._by_tap(self._whitened(rows.astype(np.complex64)))
 
     def unwhitened(self, places: np.ndarray) -> np.ndarray:
