@@ -121,6 +121,9 @@ templates:
     % if antenna_ports == 'vector':
     self.${id} = snc.with_vector_ports(self.${id}, [len(${channels})])
     % endif
+  callbacks:
+    - set_gain_db(${gain_db})
+    - set_frequency(${frequency})
 
 documentation: >
   One coherent transmitter on one USRP or several. It checks the locks and the rate, and tunes all

@@ -101,6 +101,9 @@ templates:
     % if antenna_ports == 'vector':
     self.${id} = snc.with_vector_ports(self.${id}, outputs=[self.${id}.output_signature().max_streams()])
     % endif
+  callbacks:
+    - set_gain_db(${gain_db})
+    - set_frequency(${frequency})
 
 documentation: >
   USRP receive channels for users or the radar, with their locks, rate, gain and tuning checked.

@@ -4,6 +4,7 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
+#include <chrono>
 
 namespace gr::snc {
 
@@ -15,6 +16,9 @@ struct Keys {
     pmt::pmt_t infeasible = pmt::intern("snc_infeasible");
     pmt::pmt_t header = pmt::intern("snc_header");
     pmt::pmt_t time = pmt::intern("snc_time");
+    pmt::pmt_t calibration = pmt::intern("snc_calibration");
+    pmt::pmt_t late = pmt::intern("late");
+    pmt::pmt_t lost = pmt::intern("lost");
     pmt::pmt_t tx_time = pmt::intern("tx_time");
     pmt::pmt_t tx_sob = pmt::intern("tx_sob");
     pmt::pmt_t tx_eob = pmt::intern("tx_eob");
@@ -36,6 +40,13 @@ inline pmt::pmt_t time_tuple(long double seconds)
 {
     const auto whole = std::uint64_t(seconds);
     return pmt::make_tuple(pmt::from_uint64(whole), pmt::from_double(double(seconds - whole)));
+}
+
+//! Reads the host's monotonic clock.
+inline double host_seconds()
+{
+    const auto now = std::chrono::steady_clock::now();
+    return std::chrono::duration<double>(now.time_since_epoch()).count();
 }
 
 inline void warn_unless_empty(gr::logger& logger, const std::string& text)

@@ -1,6 +1,8 @@
 #pragma once
 
+#include "fault_filter.h"
 #include "refusal_log.h"
+#include "stream_schedule.h"
 #include <gnuradio/block.h>
 #include <optional>
 
@@ -14,7 +16,9 @@ namespace gr::snc {
  * The radio's mixer starts each burst at phase 0. So a timed burst is turned by the phase that a
  * mixer would have reached if it had run since time 0.
  *
- * Samples outside bursts pass unchanged. As in gr-uhd, only input 0's tags count.
+ * Samples outside bursts are a stream, which goes out as one timed burst. A message on port `fault`
+ * or `retuned` ends that burst, and the next sample opens another, so the channels are aligned
+ * again. As in gr-uhd, only input 0's tags count.
  */
 class BurstPadder : public gr::block
 {
@@ -27,9 +31,12 @@ public:
         int zeros_after = 0;
         std::optional<std::int64_t> gap; // the fewest samples between timed bursts, if known
         std::string length_tag_key;      // if given, it marks bursts in place of tx_sob and tx_eob
+        double lead_seconds = 0;         // from a stream's first sample to its start
     };
 
-    BurstPadder(int channels, Settings settings);
+    BurstPadder(int channels, Settings settings, RadioClock clock);
+
+    const StreamSchedule& stream() const { return d_stream; }
 
     bool start() override;
     void forecast(int noutput_items, gr_vector_int& required) override;
@@ -41,6 +48,12 @@ public:
 private:
     bool has_length_tags() const { return !d_settings.length_tag_key.empty(); }
     bool starts_burst(const gr::tag_t& tag) const;
+    void begin_next(std::vector<gr::tag_t> tags);
+    void end_stream();
+    void take_fault(const pmt::pmt_t& fault);
+    void take_retuning(const pmt::pmt_t& mixer_frequency);
+    void take_calibration(const pmt::pmt_t& calibration);
+    void split_first_send(const pmt::pmt_t& time);
     void begin_burst(const std::vector<gr::tag_t>& tags);
     void plan_timed_burst(long double seconds);
     void pass_samples(int count,
@@ -52,10 +65,19 @@ private:
     Settings d_settings;
     const pmt::pmt_t d_length_key;
     RefusalLog d_refusals;
-    int d_given = 0; // items, in this call of general_work
+    RadioClock d_clock;
+    StreamSchedule d_stream;
+    bool d_has_sent = false; // since the flowgraph started
+    int d_given = 0;         // items, in this call of general_work
+
+    // The shaper's last calibration, and what each channel is turned by to drop it.
+    pmt::pmt_t d_calibration;
+    double d_retuned_at = 0; // by the host's clock
+    std::vector<gr_complex> d_undoing;
 
     // These describe the burst that is passing.
     bool d_in_burst = false;
+    bool d_is_stream = false;
     std::uint64_t d_first_item = 0;
     std::uint64_t d_length = 0; // by its length tag
     int d_zeros_before = 0;

@@ -45,7 +45,7 @@ public:
             }
             return values;
         };
-        Correction correction{ per_chain("phases_deg", 1e6), per_chain("delays", 1) };
+        Correction correction{ per_chain("phases_deg", 1e6), per_chain("delays", 1), host_seconds() };
         const std::lock_guard lock(d_mutex);
         d_pending = std::move(correction);
     }
@@ -77,6 +77,7 @@ private:
     struct Correction {
         std::vector<double> phases_deg;
         std::vector<double> delays;
+        double given_at;
     };
 
     //! Starts a burst if one starts at `first`, and returns how many symbols come before the next.
@@ -99,6 +100,11 @@ private:
             if (starts) {
                 d_pulses[n].restart();
             }
+        }
+        if (correction) { // so that a radio can drop it when it is retuned
+            add_item_tag(0, nitems_written(0), keys().calibration,
+                         pmt::cons(pmt::from_double(correction->given_at),
+                                   make_reals(correction->phases_deg)));
         }
         d_in_burst |= starts;
         return count;

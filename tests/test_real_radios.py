@@ -145,3 +145,71 @@ def test_a_radio_that_fails_in_mid_run_ends_the_command_with_that_cause():
     options = ["--address", radio("x310", broken_at=100), "--frequency=2.4e9", "--user=0"]
     last = gr_snc("receive", *options, status=1).splitlines()[-1]
     assert last.startswith("gr_snc: usrp_source failed: ") and "cable to the radio" in last
+
+
+@pytest.mark.real_time
+def test_an_x310_is_left_with_no_open_burst_by_starting():
+    options = ["--address", radio("x310"), "--frequency=2.4e9", "--transmit"]
+    assert "none late" in gr_snc("bench-check", *options)
+
+
+@pytest.mark.real_time
+def test_a_late_burst_counts_once_and_an_x310_is_given_time_to_discard_it():
+    graph, burst = gr.top_block(), snc.BurstFormat(2, 1, payload_length=4096)
+    sender = snc.transmitter(burst, snc.Scene(2, [0]), pacing="radio")
+    address = radio("x310", stall_burst=5, log="log")
+    sink = snc.usrp_array_sink(address, [0, 1], 1e6, 2.4e9, None, burst=burst)
+    connect_streams(graph, sender, sink, 2)
+    graph.msg_connect(sink, "due", sender, "due")
+    graph.start()
+    wait_until(lambda: len(radio_log("burst")) > 25)
+    graph.stop()
+    graph.wait()
+    assert 1 <= sink.stats()["timing_faults"] <= len(radio_log("dropped")) + 1 <= 12
+
+
+def test_an_x310_is_opened_on_its_reference_so_that_its_dacs_stay_aligned():
+    address = radio("x310", room="cable")
+    options = ["--antennas=2", "--users=1", "--frequency=2.4e9", "--lo-offset=20e6"]
+    options += ["--reference=cable", "--reference-address", address, "--clock-source=external"]
+    gr_snc("calibrate", "-o", "cal", "--address", address, *options)
+    np.testing.assert_allclose(snc.load_calibration("cal").phases_deg, [0, 0], atol=1)
+    with pytest.raises(ValueError, match="one word"):
+        snc.usrp_array_sink(address, [0], 1e6, 2.4e9, clock_source="external,addr=127.0.0.1")
+
+
+@pytest.mark.real_time
+def test_an_untimed_burst_leaves_an_x310_on_its_frequency():
+    address, graph = radio("x310", room="cable", loss_db=10), gr.top_block()
+    level, heard = np.full(1000, 0.5), blocks.probe_signal_c()
+    tags = [tag(0, "tx_sob", pmt.PMT_T), tag(999, "tx_eob", pmt.PMT_T)]
+    sink = snc.usrp_array_sink(address, [0], 1e6, 2.4e9, None)
+    graph.connect(blocks.vector_source_c(level, True, 1, tags), sink)
+    graph.connect(snc.usrp_user_source(address, 0, 1e6, 2.4e9, 0), heard)
+    graph.start()
+    wait_until(lambda: abs(heard.level()) > 0.03)  # 0.05 by the gains
+    graph.stop()
+    graph.wait()
+
+
+@pytest.mark.parametrize(
+    ("address", "warns"),
+    [(radio("n310"), True), (radio("n320"), True), (radio("x310", front_end="WBX"), True)]
+    + [(radio("x310", front_end=board), False) for board in ("SBX", "UBX")],
+)
+def test_a_radio_whose_phases_never_repeat_says_so(address, warns, capfd):
+    snc.usrp_array_sink(address, [0, 1], 1e6, 2.4e9, None)
+    assert ("saved calibration does not hold" in "".join(capfd.readouterr())) == warns
+
+
+def test_an_e320_gets_a_clock_for_its_rate_and_longer_windows():
+    source = snc.usrp_user_source(radio("e320"), 0, 5e6, 2.4e9, None, window=1000)
+    assert source.usrp.get_clock_rate() == 60e6 and source._windower._spoilt > 2000 / 12
+
+
+@pytest.mark.real_time
+def test_the_radars_default_rate_suits_an_n310():
+    address = radio("n310", echo_channels=2, log="log")
+    options = ["--address", address, "--frequency=2.4e9", "--antennas=2", "--users=1"]
+    gr_snc("radar", *options, "--look=8", "--seconds=1")
+    assert len(radio_log("burst")) > 8

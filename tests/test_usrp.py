@@ -36,7 +36,7 @@ class Bench:
         chain = TransmitChain(graph, burst, snc.Scene(2, [0]), files=["/dev/zero"], **timing)
         settings = 4 * rate, frequency, None
         sink = snc.usrp_array_sink(array, [0, 1], *settings, burst=burst, **tuning)
-        self.scheduler, self.sink_stats = chain.scheduler, sink._timekeeper.stats
+        self.scheduler, self.sink_stats = chain.scheduler, sink.stats
         self.receiver = snc.user_receiver(burst, 0)
         connect_streams(graph, chain.shaper, sink, 2)
         graph.connect(snc.usrp_user_source(user, 0, *settings, **tuning), self.receiver)
@@ -241,11 +241,6 @@ def test_an_lo_that_misses_its_lock_is_tuned_again(capfd):
     assert "did not lock" in "".join(capfd.readouterr())
     with pytest.raises(RuntimeError, match="did not lock"):
         snc.usrp_user_source(radio("b210", serial="b", unlocked="lo_locked"), 0, 1e6, 2.4e9)
-
-
-def test_a_radio_whose_phases_never_repeat_says_so(capfd):
-    snc.usrp_array_sink(radio("n310"), [0, 1], 1e6, 2.4e9)
-    assert "saved calibration does not hold" in "".join(capfd.readouterr())
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
-// This file binds the codes and the framer, whose tables Python makes, and the padder.
+// This file binds the codes and the framer, whose tables Python makes, and the blocks
+// around the stock USRP sink.
 
 #include "arrays.h"
 #include "burst_framer.h"
 #include "burst_padder.h"
 #include <pybind11/eigen.h>
+#include <pybind11/functional.h>
 
 namespace gr::snc {
 
@@ -39,15 +41,23 @@ void bind_framing(py::module_& module)
 
     using Settings = BurstPadder::Settings;
     py::class_<Settings>(module, "PadderSettings")
-        .def(py::init<double, double, double, int, int, std::optional<std::int64_t>, std::string>(),
+        .def(py::init<double, double, double, int, int, std::optional<std::int64_t>, std::string, double>(),
              py::arg("sample_rate"), py::arg("clock_rate"), py::arg("mixer_frequency"),
              py::arg("zeros_before"), py::arg("zeros_after"), py::arg("gap"),
-             py::arg("length_tag_key"));
+             py::arg("length_tag_key"), py::arg("lead_seconds"));
     py::class_<BurstPadder, gr::block, gr::basic_block, std::shared_ptr<BurstPadder>>(module,
                                                                                       "Padder")
-        .def(py::init([](int channels, const Settings& settings) {
-            return gnuradio::make_block_sptr<BurstPadder>(channels, settings);
-        }));
+        .def(py::init([](int channels, const Settings& settings, const RadioClock& clock) {
+            return gnuradio::make_block_sptr<BurstPadder>(channels, settings, clock);
+        }))
+        .def("lost_samples", [](const BurstPadder& self) { return self.stream().lost_samples(); })
+        .def("restarts", [](const BurstPadder& self) { return self.stream().restarts(); });
+    py::class_<FaultFilter, gr::block, gr::basic_block, std::shared_ptr<FaultFilter>>(module, "FaultFilter")
+        .def(py::init([](double burst_seconds, const RadioClock& clock) {
+            return gnuradio::make_block_sptr<FaultFilter>(burst_seconds, clock);
+        }))
+        .def("take", &FaultFilter::take)
+        .def("count", &FaultFilter::count);
 }
 
 } // namespace gr::snc

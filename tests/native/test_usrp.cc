@@ -1,7 +1,8 @@
 // A simulated radio that UHD loads as a plugin, so that the real gr-uhd can be tested.
 //
 //   type=snc_test         required
-//   profile=NAME          b210, x310, n320, n310 or n210; without it, a radio with no quirks
+//   profile=NAME          b210, x310, n320, n310, e320 or n210; without it, a radio with no quirks
+//   front_end=NAME        another daughterboard's name
 //   serial=S, boards=B    which radio this is, and of how many boards of two channels
 //   air=PATH              radios that name one file hear each other
 //   room=rayleigh|cable, seed=, doppler_hz=, loss_db=, place=P
@@ -19,8 +20,8 @@
 //
 // Faults: stall_burst=K (the host stalls 0.6 s there), unlocked=SENSOR, unplugged=ANTENNA,
 // lo_misses=K (the LO fails to lock in the first K tunings), no_pps, no_stream, always_late,
-// overflow_at=K and broken_at=K (in the Kth read) and late_window=K (the Kth timed command comes
-// late).
+// overflow_at=K and broken_at=K (in the Kth read), late_window=K (the Kth timed command comes
+// late) and lost_packet=K (the last channel loses a packet of the Kth send).
 
 #include "test_usrp/receiver.h"
 #include <uhd/device.hpp>
@@ -156,11 +157,18 @@ private:
     void add_clock(const uhd::fs_path& root, int board)
     {
         using Time = uhd::time_spec_t;
-        logged<std::string>(root / "clock_source/value", "internal", "clock_source", board)
-            .add_coerced_subscriber(
-                [this](const std::string& source) { d_radio->external = source != "internal"; });
-        logged<std::string>(root / "time_source/value", d_radio->profile.time_source, "time_source",
-                            board);
+        logged(root / "clock_source/value", d_radio->first_source("clock_source", "internal"),
+               "clock_source", board)
+            .add_coerced_subscriber([this](const std::string& source) {
+                const bool was_external = d_radio->external.exchange(source != "internal");
+                // This resets the DACs, which only opening aligns (x300_mb_controller.cpp).
+                if (d_radio->profile.name == "X310" && (was_external || d_radio->external)) {
+                    d_radio->dac_skew_ticks = 1;
+                }
+            });
+        logged(root / "time_source/value",
+               d_radio->first_source("time_source", d_radio->profile.time_source), "time_source",
+               board);
         add_lock(root / "sensors", "ref_locked", board);
         _tree->create<double>(root / "tick_rate").set_publisher([this] {
             return double(d_radio->clock);
@@ -182,6 +190,7 @@ private:
                 [this, board](const Time&) { d_radio->log("time_pps", board); });
         _tree->create<Time>(root / "time/cmd")
             .add_coerced_subscriber([this, board](const Time& time) {
+                d_radio->has_command_time = time != Time(0.0);
                 d_radio->log("command_time", board, time.get_real_secs());
             });
     }
@@ -199,7 +208,12 @@ private:
         _tree->create<double>(dsp / "freq/value")
             .set_publisher([this, way, sign] { return sign * side(way).shift; })
             .add_coerced_subscriber([this, way, sign](double hertz) {
-                side(way).shift = sign * std::clamp(hertz, -d_radio->clock / 2, d_radio->clock / 2);
+                Side& tuned = side(way);
+                const double in_effect = tuned.shift - tuned.held_shift;
+                tuned.shift = sign * std::clamp(hertz, -d_radio->clock / 2, d_radio->clock / 2);
+                const bool waits =
+                    way == "tx" && d_radio->profile.is_rfnoc && d_radio->has_command_time;
+                tuned.held_shift = waits ? tuned.shift - in_effect : 0;
             });
         _tree->create<uhd::meta_range_t>(dsp / "freq/range").set_publisher([this] {
             return uhd::meta_range_t(-d_radio->clock / 2, d_radio->clock / 2);

@@ -11,10 +11,11 @@ from gnuradio import blocks, gr
 
 from .._link.air.sequences import chips
 from .._link.receive.input_monitor import InputMonitor
-from .._runtime.graphs import run
+from .._runtime.extension import native
+from .._runtime.graphs import connect_streams, run
 from .._runtime.messages import time_tuple
+from .padding import padder_for
 from .radio import Radio, RadioSettings
-from .timekeeper import is_timing_fault
 
 _PROBE = np.repeat(chips("probe", 1024), 4)  # at a quarter of the sample rate, as the link is
 _ROUNDS = 4  # bursts from each antenna
@@ -77,7 +78,7 @@ class BenchCheck:
         usrp, count, size = self._hearer.usrp, int(seconds * self._rate), gr.sizeof_gr_complex
         usrp.set_start_time(uhd.time_spec(skipped))
         # One channel starts at once, whatever its start time, so it has that much more to give.
-        wait = max(0.0, skipped - usrp.get_time_now().get_real_secs())
+        wait = max(0.0, skipped - self._hearer.now())
         head = blocks.head(size, count + int(wait * self._rate) * (len(self._hearer.channels) == 1))
         sink = blocks.vector_sink_c()
         graph.connect(usrp, head, sink)
@@ -95,9 +96,6 @@ class BenchCheck:
             )
         return samples, sum(stamps[0])
 
-    def _now(self) -> float:
-        return self._hearer.usrp.get_time_now().get_real_secs()
-
     def _level(self, samples: np.ndarray, cure: str) -> float:
         """Returns the level in dB of full scale. Clipping is an error."""
         monitor = InputMonitor(1)
@@ -108,23 +106,25 @@ class BenchCheck:
         return stats["level_dbfs"]
 
     def _quiet_level(self) -> str:
-        samples, _ = self._record(gr.top_block(), 0.05, self._now() + 0.2)
+        samples, _ = self._record(gr.top_block(), 0.05, self._hearer.now() + 0.2)
         level = self._level(samples, "lower the receive gain, or find a quieter frequency")
         return f"{level:.0f} dBFS with nothing sent"
 
     def _send_bursts(self) -> str:
         graph, usrp, antennas = gr.top_block(), self._sender.usrp, len(self._sender.channels)
         count, spacing = _ROUNDS * antennas, 4 * len(_PROBE)
-        first = round((self._now() + _LEAD_SECONDS) * self._rate) / self._rate
+        first = round((self._hearer.now() + _LEAD_SECONDS) * self._rate) / self._rate
         tags = []
         for burst in range(count):
             at, start = burst * len(_PROBE), time_tuple(first + burst * spacing / self._rate)
             tags += [_tag(at, "tx_sob", pmt.PMT_T), _tag(at, "tx_time", start)]
             tags.append(_tag(at + len(_PROBE) - 1, "tx_eob", pmt.PMT_T))
+        padder = padder_for(self._sender, spacing - len(_PROBE))
+        connect_streams(graph, padder, usrp, antennas)
         for antenna in range(antennas):
             turns = np.arange(count) % antennas == antenna
             samples = np.outer(turns, _PROBE * self._amplitude * (1 - 1e-6)).ravel()
-            graph.connect(blocks.vector_source_c(samples, False, 1, tags), (usrp, antenna))
+            graph.connect(blocks.vector_source_c(samples, False, 1, tags), (padder, antenna))
         events = blocks.message_debug()
         graph.msg_connect(usrp, "async_msgs", events, "store")
         heard, began = self._record(graph, (count + 1) * spacing / self._rate + 0.01, first - 0.005)
@@ -132,7 +132,10 @@ class BenchCheck:
         reported = [events.get_message(i) for i in range(events.num_messages())]
         while (waiting := events.delete_head_nowait(pmt.intern("store"))) is not None:
             reported.append(waiting)
-        if faults := sum(map(is_timing_fault, reported)):
+        counter = native.FaultFilter(len(_PROBE) / self._rate, self._sender.now)
+        for event in reported:
+            counter.take(event)
+        if faults := counter.count():
             raise RuntimeError(
                 f"the radio reported {faults} late or broken bursts: lower the symbol rate, or "
                 "check the USB or network link"

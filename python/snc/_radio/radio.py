@@ -7,6 +7,7 @@ import contextlib
 import dataclasses
 import functools
 import re
+import threading
 import time
 import weakref
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from typing import Any
 from gnuradio import gr
 
 from .._runtime import arguments as args
-from .models import Model, forgoes_double_clock, makes_rate, model_named, starting_gain_db
+from .models import Model, clocks_for, forgoes_double_clock, makes_rate, model_named, starting_gain_db
 
 _LOCK_SECONDS = 2.0
 _TUNE_SECONDS = 0.1
@@ -23,6 +24,7 @@ _TUNE_TRIES = 3
 START_SECONDS = 0.2  # gr-uhd starts a stream up to 0.15 s ahead
 _LAST_PACKET_SECONDS = 0.02
 _OWN = ("", "internal", "none")  # The last is an N210's time source.
+_SOURCES = ("clock_source", "time_source")
 _TWO_AND_ONE = " Make the sink first, or receive on both channels."
 _transmitters: "weakref.WeakSet[Radio]" = weakref.WeakSet()  # those open in this process
 
@@ -56,6 +58,9 @@ class RadioSettings:
                 f"channels must list a different radio channel for each antenna, not {numbers}"
             )
         object.__setattr__(self, "channels", numbers)
+        for name in _SOURCES:  # They go into the address.
+            if not re.fullmatch(r"\w*", args.text(name, getattr(self, name))):
+                raise ValueError(f"{name} must be one word, such as 'external'")
         named = r"(^|,)\s*(addr\d*|serial|type|name|resource\d*)\s*=\s*[^\s,]"
         if not re.search(named, args.text("address", self.address)):
             raise ValueError(
@@ -99,6 +104,7 @@ class Radio:
         self.warnings: list[str] = []
         self._is_ubx = False
         self.serial = ""
+        self._changing = threading.Lock()
 
     def steps(self) -> dict[str, Callable[[], str]]:
         """Lists the steps in the order that coherence needs. The rate and the streams come before
@@ -119,6 +125,27 @@ class Radio:
         for warning in self.warnings:
             gr.logger("usrp").warn(warning)
         return self
+
+    def now(self) -> float:
+        """Reads the radio's clock, which takes a round trip."""
+        return self.usrp.get_time_now().get_real_secs()
+
+    def change(self, **settings: Any) -> None:
+        """Sets a new gain_db or frequency, also while the radio runs. If the radio refuses it, the
+        old one holds."""
+        steps = {"gain_db": self._set_gain, "frequency": self._tune}
+        with self._changing:
+            old, self.settings = self.settings, dataclasses.replace(self.settings, **settings)
+            try:
+                for name in settings:
+                    steps[name]()
+            except (ValueError, RuntimeError):
+                self.settings = old
+                for name in settings:
+                    steps[name]()
+                raise
+            finally:
+                self.warnings.clear()  # A slider would repeat them at every step.
 
     def _connect(self, address: str) -> None:
         from gnuradio import uhd
@@ -145,12 +172,19 @@ class Radio:
 
     def _open(self) -> str:
         settings = self.settings
-        self._connect(settings.address)
+        # Setting an X310's clock source later resets its DACs, which only opening aligns.
+        address = settings.address + "".join(
+            f",{name}={source}"
+            for name in _SOURCES
+            if (source := getattr(settings, name)) and name not in settings.address
+        )
+        self._connect(address)
         about: dict[str, str] = {}
         with contextlib.suppress(RuntimeError, LookupError):  # Not every driver says.
             about = self.usrp.get_usrp_info(0)
         self.model = model_named(about.get("mboard_id", ""))
-        self._is_ubx = any("UBX" in about.get(f"{way}_subdev_name", "") for way in ("tx", "rx"))
+        front_ends = about.get("tx_subdev_name", "") + about.get("rx_subdev_name", "")
+        self._is_ubx = "UBX" in front_ends
         extras = {k: v for k, v in self._wanted_arguments().items() if k not in settings.address}
         added = "".join(f",{key}={_exact(value)}" for key, value in extras.items())
         self.serial = about.get("mboard_serial", "")
@@ -159,8 +193,9 @@ class Radio:
         elif self.model.pairs_channels and self.channels in ([0], [1]) and self._sends_on_two():
             self.channels.append(1 - self.channels[0])
         if added or self.channels != settings.channels:
-            self._connect(settings.address + added)
-        if self._transmits and self.model.random_phases:
+            self._connect(address + added)
+        repeats = any(board in front_ends for board in self.model.repeating_boards)
+        if self._transmits and self.model.random_phases and not repeats:
             self.warnings.append(
                 f"the {self.model.name}'s channels can get new phases at every start, so a saved "
                 "calibration does not hold: calibrate in each run, as `transmit --reference` does"
@@ -174,7 +209,7 @@ class Radio:
 
     def _wanted_arguments(self) -> dict[str, float]:
         rate, wanted = self.settings.sample_rate, {}
-        suitable = [clock for clock in self.model.clocks if makes_rate(clock, rate)]
+        suitable = clocks_for(self.model, rate)
         if suitable and not makes_rate(self.usrp.get_clock_rate(0), rate):
             wanted["master_clock_rate"] = suitable[0]
         if forgoes_double_clock(self.model, rate, len(self.channels)):
@@ -233,6 +268,9 @@ class Radio:
         try:
             self.usrp.start()
             self.usrp.stop()
+            # On RFNoC, the flags of an empty start replace those of the first stop.
+            if self._transmits:
+                self.usrp.stop()
         except RuntimeError as error:
             cure = _TWO_AND_ONE if "2 TX" in str(error) else ""
             raise RuntimeError(f"the radio cannot stream: {error}.{cure}") from None
@@ -318,10 +356,18 @@ class Radio:
         when = self.usrp.get_time_now(boards[0]) + uhd.time_spec(_TUNE_SECONDS)
         for board in boards:
             self.usrp.set_command_time(when, board)
-        for port in ports:
-            tuned = self.usrp.set_center_freq(uhd.tune_request(frequency, offset), port)
-        self.usrp.clear_command_time(uhd.ALL_MBOARDS)
+        timed, untimed = (uhd.tune_request(frequency, offset) for _ in range(2))
+        # A timed change of the transmit mixer waits for a time-stamped sample (axi_tag_time.v).
+        if self._transmits:
+            timed.dsp_freq_policy = untimed.rf_freq_policy = uhd.tune_request.POLICY_NONE
+        try:
+            for port in ports:
+                tuned = self.usrp.set_center_freq(timed, port)
+        finally:
+            self.usrp.clear_command_time(uhd.ALL_MBOARDS)
         time.sleep(1.1 * _TUNE_SECONDS)
+        for port in ports if self._transmits else ():
+            self.usrp.set_center_freq(untimed, port)
         for port in ports:
             if abs((actual := self.usrp.get_center_freq(port)) - frequency) > 1e3:
                 raise ValueError(

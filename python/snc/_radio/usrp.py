@@ -1,6 +1,5 @@
 """These blocks stand for a USRP's transmit and receive channels."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,35 +13,36 @@ from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, room_for
 from .._runtime.hierarchy import HierBlock, complex_streams
 from .drainer import Drainer
+from .padding import padder_for
 from .radio import Radio, RadioSettings
 from .timekeeper import Timekeeper
 from .windows import Windower
 
 # Longer than a stream takes to start: after a time-out GNU Radio lets a source sleep for 0.25 s.
 _RECEIVE_TIMEOUT = 0.4  # seconds
-_ZEROS_AFTER = 128  # samples, to flush the radio's interpolating filters
-_AMPLIFIER_SECONDS = 5e-6  # of zeros before a burst, in which an amplifier can come on
+_SHORTEST_BURST = 0.01  # seconds within which faults count once, if bursts have no known length
 
 # Seconds to make a burst, and more for each sample that is solved as part of a whole one.
 _USUAL_WORK, _WORK_PER_SAMPLE = 4e-3, 4e-6
 
 
-def _padder(radio: Radio, gap: int | None, length_tag_key: str) -> Any:
-    """Makes the block that pads each burst. `gap` is the samples between bursts, if known."""
-    rate = radio.settings.sample_rate
-    settings = native.PadderSettings(
-        sample_rate=rate,
-        clock_rate=radio.usrp.get_clock_rate(0),
-        mixer_frequency=radio.mixer_frequency,
-        zeros_before=math.ceil(_AMPLIFIER_SECONDS * rate),
-        zeros_after=_ZEROS_AFTER,
-        gap=gap,
-        length_tag_key=length_tag_key,
-    )
-    return native.Padder(len(radio.channels), settings)
+class _RadioBlock(HierBlock):
+    _radio: Radio
+
+    def set_gain_db(self, gain_db: float | None) -> None:
+        """Sets `gain_db` on all channels, also while the flowgraph runs."""
+        self._radio.change(gain_db=gain_db)
+
+    def set_frequency(self, frequency: float) -> None:
+        """Tunes all channels to `frequency` at one instant, which takes 0.1 s."""
+        if frequency != self._radio.settings.frequency:
+            self._retune(frequency)
+
+    def _retune(self, frequency: float) -> None:
+        self._radio.change(frequency=frequency)
 
 
-class usrp_array_sink(HierBlock):
+class usrp_array_sink(_RadioBlock):
     """Sends all antennas' streams coherently, through one USRP or several.
 
     sample_rate, frequency: in Hz. antenna, subdevice: UHD's names, such as "TX/RX" and "A:0 B:0".
@@ -54,12 +54,15 @@ class usrp_array_sink(HierBlock):
     lo_offset: in Hz. None puts the LO just outside the signal's band.
     burst: the link's format. With it, port `due` paces a `burst_scheduler` by the radio's clock.
     interval: with `burst`, the seconds from one burst's start to the next; 0 leaves no gap.
-    lead_seconds: how far ahead the first burst starts, and the most for any other.
+    lead_seconds: how far ahead a stream or the first burst starts, and the most for any other.
 
-    Without `burst`, connect port `start_time` to the `burst_framer`. Bursts then queue up in the
-    radio, and their CSI grows old. A missing lock, or a rate, frequency or gain that the radio
-    cannot give, is an error. `usrp` is the stock sink inside. Zeros are added around each tagged
-    burst, since a radio cuts its ends; no sample's time changes.
+    Untagged samples go out as one stream, timed from the first, which starts again by itself after
+    a fault. For bursts without `burst`, connect port `start_time` to the `burst_framer`. They then
+    queue up in the radio, and their CSI grows old. Zeros are added around each burst, since a radio
+    cuts its ends; no sample's time changes.
+
+    A missing lock, or a rate, frequency or gain that the radio cannot give, is an error. A new
+    frequency drops the `pulse_shaper`'s calibration. `usrp` is the stock sink inside.
     """
 
     def __init__(
@@ -97,21 +100,38 @@ class usrp_array_sink(HierBlock):
             raise ValueError("interval needs the `burst` format")
         radio = Radio(settings, transmits=True, length_tag_key=length_tag_key).bring_up()
         super().__init__("usrp_array_sink", complex_streams(len(channels)), [])
-        self.usrp, self._gain_db = radio.usrp, radio.gain_db
+        self.usrp, self._radio = radio.usrp, radio
         self._timekeeper = Timekeeper(radio, lead_seconds, period, duty, work)
-        padder = _padder(radio, gap, length_tag_key)
-        connect_streams(self, self, padder, len(channels))
-        connect_streams(self, padder, self.usrp, len(channels))
-        self.msg_connect(self.usrp, "async_msgs", self._timekeeper, "events")
+        self._padder = padder_for(radio, gap, length_tag_key, lead_seconds)
+        self._faults = native.FaultFilter(period * duty or _SHORTEST_BURST, radio.now)
+        connect_streams(self, self, self._padder, len(channels))
+        connect_streams(self, self._padder, self.usrp, len(channels))
+        self.msg_connect(self.usrp, "async_msgs", self._faults, "events")
+        for block in self._timekeeper, self._padder:
+            self.msg_connect(self._faults, "fault", block, "fault")
         for name in ("start_time", "due"):
             self._expose_output(self._timekeeper, name)
 
     def stats(self) -> dict[str, Any]:
-        """Counts underflows, late packets and restarts, and gives the lead and the gain."""
-        return self._timekeeper.stats() | {"gain_db": self._gain_db}
+        """Counts late or broken bursts, restarts and a stream's lost samples, and gives the lead
+        and the gain."""
+        stats = self._timekeeper.stats()
+        return stats | {
+            "timing_faults": self._faults.count(),
+            "restarts": stats["restarts"] + self._padder.restarts(),
+            "lost_samples": self._padder.lost_samples(),
+            "gain_db": self._radio.gain_db,
+        }
+
+    def _retune(self, frequency: float) -> None:
+        try:
+            super()._retune(frequency)
+        finally:  # Going back from a refused frequency is a retune too.
+            mixer = pmt.from_double(self._radio.mixer_frequency)
+            self._padder.to_basic_block()._post(pmt.intern("retuned"), mixer)
 
 
-class usrp_user_source(HierBlock):
+class usrp_user_source(_RadioBlock):
     """Receives on a USRP's channels, for users or for the radar.
 
     address, sample_rate, frequency, antenna, subdevice, clock_source, lo_offset: as for
@@ -147,7 +167,7 @@ class usrp_user_source(HierBlock):
         radio = Radio(settings, transmits=False, on_command=window > 0).bring_up()
         outputs = len(settings.channels)
         super().__init__("usrp_user_source", [], complex_streams(outputs))
-        self.usrp, self._gain_db = radio.usrp, radio.gain_db
+        self.usrp, self._radio = radio.usrp, radio
         # A millisecond at a time: waking the receivers for every packet costs more than their work.
         self.usrp.set_recv_timeout(_RECEIVE_TIMEOUT, False)
         self.usrp.set_max_noutput_items(max(256, int(sample_rate * 1e-3)))
@@ -160,7 +180,6 @@ class usrp_user_source(HierBlock):
                 self._windower.set_min_output_buffer(port, room)
             self._expose_input(self._windower, "due")
         elif "async_msgs" in pmt.to_python(self.usrp.message_ports_out()):  # Early 3.10 lacks it.
-            self._radio = radio
             self.msg_connect(self.usrp, "async_msgs", Drainer(radio), "events")
         for port in range(len(radio.channels)):
             sink = (self, port) if port < outputs else blocks.null_sink(gr.sizeof_gr_complex)
@@ -168,4 +187,5 @@ class usrp_user_source(HierBlock):
 
     def stats(self) -> dict[str, Any]:
         """Gives the gain as read back, and counts any windows that were asked for and received."""
-        return {"gain_db": self._gain_db} | (self._windower.stats() if self._windower else {})
+        windows = self._windower.stats() if self._windower else {}
+        return {"gain_db": self._radio.gain_db} | windows

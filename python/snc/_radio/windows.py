@@ -18,6 +18,7 @@ _LEAST_NOTICE = 2e-4  # seconds, for a command to reach the radio
 _REMEMBERED = 4096  # windows
 _MOST_LATE = 64  # samples, from a window's time to its stamp; a B210 takes 7 ticks or more
 _REST = 8  # samples between windows, for the radio to take up the next command
+_UNMIXED_TICKS = 2048  # at most: RFNoC does not mix a window's last packet down (ddc.v)
 _FILTER_SAMPLES = 32  # over which the radio's decimators spread a spoilt sample
 
 
@@ -85,8 +86,8 @@ class Windower(QueuedBlock):
         super().__init__(len(radio.channels), len(radio.channels))
         self._radio, self._length, self._rate = radio, length, radio.settings.sample_rate
         self._clock_rate = radio.usrp.get_clock_rate(0)
-        unmixed = radio.model.unmixed_ticks * self._rate / self._clock_rate
-        self._spoilt = math.ceil(unmixed) + _FILTER_SAMPLES if unmixed else 0
+        unmixed = _UNMIXED_TICKS * self._rate / self._clock_rate
+        self._spoilt = math.ceil(unmixed) + _FILTER_SAMPLES if radio.model.is_rfnoc else 0
         # Otherwise an idle block is asked for a forecast at every halving of its output space.
         self.set_output_multiple(length)
         self.set_max_noutput_items(length)

@@ -15,6 +15,8 @@ struct Profile {
     double master_clock = 100e6;
     std::vector<double> other_clocks; // that master_clock_rate= may choose
     bool is_b200 = false;             // it picks its own clock, and pairs its channels
+    bool is_rfnoc = false;
+    bool has_free_clock = false; // master_clock_rate= may be anything
     double most_tx_gain = 30;
     double most_rx_gain = 30;
     double gain_step = 0.5;
@@ -35,11 +37,12 @@ struct Profile {
 inline Profile profile_named(const std::string& name)
 {
     Profile profile;
+    profile.is_rfnoc = name == "x310" || name == "n320" || name == "n310" || name == "e320";
     if (name == "b210") {
         profile.name = "B210";
         profile.front_end = "FE-";
         profile.master_clock = 16e6; // ad936x_manager.cpp, DEFAULT_TICK_RATE
-        profile.is_b200 = true;
+        profile.is_b200 = profile.has_free_clock = true;
         profile.most_tx_gain = 89.75; // ad9361_ctrl.hpp, get_gain_range
         profile.most_rx_gain = 76;
         profile.gain_step = 0.25;
@@ -82,7 +85,13 @@ inline Profile profile_named(const std::string& name)
         profile.bandwidth = 250e6;
         profile.notch_seconds = (1 << 20) / 245.76e6; // rhodium_radio_control_init.cpp
     } else if (name == "n310") {
-        profile.name = "n310"; // only its name, for the warning about its phases
+        profile.name = "n310";
+        profile.master_clock = 125e6; // usrp_n3xx.dox
+        profile.other_clocks = { 122.88e6, 153.6e6 };
+    } else if (name == "e320") {
+        profile.name = "e320";
+        profile.master_clock = 16e6; // e3xx_constants.hpp
+        profile.has_free_clock = true;
     } else if (name == "n210") {
         profile.name = "N210r4";
         profile.time_source = "none"; // usrp2_impl.cpp

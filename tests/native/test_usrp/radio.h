@@ -29,6 +29,8 @@ struct Side {
     std::atomic<double> gain{ 0 };
     std::atomic<double> oscillator{ 1e9 };
     std::atomic<double> shift{ 0 };  // from the oscillator to the stream's centre, in Hz
+    // The part of `shift` that waits for a time-stamped sample (axi_tag_time.v).
+    std::atomic<double> held_shift{ 0 };
     std::atomic<int> streaming{ 0 }; // channels that have a streamer
 
     //! A digital mixer starts each burst, window or stream at phase 0 (duc_chain.v, ddc_chain.v;
@@ -47,10 +49,11 @@ struct Radio {
           clock(args.cast<double>("master_clock_rate", profile.master_clock))
     {
         const auto& others = profile.other_clocks;
-        if (!profile.is_b200 && clock != profile.master_clock &&
+        if (!profile.has_free_clock && clock != profile.master_clock &&
             std::find(others.begin(), others.end(), clock) == others.end()) {
             throw uhd::value_error("invalid master clock rate");
         }
+        profile.front_end = args.get("front_end", profile.front_end);
         if (args.has_key("log")) {
             calls.open(args["log"], std::ios::app);
             calls.precision(15);
@@ -58,9 +61,17 @@ struct Radio {
         log("open", double(clock), args.get("dboard_clock_rate", "default"));
     }
 
+    //! Only RFNoC radios take a reference from their address.
+    std::string first_source(const std::string& key, const std::string& own) const
+    {
+        return profile.is_rfnoc ? args.get(key, own) : own;
+    }
+
     //! How fast this radio's oscillator runs. An external reference is taken to be exact.
     double pace() const { return external ? 1 : 1 + 1e-6 * args.cast<double>("ppm", profile.ppm); }
-    double now() const { return (host_seconds() - epoch) * pace(); }
+    double time_at(double host) const { return (host - epoch) * pace(); }
+    double host_time(double time) const { return epoch + time / pace(); }
+    double now() const { return time_at(host_seconds()); }
     void set_time(double time) { epoch = host_seconds() - time / pace(); }
 
     //! The master clock over a whole number.
@@ -116,7 +127,9 @@ struct Radio {
     std::shared_ptr<Air> air;
     std::atomic<double> clock;
     std::atomic<double> epoch{ host_seconds() };
-    std::atomic<bool> external{ false };
+    std::atomic<bool> external{ first_source("clock_source", "internal") != "internal" };
+    std::atomic<bool> has_command_time{ false };
+    std::atomic<int> dac_skew_ticks{ 0 }; // of the last transmit channel
     Side tx;
     Side rx;
     std::mutex mutex;

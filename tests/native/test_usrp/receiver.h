@@ -2,6 +2,7 @@
 
 #include "echoes.h"
 #include "transmitter.h"
+#include <condition_variable>
 
 namespace snc_test {
 

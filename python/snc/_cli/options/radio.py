@@ -10,6 +10,8 @@ from gnuradio import gr
 from ..._bank import Bank
 from ..._link.air.burst import BurstFormat
 from ..._link.transmit.transmit_chain import TransmitChain
+from ..._radio.models import rate_up_to
+from ..._radio.radio import Radio, RadioSettings
 from ..._radio.usrp import usrp_array_sink, usrp_user_source
 from ..._runtime.graphs import connect_streams
 from ..._scene import Scene
@@ -67,6 +69,15 @@ def own_receiver_settings(options: Options, samples_per_symbol: int) -> dict[str
     own = {"gain_db": options.receive_gain_db, "antenna": options.receive_antenna or ""}
     own |= {"clock_source": "", "time_source": ""}  # The transmitter has set them.
     return radio_settings(options, samples_per_symbol) | own
+
+
+def fit_default_rate(options: Options, samples_per_symbol: int) -> None:
+    """Lowers the symbol rate to one that the radio can make, unless the user chose it."""
+    if "--symbol-rate" not in options.flags:
+        settings = RadioSettings(channels=[0], **radio_settings(options, samples_per_symbol))
+        radio = Radio(settings, transmits=True)
+        radio.steps()["open"]()
+        options.symbol_rate = rate_up_to(radio.model, settings.sample_rate) / samples_per_symbol
 
 
 def transmit_channels(options: Options) -> Sequence[int]:

@@ -26,6 +26,7 @@ from ..options.radar import (
     radar_from,
     window_for,
 )
+from ..options.radio import fit_default_rate
 from ..output.radar_listing import Listing
 from .station import Station
 from .users import one_each
@@ -75,6 +76,7 @@ def live(options: Options, listing: Listing) -> None:
     if options.frequency is None:
         raise ValueError("give --frequency, in a band that you have the right to use")
     burst = burst_from(options)
+    fit_default_rate(options, burst.samples_per_symbol)
     bank, calibration = bank_from(options, burst.num_antennas), as_calibration(options.calibration)
     radar = radar_from(
         options, burst, bank.scene, calibration, full_scale=1, **detection_from(options)

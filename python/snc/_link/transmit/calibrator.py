@@ -53,6 +53,7 @@ class array_calibrator(PythonBlock):
         self._output_file = output_file
         super().__init__()
         self._result: Calibration | None = None
+        self._last_burst: int | None = None
         self._result_burst: int | None = None
         self._measured: list[tuple[np.ndarray, np.ndarray]] | None = [] if at_start else None
         self._listen("report", self._take_report)
@@ -65,6 +66,9 @@ class array_calibrator(PythonBlock):
 
     def _begin(self, message: Any) -> None:
         self._measured = []
+        # Reports show what is left of this one, which a retuned radio has dropped.
+        self._publish("calibration", self._applied.to_message())
+        self._result_burst = self._last_burst
 
     def _take_report(self, message: Any) -> None:
         if pmt.is_symbol(message):
@@ -73,6 +77,7 @@ class array_calibrator(PythonBlock):
         if "delays" not in fields:
             return
         burst, count = fields.count("burst"), len(self._path_gains)
+        self._last_burst = burst
         if (
             self._result_burst is not None
             and (burst - self._result_burst) % BURST_NUMBERS > self._settling

@@ -1,0 +1,28 @@
+"""The last block before the stock sink is set up here for its radio."""
+
+import math
+from typing import Any
+
+from .._runtime.extension import native
+from .radio import Radio
+
+_ZEROS_AFTER = 128  # samples, to flush the radio's interpolating filters
+_AMPLIFIER_SECONDS = 5e-6  # of zeros before a burst, in which an amplifier can come on
+
+
+def padder_for(
+    radio: Radio, gap: int | None, length_tag_key: str = "", lead_seconds: float = 0.25
+) -> Any:
+    """Makes the block that pads bursts and times streams. `gap` is the samples between bursts."""
+    rate = radio.settings.sample_rate
+    settings = native.PadderSettings(
+        sample_rate=rate,
+        clock_rate=radio.usrp.get_clock_rate(0),
+        mixer_frequency=radio.mixer_frequency,
+        zeros_before=math.ceil(_AMPLIFIER_SECONDS * rate),
+        zeros_after=_ZEROS_AFTER,
+        gap=gap,
+        length_tag_key=length_tag_key,
+        lead_seconds=lead_seconds,
+    )
+    return native.Padder(len(radio.channels), settings, radio.now)
