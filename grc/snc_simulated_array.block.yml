@@ -147,6 +147,9 @@ outputs:
   - domain: message
     id: true_csi
     optional: true
+  - domain: message
+    id: due
+    optional: true
 
 asserts:
   - ${ snc._editor.sizes_agree(globals(), channel or None) }

@@ -15,6 +15,7 @@ struct Keys {
     pmt::pmt_t channel_used = pmt::intern("snc_channel");
     pmt::pmt_t infeasible = pmt::intern("snc_infeasible");
     pmt::pmt_t header = pmt::intern("snc_header");
+    pmt::pmt_t pairing = pmt::intern("snc_burst");
     pmt::pmt_t time = pmt::intern("snc_time");
     pmt::pmt_t calibration = pmt::intern("snc_calibration");
     pmt::pmt_t late = pmt::intern("late");

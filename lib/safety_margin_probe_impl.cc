@@ -1,4 +1,5 @@
 #include "block_support.h"
+#include "burst_pairing.h"
 #include "core/engine/margin_meter.h"
 #include "messages/csi_codec.h"
 #include "messages/pmt_fields.h"
@@ -13,6 +14,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 constexpr auto least_report_gap = std::chrono::milliseconds(50);
 constexpr std::size_t points_per_report = 1024;
+constexpr std::uint64_t losses_before_warning = 64; // bursts in a row
 
 core::LinkSettings link_settings(const probe_options& options)
 {
@@ -37,6 +39,7 @@ public:
           d_refusals(d_logger),
           d_schedule(antennas, users, link_settings(options)),
           d_meters(users),
+          d_pairings(users),
           d_review(users),
           d_slot(antennas),
           d_margins(points_per_report),
@@ -80,8 +83,10 @@ public:
         const auto thresholds = d_schedule.settings().thresholds(d_antennas);
         for (int u = 0; u < d_users; ++u) {
             const core::MarginMeter& m = d_meters[u];
+            const BurstPairing::Counts& paired = d_pairings[u].counts;
             result.users.push_back({ m.symbols, m.violations, m.errors, m.least, m.mean(),
-                                     thresholds[u], m.histogram });
+                                     thresholds[u], m.histogram, paired.bursts, paired.lost_bursts,
+                                     paired.lost_symbols });
         }
         return result;
     }
@@ -91,13 +96,20 @@ public:
         const std::lock_guard lock(d_mutex);
         d_meters.assign(d_users, {});
         d_symbols = d_skipped = 0;
+        for (BurstPairing& pairing : d_pairings) {
+            pairing.counts = {};
+        }
     }
 
     bool start() override
     {
         const std::lock_guard lock(d_mutex);
-        if (nitems_read(0) < d_position) {
+        if (nitems_read(last_input()) < d_position) {
             d_schedule.rewind();
+        }
+        d_is_paired = false;
+        for (BurstPairing& pairing : d_pairings) {
+            pairing = { {}, {}, pairing.counts };
         }
         d_review.start();
         d_stall.restart();
@@ -112,8 +124,17 @@ public:
 
     void forecast(int noutput_items, gr_vector_int& required) override
     {
-        std::fill(required.begin(), required.end(), noutput_items);
-        if (!d_stall.is_waiting(*this)) {
+        if (d_received && !d_is_paired && nitems_read(d_users) == 0) {
+            d_is_paired = !tags_on(d_users, 0, 1, keys().header).empty();
+            if (!d_is_paired && !tags_on(0, 0, 1, keys().pairing).empty()) {
+                // Item by item, one lost burst would turn all that follows into errors.
+                d_logger->warn("the probe judges nothing: it needs its symbols from the "
+                               "symbol_scheduler's outputs, to pair them with those received");
+                d_is_paired = true;
+            }
+        }
+        std::fill(required.begin(), required.end(), d_is_paired ? 0 : noutput_items);
+        if (d_is_paired || !d_stall.is_waiting(*this)) {
             return;
         }
         say_findings(false);
@@ -124,30 +145,52 @@ public:
         }
     }
 
+    //! Marked streams are read as they come, since waiting for a burst would hold up the next.
+    int general_work(int noutput_items,
+                     gr_vector_int& offered,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        if (!d_is_paired) {
+            return gr::sync_block::general_work(noutput_items, offered, inputs, outputs);
+        }
+        const int slots = *std::min_element(offered.begin() + d_users, offered.end());
+        const bool has_heard = *std::max_element(offered.begin(), offered.begin() + d_users) > 0;
+        const int taken = slots == 0 && has_heard ? 0 : work(slots, inputs, outputs);
+        const std::lock_guard lock(d_mutex);
+        for (int u = 0; u < d_users; ++u) {
+            collect(d_pairings[u].received, u, inputs, nitems_read(u), offered[u], nullptr);
+            consume(u, offered[u]);
+            consume(d_users + u, taken);
+            judge_pairs(u);
+        }
+        return 0;
+    }
+
     int work(int noutput_items,
              gr_vector_const_void_star& inputs,
              gr_vector_void_star& /*outputs*/) override
     {
         std::unique_lock lock(d_mutex);
-        const std::uint64_t first = nitems_read(0);
+        const std::uint64_t first = nitems_read(last_input());
         std::uint64_t end = std::clamp(d_schedule.horizon(), first, first + noutput_items);
         if (end == first) {
             lock.unlock();
             wait_for_news(*this);
             return 0;
         }
-        if (!d_own_channel && !d_received) {
+        if (!d_own_channel && (d_is_paired || !d_received)) {
             schedule_tags(first, end);
         }
         const auto plan = d_schedule.plan(first, end, INT32_MAX, 1);
         for (std::size_t i = 0; i < plan.size(); ++i) {
             const std::uint64_t until = i + 1 < plan.size() ? plan[i + 1].offset : end;
             const bool measurable = plan[i].complete || d_received;
-            (measurable ? d_symbols : d_skipped) += until - plan[i].offset;
+            (measurable ? d_symbols : d_skipped) += d_is_paired ? 0 : until - plan[i].offset;
             if (!measurable) {
                 d_review.add_skipped();
             }
-            for (std::uint64_t item = plan[i].offset; measurable && item < until; ++item) {
+            for (std::uint64_t item = plan[i].offset; measurable && !d_is_paired && item < until; ++item) {
                 measure(*plan[i].link, inputs, item - first);
             }
             for (int u = 0; u < d_users; ++u) {
@@ -155,6 +198,10 @@ public:
                     static_cast<const gr_complex*>(inputs[inputs.size() - d_users + u]);
                 d_review.psk.observe(u, plan[i].link->orders()[u],
                                      symbols + (plan[i].offset - first), 1, until - plan[i].offset);
+                if (d_is_paired) {
+                    collect(d_pairings[u].sent, d_users + u, inputs, plan[i].offset,
+                            until - plan[i].offset, plan[i].link);
+                }
             }
         }
         d_schedule.commit(end);
@@ -171,6 +218,53 @@ public:
     }
 
 private:
+    int last_input() const { return input_signature()->max_streams() - 1; }
+
+    std::vector<gr::tag_t>
+    tags_on(int port, std::uint64_t first, std::uint64_t end, const pmt::pmt_t& key)
+    {
+        std::vector<gr::tag_t> tags;
+        get_tags_in_range(tags, port, first, end, key);
+        return tags;
+    }
+
+    void collect(PayloadQueue& queue,
+                 int port,
+                 const gr_vector_const_void_star& inputs,
+                 std::uint64_t first,
+                 std::uint64_t count,
+                 const std::shared_ptr<const core::Link>& link)
+    {
+        const auto* items = static_cast<const gr_complex*>(inputs[port]) + (first - nitems_read(port));
+        std::uint64_t done = 0;
+        for (const gr::tag_t& tag : tags_on(port, first, first + count, keys().pairing)) {
+            queue.add(items + done, tag.offset - first - done);
+            done = tag.offset - first;
+            d_refusals.guard("a snc_burst tag", [&] { queue.begin(tag.value, link); });
+        }
+        queue.add(items + done, count - done);
+    }
+
+    void judge_pairs(int user)
+    {
+        BurstPairing& pairing = d_pairings[user];
+        const std::uint64_t lost_before = pairing.counts.lost_in_a_row;
+        pairing.pair([&](const auto& sent, const auto& received) {
+            for (std::size_t i = 0; i < sent.length; ++i) {
+                if (!core::is_idle(sent.items[i])) {
+                    measure_symbol(*sent.link, user, received.items[i], sent.items[i]);
+                    d_review.add_judged();
+                }
+            }
+            d_symbols = std::max(d_symbols, d_meters[user].symbols);
+        });
+        if (lost_before < losses_before_warning &&
+            pairing.counts.lost_in_a_row >= losses_before_warning) {
+            d_logger->warn("user {} has lost {} bursts in a row. They count as lost, not as errors",
+                           user, losses_before_warning);
+        }
+    }
+
     void say_findings(bool stream_has_ended)
     {
         const std::lock_guard lock(d_mutex);
@@ -182,12 +276,28 @@ private:
 
     void schedule_tags(std::uint64_t first, std::uint64_t end)
     {
-        std::vector<gr::tag_t> tags;
-        get_tags_in_range(tags, 0, first, end, keys().channel_used);
-        for (const gr::tag_t& tag : tags) {
-            d_refusals.guard("a channel tag",
-                             [&] { d_schedule.add(decode_csi(tag, d_users, d_antennas), false); });
+        for (const gr::tag_t& tag : d_is_paired ? tags_on(d_users, first, end, keys().csi)
+                                                : tags_on(0, first, end, keys().channel_used)) {
+            d_refusals.guard("a channel tag", [&] {
+                core::CsiUpdate update = decode_csi(tag, d_users, d_antennas);
+                update.csi_error.clear();
+                d_schedule.add(std::move(update), false);
+            });
         }
+    }
+
+    //! Returns the margin over the threshold.
+    double measure_symbol(const core::Link& link, int user, core::Complex y, gr_complex symbol)
+    {
+        const double threshold = link.users()[user].threshold;
+        const double margin = link.margin(user, y, symbol);
+        d_meters[user].add(margin, threshold, d_options.histogram_max);
+        if (!std::isfinite(margin)) {
+            return 0;
+        }
+        d_margins[d_drawn % points_per_report] = float(margin / threshold);
+        d_points[d_drawn++ % points_per_report] = gr_complex(y / threshold);
+        return margin / threshold;
     }
 
     void measure(const core::Link& link, const gr_vector_const_void_star& inputs, std::size_t item)
@@ -206,15 +316,8 @@ private:
             }
             const core::Complex y =
                 d_received ? core::Complex(input(u)) : link.receive(u, d_slot.data());
-            const double threshold = link.users()[u].threshold;
-            const double margin = link.margin(u, y, symbol);
-            d_meters[u].add(margin, threshold, d_options.histogram_max);
-            const double ratio = std::isfinite(margin) ? margin / threshold : 0;
+            const double ratio = measure_symbol(link, u, y, symbol);
             least_ratio = std::min(least_ratio.value_or(ratio), ratio);
-            if (std::isfinite(margin)) {
-                d_margins[d_drawn % points_per_report] = float(ratio);
-                d_points[d_drawn++ % points_per_report] = gr_complex(y / threshold);
-            }
         }
         if (!least_ratio) {
             d_review.add_idle();
@@ -246,6 +349,7 @@ private:
                                        { "mean_margin", column(&user::mean_margin) },
                                        { "threshold", column(&user::threshold) },
                                        { "violations", column(&user::violations) },
+                                       { "lost_bursts", column(&user::lost_bursts) },
                                        { "symbol_errors", column(&user::symbol_errors) } }));
         if (const std::size_t count = std::min<std::uint64_t>(d_drawn, points_per_report);
             count > 0) {
@@ -270,11 +374,13 @@ private:
     core::ChannelSchedule d_schedule;
     bool d_own_channel = false;
     std::vector<core::MarginMeter> d_meters;
+    std::vector<BurstPairing> d_pairings;
     ProbeReview d_review;
     std::uint64_t d_symbols = 0;
     std::uint64_t d_skipped = 0;
 
     // Only the block's own thread uses these.
+    bool d_is_paired = false; // The symbols come from a symbol_scheduler.
     StallWatch d_stall;
     std::uint64_t d_position = 0;
     std::vector<gr_complex> d_slot;

@@ -128,7 +128,7 @@ def test_a_stock_sink_is_heard():
 
 @pytest.mark.parametrize("profile", ["b210", "x310"])
 def test_sliders_move_a_running_radio_and_a_retune_drops_the_calibration(profile, capfd):
-    shaper = snc.pulse_shaper(2, 1, pulse="rect", calibration=snc.Calibration([0, 70]))
+    shaper = snc.pulse_shaper(2, 4, "compact", calibration=snc.Calibration([0, 70]))
     with Stream(profile, shaper=shaper, chain_deg=70) as stream:
         assert abs(stream.turn_deg()) < 2
         loud = np.linalg.norm(stream.listen()[1])

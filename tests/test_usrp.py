@@ -193,14 +193,10 @@ def test_two_boards_calibrate_against_themselves():
     order = [
         names.index(name) for name in ("ref_locked", "time_pps", "command_time", "tx_tune", "burst")
     ]
-    assert (
-        names.index("clock_source") < order[1]
-        and order == sorted(order)
-        and "time_now" not in names
-    )
+    assert order == sorted(order) and "time_now" not in names
     assert names[order[2] :][:8] == ["command_time"] * 2 + ["tx_tune"] * 4 + ["command_time"] * 2
     assert radio_log("tx_stream") == [[channel] for channel in "0213"]
-    assert radio_log("rx_antenna") == [["3", "RX2"]] and names.count("clock_source") == 2
+    assert radio_log("rx_antenna") == [["3", "RX2"]] and "clock_source" not in names
 
 
 def test_a_b210s_clock_settles_before_its_time_and_tuning():

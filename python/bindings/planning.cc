@@ -1,10 +1,12 @@
 // This file binds what the link's transmitter needs at each channel update.
 
 #include "arrays.h"
+#include "block_support.h"
 #include "core/dsp/channel_predictor.h"
 #include "core/engine/rehearsal.h"
 #include "precoder_settings.h"
 #include "released_wiring.h"
+#include <gnuradio/buffer_reader.h>
 #include <pybind11/eigen.h>
 
 namespace gr::snc {
@@ -108,6 +110,19 @@ void bind_planning(py::module_& module)
         .def("plan_from", &Rehearser::plan_from)
         .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"), py::arg("orders"));
     module.def("precoder_downstream_of", precoder_downstream_of);
+    module.def(
+        "wait_for_news",
+        [](const gr::basic_block_sptr& block) {
+            // A stop would throw through Python, and look like the block's own failure.
+            const boost::this_thread::disable_interruption whole;
+            wait_for_news(*gr::cast_to_block_sptr(block));
+        },
+        py::call_guard<py::gil_scoped_release>());
+    module.def("has_input_ended", [](const gr::basic_block_sptr& block, int port) {
+        const auto input = gr::cast_to_block_sptr(block)->detail()->input(port);
+        const gr::thread::scoped_lock lock(*input->mutex());
+        return input->done() && input->items_available() == 0;
+    });
 }
 
 } // namespace gr::snc

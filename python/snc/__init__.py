@@ -19,10 +19,12 @@ from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._files.multipath import load_multipath
 from ._link.air.burst import BurstFormat
 from ._link.receive.receiver import user_receiver
+from ._link.receive.symbol_receiver import symbol_receiver
 from ._link.transmit.calibrator import array_calibrator
 from ._link.transmit.feedback_source import feedback_source
 from ._link.transmit.framer import burst_framer
 from ._link.transmit.scheduler import burst_scheduler
+from ._link.transmit.symbol_scheduler import symbol_scheduler
 from ._link.transmit.transmitter import transmitter
 from ._multipath import Multipath
 from ._precode import Precoded, backends, precode
@@ -111,6 +113,8 @@ __all__ = [
     "simulated_feedback",
     "snc_precoder",
     "sweep",
+    "symbol_receiver",
+    "symbol_scheduler",
     "transmitter",
     "user_receiver",
     "usrp_array_sink",

@@ -192,7 +192,9 @@ class safety_margin_probe(native.Probe, _LinkSetters):
     num_antennas, num_users, psk_order, snr_db, noise_power: as given to the precoder.
     mode: "antennas" takes the N antenna streams and then the U symbol streams. The channel is
         the one the precoder used, or the one given to this block's `csi` port.
-        "received" takes U received streams and then the symbols.
+        "received" takes U received streams and then the symbols. If those come from
+        `symbol_receiver`s and a `symbol_scheduler`, it pairs their payloads, takes the noise from
+        the CSI, and counts a burst that never came as lost.
     report_every: items between messages on `stats`, `margins` and `constellation`.
     histogram_max: the histogram's upper edge, in thresholds.
 

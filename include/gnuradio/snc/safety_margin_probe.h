@@ -24,6 +24,10 @@ struct margin_stats {
         double mean_margin = 0;
         double threshold = 0;
         std::vector<std::uint64_t> histogram; //!< of margin / threshold; the end bins are open
+        // These count only where a symbol_scheduler has marked the payloads.
+        std::uint64_t bursts = 0; //!< that were received
+        std::uint64_t lost_bursts = 0;
+        std::uint64_t lost_symbols = 0;
     };
 
     std::uint64_t symbols = 0; //!< slots measured

@@ -41,6 +41,7 @@ class simulated_array(QueuedBlock):
 
     CSI is published ahead with exact offsets, and tells the precoder where to wait for more,
     so a run depends on the seed alone. After each tx_eob the air is silent for 48 symbols.
+    Port `due` asks a paced scheduler for one burst after another, as a radio would.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class simulated_array(QueuedBlock):
         )
         self._coherence = self._paths.block_length
         super().__init__(self._shape[1], self._shape[0])
-        self._add_outputs("csi", "true_csi")
+        self._add_outputs("csi", "true_csi", "due")
         self._rewind()
 
     def _checked(self, channel: Any) -> np.ndarray | None:
@@ -113,6 +114,7 @@ class simulated_array(QueuedBlock):
 
     def _prepare(self) -> None:
         super()._prepare()
+        self._publish("due", pmt.PMT_T)
         self._publish_ahead()
 
     def stop(self) -> bool:
@@ -144,6 +146,7 @@ class simulated_array(QueuedBlock):
         samples = samples[:, : ends[0] + 1] if ends else samples
         self.consume_each(samples.shape[1])
         if ends:
+            self._publish("due", pmt.PMT_T)
             samples = np.pad(samples, ((0, 0), (0, _SILENCE * self._factor)))
         arriving = self._paths.push(self._chains.push(samples))
         heard = [radio.push(row) for radio, row in zip(self._radios, arriving, strict=True)]

@@ -16,7 +16,8 @@ from .._link.air import psk
 from .._link.air.burst import BurstFormat, base_order, layout_of, receive_filter
 from .._link.air.coding import bits_per_symbol
 from .._link.air.modes import modes_for
-from .._link.receive.receiver import offset_to_cover, user_receiver
+from .._link.receive.listener import offset_to_cover
+from .._link.receive.receiver import user_receiver
 from .._link.transmit.calibrator import array_calibrator
 from .._link.transmit.transmit_chain import TransmitChain
 from .._radar.released_angle_only.receiver import radar_receiver

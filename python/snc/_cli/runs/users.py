@@ -8,7 +8,8 @@ import pmt
 from gnuradio import gr
 
 from ..._link.air.burst import BurstFormat
-from ..._link.receive.receiver import OFFSET_LIMITS, offset_to_cover, user_receiver
+from ..._link.receive.listener import OFFSET_LIMITS, offset_to_cover
+from ..._link.receive.receiver import user_receiver
 from ..._runtime import arguments as args
 from ..options.parsing import Options, add, add_file, number_list
 

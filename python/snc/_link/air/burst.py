@@ -119,6 +119,18 @@ def is_whole(burst: BurstFormat) -> bool:
     return burst.max_delay > 0 or burst.pulse == "compact"
 
 
+def for_own_symbols(burst: BurstFormat) -> BurstFormat:
+    """Returns the format if `snc_precoder` can fill its payloads, and refuses it otherwise."""
+    if is_whole(args.instance("burst", burst, BurstFormat)):
+        raise ValueError(
+            "your own symbols are precoded slot by slot, which rules out max_delay and the pulse "
+            "'compact'"
+        )
+    if burst.coding != "auto":
+        raise ValueError("your own symbols go in the bursts of coding='auto', though uncoded")
+    return burst
+
+
 def solved_per_symbol(burst: BurstFormat) -> int:
     """Returns the samples for each symbol that leave the precoder. The shaper makes the rest."""
     return burst.samples_per_symbol if burst.pulse == "compact" else 1

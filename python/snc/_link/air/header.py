@@ -2,10 +2,13 @@
 
 import binascii
 import struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from ..._runtime.messages import make_dict
 
 RUNS = BURST_NUMBERS = 1 << 16
 OLDEST_REPORT = 255  # bursts
+PAIRING_TAG = "snc_burst"
 _NUMBERS = struct.Struct("<HH")
 
 
@@ -29,3 +32,8 @@ class Header(NamedTuple):
         rest = data[_NUMBERS.size : -2]
         rates = bytes(pair >> shift & 15 for pair in rest[users:] for shift in (0, 4))
         return cls(run, burst, rest[:users], rates[:users])
+
+
+def pairing_mark(header: Header, length: int) -> Any:
+    """Returns the tag's value for a payload of own symbols, the same at both ends."""
+    return make_dict(run=header.run, burst=header.burst % BURST_NUMBERS, length=length)

@@ -10,6 +10,7 @@ from ..air.burst import CODINGS, BurstFormat, base_order, is_whole
 from ..air.header import Header
 from ..released_uncoded.demodulator import UncodedDemodulator
 from .coded_demodulator import CodedDemodulator
+from .dc_offset import DcOffset
 from .demodulator import Acquisition, Burst, Demodulator
 from .spread_meter import SpreadMeter
 from .whole.demodulator import WholeDemodulator
@@ -67,6 +68,8 @@ class BurstFinder:
         self.demodulator = self._demodulator_for(burst.coding)
         self._buffer = np.zeros(0, np.complex64)
         self._held = self._buffer  # the part of it in use, from its start
+        self._dc = DcOffset(burst)
+        self._corrected = 0  # of the samples held
         self._search_from = 0
         self._acquired: Acquisition | None = None
         self._untried: list[str] = []  # codings, for the burst that has been acquired
@@ -86,17 +89,23 @@ class BurstFinder:
 
     def scan(self) -> Iterator[Found]:
         """Gives a result for each preamble whose burst has come in whole."""
+        self._dc.remove(self._held[self._corrected :])
+        self._corrected = len(self._held)
         while acquired := self._acquired or self._search():
             if not (found := self._read(acquired)):
                 return
             self._acquired = None
             self.spread.take(self._held, acquired)
+            if found.burst:
+                self._dc.note_burst(self._held, int(acquired.start))
             yield found
-        spent = max(0, self._search_from - 4 * self.demodulator.margin)
+        spent = max(0, self._search_from - 4 * self.demodulator.margin - self._dc.reach)
         kept = self._held[spent:]
         self._held = self._buffer[: len(kept)]
         self._held[:] = kept
         self._search_from -= spent
+        self._corrected -= spent
+        self._dc.update(self._held)
 
     def _search(self) -> Acquisition | None:
         self._acquired, self._search_from = self.demodulator.search(self._held, self._search_from)

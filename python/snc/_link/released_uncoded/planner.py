@@ -9,12 +9,13 @@ from ..._runtime.extension import native
 from ..._runtime.messages import Fields, csi_message
 from ..air.burst import BurstFormat, base_order
 from ..air.header import Header
-from ..transmit.planners import LAST_POSITION, Payload, Planner, Report
+from ..transmit.planners import LAST_POSITION, PacketPlanner
+from ..transmit.reports import Payload, Report
 from ..transport.outbox import Outbox
 from . import packets
 
 
-class UncodedPlanner(Planner):
+class UncodedPlanner(PacketPlanner):
     """Serves every user who can be reached, on the last estimate and at a fixed threshold."""
 
     def __init__(

@@ -1,10 +1,9 @@
-"""A planner takes the users' reports, and makes each burst's payload. It needs no flowgraph."""
+"""A packet planner fills each burst's payload with the users' data. It needs no flowgraph."""
 
 import math
-import statistics
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,83 +16,23 @@ from ..transport import segments
 from ..transport.outbox import Outbox
 from ..transport.retransmission import BeyondWhatWasSent, Sender
 from .policy import Choice, Outlook, RatePolicy
+from .reports import Payload, Planner, Report
 
-_AGES_KEPT = 2048
 _REPORTS_FOR_RATE = 64
 _NOISE_MEMORY, _NOISE_SLACK = 0.7, 1.5  # the old mean's weight; how far it may be from the latest
 LAST_POSITION = 2**63 - 1
 
 
-class Report(NamedTuple):
-    burst: int
-    row: np.ndarray  # for the precoder's samples
-    noise_power: float
-    csi_error: float
-    arrived: int  # the burst that was next to be planned
-
-
-class Payload(NamedTuple):
-    symbols: np.ndarray  # (users, payload_length)
-    csi: Any
-    header: Header
-
-
-class Planner:
-    """Keeps each user's latest report. Bursts are numbered as they are spaced in time."""
+class PacketPlanner(Planner):
+    """Sends the users' data until their reports acknowledge it."""
 
     def __init__(
         self, burst: BurstFormat, senders: Sequence[Sender], amplitude: float, run: int
     ) -> None:
-        self._format, self._amplitude, self.run = burst, amplitude, run
-        self.senders, layout = senders, layout_of(burst)
-        self._report_length = self._row_length = burst.num_antennas
-        self.timeout = OLDEST_REPORT  # bursts
-        self.duty = 1.0  # the share of the time from burst to burst that one fills
-        self._ages_used: deque[int] = deque(maxlen=_AGES_KEPT)
-        # In bursts, from the mean time of a burst's estimate to the middle of its payload.
-        self._payload_time = float(layout.payload.mean() - layout.sounded_at) / layout.length
-        self._reports: list[Report | None] = [None] * burst.num_users
+        super().__init__(burst, amplitude, run)
+        self.senders = senders
         # For each user's latest reports: the burst, and the bytes that had arrived by then.
         self._progress = [deque[tuple[int, int]](maxlen=_REPORTS_FOR_RATE) for _ in senders]
-
-    def take_report(self, fields: Fields, burst: int, now: int) -> None:
-        """Takes a report on `burst`, or refuses it whole. The next to be planned is `now`."""
-        user = fields.count("user", len(self.senders) - 1)
-        largest = native.limits["gain"]
-        # Receivers see pilots of unit modulus.
-        report = Report(
-            burst,
-            fields.complexes("channel", self._report_length) / self._amplitude,
-            fields.real("noise_power", largest**-2, largest**2),
-            fields.real("csi_error", 0, (largest * self._amplitude) ** 2) / self._amplitude**2,
-            now,
-        )
-        if abs(report.row).max() > largest:
-            raise ValueError(f"channel must be at most {largest:g} in magnitude")
-        try:
-            self._acknowledge(user, fields, report)
-        except BeyondWhatWasSent:
-            if self.senders[user].sent or any(each.has_delivered_some for each in self.senders):
-                raise
-            # The user is still on an earlier start with this number, and would drop our data as
-            # repeats of what it has.
-            self.run = (self.run + 1) % RUNS
-            self._reports = [None] * len(self._reports)
-            return
-        latest = self._reports[user]
-        if latest is None or report.burst > latest.burst:
-            self._reports[user] = report
-            self._progress[user].append((report.burst, self.senders[user].arrived))
-            self._observe(user, report)
-
-    def fresh_report(self, user: int, burst: int) -> Report | None:
-        report = self._reports[user]
-        return report if report and burst - report.burst <= self.timeout else None
-
-    def csi_age(self) -> float | None:
-        """Gives the recent median of the bursts from an estimate to the payload that it serves."""
-        ages = self._ages_used
-        return statistics.median(ages) + self.duty * self._payload_time if ages else None
 
     def bits_per_burst(self, user: int, now: int) -> float:
         """Returns the data that has reached a user of late."""
@@ -103,34 +42,30 @@ class Planner:
         (first, before), (last, after) = progress[0], progress[-1]
         return 8 * (after - before) / max(last - first, 1)
 
-    def plan(self, burst: int) -> Payload:
-        raise NotImplementedError
-
     def stats(self) -> dict[str, Any]:
         raise NotImplementedError
 
     def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
         raise NotImplementedError
 
+    def _accepts(self, user: int, fields: Fields, report: Report) -> bool:
+        try:
+            self._acknowledge(user, fields, report)
+        except BeyondWhatWasSent:
+            if self.senders[user].sent or any(each.has_delivered_some for each in self.senders):
+                raise
+            # The user is still on an earlier start with this number, and would drop our data as
+            # repeats of what it has.
+            self.run = (self.run + 1) % RUNS
+            self._reports = [None] * len(self._reports)
+            return False
+        return True
+
     def _observe(self, user: int, report: Report) -> None:
-        """This is called for each report that is newer than the last."""
-
-    def _blank(self) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the symbols and the channel of a burst that serves nobody."""
-        users = self._format.num_users
-        symbols = np.zeros((users, self._format.payload_length), np.complex64)
-        return symbols, np.zeros((users, self._row_length), complex)
-
-    def _ages(self, burst: int, served: Sequence[int]) -> bytes:
-        ages = bytearray(len(self._reports))
-        for user, report in enumerate(self._reports):
-            if report and user in served:
-                ages[user] = burst - report.burst
-                self._ages_used.append(ages[user])
-        return bytes(ages)
+        self._progress[user].append((report.burst, self.senders[user].arrived))
 
 
-class AdaptivePlanner(Planner):
+class AdaptivePlanner(PacketPlanner):
     """Predicts each channel to the time of sending, and lets a `RatePolicy` decide."""
 
     _inaccuracy = 0.0  # of the precoder, as a share of the power that a user receives
@@ -178,6 +113,7 @@ class AdaptivePlanner(Planner):
         self._choices[user] = {burst: c for burst, c in choices.items() if burst > report.burst}
 
     def _observe(self, user: int, report: Report) -> None:
+        super()._observe(user, report)
         self._predictors[user].observe(report.burst, self._row_of(report), report.csi_error)
         # Averaged, but never far from the latest, so that a new gain is followed at once.
         latest = report.noise_power

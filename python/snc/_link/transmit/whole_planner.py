@@ -9,7 +9,8 @@ from ..._multipath import Multipath, message_of_paths
 from ..._runtime.blas import one_thread
 from ..air.burst import BurstFormat, layout_of
 from ..transport.outbox import Outbox
-from .planners import AdaptivePlanner, Payload, Report
+from .planners import AdaptivePlanner
+from .reports import Payload, Report
 from .whole_precoder import link_precoder
 
 _PATIENCE = 7  # bursts
