@@ -15,6 +15,7 @@ import flowgraph
 import link
 import many_users
 import own_problems
+import own_symbols_on_air
 import quality
 import radar
 import radar_people
@@ -38,6 +39,8 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "delivery": link.delivery,
     "throughput": real_time.throughput,
     "through_uhd": real_time.through_uhd,
+    "own_symbols": own_symbols_on_air.error_rates,
+    "own_symbols_soak": own_symbols_on_air.ten_minutes,
     "whole_bursts": bursts.quality,
     "whole_burst_speed": bursts.speed,
     "whole_link": bursts.link,

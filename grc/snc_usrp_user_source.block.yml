@@ -110,8 +110,7 @@ documentation: >
   The address is required. A gain of None is half the radio's range.
 
 
-  It can share a radio with a USRP Array Sink. On a B210, list both channels then, and give a
-  spare one a Null Sink: that radio cannot send on two channels and receive on one.
+  It can share a radio with a USRP Array Sink.
 
 
   With a window, it receives only so many samples at each burst's time. Connect due to the sink's.

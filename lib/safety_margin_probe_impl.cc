@@ -125,13 +125,7 @@ public:
     void forecast(int noutput_items, gr_vector_int& required) override
     {
         if (d_received && !d_is_paired && nitems_read(d_users) == 0) {
-            d_is_paired = !tags_on(d_users, 0, 1, keys().header).empty();
-            if (!d_is_paired && !tags_on(0, 0, 1, keys().pairing).empty()) {
-                // Item by item, one lost burst would turn all that follows into errors.
-                d_logger->warn("the probe judges nothing: it needs its symbols from the "
-                               "symbol_scheduler's outputs, to pair them with those received");
-                d_is_paired = true;
-            }
+            d_is_paired = starts_with(d_users, keys().header) || starts_with(0, keys().pairing);
         }
         std::fill(required.begin(), required.end(), d_is_paired ? 0 : noutput_items);
         if (d_is_paired || !d_stall.is_waiting(*this)) {
@@ -155,6 +149,11 @@ public:
             return gr::sync_block::general_work(noutput_items, offered, inputs, outputs);
         }
         const int slots = *std::min_element(offered.begin() + d_users, offered.end());
+        if (slots > 0 && nitems_read(d_users) == 0 && !starts_with(d_users, keys().header)) {
+            // Item by item, one lost burst would turn all that follows into errors.
+            d_logger->warn("the probe judges nothing: it needs its symbols from the "
+                           "symbol_scheduler's outputs, to pair them with those received");
+        }
         const bool has_heard = *std::max_element(offered.begin(), offered.begin() + d_users) > 0;
         const int taken = slots == 0 && has_heard ? 0 : work(slots, inputs, outputs);
         const std::lock_guard lock(d_mutex);
@@ -227,6 +226,8 @@ private:
         get_tags_in_range(tags, port, first, end, key);
         return tags;
     }
+
+    bool starts_with(int port, const pmt::pmt_t& key) { return !tags_on(port, 0, 1, key).empty(); }
 
     void collect(PayloadQueue& queue,
                  int port,

@@ -62,8 +62,9 @@ class Stream:
         samples = np.reshape(self.heard.data()[: 4 * PERIOD], (4, PERIOD)).mean(axis=0)
         matches = np.fft.ifft(np.fft.fft(samples) * np.fft.fft(CODES).conj())
         delays = abs(matches).argmax(axis=1)
-        gains = matches[[0, 1], delays]
-        likeness = abs(gains) / (np.linalg.norm(samples) * np.linalg.norm(CODES[0]))
+        arrived = [np.roll(code, delay) for code, delay in zip(CODES, delays, strict=True)]
+        gains = np.linalg.lstsq(np.transpose(arrived), samples, rcond=None)[0]
+        likeness = abs(gains) * np.linalg.norm(CODES[0]) / np.linalg.norm(samples)
         return (delays, gains) if likeness.min() > 0.5 else None
 
     def turn_deg(self):
@@ -75,7 +76,7 @@ class Stream:
 
     def wait_for_streams(self, ended):
         """Waits until so many have ended, and the radio has sent what it held of them."""
-        wait_until(lambda: len(ends := radio_log("burst") + radio_log("dropped")) >= ended and ends)
+        wait_until(lambda: len(radio_log("burst") + radio_log("dropped")) >= ended)
         time.sleep(0.7)
 
 

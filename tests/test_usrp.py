@@ -162,10 +162,12 @@ def test_a_radio_has_one_owner_and_the_error_says_what_to_do():
 
 
 def test_a_b210_gets_both_receive_channels_beside_two_transmit_channels():
-    first = snc.usrp_user_source(radio("b210", serial="early"), 0, 1e6, 2.4e9, None)
-    with pytest.raises(RuntimeError, match="receive on both channels"):
-        snc.usrp_array_sink(radio("b210", serial="early"), [0, 1], 1e6, 2.4e9)
-    del first
+    for window in 0, 1000:  # GRC makes its blocks in an order of its own.
+        early = radio("b210", serial=f"early{window}", log="log")
+        first = snc.usrp_user_source(early, 1, 1e6, 2.4e9, None, window=window)
+        snc.usrp_array_sink(early, [0, 1], 1e6, 2.4e9, None)
+        assert radio_log("rx_stream")[-2:] == [["1"], ["0"]]
+        assert first.usrp.get_center_freq(0) == 2.4e9
     address = radio("b210", serial="one", room="cable", chain_deg=70)
     reference = ["--reference", "cable", "--reference-address", address, "--reference-channel", 1]
     gr_snc("calibrate", "-o", "cal", "--address", address, *reference, *PAIR, *TUNED)

@@ -25,8 +25,8 @@ START_SECONDS = 0.2  # gr-uhd starts a stream up to 0.15 s ahead
 _LAST_PACKET_SECONDS = 0.02
 _OWN = ("", "internal", "none")  # The last is an N210's time source.
 _SOURCES = ("clock_source", "time_source")
-_TWO_AND_ONE = " Make the sink first, or receive on both channels."
-_transmitters: "weakref.WeakSet[Radio]" = weakref.WeakSet()  # those open in this process
+_TWO_AND_ONE = " Send and receive on one channel each, or on both."
+_radios: "weakref.WeakSet[Radio]" = weakref.WeakSet()  # those open in this process
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Radio:
         on_command: bool = False,
     ) -> None:
         """A receiver `on_command` streams only what it is asked for."""
-        self.settings, self._transmits = settings, transmits
+        self.settings, self.transmits = settings, transmits
         self._length_tag_key, self._on_command = length_tag_key, on_command
         self.channels = list(settings.channels)  # with any that the radio insists on
         self.model = Model()
@@ -104,6 +104,8 @@ class Radio:
         self.warnings: list[str] = []
         self._is_ubx = False
         self.serial = ""
+        # Gives a receiver's way to open it again, which its block must do as it holds `usrp`.
+        self.reopener: Callable[[], Callable[[], None] | None] = lambda: None
         self._changing = threading.Lock()
 
     def steps(self) -> dict[str, Callable[[], str]]:
@@ -153,7 +155,7 @@ class Radio:
         self.usrp = None  # A radio takes new arguments only once it has been closed.
         stream = uhd.stream_args(cpu_format="fc32", channels=self.channels)
         try:
-            if self._transmits:
+            if self.transmits:
                 self.usrp = uhd.usrp_sink(address, stream, self._length_tag_key)
             else:
                 self.usrp = uhd.usrp_source(address, stream, not self._on_command)
@@ -188,14 +190,13 @@ class Radio:
         extras = {k: v for k, v in self._wanted_arguments().items() if k not in settings.address}
         added = "".join(f",{key}={_exact(value)}" for key, value in extras.items())
         self.serial = about.get("mboard_serial", "")
-        if self._transmits:
-            _transmitters.add(self)
-        elif self.model.pairs_channels and self.channels in ([0], [1]) and self._sends_on_two():
-            self.channels.append(1 - self.channels[0])
+        _radios.add(self)
+        if self.model.pairs_channels:
+            self._pair_channels()
         if added or self.channels != settings.channels:
             self._connect(address + added)
         repeats = any(board in front_ends for board in self.model.repeating_boards)
-        if self._transmits and self.model.random_phases and not repeats:
+        if self.transmits and self.model.random_phases and not repeats:
             self.warnings.append(
                 f"the {self.model.name}'s channels can get new phases at every start, so a saved "
                 "calibration does not hold: calibrate in each run, as `transmit --reference` does"
@@ -204,8 +205,17 @@ class Radio:
         opened = f"{self.model.name}, {boards} board{'s' * (boards > 1)}, channels {self.channels}"
         return opened + (f", with {added[1:]} added to the address" if added else "")
 
-    def _sends_on_two(self) -> bool:
-        return any(t.serial == self.serial and len(t.channels) == 2 for t in _transmitters)
+    def _pair_channels(self) -> None:
+        """Opens the second receive channel beside two that send, whichever block was made first."""
+        sides = [radio for radio in _radios if radio.serial == self.serial]
+        if not any(side.transmits and len(side.channels) == 2 for side in sides):
+            return
+        for side in sides:
+            if not side.transmits and side.channels in ([0], [1]):
+                if side is self:
+                    self.channels.append(1 - self.channels[0])
+                elif reopen := side.reopener():
+                    reopen()
 
     def _wanted_arguments(self) -> dict[str, float]:
         rate, wanted = self.settings.sample_rate, {}
@@ -269,7 +279,7 @@ class Radio:
             self.usrp.start()
             self.usrp.stop()
             # On RFNoC, the flags of an empty start replace those of the first stop.
-            if self._transmits:
+            if self.transmits:
                 self.usrp.stop()
         except RuntimeError as error:
             cure = _TWO_AND_ONE if "2 TX" in str(error) else ""
@@ -284,18 +294,18 @@ class Radio:
         What came later would take the next run's only time stamp.
         """
         time.sleep(max(starts_in, _LAST_PACKET_SECONDS))
-        if not self._transmits:
+        if not self.transmits:
             self.usrp.stop()
 
     def _set_time(self) -> str:
         from gnuradio import uhd
 
-        if not self._transmits and len(self._boards_in_use()) == 1:
+        if not self.transmits and len(self._boards_in_use()) == 1:
             return "left as it is"
         if self.usrp.get_time_source(0) in _OWN:
             self.usrp.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
             return "set"
-        if not self._transmits and not self.settings.time_source:
+        if not self.transmits and not self.settings.time_source:
             return "left to the transmitter"
         try:
             self.usrp.set_time_unknown_pps(uhd.time_spec(0.0))
@@ -310,9 +320,9 @@ class Radio:
     def _set_gain(self) -> str:
         span = self.usrp.get_gain_range(0)
         least, most = span.start(), span.stop()
-        start = starting_gain_db(self._transmits, least, most)
+        start = starting_gain_db(self.transmits, least, most)
         wanted = start if self.settings.gain_db is None else self.settings.gain_db
-        way = "transmit" if self._transmits else "receive"
+        way = "transmit" if self.transmits else "receive"
         if not least <= wanted <= most:  # UHD would clip it, and say nothing.
             raise ValueError(
                 f"the {self.model.name}'s {way} gain runs from {least:g} to {most:g} dB, not to "
@@ -358,7 +368,7 @@ class Radio:
             self.usrp.set_command_time(when, board)
         timed, untimed = (uhd.tune_request(frequency, offset) for _ in range(2))
         # A timed change of the transmit mixer waits for a time-stamped sample (axi_tag_time.v).
-        if self._transmits:
+        if self.transmits:
             timed.dsp_freq_policy = untimed.rf_freq_policy = uhd.tune_request.POLICY_NONE
         try:
             for port in ports:
@@ -366,7 +376,7 @@ class Radio:
         finally:
             self.usrp.clear_command_time(uhd.ALL_MBOARDS)
         time.sleep(1.1 * _TUNE_SECONDS)
-        for port in ports if self._transmits else ():
+        for port in ports if self.transmits else ():
             self.usrp.set_center_freq(untimed, port)
         for port in ports:
             if abs((actual := self.usrp.get_center_freq(port)) - frequency) > 1e3:

@@ -1,5 +1,6 @@
 """These blocks stand for a USRP's transmit and receive channels."""
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -142,8 +143,7 @@ class usrp_user_source(_RadioBlock):
     window: receive only this many samples at each burst's time, each with an rx_time tag.
         Connect port `due` to that of the `usrp_array_sink` on the same radio. 0 receives all.
 
-    It can share its radio with a `usrp_array_sink` in the same process. On a B210, make
-    the sink first or list both channels: that radio cannot send on two and receive on one.
+    It can share its radio with a `usrp_array_sink` in the same process.
     """
 
     def __init__(
@@ -165,25 +165,44 @@ class usrp_user_source(_RadioBlock):
         tuning = address, channel, sample_rate, frequency, gain_db
         settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
         radio = Radio(settings, transmits=False, on_command=window > 0).bring_up()
-        outputs = len(settings.channels)
-        super().__init__("usrp_user_source", [], complex_streams(outputs))
-        self.usrp, self._radio = radio.usrp, radio
-        # A millisecond at a time: waking the receivers for every packet costs more than their work.
-        self.usrp.set_recv_timeout(_RECEIVE_TIMEOUT, False)
-        self.usrp.set_max_noutput_items(max(256, int(sample_rate * 1e-3)))
+        super().__init__("usrp_user_source", [], complex_streams(len(settings.channels)))
+        self._radio, self._window = radio, window
         self._windower = Windower(radio, window) if window else None
+        self._drainer = None
         if self._windower:
-            room = room_for(window)
-            for port in range(len(radio.channels)):
-                self.connect((self.usrp, port), (self._windower, port))
-                self.usrp.set_min_output_buffer(port, room)
-                self._windower.set_min_output_buffer(port, room)
             self._expose_input(self._windower, "due")
-        elif "async_msgs" in pmt.to_python(self.usrp.message_ports_out()):  # Early 3.10 lacks it.
-            self.msg_connect(self.usrp, "async_msgs", Drainer(radio), "events")
-        for port in range(len(radio.channels)):
-            sink = (self, port) if port < outputs else blocks.null_sink(gr.sizeof_gr_complex)
-            self.connect((self._windower or self.usrp, port), sink)
+        elif "async_msgs" in pmt.to_python(radio.usrp.message_ports_out()):  # Early 3.10 lacks it.
+            self._drainer = Drainer(radio)
+        radio.reopener = weakref.WeakMethod(self._reopen)
+        self._wire()
+
+    @property
+    def usrp(self) -> Any:
+        """Gives the stock source inside."""
+        return self._radio.usrp
+
+    def _reopen(self) -> None:
+        if self._drainer:
+            self.msg_disconnect(self.usrp, "async_msgs", self._drainer, "events")
+        self.disconnect_all()
+        self._radio.bring_up()
+        self._wire()
+
+    def _wire(self) -> None:
+        settings, usrp = self._radio.settings, self.usrp
+        # A millisecond at a time: waking the receivers for every packet costs more than their work.
+        usrp.set_recv_timeout(_RECEIVE_TIMEOUT, False)
+        usrp.set_max_noutput_items(max(256, int(settings.sample_rate * 1e-3)))
+        if self._drainer:
+            self.msg_connect(usrp, "async_msgs", self._drainer, "events")
+        stages = [usrp, self._windower] if self._windower else [usrp]
+        for port in range(len(self._radio.channels)):
+            for stage in stages if self._windower else ():
+                stage.set_min_output_buffer(port, room_for(self._window))
+            if port < len(settings.channels):
+                self.connect(*((stage, port) for stage in (*stages, self)))
+            else:
+                self.connect((usrp, port), blocks.null_sink(gr.sizeof_gr_complex))
 
     def stats(self) -> dict[str, Any]:
         """Gives the gain as read back, and counts any windows that were asked for and received."""

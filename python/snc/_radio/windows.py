@@ -83,11 +83,9 @@ class Windower(QueuedBlock):
     """
 
     def __init__(self, radio: Radio, length: int) -> None:
-        super().__init__(len(radio.channels), len(radio.channels))
+        self._channels = len(radio.settings.channels)
+        super().__init__(self._channels, self._channels)
         self._radio, self._length, self._rate = radio, length, radio.settings.sample_rate
-        self._clock_rate = radio.usrp.get_clock_rate(0)
-        unmixed = _UNMIXED_TICKS * self._rate / self._clock_rate
-        self._spoilt = math.ceil(unmixed) + _FILTER_SAMPLES if radio.model.is_rfnoc else 0
         # Otherwise an idle block is asked for a forecast at every halving of its output space.
         self.set_output_multiple(length)
         self.set_max_noutput_items(length)
@@ -98,7 +96,10 @@ class Windower(QueuedBlock):
         return {"windows_asked": self._ledger.asked, "windows_received": self._ledger.received}
 
     def _rewind(self) -> None:
-        self._ledger = WindowLedger(self._length, len(self._radio.channels))
+        self._clock_rate = self._radio.usrp.get_clock_rate(0)
+        unmixed = _UNMIXED_TICKS * self._rate / self._clock_rate
+        self._spoilt = math.ceil(unmixed) + _FILTER_SAMPLES if self._radio.model.is_rfnoc else 0
+        self._ledger = WindowLedger(self._length, self._channels)
         self._due: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
 
     def _take_due(self, message: Any) -> None:
@@ -110,7 +111,7 @@ class Windower(QueuedBlock):
             )
         if not self._ledger.asked:  # What the radio spoils is asked for too, where there is room.
             length = min(self._length + self._spoilt, round(period * self._rate) - _REST)
-            self._ledger = WindowLedger(max(length, self._length), len(self._radio.channels))
+            self._ledger = WindowLedger(max(length, self._length), self._channels)
         self._due.append((fields.real("time", 0, 2.0**53), fields.real("deadline")))
         while self._due and (notice := self._due[0][1] - time.monotonic()) < _MOST_AHEAD * period:
             start, _ = self._due.popleft()

@@ -55,8 +55,8 @@ public:
             d_time = (std::ceil(soon * rate) - double(d_length)) / rate;
         }
         const double due = d_time + double(d_length) / rate;
-        // An empty send becomes one zero.
-        const std::size_t late = d_playout.take(std::max<std::size_t>(count, 1), due, rate);
+        const std::size_t sent = std::max<std::size_t>(count, 1); // An empty send becomes a zero.
+        const std::size_t late = d_playout.take(sent, due, rate);
         wait_for_room(count, host_seconds() + d_playout.free_at() - d_radio->now());
         if (late > 0) { // One of a B210's mixers starts again (duc_chain.v).
             d_last_mixer_start = due + double(late) / rate;
@@ -66,7 +66,8 @@ public:
             radiate(buffers, late, count - late, rate);
             d_length -= std::int64_t(late);
         }
-        d_length += std::int64_t(count);
+        d_length += std::int64_t(sent);
+        d_has_samples = d_has_samples || count > 0;
         if (metadata.end_of_burst) {
             end(count > 0 ? "burst" : "stopped");
         }
@@ -124,10 +125,10 @@ private:
     {
         d_in_burst = false;
         const bool is_whole = d_playout.end_burst();
-        if (is_whole) {
-            cut_end();
-        }
-        if (d_length > 0) {
+        if (std::exchange(d_has_samples, false)) {
+            if (is_whole) {
+                cut_end();
+            }
             d_radio->log(is_whole ? fate : "dropped", d_time, d_length, d_least, d_most,
                          d_zeros_before, d_length - d_sounded_until);
         }
@@ -251,6 +252,7 @@ private:
     // These describe the burst that is passing.
     bool d_in_burst = false;
     bool d_is_timed = false;
+    bool d_has_samples = false;
     double d_time = 0;
     std::int64_t d_length = 0;
     double d_last_mixer_start = 0;    // the last channel's
