@@ -36,7 +36,8 @@ def error_rates() -> None:
 
 def ten_minutes() -> None:
     """A slot that the host skipped counts as a burst that did not arrive."""
-    began, memory = time.monotonic(), []
+    began = time.monotonic()
+    memory: list[float] = []
 
     def note_memory() -> bool:
         if time.monotonic() > began + 10 * len(memory):

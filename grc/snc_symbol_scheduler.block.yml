@@ -9,7 +9,8 @@ parameters:
     dtype: raw
     default: &burst >-
       snc.first_of(lambda: burst, lambda: snc_burst_format_0, lambda:
-      snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2))
+      snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2,
+      coding='auto'))
     options: [*burst]
     option_labels: ['The one on the canvas']
   - id: timeout_seconds

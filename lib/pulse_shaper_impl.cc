@@ -45,7 +45,8 @@ public:
             }
             return values;
         };
-        Correction correction{ per_chain("phases_deg", 1e6), per_chain("delays", 1), host_seconds() };
+        Correction correction{ per_chain("phases_deg", 1e6), per_chain("delays", 1),
+                               host_seconds() };
         const std::lock_guard lock(d_mutex);
         d_pending = std::move(correction);
     }

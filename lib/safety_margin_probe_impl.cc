@@ -189,7 +189,8 @@ public:
             if (!measurable) {
                 d_review.add_skipped();
             }
-            for (std::uint64_t item = plan[i].offset; measurable && !d_is_paired && item < until; ++item) {
+            for (std::uint64_t item = plan[i].offset; measurable && !d_is_paired && item < until;
+                 ++item) {
                 measure(*plan[i].link, inputs, item - first);
             }
             for (int u = 0; u < d_users; ++u) {
@@ -236,7 +237,8 @@ private:
                  std::uint64_t count,
                  const std::shared_ptr<const core::Link>& link)
     {
-        const auto* items = static_cast<const gr_complex*>(inputs[port]) + (first - nitems_read(port));
+        const auto* items =
+            static_cast<const gr_complex*>(inputs[port]) + (first - nitems_read(port));
         std::uint64_t done = 0;
         for (const gr::tag_t& tag : tags_on(port, first, first + count, keys().pairing)) {
             queue.add(items + done, tag.offset - first - done);

@@ -86,7 +86,10 @@ class Loop:
         for tag in self._tagged.tags():
             at = slice(tag.offset, tag.offset + length)
             if str(tag.key) == "csi" and len(samples[at]) == length and symbols[at][:1].all():
-                about, channel = pmt.to_python(pmt.car(tag.value)), pmt.to_python(pmt.cdr(tag.value))
+                about, channel = (
+                    pmt.to_python(pmt.car(tag.value)),
+                    pmt.to_python(pmt.cdr(tag.value)),
+                )
                 rows = np.reshape(channel, (self.burst.num_users, -1))
                 yield rows, about["noise_power"], symbols[at], samples[at]
 

@@ -55,7 +55,9 @@ def test_the_csi_is_the_channel_and_the_precoder_takes_it_as_it_is():
         loop.graph.msg_connect(loop.receivers[0], "csi", block, port)
     loop.simulated(1e-3, channel=channel).graph.run()
     row = pmt.to_python(reports.get_message(5))["channel"]
-    np.testing.assert_allclose(row * np.exp(1j * np.angle(np.vdot(row, channel))), channel[0], atol=0.05)
+    np.testing.assert_allclose(
+        row * np.exp(1j * np.angle(np.vdot(row, channel))), channel[0], atol=0.05
+    )
     assert loop.precoder.stats()["refused_messages"] == 0 and loop.probe.symbol_error_rate() < 0.01
 
 
@@ -92,7 +94,9 @@ def test_symbols_that_average_far_from_zero_survive_the_removal_of_a_dc_offset()
     assert loop.receivers[0].stats()["snr_db"] > clean.receivers[0].stats()["snr_db"] - 2
 
 
-@pytest.mark.parametrize(("offset", "dc", "cost_db"), [(0, 0.02, 3), (2e-3, 0.02, 1), (2e-3, 0.5, 1)])
+@pytest.mark.parametrize(
+    ("offset", "dc", "cost_db"), [(0, 0.02, 3), (2e-3, 0.02, 1), (2e-3, 0.5, 1)]
+)
 def test_a_dc_offset_is_removed_from_bursts_with_no_gaps(offset, dc, cost_db):
     """Exactly in tune, the preamble's own mean cannot be told from the offset."""
     burst, graph = snc.BurstFormat(2, 1, payload_length=1024, coding="auto"), gr.top_block()
@@ -147,7 +151,6 @@ def test_bad_messages_and_formats_are_refused():
         snc.symbol_scheduler(snc.BurstFormat(pulse="compact", coding="auto"))
 
 
-@pytest.mark.real_time
 def test_a_user_on_another_host_returns_its_csi_and_symbols_over_zeromq():
     loop = Loop(2, random_symbols(5000, 1), 15, repeat=True)
     loop.on_radios(radio("b210"), radio("b210", serial="u"))
@@ -163,7 +166,6 @@ def test_a_user_on_another_host_returns_its_csi_and_symbols_over_zeromq():
     assert stats["bursts"][0] >= 10 and stats["symbol_errors"] == [0]
 
 
-@pytest.mark.real_time
 @pytest.mark.parametrize("bench", BENCHES)
 def test_the_error_rate_on_a_radio_is_what_the_measured_channel_predicts(bench):
     antennas, users, *addresses = BENCHES[bench]
@@ -174,7 +176,6 @@ def test_the_error_rate_on_a_radio_is_what_the_measured_channel_predicts(bench):
     assert 0.5 < error_rate(stats) / loop.predicted_error_rate() < 2
 
 
-@pytest.mark.real_time
 def test_the_window_shows_the_counts_and_follows_its_slider(examples):
     script = DRIVE_QT.replace("module.{name}()", f"module.{{name}}(address={radio('b210')!r})")
     change = "set_snr_db(16); module.snippets_main_after_init(graph)"
@@ -184,10 +185,9 @@ def test_the_window_shows_the_counts_and_follows_its_slider(examples):
     )
 
 
-@pytest.mark.real_time
 @pytest.mark.parametrize("loss_db", [50, 150])
 def test_the_recipe_counts_errors_or_says_that_nobody_answers(loss_db):
-    options = ["--address", radio("b210", loss_db=loss_db), "--frequency=2.4e9", "--seconds=1.5"]
+    options = ["--address", radio("b210", loss_db=loss_db), "--frequency=2.4e9", "--seconds=2.5"]
     command = [sys.executable, ROOT / "examples/precoder_usrp.py", *options, "--snr-db=15"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     if loss_db == 50:

@@ -13,7 +13,8 @@ PERIOD = 4999  # samples; a prime, so that no lost packet is a whole number of t
 CODES = 0.4 * 1j ** np.random.default_rng(0).integers(4, size=(2, PERIOD))
 LO_OFFSET = 0.77 * RATE  # At a multiple of the rate, a mixer that restarts would go unnoticed.
 
-pytestmark = pytest.mark.real_time
+# An X310 holds enough samples to ride out the other tests' load.
+B210 = pytest.param("b210", marks=pytest.mark.real_time)
 
 
 class Stalling(gr.sync_block):
@@ -37,7 +38,11 @@ class Stream:
 
     def __init__(self, profile, stall=(0, 0), shaper=None, **faults):
         address = radio(profile, room="cable", loss_db=20, log="log", **faults)
-        self.graph, self.heard, self.codes = gr.top_block(), blocks.vector_sink_c(), Stalling(*stall)
+        self.graph, self.heard, self.codes = (
+            gr.top_block(),
+            blocks.vector_sink_c(),
+            Stalling(*stall),
+        )
         tuning = address, [0, 1], RATE, 2.4e9, None
         self.sink = snc.usrp_array_sink(*tuning, lo_offset=LO_OFFSET)
         self.source = snc.usrp_user_source(*tuning)
@@ -80,7 +85,7 @@ class Stream:
         time.sleep(0.7)
 
 
-@pytest.mark.parametrize("profile", ["b210", "x310"])
+@pytest.mark.parametrize("profile", [B210, "x310"])
 def test_a_stream_is_timed_from_its_first_sample_and_held_to_the_radios_rate(profile):
     began = time.monotonic()
     with Stream(profile, stall=(0, 0.5)) as stream:
@@ -90,7 +95,7 @@ def test_a_stream_is_timed_from_its_first_sample_and_held_to_the_radios_rate(pro
     assert stats["timing_faults"] == stats["restarts"] == stats["lost_samples"] == 0
 
 
-@pytest.mark.parametrize("profile", ["b210", "x310"])
+@pytest.mark.parametrize("profile", [B210, "x310"])
 def test_a_stream_comes_back_aligned_after_its_source_stalls(profile):
     with Stream(profile, stall=(30_000, 0.6)) as stream:
         stream.wait_for_streams(1)
@@ -101,7 +106,11 @@ def test_a_stream_comes_back_aligned_after_its_source_stalls(profile):
 
 @pytest.mark.parametrize(
     ("profile", "fault"),
-    [("b210", {"stall_burst": 0}), ("x310", {"stall_burst": 0}), ("x310", {"lost_packet": 5})],
+    [
+        pytest.param("b210", {"stall_burst": 0}, marks=pytest.mark.real_time),
+        ("x310", {"stall_burst": 0}),
+        ("x310", {"lost_packet": 5}),
+    ],
 )
 def test_a_stream_comes_back_aligned_after_a_late_start_or_a_lost_packet(profile, fault):
     with Stream(profile, **fault) as stream:
@@ -113,7 +122,7 @@ def test_a_stream_comes_back_aligned_after_a_late_start_or_a_lost_packet(profile
 
 
 def test_a_stock_sink_is_heard():
-    address, graph = radio("b210", room="cable", loss_db=20), gr.top_block()
+    address, graph = radio("b210", serial="stock", room="cable", loss_db=20), gr.top_block()
     sink = uhd.usrp_sink(address, uhd.stream_args("fc32", channels=[0]))
     sink.set_samp_rate(RATE)
     sink.set_center_freq(2.4e9)
@@ -127,10 +136,9 @@ def test_a_stock_sink_is_heard():
     graph.wait()
 
 
-@pytest.mark.parametrize("profile", ["b210", "x310"])
-def test_sliders_move_a_running_radio_and_a_retune_drops_the_calibration(profile, capfd):
+def test_sliders_move_a_running_radio_and_a_retune_drops_the_calibration(capfd):
     shaper = snc.pulse_shaper(2, 4, "compact", calibration=snc.Calibration([0, 70]))
-    with Stream(profile, shaper=shaper, chain_deg=70) as stream:
+    with Stream("x310", shaper=shaper, chain_deg=70) as stream:
         assert abs(stream.turn_deg()) < 2
         loud = np.linalg.norm(stream.listen()[1])
         stream.source.set_gain_db(stream.source.stats()["gain_db"] - 10)

@@ -147,7 +147,6 @@ def test_a_radio_that_fails_in_mid_run_ends_the_command_with_that_cause():
     assert last.startswith("gr_snc: usrp_source failed: ") and "cable to the radio" in last
 
 
-@pytest.mark.real_time
 def test_an_x310_is_left_with_no_open_burst_by_starting():
     options = ["--address", radio("x310"), "--frequency=2.4e9", "--transmit"]
     assert "none late" in gr_snc("bench-check", *options)
@@ -178,7 +177,6 @@ def test_an_x310_is_opened_on_its_reference_so_that_its_dacs_stay_aligned():
         snc.usrp_array_sink(address, [0], 1e6, 2.4e9, clock_source="external,addr=127.0.0.1")
 
 
-@pytest.mark.real_time
 def test_an_untimed_burst_leaves_an_x310_on_its_frequency():
     address, graph = radio("x310", room="cable", loss_db=10), gr.top_block()
     level, heard = np.full(1000, 0.5), blocks.probe_signal_c()

@@ -72,7 +72,8 @@ py::dict stats_of(const safety_margin_probe& probe)
         "violations"_a = column(&user::violations),
         "symbol_errors"_a = column(&user::symbol_errors), "histogram"_a = column(&user::histogram),
         "bursts"_a = column(&user::bursts), "lost_bursts"_a = column(&user::lost_bursts),
-        "lost_symbols"_a = column(&user::lost_symbols), "histogram_edges"_a = stats.histogram_edges);
+        "lost_symbols"_a = column(&user::lost_symbols),
+        "histogram_edges"_a = stats.histogram_edges);
 }
 
 void bind_probe(py::module_& module)

@@ -41,7 +41,8 @@ void bind_framing(py::module_& module)
 
     using Settings = BurstPadder::Settings;
     py::class_<Settings>(module, "PadderSettings")
-        .def(py::init<double, double, double, int, int, std::optional<std::int64_t>, std::string, double>(),
+        .def(py::init<double, double, double, int, int, std::optional<std::int64_t>, std::string,
+                      double>(),
              py::arg("sample_rate"), py::arg("clock_rate"), py::arg("mixer_frequency"),
              py::arg("zeros_before"), py::arg("zeros_after"), py::arg("gap"),
              py::arg("length_tag_key"), py::arg("lead_seconds"));
@@ -50,9 +51,14 @@ void bind_framing(py::module_& module)
         .def(py::init([](int channels, const Settings& settings, const RadioClock& clock) {
             return gnuradio::make_block_sptr<BurstPadder>(channels, settings, clock);
         }))
+        .def("note_retuning",
+             [](BurstPadder& self, double mixer_frequency) {
+                 self._post(pmt::intern("retuned"), pmt::from_double(mixer_frequency));
+             })
         .def("lost_samples", [](const BurstPadder& self) { return self.stream().lost_samples(); })
         .def("restarts", [](const BurstPadder& self) { return self.stream().restarts(); });
-    py::class_<FaultFilter, gr::block, gr::basic_block, std::shared_ptr<FaultFilter>>(module, "FaultFilter")
+    py::class_<FaultFilter, gr::block, gr::basic_block, std::shared_ptr<FaultFilter>>(module,
+                                                                                      "FaultFilter")
         .def(py::init([](double burst_seconds, const RadioClock& clock) {
             return gnuradio::make_block_sptr<FaultFilter>(burst_seconds, clock);
         }))

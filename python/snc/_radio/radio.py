@@ -16,7 +16,14 @@ from typing import Any
 from gnuradio import gr
 
 from .._runtime import arguments as args
-from .models import Model, clocks_for, forgoes_double_clock, makes_rate, model_named, starting_gain_db
+from .models import (
+    Model,
+    clocks_for,
+    forgoes_double_clock,
+    makes_rate,
+    model_named,
+    starting_gain_db,
+)
 
 _LOCK_SECONDS = 2.0
 _TUNE_SECONDS = 0.1

@@ -128,8 +128,7 @@ class usrp_array_sink(_RadioBlock):
         try:
             super()._retune(frequency)
         finally:  # Going back from a refused frequency is a retune too.
-            mixer = pmt.from_double(self._radio.mixer_frequency)
-            self._padder.to_basic_block()._post(pmt.intern("retuned"), mixer)
+            self._padder.note_retuning(self._radio.mixer_frequency)
 
 
 class usrp_user_source(_RadioBlock):

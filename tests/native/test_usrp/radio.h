@@ -28,7 +28,7 @@ struct Side {
     std::atomic<double> wanted_rate{ 0 };
     std::atomic<double> gain{ 0 };
     std::atomic<double> oscillator{ 1e9 };
-    std::atomic<double> shift{ 0 };  // from the oscillator to the stream's centre, in Hz
+    std::atomic<double> shift{ 0 }; // from the oscillator to the stream's centre, in Hz
     // The part of `shift` that waits for a time-stamped sample (axi_tag_time.v).
     std::atomic<double> held_shift{ 0 };
     std::atomic<int> streaming{ 0 }; // channels that have a streamer
