@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-snc VERSION 1.0.0 LANGUAGES CXX C
+project(gr-snc VERSION 2.0.0 LANGUAGES CXX C
     DESCRIPTION "Constant-modulus radar and multi-user PSK precoding for GNU Radio")
 
 option(SNC_WERROR "Treat compiler warnings as errors" OFF)

@@ -19,7 +19,7 @@ from gnuradio import blocks, gr, snc
 from gnuradio.snc._link.air.modes import modes_for
 from gnuradio.snc._link.transmit.policy import RatePolicy
 from gnuradio.snc._link.transmit.transmit_chain import TransmitChain
-from gnuradio.snc._link.transport.segments import capacities
+from gnuradio.snc._link.transport.packets import capacities
 from gnuradio.snc._runtime.graphs import connect_streams, record
 from gnuradio.snc._runtime.python_block import PythonBlock
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS

@@ -35,7 +35,7 @@ parameters:
   - id: pulse
     label: Pulse
     dtype: raw
-    default: '''constant_envelope'''
+    default: '''rrc'''
     options: ['''constant_envelope''', '''rrc''', '''compact''']
     option_labels: [Constant envelope, Root raised cosine, Compact]
   - id: rolloff
@@ -46,7 +46,7 @@ parameters:
   - id: coding
     label: Coding
     dtype: raw
-    default: '''none'''
+    default: '''auto'''
     options: ['''auto''', '''none''']
     option_labels: [Adaptive, None]
   - id: max_delay

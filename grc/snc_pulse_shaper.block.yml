@@ -18,7 +18,7 @@ parameters:
   - id: pulse
     label: Pulse
     dtype: raw
-    default: '''constant_envelope'''
+    default: '''rrc'''
     options: ['''constant_envelope''', '''rrc''', '''compact''']
     option_labels: [Constant envelope, Root raised cosine, Compact (already shaped)]
   - id: amplitude

@@ -23,7 +23,7 @@ parameters:
   - id: echo_model
     label: Echo model
     dtype: enum
-    default: paper
+    default: monostatic
     options: [paper, monostatic]
     option_labels: [Paper (a a^H), Monostatic (conj(a) a^H)]
     hide: part

@@ -34,9 +34,9 @@ parameters:
     dtype: raw
     default: '10'
   - id: noise_power
-    label: Noise power
+    label: 'Noise power (None: from CSI)'
     dtype: raw
-    default: '1.0'
+    default: None
   - id: report_every
     label: Report every (items)
     dtype: int

@@ -19,9 +19,9 @@ parameters:
     options: [*users]
     option_labels: ['num_users, or else 3']
   - id: noise_power
-    label: Noise power
+    label: 'Noise power (None: auto)'
     dtype: raw
-    default: '1.0'
+    default: None
   - id: coherence
     label: Coherence (items)
     dtype: int
@@ -42,9 +42,9 @@ parameters:
     default: None
     hide: part
   - id: samples_per_symbol
-    label: Samples per symbol
-    dtype: int
-    default: '1'
+    label: 'Samples per symbol (None: auto)'
+    dtype: raw
+    default: None
     hide: part
   - id: seed
     label: Seed

@@ -32,7 +32,7 @@ parameters:
   - id: echo_model
     label: Echo model
     dtype: enum
-    default: auto
+    default: monostatic
     options: [auto, paper, monostatic]
     option_labels: [By the ranging, Paper (a a^H), Monostatic (conj(a) a^H)]
     hide: part
@@ -42,9 +42,9 @@ parameters:
     default: None
     hide: part
   - id: samples_per_symbol
-    label: Samples per symbol
-    dtype: int
-    default: '1'
+    label: 'Samples per symbol (None: auto)'
+    dtype: raw
+    default: None
     hide: part
   - id: seed
     label: Seed

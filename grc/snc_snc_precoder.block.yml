@@ -33,9 +33,9 @@ parameters:
     dtype: raw
     default: '10'
   - id: noise_power
-    label: Noise power
+    label: 'Noise power (None: from CSI)'
     dtype: raw
-    default: '1.0'
+    default: None
   - id: amplitude
     label: Amplitude
     dtype: real

@@ -9,8 +9,7 @@ parameters:
     dtype: raw
     default: &burst >-
       snc.first_of(lambda: burst, lambda: snc_burst_format_0, lambda:
-      snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2,
-      coding='auto'))
+      snc.BurstFormat(snc.first_of(lambda: scene, lambda: snc_scene_0).num_antennas, 2))
     options: [*burst]
     option_labels: ['The one on the canvas']
   - id: user

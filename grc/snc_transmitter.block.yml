@@ -112,6 +112,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if symbol_rate and pacing != 'radio' else 'all' }
+  - id: payload_nulls_only
+    label: Nulls in payloads only
+    dtype: bool
+    default: 'False'
+    hide: part
   - id: antenna_ports
     label: Antenna ports
     dtype: enum
@@ -177,6 +182,7 @@ templates:
         algorithm='${algorithm}',
         threads=${threads},
         max_age_seconds=${max_age_seconds},
+        payload_nulls_only=${payload_nulls_only},
         num_bursts=${num_bursts},
         stop_when_delivered=${stop_when_delivered},
     % if pacing != 'radio':

@@ -25,7 +25,7 @@ parameters:
   - id: gain_db
     label: 'Gain (dB; None: auto)'
     dtype: raw
-    default: '0'
+    default: None
   - id: lo_offset
     label: 'LO offset (Hz; None: auto)'
     dtype: raw

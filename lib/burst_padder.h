@@ -1,6 +1,7 @@
 #pragma once
 
 #include "fault_filter.h"
+#include "neighbours.h"
 #include "refusal_log.h"
 #include "stream_schedule.h"
 #include <gnuradio/block.h>
@@ -20,7 +21,7 @@ namespace gr::snc {
  * or `retuned` ends that burst, and the next sample opens another, so the channels are aligned
  * again. As in gr-uhd, only input 0's tags count.
  */
-class BurstPadder : public gr::block
+class BurstPadder : public gr::block, public RadioInput
 {
 public:
     struct Settings {
@@ -36,6 +37,7 @@ public:
 
     BurstPadder(int channels, Settings settings, RadioClock clock);
 
+    double sample_rate() const override { return d_settings.sample_rate; }
     const StreamSchedule& stream() const { return d_stream; }
 
     bool start() override;

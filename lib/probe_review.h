@@ -24,7 +24,7 @@ public:
         }
     }
 
-    std::string about_coverage(bool stream_has_ended)
+    std::string about_coverage(bool stream_has_ended, bool is_received)
     {
         if (d_judged || d_said_unjudged) {
             return {};
@@ -33,8 +33,10 @@ public:
         const bool waited = Clock::now() - d_started >= std::chrono::seconds(1);
         const char* cause = nullptr;
         if (d_skipped && !d_idle && (waited || stream_has_ended)) {
-            cause = "it knows no channel. Call set_channel or feed its csi port, or let the "
-                    "precoder's snc_channel tags reach its input 0";
+            cause = is_received
+                        ? core::needs_noise
+                        : "it knows no channel. Call set_channel or feed its csi port, or let the "
+                          "precoder's snc_channel tags reach its input 0";
         } else if (stream_has_ended && d_idle) {
             cause = "every symbol on its last num_users inputs was zero or not finite";
         } else if (stream_has_ended && waited) {

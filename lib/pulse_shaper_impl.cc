@@ -2,6 +2,7 @@
 #include "core/dsp/pulse.h"
 #include "core/engine/backend.h"
 #include "messages/pmt_fields.h"
+#include "neighbours.h"
 #include "refusal_log.h"
 #include <gnuradio/snc/pulse_shaper.h>
 #include <optional>
@@ -17,6 +18,7 @@ public:
                                 complex_streams(antennas),
                                 complex_streams(antennas),
                                 pulse.outputs_per_input()),
+          d_factor(options.samples_per_symbol),
           d_length_key(pmt::intern(options.length_tag_key)),
           d_refusals(d_logger),
           d_pulses(antennas, pulse)
@@ -26,6 +28,7 @@ public:
         d_refusals.listen(*this, "calibration", [this](const pmt::pmt_t& m) { set_correction(m); });
     }
 
+    int samples_per_symbol() const override { return d_factor; }
     int delay() const override { return d_pulses[0].delay(); }
     double gain() const override { return d_pulses[0].gain(); }
 
@@ -47,12 +50,18 @@ public:
         };
         Correction correction{ per_chain("phases_deg", 1e6), per_chain("delays", 1),
                                host_seconds() };
+        if (fields.count("symbol_rate") > 0) {
+            correction.symbol_rate = read_real("symbol_rate", fields.at("symbol_rate"));
+            core::require_range("symbol_rate", *correction.symbol_rate, 1e-3, 1e12);
+        }
         const std::lock_guard lock(d_mutex);
         d_pending = std::move(correction);
     }
 
     bool start() override
     {
+        const auto radio = nearest_downstream<RadioInput>(to_basic_block());
+        d_symbol_rate = radio ? std::optional(radio->sample_rate() / d_factor) : std::nullopt;
         d_in_burst = false;
         for (core::Pulse& pulse : d_pulses) {
             pulse.restart();
@@ -79,7 +88,20 @@ private:
         std::vector<double> phases_deg;
         std::vector<double> delays;
         double given_at;
+        std::optional<double> symbol_rate{};
     };
+
+    //! A chain's delay is a fixed time, so it is more symbols at a higher rate.
+    Correction at_own_rate(Correction correction) const
+    {
+        for (double& delay : correction.delays) {
+            if (d_symbol_rate && correction.symbol_rate) {
+                delay *= *d_symbol_rate / *correction.symbol_rate;
+            }
+            core::require_range("its delays, in symbols at this rate,", delay, -1, 1);
+        }
+        return correction;
+    }
 
     //! Starts a burst if one starts at `first`, and returns how many symbols come before the next.
     int begin_piece(std::uint64_t first, int count)
@@ -91,8 +113,12 @@ private:
             count = tag.offset > first ? std::min(count, int(tag.offset - first)) : count;
         }
         const std::lock_guard lock(d_mutex);
-        const auto correction =
-            starts || !d_in_burst ? std::exchange(d_pending, std::nullopt) : std::nullopt;
+        std::optional<Correction> correction;
+        if (d_pending && (starts || !d_in_burst)) {
+            d_refusals.guard("a calibration", [&] {
+                correction = at_own_rate(*std::exchange(d_pending, std::nullopt));
+            });
+        }
         for (std::size_t n = 0; n < d_pulses.size(); ++n) {
             if (correction) {
                 d_pulses[n].correct(correction->phases_deg[n] * core::pi / 180,
@@ -135,6 +161,8 @@ private:
     }
 
     const pmt::pmt_t d_sent_port = pmt::intern("sent");
+    const int d_factor;
+    std::optional<double> d_symbol_rate; // if a radio follows
     const pmt::pmt_t d_length_key;
     RefusalLog d_refusals;
     std::vector<core::Pulse> d_pulses;

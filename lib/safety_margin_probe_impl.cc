@@ -184,14 +184,10 @@ public:
         const auto plan = d_schedule.plan(first, end, INT32_MAX, 1);
         for (std::size_t i = 0; i < plan.size(); ++i) {
             const std::uint64_t until = i + 1 < plan.size() ? plan[i + 1].offset : end;
-            const bool measurable = plan[i].complete || d_received;
+            const bool measurable = d_received ? d_schedule.knows_noise() : plan[i].complete;
             (measurable ? d_symbols : d_skipped) += d_is_paired ? 0 : until - plan[i].offset;
             if (!measurable) {
                 d_review.add_skipped();
-            }
-            for (std::uint64_t item = plan[i].offset; measurable && !d_is_paired && item < until;
-                 ++item) {
-                measure(*plan[i].link, inputs, item - first);
             }
             for (int u = 0; u < d_users; ++u) {
                 const auto* symbols =
@@ -202,6 +198,10 @@ public:
                     collect(d_pairings[u].sent, d_users + u, inputs, plan[i].offset,
                             until - plan[i].offset, plan[i].link);
                 }
+            }
+            for (std::uint64_t item = plan[i].offset; measurable && !d_is_paired && item < until;
+                 ++item) {
+                measure(*plan[i].link, inputs, item - first);
             }
         }
         d_schedule.commit(end);
@@ -272,7 +272,7 @@ private:
     {
         const std::lock_guard lock(d_mutex);
         warn_unless_empty(*d_logger, d_review.psk.finding(stream_has_ended));
-        warn_unless_empty(*d_logger, d_review.about_coverage(stream_has_ended));
+        warn_unless_empty(*d_logger, d_review.about_coverage(stream_has_ended, d_received));
         warn_unless_empty(*d_logger,
                           d_review.about_margins(stream_has_ended, d_schedule.settings()));
     }
@@ -293,7 +293,8 @@ private:
     double measure_symbol(const core::Link& link, int user, core::Complex y, gr_complex symbol)
     {
         const double threshold = link.users()[user].threshold;
-        const double margin = link.margin(user, y, symbol);
+        const double in_sector = link.margin(user, y, symbol);
+        const double margin = d_review.psk.is_finer(user) ? std::min(in_sector, 0.0) : in_sector;
         d_meters[user].add(margin, threshold, d_options.histogram_max);
         if (!std::isfinite(margin)) {
             return 0;
@@ -399,7 +400,7 @@ private:
 safety_margin_probe::sptr
 safety_margin_probe::make(int num_antennas, int num_users, const probe_options& options)
 {
-    link_settings(options).checked(num_antennas, num_users);
+    link_settings(options).with_any_noise().checked(num_antennas, num_users);
     if (options.mode != "antennas" && options.mode != "received") {
         core::refuse("mode must be 'antennas' or 'received', not '", options.mode, "'");
     }

@@ -220,6 +220,7 @@ private:
             core::CsiUpdate used;
             used.rows = timed->link->channel();
             used.noise_power = timed->noise_power;
+            used.default_noise_power = timed->default_noise_power;
             used.snr_db = timed->snr_db;
             used.psk_order = timed->psk_order;
             add_item_tag(0, first + to_output, keys().channel_used,
@@ -253,7 +254,7 @@ private:
 snc_precoder::sptr
 snc_precoder::make(int num_antennas, int num_users, const precoder_options& options)
 {
-    link_settings(options).checked(num_antennas, num_users);
+    link_settings(options).with_any_noise().checked(num_antennas, num_users);
     return gnuradio::make_block_sptr<snc_precoder_impl>(num_antennas, num_users, options);
 }
 

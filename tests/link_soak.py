@@ -20,7 +20,7 @@ from harness import LINK_SCENE, resident_mib
 import pmt
 from gnuradio import gr, snc
 from gnuradio.snc._link.air.header import BURST_NUMBERS
-from gnuradio.snc._link.transport import segments
+from gnuradio.snc._link.transport import packets
 from gnuradio.snc._link.transport.retransmission import Segment
 from gnuradio.snc._runtime.graphs import connect_streams, run
 from gnuradio.snc._runtime.python_block import PythonBlock
@@ -92,8 +92,8 @@ def soak(pause):
         each._last_delivered = Segment(FIRST_POSITION - 1, FIRST_POSITION, b"", True)
     air = snc.simulated_array(4, USERS, QUIET, samples_per_symbol=4, seed=1)
     back, weather = snc.simulated_feedback(USERS, 2), Weather(sender, air, pause)
-    decode = segments.Decoder.decode
-    segments.Decoder.decode = lambda self, *heard: (
+    decode = packets.Decoder.decode
+    packets.Decoder.decode = lambda self, *heard: (
         decode(self, *heard) if weather.lets_through(self._user) else None
     )
     connect_streams(graph, sender, air, 4)

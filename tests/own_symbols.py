@@ -24,7 +24,6 @@ class Loop:
     def __init__(self, antennas, symbols, snr_db=10, order=4, repeat=False, **burst):
         self.graph, self.symbols = gr.top_block(), symbols
         graph, users = self.graph, symbols.shape[1]
-        burst = {"pulse": "rrc", "coding": "auto"} | burst
         self.burst = burst = snc.BurstFormat(antennas, users, **burst)
         self.link = {"psk_order": order, "snr_db": snr_db}
         self.source = snc.radar_bank_source(snc.Scene(antennas, [0], beam_width_deg=30))

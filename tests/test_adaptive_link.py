@@ -15,9 +15,9 @@ import pmt
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._link.air.burst import base_order, layout_of
 from gnuradio.snc._link.air.modes import modes_for
-from gnuradio.snc._link.receive.coded_demodulator import CodedDemodulator
+from gnuradio.snc._link.receive.flat_demodulator import FlatDemodulator
 from gnuradio.snc._link.transmit.policy import RatePolicy
-from gnuradio.snc._link.transport.segments import capacities
+from gnuradio.snc._link.transport.packets import capacities
 from gnuradio.snc._runtime.graphs import connect_streams, record, run
 
 BANK = snc.design_bank(LINK_SCENE)
@@ -269,8 +269,7 @@ def test_any_offset_in_range_is_acquired_and_one_beyond_it_is_named(coding):
     burst, samples = dataclasses.replace(CODED, coding=coding), recording(coding)
     for hertz in np.linspace(-25e3, 25e3, 11):  # at 250 k symbols/s
         stats = listen(burst, shifted(samples, hertz / 250e3)).stats()
-        # An uncoded burst's phase depends on the offset at which it was first heard.
-        assert stats["bursts"] == 8 and (stats["packets"] == 6 or coding == "none")
+        assert stats["bursts"] == 8 and stats["packets"] == 6
         assert stats["frequency_offset"] * 250e3 == pytest.approx(hertz, abs=10)
     stats = listen(burst, shifted(samples, -0.3)).stats()
     assert stats["bursts"] == 0 and "max_offset" in stats["trouble"]
@@ -283,36 +282,16 @@ def stored(name):
     return (np.fromfile(ROOT / f"tests/fixtures/{name}_bursts.sc16", "<i2") / 8192).view(complex)
 
 
-def test_an_uncoded_recording_decodes_as_it_did_when_it_was_made():
-    graph, reports = gr.top_block(), blocks.message_debug()
-    receiver = snc.user_receiver(snc.BurstFormat(payload_length=256), 0, "heard")
-    graph.connect(blocks.vector_source_c(stored("uncoded")), receiver)
-    graph.msg_connect(receiver, "report", reports, "store")
-    graph.run()
-    assert Path("heard").read_bytes() == bytes(range(196))
-    # Its payloads were precoded for the phases that the receiver of that day reported.
-    rows = [pmt.to_python(reports.get_message(i))["channel"] for i in range(5)]
-    phases = [2.804, 0.291, -2.27, 1.498, -0.912]
-    np.testing.assert_allclose(np.angle(rows)[:, 0], phases, atol=0.01)
-
-
 def test_a_stored_coded_recording_decodes():
-    stats = listen(snc.BurstFormat(payload_length=256, coding="auto"), stored("coded")).stats()
+    stats = listen(
+        snc.BurstFormat(payload_length=256, pulse="constant_envelope"), stored("coded")
+    ).stats()
     assert stats["code_rate"] < 1 and Path("heard").read_bytes()[:100] == bytes(range(100))
 
 
 def test_a_coded_recording_decodes_from_any_start():
     samples = recording("auto")
     assert listen(CODED, 1j * samples[len(samples) * 3 // 10 :]).stats()["packets"] == 3
-
-
-@pytest.mark.parametrize("told", ["auto", "none"])
-def test_a_receiver_reads_whichever_coding_it_hears(told, capfd):
-    samples = np.concatenate([stored("uncoded"), stored("coded"), stored("uncoded")])
-    stats = listen(snc.BurstFormat(payload_length=256, coding=told), samples).stats()
-    assert Path("heard").read_bytes() == Path("heard.2").read_bytes() == bytes(range(196))
-    assert Path("heard.1").read_bytes()[:100] == bytes(range(100))
-    assert (stats["coding"], stats["trouble"], capfd.readouterr()) == ("none", "", ("", ""))
 
 
 def test_a_receiver_names_other_sizes():
@@ -335,7 +314,7 @@ def test_a_receiver_names_other_sizes():
 def test_a_lone_header_among_unread_bursts_is_not_believed(heard, believed, monkeypatch):
     """Each burst's CRC fails (-), or passes with a run and a burst number."""
     samples = recording("auto")[: int(6.5 * CODED.samples_per_symbol * layout_of(CODED).length)]
-    script, demodulate = iter(heard.split()), CodedDemodulator.demodulate
+    script, demodulate = iter(heard.split()), FlatDemodulator.demodulate
 
     def scripted(self, *arguments):
         burst, numbers = demodulate(self, *arguments), next(script)
@@ -344,7 +323,7 @@ def test_a_lone_header_among_unread_bursts_is_not_believed(heard, believed, monk
         run, number = map(int, numbers.strip("()").split(","))
         return burst._replace(header=burst.header._replace(run=run, burst=number))
 
-    monkeypatch.setattr(CodedDemodulator, "demodulate", scripted)
+    monkeypatch.setattr(FlatDemodulator, "demodulate", scripted)
     stats = listen(CODED, samples).stats()
     assert (stats["preambles"], stats["bursts"]) == (6, believed)
 

@@ -12,15 +12,15 @@ from gnuradio.snc._link.air import coding
 from gnuradio.snc._link.air.header import Header
 from gnuradio.snc._link.air.modes import modes_for
 from gnuradio.snc._link.transmit.policy import depth_for
-from gnuradio.snc._link.transport import segments
+from gnuradio.snc._link.transport import packets
 from gnuradio.snc._link.transport.retransmission import Packet, Segment
 from gnuradio.snc._runtime.extension import native
 
 HALF = coding.RATES[1]
 
 
-def share_lost(codec, through, rng, packets=200):
-    sent = [rng.bytes(codec.size) for _ in range(packets)]
+def share_lost(codec, through, rng, count=200):
+    sent = [rng.bytes(codec.size) for _ in range(count)]
     return np.mean([codec.decode(through(codec.encode(d, i)), i) != d for i, d in enumerate(sent)])
 
 
@@ -78,11 +78,11 @@ def test_each_mode_needs_the_depth_that_the_policy_believes(mode):
 def test_a_fine_psk_is_read_through_a_slow_error_of_phase():
     burst, rng = snc.BurstFormat(psk_order="auto", coding="auto"), np.random.default_rng(0)
     packet, finest = Packet(0, [Segment(0, 99, rng.bytes(99), False)]), 15
-    symbols = segments.Encoder(burst).encode(packet, 1, 2, 0, finest)
+    symbols = packets.Encoder(burst).encode(packet, 1, 2, 0, finest)
     # In half sectors: where the precoder has put each symbol, and the oscillator's drift.
     angles = rng.uniform(-0.6, 0.6, len(symbols)) + np.linspace(0.8, 0.1, len(symbols))
     heard, header = symbols * np.exp(1j * np.pi / 64 * angles), Header(1, 2, b"\1\1", b"\x0f\0")
-    assert (angles > 1).sum() > 100 and segments.Decoder(burst, 0).decode(heard, header) == packet
+    assert (angles > 1).sum() > 100 and packets.Decoder(burst, 0).decode(heard, header) == packet
 
 
 def test_interleaving_spreads_a_gap():

@@ -11,8 +11,7 @@ from harness import LINK_SCENE, wait_until
 import pmt
 from gnuradio import blocks, gr, snc
 from gnuradio.snc._link.air import coding
-from gnuradio.snc._link.released_uncoded import packets
-from gnuradio.snc._link.transport import segments
+from gnuradio.snc._link.transport import packets
 from gnuradio.snc._runtime.graphs import connect_streams, run
 
 BANK = snc.design_bank(LINK_SCENE)
@@ -64,7 +63,7 @@ class Link:
     ],
 )
 def test_each_size_arrives_soon_on_a_link_that_is_otherwise_idle(burst, noise_power):
-    edges = segments.capacities(burst) if burst.coding == "auto" else [packets.capacity(burst)]
+    edges = packets.capacities(burst)[-1 if burst.coding == "none" else 0 :]
     sizes = sorted({0, 1, 192, 1472, *edges, *(edge + 1 for edge in edges)})
     link = Link(burst, noise_power=noise_power, num_bursts=0, stop_when_delivered=False)
     sent = [np.random.default_rng(size).bytes(size) for size in sizes]
@@ -78,9 +77,9 @@ def test_each_size_arrives_soon_on_a_link_that_is_otherwise_idle(burst, noise_po
 
 
 def test_a_message_gets_past_a_rate_that_never_decodes(monkeypatch):
-    decode, broken = segments.Decoder.decode, bytes([0, 4])
+    decode, broken = packets.Decoder.decode, bytes([0, 4])
     monkeypatch.setattr(
-        segments.Decoder,
+        packets.Decoder,
         "decode",
         lambda self, payload, header: None
         if header.rates == broken

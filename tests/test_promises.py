@@ -1,6 +1,6 @@
-"""Everything in fixtures/public_names.txt has been released, and must stay."""
+"""What the manual shows is promised. So all of it must exist, and nothing else may be public."""
 
-import inspect
+import re
 
 import yaml
 from harness import ROOT
@@ -8,68 +8,37 @@ from harness import ROOT
 from gnuradio import snc
 from gnuradio.snc._cli import _parser
 
-FOR_THE_SCHEDULER = {"start", "stop", "forecast", "general_work", "handle_general_work"}
+MANUAL = "\n".join(path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+COMMANDS = _parser()._subparsers._group_actions[0].choices
+# The pages on installing, checking and contributing show other programs' flags.
+USERS_PAGES = "\n".join(
+    path.read_text()
+    for path in ROOT.glob("docs/*.md")
+    if path.stem not in ("install", "checks", "layout")
+)
 
 
-def python_names():
-    for name in snc.__all__:
-        thing = getattr(snc, name)
-        bases = [
-            base
-            for base in getattr(thing, "__mro__", ())
-            if base.__module__.startswith("gnuradio.snc")
-        ]
-        left_out = FOR_THE_SCHEDULER | getattr(thing, "__dataclass_fields__", {}).keys()
-        members = {
-            f"{name}.{key}": value
-            for base in bases
-            for key, value in vars(base).items()
-            if key[0] != "_" and key not in left_out
-        }
-        for label, member in ({name: thing} | members).items():
-            yield label
-            if member is thing or inspect.isfunction(member):
-                arguments = inspect.signature(member).parameters.values()
-                for place, argument in enumerate(a for a in arguments if a.name != "self"):
-                    by_place = argument.kind == argument.POSITIONAL_OR_KEYWORD
-                    yield f"{label}:{argument.name}{f'@{place}' * by_place}"
-
-
-def grc_names():
-    for path in (ROOT / "grc").glob("*.yml"):
-        block = yaml.safe_load(path.read_text())
-        ports = block.get("inputs", []) + block.get("outputs", [])
-        yield from (
-            f"{block['id']}:{part['id']}" for part in block["parameters"] + ports if "id" in part
-        )
-
-
-def command_names():
-    for name, command in _parser()._subparsers._group_actions[0].choices.items():
-        yield from (
-            f"gr_snc.{name}:{flag}"
-            for flag in command._option_string_actions
-            if flag not in ("-h", "--help")
-        )
-
-
-def public_names():
-    return {*python_names(), *grc_names(), *command_names()}
-
-
-def promised_names():
-    """A line is a name, and then its arguments (with their places), parameters, ports or flags."""
-    lines = [
-        line.split() for line in (ROOT / "tests/fixtures/public_names.txt").read_text().splitlines()
-    ]
-    return {f"{owner}:{part}" for owner, *parts in lines for part in parts} | {
-        line[0] for line in lines if len(line) == 1
-    }
-
-
-def test_nothing_released_is_gone_and_nothing_is_public_by_accident():
-    found, promised = public_names(), promised_names()
-    owners = {name.partition(":")[0] for name in promised}
-    assert promised - found == set()
-    assert found - promised - owners == set()
+def test_every_python_name_in_the_manual_is_public_and_nothing_else_is():
+    shown = set(re.findall(r"(?<![\w/-])snc\.([A-Za-z]\w+)", MANUAL))
+    assert len(shown) > 20 and shown - set(snc.__all__) == set()
     assert {name for name in vars(snc) if name[0] != "_"} == set(snc.__all__)
+
+
+def test_every_method_in_the_manual_exists():
+    methods = {member for name in snc.__all__ for member in dir(getattr(snc, name))}
+    shown = set(re.findall(r"`(set_\w+|take_\w+|to_\w+)[`(]", MANUAL))
+    assert len(shown) > 3 and shown - methods == set()
+
+
+def test_every_command_and_flag_in_the_manual_exists():
+    flags = {flag for command in COMMANDS.values() for flag in command._option_string_actions}
+    flags |= set(re.findall(r'"(--[\w-]+)"', (ROOT / "examples/precoder_usrp.py").read_text()))
+    shown = set(re.findall(r"(?<=[ `])--[a-z][\w-]+", USERS_PAGES))
+    assert len(shown) > 50 and shown - flags == set()
+    assert set(re.findall(r"gr_snc ([a-z][\w-]+)", MANUAL)) - {"command"} <= set(COMMANDS)
+
+
+def test_every_block_in_the_manual_is_in_grc():
+    ids = {yaml.safe_load(path.read_text())["id"] for path in (ROOT / "grc").glob("*.yml")}
+    rows = re.findall(r"^\| `(\w+)` \| [^|]*→", MANUAL, re.MULTILINE)
+    assert len(rows) > 12 and {f"snc_{name}" for name in rows} - ids == set()

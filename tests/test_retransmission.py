@@ -9,27 +9,26 @@ import pytest
 
 from gnuradio import snc
 from gnuradio.snc._link.air.header import Header
-from gnuradio.snc._link.released_uncoded import packets
-from gnuradio.snc._link.transport import segments
+from gnuradio.snc._link.transport import packets
 from gnuradio.snc._link.transport.inbox import Inbox
 from gnuradio.snc._link.transport.outbox import Chunk, Outbox
+from gnuradio.snc._link.transport.retransmission import Reassembler, Sender
 
 BURST = snc.BurstFormat(payload_length=256)
-both_codings = pytest.mark.parametrize("protocol", [segments, packets], ids=["auto", "none"])
 
 
 class Ends:
     """A sender, and a receiver that can be restarted."""
 
-    def __init__(self, protocol, position=0, burst=0):
-        self.protocol, self.burst = protocol, burst
-        self.sender, self.arrived = protocol.Sender(Outbox()), []
-        self.encoder, self.decoder = segments.Encoder(BURST), protocol.Decoder(BURST, 1)
+    def __init__(self, position=0, burst=0):
+        self.burst = burst
+        self.sender, self.arrived = Sender(Outbox()), []
+        self.encoder, self.decoder = packets.Encoder(BURST), packets.Decoder(BURST, 1)
         self.restart()
         self.sender._position = self.receiver._next_wanted = position
 
     def restart(self):
-        self.receiver, self.inbox = self.protocol.Reassembler(), Inbox()
+        self.receiver, self.inbox = Reassembler(), Inbox()
 
     def step(self, decodes=True, rate=5):
         """One burst. Returns the arguments with which its report would reach the sender."""
@@ -44,15 +43,10 @@ class Ends:
                 else:
                     self.arrived += self.inbox.take(chunk)
         fields = self.receiver.acknowledgement(header.burst)
-        if self.protocol is packets:
-            return self.burst, int(fields["packet"] is not None), fields["next_packet"]
         return self.burst, fields["decoded"], fields["next_position"]
 
     def symbols(self, rate):
-        if self.protocol is packets:
-            packet = self.sender.packet_for(self.burst, packets.capacity(BURST))
-            return packets.encode(packet, BURST, 3, 1)
-        packet = self.sender.packet_for(self.burst, segments.capacities(BURST)[rate])
+        packet = self.sender.packet_for(self.burst, packets.capacities(BURST)[rate])
         return self.encoder.encode(packet, 3, self.burst, 1, rate)
 
     def deliver(self, *messages):
@@ -65,12 +59,11 @@ class Ends:
         raise AssertionError("stuck")
 
 
-@both_codings
 @pytest.mark.parametrize("seed", range(6))
-def test_messages_arrive_whole_whatever_is_lost_and_however_the_rate_changes(protocol, seed):
+def test_messages_arrive_whole_whatever_is_lost_and_however_the_rate_changes(seed):
     rng, reports = np.random.default_rng(seed), []
     messages = [rng.bytes(size - 1) for size in rng.geometric(rng.choice([0.2, 0.01]), 60).tolist()]
-    ends = Ends(protocol, position=2**32 - 30, burst=65500)  # Positions and bursts both wrap.
+    ends = Ends(position=2**32 - 30, burst=65500)  # Positions and bursts both wrap.
     for message in messages:
         ends.sender.outbox.queue(message)
     assert ends.sender.backlog == sum(map(len, messages))
@@ -84,11 +77,10 @@ def test_messages_arrive_whole_whatever_is_lost_and_however_the_rate_changes(pro
     assert ends.arrived == messages and ends.sender.resent > 0 and ends.sender.backlog == 0
 
 
-@both_codings
 @pytest.mark.parametrize("heard", [True, False])
 @pytest.mark.parametrize("pause", [65534, 65535, 65536, 2 * 65536 - 1])
-def test_no_pause_makes_a_lost_packet_count_as_delivered(protocol, pause, heard):
-    ends = Ends(protocol)
+def test_no_pause_makes_a_lost_packet_count_as_delivered(pause, heard):
+    ends = Ends()
     ends.deliver(b"first")
     for _ in range(pause // 1000 * heard):
         ends.burst += 999
@@ -101,9 +93,8 @@ def test_no_pause_makes_a_lost_packet_count_as_delivered(protocol, pause, heard)
     assert ends.arrived == [b"first", b"second", b"third"]
 
 
-@both_codings
-def test_a_report_from_before_the_numbers_wrapped_loses_nothing(protocol):
-    ends = Ends(protocol)
+def test_a_report_from_before_the_numbers_wrapped_loses_nothing():
+    ends = Ends()
     ends.sender.outbox.queue(b"first")
     ends.sender.acknowledge(*(stale := ends.step()))
     ends.burst += 65535
@@ -114,10 +105,9 @@ def test_a_report_from_before_the_numbers_wrapped_loses_nothing(protocol):
     assert ends.arrived == [b"first", b"second"]
 
 
-@both_codings
 @pytest.mark.parametrize("position", [0, 2**31 + 5, 2**32 - 3, 2**33 + 7])
-def test_a_restarted_receiver_gets_all_that_the_old_one_had_not_passed_on(protocol, position):
-    ends, messages = Ends(protocol, position), [bytes([k]) * 40 for k in range(6)]
+def test_a_restarted_receiver_gets_all_that_the_old_one_had_not_passed_on(position):
+    ends, messages = Ends(position), [bytes([k]) * 40 for k in range(6)]
     messages[0] *= 2
     ends.deliver(messages[0])
     for message, decodes in zip(messages[1:4], (False, True, True), strict=True):
@@ -134,9 +124,9 @@ def test_a_restarted_receiver_gets_all_that_the_old_one_had_not_passed_on(protoc
     assert ends.inbox.counts == {"bytes": 40, "files": 1, "incomplete_files": 0}
 
 
-@pytest.mark.parametrize(("protocol", "first"), [(packets, b"short"), (segments, b"")])
-def test_a_restart_after_one_position_invents_no_message(protocol, first):
-    ends = Ends(protocol)
+@pytest.mark.parametrize("first", [b"short", b""])
+def test_a_restart_after_one_position_invents_no_message(first):
+    ends = Ends()
     ends.deliver(first)
     ends.restart()
     ends.sender.acknowledge(*ends.step())
@@ -144,9 +134,8 @@ def test_a_restart_after_one_position_invents_no_message(protocol, first):
     assert ends.arrived == [first, first, b"next"]
 
 
-@both_codings
-def test_a_message_without_its_beginning_is_neither_complete_nor_a_datagram(protocol):
-    ends = Ends(protocol)
+def test_a_message_without_its_beginning_is_neither_complete_nor_a_datagram():
+    ends = Ends()
     ends.sender.outbox.queue(bytes(300))
     ends.sender.acknowledge(*ends.step())
     ends.restart()
@@ -156,7 +145,7 @@ def test_a_message_without_its_beginning_is_neither_complete_nor_a_datagram(prot
 
 
 def test_a_receiver_of_an_earlier_release_is_taken_at_its_word():
-    ends = Ends(segments)
+    ends = Ends()
     ends.sender.outbox.queue(bytes(100))
     for decodes in False, True, True, True:
         ends.sender.acknowledge(*ends.step(decodes)[:2])
@@ -199,9 +188,8 @@ def test_old_datagrams_are_dropped_whole_but_not_one_that_is_begun_or_a_file(mon
     assert [outbox.take(9).data for _ in range(2)] == [b"gun", b"new"] and outbox.is_empty
 
 
-@both_codings
-def test_a_dry_pipe_holds_nothing_up(protocol):
-    ends, (reading, writing) = Ends(protocol), os.pipe()
+def test_a_dry_pipe_holds_nothing_up():
+    ends, (reading, writing) = Ends(), os.pipe()
     ends.sender.outbox = Outbox(f"/dev/fd/{reading}")
     os.close(reading)
     for piece in b"", b"some", b"", b" more", b"":

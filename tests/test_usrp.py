@@ -133,7 +133,7 @@ def test_a_paced_scheduler_times_out_in_seconds_and_skips_what_is_overdue():
 
     send(5.0, 1)
     report = {"run": 1, "burst": 0, "user": 0, "channel": [1, 1], "noise_power": 1, "csi_error": 0}
-    post(chain.scheduler, "feedback", pmt.to_pmt(report | {"next_packet": 0}))
+    post(chain.scheduler, "feedback", pmt.to_pmt(report | {"decoded": 0, "next_position": 0}))
     wait_until(lambda: chain.scheduler.stats()["in_touch"][0])
     send(5.002, 1, slack=-1)
     assert send(5.08, 2) and not send(5.12, 3)

@@ -69,6 +69,9 @@ pmt::pmt_t encode_csi(const core::CsiUpdate& update, std::size_t rows)
     if (!update.noise_power.empty()) {
         fields["noise_power"] = make_reals(update.noise_power);
     }
+    if (!update.default_noise_power.empty()) {
+        fields["default_noise_power"] = make_reals(update.default_noise_power);
+    }
     if (!update.csi_error.empty()) {
         fields["csi_error"] = make_reals(update.csi_error);
     }
@@ -102,6 +105,8 @@ core::CsiUpdate decode_csi(const pmt::pmt_t& message, int users, int antennas)
             update.until = read_count(key, value);
         } else if (key == "noise_power") {
             update.noise_power = read_reals(key, value);
+        } else if (key == "default_noise_power") {
+            update.default_noise_power = read_reals(key, value);
         } else if (key == "csi_error") {
             update.csi_error = read_reals(key, value);
         } else if (key == "threshold_snr_db") {

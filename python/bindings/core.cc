@@ -184,7 +184,7 @@ void bind_links(py::module_& module)
                py::arg("review"), py::arg("coherence"));
     py::class_<core::Review>(module, "Review")
         .def(py::init([](int antennas, int users, const precoder_options& options) {
-            link_settings(options).checked(antennas, users);
+            link_settings(options).with_any_noise().checked(antennas, users);
             return core::Review(antennas, users);
         }))
         .def("observe_symbols",
@@ -196,6 +196,7 @@ void bind_links(py::module_& module)
         .def("about_symbols", [](core::Review& review) { return review.about_symbols(true); })
         .def("about_nulls", &core::Review::about_nulls)
         .def("about_margins", about_margins);
+    module.attr("needs_noise") = core::needs_noise;
     module.attr("null_tolerance") = core::null_tolerance;
     module.def("most_slots_miss", core::most_slots_miss);
     module.def("lowered_settings", [](const precoder_options& options, int lower_db) {
@@ -307,9 +308,9 @@ void bind_messages(py::module_& module)
                   std::optional<std::uint64_t> offset, std::optional<std::uint64_t> until,
                   const std::vector<double>& noise_power, const std::vector<double>& csi_error,
                   const std::vector<double>& snr_db, std::optional<bool> scramble_idle,
-                  const std::vector<int>& psk_order) {
+                  const std::vector<int>& psk_order, const std::vector<double>& default_noise) {
                    return encode_csi({ to_vector(rows), user, offset, until, noise_power, csi_error,
-                                       snr_db, scramble_idle, psk_order },
+                                       snr_db, scramble_idle, psk_order, default_noise },
                                      rows.shape(0));
                });
 }

@@ -4,13 +4,30 @@
 #include "block_support.h"
 #include "core/dsp/channel_predictor.h"
 #include "core/engine/rehearsal.h"
+#include "neighbours.h"
 #include "precoder_settings.h"
-#include "released_wiring.h"
 #include <gnuradio/buffer_reader.h>
+#include <gnuradio/snc/pulse_shaper.h>
 #include <pybind11/eigen.h>
 
 namespace gr::snc {
 namespace {
+
+//! Multiplies the rates of the blocks from the shaper or the precoder on; 1 if there is neither.
+double samples_per_symbol_into(const gr::basic_block_sptr& block)
+{
+    double rate = 1;
+    for (auto at = feeder_of(gr::cast_to_block_sptr(block)); at; at = feeder_of(at)) {
+        if (const auto shaper = std::dynamic_pointer_cast<pulse_shaper>(at)) {
+            return rate * shaper->samples_per_symbol();
+        }
+        rate *= at->relative_rate();
+        if (at->name() == "snc_precoder" || at->name() == "burst_precoder") {
+            return rate;
+        }
+    }
+    return 1;
+}
 
 using core::Complex;
 
@@ -109,7 +126,8 @@ void bind_planning(py::module_& module)
         .def("require", &Rehearser::require)
         .def("plan_from", &Rehearser::plan_from)
         .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"), py::arg("orders"));
-    module.def("precoder_downstream_of", precoder_downstream_of);
+    module.def("precoder_downstream_of", nearest_downstream<snc_precoder>);
+    module.def("samples_per_symbol_into", samples_per_symbol_into);
     module.def(
         "wait_for_news",
         [](const gr::basic_block_sptr& block) {

@@ -3,6 +3,7 @@
 #include "arrays.h"
 #include "thread_failures.h"
 #include "vector_ports.h"
+#include <gnuradio/hier_block2.h>
 
 namespace gr::snc {
 namespace {
@@ -26,6 +27,17 @@ void hold_blocks_in_use(const py::set& known,
     }
 }
 
+//! With `msg_connect(self, ...)`, a hierarchical block would own itself and never be freed.
+void connect_own_port(const gr::basic_block_sptr& owner,
+                      const gr::basic_block_sptr& inner,
+                      const std::string& port,
+                      bool inward)
+{
+    const gr::basic_block_sptr unowned(gr::basic_block_sptr(), owner.get());
+    gr::cast_to_hier_block2_sptr(owner)->msg_connect(inward ? unowned : inner, port,
+                                                     inward ? inner : unowned, port);
+}
+
 } // namespace
 
 void bind_runtime(py::module_& module)
@@ -44,6 +56,8 @@ void bind_runtime(py::module_& module)
         }
         return buffers;
     });
+    module.def("connect_own_port", connect_own_port, py::arg("owner"), py::arg("inner"),
+               py::arg("port"), py::arg("inward"));
     module.def("is_in_flowgraph", is_in_flowgraph);
     module.def("hold_blocks_in_use", hold_blocks_in_use);
     module.def("take_thread_failures", [] {

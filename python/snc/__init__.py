@@ -18,6 +18,7 @@ from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
 from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._files.multipath import load_multipath
 from ._link.air.burst import BurstFormat
+from ._link.receive.datagram_sink import datagram_sink
 from ._link.receive.receiver import user_receiver
 from ._link.receive.symbol_receiver import symbol_receiver
 from ._link.transmit.calibrator import array_calibrator
@@ -28,13 +29,13 @@ from ._link.transmit.symbol_scheduler import symbol_scheduler
 from ._link.transmit.transmitter import transmitter
 from ._multipath import Multipath
 from ._precode import Precoded, backends, precode
+from ._radar.angle_only.receiver import radar_receiver
 from ._radar.detections import Detections
 from ._radar.live.display import radar_display
 from ._radar.live.tracker_block import radar_tracker
 from ._radar.monitor import beampattern_monitor
 from ._radar.processing.tracking import Tracker
 from ._radar.radar import Radar
-from ._radar.released_angle_only.receiver import radar_receiver
 from ._radar.replay import load_recording
 from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._runtime.hierarchy import with_vector_ports
@@ -79,6 +80,7 @@ __all__ = [
     "burst_precoder",
     "burst_scheduler",
     "csi_message",
+    "datagram_sink",
     "design_bank",
     "feedback_source",
     "first_of",

@@ -18,7 +18,6 @@ from ._scene import Scene, fields_of, model_of, scene_in, warn_of_ignored
 
 _FORMAT = archive.Format("bank", version=2)
 _MOST_OWN_ENTRIES = 32  # as many as the solvers weigh in each step
-_NO_NULLS = {"null_deg": Scene.null_deg, "null_db": Scene.null_db}
 
 
 class Bank:
@@ -95,12 +94,8 @@ class Bank:
                 "cost_offset": self._stand_in.offset,
                 "curvatures": self._stand_in.curvatures,
             }
-        form = _FORMAT
-        if not self._stand_in and all(fields[name] == _NO_NULLS[name] for name in _NO_NULLS):
-            form = _FORMAT._replace(version=1)  # which older releases read too
-            fields = {name: value for name, value in fields.items() if name not in _NO_NULLS}
         for_matlab = Path(path).suffix.lower() == ".mat"
-        form.write(path, {"scene": json.dumps(fields), **arrays}, for_matlab)
+        _FORMAT.write(path, {"scene": json.dumps(fields), **arrays}, for_matlab)
 
 
 def compiled(bank: Bank) -> Any:

@@ -47,6 +47,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
         those by the sizes. "snc" and "asnc" are the paper's.
     psk_order: M, one value or one for each user. A CSI message or tag can change it.
     snr_db, noise_power: give each user's threshold, sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
+        The noise must be given here or by the CSI, which is refused otherwise.
     amplitude: the modulus of every sample; a radio's full scale is 1.
     csi_error, outage: the variance of each channel entry's error raises the threshold, until that
         error spoils a margin with a probability of at most `outage`.
@@ -73,7 +74,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
         algorithm: str = "refined",
         psk_order: args.Orders = 4,
         snr_db: args.PerUser = 10,
-        noise_power: args.PerUser = 1.0,
+        noise_power: args.PerUser | None = None,
         amplitude: float = 0.5,
         *,
         csi_error: args.PerUser = 0.0,
@@ -189,7 +190,8 @@ class radar_bank_source(native.BankSource):
 class safety_margin_probe(native.Probe, _LinkSetters):
     """Measures how far inside its decision sector each user's symbol lands.
 
-    num_antennas, num_users, psk_order, snr_db, noise_power: as given to the precoder.
+    num_antennas, num_users, psk_order, snr_db: as given to the precoder.
+    noise_power: by default the precoder's, which comes with its channel.
     mode: "antennas" takes the N antenna streams and then the U symbol streams. The channel is
         the one the precoder used, or the one given to this block's `csi` port.
         "received" takes U received streams and then the symbols. If those come from
@@ -208,7 +210,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         num_users: int = 3,
         psk_order: args.Orders = 4,
         snr_db: args.PerUser = 10,
-        noise_power: args.PerUser = 1.0,
+        noise_power: args.PerUser | None = None,
         *,
         mode: str = "antennas",
         report_every: int = 1024,
@@ -253,9 +255,10 @@ class pulse_shaper(native.Shaper):
     """Interpolates N antenna streams to the radio's rate, and undoes the chains' phases and delays.
 
     num_antennas, samples_per_symbol: N, and the output samples for each input item.
-    pulse: "constant_envelope" keeps the modulus on every sample. "rrc" is a root raised cosine of
-        this `rolloff`, backed off by `gain()`. "compact" takes samples that a `burst_precoder` has
-        shaped, and only corrects the chains.
+    pulse: "rrc" is a root raised cosine of this `rolloff`, backed off by `gain()`.
+        "constant_envelope" keeps the modulus on every sample, and spills 3 % of the power out of
+        the band. "compact" takes samples that a `burst_precoder` has shaped, and only corrects the
+        chains.
     amplitude: the precoder's. No sample exceeds it, and none is NaN.
     length_tag_key: this tag's value is scaled to the output rate.
     calibration: a `Calibration` or its file. The port of that name can replace it.
@@ -267,7 +270,7 @@ class pulse_shaper(native.Shaper):
         self,
         num_antennas: int,
         samples_per_symbol: int = 4,
-        pulse: str = "constant_envelope",
+        pulse: str = "rrc",
         *,
         amplitude: float = 0.5,
         rolloff: float = 0.35,

@@ -11,7 +11,7 @@ from ._runtime.extension import native
 from ._runtime.messages import Fields, make_dict
 from ._runtime.reprs import short_repr
 
-_FORMAT = archive.Format("calibration", version=2)
+_FORMAT = archive.Format("calibration", version=3)
 _TRANSMIT = ("phases_deg", "gains", "delays")
 _RECEIVE = ("receive_phases_deg", "receive_gains", "receive_delays")  # since version 2
 
@@ -23,6 +23,7 @@ class Calibration:
     phases_deg, gains, delays: (N,), each transmit chain's phase in degrees, amplitude gain, and
         delay in symbols (at most 1 either way).
     receive_phases_deg, receive_gains, receive_delays: (R,), the same for the radar's receivers.
+    symbol_rate: that the delays count in. With None they are taken to suit any rate.
 
     `pulse_shaper` undoes the transmit phases and delays. Gains cannot be undone at constant
     modulus, so they belong in `Scene.element_gains`. The receive chains are the radar's; without
@@ -35,8 +36,12 @@ class Calibration:
     receive_phases_deg: Any = None
     receive_gains: Any = 1.0
     receive_delays: Any = 0.0
+    symbol_rate: float | None = None
 
     def __post_init__(self) -> None:
+        if self.symbol_rate is not None:
+            rate = args.real("symbol_rate", self.symbol_rate, 1e-3, 1e12)
+            object.__setattr__(self, "symbol_rate", rate)
         self._normalize(_TRANSMIT)
         if self.receive_phases_deg is not None:
             self._normalize(_RECEIVE)
@@ -53,20 +58,30 @@ class Calibration:
     def __repr__(self) -> str:
         return short_repr(self, always=1)
 
+    def at_rate(self, symbol_rate: float) -> "Calibration":
+        """Returns the same chains, with their delays counted at this `symbol_rate`."""
+        scale = args.real("symbol_rate", symbol_rate, 1e-3) / (self.symbol_rate or symbol_rate)
+        delays = {n: np.multiply(getattr(self, n), scale) for n in ("delays", "receive_delays")}
+        if max(abs(each).max() for each in delays.values()) > 1:
+            raise ValueError(
+                f"the calibration was made at a symbol rate of {self.symbol_rate:g}, and at "
+                f"{symbol_rate:g} its delays are over a symbol: calibrate at this rate"
+            )
+        return dataclasses.replace(self, symbol_rate=symbol_rate, **delays)
+
     def to_message(self) -> Any:
         """Returns a dict for a `calibration` port."""
         return make_dict(**measured_fields(self))
 
     def save(self, path: args.FilePath) -> None:
         """Writes it to `path`. If that fails, a file already there stays whole."""
-        # Without receive chains, version 1 holds it all, and older installations can open that.
-        version = 1 if self.receive_phases_deg is None else _FORMAT.version
-        _FORMAT._replace(version=version).write(path, measured_fields(self))
+        _FORMAT.write(path, measured_fields(self))
 
 
 def measured_fields(calibration: Calibration) -> dict[str, Any]:
     names = _TRANSMIT + (() if calibration.receive_phases_deg is None else _RECEIVE)
-    return {name: getattr(calibration, name) for name in names}
+    rate = {"symbol_rate": calibration.symbol_rate} if calibration.symbol_rate else {}
+    return {name: getattr(calibration, name) for name in names} | rate
 
 
 def shared_gains(measured: np.ndarray) -> np.ndarray:
@@ -83,14 +98,17 @@ def phases_and_gains(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def calibration_in(message: Any) -> Calibration:
     fields = Fields("a calibration", message)
     given = [name for name in _TRANSMIT + _RECEIVE if name in fields or name == "phases_deg"]
-    return Calibration(**{name: fields.reals(name) for name in given})
+    rate = fields.real("symbol_rate") if "symbol_rate" in fields else None
+    return Calibration(**{name: fields.reals(name) for name in given}, symbol_rate=rate)
 
 
 def load_calibration(path: args.FilePath) -> Calibration:
     """Reads the file at `path`, from `Calibration.save`. A damaged or newer one is a ValueError."""
     with _FORMAT.opened(path, native.limits["antennas"]) as stored:
-        names = _TRANSMIT + (_RECEIVE if stored["version"] >= 2 else ())
-        return Calibration(*(stored[name] for name in names))
+        has_receivers = stored["version"] == 2 or _RECEIVE[0] in stored
+        names = _TRANSMIT + (_RECEIVE if has_receivers else ())
+        fields = (*names, "symbol_rate") if "symbol_rate" in stored else names  # since version 3
+        return Calibration(**{name: stored[name] for name in fields})
 
 
 def as_calibration(calibration: Any) -> Calibration | None:

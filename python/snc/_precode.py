@@ -9,6 +9,7 @@ from ._files.loaders import as_channel
 from ._runtime import arguments as args
 from ._runtime.advice import advise
 from ._runtime.extension import native
+from ._symbols import orders_for
 
 
 class Precoded(NamedTuple):
@@ -41,9 +42,9 @@ def precode(
     channel: Any,
     symbols: Any,
     algorithm: str = "refined",
-    psk_order: args.Orders = 4,
+    psk_order: args.Orders | None = None,
     snr_db: args.PerUser = 10,
-    noise_power: args.PerUser = 1.0,
+    noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     *,
     csi_error: args.PerUser = 0.0,
@@ -63,7 +64,8 @@ def precode(
     bank: a `Bank` or its file.
     channel: H, as (U, N), (snapshots, U, N) or a file.
     symbols: s, as (T, U); zero marks an idle user.
-    psk_order, snr_db, noise_power: M and the threshold; one value or one for each user.
+    psk_order, snr_db, noise_power: M and the threshold; one value or one for each user. The order
+        is read from the symbols unless it is given. The noise must be given.
     amplitude: the modulus of every sample.
     coherence: the slots that each snapshot lasts; leave it out if there is one for each slot.
     algorithm, csi_error, outage, effort, threads, cache_mib, backend, scramble_idle: as for
@@ -72,6 +74,7 @@ def precode(
     It warns if the symbols are not the stated PSK, if most slots miss their margin, or if the
     margins leave no room for a null. The GIL is released meanwhile.
     """
+    psk_order = orders_for(symbols, psk_order)
     options = args.options_among(native.PrecoderOptions(), locals())
     bank, channel = as_bank(bank), as_channel(channel)
     symbols, coherence = matched(bank.scene.num_antennas, channel, symbols, coherence)

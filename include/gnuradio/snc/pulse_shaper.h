@@ -7,8 +7,8 @@ namespace gr::snc {
 
 struct shaper_options {
     int samples_per_symbol = 4;
-    std::string pulse = "constant_envelope"; //!< or "rrc", or "compact"
-    double amplitude = 0.5;                  //!< no output sample exceeds it
+    std::string pulse = "rrc"; //!< or "constant_envelope", or "compact"
+    double amplitude = 0.5;    //!< no output sample exceeds it
     double rolloff = 0.35;
     std::string length_tag_key; //!< this tag's value is scaled to the output rate
 };
@@ -24,8 +24,11 @@ public:
     using sptr = std::shared_ptr<pulse_shaper>;
     static sptr make(int num_antennas, const shaper_options& options = {});
 
-    //! Takes a dict of the chains' phases_deg and delays (in symbols). It applies between bursts.
+    //! Takes a dict of the chains' phases_deg and delays (in symbols), and perhaps the symbol_rate
+    //! that those were measured at. It applies between bursts.
     virtual void set_correction(const pmt::pmt_t& calibration) = 0;
+
+    virtual int samples_per_symbol() const = 0;
 
     //! Returns the delay from input to output, in symbols.
     virtual int delay() const = 0;

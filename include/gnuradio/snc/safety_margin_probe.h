@@ -8,11 +8,11 @@ namespace gr::snc {
 struct probe_options {
     int psk_order = 4;
     std::vector<double> snr_db{ 10 };
-    std::vector<double> noise_power{ 1 };
-    std::string mode = "antennas"; //!< inputs: N antennas, then U symbols; "received": U and U
-    int report_every = 1024;       //!< items between messages, at most 20 a second; 0 for none
-    double histogram_max = 8;      //!< upper edge, in thresholds
-    std::vector<int> psk_orders{}; //!< unless empty, one per user in place of psk_order
+    std::vector<double> noise_power{}; //!< if empty, the CSI must give it
+    std::string mode = "antennas";     //!< inputs: N antennas, then U symbols; "received": U and U
+    int report_every = 1024;           //!< items between messages, at most 20 a second; 0 for none
+    double histogram_max = 8;          //!< upper edge, in thresholds
+    std::vector<int> psk_orders{};     //!< unless empty, one per user in place of psk_order
 };
 
 struct margin_stats {

@@ -10,7 +10,7 @@ struct precoder_options {
     std::string algorithm = "refined"; //!< or "fast", "auto", "snc", "asnc"
     int psk_order = 4;
     std::vector<double> snr_db{ 10 };
-    std::vector<double> noise_power{ 1 };
+    std::vector<double> noise_power{}; //!< if empty, the CSI must give it
     double amplitude = 0.5;
     std::vector<double> csi_error{ 0 }; //!< variance of each channel entry's error
     double outage = 0.01;               //!< allowed chance that the error spoils a margin

@@ -56,6 +56,8 @@ bool PskCheck::observe(
     }
     const std::uint64_t* fitting = user.fitting.data();
     bool saw_idle = false;
+    user.is_finer = user.doubted > 0;
+    user.doubted -= std::min(user.doubted, count);
 #pragma GCC unroll 8
     for (std::size_t i = 0; i < count; ++i, symbols += stride) {
         const std::uint64_t bits = bits_of(*symbols);
@@ -75,7 +77,8 @@ bool PskCheck::observe(
 {
     const Complex point(symbol);
     user.anchor = user.anchor == Complex(0) ? point : user.anchor;
-    if (!same_amplitude(point, user.anchor) || !on_one_grid(point, user.anchor, user.order)) {
+    const bool is_on_grid = on_one_grid(point, user.anchor, user.order);
+    if (!same_amplitude(point, user.anchor) || !is_on_grid) {
         user.forget_what_fits();
         if (user.evidence.empty()) {
             user.evidence.push_back(user.anchor);
@@ -88,6 +91,10 @@ bool PskCheck::observe(
             d_strays += 2; // The first counts only now that it is known not to be alone.
         }
         user.is_not_psk = user.strays >= 2;
+        if (user.is_not_psk && !is_on_grid) {
+            user.is_finer = true;
+            user.doubted = most_evidence;
+        }
     }
     if (!user.evidence.empty() && user.evidence.size() < most_evidence) {
         user.evidence.push_back(point);

@@ -20,6 +20,10 @@ public:
     //! Takes a user's next symbols, of this order. Returns whether any of them was idle.
     bool observe(int user, int order, const Sample* symbols, std::size_t stride, std::size_t count);
 
+    //! Says whether the user's last symbols were off its order's phases. A sector of that order
+    //! then takes in other symbols too, so no margin in it serves the user.
+    bool is_finer(int user) const { return d_users[user].is_finer; }
+
     std::uint64_t strays() const { return d_strays; }
 
     //! Says once what is wrong and how to put it right. At all other times the text is empty.
@@ -34,6 +38,8 @@ private:
         std::vector<Complex> evidence;      // the last anchor and what followed, after a stray
         int strays = 0;                     // in the evidence
         bool is_not_psk = false;
+        bool is_finer = false;
+        std::size_t doubted = 0; // symbols that are still to fit, before it is trusted again
 
         void forget_what_fits();
     };

@@ -34,6 +34,13 @@ bool ChannelSchedule::State::apply(const CsiUpdate& update)
     take("csi_error", update.csi_error, settings.csi_error);
     if (take("noise_power", update.noise_power, settings.noise_power)) {
         changed |= !std::exchange(carries_noise, true);
+        std::fill_n(has_firm_noise.begin() + long(first), count, true);
+    }
+    for (std::size_t k = 0; k < count && !update.default_noise_power.empty(); ++k) {
+        const double power = update.default_noise_power[k % update.default_noise_power.size()];
+        if (!has_firm_noise[first + k]) {
+            changed |= std::exchange(settings.noise_power[first + k], power) != power;
+        }
     }
     if (take("snr_db", update.snr_db, settings.snr_db)) {
         changed |= !std::exchange(carries_snr, true);
@@ -57,15 +64,22 @@ TimedLink ChannelSchedule::State::link(std::uint64_t offset) const
              complete,
              carries_noise ? settings.noise_power : none,
              carries_snr ? settings.snr_db : none,
-             carries_order ? settings.psk_order : std::vector<int>() };
+             carries_order ? settings.psk_order : std::vector<int>(),
+             carries_noise ? none : settings.noise_power };
 }
 
 ChannelSchedule::ChannelSchedule(int antennas, int users, const LinkSettings& settings)
     : d_antennas(antennas), d_users(users)
 {
-    d_now.settings = settings.checked(antennas, users);
+    d_now.settings = settings.with_any_noise().checked(antennas, users);
     d_now.channel.resize(users * antennas);
     d_now.known.resize(users);
+    d_has_noise = d_now.has_firm_noise = std::vector(users, !settings.noise_power.empty());
+}
+
+void ChannelSchedule::note_own_noise()
+{
+    d_has_noise = d_now.has_firm_noise = std::vector(d_users, true);
 }
 
 void ChannelSchedule::validate(const CsiUpdate& update) const
@@ -85,6 +99,13 @@ void ChannelSchedule::validate(const CsiUpdate& update) const
     carried.snr_db = update.snr_db.empty() ? carried.snr_db : update.snr_db;
     carried.psk_order = update.psk_order.empty() ? carried.psk_order : update.psk_order;
     carried.checked(d_antennas, rows);
+    if (!update.default_noise_power.empty()) {
+        carried.noise_power = update.default_noise_power;
+        carried.checked(d_antennas, rows);
+    } else if (const auto users = d_has_noise.begin() + update.user.value_or(0);
+               update.noise_power.empty() && std::count(users, users + rows, false) > 0) {
+        refuse(needs_noise, ". Give it to the block, or with the channel");
+    }
     if (update.until && *update.until <= update.offset.value_or(0)) {
         refuse("until must come after offset");
     }
@@ -99,6 +120,7 @@ void ChannelSchedule::add(CsiUpdate update, bool limited)
         refuse(most, " updates with an offset are already waiting");
     }
     d_horizon = update.until.value_or(UINT64_MAX);
+    std::fill_n(d_has_noise.begin() + update.user.value_or(0), update.user ? 1 : d_users, true);
     if (update.offset) {
         const std::uint64_t offset = *update.offset;
         d_queue.emplace(offset, std::move(update));

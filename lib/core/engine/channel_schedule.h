@@ -1,6 +1,7 @@
 #pragma once
 
 #include "../solvers/link.h"
+#include <algorithm>
 #include <map>
 #include <memory>
 #include <optional>
@@ -17,16 +18,18 @@ struct CsiUpdate {
     std::vector<double> snr_db;
     std::optional<bool> scramble_idle;
     std::vector<int> psk_order{};
+    std::vector<double> default_noise_power{}; // for users who have been given no noise_power
 };
 
 //! Holds a link, and what the blocks tell others about it.
 struct TimedLink {
     std::uint64_t offset = 0;
     std::shared_ptr<const Link> link;
-    bool complete = false;           // every user's row is known
-    std::vector<double> noise_power; // empty unless an update carried it
-    std::vector<double> snr_db;      // likewise
-    std::vector<int> psk_order;      // likewise
+    bool complete = false;                   // every user's row is known
+    std::vector<double> noise_power;         // empty unless an update carried it
+    std::vector<double> snr_db;              // likewise
+    std::vector<int> psk_order;              // likewise
+    std::vector<double> default_noise_power; // the block's own, unless an update carried one
 };
 
 //! Holds the channel as a function of the item number. Not thread-safe.
@@ -45,6 +48,17 @@ public:
         settings.*field = value;
         d_now.settings = settings.checked(d_antennas, d_users);
         d_current.link = nullptr;
+        if constexpr (std::is_same_v<T, std::vector<double>>) {
+            if (field == &LinkSettings::noise_power) {
+                note_own_noise();
+            }
+        }
+    }
+
+    //! Says whether every user's noise has been given, by a setting or an update.
+    bool knows_noise() const
+    {
+        return std::count(d_has_noise.begin(), d_has_noise.end(), false) == 0;
     }
 
     //! Refuses a bad update whole. The queue's limit holds only if `limited`.
@@ -70,6 +84,7 @@ private:
         LinkSettings settings;
         std::vector<Complex> channel;
         std::vector<bool> known;
+        std::vector<bool> has_firm_noise; // which no default replaces
         bool carries_noise = false;
         bool carries_snr = false;
         bool carries_order = false;
@@ -81,11 +96,13 @@ private:
     using Queue = std::multimap<std::uint64_t, CsiUpdate>;
 
     void validate(const CsiUpdate& update) const;
+    void note_own_noise();
 
     int d_antennas;
     int d_users;
     State d_now;
-    TimedLink d_current; // its link is null when d_now has changed
+    std::vector<bool> d_has_noise; // by user, counting the updates that are queued
+    TimedLink d_current;           // its link is null when d_now has changed
     Queue d_queue;
     std::vector<std::pair<Queue::iterator, TimedLink>> d_planned;
     std::uint64_t d_horizon = UINT64_MAX;

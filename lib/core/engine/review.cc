@@ -82,10 +82,8 @@ void Review::observe(const Streams& streams, const Link& link, std::size_t first
         slots -= std::all_of(streams.symbols.begin(), streams.symbols.end(), idle) ? 1 : 0;
     }
     d_misses.add_slots(slots, link);
-    if (!std::memchr(streams.feasible + first, 0, end - first)) {
-        return;
-    }
-    for (std::size_t item = first; item < end; ++item) {
+    const bool has_misses = std::memchr(streams.feasible + first, 0, end - first) != nullptr;
+    for (std::size_t item = first; has_misses && item < end; ++item) {
         if (streams.feasible[item] == 0) {
             d_misses.add_miss([&] {
                 Miss miss{ link.channel(), {} };
@@ -94,6 +92,12 @@ void Review::observe(const Streams& streams, const Link& link, std::size_t first
                 }
                 return miss;
             });
+        }
+    }
+    // These come after the tally, as no lower threshold would mend them.
+    for (int u = 0; u < d_users; ++u) {
+        for (std::size_t item = first; d_psk.is_finer(u) && item < end; ++item) {
+            streams.feasible[item] &= is_idle(streams.symbols[u][item * stride]) ? 1 : 0;
         }
     }
 }

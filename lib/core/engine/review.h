@@ -12,7 +12,8 @@ class Review
 public:
     Review(int antennas, int users);
 
-    //! Takes items that have been precoded under one link.
+    //! Takes items that have been precoded under one link. Clears the feasible flags of those
+    //! whose symbols are a finer PSK than the link's.
     void observe(const Streams& streams, const Link& link, std::size_t first, std::size_t end);
 
     //! Takes (slots, users) symbols that something else has precoded.

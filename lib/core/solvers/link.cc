@@ -42,11 +42,21 @@ LinkSettings LinkSettings::checked(int antennas, int users) const
     }
     require_amplitude(amplitude);
     require_range("outage", outage, 1e-12, 0.5);
+    if (noise_power.empty()) {
+        refuse(needs_noise);
+    }
     LinkSettings result = *this;
     result.psk_order = one_or_each("psk_order", psk_order, users);
     result.snr_db = per_user("snr_db", snr_db, users, -limits::snr_db, limits::snr_db);
     result.noise_power = per_user("noise_power", noise_power, users, 1 / power, power);
     result.csi_error = per_user("csi_error", csi_error, users, 0, power);
+    return result;
+}
+
+LinkSettings LinkSettings::with_any_noise() const
+{
+    LinkSettings result = *this;
+    result.noise_power = noise_power.empty() ? std::vector{ 1.0 } : noise_power;
     return result;
 }
 

@@ -7,6 +7,9 @@
 
 namespace gr::snc::core {
 
+constexpr const char* needs_noise =
+    "noise_power must be given: it is each user's noise, in the units of |channel * amplitude|^2";
+
 //! Holds what the users are promised. Vectors hold one value, or one per user.
 struct LinkSettings {
     std::vector<int> psk_order{ 4 };
@@ -19,6 +22,9 @@ struct LinkSettings {
 
     //! Checks every field and expands the vectors to one value per user.
     LinkSettings checked(int antennas, int users) const;
+
+    //! Fills in a noise_power that is missing, for a block whose CSI is yet to give it.
+    LinkSettings with_any_noise() const;
 
     //! gamma = sin(pi/M) sqrt(noise * snr), raised for the CSI error. Needs checked() settings.
     std::vector<double> thresholds(int antennas) const;

@@ -15,6 +15,7 @@ from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.messages import Fields
 from .._runtime.python_block import QueuedBlock, stacked
+from .._symbols import coarsest_order
 from .precode import checked_spill_db, findings, run_burst
 from .taps import Sampling
 
@@ -128,7 +129,7 @@ class burst_precoder(BurstBlock):
         samples_per_symbol: int = 4,
         psk_order: args.Orders = 4,
         snr_db: args.PerUser = 10,
-        noise_power: args.PerUser = 1.0,
+        noise_power: args.PerUser | None = None,
         amplitude: float = 0.5,
         *,
         spill_db: float | None = None,
@@ -141,9 +142,9 @@ class burst_precoder(BurstBlock):
         self._settings = {name: value for name, value in locals().items() if name in _SETTINGS}
         self._sampling = Sampling(samples_per_symbol, rolloff)
         self._spill_db = checked_spill_db(spill_db, self._sampling)
-        super().__init__(
-            num_antennas, num_users, args.filled(native.PrecoderOptions(), **self._settings)
-        )
+        self._default_noise: list[float] = []
+        super().__init__(num_antennas, num_users, self._options_for(self._settings))
+        self.set_relative_rate(self._sampling.factor, 1)
         self._length_key = args.text("length_tag_key", length_tag_key)
         self._channel: Multipath | None = None
         self._last_spill_db = np.nan
@@ -154,7 +155,9 @@ class burst_precoder(BurstBlock):
         """Acts as the `csi` port does. `channel` is a `Multipath`, or a (U, N) matrix or its file.
         None changes nothing."""
         if channel is not None:
-            self._channel = self._checked(as_multipath(channel))
+            checked = self._checked(as_multipath(channel))
+            self._require_noise(())
+            self._channel = checked
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
         """Sets `snr_db` for the threshold, as one value or one for each user."""
@@ -190,9 +193,20 @@ class burst_precoder(BurstBlock):
         return channel
 
     def _change(self, **settings: Any) -> None:
-        options = args.filled(native.PrecoderOptions(), **self._settings | settings)
+        changed = self._settings | settings
+        options = self._options_for(changed)
         thresholds_of(options, self._users, self._antennas)
-        self._settings, self._options = self._settings | settings, options
+        self._settings, self._options = changed, options
+
+    def _options_for(self, settings: dict[str, Any]) -> Any:
+        options = args.filled(native.PrecoderOptions(), **settings)
+        options.noise_power = options.noise_power or self._default_noise or [1.0]
+        return options
+
+    def _require_noise(self, fields: Fields | tuple[()]) -> None:
+        is_given = "noise_power" in fields or "default_noise_power" in fields
+        if not (is_given or self._default_noise) and self._settings["noise_power"] is None:
+            raise ValueError(f"{native.needs_noise}. Give it to the block, or with the channel")
 
     def _take_csi(self, message: Any) -> None:
         fields = Fields.of_pdu("csi", message)
@@ -200,6 +214,11 @@ class burst_precoder(BurstBlock):
             raise ValueError("this block takes all users at once, and no offset; use a csi tag")
         channel = self._checked(Multipath.from_message(message, self._users, self._antennas))
         given = {name: fields.reals(key) for key, name in _CSI_SETTINGS.items() if key in fields}
+        self._require_noise(fields)
+        if "default_noise_power" in fields:
+            default = fields.reals("default_noise_power").tolist()
+            thresholds_of(self._options_for({"noise_power": default}), self._users, self._antennas)
+            self._default_noise = default
         self._change(**given)
         self._channel = channel
 
@@ -227,7 +246,13 @@ class burst_precoder(BurstBlock):
         channel = self._channel or Multipath(np.zeros((1, self._users, self._antennas)))
         options, spill_db = self._options, self._spill_db
         result = run_burst(bank, channel, symbols, options, self._sampling, spill_db)
-        self._counts["infeasible"] += int(np.sum(~result.feasible))
+        missed = ~result.feasible
+        for column, order in zip(
+            symbols.T, np.resize(options.psk_orders, self._users), strict=True
+        ):
+            if order % (coarsest_order(column) or order + 1):  # Those sectors are too wide for it.
+                missed |= column != 0
+        self._counts["infeasible"] += int(missed.sum())
         self._last_spill_db = result.spill_db
         for topic, text in findings(bank, result, symbols, options, spill_db).items():
             self._warn_once(text, topic)

@@ -14,6 +14,7 @@ from .._runtime import arguments as args
 from .._runtime.advice import advise_all
 from .._runtime.extension import native
 from .._scene import about_broken_nulls
+from .._symbols import orders_for
 from .solver import Problem, phases_of, solve
 from .spectrum import spill_db_of
 from .taps import Sampling
@@ -58,9 +59,9 @@ def precode_burst(
     channel: Any,
     symbols: Any,
     samples_per_symbol: int = 4,
-    psk_order: args.Orders = 4,
+    psk_order: args.Orders | None = None,
     snr_db: args.PerUser = 10,
-    noise_power: args.PerUser = 1.0,
+    noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     *,
     spill_db: float | None = None,
@@ -88,6 +89,7 @@ def precode_burst(
     It warns if the symbols are not the stated PSK, if over 1 % of the slots miss a margin, if a
     null is broken, or if the spill is over `spill_db`. The GIL is released meanwhile.
     """
+    psk_order = orders_for(symbols, psk_order)
     options = args.options_among(native.PrecoderOptions(), locals())
     bank, sampling = as_bank(bank), Sampling(samples_per_symbol, rolloff)
     spill_db = checked_spill_db(spill_db, sampling)

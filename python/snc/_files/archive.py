@@ -1,6 +1,7 @@
 """Our own files are NumPy archives that carry the name and version of their format."""
 
 import contextlib
+import io
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -34,13 +35,15 @@ class Format(NamedTuple):
 
     def write(self, path: FilePath, arrays: dict[str, Any], for_matlab: bool = False) -> None:
         arrays = {"format": f"gr-snc {self.kind}", "version": self.version, **arrays}
-        with replacing(path) as file:
-            if for_matlab:
-                from scipy.io import savemat  # slow to import, and seldom needed
+        packed = io.BytesIO()  # A zip file that meets a full disk fails again as it is freed.
+        if for_matlab:
+            from scipy.io import savemat  # slow to import, and seldom needed
 
-                savemat(file, arrays, do_compression=True)  # which brings a checksum
-            else:
-                np.savez(file, **arrays)
+            savemat(packed, arrays, do_compression=True)  # which brings a checksum
+        else:
+            np.savez(packed, **arrays)
+        with replacing(path) as file:
+            file.write(packed.getbuffer())
 
     @contextlib.contextmanager
     def opened(self, path: FilePath, most_values: int) -> Iterator[Stored]:

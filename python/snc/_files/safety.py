@@ -1,6 +1,9 @@
 """These helpers check sizes before reading, name the file in errors, and keep writes whole."""
 
 import contextlib
+import errno
+import filecmp
+import itertools
 import math
 import os
 import secrets
@@ -12,11 +15,13 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from .._runtime.arguments import FilePath
+from .._runtime.signals import unfinished_files
 
 MOST_BYTES = 1 << 30
 ANY_SIZE = 1 << 62  # for files that are streamed
 MOST_TEXT_BYTES = 64 << 20
 MOST_VALUES = 1 << 26
+_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 NUMERIC = ("numbers", "range or diagonal", "logical")  # in the order in which they are chosen
 
 
@@ -85,13 +90,51 @@ def naming(path: FilePath, draft: FilePath = "") -> Iterator[None]:
 
 
 def draft_beside(target: Path) -> Path:
-    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    unfinished_files.append(draft)
+    return draft
 
 
-def move_into_place(draft: Path, target: Path) -> None:
+def require_writable(path: FilePath) -> None:
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "its folder does not exist", os.fspath(path))
+    if target.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+    if target.is_file() or not os.path.exists(path):
+        draft = draft_beside(target)
+        with naming(path, draft):
+            draft.touch()
+            draft.unlink()
+
+
+def unused_name(before: str) -> str:
+    names = (f"{before}{number}" for number in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def free_backup_number(*targets: Path) -> int:
+    numbers = itertools.count(1)
+    return next(n for n in numbers if not any(os.path.lexists(f"{t}.~{n}~") for t in targets))
+
+
+def keep_older(target: Path, number: int = 0) -> str:
+    """Moves a file to NAME.~1~, or the next such name that is free, and returns that."""
+    backup = f"{target}.~{number or free_backup_number(target)}~"
+    os.rename(target, backup)
+    return backup
+
+
+def move_into_place(draft: Path, target: Path, backup_number: int = 0) -> None:
+    """An older file is kept, unless it is empty, the same, or a picture, which is made anew."""
     with naming(target, draft):
         if target.exists():
             shutil.copymode(target, draft)
+            is_spare = target.suffix.lower() in _PICTURES or not target.stat().st_size
+            if not is_spare and (backup_number or not filecmp.cmp(draft, target, shallow=False)):
+                keep_older(target, backup_number)
         os.replace(draft, target)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from .._runtime.arguments import FilePath
 from .._runtime.extension import native
-from .safety import draft_beside, move_into_place, naming
+from .safety import draft_beside, free_backup_number, move_into_place, naming
 
 _OPENING = b'{"global": {\n'
 _CHECKSUM = b'  "core:sha512": "%s",'
@@ -27,6 +27,10 @@ _CLOSING = b"\n]}\n"
 
 def stem_of(name: FilePath) -> str:
     return re.sub(r"\.sigmf(-data|-meta)?$", "", os.fspath(name))
+
+
+def files_of(name: FilePath) -> list[str]:
+    return [f"{stem_of(name)}.sigmf-{part}" for part in ("data", "meta")]
 
 
 def closed_off(metadata: bytes) -> bytes:
@@ -41,11 +45,11 @@ class _GrowingFile:
     """It is a hidden draft until it is published."""
 
     def __init__(self, path: str) -> None:
-        self._path, self._target = path, Path(os.path.realpath(path))
+        self._path, self.target = path, Path(os.path.realpath(path))
         self.size = 0
         # A device cannot be replaced.
-        is_special = self._target.exists() and not self._target.is_file()
-        self._draft = None if is_special else draft_beside(self._target)
+        is_special = self.target.exists() and not self.target.is_file()
+        self._draft = None if is_special else draft_beside(self.target)
         with naming(path, self._draft or ""):
             self._file = open(self._draft or path, "xb" if self._draft else "wb", 0)  # noqa: SIM115
 
@@ -64,13 +68,13 @@ class _GrowingFile:
         self.size = self._file.seek(size)
 
     def sync(self) -> None:
-        if self._target.is_file() or self._draft:
+        if self.target.is_file() or self._draft:
             with naming(self._path):
                 os.fsync(self._file.fileno())
 
-    def publish(self) -> None:
+    def publish(self, backup_number: int) -> None:
         if self._draft:
-            move_into_place(self._draft, self._target)
+            move_into_place(self._draft, self.target, backup_number)
             self._draft = None
 
     def close(self) -> None:
@@ -102,10 +106,8 @@ class Writer:
         self._captures_end, self._separator = len(head), b"\n"
         with contextlib.ExitStack() as files:
             self._data, self._meta = (
-                files.enter_context(
-                    contextlib.closing(_GrowingFile(f"{stem_of(name)}.sigmf-{part}"))
-                )
-                for part in ("data", "meta")
+                files.enter_context(contextlib.closing(_GrowingFile(path)))
+                for path in files_of(name)
             )
             self._meta.write_at(0, head + _CLOSING)
             self._files = files.pop_all()
@@ -136,8 +138,10 @@ class Writer:
         self._meta.sync()
 
     def publish(self) -> None:
-        self._data.publish()
-        self._meta.publish()
+        # The older pair keeps one number, and so opens again once that is taken off the names.
+        number = free_backup_number(self._data.target, self._meta.target)
+        self._data.publish(number)
+        self._meta.publish(number)
 
     def close(self) -> None:
         """What has not been published is deleted."""

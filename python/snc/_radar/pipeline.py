@@ -79,6 +79,7 @@ class Pipeline:
         """Returns a changed radar. A calibration of the transmitter alone keeps the receivers'."""
         old = self.calibration
         if old and calibration.receive_phases_deg is None:
+            old = old.at_rate(calibration.symbol_rate) if calibration.symbol_rate else old
             names = "phases_deg", "gains", "delays"
             calibration = dataclasses.replace(old, **{n: getattr(calibration, n) for n in names})
         return self.radar.replace(calibration=calibration)

@@ -24,7 +24,8 @@ class Radar:
     receive_positions: in wavelengths, as `Scene.positions`; by default the transmit array's.
     false_alarms: the expected number in a look. The noise is measured, not told.
     show_still: also list still objects, with a speed of 0, and show them on the maps.
-    calibration: of the radio's chains. Its delays need `samples_per_symbol`.
+    calibration: of the radio's chains. Without a symbol_rate, its delays need
+        `samples_per_symbol`.
     full_scale: bursts with an echo's real or imaginary part that large count as clipped.
     """
 
@@ -96,7 +97,7 @@ class Radar:
         interval: float,
         *,
         slots: Any = None,
-        delay: float | None = 0,
+        delay: float | str | None = "auto",
     ) -> Detections:
         """Finds the targets in one look. `sent` is (bursts, samples, N), and `echoes` is
         (bursts, samples or more, R).
@@ -105,14 +106,15 @@ class Radar:
         they follow each other without a gap.
         interval: in seconds, from one burst's start to the next.
         slots: if some bursts are missing, the time of each that is not, in whole intervals.
-        delay: the radio's, in samples from transmit to receive. None measures it on the leakage.
+        delay: the radio's, in samples from transmit to receive. None measures it on the leakage,
+            which must be heard. "auto" does so if it is, and otherwise takes 0.
 
         Bad bursts are left out and counted. If they are more than half, it is a ValueError.
         """
         from .processing.detector import detect
 
         look = self._checked(sent, echoes, interval, slots)
-        if delay is not None:
+        if delay is not None and not (isinstance(delay, str) and delay == "auto"):
             delay = args.real("delay", delay, -look.sent.shape[1] / 2, look.echoes.shape[1] - 1)
         false_alarms, show_still = self._settings["false_alarms"], self._settings["show_still"]
         found, warnings = detect(self._geometry, look, delay, false_alarms, show_still)

@@ -29,12 +29,12 @@ class HierBlock(gr.hier_block2):
 
     def _expose_input(self, block: Any, port: str) -> None:
         self.message_port_register_hier_in(port)
-        self.msg_connect(self, port, block, port)
+        native.connect_own_port(self.to_basic_block(), block.to_basic_block(), port, inward=True)
         self.message_inputs.append(port)
 
     def _expose_output(self, block: Any, port: str) -> None:
         self.message_port_register_hier_out(port)
-        self.msg_connect(block, port, self, port)
+        native.connect_own_port(self.to_basic_block(), block.to_basic_block(), port, inward=False)
         self.message_outputs.append(port)
 
 

@@ -24,6 +24,7 @@ def csi_message(
     threshold_snr_db: args.PerUser | None = None,
     scramble_idle: bool | None = None,
     psk_order: args.Orders | None = None,
+    default_noise_power: args.PerUser | None = None,
 ) -> Any:
     """Returns a PDU that tells a `csi` port or tag of the channel.
 
@@ -33,6 +34,7 @@ def csi_message(
     csi_error: the variance of each entry's error.
     noise_power, threshold_snr_db, scramble_idle, psk_order: replace the block's settings. The
         second of them stands for its `snr_db`.
+    default_noise_power: counts only for a block that has been given no `noise_power`.
     """
     rows = np.atleast_2d(args.array("channel", channel))
     if rows.ndim != 2 or rows.size == 0:
@@ -47,6 +49,7 @@ def csi_message(
         [] if threshold_snr_db is None else args.reals("threshold_snr_db", threshold_snr_db),
         None if scramble_idle is None else bool(scramble_idle),
         [] if psk_order is None else args.orders(psk_order),
+        [] if default_noise_power is None else args.reals("noise_power", default_noise_power),
     )
 
 

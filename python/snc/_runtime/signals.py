@@ -4,17 +4,43 @@ import _thread
 import contextlib
 import os
 import signal
+import socket
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
+from pathlib import Path
 from types import FrameType
 from typing import Any
 
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 INTERRUPTED = 130  # the exit status
 _REPEAT_SECONDS = 0.05
-_CLEAN_UP_SECONDS = 10.0
+_CLEAN_UP_SECONDS = 9.0  # so that the process is gone within 10
+unfinished_files: deque[Path] = deque(maxlen=64)  # the latest, to delete if the clean-up is cut off
+
+
+def _end_if_stuck(signals: socket.socket) -> None:
+    """Python's handlers wait for compiled code to return, but a signal's byte comes at once."""
+    with signals:
+        while told := signals.recv(1):
+            if told[0] in ENDING_SIGNALS:
+                break
+        deadline = time.monotonic() + _CLEAN_UP_SECONDS
+        while told and (left := deadline - time.monotonic()) > 0:
+            signals.settimeout(left)
+            with contextlib.suppress(TimeoutError):
+                told = signals.recv(4096)
+        if told:
+            for path in list(unfinished_files):
+                with contextlib.suppress(OSError):
+                    path.unlink()
+            os._exit(INTERRUPTED)
+
+
+# A worker's signals are not its parent's.
+os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
 
 
 class _Interrupt(KeyboardInterrupt):
@@ -47,6 +73,11 @@ class Interruptible:
 
     def __enter__(self) -> None:
         self._hooks = sys.unraisablehook, sys.excepthook
+        self._signals, watched = socket.socketpair()
+        self._signals.setblocking(False)
+        self._wakeup = signal.set_wakeup_fd(self._signals.fileno(), warn_on_full_buffer=False)
+        with signals_blocked():
+            _thread.start_new_thread(_end_if_stuck, (watched,))
         self._handlers = {
             told: signal.signal(told, self._handle)
             for told in ENDING_SIGNALS
@@ -58,6 +89,9 @@ class Interruptible:
         with self._repeating:
             for told, handler in self._handlers.items():
                 signal.signal(told, handler or signal.SIG_DFL)
+        signal.set_wakeup_fd(self._wakeup)
+        self._signals.shutdown(socket.SHUT_RDWR)
+        self._signals.close()
         sys.unraisablehook, sys.excepthook = self._hooks
         if self._has_come:
             raise KeyboardInterrupt
@@ -74,10 +108,7 @@ class Interruptible:
             raise _Interrupt
 
     def _repeat(self, main_thread: int, told: int) -> None:
-        deadline = time.monotonic() + _CLEAN_UP_SECONDS
         while not self._has_left:
-            if time.monotonic() > deadline:
-                os._exit(INTERRUPTED)
             signal.pthread_kill(main_thread, told)
             time.sleep(_REPEAT_SECONDS)
         self._repeating.release()

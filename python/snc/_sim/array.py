@@ -13,7 +13,7 @@ from .._runtime.extension import native
 from .._runtime.messages import BURST_OVER, csi_message
 from .._runtime.python_block import QueuedBlock, stacked
 from .channels import ChannelModel, complex_normal
-from .impairments import Impairments, TransmitChains, UserRadio
+from .impairments import Impairments, TransmitChains, UserRadio, samples_per_symbol_at
 from .propagation import Propagation
 
 _SILENCE = 48  # symbols after each burst, which also flush the resamplers
@@ -32,12 +32,14 @@ class simulated_array(QueuedBlock):
     model: further arguments for the `ChannelModel`.
     channel: a (U, N) or (snapshots, U, N) array or file, used in turn. Without it, channels are
         drawn from a `ChannelModel`, whose other arguments this block accepts.
-    noise_power: per sample; one value or one per user.
+    noise_power: per sample; one value or one per user. For channels that are drawn, it is by
+        default the model's `suited_noise_power()`. The CSI gives it to blocks that have none.
     coherence: items after which the channel changes; 0 keeps it.
     csi_lag: the `csi` port runs this many changes behind; `true_csi` never does.
     num_items: end the flowgraph after this many; 0 for no limit.
-    impairments, samples_per_symbol: the published CSI follows their Doppler, gives the sum of
-        their multipath, and knows nothing of the rest.
+    impairments: the published CSI follows their Doppler, gives the sum of their multipath, and
+        knows nothing of the rest.
+    samples_per_symbol: which those need; by default that of the blocks that feed this one.
 
     CSI is published ahead with exact offsets, and tells the precoder where to wait for more,
     so a run depends on the seed alone. After each tx_eob the air is silent for 48 symbols.
@@ -48,14 +50,14 @@ class simulated_array(QueuedBlock):
         self,
         num_antennas: int = 10,
         num_users: int = 3,
-        noise_power: args.PerUser = 1.0,
+        noise_power: args.PerUser | None = None,
         *,
         channel: Any = None,
         coherence: int = 0,
         csi_lag: int = 0,
         num_items: int = 0,
         impairments: Impairments | None = None,
-        samples_per_symbol: int = 1,
+        samples_per_symbol: int | None = None,
         seed: int = 0,
         **model: Any,
     ) -> None:
@@ -65,18 +67,14 @@ class simulated_array(QueuedBlock):
         self._lag = args.whole("csi_lag", csi_lag, 0)
         self._limit = args.whole("num_items", num_items, 0, 2**62) or 2**63
         self._faults = args.instance("impairments", impairments or Impairments(), Impairments)
-        self._factor = args.whole("samples_per_symbol", samples_per_symbol, 1, 64)
+        self._given_factor = samples_per_symbol
+        self._given_coherence = args.whole("coherence", coherence, 0, 2**62)
         self._seed = int(seed)
-        self.set_noise_power(noise_power)
-        self._paths = Propagation(
-            functools.partial(_snapshot, self._model, self._snapshots),
-            self._model.line_of_sight() if self._snapshots is None else np.zeros(self._shape),
-            args.whole("coherence", coherence, 0, 2**62),
-            self._faults,
-            self._factor,
-            self._seed,
+        if noise_power is None and self._snapshots is not None:
+            raise ValueError(native.needs_noise)
+        self.set_noise_power(
+            self._model.suited_noise_power() if noise_power is None else noise_power
         )
-        self._coherence = self._paths.block_length
         super().__init__(self._shape[1], self._shape[0])
         self._add_outputs("csi", "true_csi", "due")
         self._rewind()
@@ -104,12 +102,21 @@ class simulated_array(QueuedBlock):
 
     def _rewind(self) -> None:
         users, antennas = self._shape
+        self._factor = samples_per_symbol_at(self, self._given_factor)
+        self._paths = Propagation(
+            functools.partial(_snapshot, self._model, self._snapshots),
+            self._model.line_of_sight() if self._snapshots is None else np.zeros(self._shape),
+            self._given_coherence,
+            self._faults,
+            self._factor,
+            self._seed,
+        )
+        self._coherence = self._paths.block_length
         self._chains = TransmitChains(self._faults, antennas, self._factor)
         self._radios = [
             UserRadio(self._faults, self._factor, [self._seed, 3, u]) for u in range(users)
         ]
         self._noises = [np.random.default_rng([self._seed, 5, u]) for u in range(users)]
-        self._paths.rewind()
         self._published = 0
 
     def _prepare(self) -> None:
@@ -127,7 +134,10 @@ class simulated_array(QueuedBlock):
         for port, lag in (("csi", self._lag), ("true_csi", 0)):
             if self._has_listener(port):
                 channel = self.channel_at(max(0, block - lag) * self._coherence)
-                self._publish(port, csi_message(channel, block * self._coherence, until=until))
+                first, noise = block * self._coherence, self._noise_deviations**2
+                usable = noise if noise.min() >= native.limits["gain"] ** -2 else None
+                csi = csi_message(channel, first, until=until, default_noise_power=usable)
+                self._publish(port, csi)
 
     def _publish_ahead(self) -> None:
         wanted = 1

@@ -11,6 +11,12 @@ from .._scene import Scene
 
 PAPER_NOISE_POWER = 10 ** (-169 / 10) * 1e-3 * 1e6  # watts: -169 dBm/Hz over 1 MHz
 
+_FURTHEST_M = 800
+
+
+def _path_loss_db(distance_m: Any) -> Any:
+    return 30 + 26 * np.log10(distance_m)
+
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Draws values of unit variance. Consecutive calls join up along the first axis."""
@@ -49,7 +55,7 @@ class ChannelModel:
         count = args.whole("num_antennas", self.num_antennas, *[scene.num_antennas] * 2)
         users = args.whole("num_users", self.num_users, 1, count)
         rng = np.random.default_rng(args.whole("seed", self.seed, 0, 2**64 - 1))
-        distances, angles = rng.uniform(100, 800, users), rng.uniform(-60, 60, users)
+        distances, angles = rng.uniform(100, _FURTHEST_M, users), rng.uniform(-60, 60, users)
         if self.distances_m is not None:
             distances = args.one_or_each("distances_m", self.distances_m, users)
             args.real("distances_m", distances.min(), 1e-3)
@@ -58,7 +64,7 @@ class ChannelModel:
         gain_db = args.one_or_each("gain_db", self.gain_db, users)
         args.real("the size of gain_db", abs(gain_db).max(), 0, 300)
         if self.path_loss or self.distances_m is not None:
-            gain_db = gain_db - 30 - 26 * np.log10(distances)
+            gain_db = gain_db - _path_loss_db(distances)
 
         ratio = 10 ** (args.real("rician_k_db", self.rician_k_db, -100, 100) / 10)
         shares = {"rayleigh": 0, "rician": ratio / (1 + ratio), "los": 1}
@@ -71,6 +77,15 @@ class ChannelModel:
             _direct=np.sqrt(direct_share),
             _mixing=np.sqrt(1 - direct_share) * np.linalg.cholesky(correlation**lags).T,
         )
+
+    def suited_noise_power(self) -> float:
+        """Returns a noise 20 dB under the mean gain of one antenna to the weakest user. With a path
+        loss and no `distances_m`, that user is taken to be as far away as any can be."""
+        loss_db = 0.0
+        if self.path_loss or self.distances_m is not None:
+            furthest = _FURTHEST_M if self.distances_m is None else np.max(self.distances_m)
+            loss_db = _path_loss_db(furthest)
+        return float(10 ** ((np.min(self.gain_db) - loss_db - 20) / 10))
 
     def __repr__(self) -> str:
         return short_repr(self, always=3)

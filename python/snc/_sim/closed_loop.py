@@ -20,7 +20,7 @@ from .._link.receive.listener import offset_to_cover
 from .._link.receive.receiver import user_receiver
 from .._link.transmit.calibrator import array_calibrator
 from .._link.transmit.transmit_chain import TransmitChain
-from .._radar.released_angle_only.receiver import radar_receiver
+from .._radar.angle_only.receiver import radar_receiver
 from .._runtime.arguments import FilePath
 from .._runtime.graphs import connect_streams, record, run
 from .._runtime.messages import Fields
@@ -74,6 +74,7 @@ class ClosedLoop:
     seed: int = 0
     radar_loss_db: float | None = None
     bank: Bank | None = None
+    payload_nulls_only: bool = False
 
     @functools.cached_property
     def _radar_bank(self) -> Bank | Scene:
@@ -119,6 +120,7 @@ class ClosedLoop:
             radar_loss_db=self.radar_loss_db,
             amplitude=AMPLITUDE,
             algorithm=self.algorithm,
+            payload_nulls_only=self.payload_nulls_only,
             bursts_in_flight=1,
             timeout_bursts=delay + 16,
             run=self.seed % 65536,
@@ -268,27 +270,22 @@ class ClosedLoop:
         orders: np.ndarray,
         thresholds: np.ndarray,
     ) -> dict[str, list[float | None]]:
-        """Margins are as received, with noise: in its standard deviations, and in thresholds."""
-        users = range(self.burst.num_users)
-        in_noise: list[list[np.ndarray]] = [[] for _ in users]
-        in_thresholds: list[list[np.ndarray]] = [[] for _ in users]
-        by_burst = symbols.reshape(-1, self.burst.payload_length, len(users))
+        """Margins are as received, with the noise, and in thresholds."""
+        found: list[list[np.ndarray]] = [[] for _ in range(self.burst.num_users)]
+        by_burst = symbols.reshape(-1, self.burst.payload_length, len(found))
         for payload in payloads:
             user, burst = payload.count("user"), payload.count("burst")
             meant = by_burst[burst, :, user]
             margins = psk.margins(payload.complexes("data"), meant, int(orders[burst, user]))
-            in_noise[user].append(margins)
-            in_thresholds[user].append(margins / thresholds[burst, user])
+            found[user].append(margins / thresholds[burst, user])
         measures: dict[str, Any] = {
-            "symbol_error_rate": (lambda m: np.mean(m <= 0), in_noise),
-            "min_margin": (np.min, in_noise),
-            "mean_margin": (np.mean, in_noise),
-            "least_margin_thresholds": (np.min, in_thresholds),
-            "mean_margin_thresholds": (np.mean, in_thresholds),
+            "symbol_error_rate": lambda margins: np.mean(margins <= 0),
+            "least_margin_thresholds": np.min,
+            "mean_margin_thresholds": np.mean,
         }
         return {
             name: [float(measure(np.array(m))) if m else None for m in found]
-            for name, (measure, found) in measures.items()
+            for name, measure in measures.items()
         }
 
     def _radiated_losses_db(self, samples: np.ndarray, delay: int) -> dict[str, float | None]:

@@ -11,7 +11,7 @@ from .._runtime.python_block import QueuedBlock, stacked
 from .._runtime.time_tags import timed_pieces
 from .._scene import Scene
 from .channels import complex_normal
-from .impairments import Impairments, TransmitChains
+from .impairments import Impairments, TransmitChains, samples_per_symbol_at
 from .reflections import Ranging, Reflections
 
 _MOTION_STEP = 256  # items for which a moving target is held still
@@ -39,9 +39,9 @@ class simulated_echo(QueuedBlock):
         *,
         degrees_per_item: args.PerUser = 0.0,
         fluctuating: bool = False,
-        echo_model: str = "auto",
+        echo_model: str = "monostatic",
         impairments: Impairments | None = None,
-        samples_per_symbol: int = 1,
+        samples_per_symbol: int | None = None,
         seed: int = 0,
         ranging: Ranging | None = None,
     ) -> None:
@@ -63,7 +63,7 @@ class simulated_echo(QueuedBlock):
         self._levels = 10 ** (levels_db / 20) / total
         self._fluctuating = fluctuating
         self._faults = args.instance("impairments", impairments or Impairments(), Impairments)
-        self._factor = args.whole("samples_per_symbol", samples_per_symbol, 1, 64)
+        self._given_factor = samples_per_symbol
         self._seed = args.whole("seed", seed, 0, 2**64 - 1)
         super().__init__(scene.num_antennas, self._model.num_receivers)
         self._rewind()
@@ -82,6 +82,7 @@ class simulated_echo(QueuedBlock):
         return np.clip(self._targets + self._speeds * (item - item % _MOTION_STEP), -90, 90)
 
     def _rewind(self) -> None:
+        self._factor = samples_per_symbol_at(self, self._given_factor)
         self._chains = TransmitChains(self._faults, self._scene.num_antennas, self._factor)
         self._noise = np.random.default_rng([self._seed, 6])
         self._fading = np.random.default_rng([self._seed, 7])

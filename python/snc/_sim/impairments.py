@@ -1,12 +1,14 @@
 """The faults of real transmit chains and receivers are modelled here."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from .._calibration import Calibration
 from .._link.air.resampling import StreamResampler
 from .._runtime import arguments as args
+from .._runtime.extension import native
 from .._runtime.reprs import short_repr
 
 _LARGEST = {
@@ -66,7 +68,8 @@ class Impairments:
         """Returns the true `Calibration` of `num_antennas` transmit and `num_receivers` receive
         chains. Only the differences between chains matter."""
         receive = self._drawn(num_receivers, 9) if num_receivers else ()
-        return Calibration(*self._drawn(num_antennas, 2), *receive)
+        fields: tuple[Any, ...] = (*self._drawn(num_antennas, 2), *receive)
+        return Calibration(*fields)
 
     def _drawn(self, count: int, stream: int) -> tuple[np.ndarray, ...]:
         rng = np.random.default_rng([int(self.seed), stream])
@@ -76,6 +79,12 @@ class Impairments:
             10 ** (gains * self.chain_gain_db / 20),
             (delays - delays.mean()) * self.chain_delay,
         )
+
+
+def samples_per_symbol_at(block: Any, given: int | None) -> int:
+    """Impairments count symbols. Unless `given`, a running block takes the rate of its feeders."""
+    found = native.samples_per_symbol_into(block.to_basic_block()) if given is None else given
+    return args.whole("samples_per_symbol", found, 1, 64)
 
 
 def saturated(samples: np.ndarray, limit: float) -> np.ndarray:

@@ -91,9 +91,6 @@ class Propagation:
             taps = taps + (self._knot(knot + 1) - taps) * past / self._blocks_per_knot
         return taps.sum(axis=0)
 
-    def rewind(self) -> None:
-        self._history[:], self._item = 0, 0
-
     def push(self, radiated: np.ndarray) -> np.ndarray:
         """Turns the (N, items) that are radiated into the (U, items) that arrive."""
         count, memory = radiated.shape[1], self._history.shape[1]

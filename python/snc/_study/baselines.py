@@ -11,6 +11,7 @@ from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._scene import Scene, model_of
+from .._symbols import orders_for
 
 _TARGET_LEVELS = (1.02, 1.3, 1.7, 2.3, 3.2)  # over the tips of the safe regions
 _SWEEPS = 12
@@ -46,9 +47,9 @@ def augmented_lagrangian(
     channel: Any,
     symbols: Any,
     scene: Scene,
-    psk_order: args.Orders = 4,
+    psk_order: args.Orders | None = None,
     snr_db: args.PerUser = 10,
-    noise_power: args.PerUser = 1.0,
+    noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     *,
     coherence: int | None = None,
@@ -59,6 +60,7 @@ def augmented_lagrangian(
 
     channel, symbols, psk_order, snr_db, noise_power, amplitude, coherence: as for `precode`.
     """
+    psk_order = orders_for(symbols, psk_order)
     options = args.options_among(native.PrecoderOptions(), locals())
     channels, symbols = _per_slot(channel, symbols, coherence)
     if args.instance("scene", scene, Scene).metric == "custom":
@@ -126,9 +128,9 @@ def _solve_frame(
 def mohammed_larsson(
     channel: Any,
     symbols: Any,
-    psk_order: args.Orders = 4,
+    psk_order: args.Orders | None = None,
     snr_db: args.PerUser = 10,
-    noise_power: args.PerUser = 1.0,
+    noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
 ) -> np.ndarray:
     """Returns (T, N) samples from our version of Mohammed and Larsson's method (arXiv:1305.1525).
@@ -141,6 +143,7 @@ def mohammed_larsson(
     channel, symbols, psk_order, snr_db, noise_power, amplitude: as for `precode_burst`, at one
         sample a symbol.
     """
+    psk_order = orders_for(symbols, psk_order)
     options = args.options_among(native.PrecoderOptions(), locals())
     channel, sampling = as_multipath(channel), Sampling(1, 0.35)
     symbols = burst_symbols(channel.num_antennas, channel, symbols)

@@ -7,20 +7,13 @@ from typing import Any, NamedTuple
 from .._scene import Scene
 from .._sim.channels import PAPER_NOISE_POWER, ChannelModel
 from . import figures
-from .results import Sweep, radar_figure
+from .results import Sweep
 from .scoring import as_radar_bank
 from .sweeping import Progress, run_sweep
 from .trials import Point, Trials
 
 METHODS = ("radar-only", "refined", "fast", "snc", "asnc", "alm", "zero-forcing")
 WITHOUT_COMMON_PHASE = ("snc-fixed-phase", "asnc-fixed-phase")
-# A preset's file also has these columns under their short names, which programs may rely on.
-_SHORT_NAMES = {
-    "median_margin": "median_margin_thresholds",
-    "ser": "symbol_error_rate",
-    "ser_when_served": "symbol_error_rate_when_served",
-    "ser_bound": "symbol_error_rate_bound",
-}
 
 
 def paper_link(num_antennas: int, snr_db: float, power_dbm: float) -> dict[str, Any]:
@@ -52,21 +45,6 @@ class Preset(NamedTuple):
 
     def figure(self, result: Sweep) -> Any:
         return self.draw(*result.scores.values()) if self.draw else result.figure()
-
-
-def with_short_names(result: Sweep) -> list[dict[str, Any]]:
-    return [
-        {
-            "x": row[result.over],
-            "method": row["method"],
-            "trials": row["trials"],
-            "radar_db": radar_figure(result.scores[row[result.over]][row["method"]], False)[1],
-            "served_share": row["served_share"],
-            **{short: row[full] for short, full in _SHORT_NAMES.items()},
-            **row,
-        }
-        for row in result.rows
-    ]
 
 
 def _beam(snr_db: int) -> Point:

@@ -20,6 +20,7 @@ from .._runtime import arguments as args
 from .._runtime.advice import advise_all
 from .._runtime.extension import native
 from .._scene import Scene, about_broken_nulls, null_levels_db
+from .._symbols import orders_for
 from .timing import best_timing
 
 _bank_for = functools.lru_cache(design_quietly)
@@ -170,9 +171,9 @@ def score(
     channel: Any,
     symbols: Any,
     samples: Any,
-    psk_order: args.Orders = 4,
+    psk_order: args.Orders | None = None,
     snr_db: args.PerUser = 10,
-    noise_power: args.PerUser = 1.0,
+    noise_power: args.PerUser | None = None,
     *,
     coherence: int | None = None,
     cost: Cost | None = None,
@@ -193,6 +194,7 @@ def score(
     which users read as in `precode_burst`. A `PrecodedBurst` brings its own rate, `timing` and
     `rolloff`. Without a timing, each user takes the one that serves it best.
     """
+    psk_order = orders_for(symbols, psk_order)
     options = args.options_among(native.PrecoderOptions(), locals())
     if cost is not None and isinstance(radar, Scene):
         radar = design_bank(radar, cost=cost)

@@ -121,7 +121,7 @@ def sweep(
     *,
     psk_order: args.Orders = 4,
     snr_db: args.PerUser = 10,
-    noise_power: args.PerUser = 1.0,
+    noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     trials: int = 200,
     seed: int = 0,
@@ -133,7 +133,8 @@ def sweep(
 ) -> Sweep:
     """Scores each precoder at each of one setting's `values`, on the same channels and symbols.
 
-    psk_order, snr_db, noise_power, amplitude: as for `precode`. seed: fixes every draw.
+    psk_order, snr_db, noise_power, amplitude: as for `precode`. seed: fixes every draw. With a
+        model, the noise is by default its `suited_noise_power()`.
     radar: a scene, a bank or a bank file.
     channel: a `ChannelModel`, whose users are drawn anew for each trial; or (snapshots, U, N)
         channels or their file, used in turn. By default three users in Rayleigh fading.
@@ -165,6 +166,10 @@ def sweep(
         channel = ChannelModel(scene.num_antennas, min(3, scene.num_antennas))
     if isinstance(channel, ChannelModel) and over != "num_antennas":
         args.whole("the model's num_antennas", channel.num_antennas, *[scene.num_antennas] * 2)
+    if noise_power is None and isinstance(channel, ChannelModel):
+        link["noise_power"] = channel.suited_noise_power()
+    elif noise_power is None and over != "noise_power":
+        raise ValueError(native.needs_noise)
     sampling = Sampling(samples_per_symbol, rolloff)
     channel = _as_channels(channel, sampling)
     if isinstance(channel, list) and precoders is USUAL_PRECODERS:

@@ -104,7 +104,8 @@ public:
     Path(const uhd::device_addr_t& args, int place, int number, double share, double delay)
         : d_delay(delay)
     {
-        const bool cable = args.get("room", "rayleigh") == "cable";
+        const bool cable =
+            args.get("room", "rayleigh") == "cable" || args.cast<int>("in_sight", -1) == place;
         const int rays = cable ? 1 : 64;
         const double loss =
             std::pow(10, -args.cast<double>("loss_db", 50) / 20) * std::sqrt(share / rays);

@@ -10,7 +10,7 @@ from ..._study import figures
 from ..options.common import add_file_hints, add_scene, add_seed, scene_from
 from ..options.own_code import add_cost, imported_if_given
 from ..options.parsing import Options, add, add_file
-from ..output.writing import require_folder_of
+from ..output.writing import require_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: Options) -> None:
-    require_folder_of(options.output, options.plot)
+    require_outputs(options, options.output, options.plot)
     if options.file:
         bank = load_bank(options.file)
     else:

@@ -26,7 +26,7 @@ from ..options.common import add_bank, add_burst, add_seed, bank_from, burst_fro
 from ..options.parsing import Options, add, add_switch, whole_number
 from ..options.radar import add_radar, connect_radar, radar_from, window_for
 from ..output.radar_listing import why_idle
-from ..output.writing import require_folder_of
+from ..output.writing import require_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,9 +60,9 @@ def _measure(options: Options) -> Calibration:
     angle_deg = None if options.reference == "cable" else options.reference
     if options.simulate:
         faults = dataclasses.replace(BENCH_FAULTS, seed=options.seed)
-        return ClosedLoop(bank.scene, burst, faults, seed=options.seed).calibrate(
-            angle_deg, options.bursts
-        )
+        nulls = options.payload_nulls_only
+        loop = ClosedLoop(bank.scene, burst, faults, seed=options.seed, payload_nulls_only=nulls)
+        return loop.calibrate(angle_deg, options.bursts)
 
     reference = user_receiver(burst, None)
     calibrator = array_calibrator(bank.scene, angle_deg, options.bursts)
@@ -83,10 +83,13 @@ def _measure(options: Options) -> Calibration:
     def status() -> str:
         return f"the reference receiver has heard {reference.stats()['bursts']} bursts"
 
-    run(graph, radio.watch(options.seconds, status, lambda: calibrator.result() is not None))
+    def is_over() -> bool:
+        return bool(calibrator.result() or calibrator.stats()["trouble"])
+
+    run(graph, radio.watch(options.seconds, status, is_over))
     if result := calibrator.result():
         return result
-    raise RuntimeError(f"no calibration: {status()}")
+    raise RuntimeError(f"no calibration: {calibrator.stats()['trouble'] or status()}")
 
 
 def _measure_with_radar(options: Options) -> Calibration:
@@ -123,7 +126,7 @@ def _print(title: str, *columns: Sequence[float]) -> None:
 
 
 def main(options: Options) -> None:
-    require_folder_of(options.output)
+    require_outputs(options, options.output)
     result = _measure_with_radar(options) if options.radar_channels else _measure(options)
     result.save(options.output)
     _print("antenna", result.phases_deg, result.gains, result.delays)

@@ -24,7 +24,7 @@ from ..._study.presets import paper_link
 from ..._study.scoring import error_rate_bound
 from ..options.common import add_algorithm, add_seed
 from ..options.parsing import Options, add, whole_number
-from ..output.writing import require_folder_of
+from ..output.writing import require_outputs
 
 ANTENNAS, USERS, COHERENCE, POWER_DBM = 10, 3, 1000, 30
 
@@ -57,7 +57,7 @@ def _precoder_rate(
 
 
 def main(options: Options) -> None:
-    require_folder_of(options.output)
+    require_outputs(options, options.output)
     scene, link = Scene(ANTENNAS), paper_link(ANTENNAS, options.snr_db, POWER_DBM)
     margin = {name: link[name] for name in ("psk_order", "snr_db", "noise_power")}
     link["algorithm"] = options.algorithm

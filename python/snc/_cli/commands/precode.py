@@ -3,23 +3,25 @@
 import argparse
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..._bank import compiled
 from ..._burst.precode import checked_spill_db, findings, run_burst
 from ..._burst.taps import Sampling
-from ..._files.sigmf_writer import write_recording
+from ..._files.sigmf_writer import files_of, write_recording
 from ..._multipath import Multipath
 from ..._precode import run_precoder, slots_per_snapshot, warn_of_findings
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
 from ..._runtime.progress import progress_bar
-from ..options.common import add_algorithm, add_bank, add_thresholds, bank_from
+from ..._symbols import orders_for
+from ..options.common import add_algorithm, add_bank, add_thresholds, bank_from, require_noise
 from ..options.multipath import add_multipath, any_channel_from
 from ..options.parsing import Options, add, add_switch
 from ..options.problem_files import add_problem_files, symbols_from
-from ..output.writing import require_folder_of
+from ..output.writing import require_outputs
 
 _BLOCK_VALUES = 1 << 20
 _BURST_VALUES = 1 << 25  # samples over all antennas, which take about 1.5 GB to solve
@@ -48,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: Options) -> None:
-    require_folder_of(options.output)
+    require_outputs(options, *files_of(options.output))
     if options.sample_rate is None:
         rate = options.symbol_rate
         options.sample_rate = 1e6 if rate is None else rate * options.samples_per_symbol
@@ -64,6 +66,12 @@ def main(options: Options) -> None:
         _precode_slots(options, channel)
 
 
+def _link_for(options: Options, symbols: np.ndarray) -> Any:
+    require_noise(options)
+    options.psk_order = orders_for(symbols, options.psk_order)
+    return args.options_among(native.PrecoderOptions(), vars(options))
+
+
 def _precode_burst(
     options: Options, channel: Multipath, sampling: Sampling, spill_db: float | None
 ) -> None:
@@ -75,7 +83,7 @@ def _precode_burst(
         most = _BURST_VALUES // (sampling.factor * antennas)
         raise ValueError(f"one burst holds up to {most} symbols here, not {file.slots}; split them")
     symbols, bank = next(file.blocks(file.slots)), bank_from(options, antennas)
-    link = args.options_among(native.PrecoderOptions(), vars(options))
+    link = _link_for(options, symbols)
     result = run_burst(bank, channel, symbols, link, sampling, spill_db)
     timing = f"users read symbol 0 at samples {', '.join(map(str, result.timing))}"
     about = (
@@ -98,7 +106,7 @@ def _precode_slots(options: Options, channel: np.ndarray) -> None:
     symbols = symbols_from(options, users)
     coherence = slots_per_snapshot(len(snapshots), symbols.slots, options.coherence)
     bank = bank_from(options, antennas)
-    link = args.options_among(native.PrecoderOptions(), vars(options))
+    link = _link_for(options, next(symbols.blocks(max(1, _BLOCK_VALUES // users))))
     frame = bank.scene.frame_length
     length = max(1, _BLOCK_VALUES // (users * antennas * frame)) * frame
     review, missed = native.Review(antennas, users, link), 0

@@ -8,13 +8,14 @@ import argparse
 import contextlib
 import warnings
 
+from ..._files.sigmf_writer import files_of
 from ..._study import figures, radar_plots
 from ..options import radio
 from ..options.common import add_bank, add_burst, add_seed
 from ..options.parsing import Options, add, add_file, add_switch, number_list, whole_number
 from ..options.radar import add_radar
 from ..output.radar_listing import Listing, why_idle
-from ..output.writing import logs_on_stderr, require_folder_of
+from ..output.writing import logs_on_stderr, require_outputs
 from ..runs import radar_replay, radar_runs
 from ..runs.station import add_traffic
 
@@ -90,7 +91,8 @@ def _name_idle_flags(options: Options) -> None:
 
 def main(options: Options) -> None:
     _require_one_source(options)
-    require_folder_of(options.picture, options.record, *options.save or ())
+    recording = files_of(options.record) if options.record else ()
+    require_outputs(options, options.picture, *recording, *options.save or ())
     figures.require_format_of(options.picture)
     job = radar_replay.replayed
     if not options.recording:

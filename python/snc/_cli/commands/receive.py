@@ -43,3 +43,4 @@ def main(options: Options) -> None:
         run(graph, radio.watch(options.seconds, users.status, lambda: False))
     finally:
         print(users.status())
+    users.require_whole_files()

@@ -10,12 +10,12 @@ import numpy as np
 from ..._multipath import Multipath
 from ..._study import figures
 from ..._study.scoring import Score, score
-from ..options.common import add_bank, add_thresholds, bank_from
+from ..options.common import add_bank, add_thresholds, bank_from, require_noise
 from ..options.multipath import add_multipath, any_channel_from, sizes_of
 from ..options.own_code import add_cost, imported_if_given
 from ..options.parsing import Options, add, add_file, add_switch, number_list
 from ..options.problem_files import add_problem_files, samples_from, symbols_from
-from ..output.writing import print_by_user, require_folder_of, shown
+from ..output.writing import print_by_user, require_outputs, shown
 
 _COLUMNS = {
     "least_margin_thresholds": ("least margin", ".4f"),
@@ -84,13 +84,14 @@ def _print(summary: dict[str, Any]) -> None:
 
 
 def main(options: Options) -> None:
-    require_folder_of(options.plot)
+    require_outputs(options, options.plot)
     channel = any_channel_from(options)
     users, antennas = sizes_of(channel)
     symbols = symbols_from(options, users)
     samples = samples_from(
         options, antennas, None if isinstance(channel, Multipath) else symbols.slots
     )
+    require_noise(options)
     cost = imported_if_given(options.cost)
     bank = bank_from(options, antennas, cost)
     result = score(

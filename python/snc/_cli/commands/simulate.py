@@ -7,7 +7,6 @@ import argparse
 import dataclasses
 import json
 import os
-import sys
 from typing import Any
 
 from ..._bank import load_bank
@@ -30,7 +29,7 @@ from ..options.common import (
 )
 from ..options.conditions import add_conditions, conditions_from
 from ..options.parsing import Options, add, add_file, add_switch, whole_number
-from ..output.writing import drafts_of, logs_on_stderr, print_by_user, require_folder_of
+from ..output.writing import drafts_of, logs_on_stderr, print_by_user, require_outputs
 
 _MOST_SAMPLES = 100_000_000  # The run is recorded for its measurements.
 
@@ -92,6 +91,7 @@ def loop_from(options: Options, **link: Any) -> ClosedLoop:
         channel=channel_from(options) if options.channel else None,
         seed=options.seed,
         bank=bank,
+        payload_nulls_only=options.payload_nulls_only,
         **conditions_from(options, burst)._asdict(),
         **link,
     )
@@ -107,7 +107,7 @@ def _simulate(options: Options) -> dict[str, Any]:
     for flag, files in (("--send", options.send), ("--save", options.save)):
         if files and len(files) != burst.num_users:
             raise ValueError(f"{flag} needs {burst.num_users} files, one per user")
-    require_folder_of(*options.save or ())
+    require_outputs(options, *options.save or ())
     loop = loop_from(options, **link_from(options))
     if options.calibration:
         calibration = (
@@ -117,12 +117,6 @@ def _simulate(options: Options) -> dict[str, Any]:
         calibration = loop.calibrate()
     with drafts_of(options.save or ()) as drafts:
         results = loop.run(options.bursts, calibration, options.send or (), drafts)
-    for path, arrived in zip(options.send or (), results["bytes_delivered"], strict=False):
-        if path and arrived < (size := os.path.getsize(path)):
-            print(
-                f"gr_snc: only {arrived} of the {size} bytes of {path} arrived; raise --bursts",
-                file=sys.stderr,
-            )
     bits = burst.payload_length * bits_per_symbol(base_order(burst))
     most_bps = bits / period_seconds(burst, options.symbol_rate)
     return results | {
@@ -138,3 +132,8 @@ def main(options: Options) -> None:
         print(json.dumps(results))
     else:
         _print(results)
+    for path, arrived in zip(options.send or (), results["bytes_delivered"], strict=False):
+        if path and arrived < (size := os.path.getsize(path)):
+            raise RuntimeError(
+                f"only {arrived} of the {size} bytes of {path} arrived; raise --bursts"
+            )

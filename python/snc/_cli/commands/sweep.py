@@ -16,14 +16,13 @@ from ..._runtime.progress import progress_bar
 from ..._sim.channels import ChannelModel
 from ..._study import figures
 from ..._study.methods import NAMES, Method
-from ..._study.presets import PRESETS, with_short_names
-from ..._study.results import write_csv
+from ..._study.presets import PRESETS
 from ..._study.sweeping import USUAL_PRECODERS, sweep
 from ..options.common import add_bank, add_seed, add_thresholds, scene_from
 from ..options.multipath import FOR_THE_FILE, add_multipath, any_channel_from, sizes_of
 from ..options.own_code import add_cost, imported, imported_if_given
 from ..options.parsing import Options, add, add_file, number_list, whole_number
-from ..output.writing import drafts_of, require_folder_of
+from ..output.writing import drafts_of, require_outputs
 
 _MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_loss": "path_loss"}
 
@@ -42,7 +41,7 @@ def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
         help=f"{about} (default: {' '.join(USUAL_PRECODERS)})",
     )
     add_cost(group)
-    add_thresholds(group)
+    add_thresholds(group, draws_its_own=True)
     add(group, "--amplitude", 0.5, "of every sample")
     add(group, "--name", "sweep", "of the two files")
     group = parser.add_argument_group("its channel: a file, or else a model")
@@ -82,10 +81,12 @@ def _refuse_given(options: Options, names: Any, reason: str) -> None:
 
 
 @contextlib.contextmanager
-def _files_of(names: Sequence[str], folder: Path) -> Iterator[Iterable[tuple[str, str]]]:
+def _files_of(
+    options: Options, names: Sequence[str], folder: Path
+) -> Iterator[Iterable[tuple[str, str]]]:
     """Returns where to write each sweep's table and picture. None appears unless all do."""
     paths = [folder / f"{name}.{kind}" for name in names for kind in ("csv", "png")]
-    require_folder_of(*map(str, paths))
+    require_outputs(options, *paths)
     with drafts_of(paths) as drafts:
         yield zip(drafts[::2], drafts[1::2], strict=True)
     for name in names:
@@ -94,11 +95,11 @@ def _files_of(names: Sequence[str], folder: Path) -> Iterator[Iterable[tuple[str
 
 def _run_presets(options: Options, folder: Path) -> None:
     names = list(PRESETS if "all" in options.presets else dict.fromkeys(options.presets))
-    with _files_of(names, folder) as files:
+    with _files_of(options, names, folder) as files:
         for name, (table, picture) in zip(names, files, strict=True):
             with progress_bar(name) as progress:
                 result = PRESETS[name].run(options.trials, options.seed, options.jobs, progress)
-            write_csv(table, with_short_names(result))
+            result.save_csv(table)
             figures.save_figure(PRESETS[name].figure(result), picture)
 
 
@@ -133,7 +134,8 @@ def _run_own(options: Options, folder: Path) -> None:
             key: v for name, key in _MODEL.items() if (v := getattr(options, name)) is not None
         }
         channel = ChannelModel(antennas, **{"num_users": min(3, antennas), **given})
-    result = sweep(
+    sweep_own = functools.partial(
+        sweep,
         bank or scene_from(options, antennas),
         channel,
         options.over.replace("-", "_"),
@@ -141,7 +143,7 @@ def _run_own(options: Options, folder: Path) -> None:
         USUAL_PRECODERS if options.precoders is USUAL_PRECODERS else _precoders(options.precoders),
         psk_order=options.psk_order,
         snr_db=_one_or_each(options.snr_db),
-        noise_power=_one_or_each(options.noise_power),
+        noise_power=options.noise_power and _one_or_each(options.noise_power),
         amplitude=options.amplitude,
         trials=options.trials,
         seed=options.seed,
@@ -150,7 +152,8 @@ def _run_own(options: Options, folder: Path) -> None:
         samples_per_symbol=options.samples_per_symbol,
         rolloff=options.rolloff,
     )
-    with _files_of([options.name], folder) as ((table, picture),):
+    with _files_of(options, [options.name], folder) as ((table, picture),):
+        result = sweep_own()
         result.save_csv(table)
         result.save_plot(picture)
 

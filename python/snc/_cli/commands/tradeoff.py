@@ -17,7 +17,7 @@ from ..._sim.closed_loop import ClosedLoop
 from ..._study import figures
 from ..options.common import add_algorithm, add_seed
 from ..options.parsing import Options, add, add_switch, whole_number
-from ..output.writing import logs_on_stderr, require_folder_of
+from ..output.writing import logs_on_stderr, require_outputs
 from .simulate import add_room, loop_from
 
 
@@ -79,7 +79,7 @@ def main(options: Options) -> None:
     if not budgets:
         raise ValueError("--budgets is empty")
     if options.picture:
-        require_folder_of(options.picture)
+        require_outputs(options, options.picture)
         figures.require_format_of(options.picture)
     with logs_on_stderr():
         rows = _measure(options, budgets)

@@ -13,9 +13,10 @@ from ..._bank import Bank, design_bank, load_bank
 from ..._files.loaders import load_channel, load_pattern, load_steering_table
 from ..._link.air.burst import CODINGS, PULSES, BurstFormat
 from ..._own_cost import Cost
+from ..._runtime.extension import native
 from ..._runtime.progress import progress_bar
 from ..._scene import Scene
-from .parsing import Options, add, add_file, flag_of, number_list, whole_number
+from .parsing import Options, add, add_file, add_switch, flag_of, number_list, whole_number
 
 
 def add_seed(parser: Any) -> None:
@@ -27,10 +28,22 @@ def add_algorithm(parser: Any, default: str = "auto") -> None:
     add(parser, "--algorithm", default, "the solver", choices=choices)
 
 
-def add_thresholds(parser: Any) -> None:
-    add(parser, "--psk-order", [4], "one value, or one per user")
+def add_thresholds(parser: Any, draws_its_own: bool = False) -> None:
+    """A command that `draws_its_own` symbols, and perhaps channels, has defaults to suit them."""
+    each = "one value, or one per user"
+    if draws_its_own:
+        add(parser, "--psk-order", [4], each)
+    else:
+        add(parser, "--psk-order", None, f"{each} (default: that of the symbols)", number_list)
     add(parser, "--snr-db", [10], "sets the threshold; one value, or one per user")
-    add(parser, "--noise-power", [1.0], "one value, or one per user")
+    about = f"noise_power, in the units of |channel * amplitude|^2; {each}"
+    about += " (default, with no --channel: 20 dB under its gain)" * draws_its_own
+    add(parser, "--noise-power", None, about, number_list)
+
+
+def require_noise(options: Options) -> None:
+    if options.noise_power is None:
+        raise ValueError(f"{native.needs_noise} (--noise-power)")
 
 
 def add_link(parser: Any) -> None:
@@ -186,8 +199,10 @@ def add_burst(
     add(group, "--payload-length", payload_length, "symbols per burst")
     add(group, "--coding", "auto", "adaptive, or plain PSK", choices=CODINGS)
     add(group, "--samples-per-symbol", 4, "at the radio")
-    add(group, "--pulse", "constant_envelope", "the interpolation", choices=PULSES)
+    add(group, "--pulse", "rrc", "the others keep a constant envelope", choices=PULSES)
     add(group, "--max-delay", 0.0, "of the multipath to precode for, in symbols")
+    about = "accept that a scene's nulls hold only in the payloads, as the pilots fill them"
+    add_switch(group, "--payload-nulls-only", about)
 
 
 def burst_from(options: Options) -> BurstFormat:

@@ -98,9 +98,8 @@ def transmitter(
     **link: Any,
 ) -> tuple[TransmitChain, usrp_array_sink]:
     channels = transmit_channels(options)
-    chain = TransmitChain(
-        graph, burst, radar, amplitude=options.amplitude, paced=True, bursts_in_flight=4, **link
-    )
+    link |= {"amplitude": options.amplitude, "payload_nulls_only": options.payload_nulls_only}
+    chain = TransmitChain(graph, burst, radar, paced=True, bursts_in_flight=4, **link)
     settings = radio_settings(options, burst.samples_per_symbol)
     sink = usrp_array_sink(channels=channels, burst=burst, interval=interval, **settings)
     connect_streams(graph, chain.shaper, sink, burst.num_antennas)

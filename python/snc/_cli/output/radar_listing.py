@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from ..._radar.detections import RadarLimits
 from ..._radar.pipeline import Report
-from ..._radar.processing.tracking import Track
+from ..._radar.processing.tracking import TRACK_COLUMNS, Track
 
 _HEADING = "time (s)  track  range (m)  speed (m/s)  angle (deg)  spread (m/s)  SNR (dB)"
 _COLUMNS = ("range_m", "speed_mps", "angle_deg", "snr_db", "speed_spread_mps")
@@ -28,7 +28,7 @@ def _plain(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _fields_of(track: Track) -> dict[str, Any]:
-    return track._asdict() | {"speed_spread_mps": track.speed_spread_mps}
+    return {name: getattr(track, name) for name in TRACK_COLUMNS}
 
 
 def _row(seconds: float, track: Track) -> str:

@@ -1,7 +1,6 @@
 """These helpers check file names, print tables and warnings, and keep stdout clean."""
 
 import contextlib
-import errno
 import os
 import re
 import shutil
@@ -10,17 +9,39 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
 
-from ..._files.safety import replacing
+from ..._files.safety import replacing, require_writable
+from ..._files.sigmf_writer import files_of
 from ..._runtime.arguments import FilePath
 from ..._runtime.progress import print_beside_bars
 from ..options.parsing import Options, flag_of
 
+# The options that name files to read.
+_INPUTS = (
+    *("send", "channel", "symbols", "samples", "bank", "calibration"),
+    *("pattern", "steering_table", "file", "recording"),
+)
 
-def require_folder_of(*paths: str | None) -> None:
-    """Finds a mistyped output name before the work, not after it."""
-    for path in filter(None, paths):
-        if not os.path.isdir(os.path.dirname(path) or "."):
-            raise FileNotFoundError(errno.ENOENT, "its folder does not exist", path)
+
+def _files_read(options: Options) -> Iterator[str]:
+    for given in filter(None, (getattr(options, name, None) for name in _INPUTS)):
+        for path in given if isinstance(given, list) else [given]:
+            yield path
+            if path.endswith((".sigmf-data", ".sigmf-meta")) or not os.path.exists(path):
+                yield from files_of(path)
+
+
+def require_outputs(options: Options, *paths: FilePath | None) -> None:
+    """Refuses, before the work, an output that cannot be written or that is also an input."""
+    read, written = [path for path in _files_read(options) if os.path.isfile(path)], set()
+    for path in (path for path in paths if path):
+        require_writable(path)
+        if os.path.exists(path) and not os.path.isfile(path):
+            continue
+        if os.path.exists(path) and any(os.path.samefile(path, other) for other in read):
+            raise ValueError(f"{path} is an input too; give the output another name")
+        if (real := os.path.realpath(path)) in written:
+            raise ValueError(f"{path} is named for two outputs")
+        written.add(real)
 
 
 @contextlib.contextmanager

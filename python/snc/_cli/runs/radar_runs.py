@@ -158,7 +158,8 @@ def simulated(options: Options, listing: Listing) -> None:
         ranging=ranging,
     )
     bursts = round(options.seconds / interval_of(options, burst)) or _SIMULATED_LOOKS * options.look
-    loop = ClosedLoop(bank.scene, burst, faults, seed=options.seed, bank=bank, **link_from(options))
+    link = link_from(options) | {"payload_nulls_only": options.payload_nulls_only}
+    loop = ClosedLoop(bank.scene, burst, faults, seed=options.seed, bank=bank, **link)
     files = one_each(
         "--send", options.send or ["/dev/zero"] * burst.num_users, burst.num_users, "user"
     )

@@ -9,6 +9,7 @@ from gnuradio import gr
 from ..._bank import Bank
 from ..._calibration import Calibration
 from ..._link.air.burst import BurstFormat
+from ..._link.receive.datagram_sink import LOOPBACK
 from ..._link.transmit.feedback_source import ENDPOINT, feedback_source
 from ..._runtime import arguments as args
 from ..options import radio
@@ -22,6 +23,7 @@ def add_traffic(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("the users' data")
     add_file(group, "--send", "a file for each user", nargs="+")
     add(group, "--udp-in", None, "a UDP port to listen on for each user; 0 for none", number_list)
+    add(group, "--udp-host", LOOPBACK, "the address to listen on", metavar="HOST")
     about = "seconds that a datagram may wait before it is dropped; 0 for no limit"
     add(group, "--max-age", 0.0, about)
     add_link(group)
@@ -109,7 +111,8 @@ class Station:
             orders = ", ".join(str(order or "-") for order in link["psk_order"])
             speeds = ", ".join(f"{(bits or 0) / 1e3:.0f}" for bits in link["bit_rate"])
             parts.append(f"PSK [{orders}], rates [{rates}], data [{speeds}] kbit/s")
-            parts.append(f"radar loss {link['radar_loss_db']:.1f} dB")
+            if calibrated:  # Otherwise the beam that is planned is not the one that is sent.
+                parts.append(f"radar loss {link['radar_loss_db']:.1f} dB")
         else:
             parts.append(f"infeasible slots {self.chain.precoder.stats()['infeasible']}")
         parts.append("calibrated" if calibrated else "not calibrated")

@@ -8,10 +8,12 @@ import pmt
 from gnuradio import gr
 
 from ..._link.air.burst import BurstFormat
+from ..._link.receive.datagram_sink import LOOPBACK, datagram_sink
 from ..._link.receive.listener import OFFSET_LIMITS, offset_to_cover
 from ..._link.receive.receiver import user_receiver
 from ..._runtime import arguments as args
 from ..options.parsing import Options, add, add_file, number_list
+from ..output.writing import require_outputs
 
 _LARGEST_DATAGRAM = 65535  # The stock block cuts off whatever exceeds its MTU.
 _REFERENCE_SECONDS = 0.05  # between a reference receiver's reports, each of which takes some ms
@@ -21,7 +23,7 @@ _LEAST_SEARCH_HZ = 30e3  # two oscillators of 2.5 ppm, at 6 GHz
 def add_outputs(group: Any) -> None:
     add_file(group, "--save", "where each user's data goes", nargs="+")
     add(group, "--udp-out", None, "a UDP port to send each user's datagrams to", number_list)
-    add(group, "--udp-host", "127.0.0.1", "the address for UDP ports", metavar="HOST")
+    add(group, "--udp-to", LOOPBACK, "the host that those ports are on", metavar="HOST")
     about = (
         "the frequency offset to search either way, in Hz (default: 30 kHz, or an eighth of "
         "the symbol rate if that is more)"
@@ -35,12 +37,12 @@ def one_each(flag: str, given: Sequence[Any] | None, count: int, of: str) -> Seq
     return given or [None] * count
 
 
-def udp_socket(kind: str, host: str, port: float) -> Any:
+def _udp_listener(host: str, port: float) -> Any:
     from gnuradio import network
 
     number = args.whole("a UDP port", port, 1, 65535)
     try:
-        return network.socket_pdu(kind, host, str(number), _LARGEST_DATAGRAM)
+        return network.socket_pdu("UDP_SERVER", host, str(number), _LARGEST_DATAGRAM)
     except RuntimeError as error:
         raise ValueError(f"cannot use UDP port {number} on {host}: {error}") from None
 
@@ -51,9 +53,7 @@ def connect_udp_in(graph: gr.top_block, options: Options, scheduler: Any, users:
     for user, port in enumerate(one_each("--udp-in", options.udp_in, users, "user")):
         if port:
             label = pdu.pdu_set(pmt.intern("user"), pmt.from_long(user))
-            graph.msg_connect(
-                udp_socket("UDP_SERVER", options.udp_host, port), "pdus", label, "pdus"
-            )
+            graph.msg_connect(_udp_listener(options.udp_host, port), "pdus", label, "pdus")
             graph.msg_connect(label, "pdus", scheduler, "data")
 
 
@@ -82,6 +82,7 @@ class Users:
             raise ValueError("a user is listed twice")
         files = [*one_each("--save", options.save, count, "user here"), None]
         ports = [*one_each("--udp-out", options.udp_out, count, "user here"), None]
+        require_outputs(options, *files)
         self._symbol_rate, self._files = options.symbol_rate, files
         self._names = ["reference" if user is None else f"user {user:g}" for user in users]
         self.receivers = []
@@ -92,8 +93,8 @@ class Users:
                 period = burst.length / options.symbol_rate
                 receiver.set_report_every(math.ceil(_REFERENCE_SECONDS / period))
             if port:
-                socket = udp_socket("UDP_CLIENT", options.udp_host, port)
-                graph.msg_connect(receiver, "datagram", socket, "pdus")
+                sink = datagram_sink(port, options.udp_to)
+                graph.msg_connect(receiver, "datagram", sink, "pdus")
 
     def channels(
         self, flag: str, given: Sequence[float] | None, taken: Sequence[float] = ()
@@ -110,6 +111,14 @@ class Users:
             graph.connect((source, port), receiver)
             for listener in listeners:
                 graph.msg_connect(receiver, "report", *listener)
+
+    def require_whole_files(self) -> None:
+        for receiver, file in zip(self.receivers, self._files, strict=False):
+            stats = receiver.stats()
+            if file and (stats["in_mid_file"] or stats["incomplete_files"]):
+                raise RuntimeError(
+                    f"only a part of a file arrived, in {stats['saving_to'] or file}"
+                )
 
     def status(self) -> str:
         pairs = zip(self._names, self.receivers, strict=True)

@@ -8,9 +8,8 @@ from typing import Any
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
 from ..._runtime.reprs import short_repr
-from ..released_uncoded.layout import UncodedLayout
 from .delay_grid import DelayGrid
-from .layouts import CodedLayout
+from .layouts import Layout
 from .resampling import kernel, lowpass
 from .whole_layout import MOST_UNKNOWNS, WholeLayout
 
@@ -29,11 +28,12 @@ class BurstFormat:
         each user and burst. A receiver made for 4 reads "auto", and the reverse.
     payload_length: precoded symbols per burst, which carry one packet for each user. Make it a
         multiple of the bank's frame_length.
-    samples_per_symbol, pulse, rolloff: as given to the `pulse_shaper`. The pulse "compact" is a
-        constant envelope that stays inside the root raised cosine's band.
+    samples_per_symbol, pulse, rolloff: as given to the `pulse_shaper`. "rrc" needs linear
+        amplifiers. "constant_envelope" spills 3 % of its power out of the band. "compact" is a
+        constant envelope that stays inside it.
     coding: "auto" is the adaptive link, which predicts each user's channel and picks a code rate
-        and a margin for every burst. "none" sends plain PSK at a fixed threshold. A receiver
-        reads either, and only tries this one first.
+        and a margin for every burst. "none" sends plain PSK at a fixed threshold. The bursts are
+        the same, so only the transmitter needs to know.
     max_delay: the symbols from a user's first path to its last that are sounded and precoded for.
         It needs the pulse "rrc" or "compact".
 
@@ -46,9 +46,9 @@ class BurstFormat:
     psk_order: int | str = 4
     payload_length: int = 4096
     samples_per_symbol: int = 4
-    pulse: str = "constant_envelope"
+    pulse: str = "rrc"
     rolloff: float = 0.35
-    coding: str = "none"
+    coding: str = "auto"
     max_delay: float = 0
 
     def __post_init__(self) -> None:
@@ -126,8 +126,6 @@ def for_own_symbols(burst: BurstFormat) -> BurstFormat:
             "your own symbols are precoded slot by slot, which rules out max_delay and the pulse "
             "'compact'"
         )
-    if burst.coding != "auto":
-        raise ValueError("your own symbols go in the bursts of coding='auto', though uncoded")
     return burst
 
 
@@ -140,7 +138,7 @@ def layout_of(burst: BurstFormat) -> Any:
     sizes = burst.num_antennas, burst.num_users, burst.payload_length
     if is_whole(burst):
         return _shared_layout(WholeLayout, *sizes, burst.max_delay, burst.rolloff)
-    return _shared_layout(CodedLayout if burst.coding == "auto" else UncodedLayout, *sizes)
+    return _shared_layout(Layout, *sizes)
 
 
 @functools.lru_cache(maxsize=8)

@@ -16,7 +16,7 @@ class Header(NamedTuple):
     run: int  # tells one start of the transmitter from the next
     burst: int
     ages: bytes  # per user, how many bursts old the estimate in use is; 0 if not served
-    rates: bytes = b""  # per user, a place in `modes_for`; none in an uncoded burst
+    rates: bytes  # per user, a place in `modes_for`
 
     def pack(self) -> bytes:
         pairs = zip(self.rates[::2], self.rates[1::2] + b"\0", strict=False)

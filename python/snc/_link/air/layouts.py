@@ -41,56 +41,14 @@ def chirp_beams(antennas: int) -> np.ndarray:
 
 
 class Layout:
-    """Holds what the adaptive and the uncoded layout share. `parts` gives the length of each part
-    after the opening.
-    """
-
-    preamble_chips = PREAMBLE_CHIPS
-    header_bytes: int
-    header_beams: np.ndarray
-    pilots = np.zeros(0, int)  # positions that repeat a slot of the payload, under `pilot_chips`
-    pilot_chips = np.zeros(0, np.complex64)
-    sounded_at: float  # the mean position of what a channel estimate is made from
-
-    def __init__(self, beams: np.ndarray, sounding: np.ndarray, parts: dict[str, int]) -> None:
-        count = sounding.shape[1]
-        parts = parts | {
-            "payload": parts["payload"] + (parts["payload"] - 1) // (PILOT_SPACING - 1)
-        }
-        sizes = {"lead": LEAD, "preamble": BEAMS * SEGMENT, "opening": count}
-        sizes |= parts | {"closing": count, "guard": GUARD}
-        self.length = sum(sizes.values())
-        at = positions_of(**sizes)
-        self.preamble, self.header = at["preamble"], at["header"]
-        self.opening, self.closing = at["opening"], at["closing"]
-        # Clear of the silence before and of the unknown symbols after, by the filters' reach.
-        self.calibrating = np.arange(
-            2 * native.rrc_half_span, self.opening[-1] - 2 * native.rrc_half_span
-        )
-        self.ends = np.append(at["lead"], at["guard"])
-        self.tracking = at["payload"][PILOT_SPACING - 1 :: PILOT_SPACING]
-        self.payload = np.setdiff1d(at["payload"], self.tracking)
-
-        self.beams, self.sounding = beams, sounding.astype(np.complex64)
-        self.template = self.sounding[:, np.arange(self.length) % count]
-        self.template[:, self.preamble] = (beams[:, :, None] * PREAMBLE_CHIPS).reshape(
-            len(beams), -1
-        )
-        self.template[:, self.opening] = self.template[:, self.closing] = self.sounding
-
-    def header_code(self) -> Any:
-        """Returns the `native.BlockCode` whose symbols multiply `header_beams`."""
-        raise NotImplementedError
-
-
-class CodedLayout(Layout):
-    """The adaptive link's layout spends as little of the radar's beam as it can.
+    """Spends as little of the radar's beam as it can.
 
     The pilots and the ends repeat one of the payload's own slots under `pilot_chips`. The rest
     goes out on chirps across the array, which are orthogonal and light all angles evenly. Once
     decoded, the header lengthens the closing sounding, whose estimate is the freshest there is.
     """
 
+    preamble_chips = PREAMBLE_CHIPS
     _HEADER_SYMBOLS_PER_BIT = 2.5  # a rate of 1/5, as it has no beam to help it
 
     def __init__(self, antennas: int, users: int, payload_length: int) -> None:
@@ -99,22 +57,44 @@ class CodedLayout(Layout):
 
         def each_in_turn(label: str, at_least: float) -> np.ndarray:
             count = antennas * int(np.ceil(at_least / antennas))
-            return chirps[:, shuffle(label, count) % antennas] * chips(label, count)
+            turns = chirps[:, shuffle(label, count) % antennas] * chips(label, count)
+            return turns.astype(np.complex64)
 
-        self.header_beams = each_in_turn(
-            "header", self._HEADER_SYMBOLS_PER_BIT * 8 * self.header_bytes
-        ).astype(np.complex64)
-        super().__init__(
-            chirp_beams(antennas),
-            each_in_turn("coded sounding", max(32, 6 * antennas)),
-            {"payload": payload_length, "header": self.header_beams.shape[1]},
+        header_symbols = self._HEADER_SYMBOLS_PER_BIT * 8 * self.header_bytes
+        self.header_beams = each_in_turn("header", header_symbols)
+        self.sounding = each_in_turn("coded sounding", max(32, 6 * antennas))
+        self.beams, count = chirp_beams(antennas), self.sounding.shape[1]
+        at = positions_of(
+            lead=LEAD,
+            preamble=BEAMS * SEGMENT,
+            opening=count,
+            payload=payload_length + (payload_length - 1) // (PILOT_SPACING - 1),
+            header=self.header_beams.shape[1],
+            closing=count,
+            guard=GUARD,
         )
-        self.pilots = np.append(self.tracking, self.ends)
+        self.length = sum(map(len, at.values()))
+        self.preamble, self.header = at["preamble"], at["header"]
+        self.opening, self.closing = at["opening"], at["closing"]
+        # Clear of the silence before and of the unknown symbols after, by the filters' reach.
+        self.calibrating = np.arange(
+            2 * native.rrc_half_span, self.opening[-1] - 2 * native.rrc_half_span
+        )
+        self.tracking = at["payload"][PILOT_SPACING - 1 :: PILOT_SPACING]
+        self.payload = np.setdiff1d(at["payload"], self.tracking)
+        self.pilots = np.concatenate([self.tracking, at["lead"], at["guard"]])
         self.pilot_chips = chips("pilots", len(self.pilots))
+        # The mean position of what a channel estimate is made from.
         self.sounded_at = float(self.header[0] + self.closing[-1]) / 2
+
+        self.template = self.sounding[:, np.arange(self.length) % count]
+        preamble = self.beams[:, :, None] * PREAMBLE_CHIPS
+        self.template[:, self.preamble] = preamble.reshape(antennas, -1)
+        self.template[:, self.opening] = self.template[:, self.closing] = self.sounding
 
     def header_codec(self) -> Codec:
         return Codec(len(self.header), 4, RATES[1], self.header_bytes)
 
     def header_code(self) -> Any:
+        """Returns the `native.BlockCode` whose symbols multiply `header_beams`."""
         return self.header_codec().code

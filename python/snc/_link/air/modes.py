@@ -27,6 +27,7 @@ _QPSK = (
     Mode(4, _SEVEN_EIGHTHS, 1.05, 4.2),
     Mode(4, _UNCODED, -1.85, 1.05),
 )
+PLAIN = len(_QPSK) - 1  # the place of the mode with no code
 # "auto" adds these to QPSK's six modes. A header has four bits for a user's mode, so there is room
 # for ten. Only two bits of a fine PSK's symbol lie near an edge, so it needs less depth than QPSK
 # at the same rate.

@@ -1,17 +1,15 @@
-"""The bursts in a stream of samples are found and demodulated here, under either coding."""
+"""The bursts in a stream of samples are found and demodulated here."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..air.burst import CODINGS, BurstFormat, base_order, is_whole
+from ..air.burst import BurstFormat, is_whole
 from ..air.header import Header
-from ..released_uncoded.demodulator import UncodedDemodulator
-from .coded_demodulator import CodedDemodulator
 from .dc_offset import DcOffset
 from .demodulator import Acquisition, Burst, Demodulator
+from .flat_demodulator import FlatDemodulator
 from .spread_meter import SpreadMeter
 from .whole.demodulator import WholeDemodulator
 
@@ -51,33 +49,24 @@ class _HeaderCheck:
 
 
 class BurstFinder:
-    """Finds each burst by its preamble, which both codings share, and reads it.
+    """Finds each burst by its preamble, and reads it.
 
-    A header's CRC tells which coding was sent.
-
-    demodulator: that of the coding that was last read, and at first of the given one.
     spread: measures the multipath that the preambles meet.
     max_offset: in cycles per symbol.
     """
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
-        self._given, self._max_offset = burst, max_offset
-        self._codings = [burst.coding] if is_whole(burst) else CODINGS
+        self.format, self._max_offset = burst, max_offset
         self.spread = SpreadMeter(burst)
-        self._demodulators: dict[str, Demodulator] = {}
-        self.demodulator = self._demodulator_for(burst.coding)
+        kind = WholeDemodulator if is_whole(burst) else FlatDemodulator
+        self.demodulator: Demodulator = kind(burst, max_offset)
         self._buffer = np.zeros(0, np.complex64)
         self._held = self._buffer  # the part of it in use, from its start
         self._dc = DcOffset(burst)
         self._corrected = 0  # of the samples held
         self._search_from = 0
         self._acquired: Acquisition | None = None
-        self._untried: list[str] = []  # codings, for the burst that has been acquired
         self._headers = _HeaderCheck()
-
-    @property
-    def format(self) -> BurstFormat:
-        return self.demodulator.format
 
     def room_for(self, count: int) -> np.ndarray:
         """The caller puts the next samples here."""
@@ -109,34 +98,20 @@ class BurstFinder:
 
     def _search(self) -> Acquisition | None:
         self._acquired, self._search_from = self.demodulator.search(self._held, self._search_from)
-        self._untried = sorted(self._codings, key=lambda coding: coding != self.format.coding)
         return self._acquired
 
     def _read(self, acquired: Acquisition) -> Found | None:
-        """Tries each coding on a burst. Returns None while more samples are needed."""
+        """Returns None while more samples are needed."""
         if abs(acquired.frequency) > self._max_offset + _OFFSET_TOLERANCE:
             trouble = "the bursts lie beyond max_offset; widen it, or share a clock"
             return Found(acquired, None, trouble)
-        while self._untried:
-            demodulator = self._demodulator_for(self._untried[0])
-            end = int(acquired.start) + demodulator.burst_span
-            if end >= len(self._held):
-                return None
-            del self._untried[0]
-            burst = demodulator.demodulate(self._held, acquired)
-            if burst and self._headers.believes(burst.header):
-                self.demodulator, self._search_from = demodulator, end - demodulator.margin
-                return Found(acquired, burst)
+        end = int(acquired.start) + self.demodulator.burst_span
+        if end >= len(self._held):
+            return None
+        burst = self.demodulator.demodulate(self._held, acquired)
+        if burst and self._headers.believes(burst.header):
+            self._search_from = end - self.demodulator.margin
+            return Found(acquired, burst)
         self._headers.note_unread()
         trouble = "bursts are heard but not read: they are too weak, or their format's sizes differ"
         return Found(acquired, None, trouble)
-
-    def _demodulator_for(self, coding: str) -> Demodulator:
-        if coding not in self._demodulators:
-            kind: type[Demodulator] = CodedDemodulator if coding == "auto" else UncodedDemodulator
-            if is_whole(self._given):
-                kind = WholeDemodulator
-            order = self._given.psk_order if coding == "auto" else base_order(self._given)
-            burst = dataclasses.replace(self._given, psk_order=order, coding=coding)
-            self._demodulators[coding] = kind(burst, self._max_offset)
-        return self._demodulators[coding]

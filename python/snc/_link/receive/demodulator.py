@@ -107,27 +107,3 @@ class Demodulator:
         end = int(acquired.start) + self.burst_span
         turn = -2 * np.pi * acquired.frequency / self._factor
         return native.rotate(samples[first:end], turn), acquired.start - first
-
-
-class FlatDemodulator(Demodulator):
-    """Times bursts that were precoded slot by slot, by the sounding at each of their ends."""
-
-    def __init__(self, burst: BurstFormat, max_offset: float) -> None:
-        super().__init__(burst, max_offset)
-        factor = self._factor
-        self.burst_span = int(self._layout.closing[-1]) * factor + self.margin
-        rests = burst.pulse != "rrc"
-        # A coded burst may be weak, and its equaliser will mend a little error in timing.
-        narrow = rests and burst.coding == "auto"
-        taken = lowpass(1.3 / factor, 4 * factor) if narrow else self.filter
-        self._timer = native.SoundingTimer(taken, factor, self._layout.sounding, rests)
-        self._soundings = int(self._layout.opening[0]), int(self._layout.closing[0])
-        self._middle_of_opening = float(self._layout.opening.mean())
-
-    def _clock(self, samples: np.ndarray, start: float) -> tuple[float, float]:
-        """Returns the sample at the middle of the opening sounding, and the samples per symbol."""
-        opening, closing = (
-            self._timer.time(samples, start + at * self._factor) for at in self._soundings
-        )
-        step = self._factor + (closing - opening) / (self._soundings[1] - self._soundings[0])
-        return start + opening + self._factor * self._middle_of_opening, step

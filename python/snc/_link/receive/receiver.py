@@ -1,6 +1,5 @@
 """A user's block takes samples, and gives data and the reports for the transmitter."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,13 @@ from .delivery import Delivery
 from .demodulator import Burst
 from .listener import MAX_OFFSET, Listener
 
+_RATE_TAG = pmt.intern("rx_rate")
+
 
 class user_receiver(Listener):
     """Finds each burst, corrects timing, frequency and phase, and decodes this user's packet.
 
-    burst: the transmitter's format. Either coding is read, whichever this names.
+    burst: the transmitter's format, whose coding does not matter here.
     user: from 0. None makes a reference receiver for `array_calibrator`, which gets no data.
     output_file: where the data goes, besides the ports. An older file of that name is kept as
         NAME.~1~. Data from a later start of the transmitter goes to NAME.1, NAME.2 and so on, as
@@ -43,15 +44,15 @@ class user_receiver(Listener):
     ) -> None:
         args.instance("burst", burst, BurstFormat)
         self._user = None if user is None else args.whole("user", user, 0, burst.num_users - 1)
-        self._fitter_for = functools.cache(ChainFitter)
         if self._user is None:
-            self._fitter_for(burst)  # now, as it is slow to make
+            self._fitter = ChainFitter(burst)
         else:
             self._delivery = Delivery(burst, self._user)
         self._inbox = Inbox(output_file)
         super().__init__(burst, max_offset, 0)
         self._add_outputs("report", "data", "datagram", "constellation")
         self._report_every = 1
+        self._symbol_rate: float | None = None
         self._stats |= {"packets": 0, "bad_packets": 0}
         self._stats |= dict.fromkeys(("coding", "psk_order", "code_rate"))
 
@@ -65,26 +66,38 @@ class user_receiver(Listener):
         """Gives counters, measures of the input and the last burst, and any `trouble`."""
         return super().stats() | self._inbox.stats()
 
+    def _rewind(self) -> None:
+        self._on_stop.callback(self._inbox.close)
+
+    def _refill(self, inputs: list[np.ndarray]) -> bool:
+        if self._user is None:  # A calibration needs the rate, which gr-uhd tags.
+            first = self.nitems_read(0)
+            for tag in self.get_tags_in_range(0, first, first + len(inputs[0]), _RATE_TAG):
+                if pmt.is_real(tag.value):
+                    factor = self._finder.format.samples_per_symbol
+                    self._symbol_rate = pmt.to_double(tag.value) / factor
+        return super()._refill(inputs)
+
     def _note_silence(self) -> None:
         self._publish("report", pmt.intern(BURST_OVER))
 
     def _take_burst(self, burst: Burst) -> None:
-        self._stats["coding"] = self._finder.format.coding
         if not self._report_every or self._stats["bursts"] % self._report_every:
             return
         header = burst.header
         report: dict[str, Any] = {"run": header.run, "burst": header.burst}
         if self._user is None:
-            report["noise_power"] = burst.noise_power
+            report |= {"noise_power": burst.noise_power, "symbol_rate": self._symbol_rate}
             timed = burst._replace(first_sample=self._finder.demodulator.strongest_start(burst))
-            report["channel"], report["delays"] = self._fitter_for(self._finder.format).fit(timed)
+            report["channel"], report["delays"] = self._fitter.fit(timed)
         else:
             payload, report["noise_power"] = self._payload(burst, self._user)
-            if payload is not None:  # The data is saved before it is acknowledged.
+            # The data is saved before it is acknowledged.
+            if self._inbox.has_room() and payload is not None:
                 self._decode(payload, burst, self._user)
             self._remember(header, burst.channel)
             report |= {"user": self._user, "channel": burst.channel, "csi_error": burst.csi_error}
-            report |= self._delivery.acknowledgement(header, self._finder.format)
+            report |= self._delivery.acknowledgement(header)
         self._publish("report", make_dict(**report))
 
     def _decode(self, payload: np.ndarray, burst: Burst, user: int) -> None:
@@ -93,7 +106,7 @@ class user_receiver(Listener):
             points = (payload / np.sqrt(burst.noise_power)).tolist()
             about = make_dict(user=user, burst=header.burst)
             self._publish("constellation", pmt.cons(about, pmt.init_c32vector(len(points), points)))
-        taken = self._delivery.take(payload, header, self._finder.format)
+        taken = self._delivery.take(payload, header)
         self._stats["packets" if taken else "bad_packets"] += 1
         self._stats |= self._delivery.stats
         has_restarted, chunks = taken or (False, [])

@@ -12,8 +12,10 @@ from ..._runtime.messages import Fields, make_dict
 from ..._runtime.python_block import PythonBlock
 from ..._scene import Scene
 from ..air.header import BURST_NUMBERS
+from .pacing import is_of_another_run
 
 _FAINTEST = 0.05  # of the strongest antenna's amplitude; a fainter one is not connected
+_MOST_SPREAD_DB = 4.0  # between the gains of chains, their cables and their antennas
 
 
 class array_calibrator(PythonBlock):
@@ -21,6 +23,9 @@ class array_calibrator(PythonBlock):
 
     Port `report` takes the reports of a `user_receiver` with `user=None`. Results go to port
     `calibration`, for the `pulse_shaper`, and to port `scene`, for the `radar_bank_source`.
+
+    It ignores the reports of any run but one that this process sends, and refuses a reference
+    among reflections.
 
     angle_deg: where the reference receiver stands, in the scene's geometry; None if it is on
         equal cables through a combiner.
@@ -53,6 +58,9 @@ class array_calibrator(PythonBlock):
         self._output_file = output_file
         super().__init__()
         self._result: Calibration | None = None
+        self._is_on_the_air = angle_deg is not None
+        self._trouble = ""
+        self._run: int | None = None
         self._last_burst: int | None = None
         self._result_burst: int | None = None
         self._measured: list[tuple[np.ndarray, np.ndarray]] | None = [] if at_start else None
@@ -64,6 +72,10 @@ class array_calibrator(PythonBlock):
         """Returns the latest measurement, or None before there is one."""
         return self._result
 
+    def stats(self) -> dict[str, Any]:
+        """Gives the `trouble` with the last measurement in words, and counts refused messages."""
+        return {"trouble": self._trouble, "refused_messages": self._refused}
+
     def _begin(self, message: Any) -> None:
         self._measured = []
         # Reports show what is left of this one, which a retuned radio has dropped.
@@ -74,9 +86,13 @@ class array_calibrator(PythonBlock):
         if pmt.is_symbol(message):
             return  # Pacing messages share the feedback path.
         fields = Fields("a report", message)
-        if "delays" not in fields:
+        run = fields.count("run")
+        # A reference receiver keeps reports while no transmitter listens, and sends them later.
+        if "delays" not in fields or is_of_another_run(run):
             return
-        burst, count = fields.count("burst"), len(self._path_gains)
+        if run != self._run and self._measured:
+            self._measured = []
+        burst, count, self._run = fields.count("burst"), len(self._path_gains), run
         self._last_burst = burst
         if (
             self._result_burst is not None
@@ -91,19 +107,33 @@ class array_calibrator(PythonBlock):
         if len(self._measured) == self._bursts:
             gains, delays = (np.array(column) for column in zip(*self._measured, strict=True))
             self._measured = []  # If this result is refused, the next bursts are tried.
-            self._result = self._applied = self._combined(gains, delays)
+            rate = fields.real("symbol_rate") if "symbol_rate" in fields else None
+            try:
+                self._result = self._applied = self._combined(gains, delays, rate)
+            except ValueError as error:
+                self._trouble = str(error)
+                raise
+            self._trouble = ""
             self._measured, self._result_burst = None, burst
             self._publish("calibration", self._result.to_message())
             self._publish("scene", make_dict(element_gains=self._result.gains))
             if self._output_file:
                 self._result.save(self._output_file)
 
-    def _combined(self, gains: np.ndarray, delays: np.ndarray) -> Calibration:
+    def _combined(self, gains: np.ndarray, delays: np.ndarray, rate: float | None) -> Calibration:
         shared = shared_gains(gains)
         if abs(shared).min() < _FAINTEST * abs(shared).max():
             raise ValueError(
                 f"antenna {np.argmin(abs(shared))} is not heard; check its cable and gain"
             )
+        spread_db = 20 * np.log10(abs(shared).max() / abs(shared).min())
+        if self._is_on_the_air and spread_db > _MOST_SPREAD_DB:
+            raise ValueError(
+                f"the antennas arrive up to {spread_db:.0f} dB apart, which chains do not, so "
+                "reflections reach the reference: move it nearer or into the open, or use cables"
+            )
+        applied = self._applied.at_rate(rate) if rate else self._applied
         chains = shared * np.exp(1j * np.radians(self._applied.phases_deg))
-        total_delays = self._applied.delays + np.median(delays, axis=0)
-        return Calibration(*phases_and_gains(chains), total_delays - total_delays.mean())
+        total_delays = applied.delays + np.median(delays, axis=0)
+        centred = total_delays - total_delays.mean()
+        return Calibration(*phases_and_gains(chains), centred, symbol_rate=rate)

@@ -3,6 +3,7 @@
 import secrets
 import threading
 import time
+import weakref
 from collections import deque
 from typing import Any
 
@@ -16,6 +17,13 @@ from ..air.header import BURST_NUMBERS, OLDEST_REPORT, PAIRING_TAG, RUNS
 from .reports import Payload, Planner
 
 _SENT = pmt.intern("sent")
+_planners: "weakref.WeakSet[Planner]" = weakref.WeakSet()  # of the schedulers that have not stopped
+
+
+def is_of_another_run(run: int) -> bool:
+    """Says whether this process transmits, and not under that number."""
+    runs = {planner.run for planner in list(_planners)}
+    return bool(runs) and run not in runs
 
 
 def run_number(run: int | None) -> int:
@@ -51,6 +59,7 @@ class Scheduler(QueuedBlock):
         self._bursts = 0
         self._last_due: float | None = None
         self._period: float | None = None
+        _planners.add(planner)
         self._listen("feedback", self._take_feedback)
         self._listen("due", self._take_due)
 
@@ -78,6 +87,8 @@ class Scheduler(QueuedBlock):
         return True
 
     def _rewind(self) -> None:
+        _planners.add(self._planner)
+        self._on_stop.callback(_planners.discard, self._planner)
         self._planned.clear()
         self._allowed, self._is_awaited = self._in_flight, False
         self._plan_untimed()
@@ -123,8 +134,13 @@ class Scheduler(QueuedBlock):
             self._plan()
 
     def _plan(self, start: float | None = None) -> None:
-        with self._planning:
-            self._planned.append((self._planner.plan(self._number), start))
+        try:
+            with self._planning:
+                self._planned.append((self._planner.plan(self._number), start))
+        except Exception as error:  # It is no fault of the message that led here.
+            self._allowed = 0
+            self._fail(error)
+            return
         self._allowed -= 1
         self._number += 1
         self._bursts += 1

@@ -12,27 +12,29 @@ from ..._runtime.messages import Fields, csi_message
 from ..air.burst import BurstFormat, base_order, layout_of
 from ..air.header import OLDEST_REPORT, RUNS, Header
 from ..air.modes import Mode, modes_for
-from ..transport import segments
+from ..transport import packets
 from ..transport.outbox import Outbox
-from ..transport.retransmission import BeyondWhatWasSent, Sender
+from ..transport.retransmission import REMEMBERED, BeyondWhatWasSent, Sender
 from .policy import Choice, Outlook, RatePolicy
 from .reports import Payload, Planner, Report
 
 _REPORTS_FOR_RATE = 64
 _NOISE_MEMORY, _NOISE_SLACK = 0.7, 1.5  # the old mean's weight; how far it may be from the latest
-LAST_POSITION = 2**63 - 1
+_LAST_POSITION = 2**63 - 1
 
 
 class PacketPlanner(Planner):
     """Sends the users' data until their reports acknowledge it."""
 
     def __init__(
-        self, burst: BurstFormat, senders: Sequence[Sender], amplitude: float, run: int
+        self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
     ) -> None:
         super().__init__(burst, amplitude, run)
-        self.senders = senders
+        self.senders = [Sender(outbox) for outbox in outboxes]
+        self._sizes = packets.capacities(burst)
+        self._encoder = packets.Encoder(burst)
         # For each user's latest reports: the burst, and the bytes that had arrived by then.
-        self._progress = [deque[tuple[int, int]](maxlen=_REPORTS_FOR_RATE) for _ in senders]
+        self._progress = [deque[tuple[int, int]](maxlen=_REPORTS_FOR_RATE) for _ in outboxes]
 
     def bits_per_burst(self, user: int, now: int) -> float:
         """Returns the data that has reached a user of late."""
@@ -45,12 +47,18 @@ class PacketPlanner(Planner):
     def stats(self) -> dict[str, Any]:
         raise NotImplementedError
 
-    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
-        raise NotImplementedError
+    def _packet_symbols(self, user: int, burst: int, mode: int) -> np.ndarray:
+        packet = self.senders[user].packet_for(burst, self._sizes[mode])
+        return self._encoder.encode(packet, self.run, burst, user, mode)
+
+    def _learn(self, user: int, burst: int, has_arrived: bool) -> None:
+        """This is called with the fate of any packet in each burst that a user reports on."""
 
     def _accepts(self, user: int, fields: Fields, report: Report) -> bool:
+        decoded = fields.count("decoded", (1 << REMEMBERED) - 1)
+        wanted = fields.count("next_position", _LAST_POSITION)
         try:
-            self._acknowledge(user, fields, report)
+            self.senders[user].acknowledge(report.burst, decoded, wanted)
         except BeyondWhatWasSent:
             if self.senders[user].sent or any(each.has_delivered_some for each in self.senders):
                 raise
@@ -59,6 +67,7 @@ class PacketPlanner(Planner):
             self.run = (self.run + 1) % RUNS
             self._reports = [None] * len(self._reports)
             return False
+        self._learn(user, report.burst, bool(decoded & 1))
         return True
 
     def _observe(self, user: int, report: Report) -> None:
@@ -73,12 +82,10 @@ class AdaptivePlanner(PacketPlanner):
     def __init__(
         self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
     ) -> None:
-        super().__init__(burst, [segments.Sender(box) for box in outboxes], amplitude, run)
+        super().__init__(burst, outboxes, amplitude, run)
         users, layout = burst.num_users, layout_of(burst)
-        self._sizes = segments.capacities(burst)
         self._modes = modes_for(burst.psk_order)
         self.policy = RatePolicy(users, self._modes, self._sizes)
-        self._encoder = segments.Encoder(burst)
         self._predictors = [native.ChannelPredictor() for _ in range(users)]
         self._noise_powers = [0.0] * users
         self._choices: list[dict[int, Choice]] = [{} for _ in range(users)]  # by burst
@@ -100,17 +107,12 @@ class AdaptivePlanner(PacketPlanner):
         in_touch = report and burst - report.arrived < self.timeout
         return report if report and in_touch and burst - report.burst <= OLDEST_REPORT else None
 
-    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
-        decoded = fields.count("decoded", (1 << segments.REMEMBERED) - 1)
-        wanted = None
-        if "next_position" in fields:
-            wanted = fields.count("next_position", LAST_POSITION)
-        self.senders[user].acknowledge(report.burst, decoded, wanted)
+    def _learn(self, user: int, burst: int, has_arrived: bool) -> None:
         choices = self._choices[user]
         # A burst that was never heard, perhaps never sent, says nothing of its margin.
-        if report.burst in choices:
-            self.policy.learn(user, choices[report.burst], not decoded & 1)
-        self._choices[user] = {burst: c for burst, c in choices.items() if burst > report.burst}
+        if burst in choices:
+            self.policy.learn(user, choices[burst], not has_arrived)
+        self._choices[user] = {later: c for later, c in choices.items() if later > burst}
 
     def _observe(self, user: int, report: Report) -> None:
         super()._observe(user, report)
@@ -158,8 +160,7 @@ class AdaptivePlanner(PacketPlanner):
         orders = [base_order(self._format)] * users
         for user, choice in choices.items():
             self._last_modes[user] = mode = self._modes[choice.mode]
-            packet = self.senders[user].packet_for(burst, self._sizes[choice.mode])
-            symbols[user] = self._encoder.encode(packet, self.run, burst, user, choice.mode)
+            symbols[user] = self._packet_symbols(user, burst, choice.mode)
             channel[user], noise_power[user], _ = outlooks[user]
             amplitude = choice.threshold / math.sin(math.pi / mode.order)
             snr_db[user] = 10 * math.log10(amplitude**2 / noise_power[user])

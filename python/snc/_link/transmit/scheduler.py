@@ -10,9 +10,9 @@ from ..._runtime.extension import native
 from ..._runtime.hierarchy import with_vector_ports
 from ..._runtime.messages import Fields
 from ..air.burst import BurstFormat, is_whole
-from ..released_uncoded.planner import UncodedPlanner
 from ..transport.outbox import Outbox
 from .pacing import Scheduler, run_number
+from .plain_planner import PlainPlanner
 from .planners import AdaptivePlanner, PacketPlanner
 from .whole_planner import WholePlanner
 from .whole_precoder import link_precoder
@@ -96,7 +96,7 @@ class burst_scheduler(Scheduler):
                 )
             planner = WholePlanner(*shared, precoder)
         else:
-            planner = (AdaptivePlanner if burst.coding == "auto" else UncodedPlanner)(*shared)
+            planner = (AdaptivePlanner if burst.coding == "auto" else PlainPlanner)(*shared)
         self._precoder = precoder
         limits = timeout_bursts, timeout_seconds, bursts_in_flight
         super().__init__(0, burst, planner, paced, *limits)
@@ -110,7 +110,7 @@ class burst_scheduler(Scheduler):
         """Sets `snr_db`, for all users or for each. It counts under coding "none" alone."""
         levels = args.one_or_each("snr_db", snr_db, self._format.num_users)
         args.real("the size of snr_db", abs(levels).max(), 0, native.limits["snr_db"])
-        if isinstance(self._planner, UncodedPlanner):
+        if isinstance(self._planner, PlainPlanner):
             self._planner.snr_db = levels
 
     def set_radar_loss_db(self, radar_loss_db: float | None) -> None:

@@ -7,7 +7,6 @@ from gnuradio import gr
 from ..._bank import Bank
 from ..._blocks import pulse_shaper, radar_bank_source, snc_precoder
 from ..._calibration import Calibration
-from ..._runtime.advice import advise
 from ..._runtime.graphs import connect_streams
 from ..._scene import Scene
 from ..air.burst import BurstFormat, base_order, is_whole
@@ -34,6 +33,7 @@ class TransmitChain:
         gap: int = GAP,
         start_time: float | None = None,
         length_tag_key: str = "",
+        payload_nulls_only: bool = False,
         **scheduling: Any,
     ) -> None:
         antennas, users = burst.num_antennas, burst.num_users
@@ -44,13 +44,10 @@ class TransmitChain:
             raise ValueError(
                 f"payload_length must be a multiple of frame_length, {scene.frame_length}"
             )
-        if scene.null_deg:
-            glides = burst.pulse == "constant_envelope"
-            also = ", and so does a constant-envelope pulse" if glides else ""
-            advise(
-                "nulls in bursts",
-                f"null_deg holds for a payload's symbols only: a burst's pilots fill a null{also}",
-            )
+        self._payload_nulls_only = payload_nulls_only
+        self.require_keepable(scene)
+        if calibration and symbol_rate:
+            calibration = calibration.at_rate(symbol_rate)
         self.shaper = pulse_shaper(
             antennas,
             burst.samples_per_symbol,
@@ -103,6 +100,14 @@ class TransmitChain:
         connect_streams(graph, self.scheduler, self.precoder, users)
         connect_streams(graph, self.precoder, self.framer, antennas)
         connect_streams(graph, self.framer, self.shaper, antennas)
+
+    def require_keepable(self, scene: Scene) -> None:
+        if scene.null_deg and not self._payload_nulls_only:
+            raise ValueError(
+                "a burst's preamble, header and soundings must reach users anywhere, so they fill "
+                "the scene's nulls. If nulls in the payloads are enough, say so "
+                "(payload_nulls_only=True, --payload-nulls-only)"
+            )
 
     def follow(self, graph: gr.top_block, block: Any) -> None:
         """Takes calibrations and changes of scene from a block's ports of those names."""

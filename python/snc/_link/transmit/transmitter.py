@@ -29,7 +29,8 @@ class transmitter(HierBlock):
     calibration: its phases and delays are undone, and a scene is designed for its gains.
     more: amplitude, snr_db, algorithm and threads; the framer's symbol_rate, gap, start_time and
         length_tag_key; and the scheduler's other arguments, such as radar_loss_db and
-        max_age_seconds.
+        max_age_seconds. A scene with nulls is refused without payload_nulls_only=True, since
+        the rest of a burst fills them.
 
     Ports in: feedback, data, due, scene, calibration, start_time. Port out: bank.
     """
@@ -58,7 +59,7 @@ class transmitter(HierBlock):
             **{"bursts_in_flight": _BURSTS_IN_FLIGHT[pacing], **more},
         )
         self.source, self.scheduler, self.precoder = chain.source, chain.scheduler, chain.precoder
-        self.framer, self.shaper = chain.framer, chain.shaper
+        self.framer, self.shaper, self._chain = chain.framer, chain.shaper, chain
         connect_streams(self, self.shaper, self, antennas)
         if pacing != "feedback":
             self.msg_connect(self.shaper, "sent", self.scheduler, "feedback")
@@ -71,6 +72,7 @@ class transmitter(HierBlock):
 
     def set_scene(self, scene: Scene, *, keep_live: bool = False) -> None:
         """Changes the `scene`, as that of `radar_bank_source` does, with the same `keep_live`."""
+        self._chain.require_keepable(args.instance("scene", scene, Scene))
         if self._calibration:
             scene = scene.replace(element_gains=self._calibration.gains)
         self.source.set_scene(scene, keep_live=keep_live)

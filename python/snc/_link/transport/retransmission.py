@@ -13,13 +13,18 @@ the nearest to its own.
 import heapq
 from typing import NamedTuple
 
+from ..air.header import BURST_NUMBERS
 from .outbox import Chunk, Outbox
 
 POSITIONS = 1 << 32
+WINDOW = 8 << 20  # the positions that may be under way
+REMEMBERED = 48  # bursts that a report acknowledges, in case earlier reports were lost
+SEGMENT_BYTES = 6  # in a packet, before each segment's data
+_LONGEST_SEGMENT = 0x7FFF
 
 
 class Segment(NamedTuple):
-    """Holds the positions from `start` up to `end`. If it may be cut, each byte has its own."""
+    """Holds the positions from `start` up to `end`: one for each byte, and one for an end."""
 
     start: int
     end: int
@@ -44,9 +49,6 @@ def _nearest(position: int, known: int) -> int:
 
 
 class Sender:
-    window: int  # the positions that may be under way
-    segment_overhead = 0  # bytes, for each segment after a packet's first
-
     def __init__(self, outbox: Outbox) -> None:
         self.outbox = outbox
         self._position = 0  # of the next new segment
@@ -58,9 +60,6 @@ class Sender:
         self.sent = 0
         self.resent = 0
         self.arrived = 0  # bytes in the packets that were reported as decoded
-
-    def _positions_for(self, chunk: Chunk) -> int:
-        raise NotImplementedError
 
     @property
     def finished(self) -> bool:
@@ -79,14 +78,14 @@ class Sender:
     @property
     def waiting(self) -> int:
         """Returns the capacity that a packet would need for all that can be sent now."""
-        sizes = [len(segment.data) + self.segment_overhead for segment in self._lost]
+        sizes = [len(segment.data) + SEGMENT_BYTES for segment in self._lost]
         if self._may_send_new(self._oldest()):
             pieces = max(self.outbox.datagrams, 1)
-            sizes.append(self.outbox.ready + self.segment_overhead * pieces)
-        return max(1, sum(sizes) - self.segment_overhead) if sizes else 0
+            sizes.append(self.outbox.ready + SEGMENT_BYTES * pieces)
+        return max(1, sum(sizes) - SEGMENT_BYTES) if sizes else 0
 
     def _may_send_new(self, oldest: int) -> bool:
-        return self.outbox.ready > 0 and self._position < oldest + self.window
+        return self.outbox.ready > 0 and self._position < oldest + WINDOW
 
     def _held(self) -> list[list[Segment]]:
         """Returns all that was sent and is not yet let go, in lists with the earliest first."""
@@ -106,12 +105,16 @@ class Sender:
 
     def _fill(self, capacity: int, oldest: int) -> list[Segment]:
         """Returns the segments for one packet, in order."""
-        return [self._next_segment(capacity)]
+        segments = []
+        while capacity > 0 and (self._lost or self._may_send_new(oldest)):
+            segments.append(self._next_segment(min(capacity, _LONGEST_SEGMENT)))
+            capacity -= len(segments[-1].data) + SEGMENT_BYTES
+        return segments
 
     def _next_segment(self, most: int) -> Segment:
         if not self._lost:
             chunk, start = self.outbox.take(most), self._position
-            self._position += self._positions_for(chunk)
+            self._position += len(chunk.data) + chunk.last
             return Segment(start, self._position, chunk.data, chunk.last)
         segment = heapq.heappop(self._lost)
         if len(segment.data) <= most:
@@ -120,11 +123,10 @@ class Sender:
         heapq.heappush(self._lost, segment.from_position(cut))
         return Segment(segment.start, cut, segment.data[:most], False)
 
-    def acknowledge(self, reported: int, decoded: int, next_wanted: int | None = None) -> None:
+    def acknowledge(self, reported: int, decoded: int, next_wanted: int) -> None:
         """Bit k of `decoded` stands for burst `reported - k`. What it lacks is lost.
 
-        next_wanted: 0 from a receiver that has nothing yet. Those of an earlier release give none,
-        and are then taken at their word.
+        next_wanted: 0 from a receiver that has nothing yet.
         """
         wanted = _nearest(next_wanted, self._position) if next_wanted else 0
         if not 0 <= wanted <= self._position:
@@ -139,10 +141,7 @@ class Sender:
             for segment in self._under_way.pop(burst):
                 self.arrived += arrived * len(segment.data)
                 heapq.heappush(self._early if arrived else self._lost, segment)
-        if next_wanted is None:
-            self._early.clear()
-        else:
-            self._confirm(wanted)
+        self._confirm(wanted)
 
     def _confirm(self, wanted: int) -> None:
         for held in self._early, self._lost:
@@ -161,20 +160,22 @@ class Sender:
 
 
 class Reassembler:
-    window: int  # the sender's
-
     def __init__(self) -> None:
         self._next_wanted = 0
         self._early: list[Segment] = []  # a heap
         self._count = 0
+        self._decoded = 0  # bit k stands for burst `_latest - k`
+        self._latest = 0
 
     def take(self, packet: Packet, burst: int) -> list[Chunk | None]:
         """Returns the data that is now in order, with None wherever some is missing for good."""
+        self._move_on_to(burst)
+        self._decoded |= 1
         # Whatever a first packet's position is, it lies ahead.
         oldest = _nearest(packet.oldest, self._next_wanted) if self._next_wanted else packet.oldest
         for start, end, data, last in packet.segments:
             first = _nearest(start, oldest)
-            if oldest <= first < oldest + 2 * self.window:
+            if oldest <= first < oldest + 2 * WINDOW:
                 heapq.heappush(self._early, Segment(first, first + end - start, data, last))
         ready: list[Chunk | None] = []
         while True:
@@ -182,7 +183,7 @@ class Reassembler:
                 segment = heapq.heappop(self._early)
                 if segment.end > self._next_wanted:
                     fresh = segment.from_position(self._next_wanted)
-                    ready.append(Chunk(fresh.data, fresh.last, self._number_of(fresh)))
+                    ready.append(Chunk(fresh.data, fresh.last, self._count))
                     self._next_wanted, self._count = segment.end, self._count + 1
             elif self._next_wanted < oldest:
                 self._next_wanted = min([oldest] + [each.start for each in self._early[:1]])
@@ -190,9 +191,12 @@ class Reassembler:
             else:
                 return ready
 
-    def _number_of(self, segment: Segment) -> int:
-        return self._count
-
-    def acknowledgement(self, burst: int) -> dict[str, int | None]:
+    def acknowledgement(self, burst: int) -> dict[str, int]:
         """Gives the fields for the report on this burst. Call it for every burst that is heard."""
-        raise NotImplementedError
+        self._move_on_to(burst)
+        return {"decoded": self._decoded, "next_position": self._next_wanted}
+
+    def _move_on_to(self, burst: int) -> None:
+        """Old bits must go as bursts pass, or they would count again when the numbers wrap."""
+        since = min((burst - self._latest) % BURST_NUMBERS, REMEMBERED)
+        self._decoded, self._latest = (self._decoded << since) % (1 << REMEMBERED), burst

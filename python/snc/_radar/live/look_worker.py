@@ -1,4 +1,4 @@
-"""Each of a flowgraph's looks is recorded and processed here, and its results are published."""
+"""Each of a flowgraph's looks is processed here, and its results are published."""
 
 from collections import deque
 from collections.abc import Callable
@@ -13,16 +13,16 @@ from ..._runtime.messages import make_dict
 from ..._scene import Scene
 from ..pairing import Gathered
 from ..pipeline import Pipeline, Report
-from ..processing.tracking import Track
-from ..recording import Recorder
+from ..processing.tracking import TRACK_COLUMNS
 from .steering import Steering
 
 
 def _targets_fields(report: Report) -> dict[str, Any]:
-    columns = np.reshape(report.tracks, (-1, len(Track._fields))).T
-    spreads = np.array([track.speed_spread_mps for track in report.tracks])
-    fields = dict(zip(Track._fields, columns, strict=True))
-    return {"seconds": report.seconds, **fields, "speed_spread_mps": spreads}
+    columns = {
+        name: np.array([getattr(track, name) for track in report.tracks], float)
+        for name in TRACK_COLUMNS
+    }
+    return {"seconds": report.seconds, **columns}
 
 
 def _maps_message(report: Report) -> Any:
@@ -62,29 +62,18 @@ class LookWorker:
         steering: Steering | None,
         publish: Callable[[str, Callable[[], Any]], None],
         warn: Callable[[str], None],
-        report_failure: Callable[[Exception, str], None],
     ) -> None:
         self.pipeline, self._steering = pipeline, steering
-        self._publish, self._warn, self._report_failure = publish, warn, report_failure
+        self._publish, self._warn = publish, warn
         self.call: Callable[..., Any] = lambda job, *arguments: job(*arguments)
-        self.recorder: Recorder | None = None
         self.calibrations: deque[Calibration] = deque(maxlen=1)  # from outside, for the next look
         self.reports: deque[Report] = deque(maxlen=256)
-        self.unrecorded = 0
-        self._can_record, self._refused_last = True, False
+        self._refused_last = False
 
     def take(self, gathered: Gathered) -> None:
         before = self.pipeline
         given = self.calibrations.pop() if self.calibrations else None
         before.recalibrate(given)
-        if self.recorder and self._can_record:
-            try:
-                self.recorder.add(gathered.samples(), given)
-            except OSError as error:
-                self._can_record = False
-                self._report_failure(error, "has had to end its recording")
-        self.unrecorded += not self._can_record
-
         was_calibrating, refusals = before.calibrating, before.counts["refused_looks"]
         pipeline, report = self.call(_advanced, before, gathered)
         self.pipeline = pipeline

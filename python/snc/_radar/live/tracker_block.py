@@ -21,6 +21,7 @@ from ..pipeline import Pipeline, Report
 from ..radar import Radar
 from ..recording import Recorder
 from .look_worker import LookWorker
+from .recorder_thread import RecorderThread
 from .steering import Steering
 
 _STOP_SECONDS = 2.5  # for the last looks; what is not done by then is dropped
@@ -45,8 +46,8 @@ class radar_tracker(PythonBlock):
     reference: calibrate first, on a target that moves at this angle, or on "cable". Connect
         `calibration` to the `pulse_shaper`, and `scene` to the bank source.
     equal_chains: give angles without a calibration, as in a simulation with no faults.
-    record: the name of a SigMF recording of every look that is worked on. If the disk fills, the
-        recording ends and the radar goes on.
+    record: the name of a SigMF recording of every look, also those that are dropped. If the disk
+        is full or too slow, the recording ends and the radar goes on.
     real_time: work in a process of its own, and drop whole looks if that falls behind. Then
         `stop()` waits 2.5 s at most for the last looks.
         Otherwise it works on every look, and holds up its inputs meanwhile.
@@ -74,9 +75,9 @@ class radar_tracker(PythonBlock):
         wide_every = args.whole("wide_every", wide_every, 0 if wide_every == 0 else 3)
         pipeline = Pipeline(radar, reference, bool(equal_chains))
         steering = Steering(settings["scene"], wide_every) if steer else None
-        self._worker = LookWorker(
-            pipeline, steering, self._publish_if_heard, self._warn, self._report_failure
-        )
+        self._worker = LookWorker(pipeline, steering, self._publish_if_heard, self._warn)
+        self._recorder: RecorderThread | None = None
+        self._unrecorded_calibration: Calibration | None = None
         self._record, self._real_time, self._runs = record, bool(real_time), 0
         self._reference, self._equal_chains = reference, bool(equal_chains)
         super().__init__(antennas + radar.num_receivers)
@@ -100,7 +101,7 @@ class radar_tracker(PythonBlock):
         """Gives counters, the radio's `delay` in samples, and any `trouble` in words."""
         return (self._worker.pipeline.stats() | self._pairer.counts) | {
             "dropped_looks": self._dropped,
-            "unrecorded_looks": self._worker.unrecorded,
+            "unrecorded_looks": self._recorder.unrecorded if self._recorder else 0,
             "untimed_bursts": self._cutter.untimed,
             "refused_messages": self._refused,
         }
@@ -109,6 +110,7 @@ class radar_tracker(PythonBlock):
         calibration = calibration_in(message)
         self._worker.pipeline.with_calibration(calibration)  # which refuses one that does not fit
         self._worker.calibrations.append(calibration)
+        self._unrecorded_calibration = calibration
 
     def _publish_if_heard(self, port: str, make: Callable[[], Any]) -> None:
         if self._has_listener(port):
@@ -124,11 +126,12 @@ class radar_tracker(PythonBlock):
         if self._record:  # A later run does not overwrite the first.
             name = stem_of(self._record) + (f".{self._runs}" if self._runs else "")
             reference = self._reference if pipeline.calibrating else None
-            self._worker.recorder = Recorder(
+            recorder = Recorder(
                 name, pipeline.radar, reference=reference, equal_chains=self._equal_chains
             )
+            self._recorder = RecorderThread(recorder, not self._real_time, self._report_failure)
+            self._on_stop.callback(self._recorder.close)
         self._runs += 1
-        self._on_stop.callback(self._close_recording)
         if self._real_time:
             side = SideProcess("gnuradio.snc._radar.processing.calibration")
             self._on_stop.callback(side.close)
@@ -144,11 +147,6 @@ class radar_tracker(PythonBlock):
     def _drop_waiting(self) -> None:
         self._dropped += len(self._waiting)
         self._waiting.clear()
-
-    def _close_recording(self) -> None:
-        if recorder := self._worker.recorder:
-            self._worker.recorder = None
-            recorder.close()
 
     def _work_beside(self, stopping: threading.Event) -> None:
         while self._waiting or not stopping.is_set():
@@ -200,6 +198,9 @@ class radar_tracker(PythonBlock):
     def _hand_over(self) -> None:
         while self._pairer.looks:
             look = self._pairer.looks.popleft()
+            if self._recorder:
+                self._recorder.add(look, self._unrecorded_calibration)
+                self._unrecorded_calibration = None
             if self._real_time:
                 self._drop_waiting()
                 self._waiting.append(look)

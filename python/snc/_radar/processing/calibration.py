@@ -5,6 +5,7 @@ equal cables, or the strongest moving target, at a given angle.
 """
 
 import copy
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -135,4 +136,5 @@ class ChainMeter:
         in_symbols, fields = np.average(delays, axis=0, weights=energies) / self._factor, []
         for chains, axis in (transmit[0], 0), (receive[:, 0], 1):
             fields += [*phases_and_gains(chains), in_symbols.mean(axis=axis)]
-        return Calibration(*fields)
+        rate = self._geometry.sample_rate / self._factor
+        return dataclasses.replace(Calibration(*fields), symbol_rate=rate)

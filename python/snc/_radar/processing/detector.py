@@ -58,7 +58,7 @@ def _lags_heard(
     return lags, warning if span < geometry.span else ""
 
 
-def prepare(geometry: Geometry, look: LookSamples, delay: float | None) -> Prepared:
+def prepare(geometry: Geometry, look: LookSamples, delay: float | str | None) -> Prepared:
     """Screens, aligns and cancels, and starts again if that shows more bursts to be spoilt."""
     causes = screen_samples(look.sent, look.echoes, geometry.full_scale)
     for attempt in range(1, MOST_ATTEMPTS + 1):
@@ -102,7 +102,11 @@ def _moved(target: Target, slots: float, geometry: Geometry) -> Target:
 
 @one_thread()
 def detect(
-    geometry: Geometry, look: LookSamples, delay: float | None, false_alarms: float, still: bool
+    geometry: Geometry,
+    look: LookSamples,
+    delay: float | str | None,
+    false_alarms: float,
+    still: bool,
 ) -> tuple[Detections, dict[str, str]]:
     """Finds a look's targets, and with `still` its still objects too. It also gives any warnings,
     by their topic."""

@@ -80,6 +80,9 @@ class Arrays:
         return 2 * float(degrees_of(width / 2)), min(float(limit), span_deg)
 
 
+_USUAL_FACTOR = 4  # samples a symbol
+
+
 def _one_side(side: str, count: int, measured: tuple[Any, ...], factor: int | None) -> list[Any]:
     phases_deg, gains, delays = measured
     if phases_deg is None:
@@ -108,6 +111,9 @@ class Geometry:
                 f"{antennas} antennas: antennas times (samples + 31) is at most {MOST_COLUMNS}"
             )
         known, self.arrays = calibration or Calibration(np.zeros(antennas)), Arrays(model)
+        if known.symbol_rate:  # Its delays then have a length in seconds.
+            known = known.at_rate(self.sample_rate / (factor or _USUAL_FACTOR))
+            factor = factor or _USUAL_FACTOR
         receive = known.receive_phases_deg, known.receive_gains, known.receive_delays
         self.chains = Chains(
             *_one_side("transmit", antennas, (known.phases_deg, known.gains, known.delays), factor),

@@ -6,6 +6,7 @@ of speeds, may also turn round at once, or stand still and vanish into the backg
 """
 
 import copy
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -27,27 +28,28 @@ from .constants import (
 _WRAPS = np.arange(-2, 3)
 
 
-class _TrackFields(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Track:
+    """Holds where a target is thought to be, and how it moves.
+
+    number: from 1, or 0 while it has been seen only once. angle_deg: NaN until it is known.
+    missed: the looks since it was last seen, through which it has been carried on.
+    speed_spread_mps: as it was last seen.
+    target: its index in this look's `Detections`, or None if it was missed.
+    """
+
     number: int
     range_m: float
     speed_mps: float
     angle_deg: float
     snr_db: float
     missed: int
-
-
-class Track(_TrackFields):
-    """Holds where a target is thought to be, and how it moves.
-
-    number: from 1, or 0 while it has been seen only once. angle_deg: NaN until it is known.
-    missed: the looks since it was last seen, through which it has been carried on.
-
-    Two attributes stand beside the tuple's six fields. `speed_spread_mps` is as it was last seen.
-    `target` is its index in this look's `Detections`, or None if it was missed.
-    """
-
-    speed_spread_mps = 0.0
+    speed_spread_mps: float = 0.0
     target: int | None = None
+
+
+# What messages and listings give of a track.
+TRACK_COLUMNS = tuple(field.name for field in dataclasses.fields(Track) if field.name != "target")
 
 
 class _Detection(NamedTuple):
@@ -165,7 +167,8 @@ class _TrackFilter:
             )
 
     def _is_hidden_by(self, other: _Detection) -> bool:
-        _, range_m, _, angle_deg, *_ = self.track()
+        track = self.track()
+        range_m, angle_deg = track.range_m, track.angle_deg
         across_m = math.radians(angle_deg - other.values[2]) * range_m
         return math.hypot(range_m - other.values[0], np.nan_to_num(across_m)) < HIDING_M
 
@@ -184,10 +187,9 @@ class _TrackFilter:
     def track(self) -> Track:
         range_m, speed = self._along.states[np.argmin(self._costs)].tolist()
         angle = float(np.clip(self._across.states[0, 0], -90, 90)) if self._across else math.nan
-        track = Track(self.number, max(range_m, 0), speed, angle, self.last.snr_db, self.missed)
-        track.speed_spread_mps = self.last.spread
-        track.target = None if self.missed else self.last.target
-        return track
+        last, target = self.last, None if self.missed else self.last.target
+        place = max(range_m, 0), speed, angle
+        return Track(self.number, *place, last.snr_db, self.missed, last.spread, target)
 
 
 def _detections(found: Detections) -> list[_Detection]:
@@ -248,7 +250,10 @@ class Tracker:
             free = [each for column, each in enumerate(free) if column not in pairs.values()]
         new = [_TrackFilter(detection, self._acceleration) for detection in free]
         self._filters = [*filter(self._lives, filters), *new]
-        return sorted(target.track() for target in self._filters if target.number)
+        return sorted(
+            (target.track() for target in self._filters if target.number),
+            key=lambda track: track.number,
+        )
 
     def candidates(self) -> list[Track]:
         """Lists the targets that have been seen once, and may yet become tracks."""

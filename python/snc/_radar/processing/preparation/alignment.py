@@ -205,24 +205,38 @@ def _derotated(
     return echoes * back[..., None].astype(np.complex64), float(offset / (2 * np.pi))
 
 
+def _hears_leakage(sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, latest: int) -> bool:
+    """Tells leakage from a wall or a target, which may be the first path where there is none."""
+    try:
+        lag = round(still.first(latest))
+    except ValueError:
+        return False
+    paths = still.paths[..., lag]
+    if min(paths.shape) > 1:
+        return _is_no_reflection(paths)
+    return _stands_still(_Leakage(*_lined_up(sent, echoes, lag)).history)
+
+
 def align(
     geometry: Geometry,
     sent: np.ndarray,
     echoes: np.ndarray,
     starts: np.ndarray,
-    delay: float | None,
+    delay: float | str | None,
 ) -> Alignment:
     """Takes (bursts, samples, channels) at levels near 1, and the bursts' times in samples.
 
-    A `delay` of None is measured.
+    A `delay` of None is measured. So is "auto", if leakage is heard; if not, it is 0.
     """
     length, window, warnings = sent.shape[1], echoes.shape[1], {}
     latest = max(window - length, min(length // 4, MOST_RADIO_DELAY))
     size = fast_size(max(length + latest, window, 256))
     still = _StillPaths(sent, echoes, size, geometry.chains)
     mixed_up = _mixed_up(sent, echoes, still, geometry.chains)
-    if mixed_up and delay is None:
+    if mixed_up and not isinstance(delay, float | int):
         raise ValueError(mixed_up)
+    if isinstance(delay, str):
+        delay = None if _hears_leakage(sent, echoes, still, latest) else 0
     found = still.first(latest) if delay is None else delay
     if turned := _derotated(sent, echoes, starts, round(found), delay is None):
         echoes, offset = turned

@@ -1,4 +1,4 @@
-"""The uncoded link serves every user whom it can reach, and chooses neither rate nor margin."""
+"""Under coding "none", the link chooses neither rate nor margin."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,30 +6,26 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.extension import native
-from ..._runtime.messages import Fields, csi_message
+from ..._runtime.messages import csi_message
 from ..air.burst import BurstFormat, base_order
 from ..air.header import Header
-from ..transmit.planners import LAST_POSITION, PacketPlanner
-from ..transmit.reports import Payload, Report
+from ..air.modes import PLAIN
 from ..transport.outbox import Outbox
-from . import packets
+from .planners import PacketPlanner
+from .reports import Payload, Report
 
 
-class UncodedPlanner(PacketPlanner):
-    """Serves every user who can be reached, on the last estimate and at a fixed threshold."""
+class PlainPlanner(PacketPlanner):
+    """Sends plain PSK to every user in reach, on the last estimate and at a fixed threshold."""
 
     def __init__(
         self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
     ) -> None:
-        super().__init__(burst, [packets.Sender(box) for box in outboxes], amplitude, run)
+        super().__init__(burst, outboxes, amplitude, run)
         self.snr_db = np.zeros(burst.num_users)
 
     def stats(self) -> dict[str, Any]:
         return {"psk_order": [base_order(self._format)] * len(self.senders)}
-
-    def _acknowledge(self, user: int, fields: Fields, report: Report) -> None:
-        wanted = fields.count("next_packet", LAST_POSITION)
-        self.senders[user].acknowledge(report.burst, int("packet" in fields), wanted)
 
     def _is_reachable(self, user: int, report: Report) -> bool:
         options = native.PrecoderOptions()
@@ -44,9 +40,9 @@ class UncodedPlanner(PacketPlanner):
         for user, sender in enumerate(self.senders):
             report = self.fresh_report(user, burst)
             if report and sender.waiting and self._is_reachable(user, report):
-                packet = sender.packet_for(burst, packets.capacity(self._format))
-                symbols[user] = packets.encode(packet, self._format, self.run, user)
+                symbols[user] = self._packet_symbols(user, burst, PLAIN)
                 _, channel[user], noise_power[user], csi_error[user], _ = report
                 served.append(user)
-        csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error)
-        return Payload(symbols, csi, Header(self.run, burst, self._ages(burst, served)))
+        csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error, scramble_idle=True)
+        header = Header(self.run, burst, self._ages(burst, served), bytes([PLAIN] * len(channel)))
+        return Payload(symbols, csi, header)

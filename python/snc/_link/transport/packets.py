@@ -1,4 +1,4 @@
-"""The adaptive link's packets change their size with the rate.
+"""Packets change their size with the rate.
 
 A user's data is one stream with a position for each byte, and one more for the end of each file
 or PDU. A packet holds segments of it, so what was lost at one rate can be sent again at another:
@@ -17,17 +17,13 @@ from ..air.coding import Codec, capacity
 from ..air.header import BURST_NUMBERS, Header
 from ..air.modes import Mode, modes_for, readable_modes
 from ..air.psk import phase_corrected
-from . import retransmission
 from .crc import CRC_BYTES, checked_body, with_crc
-from .outbox import Chunk
-from .retransmission import POSITIONS, Packet, Segment
+from .retransmission import POSITIONS, SEGMENT_BYTES, Packet, Segment
 
 _OLDEST = struct.Struct("<I")
 _SEGMENT = struct.Struct("<IH")
 _END_FLAG = 0x8000
-_WINDOW = 8 << 20
-_OVERHEAD = _OLDEST.size + _SEGMENT.size + CRC_BYTES
-REMEMBERED = 48  # bursts that a report acknowledges, in case earlier reports were lost
+_OVERHEAD = _OLDEST.size + SEGMENT_BYTES + CRC_BYTES
 
 
 def capacities(burst: BurstFormat) -> list[int]:
@@ -92,40 +88,3 @@ class Decoder:
             data, last = body[first:at], length >= _END_FLAG
             packet.segments.append(Segment(start, start + len(data) + last, data, last))
         return packet
-
-
-class Sender(retransmission.Sender):
-    window, segment_overhead = _WINDOW, _SEGMENT.size
-
-    def _positions_for(self, chunk: Chunk) -> int:
-        return len(chunk.data) + chunk.last
-
-    def _fill(self, capacity: int, oldest: int) -> list[Segment]:
-        segments = []
-        while capacity > 0 and (self._lost or self._may_send_new(oldest)):
-            segments.append(self._next_segment(min(capacity, _END_FLAG - 1)))
-            capacity -= len(segments[-1].data) + _SEGMENT.size
-        return segments
-
-
-class Reassembler(retransmission.Reassembler):
-    window = _WINDOW
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._decoded = 0  # bit k stands for burst `_latest - k`
-        self._latest = 0
-
-    def take(self, packet: Packet, burst: int) -> list[Chunk | None]:
-        self._move_on_to(burst)
-        self._decoded |= 1
-        return super().take(packet, burst)
-
-    def acknowledgement(self, burst: int) -> dict[str, int | None]:
-        self._move_on_to(burst)
-        return {"decoded": self._decoded, "next_position": self._next_wanted}
-
-    def _move_on_to(self, burst: int) -> None:
-        """Old bits must go as bursts pass, or they would count again when the numbers wrap."""
-        since = min((burst - self._latest) % BURST_NUMBERS, REMEMBERED)
-        self._decoded, self._latest = (self._decoded << since) % (1 << REMEMBERED), burst

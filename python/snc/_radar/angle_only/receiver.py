@@ -19,8 +19,8 @@ class radar_receiver(WindowBlock):
     port of `radar_bank_source` accepts.
 
     stride: use every this many items, such as one sample per symbol.
-    echo_model: "paper" is a a^H, a receive line numbered from the other end. "monostatic" is
-        conj(a) a^H, the same elements used both ways.
+    echo_model: "monostatic" is conj(a) a^H, the same elements used both ways, as for `Radar`.
+        "paper" is a a^H, a receive line numbered from the other end.
     calibration: if the transmit streams come from a `pulse_shaper`, the one it applies; also
         by the port of that name. The receive chains must be calibrated already.
     """
@@ -31,7 +31,7 @@ class radar_receiver(WindowBlock):
         window: int = 2048,
         *,
         stride: int = 1,
-        echo_model: str = "paper",
+        echo_model: str = "monostatic",
         calibration: Calibration | args.FilePath | None = None,
     ) -> None:
         self._model = EchoModel(scene, echo_model)

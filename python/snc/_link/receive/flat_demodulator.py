@@ -1,17 +1,26 @@
-"""The adaptive link's bursts are timed and equalised here."""
+"""Bursts that were precoded slot by slot are timed and equalised here."""
 
 import numpy as np
 
 from ..._runtime.extension import native
 from ..air.burst import BurstFormat
 from ..air.header import Header
-from .demodulator import Acquisition, Burst, FlatDemodulator, SampleClock
+from ..air.resampling import lowpass
+from .demodulator import Acquisition, Burst, Demodulator, SampleClock
 
 
-class CodedDemodulator(FlatDemodulator):
+class FlatDemodulator(Demodulator):
+    """It times a burst by the sounding at each of its ends."""
+
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
         super().__init__(burst, max_offset)
-        layout = self._layout
+        layout, factor, rests = self._layout, self._factor, burst.pulse != "rrc"
+        self.burst_span = int(layout.closing[-1]) * factor + self.margin
+        # A burst may be weak, and the equaliser will mend a little error in timing.
+        taken = lowpass(1.3 / factor, 4 * factor) if rests else self.filter
+        self._timer = native.SoundingTimer(taken, factor, layout.sounding, rests)
+        self._soundings = int(layout.opening[0]), int(layout.closing[0])
+        self._middle_of_opening = float(layout.opening.mean())
         self._codec = layout.header_codec()
         self._tail_symbols = len(layout.header) + len(layout.closing)
         parts = native.CodedLayout(
@@ -25,7 +34,7 @@ class CodedDemodulator(FlatDemodulator):
             pilots=layout.tracking,
             pilot_chips=layout.pilot_chips[: len(layout.tracking)],
         )
-        self._equaliser = native.Equaliser(parts, self.filter, burst.pulse != "rrc")
+        self._equaliser = native.Equaliser(parts, self.filter, rests)
         self._sample_clock = SampleClock(self._factor, layout.length)
 
     def demodulate(self, samples: np.ndarray, acquired: Acquisition) -> Burst | None:
@@ -45,6 +54,14 @@ class CodedDemodulator(FlatDemodulator):
         channel, noise_power = self._equaliser.train(self._codec.encode(header.pack()))
         csi_error, frequency = noise_power / self._tail_symbols, self._equaliser.frequency()
         return Burst(header, channel, noise_power, csi_error, samples, first, step, frequency)
+
+    def _clock(self, samples: np.ndarray, start: float) -> tuple[float, float]:
+        """Returns the sample at the middle of the opening sounding, and the samples per symbol."""
+        opening, closing = (
+            self._timer.time(samples, start + at * self._factor) for at in self._soundings
+        )
+        step = self._factor + (closing - opening) / (self._soundings[1] - self._soundings[0])
+        return start + opening + self._factor * self._middle_of_opening, step
 
     def _header(self) -> Header | None:
         return Header.unpack(self._codec.decode(self._equaliser.header()), self.format.num_users)
