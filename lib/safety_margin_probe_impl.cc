@@ -313,6 +313,7 @@ private:
             d_slot[n] = input(n);
         }
         std::optional<double> least_ratio;
+        bool is_finer = false; // That has a warning of its own.
         for (int u = 0; u < d_users; ++u) {
             const gr_complex symbol = input(inputs.size() - d_users + u);
             if (core::is_idle(symbol)) {
@@ -321,6 +322,7 @@ private:
             const core::Complex y =
                 d_received ? core::Complex(input(u)) : link.receive(u, d_slot.data());
             const double ratio = measure_symbol(link, u, y, symbol);
+            is_finer = is_finer || d_review.psk.is_finer(u);
             least_ratio = std::min(least_ratio.value_or(ratio), ratio);
         }
         if (!least_ratio) {
@@ -328,7 +330,8 @@ private:
             return;
         }
         d_review.add_judged();
-        if (!d_received) { // Noise takes many received symbols just below their threshold.
+        // Noise takes many received symbols just below their threshold.
+        if (!d_received && !is_finer) {
             d_review.add_margin(link, *least_ratio);
         }
     }

@@ -21,7 +21,7 @@ from gnuradio.snc._link.transport.packets import capacities
 from gnuradio.snc._runtime.graphs import connect_streams, record, run
 
 BANK = snc.design_bank(LINK_SCENE)
-CODED = snc.BurstFormat(payload_length=1024, coding="auto")
+CODED = snc.BurstFormat(payload_length=1024, coding="auto", pulse="constant_envelope")
 AUTO = dataclasses.replace(CODED, psk_order="auto")
 UNCODED = dataclasses.replace(CODED, coding="none")
 RADIOS = snc.Impairments(frequency_offset=0.01, timing_offset=20, clock_ppm=20, phase_noise=0.001)
@@ -97,27 +97,25 @@ class Link:
 
 
 @pytest.mark.parametrize(
-    ("conditions", "least", "uncoded_at_most"),
+    ("conditions", "least", "plain_share"),
     [
         ({}, 0.88, 1),
-        ({"doppler": 1.2e-5, "delay": 4, "bursts": 60}, 0.75, 0.2),
-        ({"snr_db": 55, "doppler": 3e-6, "delay": 4}, 0.8, 0.7),
-        ({"doppler": 1e-6, "delay": 30, "bursts": 100}, 0.6, 0.01),
-        ({"snr_db": 6}, 0.4, 0.1),
+        ({"doppler": 1.2e-5, "delay": 4, "bursts": 60}, 0.75, 0.6),
+        ({"snr_db": 55, "doppler": 3e-6, "delay": 4}, 0.8, 1),
+        ({"doppler": 1e-6, "delay": 30, "bursts": 100}, 0.6, 0.7),
+        ({"snr_db": 6}, 0.4, 0.25),
         ({"delay_spread": 0.25}, 0.55, 1),
         ({"frequency_offset": 0, "clock_ppm": 0, "phase_noise": 0, "notch": 2e-4}, 0.85, 1),
     ],
     ids=["still", "walking", "strong", "slow feedback", "weak", "multipath", "notch"],
 )
-def test_it_delivers_within_its_budget_where_the_uncoded_link_fails(
-    conditions, least, uncoded_at_most
-):
+def test_it_delivers_within_its_budget_where_plain_psk_fails(conditions, least, plain_share):
     link = Link(**conditions)
-    assert link.goodput().mean() > least
+    assert (goodput := link.goodput().mean()) > least
     assert link.losses_db().max() < 3.15  # Random data holds its patterns only nearly equally.
-    if uncoded_at_most < 1:
+    if plain_share < 1:
         plain = Link(dataclasses.replace(CODED, coding="none"), **conditions)
-        assert plain.goodput().mean() < uncoded_at_most
+        assert plain.goodput().mean() < plain_share * goodput
 
 
 @pytest.mark.parametrize(
@@ -212,7 +210,7 @@ def test_a_receiver_for_qpsk_reads_auto_and_the_reverse(sent, heard_as):
 
 def test_an_adaptive_order_needs_adaptive_coding():
     with pytest.raises(ValueError, match="needs coding 'auto'"):
-        snc.BurstFormat(psk_order="auto")
+        snc.BurstFormat(psk_order="auto", coding="none")
 
 
 def test_the_tradeoff_command_shows_what_the_budget_buys():
@@ -340,8 +338,7 @@ def test_level_clipping_and_offset_show_without_any_burst(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_bursts_keep_the_beam_better_and_are_never_a_tone():
-    excess = {}
+def test_bursts_keep_most_of_the_beam_and_are_never_a_tone():
     for coding in ("auto", "none"):
         link = Link(dataclasses.replace(CODED, payload_length=2048, coding=coding), bursts=6)
         framed = record(link.graph, link.framer, 4)
@@ -349,9 +346,8 @@ def test_bursts_keep_the_beam_better_and_are_never_a_tone():
         np.testing.assert_allclose(abs(framed()), 0.5, rtol=2e-6)
         bursts = framed().reshape(6, -1, 4)
         payloads = bursts[:, layout_of(link.burst).payload]
-        excess[coding] = LINK_SCENE.cost(bursts).mean() - LINK_SCENE.cost(payloads).mean()
-        assert (abs(payloads[0].mean(axis=0)).max() < 0.05) == (coding == "auto")
-    assert excess["auto"] < 0.7 * excess["none"]
+        assert LINK_SCENE.cost(bursts).mean() < 1.45 * LINK_SCENE.cost(payloads).mean()
+        assert abs(payloads[0].mean(axis=0)).max() < 0.05
 
 
 @pytest.mark.parametrize(

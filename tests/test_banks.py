@@ -169,7 +169,7 @@ def test_damaged_newer_and_foreign_files_are_refused_by_name(kind, tmp_path):
         (tmp_path / "cut").write_bytes(good.read_bytes()[:length])
         with pytest.raises(ValueError, match=r"^cut: "):
             load("cut")
-    for change, cause in (({"version": 3}, "version 3"), ({"format": "x"}, f"not a gr-snc {kind}")):
+    for change, cause in (({"version": 4}, "version 4"), ({"format": "x"}, f"not a gr-snc {kind}")):
         np.savez("other.npz", **dict(np.load(good)) | change)
         with pytest.raises(ValueError, match=rf"^other\.npz: .*{cause}"):
             load("other.npz")

@@ -29,9 +29,8 @@ TUNED = ["--frequency", "2.4e9"]
 @pytest.fixture(autouse=True)
 def bench(monkeypatch):
     monkeypatch.setenv("FREQ", "2.4e9")
-    # Its run is too short to calibrate again, should the reference start in a fade.
-    monkeypatch.setenv("B210", radio("b210", chain_deg=50))
-    monkeypatch.setenv("X310S", radio("x310", boards=2, stall_burst=100, **MOVING))
+    monkeypatch.setenv("B210", radio("b210", chain_deg=50, in_sight=1))
+    monkeypatch.setenv("X310S", radio("x310", boards=2, stall_burst=100, in_sight=2, **MOVING))
     monkeypatch.setenv("USERS", radio("b210", serial="u", **MOVING))
     for user in range(2):
         Path(f"file{user}").write_bytes(

@@ -185,7 +185,9 @@ def test_a_matrix_is_one_path():
 def test_bad_arguments_are_named(change, cause):
     channel, symbols = problem()
     with pytest.raises(ValueError, match=cause):
-        snc.precode_burst(**{"bank": bank(), "channel": channel, "symbols": symbols} | change)
+        snc.precode_burst(
+            **{"bank": bank(), "channel": channel, "symbols": symbols} | LINK | change
+        )
 
 
 def test_bad_channels_are_named():
@@ -283,7 +285,7 @@ def test_the_shaper_only_corrects_the_chains_of_a_compact_burst():
 
 def test_the_block_says_so_if_no_burst_ends(capfd):
     channel, symbols = problem(count=60)
-    block = snc.burst_precoder(6, 2, channel=channel)
+    block = snc.burst_precoder(6, 2, channel=channel, **LINK)
     block.set_bank(bank())
     assert bursts_through(block, symbols, []) == []
     assert "no burst came to its end" in "".join(capfd.readouterr())

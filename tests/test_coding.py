@@ -109,7 +109,7 @@ def test_soft_values_suit_precoded_symbols(snr_db):
         channel, data = reference.rayleigh(rng, 2, 4) * 10 ** (snr_db / 20), rng.bytes(codec.size)
         own = codec.encode(data)
         symbols = np.column_stack([own, reference.psk(rng, 4, 1024)])
-        clean = snc.precode(bank, channel, symbols, snr_db=-1).samples @ channel[0]
+        clean = snc.precode(bank, channel, symbols, snr_db=-1, noise_power=1).samples @ channel[0]
         heard = clean + reference.rayleigh(rng, 1024)
         clusters = clean[np.unique(np.round(np.angle(symbols), 2), axis=0, return_index=True)[1]]
         fits = np.exp(-(abs(heard[:, None] - clusters) ** 2)) + 1e-30

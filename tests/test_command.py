@@ -203,6 +203,13 @@ def test_a_sweep_keeps_under_the_error_bound():
     table = csv.DictReader(Path("beampattern.csv").read_text().splitlines())
     rows = {row["method"]: row for row in table}
     for method in ("refined", "fast", "snc", "asnc", "alm"):
-        assert 0 < float(rows[method]["ser_when_served"]) < float(rows[method]["ser_bound"])
-    costs = [float(rows[m]["radar_db"]) for m in ("radar-only", "refined", "snc", "zero-forcing")]
+        assert (
+            0
+            < float(rows[method]["symbol_error_rate_when_served"])
+            < float(rows[method]["symbol_error_rate_bound"])
+        )
+    costs = [
+        float(rows[m]["beampattern_mse_db"])
+        for m in ("radar-only", "refined", "snc", "zero-forcing")
+    ]
     assert costs == sorted(costs)

@@ -115,7 +115,8 @@ def test_a_receiver_made_for_the_other_coding_is_served(burst):
     ]
     found = (pmt.to_python(reports.get_message(k)) for k in range(4))
     channel = next(report for report in found if isinstance(report, dict))["channel"]
-    np.testing.assert_allclose(abs(channel), 0.5 * abs(link.air.channel_at(0)[0]), atol=0.02)
+    level = 0.5 * link.sender.shaper.gain()
+    np.testing.assert_allclose(abs(channel), level * abs(link.air.channel_at(0)[0]), atol=0.02)
 
 
 @both_codings

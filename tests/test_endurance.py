@@ -119,7 +119,10 @@ def test_a_fading_simulation_stays_exact_across_unlock():
 def test_a_thousand_flowgraphs_leak_nothing():
     def run_one():
         graph, block = gr.top_block(), snc.snc_precoder(6, 2, snr_db=-20, threads=2)
-        air, probe = snc.simulated_array(6, 2), snc.safety_margin_probe(6, 2, mode="received")
+        air, probe = (
+            snc.simulated_array(6, 2),
+            snc.safety_margin_probe(6, 2, 4, 10, 1, mode="received"),
+        )
         shaper = snc.pulse_shaper(6)
         graph.msg_connect(snc.radar_bank_source(bank()), "bank", block, "bank")
         graph.msg_connect(air, "csi", block, "csi")

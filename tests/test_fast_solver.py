@@ -28,7 +28,11 @@ def draw(antennas, users, slots, load_db=-10, order=4):
     rng = np.random.default_rng([antennas, users])
     channels = reference.rayleigh(rng, slots, users, antennas)
     symbols = reference.psk(rng, order, slots, users).astype(np.complex64)
-    return channels, symbols, {"psk_order": order, "snr_db": load_db + reference.db(antennas / 4)}
+    return (
+        channels,
+        symbols,
+        {"psk_order": order, "snr_db": load_db + reference.db(antennas / 4), "noise_power": 1},
+    )
 
 
 def costs_db(scene, radar, channels, symbols, link, algorithm, **options):

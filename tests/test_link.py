@@ -35,7 +35,7 @@ def test_files_arrive_and_targets_are_found(options):
 
 def test_constant_envelope_holds_and_passes_through_the_symbols():
     symbols = 0.5 * np.exp(1j * np.random.default_rng(0).uniform(0, 7, (300, 2)))
-    shaper = snc.pulse_shaper(2, calibration=snc.Calibration([0, 90]))
+    shaper = snc.pulse_shaper(2, 4, "constant_envelope", calibration=snc.Calibration([0, 90]))
     samples = through(shaper, symbols, 2, chunk=52)
     np.testing.assert_allclose(abs(samples), 0.5, rtol=1e-6)
     np.testing.assert_allclose(samples[4 * shaper.delay() :: 4], symbols[:-2] * [1, -1j], atol=1e-5)
@@ -67,7 +67,7 @@ def test_the_framer_stamps_bursts_and_drops_what_is_no_payload(capfd):
         blocks.vector_sink_c(),
     )
     framer = snc.burst_framer(burst, symbol_rate=3e5, gap=10, start_time=7.5, length_tag_key="len")
-    header = pmt.make_u8vector(7, 1)
+    header = pmt.make_u8vector(8, 1)
     tags = [
         tag(2, "snc_header", pmt.make_u8vector(3, 1)),
         tag(5, "snc_header", header),
@@ -158,7 +158,11 @@ def test_measured_sinr_matches_the_metric():
     }
     frame = snc.design_bank(snc.Scene(**fields)).waveforms[0]
     _, echoes = radar_run(
-        snc.Scene(**fields), np.tile(frame / 2, (10000, 1)), 20000, fluctuating=True
+        snc.Scene(**fields),
+        np.tile(frame / 2, (10000, 1)),
+        20000,
+        fluctuating=True,
+        echo_model="paper",
     )
     a = reference.steering(fields, [10])[0][:, 0]
     target = np.outer(frame @ a.conj(), a).ravel() * np.sqrt(10 / 6)

@@ -62,10 +62,6 @@ def test_nulls_survive_files_messages_and_the_command():
     assert bank.scene == SCENE and np.load("bank.npz")["version"] == 2
     assert snc.Bank.from_message(bank.to_message()).scene == SCENE
     assert pickle.loads(pickle.dumps(bank)).scene == SCENE
-    snc.design_bank(SCENE.replace(null_deg=())).save("plain.npz")
-    assert np.load("plain.npz")["version"] == 1 and "null_deg" not in str(
-        np.load("plain.npz")["scene"]
-    )
 
 
 @pytest.mark.parametrize(
@@ -83,6 +79,11 @@ def test_impossible_nulls_are_refused(fields, cause):
         snc.design_bank(SCENE.replace(**fields), starts=10)
 
 
-def test_a_transmitter_says_that_bursts_fill_its_nulls():
-    with pytest.warns(UserWarning, match="pilots fill a null"):
-        snc.transmitter(snc.BurstFormat(12, 2), SCENE)
+def test_a_transmitter_refuses_nulls_unless_the_payloads_are_enough():
+    burst = snc.BurstFormat(12, 2)
+    with pytest.raises(ValueError, match="fill the scene's nulls"):
+        snc.transmitter(burst, SCENE)
+    with pytest.raises(ValueError, match="fill the scene's nulls"):
+        snc.transmitter(burst, SCENE.replace(null_deg=())).set_scene(SCENE)
+    assert snc.transmitter(burst, SCENE, payload_nulls_only=True).source.bank().scene == SCENE
+    assert "--payload-nulls-only" in gr_snc("simulate", "--nulls=0", status=1)

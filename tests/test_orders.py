@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import reference
-from harness import SCENES, bank, feed, gr_snc, tag, through
+from harness import LINK, SCENES, bank, feed, gr_snc, tag, through
 
 import pmt
 from gnuradio import gr, snc
@@ -97,15 +97,17 @@ def test_bad_orders_are_refused(orders):
     for call in (
         lambda: snc.snc_precoder(6, 3, psk_order=orders),
         lambda: snc.safety_margin_probe(6, 3, orders),
-        lambda: snc.precode(bank("beam"), channel, symbols, psk_order=orders),
-        lambda: snc.sweep(bank("beam"), channel, psk_order=orders, trials=1, processes=1),
-        lambda: snc.snc_precoder(6, 3).set_channel(channel, psk_order=orders),
+        lambda: snc.precode(bank("beam"), channel, symbols, psk_order=orders, **LINK),
+        lambda: snc.sweep(bank("beam"), channel, psk_order=orders, **LINK, trials=1, processes=1),
+        lambda: snc.snc_precoder(6, 3, **LINK).set_channel(channel, psk_order=orders),
     ):
         with pytest.raises(ValueError, match="psk_order"):
             call()
     fields = pmt.dict_add(pmt.make_dict(), pmt.intern("psk_order"), pmt.from_double(4.5))
     with pytest.raises(ValueError, match="whole number"):
-        snc.snc_precoder(6, 3).set_channel(pmt.cons(fields, pmt.cdr(snc.csi_message(channel))))
+        snc.snc_precoder(6, 3, **LINK).set_channel(
+            pmt.cons(fields, pmt.cdr(snc.csi_message(channel)))
+        )
 
 
 def test_the_warning_names_the_user_whose_order_is_wrong():

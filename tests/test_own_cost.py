@@ -63,7 +63,7 @@ def test_a_scene_is_scored_against_the_best_waveform_for_the_cost_given():
     def darkness(frame):  # least at broadside, which the scene's own metric avoids
         return 1 / abs(frame.sum()) ** 2
 
-    found = snc.score(snc.Scene(2, [40]), [[1, 1]], [[0]], [[1, 1j]], cost=darkness)
+    found = snc.score(snc.Scene(2, [40]), [[1, 1]], [[0]], [[1, 1j]], noise_power=1, cost=darkness)
     assert found.radar_only_cost == pytest.approx(1 / 4)
     assert found.radar_loss_db == pytest.approx(reference.db(2), abs=1e-4)
 

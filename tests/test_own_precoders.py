@@ -156,8 +156,8 @@ def test_sigterm_to_all_its_processes_ends_a_sweep():
 def test_a_score_names_wrong_symbols_as_precode_does(spoil):
     channel, symbols = problem()
     with pytest.warns(UserWarning) as said:
-        samples = snc.precode(bank(), channel, spoil(symbols), **LINK)
-        snc.score(bank(), channel, spoil(symbols), samples, **LINK)
+        samples = snc.precode(bank(), channel, spoil(symbols), psk_order=4, **LINK)
+        snc.score(bank(), channel, spoil(symbols), samples, psk_order=4, **LINK)
     assert len(said) == 2 and str(said[0].message) == str(said[1].message)
 
 
@@ -165,7 +165,7 @@ def test_a_score_names_missed_margins_and_broken_nulls_with_cures_that_work():
     channel, symbols = problem()
     samples = snc.precode(bank(), channel, symbols, **LINK)
     with pytest.warns(UserWarning, match="most slots miss") as said:
-        snc.score(bank(), channel, symbols, samples)
+        snc.score(bank(), channel, symbols, samples, noise_power=1)
     advised = float(str(said[0].message).split("noise_power=")[1].split()[0])
     assert snc.score(bank(), channel, symbols, samples, noise_power=advised).served.mean() > 0.8
     with pytest.warns(UserWarning, match="no conjugate"):

@@ -246,7 +246,7 @@ def test_the_delay_is_measured_on_the_leakage_and_chains_are_undone():
     sent = BASE.sent(rng)
     radiated = through(sent, *dataclasses.astuple(known)[:3])
     heard = BASE.leakage(rng, radiated) + sum(BASE.echo(radiated, *t) for t in WALKERS)
-    heard = np.pad(through(heard, *dataclasses.astuple(known)[3:]), ((0, 0), (0, 300), (0, 0)))
+    heard = np.pad(through(heard, *dataclasses.astuple(known)[3:6]), ((0, 0), (0, 300), (0, 0)))
     heard = delayed(heard, 163.2) + noise(rng, heard.shape)
     radar = BASE.radar(calibration=known, samples_per_symbol=2)
     found = radar.detect(sent, heard, 2e-3, delay=None)
@@ -328,7 +328,10 @@ def test_tracks_keep_their_numbers_through_a_crossing_a_miss_and_a_false_alarm()
         tracks = tracker.update(look(seen), seconds)
         if k > 2:
             assert [track.number for track in tracks] == [1, 2]
-            assert (abs(np.array(tracks)[:, 1:4] - rows) < [1.5, 0.1, 3]).all()
+            assert (
+                abs(np.array([dataclasses.astuple(track)[1:4] for track in tracks]) - rows)
+                < [1.5, 0.1, 3]
+            ).all()
             assert tracks[1].missed == {10: 1, 11: 2, 20: 1}.get(k, 0)
     assert [len(tracker.update(look([]), 10 + 0.25 * k)) for k in range(6)] == [2] * 4 + [0] * 2
 
@@ -361,7 +364,9 @@ def test_a_track_unwraps_a_speed_beyond_the_limit_from_its_ranges():
         tracks = tracker.update(
             radar.detect(*BASE.look([(50 + 2.7 * k, 9, 28, 35)]), 2e-3), 0.3 * k
         )
-    assert [track[:3] for track in tracks] == [pytest.approx((1, 60.8, 9), abs=0.3)]
+    assert [dataclasses.astuple(track)[:3] for track in tracks] == [
+        pytest.approx((1, 60.8, 9), abs=0.3)
+    ]
 
 
 @pytest.mark.parametrize("hertz", [-3, 30, 1700])
@@ -393,7 +398,18 @@ def test_a_gapless_stream_is_as_sensitive_as_one_with_gaps():
 )
 def test_echoes_that_do_not_line_up_get_a_warning_with_the_cause(spoilt, cause):
     with pytest.warns(UserWarning, match=cause):
-        BASE.radar().detect(*spoilt(*BASE.look(WALKERS)), 2e-3)
+        BASE.radar().detect(*spoilt(*BASE.look(WALKERS)), 2e-3, delay=0)
+
+
+def test_by_default_the_delay_is_measured_on_any_leakage_and_never_on_a_wall():
+    sent, echoes = BASE.look(WALKERS)
+    found = BASE.radar().detect(sent, np.roll(echoes, 54, axis=1), 2e-3)
+    assert found.delay == pytest.approx(54.2, abs=0.05) and len(found) == len(WALKERS)
+    rng = np.random.default_rng(0)
+    no_leakage = sum(BASE.walls(rng, sent)) + sum(BASE.echo(sent, *each) for each in WALKERS)
+    assert_lists(BASE.radar().detect(sent, no_leakage + noise(rng, echoes.shape), 2e-3), WALKERS)
+    with pytest.raises(ValueError, match="I and Q"):
+        BASE.radar().detect(sent, echoes.conj(), 2e-3)
 
 
 def test_ranges_beyond_the_window_get_a_warning_and_no_ghosts():

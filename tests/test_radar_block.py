@@ -1,5 +1,6 @@
 """The radar in flowgraphs and in the command: pairing, steering, recording and replay."""
 
+import dataclasses
 import json
 import os
 import resource
@@ -59,7 +60,7 @@ def test_bursts_and_echoes_are_paired_by_time_whatever_is_missing():
     assert (stats["looks"], stats["paired_bursts"], stats["unpaired_bursts"]) == (3, 43, 3)
     assert stats["delay"] == pytest.approx(70.2, abs=0.05)
     assert [len(report.tracks) for report in reports] == [0, 1, 1]
-    assert reports[2].tracks[0][:4] == pytest.approx((1, 58.5, 3, 25), abs=1)
+    assert dataclasses.astuple(reports[2].tracks[0])[:4] == pytest.approx((1, 58.5, 3, 25), abs=1)
     assert reports[2].seconds == pytest.approx(7 + 39.5 * 2e-3)
 
 
@@ -294,12 +295,12 @@ def test_bad_messages_and_untimed_bursts_never_stop_the_block(capfd):
     assert "tx_time" in capfd.readouterr().out
 
 
-def test_receive_chains_are_saved_and_a_file_without_them_stays_version_1():
+def test_receive_chains_are_saved_and_older_files_open():
     both = snc.Impairments(180, 1, 0.1).chains(4, 3)
-    for version, calibration in (2, both), (1, snc.Calibration([0, 10])):
+    for calibration in both, snc.Calibration([0, 10], symbol_rate=1e6):
         calibration.save("file.npz")
         assert snc.load_calibration("file.npz") == calibration
-        assert np.load("file.npz")["version"] == version
+        assert np.load("file.npz")["version"] == 3
     assert snc.load_calibration(ROOT / "tests/fixtures/calibration_v2.npz") == snc.Calibration(
         [0, 40], [1, 0.9], [0.1, -0.1], [0, -70, 15], [1.1, 1, 0.8], [0, 0.2, -0.2]
     )

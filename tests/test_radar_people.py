@@ -126,7 +126,10 @@ def test_a_person_keeps_one_track_through_a_turn_and_a_stop():
         tracks = tracker.update(radar.detect(*look, B210.interval), k * LOOK_SECONDS)
         assert [track.number for track in tracks] == [1] * (k > 0)
         for track in tracks:
-            assert (abs(np.array(track[1:4]) - [range_m, speed, 20]) < [0.7, 0.5, 4]).all()
+            assert (
+                abs(np.array(dataclasses.astuple(track)[1:4]) - [range_m, speed, 20])
+                < [0.7, 0.5, 4]
+            ).all()
             assert (track.target is None) == (speed == 0) == (track.missed > 0)
 
 

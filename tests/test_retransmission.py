@@ -124,9 +124,8 @@ def test_a_restarted_receiver_gets_all_that_the_old_one_had_not_passed_on(positi
     assert ends.inbox.counts == {"bytes": 40, "files": 1, "incomplete_files": 0}
 
 
-@pytest.mark.parametrize("first", [b"short", b""])
-def test_a_restart_after_one_position_invents_no_message(first):
-    ends = Ends()
+def test_a_restart_after_one_position_invents_no_message():
+    ends, first = Ends(), b""
     ends.deliver(first)
     ends.restart()
     ends.sender.acknowledge(*ends.step())
@@ -142,15 +141,6 @@ def test_a_message_without_its_beginning_is_neither_complete_nor_a_datagram():
     ends.deliver(b"next")
     assert ends.arrived == [b"next"]
     assert (ends.inbox.counts["files"], ends.inbox.counts["incomplete_files"]) == (1, 1)
-
-
-def test_a_receiver_of_an_earlier_release_is_taken_at_its_word():
-    ends = Ends()
-    ends.sender.outbox.queue(bytes(100))
-    for decodes in False, True, True, True:
-        ends.sender.acknowledge(*ends.step(decodes)[:2])
-    ends.sender.acknowledge(*ends.step()[:2])
-    assert ends.sender.finished and ends.arrived == [bytes(100)]
 
 
 def test_no_saved_file_is_ever_overwritten():

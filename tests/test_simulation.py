@@ -97,7 +97,9 @@ def test_hertz_and_seconds_mean_the_same_as_symbols():
         *scale, *symbols, f"--phase-noise={np.sqrt(2 * np.pi * 2 / 5e5)}", "--feedback-delay=3"
     )
     assert found["bytes_delivered"] == wanted["bytes_delivered"] and min(found["goodput"]) > 0
-    assert found["mean_margin"] == pytest.approx(wanted["mean_margin"], rel=1e-3)
+    assert found["mean_margin_thresholds"] == pytest.approx(
+        wanted["mean_margin_thresholds"], rel=1e-3
+    )
     assert "same thing" in gr_snc("simulate", "--doppler=0", "--doppler-hz=1", status=1)
 
 

@@ -65,13 +65,8 @@ def test_the_lo_lies_outside_the_band():
     def heard(**tuning):
         graph, sink = gr.top_block(), blocks.vector_sink_c()
         array = radio("x310", room="cable", ppm=0, loss_db=30)
-        burst = snc.BurstFormat(2, 1, payload_length=16384)
-        chain = TransmitChain(graph, burst, snc.Scene(2, [0]), paced=True, bursts_in_flight=8)
-        chain.precoder.set_channel(np.zeros((1, 2)), scramble_idle=False)  # Idle, it is a tone.
-        usrp = snc.usrp_array_sink(array, [0, 1], 1e6, 2.4e9, None, burst=burst, **tuning)
-        connect_streams(graph, chain.shaper, usrp, 2)
-        graph.msg_connect(usrp, "due", chain.scheduler, "due")
-        graph.msg_connect(chain.shaper, "sent", chain.scheduler, "feedback")
+        usrp = snc.usrp_array_sink(array, [0], 1e6, 2.4e9, **tuning)
+        graph.connect(blocks.vector_source_c(np.full(1000, 0.5), True), usrp)
         head = blocks.head(gr.sizeof_gr_complex, 800_000)
         graph.connect(snc.usrp_user_source(array, 0, 1e6, 2.4e9, None, **tuning), head, sink)
         graph.start()
@@ -211,10 +206,10 @@ def test_a_b210s_clock_settles_before_its_time_and_tuning():
 
 
 def test_gains_start_audible_and_are_read_back(capfd):
-    assert snc.usrp_array_sink(radio("b210"), [0, 1], 1e6, 2.4e9, None).stats()["gain_db"] == 59.75
+    assert snc.usrp_array_sink(radio("b210"), [0, 1], 1e6, 2.4e9).stats()["gain_db"] == 59.75
     assert snc.usrp_array_sink(radio("b210"), [0, 1], 1e6, 2.4e9, 70.3).stats()["gain_db"] == 70.25
     assert "inaudible" not in "".join(capfd.readouterr())
-    snc.usrp_array_sink(radio("b210"), [0, 1], 1e6, 2.4e9)
+    snc.usrp_array_sink(radio("b210"), [0, 1], 1e6, 2.4e9, 0)
     assert "inaudible; start from 59.75" in "".join(capfd.readouterr())
     with pytest.raises(ValueError, match=r"from 0 to 31\.5 dB, not to 60"):
         snc.usrp_user_source(radio("x310", serial="x"), 0, 1e6, 2.4e9, 60)

@@ -80,7 +80,7 @@ def test_symbols_that_are_not_the_stated_psk(name, logged):
     assert all(cure in text and "psk_order" in text for _, text in lines)
     assert block.stats()["not_psk"] == probe.stats()["not_psk"] > 1
     with pytest.warns(UserWarning, match=re.escape(cure)) as caught:
-        snc.precode(bank(), CHANNEL, symbols, **LINK)
+        snc.precode(bank(), CHANNEL, symbols, psk_order=4, **LINK)
     assert [warning.filename for warning in caught] == [__file__]
 
 
@@ -104,10 +104,10 @@ def test_one_bad_draw_of_a_fading_channel_is_no_mistake(logged):
 @pytest.mark.parametrize(
     ("antennas", "users", "gain", "link"),
     [
-        (10, 3, 1, {}),
-        (10, 3, 1e-7, {"algorithm": "asnc"}),
+        (10, 3, 1, {"noise_power": 1}),
+        (10, 3, 1e-7, {"algorithm": "asnc", "noise_power": 1}),
         (4, 4, 1, {"noise_power": [0.3, 0.1, 0.1, 2], "psk_order": 8}),
-        (16, 6, 1e3, {"snr_db": 90, "csi_error": 1e3}),
+        (16, 6, 1e3, {"noise_power": 1, "snr_db": 90, "csi_error": 1e3}),
     ],
 )
 @pytest.mark.filterwarnings("ignore:most slots miss")
@@ -144,7 +144,7 @@ def test_a_loop_over_channels_warns_once():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         for gain in (1e-2, 1e-3, 1e-4):
-            snc.precode(bank(), gain * CHANNEL, QPSK)
+            snc.precode(bank(), gain * CHANNEL, QPSK, noise_power=1)
     assert len(caught) == 1
 
 
@@ -172,7 +172,7 @@ def test_a_probe_with_other_settings_than_the_precoders(logged):
 
 @pytest.mark.parametrize(("channel", "cause"), [(None, "no channel"), (CHANNEL, "was zero")])
 def test_a_probe_that_judged_nothing(channel, cause, logged):
-    graph, probe = gr.top_block(), snc.safety_margin_probe(6, 2)
+    graph, probe = gr.top_block(), snc.safety_margin_probe(6, 2, **LINK)
     if channel is not None:
         probe.set_channel(channel)
     feed(graph, probe, np.c_[np.ones((600, 6)), QPSK * (channel is None)])
@@ -277,7 +277,8 @@ def test_a_field_without_effect(scene, field, value, logged):
     ("command", "flags"),
     [
         ("precode --noise-power 0.01 --psk-order 8", []),
-        ("precode --noise-power 0.01", ["--psk-order"]),
+        ("precode --noise-power 0.01", []),
+        ("precode --noise-power 0.01 --psk-order 4", ["--psk-order"]),
         ("precode --noise-power 90 --psk-order 8", ["--noise-power, --snr-db"]),
         ("bank --antennas 4 --metric sinr", []),
         ("bank --antennas 4 --metric crlb --beam-width 20", ["--beam-width, --metric"]),

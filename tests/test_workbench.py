@@ -45,10 +45,10 @@ def test_a_score_agrees_with_the_precoder_and_leaves_idle_users_out():
         np.testing.assert_allclose(found.margins, out.margins_in_thresholds, atol=1e-5)
         assert 0 <= found.symbol_error_rate < 0.5
     with pytest.warns(UserWarning, match="not the 2-PSK"):
-        snc.score(bank(), channel, symbols, out, psk_order=2)
+        snc.score(bank(), channel, symbols, out, psk_order=2, **LINK)
     for samples, cause in ((out.samples.T, "shape"), (out.samples * np.nan, "NaN")):
         with pytest.raises(ValueError, match=cause):
-            snc.score(bank(), channel, symbols, samples)
+            snc.score(bank(), channel, symbols, samples, **LINK)
 
 
 def test_precode_takes_a_coherence_length():
@@ -144,7 +144,9 @@ def test_a_silent_precoder_is_scored_and_drawn():
 def test_the_data_rate_is_what_the_decisions_can_carry():
     """With BPSK, that is the capacity of the binary symmetric channel."""
     one_user = snc.ChannelModel(6, 1)
-    row = snc.sweep(bank(), one_user, values=[-8], precoders="snc", psk_order=2, **QUIET).rows[1]
+    row = snc.sweep(
+        bank(), one_user, values=[-8], precoders="snc", psk_order=2, noise_power=1, **QUIET
+    ).rows[1]
     wrong = row["symbol_error_rate"]
     assert 0.01 < wrong < 0.4
     capacity = 1 + wrong * np.log2(wrong) + (1 - wrong) * np.log2(1 - wrong)

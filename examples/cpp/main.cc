@@ -15,6 +15,7 @@ int main()
 
     gr::snc::precoder_options options;
     options.algorithm = "auto";
+    options.noise_power = { 1 };
     const auto precoder = gr::snc::snc_precoder::make(antennas, 1, options);
     precoder->set_bank(gr::snc::design_bank(scene));
     precoder->set_csi(gr::snc::csi_message({ { { 4, 0 }, { 0, 3 }, { -2, 2 }, { 1, -3 } } }));

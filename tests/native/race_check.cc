@@ -91,6 +91,7 @@ channel_matrix channel(int seed)
 int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
 {
     precoder_options options;
+    options.noise_power = { 1 };
     options.threads = 2;
     options.cache_mib = 0.01;
     options.effort = 1;

@@ -107,7 +107,8 @@ class Radar:
         interval: in seconds, from one burst's start to the next.
         slots: if some bursts are missing, the time of each that is not, in whole intervals.
         delay: the radio's, in samples from transmit to receive. None measures it on the leakage,
-            which must be heard. "auto" does so if it is, and otherwise takes 0.
+            which must be heard. "auto" does so too, but takes 0 if there is no leakage, or if that
+            comes within half a sample.
 
         Bad bursts are left out and counted. If they are more than half, it is a ValueError.
         """

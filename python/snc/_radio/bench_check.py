@@ -11,10 +11,9 @@ from gnuradio import blocks, gr
 
 from .._link.air.sequences import chips
 from .._link.receive.input_monitor import InputMonitor
-from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, run
 from .._runtime.messages import time_tuple
-from .padding import padder_for
+from .padding import fault_filter_for, padder_for
 from .radio import Radio, RadioSettings
 
 _PROBE = np.repeat(chips("probe", 1024), 4)  # at a quarter of the sample rate, as the link is
@@ -132,7 +131,7 @@ class BenchCheck:
         reported = [events.get_message(i) for i in range(events.num_messages())]
         while (waiting := events.delete_head_nowait(pmt.intern("store"))) is not None:
             reported.append(waiting)
-        counter = native.FaultFilter(len(_PROBE) / self._rate, self._sender.now)
+        counter = fault_filter_for(self._sender, len(_PROBE) / self._rate)
         for event in reported:
             counter.take(event)
         if faults := counter.count():

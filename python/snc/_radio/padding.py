@@ -1,6 +1,7 @@
-"""The last block before the stock sink is set up here for its radio."""
+"""The blocks on either side of the stock sink are set up here for their radio."""
 
 import math
+import weakref
 from typing import Any
 
 from .._runtime.extension import native
@@ -8,6 +9,8 @@ from .radio import Radio
 
 _ZEROS_AFTER = 128  # samples, to flush the radio's interpolating filters
 _AMPLIFIER_SECONDS = 5e-6  # of zeros before a burst, in which an amplifier can come on
+# The stock sink's own thread posts to these until that sink is freed, and aborts if one is gone.
+_fault_filters: list[Any] = []
 
 
 def padder_for(
@@ -26,3 +29,10 @@ def padder_for(
         lead_seconds=lead_seconds,
     )
     return native.Padder(len(radio.channels), settings, radio.now)
+
+
+def fault_filter_for(radio: Radio, burst_seconds: float) -> Any:
+    """Makes the block that counts late and broken bursts. It is kept, but does not keep `radio`."""
+    unowned = weakref.proxy(radio)
+    _fault_filters.append(native.FaultFilter(burst_seconds, lambda: unowned.now()))
+    return _fault_filters[-1]

@@ -10,11 +10,10 @@ from gnuradio import blocks, gr
 from .._link.air.burst import BurstFormat, is_whole, solved_per_symbol
 from .._link.transmit.framer import gap_for, period_seconds
 from .._runtime import arguments as args
-from .._runtime.extension import native
 from .._runtime.graphs import connect_streams, room_for
 from .._runtime.hierarchy import HierBlock, complex_streams
 from .drainer import Drainer
-from .padding import padder_for
+from .padding import fault_filter_for, padder_for
 from .radio import Radio, RadioSettings
 from .timekeeper import Timekeeper
 from .windows import Windower
@@ -104,7 +103,7 @@ class usrp_array_sink(_RadioBlock):
         self.usrp, self._radio = radio.usrp, radio
         self._timekeeper = Timekeeper(radio, lead_seconds, period, duty, work)
         self._padder = padder_for(radio, gap, length_tag_key, lead_seconds)
-        self._faults = native.FaultFilter(period * duty or _SHORTEST_BURST, radio.now)
+        self._faults = fault_filter_for(radio, period * duty or _SHORTEST_BURST)
         connect_streams(self, self, self._padder, len(channels))
         connect_streams(self, self._padder, self.usrp, len(channels))
         self.msg_connect(self.usrp, "async_msgs", self._faults, "events")

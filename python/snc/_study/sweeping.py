@@ -168,8 +168,6 @@ def sweep(
         args.whole("the model's num_antennas", channel.num_antennas, *[scene.num_antennas] * 2)
     if noise_power is None and isinstance(channel, ChannelModel):
         link["noise_power"] = channel.suited_noise_power()
-    elif noise_power is None and over != "noise_power":
-        raise ValueError(native.needs_noise)
     sampling = Sampling(samples_per_symbol, rolloff)
     channel = _as_channels(channel, sampling)
     if isinstance(channel, list) and precoders is USUAL_PRECODERS:
@@ -190,6 +188,8 @@ def sweep(
         orders = args.filled(native.PrecoderOptions(), **changed).psk_orders
         changed["psk_order"] = args.one_or_tuple(orders)
         points[value] = Point(banks[here], _channels_at(channel, here.num_antennas, users), changed)
+    if noise_power is None and over != "noise_power" and not isinstance(channel, ChannelModel):
+        raise ValueError(native.needs_noise)
     count, seed = args.whole("trials", trials, 1), args.whole("seed", seed, 0, 2**32 - 1)
     with contextlib.ExitStack() as stack:
         if not callable(progress):

@@ -25,6 +25,8 @@ _INPUTS = (
 def _files_read(options: Options) -> Iterator[str]:
     for given in filter(None, (getattr(options, name, None) for name in _INPUTS)):
         for path in given if isinstance(given, list) else [given]:
+            if not isinstance(path, str):  # The demo's `symbols` is a count.
+                continue
             yield path
             if path.endswith((".sigmf-data", ".sigmf-meta")) or not os.path.exists(path):
                 yield from files_of(path)

@@ -57,8 +57,8 @@ class DcOffset:
     def note_burst(self, held: np.ndarray, start: int) -> None:
         """Takes the latest samples, as corrected, and where in them a burst was read."""
         last, self._last_start = self._last_start, self._taken - len(held) + start
-        gap = 0 if last is None else (self._last_start - last + self._factor) % self._length
-        if min(gap, start) >= self.reach:
+        gap = 0 if last is None else (self._last_start - last) % self._length
+        if min(gap, self._length - gap, start) >= self.reach:
             quiet = held[start - self.reach :][: QUIET_SYMBOLS * self._factor]
             self._quiet.add(quiet + self._value)
             self._quiet_until = self._taken + _QUIET_LASTS + 4 * self._length

@@ -205,11 +205,13 @@ def _derotated(
     return echoes * back[..., None].astype(np.complex64), float(offset / (2 * np.pi))
 
 
-def _hears_leakage(sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, latest: int) -> bool:
-    """Tells leakage from a wall or a target, which may be the first path where there is none."""
+def _shows_a_delay(sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, latest: int) -> bool:
+    """Says whether leakage comes late. Where there is none, a wall or a target comes first."""
     try:
         lag = round(still.first(latest))
     except ValueError:
+        return False
+    if lag == 0:  # No radio is that quick, so this is the way between the antennas.
         return False
     paths = still.paths[..., lag]
     if min(paths.shape) > 1:
@@ -226,7 +228,7 @@ def align(
 ) -> Alignment:
     """Takes (bursts, samples, channels) at levels near 1, and the bursts' times in samples.
 
-    A `delay` of None is measured. So is "auto", if leakage is heard; if not, it is 0.
+    A `delay` of None is measured. So is "auto", if leakage comes late; if not, it is 0.
     """
     length, window, warnings = sent.shape[1], echoes.shape[1], {}
     latest = max(window - length, min(length // 4, MOST_RADIO_DELAY))
@@ -236,7 +238,7 @@ def align(
     if mixed_up and not isinstance(delay, float | int):
         raise ValueError(mixed_up)
     if isinstance(delay, str):
-        delay = None if _hears_leakage(sent, echoes, still, latest) else 0
+        delay = None if _shows_a_delay(sent, echoes, still, latest) else 0
     found = still.first(latest) if delay is None else delay
     if turned := _derotated(sent, echoes, starts, round(found), delay is None):
         echoes, offset = turned
