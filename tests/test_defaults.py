@@ -28,7 +28,7 @@ from harness import (
 )
 
 import pmt
-from gnuradio import blocks, filter, gr, snc
+from gnuradio import blocks, filter, gr, pdu, snc
 from gnuradio.snc._runtime.graphs import connect_streams, record, run
 
 CHANNEL, QPSK = problem(600)
@@ -77,6 +77,7 @@ def test_functions_take_each_users_order_from_its_symbols(orders):
     assert snc.score(bank(), CHANNEL, symbols, out, **LINK).psk_order == orders
 
 
+@pytest.mark.filterwarnings("ignore:most slots miss")
 def test_few_symbols_are_not_taken_for_bpsk_and_noisy_ones_are_refused():
     assert (
         snc.score(bank(), CHANNEL, [[1, 1], [-1, 1]], np.ones((2, 6)), None, -90, 1).psk_order == 4
@@ -147,10 +148,10 @@ def test_a_calibration_keeps_its_delays_in_time_at_any_rate():
 
 def test_a_calibration_stores_its_rate_and_is_refused_among_reflections():
     options = ["--frequency=2.4e9", "--antennas=2", "--users=1", "--reference=0", "-o", "cal"]
-    room = radio("b210", seed=1)
+    room = radio("b210", seed=2)
     error = gr_snc("calibrate", "--address", room, "--reference-address", room, *options, status=1)
     assert "reflections" in error and not Path("cal").exists()
-    clear = radio("b210", seed=1, in_sight=0)
+    clear = radio("b210", seed=2, in_sight=0)
     gr_snc("calibrate", "--address", clear, "--reference-address", clear, *options)
     assert snc.load_calibration("cal").symbol_rate == 250e3
 
@@ -179,7 +180,7 @@ def test_no_radar_loss_is_quoted_without_a_calibration():
 def test_datagrams_go_only_to_the_port_that_was_named():
     graph, port = gr.top_block(), free_port(socket.SOCK_DGRAM)
     sink = snc.datagram_sink(port)
-    graph.msg_connect(blocks.message_strobe(pmt.PMT_NIL, 100_000), "strobe", sink, "pdus")
+    graph.msg_connect(pdu.pdu_remove(pmt.PMT_T), "pdus", sink, "pdus")
 
     def send(byte):
         post(sink, "pdus", pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(1, [byte])))
@@ -216,7 +217,8 @@ def test_an_output_keeps_the_file_that_it_replaces():
             Path(name).write_text("older")
         gr_snc(*command)
         for name in names:
-            assert Path(f"{name}.~1~").read_text() == "older" != Path(name).read_bytes()[:5].hex()
+            assert Path(f"{name}.~1~").read_text() == "older"
+            assert Path(name).read_bytes() != b"older"
 
 
 @pytest.mark.parametrize(

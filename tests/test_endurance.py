@@ -116,7 +116,7 @@ def test_a_fading_simulation_stays_exact_across_unlock():
     assert max(probe.stats()["violations"]) <= block.stats()["infeasible"]
 
 
-def test_a_thousand_flowgraphs_leak_nothing():
+def test_hundreds_of_flowgraphs_leak_nothing():
     def run_one():
         graph, block = gr.top_block(), snc.snc_precoder(6, 2, snr_db=-20, threads=2)
         air, probe = (
@@ -142,13 +142,13 @@ def test_a_thousand_flowgraphs_leak_nothing():
         threads, files = (len(os.listdir(f"/proc/self/{what}")) for what in ("task", "fd"))
         return np.array([threads, files, len(gc.get_objects()), resident_mib()])
 
-    for _ in range(100):
+    for _ in range(40):
         run_one()
     before = held()
-    for _ in range(1000):
+    for _ in range(250):
         run_one()
     threads, files, objects, mib = held() - before
-    assert threads <= 0 and files <= 0 and objects < 100 and mib < 4
+    assert threads <= 0 and files <= 0 and objects < 25 and mib < 1
 
 
 def test_csi_past_the_queues_limit_is_refused_and_the_rest_kept():

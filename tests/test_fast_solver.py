@@ -104,7 +104,9 @@ def test_a_problem_never_feels_the_others_in_its_batch(name):
 
     def solve(chosen, **options):
         problem = np.concatenate(channels[chosen]), np.concatenate(symbols[chosen])
-        return snc.precode(bank(name), *problem, "fast", snr_db=[-3, 0, -6, -3], **options)
+        return snc.precode(
+            bank(name), *problem, "fast", snr_db=[-3, 0, -6, -3], noise_power=1, **options
+        )
 
     together = solve(np.arange(frames))
     expected = together.samples.reshape(frames, length, 6)
@@ -206,6 +208,7 @@ def test_the_precode_command_keeps_its_default_and_names_the_solver_chosen():
         "--channel=h.npy",
         "--symbols=s.npy",
         "--bank=b.npz",
+        "--noise-power=1",
         f"--snr-db={link['snr_db']}",
         "-o",
         "x",

@@ -198,9 +198,17 @@ def test_steering_follows_tracks_and_opens_up(metric):
 def test_a_wide_look_finds_a_target_outside_the_beams_and_the_beam_then_stays_on_it():
     scene = ["--targets=0", "--beam-width=20", "--antennas=8", "--radar-channels=0,1", "--users=1"]
     run = ["--look=16", "--seconds=0.64", "--reflector=120,2,48,0.5", "--leakage-db=30", "--json"]
-    looks = json.loads(gr_snc("radar", *scene, *run, "--steer", "--wide-every=5", "--picture="))[
-        "looks"
-    ]
+    looks = json.loads(
+        gr_snc(
+            "radar",
+            *scene,
+            *run,
+            "--steer",
+            "--wide-every=5",
+            "--picture=",
+            "--pulse=constant_envelope",
+        )
+    )["looks"]
     levels = [max((target["snr_db"] for target in look["targets"]), default=0) for look in looks]
     assert max(levels) > levels[0] + 6
     assert looks[-1]["tracks"][0]["angle_deg"] == pytest.approx(48, abs=3)

@@ -14,7 +14,7 @@ from gnuradio import blocks, gr, snc
 from gnuradio.snc._runtime.graphs import connect_streams
 from gnuradio.snc._runtime.messages import time_tuple
 
-BURST = snc.BurstFormat(2, 1, payload_length=256)
+BURST = snc.BurstFormat(2, 1, payload_length=256, pulse="constant_envelope")
 LENGTH, SPARE = 4 * BURST.length, 100  # samples in a burst, and that a window has beyond that
 
 

@@ -103,7 +103,7 @@ def test_hertz_and_seconds_mean_the_same_as_symbols():
     assert "same thing" in gr_snc("simulate", "--doppler=0", "--doppler-hz=1", status=1)
 
 
-def test_a_walking_room_says_no_to_the_uncoded_link():
+def test_a_walking_room_says_no_to_plain_psk():
     coded, plain = (
         simulate("--preset=walking", f"--coding={coding}") for coding in ("auto", "none")
     )

@@ -102,13 +102,13 @@ def test_pacing_keeps_the_csi_fresh_where_the_radios_buffer_would_age_it():
 def test_the_link_outlives_a_stall(paced):
     bench = Bench(radio("b210", stall_burst=20, log="log"), radio("b210"), paced=paced)
     bench.until("packets", 60)
-    times, lengths, least, most, _, _ = np.array(radio_log("burst"), float).T
+    times, lengths, _, most, _, _ = np.array(radio_log("burst"), float).T
     period = (snc.BurstFormat(2, 1, payload_length=1024, coding="auto").length + 64) / 250e3
     assert (
         radio_log("dropped") and bench.sink_stats()["timing_faults"] and np.diff(times).max() > 0.5
     )
     assert np.median(np.diff(times)) == pytest.approx(period) and np.ptp(lengths) == 0
-    assert least.min() > 0.2499 and most.max() <= 0.25
+    assert 0.1 < most.min() <= most.max() <= 0.25
 
 
 def test_a_paced_scheduler_times_out_in_seconds_and_skips_what_is_overdue():

@@ -104,8 +104,9 @@ public:
     Path(const uhd::device_addr_t& args, int place, int number, double share, double delay)
         : d_delay(delay)
     {
-        const bool cable =
-            args.get("room", "rayleigh") == "cable" || args.cast<int>("in_sight", -1) == place;
+        const bool in_sight = args.cast<int>("in_sight", -1) == place;
+        const double doppler = in_sight ? 0 : args.cast<double>("doppler_hz", 0);
+        const bool cable = args.get("room", "rayleigh") == "cable" || in_sight;
         const int rays = cable ? 1 : 64;
         const double loss =
             std::pow(10, -args.cast<double>("loss_db", 50) / 20) * std::sqrt(share / rays);
@@ -117,7 +118,7 @@ public:
             // Clarke's model: equal rays from all around, at random phases.
             for (int ray = 0; ray < rays; ++ray) {
                 const double phase = chain + (cable ? 0 : angle());
-                const double hertz = args.cast<double>("doppler_hz", 0) * std::cos(angle());
+                const double hertz = doppler * std::cos(angle());
                 d_rays[n].push_back({ std::polar(gain, phase), hertz });
             }
         }

@@ -82,18 +82,26 @@ class BurstFinder:
         self._corrected = len(self._held)
         while acquired := self._acquired or self._search():
             if not (found := self._read(acquired)):
-                return
+                break
             self._acquired = None
             self.spread.take(self._held, acquired)
             if found.burst:
                 self._dc.note_burst(self._held, int(acquired.start))
             yield found
-        spent = max(0, self._search_from - 4 * self.demodulator.margin - self._dc.reach)
+        self._drop_spent()
+
+    def _drop_spent(self) -> None:
+        needed_from = int(self._acquired.start) if self._acquired else self._search_from
+        spent = needed_from - 4 * self.demodulator.margin - self._dc.reach
+        if spent <= 0:
+            return
         kept = self._held[spent:]
         self._held = self._buffer[: len(kept)]
         self._held[:] = kept
         self._search_from -= spent
         self._corrected -= spent
+        if self._acquired:
+            self._acquired = self._acquired._replace(start=self._acquired.start - spent)
         self._dc.update(self._held)
 
     def _search(self) -> Acquisition | None:

@@ -211,7 +211,8 @@ def _shows_a_delay(sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, lat
         lag = round(still.first(latest))
     except ValueError:
         return False
-    if lag == 0:  # No radio is that quick, so this is the way between the antennas.
+    # No radio is that quick, so this is the way between the antennas.
+    if lag == 0 or np.argmax(still.powers) == 0:
         return False
     paths = still.paths[..., lag]
     if min(paths.shape) > 1:
