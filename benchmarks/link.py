@@ -58,21 +58,20 @@ def delivery() -> None:
 
 def burst_cost() -> None:
     for size in SCENES:
-        for coding in ("none", "auto"):
-            perfect = {"chain_phase_deg": 0, "chain_gain_db": 0, "chain_delay": 0}
-            for length in (2048, 4096):
-                runs = [
-                    dataclasses.replace(
-                        loop(size, seed, coding, **perfect),
-                        burst=snc.BurstFormat(*size, payload_length=length, coding=coding),
-                    ).run(16, None, with_radar=False)
-                    for seed in range(8)
-                ]
-                payload, whole = (
-                    np.mean([run[key] for run in runs])
-                    for key in ("radar_loss_db", "burst_radar_loss_db")
-                )
-                print(f"{size} {coding}, {length}: payload {payload:.2f} dB, burst {whole:.2f} dB")
+        perfect = {"chain_phase_deg": 0, "chain_gain_db": 0, "chain_delay": 0}
+        for length in (2048, 4096):
+            runs = [
+                dataclasses.replace(
+                    loop(size, seed, "auto", **perfect),
+                    burst=snc.BurstFormat(*size, payload_length=length),
+                ).run(16, None, with_radar=False)
+                for seed in range(8)
+            ]
+            payload, whole = (
+                np.mean([run[key] for run in runs])
+                for key in ("radar_loss_db", "burst_radar_loss_db")
+            )
+            print(f"{size}, {length}: payload {payload:.2f} dB, burst {whole:.2f} dB")
 
 
 def pulse_margins() -> None:
@@ -159,7 +158,7 @@ def breaking_points() -> None:
         "doppler_hz",
         (0.5, 2, 8, 16, 24, 32, 48),
         {
-            "uncoded, 1 M/s, 2048, 13 ms": none,
+            "plain, 1 M/s, 2048, 13 ms": none,
             "1 M/s, 2048, 13 ms": auto,
             "250 k/s, 1024, 19 ms": auto | slow,
             "250 k/s, 4096, 39 ms": auto | slow | {"payload_length": 4096, "age_s": 0.038},
@@ -168,6 +167,6 @@ def breaking_points() -> None:
     table(
         "spread_s",
         (30e-9, 100e-9, 200e-9, 300e-9, 500e-9, 1000e-9),
-        {"uncoded, 1 M/s": none, "1 M/s": auto},
+        {"plain, 1 M/s": none, "1 M/s": auto},
     )
-    table("snr_db", (-3, 0, 3, 6, 12, 18), {"uncoded": none, "adaptive": auto})
+    table("snr_db", (-3, 0, 3, 6, 12, 18), {"plain": none, "adaptive": auto})

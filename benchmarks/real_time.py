@@ -136,8 +136,8 @@ def throughput() -> None:
         (snc.BurstFormat(4, 2, "auto", 2048, coding="auto"), 1),
         (snc.BurstFormat(10, 3, "auto", 2048, coding="auto"), 0.5),
         (snc.BurstFormat(4, 2, 4, 2048, coding="auto"), 1),
-        (snc.BurstFormat(4, 2, 4, 2048, pulse="rrc", coding="auto"), 1),
-        (snc.BurstFormat(4, 2, 4, 2048), 1),
+        (snc.BurstFormat(4, 2, 4, 2048, pulse="constant_envelope"), 1),
+        (snc.BurstFormat(4, 2, 4, 2048, coding="none"), 1),
     ):
         reports, heard = closed_loop(burst, BURSTS)
         sending, chain = replayed(burst, BURSTS, reports)

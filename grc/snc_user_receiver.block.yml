@@ -68,7 +68,7 @@ documentation: >
 
   report goes back to the Burst Scheduler, directly or over ZeroMQ. data gives the bytes as PDUs
   as they arrive, in order and once each. datagram joins them into the PDUs that were sent, for a
-  Socket PDU block. constellation suits a QT GUI Constellation Sink.
+  Datagram Sink. constellation suits a QT GUI Constellation Sink.
 
 
   With user None it is the reference receiver for an Array Calibrator.

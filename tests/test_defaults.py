@@ -148,10 +148,10 @@ def test_a_calibration_keeps_its_delays_in_time_at_any_rate():
 
 def test_a_calibration_stores_its_rate_and_is_refused_among_reflections():
     options = ["--frequency=2.4e9", "--antennas=2", "--users=1", "--reference=0", "-o", "cal"]
-    room = radio("b210", seed=2)
+    room = radio("b210", seed=7)
     error = gr_snc("calibrate", "--address", room, "--reference-address", room, *options, status=1)
     assert "reflections" in error and not Path("cal").exists()
-    clear = radio("b210", seed=2, in_sight=0)
+    clear = radio("b210", seed=7, in_sight=0)
     gr_snc("calibrate", "--address", clear, "--reference-address", clear, *options)
     assert snc.load_calibration("cal").symbol_rate == 250e3
 
