@@ -122,8 +122,8 @@ templates:
     self.${id} = snc.with_vector_ports(self.${id}, [len(${channels})])
     % endif
   callbacks:
-    - set_gain_db(${gain_db})
-    - set_frequency(${frequency})
+    - set_gain_db(${gain_db}, from_slider=True)
+    - set_frequency(${frequency}, from_slider=True)
 
 documentation: >
   One coherent transmitter on one USRP or several. It checks the locks and the rate, and tunes all

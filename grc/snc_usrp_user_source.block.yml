@@ -102,8 +102,8 @@ templates:
     self.${id} = snc.with_vector_ports(self.${id}, outputs=[self.${id}.output_signature().max_streams()])
     % endif
   callbacks:
-    - set_gain_db(${gain_db})
-    - set_frequency(${frequency})
+    - set_gain_db(${gain_db}, from_slider=True)
+    - set_frequency(${frequency}, from_slider=True)
 
 documentation: >
   USRP receive channels for users or the radar, with their locks, rate, gain and tuning checked.

@@ -199,7 +199,7 @@ def test_bad_channels_are_named():
     ):
         with pytest.raises(ValueError, match=cause):
             snc.Multipath(*arguments)
-    with pytest.warns(UserWarning, match="look like seconds"):
+    with pytest.raises(ValueError, match="look like seconds"):
         snc.Multipath(np.ones((2, 2, 4)), [0, 5e-8])
     with pytest.raises(ValueError, match="precode_burst"):
         snc.precode(bank(), *problem())

@@ -169,6 +169,13 @@ def test_a_report_from_another_run_never_calibrates_this_one():
     assert calibrator.result().phases_deg == pytest.approx([0, -90])
 
 
+def test_a_saved_calibration_is_refused_where_phases_never_repeat():
+    snc.Calibration([0, 10]).save("cal")
+    options = ["--address", radio("n310"), "--frequency=2.4e9", "--antennas=2", "--users=1"]
+    options += ["--calibration=cal", f"--feedback=tcp://127.0.0.1:{free_port()}"]
+    assert "--reference instead" in gr_snc("transmit", *options, status=1)
+
+
 def test_no_radar_loss_is_quoted_without_a_calibration():
     options = ["--address", radio("b210"), "--frequency=2.4e9", "--antennas=2", "--users=1"]
     said = gr_snc(

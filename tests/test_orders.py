@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import reference
-from harness import LINK, SCENES, bank, feed, gr_snc, tag, through
+from harness import SCENES, bank, feed, gr_snc, tag, through
 
 import pmt
 from gnuradio import gr, snc

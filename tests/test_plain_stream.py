@@ -146,6 +146,8 @@ def test_sliders_move_a_running_radio_and_a_retune_drops_the_calibration(capfd):
         assert 20 * np.log10(np.linalg.norm(stream.listen()[1]) / loud) == pytest.approx(-10, abs=1)
         with pytest.raises(ValueError, match="gain runs from"):
             stream.sink.set_gain_db(200)
+        stream.sink.set_gain_db(200, from_slider=True)
+        assert stream.sink.stats()["gain_db"] == 1.5
         for block in stream.sink, stream.source:
             block.set_frequency(2.45e9)
         stream.wait_for_streams(1)

@@ -115,14 +115,14 @@ def test_a_refusal_names_its_file_once_and_its_cure_works(fault, cause, cure):
 @pytest.mark.parametrize("scale", [1, 2, 1e-5])
 @pytest.mark.parametrize("order", [2, 4, 8, 1000])
 @pytest.mark.filterwarnings("error")
-def test_complex128_under_a_name_for_complex64_is_warned_of_and_complex64_never(order, scale):
+def test_complex128_under_a_plain_name_is_refused_and_complex64_never(order, scale):
     turns = np.random.default_rng(0).integers(order, size=(60, 4)) / order
     exact = np.exp(2j * np.pi * turns) * scale
     for values in exact, exact.round(12), exact * np.exp(0.25j * np.pi):
         values.astype("<c8").tofile("x.bin")
         np.testing.assert_allclose(read("x.bin"), values, 1e-6)
         values.tofile("x.bin")
-        with pytest.warns(UserWarning, match=r"look like complex128.*\.cf64"):
+        with pytest.raises(ValueError, match=r"look like complex128.*\.cf64"):
             SlotFile("x.bin", "samples", 4, None, None)
         np.testing.assert_array_equal(read(Path("x.bin").rename("x.cf64")), values)
 

@@ -43,7 +43,7 @@ class Multipath:
         args.real("the size of delays, in symbols,", abs(self._delays).max(), 0, 1e9)
         args.real("the span of delays, in symbols,", np.ptp(self._delays), 0, LONGEST_SPREAD)
         if 0 < np.ptp(self._delays) < 1e-4:
-            warnings.warn("delays count symbols, and these look like seconds", stacklevel=2)
+            raise ValueError("delays count symbols, and these look like seconds")
         self._gains.flags.writeable = self._delays.flags.writeable = False
 
     @property

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -124,8 +123,8 @@ def raw_samples(path: FilePath) -> Samples:
     if not samples.is_whole:
         raise ValueError(f"it is not a whole number of {datatype} values")
     with samples.open() as file:
-        likelier = _likelier_type(file.read(_EXAMINED_BYTES)) if datatype == "cf32_le" else ""
+        is_unsaid = Path(path).suffix.lower() not in _DATATYPES
+        likelier = _likelier_type(file.read(_EXAMINED_BYTES)) if is_unsaid else ""
     if likelier:
-        problem = f"{os.fspath(path)} is read as complex64, but its bytes look like {likelier}"
-        warnings.warn(problem, stacklevel=1)
+        raise ValueError(f"its bytes look like {likelier}; or in .cf32, if they are complex64")
     return samples

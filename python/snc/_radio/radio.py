@@ -111,6 +111,7 @@ class Radio:
         self.warnings: list[str] = []
         self._is_ubx = False
         self.serial = ""
+        self.phases_repeat = True
         # Gives a receiver's way to open it again, which its block must do as it holds `usrp`.
         self.reopener: Callable[[], Callable[[], None] | None] = lambda: None
         self._changing = threading.Lock()
@@ -203,7 +204,8 @@ class Radio:
         if added or self.channels != settings.channels:
             self._connect(address + added)
         repeats = any(board in front_ends for board in self.model.repeating_boards)
-        if self.transmits and self.model.random_phases and not repeats:
+        self.phases_repeat = repeats or not self.model.random_phases
+        if self.transmits and not self.phases_repeat:
             self.warnings.append(
                 f"the {self.model.name}'s channels can get new phases at every start, so a saved "
                 "calibration does not hold: calibrate in each run, as `transmit --reference` does"

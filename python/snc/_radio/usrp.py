@@ -1,7 +1,8 @@
 """These blocks stand for a USRP's transmit and receive channels."""
 
+import contextlib
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pmt
@@ -29,14 +30,27 @@ _USUAL_WORK, _WORK_PER_SAMPLE = 4e-3, 4e-6
 class _RadioBlock(HierBlock):
     _radio: Radio
 
-    def set_gain_db(self, gain_db: float | None) -> None:
-        """Sets `gain_db` on all channels, also while the flowgraph runs."""
-        self._radio.change(gain_db=gain_db)
+    def set_gain_db(self, gain_db: float | None, *, from_slider: bool = False) -> None:
+        """Sets `gain_db` on all channels, also while the flowgraph runs. A value `from_slider` that
+        the radio refuses is only logged, since an error would end a Qt program."""
+        with self._logged_if(from_slider):
+            self._radio.change(gain_db=gain_db)
 
-    def set_frequency(self, frequency: float) -> None:
-        """Tunes all channels to `frequency` at one instant, which takes 0.1 s."""
-        if frequency != self._radio.settings.frequency:
-            self._retune(frequency)
+    def set_frequency(self, frequency: float, *, from_slider: bool = False) -> None:
+        """Tunes all channels to `frequency` at one instant, which takes 0.1 s. `from_slider` is as
+        for `set_gain_db`."""
+        with self._logged_if(from_slider):
+            if frequency != self._radio.settings.frequency:
+                self._retune(frequency)
+
+    @contextlib.contextmanager
+    def _logged_if(self, from_slider: bool) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, RuntimeError) as error:
+            if not from_slider:
+                raise
+            gr.logger(self.name()).error(f"{error}. The old setting holds")
 
     def _retune(self, frequency: float) -> None:
         self._radio.change(frequency=frequency)
@@ -113,14 +127,15 @@ class usrp_array_sink(_RadioBlock):
             self._expose_output(self._timekeeper, name)
 
     def stats(self) -> dict[str, Any]:
-        """Counts late or broken bursts, restarts and a stream's lost samples, and gives the lead
-        and the gain."""
+        """Counts late or broken bursts, restarts and a stream's lost samples, and gives the lead,
+        the gain, and whether the radio's phases repeat from start to start."""
         stats = self._timekeeper.stats()
         return stats | {
             "timing_faults": self._faults.count(),
             "restarts": stats["restarts"] + self._padder.restarts(),
             "lost_samples": self._padder.lost_samples(),
             "gain_db": self._radio.gain_db,
+            "phases_repeat": self._radio.phases_repeat,
         }
 
     def _retune(self, frequency: float) -> None:

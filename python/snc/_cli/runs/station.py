@@ -72,6 +72,11 @@ class Station:
         link["max_age_seconds"] = args.real("--max-age", options.max_age, 0)
         radar = bank.scene if calibration else bank  # designed again, for the chains' gains
         self.chain, self._sink = radio.transmitter(graph, options, burst, radar, interval, **link)
+        if calibration and not self._sink.stats()["phases_repeat"]:
+            raise ValueError(
+                "this radio's channels get new phases at every start, so no --calibration file "
+                "holds: give --reference instead"
+            )
         connect_udp_in(graph, options, self.chain.scheduler, burst.num_users)
         self.gains = f"transmit gain {self._sink.stats()['gain_db']:g} dB"
         if channels:
