@@ -123,8 +123,9 @@ def raw_samples(path: FilePath) -> Samples:
     if not samples.is_whole:
         raise ValueError(f"it is not a whole number of {datatype} values")
     with samples.open() as file:
-        is_unsaid = Path(path).suffix.lower() not in _DATATYPES
-        likelier = _likelier_type(file.read(_EXAMINED_BYTES)) if is_unsaid else ""
+        likelier = _likelier_type(file.read(_EXAMINED_BYTES)) if datatype == "cf32_le" else ""
     if likelier:
-        raise ValueError(f"its bytes look like {likelier}; or in .cf32, if they are complex64")
+        raise ValueError(
+            f"its bytes look like {likelier}; if they are complex64, save them as .npy"
+        )
     return samples
