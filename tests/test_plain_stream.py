@@ -74,8 +74,9 @@ class Stream:
 
     def turn_deg(self):
         """From antenna 0 to antenna 1, once both are heard. They must have the same delay."""
-        wait_until(self.listen)
-        delays, gains = self.listen()
+        found = []  # The first look may hold the stream's start.
+        wait_until(lambda: self.listen() and (found.append(self.listen()) or found[-1]))
+        delays, gains = found[-1]
         assert delays[0] == delays[1]
         return np.degrees(np.angle(gains[1] / gains[0]))
 
@@ -136,6 +137,7 @@ def test_a_stock_sink_is_heard():
     graph.wait()
 
 
+@pytest.mark.real_time
 def test_sliders_move_a_running_radio_and_a_retune_drops_the_calibration(capfd):
     shaper = snc.pulse_shaper(2, 4, "compact", calibration=snc.Calibration([0, 70]))
     with Stream("x310", shaper=shaper, chain_deg=70) as stream:
