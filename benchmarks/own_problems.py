@@ -69,7 +69,9 @@ def _time_over(bank: snc.Bank, usual: snc.Bank, label: str) -> None:
         ("new problems, fast", "fast", (channels, symbols)),
     ):
         ours, plain = (
-            seconds(functools.partial(snc.precode, each, *given, algorithm, snr_db=-3))
+            seconds(
+                functools.partial(snc.precode, each, *given, algorithm, snr_db=-3, noise_power=1)
+            )
             for each in (bank, usual)
         )
         print(f"  {label}, {what}: {ours / plain:.2f} times as long", flush=True)
@@ -85,7 +87,7 @@ def own_cost() -> None:
         print(f"{name}: {len(bank)} entries in {time.perf_counter() - began:.0f} s")
         _time_over(bank, snc.design_bank(scene), "stand-in")
         for snr_db in (-3, 3):
-            ours = snc.precode(bank, channels, symbols, snr_db=snr_db)
+            ours = snc.precode(bank, channels, symbols, snr_db=snr_db, noise_power=1)
             losses = []
             for slot in np.flatnonzero(ours.feasible):
                 x = ours.samples[slot] / 0.5
@@ -111,8 +113,8 @@ def nulls() -> None:
         bank, (channels, symbols) = snc.design_bank(scene), _problem(scene.num_antennas, 400)
         toward = scene.steering(scene.null_deg).conj() / np.sqrt(scene.num_antennas)
         radius = 10 ** (scene.null_db / 20)
-        ours = snc.precode(bank, channels, symbols, snr_db=snr_db)
-        result = snc.score(bank, channels, symbols, ours.samples, snr_db=snr_db)
+        ours = snc.precode(bank, channels, symbols, snr_db=snr_db, noise_power=1)
+        result = snc.score(bank, channels, symbols, ours.samples, snr_db=snr_db, noise_power=1)
         broken = ours.feasible & (result.null_levels_db.max(axis=1) > scene.null_db + 1)
         avoidable = 0
         for slot in np.flatnonzero(broken):
