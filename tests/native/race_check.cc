@@ -101,7 +101,9 @@ int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
     const auto source = radar_bank_source::make(scene("beampattern", 1), 4);
     const auto precoder = snc_precoder::make(antennas, users, options);
     const auto probe = safety_margin_probe::make(antennas, users);
-    const auto shaper = pulse_shaper::make(antennas, { 4, "constant_envelope" });
+    shaper_options shaping;
+    shaping.pulse = "constant_envelope"; // so that every sample can be checked
+    const auto shaper = pulse_shaper::make(antennas, shaping);
     graph->msg_connect(source, "bank", precoder, "bank");
     for (int u = 0; u < users; ++u) {
         graph->connect(symbols, u, precoder, u);
