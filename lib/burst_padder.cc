@@ -274,7 +274,9 @@ void BurstPadder::pass_samples(int count,
     for (std::size_t n = 0; n < inputs.size(); ++n) {
         const auto* in = static_cast<const gr_complex*>(inputs[n]);
         std::transform(in, in + passed, static_cast<gr_complex*>(outputs[n]) + d_given,
-                       [turn = d_turn * d_undoing[n]](gr_complex x) { return x * turn; });
+                       [turn = d_turn * d_undoing[n]](gr_complex x) {
+                           return std::isfinite(x.real() + x.imag()) ? x * turn : gr_complex();
+                       });
     }
     for (gr::tag_t tag : tags) {
         const bool went_ahead =

@@ -19,7 +19,7 @@ namespace gr::snc {
  *
  * Samples outside bursts are a stream, which goes out as one timed burst. A message on port `fault`
  * or `retuned` ends that burst, and the next sample opens another, so the channels are aligned
- * again. As in gr-uhd, only input 0's tags count.
+ * again. A sample that is not finite becomes 0. As in gr-uhd, only input 0's tags count.
  */
 class BurstPadder : public gr::block, public RadioInput
 {

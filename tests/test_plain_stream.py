@@ -122,6 +122,15 @@ def test_a_stream_comes_back_aligned_after_a_late_start_or_a_lost_packet(profile
     assert stats["restarts"] == 1 and stats["lost_samples"] == length - 128
 
 
+def test_a_finite_stream_ends_its_flowgraph_and_no_nan_reaches_the_radio():
+    graph, samples = gr.top_block(), np.resize([0.5, np.nan, 0.5, np.inf, 0.5], 20_000)
+    sink = snc.usrp_array_sink(radio("x310", log="log"), [0], RATE, 2.4e9)
+    graph.connect(blocks.vector_source_c(samples), sink)
+    graph.run()
+    ((_, length, _, most, _, _),) = radio_log("stopped")
+    assert int(length) >= len(samples) and 0.2499 < float(most) <= 0.25
+
+
 def test_a_stock_sink_is_heard():
     address, graph = radio("b210", serial="stock", room="cable", loss_db=20), gr.top_block()
     sink = uhd.usrp_sink(address, uhd.stream_args("fc32", channels=[0]))
