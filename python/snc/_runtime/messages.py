@@ -88,6 +88,11 @@ class Fields:
             raise ValueError(f"{self._what} has no '{key}'")
         return self._fields[key]
 
+    def octets(self, key: str) -> bytes:
+        if not pmt.is_u8vector(value := self.raw(key)):
+            raise ValueError(f"{key} must be a PDU of bytes")
+        return bytes(pmt.u8vector_elements(value))
+
     def count(self, key: str, most: int = args.INT_MAX) -> int:
         return native.read_count(key, self.raw(key), most)
 

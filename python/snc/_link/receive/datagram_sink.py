@@ -3,8 +3,6 @@
 import socket
 from typing import Any
 
-import pmt
-
 from ..._runtime import arguments as args
 from ..._runtime.messages import Fields
 from ..._runtime.python_block import PythonBlock
@@ -39,13 +37,11 @@ class datagram_sink(PythonBlock):
         self._socket.connect(self._address)  # so that it takes nothing from anyone else
 
     def _send(self, message: Any) -> None:
-        data = Fields.of_pdu("a datagram", message).raw("data")
-        if not pmt.is_u8vector(data):
-            raise ValueError("it must be a PDU of bytes")
+        data = Fields.of_pdu("a datagram", message).octets("data")
         # An earlier datagram that found nobody listening would make this one fail.
         self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
         try:
-            self._socket.send(bytes(pmt.u8vector_elements(data)))
+            self._socket.send(data)
         except OSError as error:  # The network may come back.
             raise ValueError(str(error)) from None
         self._sent += 1

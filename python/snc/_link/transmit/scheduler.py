@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import pmt
-
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
 from ..._runtime.hierarchy import with_vector_ports
@@ -155,9 +153,8 @@ class burst_scheduler(Scheduler):
 
     def _take_data(self, message: Any) -> None:
         fields = Fields.of_pdu("data", message)
-        if not pmt.is_u8vector(fields.raw("data")):
-            raise ValueError("data must be a PDU of bytes")
-        self.send(fields.count("user"), bytes(pmt.u8vector_elements(fields.raw("data"))))
+        data = fields.octets("data")
+        self.send(fields.count("user"), data)
 
     def _ended(self) -> bool:
         senders = self._planner.senders
