@@ -49,9 +49,9 @@ class _GrowingFile:
         self.size = 0
         # A device cannot be replaced.
         is_special = self.target.exists() and not self.target.is_file()
-        self._draft = None if is_special else draft_beside(self.target)
-        with naming(path, self._draft or ""):
-            self._file = open(self._draft or path, "xb" if self._draft else "wb", 0)  # noqa: SIM115
+        self.draft = None if is_special else draft_beside(self.target)
+        with naming(path, self.draft or ""):
+            self._file = open(self.draft or path, "xb" if self.draft else "wb", 0)  # noqa: SIM115
 
     def write_at(self, position: int, data: Any) -> None:
         view = memoryview(data)
@@ -68,19 +68,19 @@ class _GrowingFile:
         self.size = self._file.seek(size)
 
     def sync(self) -> None:
-        if self.target.is_file() or self._draft:
+        if self.target.is_file() or self.draft:
             with naming(self._path):
                 os.fsync(self._file.fileno())
 
     def publish(self, backup_number: int) -> None:
-        if self._draft:
-            move_into_place(self._draft, self.target, backup_number)
-            self._draft = None
+        if self.draft:
+            move_into_place(self.draft, self.target, backup_number)
+            self.draft = None
 
     def close(self) -> None:
         self._file.close()
-        if self._draft:
-            self._draft.unlink(missing_ok=True)
+        if self.draft:
+            self.draft.unlink(missing_ok=True)
 
 
 class Writer:
@@ -138,6 +138,8 @@ class Writer:
         self._meta.sync()
 
     def publish(self) -> None:
+        if not (self._data.draft or self._meta.draft):
+            return
         # The older pair keeps one number, and so opens again once that is taken off the names.
         number = free_backup_number(self._data.target, self._meta.target)
         self._data.publish(number)
