@@ -86,9 +86,11 @@ class array_calibrator(PythonBlock):
         if pmt.is_symbol(message):
             return  # Pacing messages share the feedback path.
         fields = Fields("a report", message)
+        if "delays" not in fields:
+            return
         run = fields.count("run")
         # A reference receiver keeps reports while no transmitter listens, and sends them later.
-        if "delays" not in fields or is_of_another_run(run):
+        if is_of_another_run(run):
             return
         if run != self._run and self._measured:
             self._measured = []
