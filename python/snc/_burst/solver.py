@@ -93,9 +93,7 @@ def _stiffness(taps: np.ndarray, factor: int) -> float:
 def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndarray:
     """Returns the fast solver's slots for each user's strongest tap, at the sample rate."""
     shared = ("snr_db", "noise_power", "amplitude", "csi_error", "outage", "threads", "backend")
-    quick = args.filled(
-        native.PrecoderOptions(), noise_power=1, algorithm="fast", effort=1, scramble_idle=True
-    )
+    quick = args.filled(native.PrecoderOptions(), algorithm="fast", effort=1, scramble_idle=True)
     for name in (*shared, "psk_orders"):
         setattr(quick, name, getattr(options, name))
     slots = run_precoder(bank, taps.flat, symbols, quick).samples / np.float32(options.amplitude)

@@ -112,7 +112,7 @@ class Radio:
         self._is_ubx = False
         self.serial = ""
         self.phases_repeat = True
-        # Gives a receiver's way to open it again, which its block must do as it holds `usrp`.
+        # A weak reference to the method with which a receiver's block reopens and rewires it.
         self.reopener: Callable[[], Callable[[], None] | None] = lambda: None
         self._changing = threading.Lock()
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..air.burst import BurstFormat
 
-QUIET_SYMBOLS = 32  # taken before each burst, of the 64 or more between timed ones
+_QUIET_SYMBOLS = 32  # taken before each burst, of the 64 or more between timed ones
 _CLEARANCE = 6  # symbols between those and the burst, for its filters
 _SIGNIFICANCE = 9  # in variances of the mean
 _LEAST_SHARE = 2.5e-4  # of the power; the known symbols' own mean can be that much
@@ -38,9 +38,9 @@ class DcOffset:
     def __init__(self, burst: BurstFormat) -> None:
         self._factor = factor = burst.samples_per_symbol
         self._length = burst.length * factor
-        self.reach = (QUIET_SYMBOLS + _CLEARANCE) * factor  # samples before a burst
+        self.reach = (_QUIET_SYMBOLS + _CLEARANCE) * factor  # samples before a burst
         self._all = _RecentMean(1 << 17, factor)
-        self._quiet = _RecentMean(16 * QUIET_SYMBOLS * factor, factor)
+        self._quiet = _RecentMean(16 * _QUIET_SYMBOLS * factor, factor)
         self._taken = 0
         self._quiet_until = 0
         self._last_start: int | None = None
@@ -59,7 +59,7 @@ class DcOffset:
         last, self._last_start = self._last_start, self._taken - len(held) + start
         gap = 0 if last is None else (self._last_start - last) % self._length
         if min(gap, self._length - gap, start) >= self.reach:
-            quiet = held[start - self.reach :][: QUIET_SYMBOLS * self._factor]
+            quiet = held[start - self.reach :][: _QUIET_SYMBOLS * self._factor]
             self._quiet.add(quiet + self._value)
             self._quiet_until = self._taken + _QUIET_LASTS + 4 * self._length
 
