@@ -1,9 +1,9 @@
 // This file adds what GNU Radio's Python gateway lacks, or does slowly.
 
 #include "arrays.h"
+#include "hierarchy.h"
 #include "thread_failures.h"
 #include "vector_ports.h"
-#include <gnuradio/hier_block2.h>
 
 namespace gr::snc {
 namespace {
@@ -46,6 +46,11 @@ void bind_runtime(py::module_& module)
                std::shared_ptr<VectorPorts>>(module, "VectorPorts")
         .def(py::init([](int count, bool joins) {
             return gnuradio::make_block_sptr<VectorPorts>(count, joins);
+        }));
+    py::class_<Hierarchy, gr::hier_block2, std::shared_ptr<Hierarchy>>(module, "Hierarchy")
+        .def(py::init([](const std::string& name, const gr::io_signature::sptr& inputs,
+                         const gr::io_signature::sptr& outputs) {
+            return gnuradio::make_block_sptr<Hierarchy>(name, inputs, outputs);
         }));
     module.def("port_buffers", [](const std::vector<py::capsule>& addresses,
                                   const std::vector<py::ssize_t>& items, const py::dtype& type) {

@@ -23,7 +23,8 @@ class HierBlock(gr.hier_block2):
     ports, so this keeps their names."""
 
     def __init__(self, name: str, inputs: Sequence[int], outputs: Sequence[int]) -> None:
-        super().__init__(name, _signature(inputs), _signature(outputs))
+        # This is all that GNU Radio's own constructor does, with its own class.
+        self._impl = native.Hierarchy(name, _signature(inputs), _signature(outputs))
         self.message_inputs: list[str] = []
         self.message_outputs: list[str] = []
 
