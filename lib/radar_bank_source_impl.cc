@@ -5,11 +5,29 @@
 #include "messages/bank_codec.h"
 #include "refusal_log.h"
 #include "stream_listeners.h"
+#include <gnuradio/block_registry.h>
 #include <gnuradio/snc/radar_bank_source.h>
+#include <deque>
 #include <set>
 
 namespace gr::snc {
 namespace {
+
+constexpr std::size_t most_requests = 64;
+
+core::Scene changed(const core::Scene& old, const pmt::pmt_t& changes)
+{
+    core::Scene scene = decode_scene(changes, old);
+    if (scene.num_antennas != old.num_antennas) {
+        core::refuse("num_antennas cannot change from ", old.num_antennas, " to ",
+                     scene.num_antennas);
+    }
+    if (scene.is_custom()) {
+        core::refuse("this bank was designed for a cost of your own, which is not kept, so its "
+                     "scene cannot change: design another, or name a metric");
+    }
+    return scene;
+}
 
 class radar_bank_source_impl : public radar_bank_source
 {
@@ -49,18 +67,13 @@ public:
     void update_scene(const pmt::pmt_t& changes) override
     {
         const std::lock_guard lock(d_mutex);
-        core::Scene scene = decode_scene(changes, d_scene);
-        if (scene.num_antennas != d_scene.num_antennas) {
-            core::refuse("num_antennas cannot change from ", d_scene.num_antennas, " to ",
-                         scene.num_antennas);
-        }
-        if (scene.is_custom()) {
-            core::refuse("this bank was designed for a cost of your own, which is not kept, so its "
-                         "scene cannot change: design another, or name a metric");
-        }
-        d_scene = std::move(scene);
+        d_scene = changed(d_scene, changes);
         say_ignored_fields();
-        d_requested = true;
+        if (d_requests.size() == most_requests) { // The newest takes in the one before it.
+            d_requests.back() = { encode_scene(d_scene), d_scene };
+        } else {
+            d_requests.push_back({ changes, d_scene });
+        }
         wake_designer();
     }
 
@@ -93,7 +106,7 @@ public:
             d_listeners = stream_listeners(*this);
         }
         d_running = true;
-        message_port_pub(keys().bank, encode_bank(*d_bank));
+        publish();
         if (!d_listeners.empty()) {
             wake_designer();
         }
@@ -110,7 +123,7 @@ public:
         // A block upstream that ends, ends this one too; its last request is still published.
         d_running = finished();
         d_wake.notify_all();
-        d_wake.wait(lock, [this] { return !d_serving || d_requested || d_designing; });
+        d_wake.wait(lock, [this] { return !d_serving || !d_requests.empty(); });
         if (!d_serving && d_designer.joinable()) {
             d_designer.join();
         }
@@ -155,6 +168,27 @@ public:
     }
 
 private:
+    struct Request {
+        pmt::pmt_t changes;
+        core::Scene scene; // with these and all before them
+    };
+
+    //! Each subscriber gets a bank once, so that a restart does not undo one that it was set since.
+    void publish()
+    {
+        const pmt::pmt_t message = encode_bank(*d_bank);
+        const auto informed = std::exchange(d_informed, {});
+        for (auto rest = message_subscribers(keys().bank); pmt::is_pair(rest);
+             rest = pmt::cdr(rest)) {
+            const gr::basic_block_sptr block = global_block_registry.block_lookup(pmt::caar(rest));
+            const auto is_it = [&](const auto& known) { return known.lock() == block; };
+            if (std::none_of(informed.begin(), informed.end(), is_it)) {
+                block->post(pmt::cdar(rest), message);
+            }
+            d_informed.push_back(block);
+        }
+    }
+
     void say_ignored_fields()
     {
         std::vector<std::string> fresh;
@@ -185,12 +219,9 @@ private:
     void serve()
     {
         std::unique_lock lock(d_mutex);
-        while (!d_closing && (d_requested || !d_listeners.empty())) {
-            if (std::exchange(d_requested, false)) {
-                d_designing = true;
-                d_wake.notify_all();
+        while (!d_closing && (!d_requests.empty() || !d_listeners.empty())) {
+            if (!d_requests.empty()) {
                 redesign(lock);
-                d_designing = false;
             } else {
                 d_wake.wait_for(lock, std::chrono::milliseconds(5));
             }
@@ -200,28 +231,50 @@ private:
         d_wake.notify_all();
     }
 
-    //! A design under way is finished, so that a stream of requests cannot starve the precoder;
-    //! of the requests that came meanwhile only the newest is taken up.
+    //! A design under way is finished, so that a stream of requests cannot starve the precoder.
+    //! Those that came meanwhile share one design. If that fails, fewer are tried, until the one
+    //! at fault stands alone.
     void redesign(std::unique_lock<std::mutex>& lock)
     {
-        const core::Scene scene = d_scene;
+        const std::size_t taken = std::min(d_requests.size(), d_at_once);
+        const core::Scene scene = d_requests[taken - 1].scene;
         lock.unlock();
         core::BankPtr bank;
-        d_refusals.guard("a scene", [&] {
+        std::exception_ptr failure;
+        try {
             bank = core::design_bank(scene, d_settings, [this](int /*done*/, int /*total*/) {
                 const std::lock_guard held(d_mutex);
                 end_with_listeners();
                 return !d_closing;
             });
-        });
+        } catch (const std::exception&) {
+            failure = std::current_exception();
+        }
         lock.lock();
+        d_at_once = failure && taken > 1 ? taken / 2 : SIZE_MAX;
         if (bank) {
+            d_requests.erase(d_requests.begin(), d_requests.begin() + long(taken));
             d_bank = bank;
+            d_informed.clear();
             ++d_designs;
             if (d_running) {
-                d_refusals.guard("to publish a bank",
-                                 [&] { message_port_pub(keys().bank, encode_bank(*bank)); });
+                d_refusals.guard("to publish a bank", [&] { publish(); });
             }
+        } else if (failure && taken == 1) {
+            d_refusals.guard("a scene", [&] { std::rethrow_exception(failure); });
+            drop_first_request();
+        }
+    }
+
+    void drop_first_request()
+    {
+        d_requests.pop_front();
+        d_scene = d_bank->scene();
+        for (const Request& request : std::exchange(d_requests, {})) {
+            d_refusals.guard("a scene", [&] {
+                d_scene = changed(d_scene, request.changes);
+                d_requests.push_back({ request.changes, d_scene });
+            });
         }
     }
 
@@ -245,14 +298,15 @@ private:
     mutable std::mutex d_mutex;
     std::condition_variable d_wake;
     core::BankPtr d_bank;
-    core::Scene d_scene; // as last requested
+    core::Scene d_scene;                                    // as last requested
+    std::deque<Request> d_requests;                         // that no bank has answered yet
+    std::size_t d_at_once = SIZE_MAX;                       // the most of them to design for
+    std::vector<std::weak_ptr<gr::basic_block>> d_informed; // subscribers that have had d_bank
     double d_amplitude;
     std::vector<gr::block_detail_sptr> d_listeners;
     std::uint64_t d_designs = 0;
     std::set<std::string> d_ignored; // fields of the scene that have been warned of
     bool d_serving = false;
-    bool d_designing = false;
-    bool d_requested = false;
     bool d_asked_to_end = false;
     bool d_running = false;
     bool d_closing = false;
