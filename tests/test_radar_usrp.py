@@ -108,13 +108,11 @@ def test_the_guides_b210_tracks_and_serves_users_on_another_radio(files, feedbac
             receiver.terminate()
     assert receiver.returncode == 130
     replay = json.loads(gr_snc("radar", "run", "--json", "--picture="))["looks"]
-    # The recording also has the looks that were dropped, so it may calibrate on others.
+    # The recording also has the looks that were dropped, and the tracks learn from those.
     replayed = {look["seconds"]: look["targets"] for look in replay}
-    for look in run["looks"][2:]:
-        ranges = [
-            [each["range_m"] for each in t] for t in (look["targets"], replayed[look["seconds"]])
-        ]
-        assert ranges[0] == pytest.approx(ranges[1], abs=1)
+    assert [replayed[look["seconds"]] for look in run["looks"]] == [
+        look["targets"] for look in run["looks"]
+    ]
 
 
 def test_the_guides_calibration_on_cables_gives_the_radar_its_angles(feedback, monkeypatch):

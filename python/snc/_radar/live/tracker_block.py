@@ -25,6 +25,7 @@ from .recorder_thread import RecorderThread
 from .steering import Steering
 
 _STOP_SECONDS = 2.5  # for the last looks; what is not done by then is dropped
+_KEPT_TO_CALIBRATE = 16  # looks, so that a replay calibrates on the same ones
 _LONGEST_DELAY = 384  # samples from transmit to receive; users report up to 165 on a B210
 
 
@@ -81,7 +82,7 @@ class radar_tracker(PythonBlock):
         self._record, self._real_time, self._runs = record, bool(real_time), 0
         self._reference, self._equal_chains = reference, bool(equal_chains)
         super().__init__(antennas + radar.num_receivers)
-        self._waiting: deque[Gathered] = deque(maxlen=1)
+        self._waiting: deque[Gathered] = deque()
         self._has_news, self._patience = threading.Event(), _STOP_SECONDS
         self._cutter, self._dropped = BurstCutter(), 0
         self._listen("calibration", self._take_calibration)
@@ -144,16 +145,23 @@ class radar_tracker(PythonBlock):
         self._hand_over()
         return super().stop()
 
-    def _drop_waiting(self) -> None:
-        self._dropped += len(self._waiting)
-        self._waiting.clear()
+    def _drop_waiting(self, kept: int = 0) -> None:
+        with contextlib.suppress(IndexError):  # The worker has just taken the last.
+            while len(self._waiting) > kept:
+                self._waiting.popleft()
+                self._dropped += 1
+
+    def _drop_stale(self) -> None:
+        self._drop_waiting(_KEPT_TO_CALIBRATE if self._worker.pipeline.calibrating else 1)
 
     def _work_beside(self, stopping: threading.Event) -> None:
         while self._waiting or not stopping.is_set():
             self._has_news.wait(0.05)
             self._has_news.clear()
             with contextlib.suppress(IndexError):  # None is waiting.
-                self._work_on(self._waiting.pop())
+                while True:
+                    self._drop_stale()
+                    self._work_on(self._waiting.popleft())
 
     def _work_on(self, look: Gathered) -> None:
         try:
@@ -202,8 +210,8 @@ class radar_tracker(PythonBlock):
                 self._recorder.add(look, self._unrecorded_calibration)
                 self._unrecorded_calibration = None
             if self._real_time:
-                self._drop_waiting()
                 self._waiting.append(look)
+                self._drop_stale()
                 self._has_news.set()
             else:
                 self._work_on(look)
