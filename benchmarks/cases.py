@@ -16,6 +16,7 @@ import reference
 BEST_COSTS = Path(__file__).with_name("best_costs.json")
 THREE = [-40, 0, 40]
 CLUTTER = {"metric": "sinr", "clutter_deg": [-20, 25]}
+CRLB = {"metric": "crlb", "target_phase_deg": 0}
 
 # name: antennas, users, PSK order, threshold over the mean one-user SNR in dB, frames, scene
 CASES: dict[str, tuple[int, int, int, float, int, dict[str, Any]]] = {
@@ -28,13 +29,13 @@ CASES: dict[str, tuple[int, int, int, float, int, dict[str, Any]]] = {
     "beam_32x8": (32, 8, 4, -4, 12, {"targets_deg": THREE}),
     "sinr_8x3_clutter": (8, 3, 4, -6, 24, {"targets_deg": [-45, 5], **CLUTTER}),
     "sinr_16x6": (16, 6, 8, -6, 16, {"targets_deg": THREE, "metric": "sinr"}),
-    "crlb_10x3": (10, 3, 4, -6, 24, {"targets_deg": [-10, 0, 12], "metric": "crlb"}),
+    "crlb_10x3": (10, 3, 4, -6, 24, {"targets_deg": [-10, 0, 12], **CRLB}),
     "sinr_8x4_frames": (8, 4, 4, -7, 10, {"targets_deg": THREE, "frame_length": 3, **CLUTTER}),
     "crlb_12x4_frames": (
         *(12, 4, 8, -6, 10),
-        {"targets_deg": [-8, 0, 7], "metric": "crlb", "frame_length": 2},
+        {"targets_deg": [-8, 0, 7], **CRLB, "frame_length": 2},
     ),
-    "crlb_24x6": (24, 6, 4, -3, 10, {"targets_deg": [-20, 15], "metric": "crlb"}),
+    "crlb_24x6": (24, 6, 4, -3, 10, {"targets_deg": [-20, 15], **CRLB}),
 }
 
 

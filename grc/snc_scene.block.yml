@@ -28,6 +28,13 @@ parameters:
     dtype: raw
     default: '10'
     hide: ${ 'all' if metric == 'beampattern' and str(target_snr_db) == '10' else 'part' }
+  - id: target_phase_deg
+    label: Target phases (deg)
+    dtype: raw
+    default: "'random'"
+    options: ["'random'", '0']
+    option_labels: [Random, In phase]
+    hide: ${ 'all' if metric != 'crlb' and str(target_phase_deg) == 'random' else 'part' }
   - id: clutter_deg
     label: Clutter (deg)
     dtype: raw
@@ -105,7 +112,7 @@ value: ${ snc.Scene(num_antennas, targets_deg, metric, beam_width_deg,
   snc.load_pattern(desired_pattern, **pattern_options) if desired_pattern else None,
   spacing, positions, element_gains,
   snc.load_steering_table(steering_table, **table_options) if steering_table else None,
-  steering_angles_deg, null_deg, null_db) }
+  steering_angles_deg, null_deg, null_db, target_phase_deg) }
 
 asserts:
   - ${ 2 <= num_antennas <= 128 }
@@ -118,14 +125,14 @@ templates:
       snc.load_pattern(${desired_pattern}, **${pattern_options}) if ${desired_pattern} else None,
       ${spacing}, ${positions}, ${element_gains},
       snc.load_steering_table(${steering_table}, **${table_options}) if ${steering_table} else None,
-      ${steering_angles_deg}, ${null_deg}, ${null_db})
+      ${steering_angles_deg}, ${null_deg}, ${null_db}, ${target_phase_deg})
   callbacks:
     - self.set_${id}(snc.Scene(${num_antennas}, ${targets_deg}, '${metric}', ${beam_width_deg},
       ${target_snr_db}, ${clutter_deg}, ${clutter_snr_db}, ${frame_length},
       snc.load_pattern(${desired_pattern}, **${pattern_options}) if ${desired_pattern} else None,
       ${spacing}, ${positions}, ${element_gains},
       snc.load_steering_table(${steering_table}, **${table_options}) if ${steering_table} else None,
-      ${steering_angles_deg}, ${null_deg}, ${null_db}))
+      ${steering_angles_deg}, ${null_deg}, ${null_db}, ${target_phase_deg}))
 
 documentation: >
   A variable that describes the array and what the radar wants. Angles are degrees from broadside.
@@ -133,7 +140,8 @@ documentation: >
 
   Beampattern: match a pattern that is 1 within half the beam width of each target, or the one in
   the pattern file. Worst SINR: maximise the weakest target's SINR against the others and the
-  clutter. Angle CRLB: minimise the bound on the angle errors. The last two are taken over a
+  clutter. Angle CRLB: minimise the bound on the angle errors, as a mean over the targets' phases
+  unless you give those. The last two are taken over a
   frame. Levels take one value, or one for each angle.
 
 

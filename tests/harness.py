@@ -35,7 +35,13 @@ SCENES = {
         "clutter_deg": [0],
         "frame_length": 3,
     },
-    "crlb": {"num_antennas": 6, "targets_deg": [-15, 15], "metric": "crlb", "frame_length": 4},
+    "crlb": {
+        "num_antennas": 6,
+        "targets_deg": [-15, 15],
+        "metric": "crlb",
+        "frame_length": 4,
+        "target_phase_deg": 0,
+    },
 }
 LINK_SCENE = snc.Scene(4, [-30, 30], beam_width_deg=30)
 

@@ -66,7 +66,10 @@ class Metric:
             a, slope = steering(scene, targets)
             by_gain = np.einsum("nk,mk->knm", a, a.conj())
             half = np.einsum("k,nk,mk->knm", 10 ** (levels / 20), slope, a.conj())
-            by_angle = half + half.conj().transpose(0, 2, 1)
+            turns = np.exp(
+                1j * np.radians(np.resize(scene.get("target_phase_deg", 0), len(targets)))
+            )
+            by_angle = (half + half.conj().transpose(0, 2, 1)) * turns[:, None, None]
             self.responses = np.concatenate([by_angle, by_gain, 1j * by_gain])
 
     def pieces(self, phases):

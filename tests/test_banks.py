@@ -1,7 +1,11 @@
+import pickle
+
 import numpy as np
 import pytest
 import reference
 from harness import LINK, ROOT, SCENES, bank, problem
+from scipy.optimize import least_squares, minimize
+from scipy.special import logsumexp
 
 from gnuradio import snc
 from gnuradio.snc._scene import model_of
@@ -11,14 +15,54 @@ MORE = [
     SCENES["beam"] | {"desired_pattern": np.hanning(61), "positions": [0, 0.4, 1, 1.5, 2.3, 3]},
     SCENES["sinr"] | {"target_snr_db": [5, 15], "positions": np.arange(12).reshape(6, 2) % 5 / 2},
     SCENES["crlb"] | {"target_snr_db": [0, 20]},
+    SCENES["crlb"] | {"targets_deg": [-40, -5, 10], "target_phase_deg": [10, 130, -80]},
 ]
+
+
+def beam_gains(fields, frames):
+    """(slots, beams), at unit power."""
+    metric = reference.Metric(fields)
+    x = np.reshape(frames, (-1, metric.shape[1])) * metric.gains
+    beams = (metric.desired >= metric.desired.max() / 2)[:, None]
+    if "desired_pattern" not in fields:
+        half = fields.get("beam_width_deg", 10) / 2
+        beams = abs(reference.GRID_DEG[:, None] - fields["targets_deg"]) <= half
+    return abs(x @ metric.grid) ** 2 @ (beams / beams.sum(0)) / np.sum(abs(x) ** 2, 1)[:, None]
+
+
+def best_weakest_beam(fields):
+    def weakness(phases):
+        return logsumexp(-30 * np.log(beam_gains(fields, np.exp(1j * phases))))
+
+    starts = np.random.default_rng(0).uniform(0, 7, (4, fields["num_antennas"]))
+    found = (minimize(weakness, start, tol=1e-3).x for start in starts)
+    return max(beam_gains(fields, np.exp(1j * phases)).min() for phases in found)
+
+
+def reference_cost(fields):
+    """The penalty's floor and price come from a search, so they are fitted on other frames."""
+    scene, metric = snc.Scene(**fields), reference.Metric(fields)
+    if scene.metric != "beampattern" or (scene.spacing == 0.5 and not scene.positions):
+        return metric.tapered_cost
+
+    def cost(frame, floor, price):
+        lacks = np.maximum(1 - beam_gains(fields, frame) / floor, 0)
+        return metric.tapered_cost(frame) + price * np.sum(lacks**2) / len(frame)
+
+    frames = reference.rayleigh(np.random.default_rng(99), 8, *metric.shape)
+    usual = best_weakest_beam(fields) * 10**-0.1
+    fit = least_squares(
+        lambda v: [cost(f, *v) for f in frames] - scene.cost(frames), [usual, 0.1], gtol=1e-15
+    )
+    assert fit.x[0] == pytest.approx(usual, rel=0.01)
+    return lambda frame: cost(frame, *fit.x)
 
 
 @pytest.mark.parametrize("fields", [*SCENES.values(), *MORE])
 def test_cost_and_gradient(fields):
     scene, metric, rng = snc.Scene(**fields), reference.Metric(fields), np.random.default_rng(0)
     frame = np.exp(1j * rng.uniform(0, 7, metric.shape))
-    assert scene.cost(frame)[0] == pytest.approx(metric.cost(frame), rel=1e-9)
+    assert scene.cost(frame)[0] == pytest.approx(reference_cost(fields)(frame), rel=1e-9)
     phases = np.angle(frame[:1] if scene.metric == "beampattern" else frame).ravel()
 
     def smooth(at):
@@ -35,7 +79,7 @@ def test_cost_keeps_amplitudes(fields):
     scene, metric, rng = snc.Scene(**fields), reference.Metric(fields), np.random.default_rng(0)
     frames = reference.rayleigh(rng, 3, *metric.shape) * 10 ** rng.uniform(-9, 9, (3, 1, 1))
     frames[1, :, 2] = 0
-    expected = [metric.tapered_cost(frame) for frame in frames]
+    expected = list(map(reference_cost(fields), frames))
     np.testing.assert_allclose(scene.cost(frames), expected, rtol=1e-8)
     frames[1, 0] = 0
     assert np.isnan(scene.cost(frames)).tolist() == [False, True, False]
@@ -53,9 +97,69 @@ def test_a_lines_short_sum_equals_the_whole_grid(seed):
             "element_gains": rng.uniform(0.3, 2, antennas),
         }
         x = np.exp(1j * rng.uniform(0, 7, (1, antennas)))
+        on_grid = snc.Scene(**fields, positions=fields["spacing"] * np.arange(antennas))
+        np.testing.assert_allclose(snc.Scene(**fields).cost(x), on_grid.cost(x), rtol=1e-7)
+        fields["spacing"] = 0.5
         np.testing.assert_allclose(
             snc.Scene(**fields).cost(x), reference.Metric(fields).cost(x), rtol=1e-7
         )
+
+
+def ring(count):
+    places = 0.25 / np.sin(np.pi / count) * np.exp(2j * np.pi * np.arange(count) / count)
+    return np.c_[places.real, places.imag]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"num_antennas": 8, "targets_deg": [-20, 30], "spacing": 0.25},
+        {"num_antennas": 10, "targets_deg": [-70, -25, 5, 40], "spacing": 0.4},
+        {"num_antennas": 6, "targets_deg": [10], "spacing": 1},
+        {"num_antennas": 6, "targets_deg": [-45, 45], "positions": ring(6)},
+        {
+            "num_antennas": 6,
+            "targets_deg": [-30, 10],
+            "positions": np.mgrid[:3, :2].T.reshape(6, 2) / 2,
+        },
+        {"num_antennas": 6, "desired_pattern": np.hanning(61) ** 9, "spacing": 0.3},
+    ],
+)
+def test_every_array_gets_its_beams_and_keeps_them_for_users(fields):
+    found, rng = snc.design_bank(snc.Scene(**fields)), np.random.default_rng(0)
+    served = reference.rayleigh(rng, 100, 2, fields["num_antennas"]), reference.psk(rng, 4, 100, 2)
+    sent = [found.waveforms[0]]
+    for algorithm in "refined", "fast", "snc", "asnc":
+        sent.append(snc.precode(found, *served, algorithm, noise_power=0.002).samples)
+    weakest = [beam_gains(fields, samples).mean(axis=0).min() for samples in sent]
+    assert reference.db(min(weakest) / best_weakest_beam(fields)) > -3
+
+
+def test_a_half_wave_line_keeps_the_papers_cost_however_it_is_described():
+    line, x = snc.Scene(), reference.rayleigh(np.random.default_rng(0), 1, 10)
+    wanted = reference.Metric({"num_antennas": 10, "targets_deg": [-40, 0, 40]}).tapered_cost(x)
+    table = line.steering(range(-90, 91))
+    for change in {}, {"positions": np.arange(10) / 2 - 2.25}, {"steering_table": table}:
+        assert line.replace(**change).cost(x)[0] == pytest.approx(wanted, rel=1e-9)
+
+
+@pytest.mark.parametrize("length", [1, 3])
+@pytest.mark.parametrize("targets", [[-3, 3], [-7, 0, 5], [-12, -4, 3, 11]])
+def test_the_crlb_is_the_mean_over_the_targets_phases(targets, length):
+    fields = {"num_antennas": 10, "targets_deg": targets, "metric": "crlb", "frame_length": length}
+    found, rng, count = snc.design_bank(snc.Scene(**fields)), np.random.default_rng(0), len(targets)
+    jacobian = (reference.Metric(fields).responses @ found.waveforms[0].T).reshape(3 * count, -1)
+    turns = np.ones((20_000, 3 * count), complex)
+    turns[:, :count] = np.exp(2j * np.pi * rng.random((len(turns), count)))
+    fisher = 0.2 * (turns.conj()[..., None] * (jacobian.conj() @ jacobian.T) * turns[:, None]).real
+    mean = np.trace(np.linalg.inv(fisher)[:, :count, :count], axis1=1, axis2=2).mean()
+    assert abs(reference.db(found.costs[0] / mean)) < 0.4
+
+    model, phases = model_of(found.scene), rng.uniform(0, 7, 10 * length)
+    step = 1e-6 * rng.normal(size=len(phases))
+    above, below = (model.smooth_log(np.exp(1j * (phases + s)), 1)[0] for s in (step, -step))
+    slope = model.smooth_log(np.exp(1j * phases), 1)[1] @ step
+    assert (above - below) / 2 == pytest.approx(slope, rel=1e-2)
 
 
 @pytest.mark.parametrize("name", SCENES)
@@ -92,6 +196,8 @@ def test_a_steering_table_stands_for_its_geometry():
         {"metric": "other"},
         {"spacing": np.nan},
         {"positions": [0, 1]},
+        {"target_phase_deg": [0, 1]},
+        {"target_phase_deg": "any"},
     ],
 )
 def test_bad_scenes_name_the_field(fields):
@@ -181,5 +287,22 @@ def test_files_of_every_released_version_open():
         found = snc.load_bank(ROOT / "tests/fixtures" / name)
         assert found.scene == snc.Scene(**SCENES["sinr"])
         assert sorted(map(bytes, found.waveforms)) == sorted(map(bytes, waveforms))
+    newest = snc.load_bank(ROOT / "tests/fixtures/bank_v3.npz")
+    assert newest.scene == snc.Scene(4, [-10, 10], "crlb")
+    np.testing.assert_allclose(newest.costs, np.load(ROOT / "tests/fixtures/bank_v3.npz")["costs"])
     stored = snc.load_calibration(ROOT / "tests/fixtures/calibration_v1.npz")
     assert stored == snc.Calibration([0, 90], [1, 1.5], [0.25, -0.25])
+
+
+def test_an_older_crlb_bank_keeps_its_targets_in_phase_and_a_dark_one_is_named():
+    path = ROOT / "tests/fixtures/bank_v2_crlb.npz"
+    pickled = object.__new__(snc.Scene)
+    found = snc.load_bank(path)
+    pickled.__setstate__({k: v for k, v in found.scene.__getstate__().items() if "phase" not in k})
+    assert found.scene.target_phase_deg == 0 and pickle.loads(pickle.dumps(pickled)) == found.scene
+    np.testing.assert_allclose(found.costs, np.load(path)["costs"])
+
+    path = ROOT / "tests/fixtures/bank_v2_dark.npz"
+    with pytest.warns(UserWarning, match="design it again"):
+        found = snc.load_bank(path)
+    assert sorted(map(bytes, found.waveforms)) == sorted(map(bytes, np.load(path)["waveforms"]))

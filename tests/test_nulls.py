@@ -59,7 +59,7 @@ def test_a_user_in_a_null_is_served_and_the_broken_null_is_reported(capfd):
 def test_nulls_survive_files_messages_and_the_command():
     gr_snc("bank", "--antennas=12", "--targets", "-35,15", "--nulls", "-8,55", "-o", "bank.npz")
     bank = snc.load_bank("bank.npz")
-    assert bank.scene == SCENE and np.load("bank.npz")["version"] == 2
+    assert bank.scene == SCENE and np.load("bank.npz")["version"] == 3
     assert snc.Bank.from_message(bank.to_message()).scene == SCENE
     assert pickle.loads(pickle.dumps(bank)).scene == SCENE
 

@@ -44,11 +44,11 @@ add_library(snc-core-objects OBJECT
     dsp/phase_wander.cc dsp/psk_check.cc dsp/pulse.cc dsp/resample.cc dsp/samples.cc
     dsp/viterbi.cc
     engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
-    engine/rehearsal.cc engine/review.cc engine/solution_cache.cc engine/solved_run.cc
-    engine/stream_precoder.cc engine/thread_pool.cc
-    radar/bank.cc radar/bank_design.cc radar/frame_cost.cc radar/ignored_fields.cc
-    radar/line_pattern.cc radar/radar_model.cc radar/scene.cc solvers/by_columns.cc
-    solvers/link.cc solvers/solver.cc)
+    engine/rehearsal.cc engine/review.cc engine/solution_cache.cc
+    engine/solved_run.cc engine/stream_precoder.cc engine/thread_pool.cc
+    radar/bank.cc radar/bank_design.cc radar/beam_floor.cc radar/frame_cost.cc
+    radar/ignored_fields.cc radar/line_pattern.cc radar/radar_model.cc radar/scene.cc
+    solvers/by_columns.cc solvers/link.cc solvers/solver.cc)
 target_link_libraries(snc-core-objects PRIVATE snc-core-settings)
 add_library(snc-core STATIC $<TARGET_OBJECTS:snc-core-objects> ${kernels})
 set_target_properties(snc-core PROPERTIES LINKER_LANGUAGE CXX)

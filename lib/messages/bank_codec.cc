@@ -55,6 +55,7 @@ void for_each_field(Scene& scene, Visit visit)
     visit("steering_table", scene.steering_table);
     visit("null_deg", scene.null_deg);
     visit("null_db", scene.null_db);
+    visit("target_phase_deg", scene.target_phase_deg);
 }
 
 Fields changes_in(const pmt::pmt_t& message)
@@ -85,6 +86,10 @@ core::Scene decode_scene(const pmt::pmt_t& message, core::Scene base)
     Fields changes = changes_in(message);
     if (changes.empty()) {
         refuse("the scene message is empty");
+    }
+    if (const auto phases = changes.find("target_phase_deg");
+        phases != changes.end() && pmt::eq(phases->second, pmt::intern("random"))) {
+        phases->second = make_reals({});
     }
     for_each_field(base, [&](const char* key, auto& field) {
         if (const auto change = changes.extract(key)) {

@@ -12,11 +12,13 @@ import pmt
 from ._files import archive
 from ._own_cost import Cost, OwnCost, StandIn
 from ._runtime import arguments as args
+from ._runtime.advice import advise
 from ._runtime.extension import native
 from ._runtime.messages import Fields
-from ._scene import Scene, fields_of, model_of, scene_in, warn_of_ignored
+from ._scene import Scene, fields_of, model_of, scene_in, warn_of_ignored, with_stored_phases
 
-_FORMAT = archive.Format("bank", version=2)
+_FORMAT = archive.Format("bank", version=3)
+_DARK = 2  # times the stored cost, which had no penalty for weak beams
 _MOST_OWN_ENTRIES = 32  # as many as the solvers weigh in each step
 
 
@@ -186,8 +188,11 @@ def load_bank(path: args.FilePath) -> Bank:
             if "steering_table" in stored
             else None
         )
-        scene = Scene(**fields, steering_table=table)
-        return Bank(scene, stored["waveforms"], _stand_in(scene, stored.__getitem__))
+        scene = Scene(**with_stored_phases(fields), steering_table=table)
+        bank = Bank(scene, stored["waveforms"], _stand_in(scene, stored.__getitem__))
+        if stored["version"] < 3 and bank.costs[0] > _DARK * np.min(stored["costs"]) > 0:
+            advise("dark", f"the beams of {path} are far weaker than they need be; design it again")
+        return bank
 
 
 def as_bank(bank: Any) -> Bank:

@@ -41,6 +41,8 @@ class Scene:
     steering_angles_deg: the table's angles; a table of 181 rows may leave them out.
     null_deg, null_db: directions in which `beampattern` must stay below a level, in every slot;
         one level or one for each. The users' margins come first, and a broken null is reported.
+    target_phase_deg: the phase of each target's echo, or one for all, which the CRLB depends on.
+        With "random" it is the mean bound over their phases.
     """
 
     num_antennas: int = 10
@@ -59,6 +61,7 @@ class Scene:
     steering_angles_deg: Any = None
     null_deg: Any = ()
     null_db: Any = -30
+    target_phase_deg: Any = "random"
 
     def __post_init__(self) -> None:
         for name, value in self._normalized().items():
@@ -78,6 +81,11 @@ class Scene:
         for name in _LISTS:
             numbers = tuple(args.reals(name, getattr(self, name)))
             values[name] = numbers[0] if name.endswith("_db") and len(numbers) == 1 else numbers
+        if isinstance(self.target_phase_deg, str):
+            args.text("target_phase_deg, unless it is numbers,", self.target_phase_deg, ["random"])
+        else:
+            phases = tuple(args.reals("target_phase_deg", self.target_phase_deg))
+            values["target_phase_deg"] = phases[0] if len(phases) == 1 else phases or "random"
 
         pattern, table, angles = self.desired_pattern, self.steering_table, self.steering_angles_deg
         pattern = load_pattern(pattern) if args.is_path(pattern) else pattern
@@ -115,6 +123,9 @@ class Scene:
     def __getstate__(self) -> dict[str, Any]:
         return fields_of(self)
 
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(with_stored_phases(fields))
+
     def __repr__(self) -> str:
         return short_repr(self, always=3)
 
@@ -146,7 +157,8 @@ class Scene:
         """Returns the cost of each whole frame of (..., N) `samples`: MSE, 1/SINR or CRLB (rad^2).
 
         Lower is better. Each slot is scaled to unit total power, and keeps its antennas' relative
-        amplitudes. A frame with a silent slot has a cost of NaN.
+        amplitudes. A frame with a silent slot has a cost of NaN. On any array but a line at half a
+        wavelength, the MSE has a penalty added for each beam that is weaker than it need be.
         """
         return model_of(self).costs(self._slots(samples))
 
@@ -165,6 +177,11 @@ def model_of(scene: Scene) -> Any:
 
 def fields_of(scene: Scene) -> dict[str, Any]:
     return {field.name: getattr(scene, field.name) for field in dataclasses.fields(scene)}
+
+
+def with_stored_phases(fields: dict[str, Any]) -> dict[str, Any]:
+    """A CRLB scene that was stored without its targets' phases has them in phase."""
+    return {"target_phase_deg": 0.0 if fields.get("metric") == "crlb" else "random"} | fields
 
 
 def message_of(fields: dict[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 #pragma once
 
 // This is the beampattern MSE: the mean over angles of (power - beta desired)^2, at the best beta.
+// On an array that can go dark, it has the penalty of beam_floor.h added.
 
 #include "../simd/matrix.h"
 #include "slot_cost.h"
@@ -9,6 +10,53 @@ namespace gr::snc::core {
 
 //! Keeps a perfect match positive, so that costs can be divided and put in dB.
 constexpr double least_mse = 1e-12;
+
+template <class V>
+class FloorPenalty
+{
+    using T = ScalarOf<V>;
+
+public:
+    explicit FloorPenalty(const BeamFloor& floor)
+        : d_price(T(floor.price)),
+          d_weights(floor.weights.begin(), floor.weights.end()),
+          d_beams(floor.beams),
+          d_half_slopes(floor.beams > 0 ? d_weights.size() / floor.beams : 0)
+    {
+    }
+
+    bool exists() const { return d_beams > 0; }
+
+    V evaluate(const V* powers)
+    {
+        const int count = int(d_half_slopes.size());
+        const T* weights = d_weights.data();
+        std::fill(d_half_slopes.begin(), d_half_slopes.end(), V(0));
+        V penalty(0);
+        for (int beam = 0; beam < d_beams; ++beam) {
+            V lack(1);
+            for (int i = 0; i < count; ++i) {
+                lack = minus_product(lack, powers[i], V(weights[i]));
+            }
+            const V weighted = max(lack, V(0)) * V(d_price);
+            penalty = plus_product(penalty, weighted, lack);
+            for (int i = 0; i < count; ++i) {
+                d_half_slopes[i] = minus_product(d_half_slopes[i], weighted, V(weights[i]));
+            }
+            weights += count;
+        }
+        return penalty;
+    }
+
+    //! Returns half the last penalty's derivative by one of the powers.
+    const V& half_slope(int power) const { return d_half_slopes[power]; }
+
+private:
+    T d_price;
+    std::vector<T> d_weights;
+    int d_beams;
+    std::vector<V> d_half_slopes;
+};
 
 //! Gives that cost for any array, over the angle grid.
 template <class V>
@@ -21,7 +69,9 @@ public:
         : d_antennas(model.antennas),
           d_probes(model.probes.begin(), model.probes.end()),
           d_desired(model.desired.begin(), model.desired.end()),
-          d_fields(model.probe_count)
+          d_fields(model.probe_count),
+          d_powers(model.probe_count),
+          d_floor(model.floor)
     {
     }
 
@@ -31,15 +81,21 @@ public:
         V beta(0);
         for (int i = 0; i < angles; ++i) {
             d_fields[i] = field(&d_probes[i * d_antennas], x, d_antennas);
-            beta += norm(d_fields[i]) * V(d_desired[i]);
+            d_powers[i] = norm(d_fields[i]);
+            beta += d_powers[i] * V(d_desired[i]);
         }
+        const V penalty = d_floor.evaluate(d_powers.data());
         V sum(0);
         for (int i = 0; i < angles; ++i) {
-            const V error = norm(d_fields[i]) - beta * V(d_desired[i]);
+            const V error = d_powers[i] - beta * V(d_desired[i]);
             sum += error * error;
-            d_fields[i] = conj(d_fields[i]) * (error * V(T(4) / T(angles)));
+            V pull = error * V(T(4) / T(angles));
+            if (d_floor.exists()) {
+                pull += d_floor.half_slope(i) * V(4);
+            }
+            d_fields[i] = conj(d_fields[i]) * pull;
         }
-        values[0] = max(sum / V(T(angles)), V(T(least_mse)));
+        values[0] = max(sum / V(T(angles)) + penalty, V(T(least_mse)));
         if (gradients) {
             pull_back(d_probes, d_fields, x, d_antennas, gradients);
         }
@@ -50,6 +106,8 @@ private:
     std::vector<std::complex<T>> d_probes;
     std::vector<T> d_desired;
     std::vector<Phasor<V>> d_fields;
+    std::vector<V> d_powers;
+    FloorPenalty<V> d_floor;
 };
 
 //! Gives the same cost for a uniform line; line_pattern.h has the formula.
@@ -72,7 +130,8 @@ public:
           d_scaled(d_gains.size()),
           d_folded(d_antennas),
           d_fields(2 * d_nodes),
-          d_powers(2 * d_nodes)
+          d_powers(2 * d_nodes),
+          d_floor(model.floor)
     {
     }
 
@@ -135,10 +194,18 @@ private:
             odd[k] = odd_power;
         }
         V cost = beta * beta * V(d_beyond_reach);
+        const bool has_floor = d_floor.exists();
+        if (has_floor) {
+            cost += d_floor.evaluate(even);
+        }
         for (int k = 0; k < nodes; ++k) {
-            const V even_error = minus_product(even[k], beta, V(desired_even[k]));
-            const V odd_error = minus_product(odd[k], beta, V(desired_odd[k]));
+            V even_error = minus_product(even[k], beta, V(desired_even[k]));
+            V odd_error = minus_product(odd[k], beta, V(desired_odd[k]));
             cost += norm(P{ even_error, odd_error });
+            if (has_floor) {
+                even_error += d_floor.half_slope(k);
+                odd_error += d_floor.half_slope(nodes + k);
+            }
             const P error{ even_error * V(4), odd_error * V(4) };
             const P old_c = c[k];
             const P old_s = s[k];
@@ -162,6 +229,7 @@ private:
     std::vector<P> d_folded;
     std::vector<P> d_fields; // C at each node, then S
     std::vector<V> d_powers;
+    FloorPenalty<V> d_floor;
 };
 
 } // namespace gr::snc::core

@@ -4,7 +4,7 @@
 // inverse of a small matrix built from the echoes' Gram matrix G, and so depend on a frame only
 // through the correlation of its fields. Both need doubles: that matrix can be badly conditioned.
 
-#include "../simd/cholesky.h"
+#include "angle_bound.h"
 #include "slot_cost.h"
 
 namespace gr::snc::core {
@@ -21,8 +21,7 @@ public:
           d_probes(model.probe_count),
           d_terms(int(model.term_probe.size())),
           d_owners(d_sinr ? d_probes : 2 * model.targets),
-          d_first_complex(d_sinr ? 0 : model.targets),
-          d_size(2 * d_owners - d_first_complex),
+          d_size(d_sinr ? 2 * d_owners : 0),
           d_fields(d_probes),
           d_pull(d_probes),
           d_held(d_probes * d_probes, P::zero()),
@@ -31,7 +30,7 @@ public:
           d_weights(model.pieces() * d_held.size()),
           d_matrix(triangle(d_size)),
           d_column(d_size),
-          d_mixture(d_terms)
+          d_bound(model)
     {
     }
 
@@ -48,28 +47,16 @@ public:
         measure_fields(x);
         d_correlation = d_held;
         add_correlation(d_correlation, V(1));
-        build_matrix();
-        factor(d_matrix.data(), d_size, 1e-13);
+        build_gram();
         if (gradients) {
             std::fill(d_weights.begin(), d_weights.end(), P::zero());
         }
-        V trace(0);
-        for (int k = 0; k < d_model.targets; ++k) {
-            std::fill(d_column.begin(), d_column.end(), V(0));
-            d_column[k] = V(1);
-            solve_lower(d_matrix.data(), d_size, d_column.data());
-            solve_upper(d_matrix.data(), d_size, d_column.data());
-            V slope(0.5); // The Fisher matrix is 2 Re G.
-            if (d_sinr) {
-                // SINR = 1 / inverse(I + G)[k][k] - 1
-                const V gain = V(1) / max(V(1) - d_column[k], V(1e-15));
-                values[k] = d_column[k] * gain;
-                slope = gain * gain;
-            } else {
-                values[0] = trace += d_column[k] * slope;
-            }
+        if (d_sinr) {
+            evaluate_sinr(values, gradients != nullptr);
+        } else {
+            values[0] = d_bound.evaluate(d_gram.data(), gradients != nullptr);
             if (gradients) {
-                add_weights(d_sinr ? k : 0, slope);
+                add_weights(0);
             }
         }
         if (gradients) {
@@ -101,42 +88,59 @@ private:
         }
     }
 
-    //! Builds the real form of G. The real parts of all unknowns come first, and then the imaginary
-    //! parts of the complex ones.
-    void build_matrix()
+    void build_gram()
     {
         std::fill(d_gram.begin(), d_gram.end(), P::zero());
         for (int a = 0; a < d_terms; ++a) {
             for (int b = 0; b < d_terms; ++b) {
-                d_gram[d_model.term_owner[a] * d_owners + d_model.term_owner[b]] +=
+                d_gram[owner_pair(a, b)] +=
                     P::of(d_model.coupling[a * d_terms + b]) * d_correlation[probe_pair(a, b)];
             }
         }
-        const auto owner = [&](int i) { return i < d_owners ? i : i - d_owners + d_first_complex; };
+    }
+
+    //! SINR = 1 / inverse(I + G)[k][k] - 1. The real form has all real parts first.
+    void evaluate_sinr(V* values, bool with_weights)
+    {
+        const auto owner = [&](int i) { return i < d_owners ? i : i - d_owners; };
         for (int i = 0; i < d_size; ++i) {
             for (int j = 0; j <= i; ++j) {
                 const P& entry = d_gram[owner(i) * d_owners + owner(j)];
                 d_matrix[triangle(i) + j] = (i >= d_owners && j < d_owners) ? entry.im : entry.re;
             }
-            d_matrix[triangle(i) + i] += V(d_sinr ? 1 : 0);
+            d_matrix[triangle(i) + i] += V(1);
+        }
+        factor(d_matrix.data(), d_size, 1e-13);
+        for (int k = 0; k < d_model.targets; ++k) {
+            std::fill(d_column.begin(), d_column.end(), V(0));
+            d_column[k] = V(1);
+            solve_lower(d_matrix.data(), d_size, d_column.data());
+            solve_upper(d_matrix.data(), d_size, d_column.data());
+            const V gain = V(1) / max(V(1) - d_column[k], V(1e-15));
+            values[k] = d_column[k] * gain;
+            if (!with_weights) {
+                continue;
+            }
+            // d(inverse[k][k]) = -v' dG v, for column v of the inverse.
+            const auto entry = [&](int i) { return P{ d_column[i], d_column[i + d_owners] }; };
+            for (int a = 0; a < d_owners; ++a) {
+                const P scaled = entry(a) * -(gain * gain);
+                for (int b = 0; b < d_owners; ++b) {
+                    d_gram[a * d_owners + b] = correlate(entry(b), scaled);
+                }
+            }
+            add_weights(k);
         }
     }
 
-    //! d(inverse[k][k]) = -v' dG v for column v of the inverse, as weights on the correlation.
-    void add_weights(int piece, const V& slope)
+    //! Turns a piece's slopes by G, which d_gram now holds, into weights on the correlation.
+    void add_weights(int piece)
     {
-        for (int a = 0; a < d_terms; ++a) {
-            const int owner = d_model.term_owner[a];
-            d_mixture[a] = { d_column[owner], owner < d_first_complex
-                                                  ? V(0)
-                                                  : d_column[owner + d_owners - d_first_complex] };
-        }
         P* weights = &d_weights[piece * d_held.size()];
         for (int a = 0; a < d_terms; ++a) {
-            const P scaled = d_mixture[a] * (slope * V(-2));
             for (int b = 0; b < d_terms; ++b) {
                 weights[probe_pair(a, b)] +=
-                    P::of(d_model.coupling[a * d_terms + b]) * correlate(d_mixture[b], scaled);
+                    P::of(2.0 * d_model.coupling[a * d_terms + b]) * d_gram[owner_pair(a, b)];
             }
         }
     }
@@ -157,6 +161,11 @@ private:
         }
     }
 
+    int owner_pair(int a, int b) const
+    {
+        return d_model.term_owner[a] * d_owners + d_model.term_owner[b];
+    }
+
     int probe_pair(int a, int b) const
     {
         return d_model.term_probe[a] * d_probes + d_model.term_probe[b];
@@ -167,8 +176,7 @@ private:
     int d_probes;
     int d_terms;
     int d_owners;
-    int d_first_complex; // Owners before this one are angles, which are real.
-    int d_size;
+    int d_size; // of the SINR's real matrix
     std::vector<P> d_fields;
     std::vector<P> d_pull;
     std::vector<P> d_held;
@@ -177,7 +185,7 @@ private:
     std::vector<P> d_weights;
     std::vector<V> d_matrix;
     std::vector<V> d_column;
-    std::vector<P> d_mixture;
+    AngleBound<V> d_bound;
 };
 
 } // namespace gr::snc::core

@@ -32,6 +32,8 @@ std::vector<Rule> rules_for(const Scene& scene)
           custom ? "gives way to desired_pattern" : "needs metric 'beampattern'" },
         { "target_snr_db", beam && differs(scene.target_snr_db, usual.target_snr_db[0]),
           "needs metric 'sinr' or 'crlb'" },
+        { "target_phase_deg", scene.metric != "crlb" && !scene.target_phase_deg.empty(),
+          "needs metric 'crlb'" },
         { "clutter_deg", !sinr && !scene.clutter_deg.empty(), "needs metric 'sinr'" },
         { "clutter_snr_db",
           (!sinr || scene.clutter_deg.empty()) &&

@@ -1,6 +1,7 @@
 #include "line_pattern.h"
 
 #include <Eigen/Eigenvalues>
+#include <utility>
 
 namespace gr::snc::core {
 namespace {
@@ -40,7 +41,7 @@ GaussRule gauss_rule(const Eigen::VectorXd& points, int most)
 
 } // namespace
 
-LinePattern line_pattern(const Scene& scene)
+LinePattern line_pattern(const Scene& scene, std::vector<double>& weights)
 {
     const int antennas = scene.num_antennas;
     const Pattern pattern = desired_pattern(scene);
@@ -52,15 +53,33 @@ LinePattern line_pattern(const Scene& scene)
         (Eigen::ArrayXd::Map(pattern.angles_deg.data(), size) * pi / 180).sin();
     // sin^2(shift / 2) stands for the cosine: it keeps its digits when the shifts are small.
     const GaussRule rule = gauss_rule((shifts / 2).sin().square(), antennas);
-    const Eigen::VectorXd even = rule.interpolation.transpose() * desired;
-    const Eigen::VectorXd odd =
-        rule.interpolation.transpose() * (desired.array() * shifts.sin()).matrix();
+    const int nodes = int(rule.nodes.size());
+    const auto shift_at = [&](int k) {
+        return 2 * std::asin(std::sqrt(std::clamp(rule.nodes[k], 0.0, 1.0)));
+    };
+    const auto at_nodes = [&](const Eigen::VectorXd& row) {
+        Eigen::VectorXd both(2 * nodes);
+        both.head(nodes) = rule.interpolation.transpose() * row;
+        both.tail(nodes) = rule.interpolation.transpose() * (row.array() * shifts.sin()).matrix();
+        for (int k = 0; k < nodes; ++k) { // Where the sine vanishes, so does the odd power.
+            const double sine = std::sin(shift_at(k));
+            both[nodes + k] = sine > 1e-6 * rule.nodes.maxCoeff() ? both[nodes + k] / sine : 0;
+        }
+        return both;
+    };
+    const std::vector<double> by_angle = std::exchange(weights, {});
+    for (std::size_t first = 0; first < by_angle.size(); first += size) {
+        const Eigen::VectorXd row =
+            at_nodes(Eigen::VectorXd::Map(&by_angle[first], size)) * std::sqrt(size);
+        weights.insert(weights.end(), row.begin(), row.end());
+    }
+    const Eigen::VectorXd wanted = at_nodes(desired);
 
     LinePattern line;
-    line.nodes = int(rule.nodes.size());
+    line.nodes = nodes;
     line.beyond_reach = 1;
     for (int k = 0; k < line.nodes; ++k) {
-        const double shift = 2 * std::asin(std::sqrt(std::clamp(rule.nodes[k], 0.0, 1.0)));
+        const double shift = shift_at(k);
         const double weight = std::sqrt(rule.root_weights[k]) / antennas;
         for (int n = 0; n < antennas - antennas / 2; ++n) {
             const double phase = shift * (n - (antennas - 1) / 2.0);
@@ -69,11 +88,9 @@ LinePattern line_pattern(const Scene& scene)
                 line.sines.push_back(weight * std::sin(phase));
             }
         }
-        // Where the sine vanishes, so does the odd power.
-        const double sine = std::sin(shift);
-        line.desired_even.push_back(even[k]);
-        line.desired_odd.push_back(sine > 1e-6 * rule.nodes.maxCoeff() ? odd[k] / sine : 0);
-        line.beyond_reach -= std::pow(even[k], 2) + std::pow(line.desired_odd[k], 2);
+        line.desired_even.push_back(wanted[k]);
+        line.desired_odd.push_back(wanted[nodes + k]);
+        line.beyond_reach -= std::pow(wanted[k], 2) + std::pow(wanted[nodes + k], 2);
     }
     if (!scene.element_gains.empty()) {
         for (const double gain : scene.unit_power_gains()) {

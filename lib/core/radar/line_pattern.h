@@ -25,6 +25,7 @@ struct LinePattern {
     double beyond_reach = 0; // the share of the desired pattern's energy that the nodes leave out
 };
 
-LinePattern line_pattern(const Scene& scene);
+//! Turns `weights`, which has rows over the angles, into rows over the even and then odd powers.
+LinePattern line_pattern(const Scene& scene, std::vector<double>& weights);
 
 } // namespace gr::snc::core

@@ -43,6 +43,60 @@ void add_grid(RadarModel& model, const Scene& scene)
     }
 }
 
+void add_pattern(RadarModel& model, const Scene& scene)
+{
+    const bool may_go_dark = !is_half_wave_line(scene);
+    if (may_go_dark || !scene.is_uniform_line()) {
+        add_grid(model, scene);
+    }
+    if (may_go_dark) {
+        model.floor = beam_floor(scene, model.probes);
+    }
+    if (scene.is_uniform_line()) {
+        model.form = RadarModel::Form::line;
+        model.line = line_pattern(scene, model.floor.weights);
+    }
+}
+
+BoundTerm bound_term(const std::vector<double>& phases, int own, bool is_random)
+{
+    BoundTerm term;
+    const int targets = int(phases.size());
+    for (int place = 1; place <= targets + int(is_random); ++place) {
+        const int target = (own + std::min(place, targets)) % targets;
+        term.targets.push_back(target);
+        term.turns.push_back(std::polar(1.0, phases[target] + (place > targets ? pi / 2 : 0)));
+        for (const Complex turn : term.turns) {
+            term.products.push_back(std::conj(term.turns.back()) * turn);
+        }
+    }
+    return term;
+}
+
+//! Random phases are drawn on a lattice. A gain's sign does not count, so half a turn covers all.
+std::vector<BoundTerm> bound_terms(const Scene& scene)
+{
+    const int targets = int(scene.targets_deg.size());
+    const bool is_random = scene.target_phase_deg.empty() && targets > 1;
+    std::vector<double> phases(targets);
+    for (int k = 0; k < targets && !scene.target_phase_deg.empty(); ++k) {
+        phases[k] = scene.target_phase_deg[k % scene.target_phase_deg.size()] * pi / 180;
+    }
+    const int draws = !is_random || targets == 2 ? 1 : 5; // within 0.3 dB, in trials
+    std::vector<BoundTerm> terms;
+    for (int own = 0; own < targets; ++own) {
+        for (int draw = 0; draw < draws; ++draw) {
+            for (int place = 1, step = draw; is_random && place < targets; ++place) {
+                const double shift = 0.618034 * place * (place + own); // keeps off special cases
+                phases[(own + place) % targets] = pi * (double(step) / draws + shift);
+                step = 3 * step % draws;
+            }
+            terms.push_back(bound_term(phases, own, is_random));
+        }
+    }
+    return terms;
+}
+
 void add_echoes(RadarModel& model, const Scene& scene)
 {
     const int targets = model.targets = int(scene.targets_deg.size());
@@ -71,6 +125,7 @@ void add_echoes(RadarModel& model, const Scene& scene)
         }
     } else {
         model.form = RadarModel::Form::crlb;
+        model.bound_terms = bound_terms(scene);
         for (int k = 0; k < targets; ++k) {
             const Steering a = steering(scene, angles[k]);
             add_probe(model, scene, a.vector);
@@ -100,10 +155,8 @@ RadarModel make_model(const Scene& scene)
         model.slots = scene.frame_length;
     } else if (scene.metric != "beampattern") {
         add_echoes(model, scene);
-    } else if (scene.is_uniform_line()) {
-        model.line = line_pattern(scene);
     } else {
-        add_grid(model, scene);
+        add_pattern(model, scene);
     }
     return model;
 }

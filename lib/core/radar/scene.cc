@@ -182,6 +182,10 @@ void Scene::validate() const
     one_or_each("clutter_snr_db", clutter_snr_db, clutter_deg.size());
     require_each("target_snr_db", target_snr_db, -limits::level_db, limits::level_db);
     require_each("clutter_snr_db", clutter_snr_db, -limits::level_db, limits::level_db);
+    if (!target_phase_deg.empty()) {
+        one_or_each("target_phase_deg", target_phase_deg, targets_deg.size());
+        require_each("target_phase_deg", target_phase_deg, -1e6, 1e6);
+    }
     if (metric == "beampattern") {
         validate_pattern(*this);
     } else if (metric == "sinr" || metric == "crlb") {

@@ -23,6 +23,7 @@ struct Scene {
     std::vector<Complex> steering_table; // (angles, N)
     std::vector<double> null_deg;
     std::vector<double> null_db{ -30 };
+    std::vector<double> target_phase_deg; // empty for random phases
 
     void validate() const;
     bool is_uniform_line() const { return positions.empty() && steering_table.empty(); }
