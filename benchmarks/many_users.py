@@ -102,7 +102,9 @@ def unservable(antennas: int, users: int) -> None:
     """The threshold rises until no slot can be served. The worst is where about half can."""
     rng = np.random.default_rng(0)
     channel, symbols = reference.rayleigh(rng, users, antennas), reference.psk(rng, 4, 1024, users)
-    run = functools.partial(snc.precode, paper_bank(antennas), channel, symbols, "fast")
+    run = functools.partial(
+        snc.precode, paper_bank(antennas), channel, symbols, "fast", noise_power=1
+    )
     one_user_db = reference.db(antennas * 0.25)
     usual = seconds(lambda: run(snr_db=one_user_db - 12))
     print(f"{antennas} x {users}, share served and times as long:", end="")

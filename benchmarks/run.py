@@ -22,6 +22,7 @@ import radar_people
 import real_time
 import scaling
 import sector_diagram
+import settings_cost
 import solver_speed
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
@@ -31,6 +32,8 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "many_users": many_users.main,
     "nulls": own_problems.nulls,
     "own_cost": own_problems.own_cost,
+    "phase_limits": settings_cost.phase_limits,
+    "random_phases": settings_cost.random_phases,
     "solver_speed": solver_speed.main,
     "flowgraph": flowgraph.main,
     "memory": flowgraph.memory,

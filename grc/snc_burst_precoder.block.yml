@@ -38,6 +38,11 @@ parameters:
     label: Amplitude
     dtype: real
     default: '0.5'
+  - id: max_phase_deg
+    label: 'Phase limit (deg; None: the sector)'
+    dtype: raw
+    default: None
+    hide: part
   - id: spill_db
     label: Spill (dB)
     dtype: raw
@@ -125,6 +130,7 @@ templates:
         amplitude=${amplitude},
         spill_db=${spill_db},
         rolloff=${rolloff},
+        max_phase_deg=${max_phase_deg},
         effort=${effort},
         threads=${threads},
         length_tag_key=${length_tag_key},

@@ -97,7 +97,8 @@ documentation: >
   off. Compact takes a Burst Precoder's samples, and only corrects the chains. No sample exceeds Amplitude.
 
 
-  Burst tags move to the output rate. A calibration message applies from the next burst. sent
+  A tagged burst or packet grows by the pulse's tail, and its tags follow. With no Length tag, any
+  such as packet_len counts. A calibration message applies from the next burst. sent
   fires after each burst; connect it to the Burst Scheduler's feedback.
 
 file_format: 1

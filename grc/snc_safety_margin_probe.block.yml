@@ -37,6 +37,11 @@ parameters:
     label: 'Noise power (None: from CSI)'
     dtype: raw
     default: None
+  - id: max_phase_deg
+    label: 'Phase limit (None: from CSI)'
+    dtype: raw
+    default: None
+    hide: ${ 'part' if str(max_phase_deg) == 'None' else 'none' }
   - id: report_every
     label: Report every (items)
     dtype: int
@@ -105,6 +110,7 @@ templates:
         psk_order=${psk_order},
         snr_db=${snr_db},
         noise_power=${noise_power},
+        max_phase_deg=${max_phase_deg},
         report_every=${report_every},
         histogram_max=${histogram_max},
     )
@@ -117,6 +123,7 @@ templates:
   callbacks:
     - set_snr_db(${snr_db})
     - set_noise_power(${noise_power})
+    - set_max_phase_deg(${max_phase_deg})
 
 documentation: >
   Measures how far inside its decision sector each user's symbol lands.
@@ -124,10 +131,11 @@ documentation: >
 
   Inputs: the antenna streams, or what each user received; then the symbols meant. On antenna
   streams it uses the channel that the precoder used, from its tags. Give it the true channel on
-  csi to see what stale CSI costs.
+  csi to see what stale CSI costs. On received streams it finds their delay by itself.
 
 
-  Messages: stats is a dict with a value per user. margins, in thresholds, is for a QT GUI
+  Messages: stats and constellation feed a Precoder Display. stats is a dict with a value per
+  user. margins, in thresholds, is for a QT GUI
   Histogram Sink or Time Sink, and constellation for a QT GUI Constellation Sink. Avoid the
   histogram's Auto Scale X: it aborts when all margins are equal, as one user's can be.
 

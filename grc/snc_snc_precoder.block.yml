@@ -28,6 +28,17 @@ parameters:
     label: PSK order
     dtype: raw
     default: '4'
+  - id: receivers
+    label: Receivers
+    dtype: enum
+    default: coherent
+    options: [coherent, stock, limit]
+    option_labels: [Know the phase, 'Stock (Costas or differential)', Need a phase limit]
+  - id: max_phase_deg
+    label: Phase limit (deg)
+    dtype: raw
+    default: '22.5'
+    hide: ${ 'none' if receivers == 'limit' else 'all' }
   - id: snr_db
     label: Threshold SNR (dB)
     dtype: raw
@@ -164,7 +175,9 @@ asserts:
   - ${ 0 < outage <= 0.5 }
 
 templates:
-  imports: from gnuradio import snc
+  imports: |-
+    import numpy
+    from gnuradio import snc
   make: |
     snc.snc_precoder(
         num_antennas=${num_antennas},
@@ -174,6 +187,11 @@ templates:
         snr_db=${snr_db},
         noise_power=${noise_power},
         amplitude=${amplitude},
+    % if receivers == 'stock':
+        max_phase_deg=90 / numpy.array(${psk_order}),
+    % elif receivers == 'limit':
+        max_phase_deg=${max_phase_deg},
+    % endif
         csi_error=${csi_error},
         outage=${outage},
         effort=${effort},
@@ -201,6 +219,7 @@ templates:
     - set_amplitude(${amplitude})
     - set_csi_error(${csi_error})
     - set_outage(${outage})
+    - set_max_phase_deg(${ max_phase_deg if receivers == 'limit' else None })
     - set_effort(${effort})
     - set_channel(${ channel if channel_from == 'value' else None })
 
@@ -216,7 +235,12 @@ documentation: >
 
 
   Outputs: a stream per antenna, of modulus Amplitude. Output 0 is tagged snc_channel where the
-  channel changes and snc_infeasible where a margin is missed.
+  channel changes and snc_infeasible where a safe region is missed.
+
+
+  Receivers: a symbol may land anywhere in its sector, which is right if they know the phase, as
+  ours do. For a stock Costas loop or differential decoder choose Stock, which keeps it within 90/M
+  degrees. A max_phase_deg tag sets a user's limit from there on, as for a preamble.
 
 
   The threshold is sin(pi/M) sqrt(noise power * SNR). Those two and the order M take one value or one per user. A CSI

@@ -12,6 +12,8 @@ namespace gr::snc {
 struct Keys {
     pmt::pmt_t csi = pmt::intern("csi");
     pmt::pmt_t bank = pmt::intern("bank");
+    pmt::pmt_t max_phase = pmt::intern("max_phase_deg");
+    pmt::pmt_t padded = pmt::intern("snc_padded");
     pmt::pmt_t channel_used = pmt::intern("snc_channel");
     pmt::pmt_t infeasible = pmt::intern("snc_infeasible");
     pmt::pmt_t header = pmt::intern("snc_header");

@@ -143,6 +143,7 @@ int BurstFramer::give(int space, gr_vector_void_star& outputs)
     const int given = d_assembly.length() - d_waiting;
     if (given == 0) {
         tag_outputs(0, keys().tx_sob, pmt::PMT_T);
+        add_item_tag(0, nitems_written(0), keys().padded, pmt::PMT_T);
         if (const pmt::pmt_t time = next_time()) {
             tag_outputs(0, keys().tx_time, time);
         }

@@ -26,14 +26,14 @@ InputTags::InputTags(int users, const std::string& length_key)
 {
 }
 
-std::uint64_t InputTags::length_in(const gr::tag_t& tag) const
+std::uint64_t length_in(const gr::tag_t& tag, const pmt::pmt_t& length_key)
 {
     if (!tag.key || !tag.value || !(pmt::is_integer(tag.value) || pmt::is_uint64(tag.value))) {
         return 0;
     }
     const bool is_length =
-        d_length_key ? tag.key == d_length_key
-                     : pmt::is_symbol(tag.key) && names_a_length(pmt::symbol_to_string(tag.key));
+        length_key ? tag.key == length_key
+                   : pmt::is_symbol(tag.key) && names_a_length(pmt::symbol_to_string(tag.key));
     if (!is_length) {
         return 0;
     }
@@ -45,12 +45,15 @@ void InputTags::read(const Reader& reader)
 {
     std::vector<gr::tag_t> all;
     d_coming.clear();
+    d_limits.clear();
     for (int user = 0; user < d_users; ++user) {
         reader(d_offered, user);
         all.insert(all.end(), d_offered.begin(), d_offered.end());
         for (const gr::tag_t& tag : d_offered) {
-            if (const std::uint64_t length = length_in(tag); length > 0) {
+            if (const std::uint64_t length = length_in(tag, d_length_key); length > 0) {
                 d_coming.push_back({ user, tag.key, tag.offset, tag.offset + length });
+            } else if (tag.key == keys().max_phase) {
+                d_limits.emplace_back(user, tag);
             }
         }
     }

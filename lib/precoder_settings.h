@@ -11,8 +11,8 @@ namespace gr::snc {
 
 inline core::LinkSettings link_settings(const precoder_options& o)
 {
-    return { orders_of(o), o.amplitude, o.snr_db,       o.noise_power,
-             o.csi_error,  o.outage,    o.scramble_idle };
+    return { orders_of(o), o.amplitude, o.snr_db,        o.noise_power,
+             o.csi_error,  o.outage,    o.scramble_idle, o.max_phase_deg };
 }
 
 inline core::EngineSettings engine_settings(const precoder_options& o)

@@ -1,6 +1,7 @@
 #include "block_support.h"
 #include "core/dsp/pulse.h"
 #include "core/engine/backend.h"
+#include "input_tags.h"
 #include "messages/pmt_fields.h"
 #include "neighbours.h"
 #include "refusal_log.h"
@@ -19,10 +20,12 @@ public:
                                 complex_streams(antennas),
                                 pulse.outputs_per_input()),
           d_factor(options.samples_per_symbol),
-          d_length_key(pmt::intern(options.length_tag_key)),
+          d_length_key(options.length_tag_key.empty() ? nullptr
+                                                      : pmt::intern(options.length_tag_key)),
           d_refusals(d_logger),
           d_pulses(antennas, pulse)
     {
+        set_fixed_rate(false); // A packet gains its tail.
         set_tag_propagation_policy(TPP_DONT);
         message_port_register_out(d_sent_port);
         d_refusals.listen(*this, "calibration", [this](const pmt::pmt_t& m) { set_correction(m); });
@@ -62,11 +65,30 @@ public:
     {
         const auto radio = nearest_downstream<RadioInput>(to_basic_block());
         d_symbol_rate = radio ? std::optional(radio->sample_rate() / d_factor) : std::nullopt;
-        d_in_burst = false;
+        d_in_burst = d_is_padded = false;
+        d_packet_end = d_tail_left = 0;
+        d_end_tags.clear();
         for (core::Pulse& pulse : d_pulses) {
             pulse.restart();
         }
         return true;
+    }
+
+    void forecast(int /*noutput_items*/, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), d_tail_left > 0 ? 0 : 1);
+    }
+
+    int general_work(int noutput_items,
+                     gr_vector_int& offered,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        if (d_tail_left > 0) {
+            return put_tail(noutput_items, outputs);
+        }
+        const int most = *std::min_element(offered.begin(), offered.end()) * int(interpolation());
+        return work(std::min(noutput_items, most), inputs, outputs);
     }
 
     int work(int noutput_items,
@@ -74,13 +96,22 @@ public:
              gr_vector_void_star& outputs) override
     {
         const std::uint64_t first = nitems_read(0);
-        const int count = begin_piece(first, noutput_items / int(interpolation()));
+        const auto [count, ends] = begin_piece(first, noutput_items / int(interpolation()));
         for (std::size_t n = 0; n < d_pulses.size(); ++n) {
             d_pulses[n].shape(static_cast<const gr_complex*>(inputs[n]), count,
                               static_cast<gr_complex*>(outputs[n]));
             move_tags(int(n), first, count);
         }
-        return count * int(interpolation());
+        consume_each(count);
+        const int produced = count * int(interpolation());
+        if (ends) {
+            d_packet_end = 0;
+            d_tail_left = tail();
+        }
+        if (d_tail_left == 0) {
+            put_end_tags(produced);
+        }
+        return produced;
     }
 
 private:
@@ -103,18 +134,47 @@ private:
         return correction;
     }
 
-    //! Starts a burst if one starts at `first`, and returns how many symbols come before the next.
-    int begin_piece(std::uint64_t first, int count)
+    //! The framer's bursts end in spare symbols, and their length is part of the protocol.
+    int tail() const { return d_is_padded ? 0 : d_pulses[0].tail(); }
+
+    std::uint64_t length_of(const gr::tag_t& tag) const
     {
-        get_tags_in_range(d_tags, 0, first, first + count, keys().tx_sob);
+        const std::uint64_t length = length_in(tag, d_length_key);
+        return length <= INT32_MAX ? length : 0;
+    }
+
+    //! Begins any burst or packet that starts at `first`. Returns the items up to the next start or
+    //! end, and whether it is an end.
+    std::pair<int, bool> begin_piece(std::uint64_t first, int count)
+    {
+        get_tags_in_range(d_tags, 0, first, first + count);
+        const bool in_packet = d_packet_end > first;
         bool starts = false;
+        std::uint64_t next_start = first + count;
+        std::uint64_t end = UINT64_MAX;
         for (const gr::tag_t& tag : d_tags) {
-            starts |= tag.offset == first;
-            count = tag.offset > first ? std::min(count, int(tag.offset - first)) : count;
+            const bool is_start = tag.key == keys().tx_sob;
+            const std::uint64_t length = in_packet ? 0 : length_of(tag);
+            if (tag.offset == first) {
+                starts |= is_start;
+                d_is_padded |= tag.key == keys().padded;
+                d_packet_end = std::max(d_packet_end, first + length);
+            } else if (is_start || length > 0) {
+                next_start = std::min(next_start, tag.offset);
+            }
+            end = tag.key == keys().tx_eob ? std::min(end, tag.offset + 1) : end;
         }
+        end = d_packet_end > first ? std::min(end, d_packet_end) : end;
+        correct(starts, starts || !(d_in_burst || in_packet));
+        d_in_burst |= starts;
+        return { int(std::min(end, next_start) - first), end <= next_start };
+    }
+
+    void correct(bool restarts, bool is_between_bursts)
+    {
         const std::lock_guard lock(d_mutex);
         std::optional<Correction> correction;
-        if (d_pending && (starts || !d_in_burst)) {
+        if (d_pending && is_between_bursts) {
             d_refusals.guard("a calibration", [&] {
                 correction = at_own_rate(*std::exchange(d_pending, std::nullopt));
             });
@@ -124,7 +184,7 @@ private:
                 d_pulses[n].correct(correction->phases_deg[n] * core::pi / 180,
                                     correction->delays[n]);
             }
-            if (starts) {
+            if (restarts) {
                 d_pulses[n].restart();
             }
         }
@@ -133,8 +193,6 @@ private:
                          pmt::cons(pmt::from_double(correction->given_at),
                                    make_reals(correction->phases_deg)));
         }
-        d_in_burst |= starts;
-        return count;
     }
 
     void move_tags(int port, std::uint64_t first, int count)
@@ -142,32 +200,66 @@ private:
         const std::uint64_t factor = interpolation();
         get_tags_in_range(d_tags, port, first, first + count);
         for (gr::tag_t& tag : d_tags) {
-            const bool ends = tag.key == keys().tx_eob;
-            tag.offset =
-                nitems_written(port) + (tag.offset - first) * factor + (ends ? factor - 1 : 0);
-            if (tag.key == d_length_key) {
-                d_refusals.guard("a length tag", [&] {
-                    require_well_formed(tag.value);
-                    tag.value =
-                        pmt::from_long(long(read_count("length", tag.value, INT32_MAX) * factor));
+            if (const std::uint64_t length = length_of(tag); length > 0) {
+                const int extra = tag.offset + length >= d_packet_end ? tail() : 0;
+                tag.value = pmt::from_long(long((length + extra) * factor));
+            } else if (tag.key == d_length_key) {
+                d_refusals.guard("a length tag", [] {
+                    core::refuse("it must be an integer from 1 to ", INT32_MAX);
                 });
             }
+            tag.offset = nitems_written(port) + (tag.offset - first) * factor;
+            if (tag.key == keys().tx_eob) {
+                d_end_tags.emplace_back(port, tag);
+            } else if (tag.key != keys().padded) {
+                add_item_tag(port, tag);
+            }
+        }
+    }
+
+    int put_tail(int room, gr_vector_void_star& outputs)
+    {
+        const int count = std::min(d_tail_left, room / int(interpolation()));
+        for (std::size_t n = 0; n < d_pulses.size(); ++n) {
+            d_pulses[n].shape_tail(count, static_cast<gr_complex*>(outputs[n]));
+        }
+        const int produced = count * int(interpolation());
+        d_tail_left -= count;
+        if (d_tail_left == 0) {
+            put_end_tags(produced);
+            for (core::Pulse& pulse : d_pulses) {
+                pulse.restart();
+            }
+        }
+        return produced;
+    }
+
+    //! Puts each tx_eob on the last of the samples just made.
+    void put_end_tags(int produced)
+    {
+        for (auto& [port, tag] : d_end_tags) {
+            tag.offset = nitems_written(port) + produced - 1;
             add_item_tag(port, tag);
-            if (ends && port == 0) {
-                d_in_burst = false;
+            if (port == 0) {
+                d_in_burst = d_is_padded = false;
                 message_port_pub(d_sent_port, d_sent_port);
             }
         }
+        d_end_tags.clear();
     }
 
     const pmt::pmt_t d_sent_port = pmt::intern("sent");
     const int d_factor;
     std::optional<double> d_symbol_rate; // if a radio follows
-    const pmt::pmt_t d_length_key;
+    const pmt::pmt_t d_length_key;       // or null
     RefusalLog d_refusals;
     std::vector<core::Pulse> d_pulses;
     std::vector<gr::tag_t> d_tags;
+    std::vector<std::pair<int, gr::tag_t>> d_end_tags; // by port; they wait for the tail
     bool d_in_burst = false;
+    bool d_is_padded = false;
+    std::uint64_t d_packet_end = 0; // an input item
+    int d_tail_left = 0;
     std::mutex d_mutex;
     std::optional<Correction> d_pending;
 };

@@ -1,8 +1,9 @@
 #include "block_support.h"
 #include "burst_pairing.h"
 #include "core/engine/margin_meter.h"
+#include "core/engine/stream_alignment.h"
 #include "messages/csi_codec.h"
-#include "messages/pmt_fields.h"
+#include "probe_reports.h"
 #include "probe_review.h"
 #include "refusal_log.h"
 #include "stall_watch.h"
@@ -13,7 +14,6 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 constexpr auto least_report_gap = std::chrono::milliseconds(50);
-constexpr std::size_t points_per_report = 1024;
 constexpr std::uint64_t losses_before_warning = 64; // bursts in a row
 
 core::LinkSettings link_settings(const probe_options& options)
@@ -22,6 +22,7 @@ core::LinkSettings link_settings(const probe_options& options)
     settings.psk_order = orders_of(options);
     settings.snr_db = options.snr_db;
     settings.noise_power = options.noise_power;
+    settings.max_phase_deg = options.max_phase_deg;
     return settings;
 }
 
@@ -38,17 +39,26 @@ public:
           d_received(options.mode == "received"),
           d_refusals(d_logger),
           d_schedule(antennas, users, link_settings(options)),
+          d_own_phase_limit(!options.max_phase_deg.empty()),
           d_meters(users),
+          d_alignments(users),
           d_pairings(users),
           d_review(users),
           d_slot(antennas),
-          d_margins(points_per_report),
-          d_points(points_per_report)
+          d_points(users)
     {
         for (const auto& port : { d_stats_port, d_margins_port, d_points_port }) {
             message_port_register_out(port);
         }
-        d_refusals.listen(*this, "csi", [this](const pmt::pmt_t& m) { set_csi(m); });
+        d_refusals.listen(*this, "csi", [this](const pmt::pmt_t& m) {
+            try {
+                set_csi(m);
+            } catch (const std::exception&) {
+                const std::lock_guard lock(d_mutex);
+                d_schedule.note_refused(place_of_csi(m, d_users));
+                throw;
+            }
+        });
     }
 
     void set_csi(const pmt::pmt_t& csi) override
@@ -70,6 +80,12 @@ public:
         const std::lock_guard lock(d_mutex);
         d_schedule.change(&core::LinkSettings::noise_power, power);
     }
+    void set_max_phase_deg(const std::vector<double>& limits) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_schedule.change(&core::LinkSettings::max_phase_deg, limits);
+        d_own_phase_limit = !limits.empty();
+    }
 
     margin_stats stats() const override
     {
@@ -84,9 +100,10 @@ public:
         for (int u = 0; u < d_users; ++u) {
             const core::MarginMeter& m = d_meters[u];
             const BurstPairing::Counts& paired = d_pairings[u].counts;
-            result.users.push_back({ m.symbols, m.violations, m.errors, m.least, m.mean(),
-                                     thresholds[u], m.histogram, paired.bursts, paired.lost_bursts,
-                                     paired.lost_symbols });
+            result.users.push_back({ m.symbols, m.violations, m.errors, m.in_units.least,
+                                     m.in_units.mean(), thresholds[u], m.histogram, paired.bursts,
+                                     paired.lost_bursts, paired.lost_symbols, m.in_thresholds.least,
+                                     m.in_thresholds.mean(), d_alignments[u].delay() });
         }
         return result;
     }
@@ -95,19 +112,21 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         d_meters.assign(d_users, {});
+        d_meters_before = d_meters;
         d_symbols = d_skipped = 0;
-        for (BurstPairing& pairing : d_pairings) {
-            pairing.counts = {};
+        for (int u = 0; u < d_users; ++u) {
+            d_pairings[u].counts = {};
+            d_alignments[u].count_afresh();
         }
     }
 
     bool start() override
     {
         const std::lock_guard lock(d_mutex);
-        if (nitems_read(last_input()) < d_position) {
-            d_schedule.rewind();
-        }
+        d_alignments.assign(d_users, {});
+        d_meters_before = d_meters;
         d_is_paired = false;
+        d_tags_scheduled = 0;
         for (BurstPairing& pairing : d_pairings) {
             pairing = { {}, {}, pairing.counts };
         }
@@ -119,6 +138,11 @@ public:
     bool stop() override
     {
         say_findings(true);
+        const std::lock_guard lock(d_mutex);
+        for (int u = 0; u < d_users; ++u) {
+            check_alignment(u);
+        }
+        d_schedule.end_stream();
         return true;
     }
 
@@ -172,19 +196,19 @@ public:
     {
         std::unique_lock lock(d_mutex);
         const std::uint64_t first = nitems_read(last_input());
-        std::uint64_t end = std::clamp(d_schedule.horizon(), first, first + noutput_items);
+        std::uint64_t end = first + noutput_items;
+        schedule_tags(std::max(first, d_tags_scheduled), end);
+        const auto plan = d_schedule.plan(first, end, INT32_MAX, 1);
+        warn_unless_empty(*d_logger, d_schedule.finding());
         if (end == first) {
             lock.unlock();
             wait_for_news(*this);
             return 0;
         }
-        if (!d_own_channel && (d_is_paired || !d_received)) {
-            schedule_tags(first, end);
-        }
-        const auto plan = d_schedule.plan(first, end, INT32_MAX, 1);
-        for (std::size_t i = 0; i < plan.size(); ++i) {
-            const std::uint64_t until = i + 1 < plan.size() ? plan[i + 1].offset : end;
-            const bool measurable = d_received ? d_schedule.knows_noise() : plan[i].complete;
+        for (std::size_t i = 0; i < plan.size() && plan[i].offset < end; ++i) {
+            const std::uint64_t until =
+                i + 1 < plan.size() ? std::min(plan[i + 1].offset, end) : end;
+            const bool measurable = d_received ? plan[i].has_noise : plan[i].complete;
             (measurable ? d_symbols : d_skipped) += d_is_paired ? 0 : until - plan[i].offset;
             if (!measurable) {
                 d_review.add_skipped();
@@ -201,11 +225,10 @@ public:
             }
             for (std::uint64_t item = plan[i].offset; measurable && !d_is_paired && item < until;
                  ++item) {
-                measure(*plan[i].link, inputs, item - first);
+                measure(plan[i].link, inputs, item - first);
             }
         }
         d_schedule.commit(end);
-        d_position = end;
         lock.unlock();
         say_findings(false);
 
@@ -279,12 +302,29 @@ private:
 
     void schedule_tags(std::uint64_t first, std::uint64_t end)
     {
+        if (first >= end) {
+            return;
+        }
+        d_tags_scheduled = end;
+        for (int u = 0; u < d_users; ++u) {
+            const int port = last_input() + 1 - d_users + u;
+            for (const gr::tag_t& tag : tags_on(port, first, end, keys().max_phase)) {
+                d_refusals.guard("a max_phase_deg tag",
+                                 [&] { schedule_phase_limit(d_schedule, u, tag); });
+            }
+        }
+        if (d_own_channel || (d_received && !d_is_paired)) {
+            return;
+        }
         for (const gr::tag_t& tag : d_is_paired ? tags_on(d_users, first, end, keys().csi)
                                                 : tags_on(0, first, end, keys().channel_used)) {
             d_refusals.guard("a channel tag", [&] {
                 core::CsiUpdate update = decode_csi(tag, d_users, d_antennas);
                 update.csi_error.clear();
-                d_schedule.add(std::move(update), false);
+                if (d_own_phase_limit) {
+                    update.max_phase_deg.clear();
+                }
+                d_schedule.add(std::move(update));
             });
         }
     }
@@ -292,19 +332,34 @@ private:
     //! Returns the margin over the threshold.
     double measure_symbol(const core::Link& link, int user, core::Complex y, gr_complex symbol)
     {
-        const double threshold = link.users()[user].threshold;
+        const core::Link::User& own = link.users()[user];
         const double in_sector = link.margin(user, y, symbol);
         const double margin = d_review.psk.is_finer(user) ? std::min(in_sector, 0.0) : in_sector;
-        d_meters[user].add(margin, threshold, d_options.histogram_max);
+        const bool is_safe = !(own.is_narrowed() && link.misses(user, y, symbol));
+        d_meters[user].add(margin, own.threshold, is_safe, d_options.histogram_max);
         if (!std::isfinite(margin)) {
             return 0;
         }
-        d_margins[d_drawn % points_per_report] = float(margin / threshold);
-        d_points[d_drawn++ % points_per_report] = gr_complex(y / threshold);
-        return margin / threshold;
+        const double ratio = margin / own.threshold;
+        d_points.add(user, { gr_complex(y / own.threshold), symbol, float(ratio) });
+        return ratio;
     }
 
-    void measure(const core::Link& link, const gr_vector_const_void_star& inputs, std::size_t item)
+    core::StreamAlignment::Judge judge_for(int user)
+    {
+        return [this, user](const core::Link& link, gr_complex y, gr_complex symbol) {
+            return measure_symbol(link, user, y, symbol) > 0;
+        };
+    }
+
+    void check_alignment(int user)
+    {
+        d_alignments[user].check(judge_for(user), [&] { d_meters[user] = d_meters_before[user]; });
+    }
+
+    void measure(const std::shared_ptr<const core::Link>& link,
+                 const gr_vector_const_void_star& inputs,
+                 std::size_t item)
     {
         const auto input = [&](std::size_t port) {
             return static_cast<const gr_complex*>(inputs[port])[item];
@@ -312,27 +367,31 @@ private:
         for (int n = 0; !d_received && n < d_antennas; ++n) {
             d_slot[n] = input(n);
         }
-        std::optional<double> least_ratio;
+        double least_ratio = INFINITY;
+        bool is_idle = true;
         bool is_finer = false; // That has a warning of its own.
         for (int u = 0; u < d_users; ++u) {
             const gr_complex symbol = input(inputs.size() - d_users + u);
-            if (core::is_idle(symbol)) {
-                continue;
+            is_idle = is_idle && core::is_idle(symbol);
+            if (d_received) {
+                d_alignments[u].add(input(u), symbol, link, judge_for(u));
+                if (d_alignments[u].is_due()) {
+                    check_alignment(u);
+                }
+            } else if (!core::is_idle(symbol)) {
+                const core::Complex y = link->receive(u, d_slot.data());
+                least_ratio = std::min(least_ratio, measure_symbol(*link, u, y, symbol));
+                is_finer = is_finer || d_review.psk.is_finer(u);
             }
-            const core::Complex y =
-                d_received ? core::Complex(input(u)) : link.receive(u, d_slot.data());
-            const double ratio = measure_symbol(link, u, y, symbol);
-            is_finer = is_finer || d_review.psk.is_finer(u);
-            least_ratio = std::min(least_ratio.value_or(ratio), ratio);
         }
-        if (!least_ratio) {
+        if (is_idle) {
             d_review.add_idle();
             return;
         }
         d_review.add_judged();
         // Noise takes many received symbols just below their threshold.
         if (!d_received && !is_finer) {
-            d_review.add_margin(link, *least_ratio);
+            d_review.add_margin(*link, least_ratio);
         }
     }
 
@@ -340,31 +399,13 @@ private:
     {
         d_unreported = 0;
         d_next_report = Clock::now() + least_report_gap;
-        const margin_stats now = stats();
-        const auto column = [&](auto field) {
-            std::vector<double> values;
-            for (const auto& user : now.users) {
-                values.push_back(double(user.*field));
-            }
-            return make_reals(values);
-        };
-        using user = margin_stats::user;
-        message_port_pub(d_stats_port,
-                         make_fields({ { "symbols", pmt::from_uint64(now.symbols) },
-                                       { "skipped", pmt::from_uint64(now.skipped) },
-                                       { "min_margin", column(&user::min_margin) },
-                                       { "mean_margin", column(&user::mean_margin) },
-                                       { "threshold", column(&user::threshold) },
-                                       { "violations", column(&user::violations) },
-                                       { "lost_bursts", column(&user::lost_bursts) },
-                                       { "symbol_errors", column(&user::symbol_errors) } }));
-        if (const std::size_t count = std::min<std::uint64_t>(d_drawn, points_per_report);
-            count > 0) {
-            message_port_pub(
-                d_margins_port,
-                pmt::cons(pmt::make_dict(), pmt::init_f32vector(count, d_margins.data())));
-            message_port_pub(d_points_port, pmt::cons(pmt::make_dict(),
-                                                      pmt::init_c32vector(count, d_points.data())));
+        std::unique_lock lock(d_mutex);
+        const core::LinkSettings settings = d_schedule.settings();
+        lock.unlock();
+        message_port_pub(d_stats_port, stats_message(stats(), settings));
+        if (const auto [margins, points] = d_points.messages(); margins) {
+            message_port_pub(d_margins_port, margins);
+            message_port_pub(d_points_port, points);
         }
     }
 
@@ -380,7 +421,10 @@ private:
     mutable std::mutex d_mutex;
     core::ChannelSchedule d_schedule;
     bool d_own_channel = false;
+    bool d_own_phase_limit;
     std::vector<core::MarginMeter> d_meters;
+    std::vector<core::MarginMeter> d_meters_before; // this run
+    std::vector<core::StreamAlignment> d_alignments;
     std::vector<BurstPairing> d_pairings;
     ProbeReview d_review;
     std::uint64_t d_symbols = 0;
@@ -389,11 +433,9 @@ private:
     // Only the block's own thread uses these.
     bool d_is_paired = false; // The symbols come from a symbol_scheduler.
     StallWatch d_stall;
-    std::uint64_t d_position = 0;
+    std::uint64_t d_tags_scheduled = 0;
     std::vector<gr_complex> d_slot;
-    std::vector<float> d_margins; // rings of the latest values, in thresholds
-    std::vector<gr_complex> d_points;
-    std::uint64_t d_drawn = 0;
+    LatestPoints d_points;
     std::uint64_t d_unreported = 0;
     Clock::time_point d_next_report;
 };

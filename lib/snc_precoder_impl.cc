@@ -34,7 +34,14 @@ public:
         d_streams.symbols.resize(users);
         d_streams.samples.resize(antennas);
         set_tag_propagation_policy(TPP_DONT);
-        d_refusals.listen(*this, "csi", [this](const pmt::pmt_t& m) { set_csi(m); });
+        d_refusals.listen(*this, "csi", [this](const pmt::pmt_t& m) {
+            try {
+                set_csi(m);
+            } catch (const std::exception&) {
+                d_core->note_refused_csi(place_of_csi(m, d_core->users()));
+                throw;
+            }
+        });
         d_refusals.listen(*this, "bank", [this](const pmt::pmt_t& m) { set_bank(m); });
     }
 
@@ -58,6 +65,10 @@ public:
     {
         d_core->change(&LinkSettings::noise_power, to);
     }
+    void set_max_phase_deg(const Values& to) override
+    {
+        d_core->change(&LinkSettings::max_phase_deg, to);
+    }
 
     std::map<std::string, std::uint64_t> stats() const override
     {
@@ -71,11 +82,8 @@ public:
     bool start() override
     {
         // Both start() and unlock() empty the buffers and count from 0 again.
-        if (nitems_read(0) != d_position) {
-            d_position = d_tags_scheduled = nitems_read(0);
-            d_core->rewind();
-            d_tags.rewind();
-        }
+        d_position = d_tags_scheduled = nitems_read(0);
+        d_tags.rewind();
         d_tagged_link = 0;
         d_stall.restart();
         return true;
@@ -188,10 +196,20 @@ private:
 
     void schedule_tags(core::ChannelSchedule& schedule, std::uint64_t end)
     {
+        const auto is_new = [&](const gr::tag_t& tag) {
+            return tag.offset >= d_tags_scheduled && tag.offset < end;
+        };
         for (const gr::tag_t& tag : d_tags.offered()) {
-            if (tag.key == keys().csi && tag.offset >= d_tags_scheduled && tag.offset < end) {
+            if (tag.key == keys().csi && is_new(tag)) {
                 d_refusals.guard("a csi tag", [&] {
-                    schedule.add(decode_csi(tag, d_core->users(), d_core->antennas()), false);
+                    schedule.add(decode_csi(tag, d_core->users(), d_core->antennas()));
+                });
+            }
+        }
+        for (const auto& limit : d_tags.phase_limits()) {
+            if (is_new(limit.second)) {
+                d_refusals.guard("a max_phase_deg tag", [&] {
+                    schedule_phase_limit(schedule, limit.first, limit.second);
                 });
             }
         }
@@ -217,12 +235,8 @@ private:
         const std::uint64_t to_output = nitems_written(0) - d_position;
         const std::uint64_t link = timed->link->id();
         if (timed->complete && std::exchange(d_tagged_link, link) != link) {
-            core::CsiUpdate used;
+            core::CsiUpdate used = timed->told;
             used.rows = timed->link->channel();
-            used.noise_power = timed->noise_power;
-            used.default_noise_power = timed->default_noise_power;
-            used.snr_db = timed->snr_db;
-            used.psk_order = timed->psk_order;
             add_item_tag(0, first + to_output, keys().channel_used,
                          encode_csi(used, d_core->users()), alias_pmt());
         }

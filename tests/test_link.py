@@ -57,7 +57,9 @@ def test_the_shaper_bounds_any_input_and_moves_the_tags(pulse):
     graph.connect(shaper, sink)
     graph.run()
     assert 0.45 < np.abs(sink.data()).max() <= 0.5
-    assert [(t.offset, pmt.to_python(t.value)) for t in sink.tags()] == [(20, 40), (59, True)]
+    length = 4 * (10 + 2 * shaper.delay() - 1)
+    tags = [(t.offset, pmt.to_python(t.value)) for t in sink.tags()]
+    assert tags == [(20, length), (20 + length - 1, True)]
 
 
 def test_the_framer_stamps_bursts_and_drops_what_is_no_payload(capfd):

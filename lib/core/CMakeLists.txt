@@ -44,7 +44,7 @@ add_library(snc-core-objects OBJECT
     dsp/phase_wander.cc dsp/psk_check.cc dsp/pulse.cc dsp/resample.cc dsp/samples.cc
     dsp/viterbi.cc
     engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
-    engine/rehearsal.cc engine/review.cc engine/solution_cache.cc
+    engine/rehearsal.cc engine/retreat.cc engine/review.cc engine/solution_cache.cc
     engine/solved_run.cc engine/stream_precoder.cc engine/thread_pool.cc
     radar/bank.cc radar/bank_design.cc radar/beam_floor.cc radar/frame_cost.cc
     radar/ignored_fields.cc radar/line_pattern.cc radar/radar_model.cc radar/scene.cc

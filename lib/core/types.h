@@ -30,6 +30,7 @@ constexpr int effort = 100;
 constexpr int threads = 256;
 constexpr int queued_csi = 4096;
 constexpr double level_db = 100; // targets and clutter
+constexpr double least_phase_deg = 0.1;
 constexpr double deepest_null_db = -80;
 constexpr double snr_db = 300;
 constexpr double gain = 1e30;

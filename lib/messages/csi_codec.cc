@@ -51,6 +51,21 @@ Fields fields_of(const pmt::pmt_t& message)
     return fields;
 }
 
+core::CsiUpdate place_in(const Fields& fields, int users)
+{
+    core::CsiUpdate place;
+    for (const auto& [key, value] : fields) {
+        if (key == "user") {
+            place.user = int(read_count(key, value, users - 1));
+        } else if (key == "offset") {
+            place.offset = read_count(key, value);
+        } else if (key == "until") {
+            place.until = read_count(key, value);
+        }
+    }
+    return place;
+}
+
 } // namespace
 
 pmt::pmt_t encode_csi(const core::CsiUpdate& update, std::size_t rows)
@@ -81,6 +96,9 @@ pmt::pmt_t encode_csi(const core::CsiUpdate& update, std::size_t rows)
     if (!update.psk_order.empty()) {
         fields["psk_order"] = pmt::init_s32vector(update.psk_order.size(), update.psk_order);
     }
+    if (!update.max_phase_deg.empty()) {
+        fields["max_phase_deg"] = make_reals(update.max_phase_deg);
+    }
     if (update.scramble_idle) {
         fields["scramble_idle"] = pmt::from_bool(*update.scramble_idle);
     }
@@ -93,16 +111,12 @@ core::CsiUpdate decode_csi(const pmt::pmt_t& message, int users, int antennas)
     if (fields.count("channel") == 0) {
         refuse("the message holds no channel");
     }
-    core::CsiUpdate update;
+    core::CsiUpdate update = place_in(fields, users);
     Array channel = read_array("channel", fields.at("channel"));
     std::vector<double> declared;
     for (const auto& [key, value] : fields) {
-        if (key == "user") {
-            update.user = int(read_count(key, value, users - 1));
-        } else if (key == "offset") {
-            update.offset = read_count(key, value);
-        } else if (key == "until") {
-            update.until = read_count(key, value);
+        if (key == "max_phase_deg") {
+            update.max_phase_deg = read_reals(key, value);
         } else if (key == "noise_power") {
             update.noise_power = read_reals(key, value);
         } else if (key == "default_noise_power") {
@@ -134,7 +148,32 @@ core::CsiUpdate decode_csi(const gr::tag_t& tag, int users, int antennas)
     core::CsiUpdate update = decode_csi(tag.value, users, antennas);
     update.offset = tag.offset;
     update.until.reset();
+    update.source = core::CsiUpdate::Source::tag;
     return update;
+}
+
+core::CsiUpdate place_of_csi(const pmt::pmt_t& message, int users)
+{
+    try {
+        return place_in(fields_of(message), users);
+    } catch (const std::exception&) {
+        return {};
+    }
+}
+
+pmt::pmt_t with_csi_fields(const pmt::pmt_t& message, const pmt::pmt_t& other)
+{
+    Fields fields = fields_of(other);
+    fields.erase("channel");
+    fields.erase("shape");
+    fields.merge(fields_of(message));
+    return make_fields(fields);
+}
+
+void schedule_phase_limit(core::ChannelSchedule& schedule, int user, const gr::tag_t& tag)
+{
+    require_well_formed(tag.value);
+    schedule.limit_phase(user, tag.offset, read_reals("max_phase_deg", tag.value));
 }
 
 pmt::pmt_t csi_message(const channel_matrix& channel, std::optional<std::uint64_t> offset)

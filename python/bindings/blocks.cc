@@ -21,11 +21,17 @@ void bind_precoder(py::module_& module)
     using Options = precoder_options;
     py::class_<Options>(module, "PrecoderOptions")
         .def(py::init())
+        .def("with_whole_sectors",
+             [](Options options) {
+                 options.max_phase_deg.clear();
+                 return options;
+             })
         .def_readwrite("algorithm", &Options::algorithm)
         .def_readwrite("psk_orders", &Options::psk_orders)
         .def_readwrite("snr_db", &Options::snr_db)
         .def_readwrite("noise_power", &Options::noise_power)
         .def_readwrite("amplitude", &Options::amplitude)
+        .def_readwrite("max_phase_deg", &Options::max_phase_deg)
         .def_readwrite("csi_error", &Options::csi_error)
         .def_readwrite("outage", &Options::outage)
         .def_readwrite("effort", &Options::effort)
@@ -49,6 +55,7 @@ void bind_precoder(py::module_& module)
         .def("_set_noise_power", &snc_precoder::set_noise_power, py::arg("noise_power"), NoGil())
         .def("_set_csi_error", &snc_precoder::set_csi_error, py::arg("csi_error"), NoGil())
         .def("_set_outage", &snc_precoder::set_outage, py::arg("outage"), NoGil())
+        .def("_set_max_phase_deg", &snc_precoder::set_max_phase_deg, py::arg("limits"), NoGil())
         .def("stats", &snc_precoder::stats, NoGil(), "Returns the counters by name.");
 }
 
@@ -73,7 +80,9 @@ py::dict stats_of(const safety_margin_probe& probe)
         "symbol_errors"_a = column(&user::symbol_errors), "histogram"_a = column(&user::histogram),
         "bursts"_a = column(&user::bursts), "lost_bursts"_a = column(&user::lost_bursts),
         "lost_symbols"_a = column(&user::lost_symbols),
-        "histogram_edges"_a = stats.histogram_edges);
+        "min_margin_thresholds"_a = column(&user::min_margin_thresholds),
+        "mean_margin_thresholds"_a = column(&user::mean_margin_thresholds),
+        "delay"_a = column(&user::delay), "histogram_edges"_a = stats.histogram_edges);
 }
 
 void bind_probe(py::module_& module)
@@ -83,6 +92,7 @@ void bind_probe(py::module_& module)
         .def_readwrite("psk_orders", &probe_options::psk_orders)
         .def_readwrite("snr_db", &probe_options::snr_db)
         .def_readwrite("noise_power", &probe_options::noise_power)
+        .def_readwrite("max_phase_deg", &probe_options::max_phase_deg)
         .def_readwrite("mode", &probe_options::mode)
         .def_readwrite("report_every", &probe_options::report_every)
         .def_readwrite("histogram_max", &probe_options::histogram_max);
@@ -94,6 +104,7 @@ void bind_probe(py::module_& module)
         .def("_set_csi", &Probe::set_csi, py::arg("csi"), NoGil())
         .def("_set_snr_db", &Probe::set_snr_db, py::arg("snr_db"), NoGil())
         .def("_set_noise_power", &Probe::set_noise_power, py::arg("noise_power"), NoGil())
+        .def("_set_max_phase_deg", &Probe::set_max_phase_deg, py::arg("limits"), NoGil())
         .def("reset", &Probe::reset, NoGil(), "Starts counting afresh.")
         .def("stats", stats_of, "Returns counters and measures. A list has a value per user.");
 }

@@ -36,7 +36,11 @@ py::tuple solve_burst(const BankHandle& handle,
     problem.span = int(taps.shape(1) / problem.factor);
     problem.taps = taps.data();
     problem.stiffness = stiffness;
-    problem.orders = core::one_or_each("psk_order", link_settings(options).psk_order, tips.size());
+    const int antennas = int(start.shape(1));
+    const core::Link link(link_settings(options).checked(antennas, int(tips.size())), antennas);
+    for (const core::Link::User& user : link.users()) {
+        problem.regions.push_back(user.region);
+    }
     problem.tips = tips;
     problem.symbols = symbols.data();
     problem.is_pilot = is_pilot.data();

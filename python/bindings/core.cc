@@ -226,6 +226,11 @@ void bind_links(py::module_& module)
                        [&](Complex z) { return sector.margin(z); });
         return margins;
     });
+    // Points are in thresholds, and turned to their symbols.
+    module.def("region_slacks", py::vectorize([](Complex z, int psk_order, double max_phase_deg) {
+                   const core::Sector sector(psk_order);
+                   return core::Link::User{ sector, sector.within(max_phase_deg), 1 }.slack(z);
+               }));
     module.def("backends", [] {
         std::vector<std::string> names;
         for (const core::Backend* backend : core::available_backends()) {
@@ -303,16 +308,18 @@ void bind_messages(py::module_& module)
     module.def("read_complexes", [](const std::string& name, const pmt::pmt_t& value) {
         return to_numpy(read_array(name, value).values);
     });
-    module.def("encode_csi",
-               [](const NumPy<Complex>& rows, std::optional<int> user,
-                  std::optional<std::uint64_t> offset, std::optional<std::uint64_t> until,
-                  const std::vector<double>& noise_power, const std::vector<double>& csi_error,
-                  const std::vector<double>& snr_db, std::optional<bool> scramble_idle,
-                  const std::vector<int>& psk_order, const std::vector<double>& default_noise) {
-                   return encode_csi({ to_vector(rows), user, offset, until, noise_power, csi_error,
-                                       snr_db, scramble_idle, psk_order, default_noise },
-                                     rows.shape(0));
-               });
+    module.def("with_csi_fields", with_csi_fields);
+    module.def(
+        "encode_csi",
+        [](const NumPy<Complex>& rows, std::optional<int> user, std::optional<std::uint64_t> offset,
+           std::optional<std::uint64_t> until, const std::vector<double>& noise_power,
+           const std::vector<double>& csi_error, const std::vector<double>& snr_db,
+           std::optional<bool> scramble_idle, const std::vector<int>& psk_order,
+           const std::vector<double>& default_noise, const std::vector<double>& max_phase_deg) {
+            return encode_csi({ to_vector(rows), user, offset, until, noise_power, csi_error,
+                                snr_db, scramble_idle, psk_order, default_noise, max_phase_deg },
+                              rows.shape(0));
+        });
 }
 
 } // namespace
@@ -323,7 +330,8 @@ void bind_core(py::module_& module)
     module.attr("limits") =
         py::dict("antennas"_a = core::limits::antennas, "psk_order"_a = core::limits::psk_order,
                  "bank_samples"_a = core::limits::bank_samples, "snr_db"_a = core::limits::snr_db,
-                 "gain"_a = core::limits::gain, "amplitude"_a = core::limits::amplitude);
+                 "gain"_a = core::limits::gain, "amplitude"_a = core::limits::amplitude,
+                 "least_phase_deg"_a = core::limits::least_phase_deg);
     module.attr("has_xsimd") = SNC_XSIMD != 0;
     module.attr("headroom") = core::headroom;
     bind_banks(module);

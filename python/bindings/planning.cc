@@ -3,7 +3,9 @@
 #include "arrays.h"
 #include "block_support.h"
 #include "core/dsp/channel_predictor.h"
+#include "core/dsp/pulse.h"
 #include "core/engine/rehearsal.h"
+#include "input_tags.h"
 #include "neighbours.h"
 #include "precoder_settings.h"
 #include <gnuradio/buffer_reader.h>
@@ -13,20 +15,31 @@
 namespace gr::snc {
 namespace {
 
-//! Multiplies the rates of the blocks from the shaper or the precoder on; 1 if there is neither.
-double samples_per_symbol_into(const gr::basic_block_sptr& block)
+struct Feed {
+    double samples_per_symbol = 1;
+    double delay = 0; // in symbols
+    bool is_known = false;
+    int tail = 0; // the symbols that a shaper adds to each packet
+};
+
+//! Follows a block's input back to the precoder or a shaper. A stock filter is taken as symmetric.
+Feed feed_of(const gr::basic_block_sptr& block)
 {
     double rate = 1;
+    double samples = 0; // of delay, at the block's rate
     for (auto at = feeder_of(gr::cast_to_block_sptr(block)); at; at = feeder_of(at)) {
         if (const auto shaper = std::dynamic_pointer_cast<pulse_shaper>(at)) {
-            return rate * shaper->samples_per_symbol();
+            rate *= shaper->samples_per_symbol();
+            return { rate, samples / rate + shaper->delay(), true,
+                     core::tail_symbols(shaper->delay()) };
         }
         rate *= at->relative_rate();
+        samples += rate * (at->history() - 1) / 2;
         if (at->name() == "snc_precoder" || at->name() == "burst_precoder") {
-            return rate;
+            return { rate, samples / rate, true };
         }
     }
-    return 1;
+    return {};
 }
 
 using core::Complex;
@@ -127,7 +140,13 @@ void bind_planning(py::module_& module)
         .def("plan_from", &Rehearser::plan_from)
         .def("run", &Rehearser::run, py::arg("channel"), py::arg("thresholds"), py::arg("orders"));
     module.def("precoder_downstream_of", nearest_downstream<snc_precoder>);
-    module.def("samples_per_symbol_into", samples_per_symbol_into);
+    py::class_<Feed>(module, "Feed")
+        .def(py::init(&feed_of))
+        .def_readonly("samples_per_symbol", &Feed::samples_per_symbol)
+        .def_readonly("delay", &Feed::delay)
+        .def_readonly("is_known", &Feed::is_known)
+        .def_readonly("tail", &Feed::tail);
+    module.def("packet_length", [](const gr::tag_t& tag) { return length_in(tag, nullptr); });
     module.def(
         "wait_for_news",
         [](const gr::basic_block_sptr& block) {

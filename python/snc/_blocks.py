@@ -20,13 +20,15 @@ class _LinkSetters:
     _set_csi: Any
     _set_snr_db: Any
     _set_noise_power: Any
+    _set_max_phase_deg: Any
 
     def set_channel(self, channel: Any, offset: int | None = None, **fields: Any) -> None:
         """Acts as the `csi` port does. `channel` is a (U, N) array, a file or a message. `offset`
-        and the other `fields` are those of `csi_message`."""
-        if not isinstance(channel, pmt.pmt_base):
-            channel = csi_message(as_channel(channel), offset, **fields)
-        self._set_csi(channel)
+        and the other `fields` are those of `csi_message`, and replace a message's own."""
+        if isinstance(channel, pmt.pmt_base):
+            self._set_csi(native.with_csi_fields(channel, csi_message(0, offset, **fields)))
+        else:
+            self._set_csi(csi_message(as_channel(channel), offset, **fields))
 
     def set_snr_db(self, snr_db: args.PerUser) -> None:
         """Sets `snr_db` for the threshold, as one value or one for each user."""
@@ -35,6 +37,11 @@ class _LinkSetters:
     def set_noise_power(self, noise_power: args.PerUser) -> None:
         """Sets `noise_power`, in the units of |H x|^2, as one value or one for each user."""
         self._set_noise_power(args.reals("noise_power", noise_power))
+
+    def set_max_phase_deg(self, max_phase_deg: args.PerUser | None) -> None:
+        """Sets `max_phase_deg`, for all users or for each. None gives the whole sector."""
+        given = [] if max_phase_deg is None else args.reals("max_phase_deg", max_phase_deg)
+        self._set_max_phase_deg(given)
 
 
 class snc_precoder(native.Precoder, _LinkSetters):
@@ -49,6 +56,10 @@ class snc_precoder(native.Precoder, _LinkSetters):
     snr_db, noise_power: give each user's threshold, sin(pi/M) sqrt(noise_power 10^(snr_db/10)).
         The noise must be given here or by the CSI, which is refused otherwise.
     amplitude: the modulus of every sample; a radio's full scale is 1.
+    max_phase_deg: the most that a symbol may arrive off its phase, for all users or for each. By
+        default it may use its whole sector, which suits a receiver that knows its phase. A stock
+        Costas loop or differential decoder needs 90 / M. A tag of that name on a user's stream
+        sets it from there on. A slot that cannot be served so falls back to the sector.
     csi_error, outage: the variance of each channel entry's error raises the threshold, until that
         error spoils a margin with a probability of at most `outage`.
     effort: the refined and fast solvers' work per slot; more costs the radar less.
@@ -77,6 +88,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
         noise_power: args.PerUser | None = None,
         amplitude: float = 0.5,
         *,
+        max_phase_deg: args.PerUser | None = None,
         csi_error: args.PerUser = 0.0,
         outage: float = 0.01,
         effort: int = 4,
@@ -151,7 +163,8 @@ class radar_bank_source(native.BankSource):
             args.real("amplitude", amplitude),
             bool(scramble_idle),
         )
-        self._given = bank.scene
+        self._given, self._refusals = bank.scene, 0
+        self._unanswered: set[str] = set()  # the fields that `keep_live` last asked for
 
     def bank(self) -> Bank:
         """Returns the latest bank."""
@@ -164,11 +177,14 @@ class radar_bank_source(native.BankSource):
         that a slider or a radar has moved since then stay, and a refusal is logged, not raised.
         """
         fields = fields_of(args.instance("scene", scene, Scene))
+        refusals = self.stats()["refused_messages"]
+        names = {name for name, value in fields.items() if value != getattr(self._given, name)}
+        names |= self._unanswered if refusals > self._refusals else set()
         if not keep_live:
             self._update_scene(message_of(fields))
-        elif changes := {k: v for k, v in fields.items() if v != getattr(self._given, k)}:
-            self._post(pmt.intern("scene"), message_of(changes))
-        self._given = scene
+        elif names:
+            self._post(pmt.intern("scene"), message_of({name: fields[name] for name in names}))
+        self._given, self._refusals, self._unanswered = scene, refusals, names
 
     def set_targets(self, targets_deg: Any, *, strict: bool = True) -> None:
         """Acts as `set_scene` does, but changes only `targets_deg`.
@@ -191,17 +207,18 @@ class safety_margin_probe(native.Probe, _LinkSetters):
     """Measures how far inside its decision sector each user's symbol lands.
 
     num_antennas, num_users, psk_order, snr_db: as given to the precoder.
-    noise_power: by default the precoder's, which comes with its channel.
+    noise_power, max_phase_deg: by default the precoder's, which come with its channel. A
+        max_phase_deg tag on a symbol stream counts too.
     mode: "antennas" takes the N antenna streams and then the U symbol streams. The channel is
         the one the precoder used, or the one given to this block's `csi` port.
-        "received" takes U received streams and then the symbols. If those come from
-        `symbol_receiver`s and a `symbol_scheduler`, it pairs their payloads, takes the noise from
-        the CSI, and counts a burst that never came as lost.
+        "received" takes U received streams and then the symbols, and finds the delay between them,
+        up to 1024 items. If they come from `symbol_receiver`s and a `symbol_scheduler`, it pairs
+        their payloads, takes the noise from the CSI, and counts a burst that never came as lost.
     report_every: items between messages on `stats`, `margins` and `constellation`.
     histogram_max: the histogram's upper edge, in thresholds.
 
     The methods that take a `user` suit a Function Probe; None means all users together.
-    Margins are in the channel's units, or with `in_thresholds` over the present threshold.
+    Margins are in the channel's units, or with `in_thresholds` each over its own threshold.
     """
 
     def __init__(
@@ -212,6 +229,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         snr_db: args.PerUser = 10,
         noise_power: args.PerUser | None = None,
         *,
+        max_phase_deg: args.PerUser | None = None,
         mode: str = "antennas",
         report_every: int = 1024,
         histogram_max: float = 8.0,
@@ -229,7 +247,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         chosen = counts > 0
         if user is not None:
             chosen &= np.arange(len(counts)) == args.whole("user", user, 0, len(counts) - 1)
-        values = np.divide(stats[key], stats["threshold"] if in_thresholds else 1)
+        values = np.array(stats[f"{key}_thresholds" if in_thresholds else key])
         return values[chosen], counts[chosen]
 
     def min_margin(self, user: int | None = None, in_thresholds: bool = False) -> float:
@@ -242,7 +260,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         return float(means @ counts / max(counts.sum(), 1))
 
     def violations(self, user: int | None = None) -> int:
-        """Counts the symbols that missed their threshold, for one `user` or all."""
+        """Counts the symbols that missed their safe region, for one `user` or all."""
         return int(self._measured("violations", user)[0].sum())
 
     def symbol_error_rate(self, user: int | None = None) -> float:
@@ -260,10 +278,12 @@ class pulse_shaper(native.Shaper):
         the band. "compact" takes samples that a `burst_precoder` has shaped, and only corrects the
         chains.
     amplitude: the precoder's. No sample exceeds it, and none is NaN.
-    length_tag_key: this tag's value is scaled to the output rate.
+    length_tag_key: the tag that gives a packet's length; by default any such as "packet_len".
     calibration: a `Calibration` or its file. The port of that name can replace it.
 
-    Symbol k is at output sample (k + delay()) * samples_per_symbol. Port `sent` marks burst ends.
+    Symbol k is at output sample (k + delay()) * samples_per_symbol. A burst that ends in tx_eob,
+    or a packet with a length tag, grows by the pulse's tail, and k counts from its start. Its tags
+    follow. Port `sent` marks each tx_eob.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ class Precoded(NamedTuple):
 
     samples: (T, N), complex64.
     margins: (T, U), in the units of the received signal; NaN where a user is idle.
-    feasible: (T,), true where every margin reaches its threshold. thresholds: (U,).
+    feasible: (T,), true where every symbol lies in its safe region. thresholds: (U,).
     """
 
     samples: np.ndarray
@@ -29,6 +29,11 @@ class Precoded(NamedTuple):
     def margins_in_thresholds(self) -> np.ndarray:
         """Gives the margins in the unit that plots and tables use, in which 1 or more is served."""
         return self.margins / self.thresholds
+
+    @property
+    def fell_back(self) -> np.ndarray:
+        """Gives (T,) flags for the slots that keep every margin, but not `max_phase_deg`."""
+        return ~self.feasible & ~(self.margins < self.thresholds).any(axis=1)
 
     def __repr__(self) -> str:
         return (
@@ -47,6 +52,7 @@ def precode(
     noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     *,
+    max_phase_deg: args.PerUser | None = None,
     csi_error: args.PerUser = 0.0,
     outage: float = 0.01,
     effort: int = 4,
@@ -67,6 +73,9 @@ def precode(
     psk_order, snr_db, noise_power: M and the threshold; one value or one for each user. The order
         is read from the symbols unless it is given. The noise must be given.
     amplitude: the modulus of every sample.
+    max_phase_deg: narrows the safe region about its tip, until its edges lie so far to either side
+        of the symbol; for all users or for each. A stock carrier loop needs 90 / M. A slot that
+        cannot be served so falls back to the whole sector, and is not `feasible`.
     coherence: the slots that each snapshot lasts; leave it out if there is one for each slot.
     algorithm, csi_error, outage, effort, threads, cache_mib, backend, scramble_idle: as for
         `snc_precoder`, whose output this matches bit for bit.

@@ -171,6 +171,7 @@ int main(int argc, char** argv) // NOLINT(bugprone-exception-escape): that is a 
     };
     const auto take_csi = [&](const pmt::pmt_t& message) {
         core::ChannelSchedule schedule(antennas, users, {});
+        schedule.note_refused(place_of_csi(message, users));
         schedule.add(decode_csi(message, users, antennas));
         std::uint64_t end = 1;
         const auto plan = schedule.plan(0, end, 1, 1);

@@ -10,13 +10,15 @@ struct shaper_options {
     std::string pulse = "rrc"; //!< or "constant_envelope", or "compact"
     double amplitude = 0.5;    //!< no output sample exceeds it
     double rolloff = 0.35;
-    std::string length_tag_key; //!< this tag's value is scaled to the output rate
+    //! Names the tag that gives a packet's length. If empty, any like "packet_len" will do.
+    std::string length_tag_key;
 };
 
 /*! Interpolates N antenna streams to the radio's rate and corrects each chain's phase and delay.
  *
- * Symbol k is at output sample (k + delay()) * samples_per_symbol. Message input:
- * `calibration`. Message output: `sent`, once for each tx_eob.
+ * Symbol k is at output sample (k + delay()) * samples_per_symbol. A tagged burst or packet grows
+ * by the pulse's tail, and k counts from its start. Message input: `calibration`. Message output:
+ * `sent`, once for each tx_eob.
  */
 class SNC_API pulse_shaper : virtual public gr::sync_interpolator
 {

@@ -13,6 +13,7 @@ struct probe_options {
     int report_every = 1024;           //!< items between messages, at most 20 a second; 0 for none
     double histogram_max = 8;          //!< upper edge, in thresholds
     std::vector<int> psk_orders{};     //!< unless empty, one per user in place of psk_order
+    std::vector<double> max_phase_deg{}; //!< if empty, the precoder's
 };
 
 struct margin_stats {
@@ -28,6 +29,9 @@ struct margin_stats {
         std::uint64_t bursts = 0; //!< that were received
         std::uint64_t lost_bursts = 0;
         std::uint64_t lost_symbols = 0;
+        double min_margin_thresholds = 0; //!< each margin over the threshold of its own time
+        double mean_margin_thresholds = 0;
+        int delay = 0; //!< of the received stream, in items
     };
 
     std::uint64_t symbols = 0; //!< slots measured
@@ -50,6 +54,7 @@ public:
     virtual void set_csi(const pmt::pmt_t& csi) = 0;
     virtual void set_snr_db(const std::vector<double>& snr_db) = 0;
     virtual void set_noise_power(const std::vector<double>& noise_power) = 0;
+    virtual void set_max_phase_deg(const std::vector<double>& max_phase_deg) = 0;
     virtual margin_stats stats() const = 0;
     virtual void reset() = 0;
 };

@@ -24,6 +24,8 @@ struct precoder_options {
     //! Names the tag that gives a packet's length. If empty, any like "packet_len" will do.
     std::string length_tag_key{};
     std::vector<int> psk_orders{}; //!< unless empty, one per user in place of psk_order
+    //! The most that a symbol may arrive off its phase. If empty, the whole sector is used.
+    std::vector<double> max_phase_deg{};
 };
 
 /*! Precodes U streams of PSK symbols into N antenna streams of constant modulus.
@@ -46,6 +48,7 @@ public:
     virtual void set_noise_power(const std::vector<double>& noise_power) = 0;
     virtual void set_csi_error(const std::vector<double>& csi_error) = 0;
     virtual void set_outage(double outage) = 0;
+    virtual void set_max_phase_deg(const std::vector<double>& max_phase_deg) = 0;
 
     //! Returns the counters by name. docs/blocks.md lists them.
     virtual std::map<std::string, std::uint64_t> stats() const = 0;

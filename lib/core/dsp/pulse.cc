@@ -65,6 +65,7 @@ void Pulse::shape(const Sample* symbols, int count, Sample* samples)
     if (count == 0) {
         return;
     }
+    d_last = symbols[count - 1];
     const bool starting = d_symbols.empty();
     d_symbols.resize(history() + count);
     std::transform(symbols, symbols + count, d_symbols.begin() + history(), [this](Sample symbol) {
@@ -86,6 +87,12 @@ void Pulse::shape(const Sample* symbols, int count, Sample* samples)
         glide(count, samples);
     }
     d_symbols.erase(d_symbols.begin(), d_symbols.begin() + count);
+}
+
+void Pulse::shape_tail(int count, Sample* samples)
+{
+    const std::vector<Sample> rest(count, d_shape == Shape::rrc ? Sample() : d_last);
+    shape(rest.data(), count, samples);
 }
 
 //! Moves the phase the short way round from symbol to symbol, coming to rest at each.

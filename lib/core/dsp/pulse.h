@@ -14,6 +14,9 @@ double endless_root_raised_cosine(double time, double rolloff);
 //! Returns the same pulse, cut to the span that the link's filters have.
 double root_raised_cosine(double time, double rolloff);
 
+//! Returns how many symbols a pulse with this delay may outlast its own, however it is corrected.
+constexpr int tail_symbols(int delay) { return 2 * delay - 1; }
+
 /*! Interpolates one antenna's symbols, causally: symbol k is at sample (k + delay()) * factor.
  *
  * The shape "compact" is made by the whole-burst solver. Its input is already at the sample rate,
@@ -37,6 +40,12 @@ public:
 
     void shape(const Sample* symbols, int count, Sample* samples);
 
+    //! Returns how many more inputs it takes to put out the last one whole.
+    int tail() const { return tail_symbols(delay()) * d_factor / outputs_per_input(); }
+
+    //! Shapes so many of those. The root raised cosine dies away, and the others hold still.
+    void shape_tail(int count, Sample* samples);
+
 private:
     enum class Shape { constant_envelope, rrc, compact };
 
@@ -53,6 +62,7 @@ private:
     double d_gain = 1;
     double d_chain_delay = 0;
     Complex d_turn = 1;
+    Sample d_last;
     Quantize d_quantize;
     std::vector<Sample> d_symbols; // history, then the new ones
     std::vector<std::int32_t> d_phases;

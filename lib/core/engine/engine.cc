@@ -1,6 +1,7 @@
 #include "engine.h"
 
 #include "../dsp/idle_turn.h"
+#include "retreat.h"
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -65,6 +66,7 @@ Engine::Engine(BankPtr bank, int users, const EngineSettings& settings)
       d_slot_words(id_words + users),
       d_longest_run(512 / d_slots * d_slots),
       d_solver_settings(settings.solver),
+      d_retreats(settings.retreats),
       d_grid(PhaseGrid::usual()),
       d_workers(settings.thread_count()),
       d_cache(d_slots * d_slot_words,
@@ -87,6 +89,19 @@ Engine::Engine(BankPtr bank, int users, const EngineSettings& settings)
     }
 }
 
+Solver& Engine::solver_of(Worker& worker, int effort) const
+{
+    SolverSettings settings = d_solver_settings;
+    settings.effort = effort;
+    const Algorithm chosen = chosen_algorithm(settings.algorithm, d_antennas, d_orders, d_slots);
+    std::unique_ptr<Solver>& solver = worker.made[{ chosen, effort }];
+    if (!solver) {
+        solver =
+            d_backend.make_solver(*d_bank, settings_for(settings, d_antennas, d_orders, d_slots));
+    }
+    return *solver;
+}
+
 void Engine::adopt(const std::vector<int>& orders)
 {
     d_orders = orders;
@@ -98,16 +113,9 @@ void Engine::adopt(const std::vector<int>& orders)
     for (int u = 0; u < d_users; ++u) {
         d_memos[u].set_order(orders[u], d_patterns.place(u));
     }
-    const SolverSettings settings = settings_for(d_solver_settings, d_antennas, orders, d_slots);
-    const Algorithm chosen =
-        chosen_algorithm(d_solver_settings.algorithm, d_antennas, orders, d_slots);
     for (Worker& worker : d_workers) {
-        std::unique_ptr<Solver>& solver = worker.made[chosen];
-        if (!solver) {
-            solver = d_backend.make_solver(*d_bank, settings);
-        }
-        worker.solver = solver.get();
-        d_batch_size = solver->batch_size();
+        worker.solver = &solver_of(worker, d_solver_settings.effort);
+        d_batch_size = worker.solver->batch_size();
         worker.symbols.resize(d_batch_size * d_slots * d_users);
         worker.frames.resize(d_batch_size * d_slots * d_antennas);
     }
@@ -303,15 +311,26 @@ void Engine::solve(Worker& worker, int first_entry, int count, const Link* const
     }
     worker.solver->solve(worker.problems, worker.frames.data());
     const Complex* solution = worker.frames.data();
-    const SlotProblem* problem = worker.problems.data();
-    for (int entry = first_entry; entry < first_entry + count; ++entry) {
-        for (int slot = 0; slot < d_slots; ++slot, ++problem) {
-            Sample* samples = d_cache.samples(entry, slot);
-            for (int n = 0; n < d_antennas; ++n) {
-                samples[n] = at_amplitude(*solution++, problem->link->amplitude());
-            }
-            d_cache.verdict(entry, slot) = judge(*problem, samples);
+    Sample* const samples = d_cache.samples(first_entry, 0);
+    SolutionCache::Verdict* const verdicts = &d_cache.verdict(first_entry, 0);
+    const int slots = count * d_slots;
+    for (int slot = 0; slot < slots; ++slot) {
+        const double amplitude = worker.problems[slot].link->amplitude();
+        for (int n = 0; n < d_antennas; ++n) {
+            samples[slot * d_antennas + n] = at_amplitude(*solution++, amplitude);
         }
+    }
+    const auto judge_all = [&] {
+        bool all_met = true;
+        for (int slot = 0; slot < slots; ++slot) {
+            verdicts[slot] = judge(worker.problems[slot], samples + slot * d_antennas);
+            all_met &= verdicts[slot] == SolutionCache::Verdict::met;
+        }
+        return all_met;
+    };
+    if (!judge_all() && d_retreats) {
+        retreat(*worker.solver, solver_of(worker, 1), worker.problems, d_slots, samples);
+        judge_all();
     }
 }
 
@@ -323,12 +342,13 @@ SolutionCache::Verdict Engine::judge(const SlotProblem& problem, const Sample* s
         if (problem.symbols[u] != 0.0) {
             const Link::User& user = link.users()[u];
             const Complex z = link.receive(u, samples) * std::conj(problem.symbols[u]);
-            const double slack = user.sector.margin(z) - user.threshold;
             const double rounding = margin_rounding * user.peak;
-            if (slack < -rounding) {
-                return SolutionCache::Verdict::missed;
+            if (user.slack(z) < rounding) {
+                if (user.sector.margin(z) - user.threshold < -rounding) {
+                    return SolutionCache::Verdict::missed;
+                }
+                verdict = SolutionCache::Verdict::unsure;
             }
-            verdict = slack < rounding ? SolutionCache::Verdict::borderline : verdict;
         }
     }
     return verdict;
@@ -342,26 +362,31 @@ void Engine::emit(const Streams& streams, const Link* const* links, std::size_t 
     std::uint8_t* feasible = streams.feasible + first;
     for (int i = 0; i < count; ++i) {
         const auto verdict = *verdicts[i];
-        const bool met = verdict == SolutionCache::Verdict::met ||
-                         (verdict == SolutionCache::Verdict::borderline &&
-                          meets_margins(streams, *links[i], first + i));
+        const bool met =
+            verdict == SolutionCache::Verdict::met || (verdict == SolutionCache::Verdict::unsure &&
+                                                       check_output(streams, *links[i], first + i));
         feasible[i] = met ? 1 : 0;
     }
 }
 
-bool Engine::meets_margins(const Streams& streams, const Link& link, std::size_t item) const
+//! Says whether an item lies in every safe region, and counts it if it keeps only the margins.
+bool Engine::check_output(const Streams& streams, const Link& link, std::size_t item)
 {
     std::array<Sample, limits::antennas> samples;
     for (int n = 0; n < d_antennas; ++n) {
         samples[n] = streams.samples[n][item * streams.sample_stride];
     }
+    bool is_safe = true;
     for (int u = 0; u < d_users; ++u) {
         const Sample symbol = streams.symbols[u][item * streams.symbol_stride];
-        if (link.margin(u, link.receive(u, samples.data()), symbol) < link.users()[u].threshold) {
+        const Complex received = link.receive(u, samples.data());
+        if (link.margin(u, received, symbol) < link.users()[u].threshold) {
             return false;
         }
+        is_safe = is_safe && !link.misses(u, received, symbol);
     }
-    return true;
+    d_fallbacks += is_safe ? 0 : 1;
+    return is_safe;
 }
 
 } // namespace gr::snc::core

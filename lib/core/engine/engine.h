@@ -19,6 +19,7 @@ struct EngineSettings {
     int threads = 1; // 0: one per core
     double cache_mib = 64;
     std::string backend = "auto";
+    bool retreats = true; // false if it only matters whether a slot can be served
 
     void validate() const;
     int thread_count() const;
@@ -65,6 +66,8 @@ public:
     int longest_run() const { return d_longest_run; }
     std::uint64_t solved() const { return d_solved; }
     std::uint64_t invalid_symbols() const { return d_invalid_symbols; }
+    //! Counts the slots that keep every margin, but miss a narrowed safe region.
+    std::uint64_t fallbacks() const { return d_fallbacks; }
     std::size_t cache_bytes() const { return d_cache.bytes(); }
 
 private:
@@ -72,13 +75,15 @@ private:
     static constexpr std::uint32_t unserved = ~0U;
 
     struct Worker {
-        std::map<Algorithm, std::unique_ptr<Solver>> made; // "auto" may go to and fro
+        std::map<std::pair<Algorithm, int>, std::unique_ptr<Solver>>
+            made; // "auto" may go to and fro
         Solver* solver = nullptr;
         std::vector<SlotProblem> problems;
         std::vector<Complex> symbols; // (batch, slots, users)
         std::vector<Complex> frames;  // (batch, slots, N)
     };
 
+    Solver& solver_of(Worker& worker, int effort) const;
     void adopt(const std::vector<int>& orders);
     int items_with_same_orders(const Link* const* links, int count) const;
     void read_symbols(const Streams& streams, std::size_t first, int count);
@@ -91,7 +96,7 @@ private:
     void solve(Worker& worker, int first_entry, int count, const Link* const* links);
     SolutionCache::Verdict judge(const SlotProblem& problem, const Sample* samples) const;
     void emit(const Streams& streams, const Link* const* links, std::size_t first, int count);
-    bool meets_margins(const Streams& streams, const Link& link, std::size_t item) const;
+    bool check_output(const Streams& streams, const Link& link, std::size_t item);
 
     BankPtr d_bank;
     const Backend& d_backend;
@@ -101,6 +106,7 @@ private:
     int d_slot_words; // the link's id, then a phase per user
     int d_longest_run;
     SolverSettings d_solver_settings;
+    bool d_retreats;
     std::vector<int> d_orders; // of the run in hand, and what follows from them:
     PhaseGrid d_grid;
     std::vector<SymbolMemo> d_memos; // one per user
@@ -124,6 +130,7 @@ private:
     std::uint64_t d_last_link = 0;
     std::uint64_t d_solved = 0;
     std::uint64_t d_invalid_symbols = 0;
+    std::uint64_t d_fallbacks = 0;
 };
 
 //! Returns amplitude * headroom * x / |x|.

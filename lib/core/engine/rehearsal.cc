@@ -8,10 +8,11 @@ namespace {
 
 constexpr int enough_slots = 16;
 
-EngineSettings with_one_thread_and_small_cache(EngineSettings settings)
+EngineSettings made_light(EngineSettings settings)
 {
     settings.threads = 1;
     settings.cache_mib = 1;
+    settings.retreats = false;
     return settings;
 }
 
@@ -20,7 +21,7 @@ EngineSettings with_one_thread_and_small_cache(EngineSettings settings)
 Rehearsal::Rehearsal(BankPtr bank, int users, EngineSettings settings)
     : d_bank(std::move(bank)),
       d_users(users),
-      d_engine(d_bank, users, with_one_thread_and_small_cache(std::move(settings)))
+      d_engine(d_bank, users, made_light(std::move(settings)))
 {
 }
 

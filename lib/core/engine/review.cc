@@ -179,7 +179,8 @@ std::string Review::about_margins(bool stream_has_ended,
         std::vector<Sample> samples(slots * d_antennas);
         std::vector<double> margins(symbols.size());
         std::vector<std::uint8_t> met(slots);
-        precode(bank, with_less_noise(settings, lower_db), { { Algorithm::fast }, 1, 1 },
+        precode(bank, with_less_noise(settings, lower_db),
+                { { Algorithm::fast }, 1, 1, "auto", false },
                 { slots, d_users, channels.data(), true, symbols.data(), samples.data(),
                   margins.data(), met.data() },
                 between_runs);
@@ -201,7 +202,9 @@ std::string Review::about_margins(bool stream_has_ended,
         (share_served(middle) >= 0.9 * most ? enough_db : too_little_db) = middle;
     }
     // The sample is small, so one more decibel is added.
+    const bool is_narrowed = settings.max_phase_deg != std::vector(d_users, 180.0);
     return problem + ". Most would meet it with " + lowered_settings(settings, enough_db + 1) +
+           (is_narrowed ? ", or perhaps a wider max_phase_deg" : "") +
            "; noise_power is in the units of |channel * amplitude|^2";
 }
 

@@ -9,8 +9,9 @@ namespace gr::snc::core {
 class SolutionCache
 {
 public:
-    //! Says whether a stored slot meets its margins, however the output is rounded.
-    enum class Verdict : std::uint8_t { met, missed, borderline };
+    //! Says whether a stored slot lies in its safe regions, however the output is rounded. One
+    //! that is `unsure` may at least keep its margins.
+    enum class Verdict : std::uint8_t { met, missed, unsure };
 
     //! Has room for `least_entries`, whatever the limit.
     SolutionCache(

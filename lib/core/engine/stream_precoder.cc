@@ -37,6 +37,12 @@ void StreamPrecoder::set_csi(CsiUpdate update)
     d_schedule.add(std::move(update));
 }
 
+void StreamPrecoder::note_refused_csi(CsiUpdate place)
+{
+    const std::lock_guard lock(d_mutex);
+    d_schedule.note_refused(std::move(place));
+}
+
 void StreamPrecoder::plan_from(std::uint64_t item)
 {
     const std::lock_guard lock(d_mutex);
@@ -54,6 +60,8 @@ StreamPrecoder::Counts StreamPrecoder::counts() const
     const std::lock_guard lock(d_mutex);
     return { { "symbols", d_counts.symbols },
              { "infeasible", d_counts.infeasible },
+             { "sector_fallbacks", d_counts.fallbacks },
+             { "missing_csi", d_schedule.missing_updates() },
              { "without_channel", d_counts.without_channel },
              { "invalid_symbols", d_counts.invalid_symbols },
              { "not_psk", d_counts.not_psk },
@@ -61,13 +69,6 @@ StreamPrecoder::Counts StreamPrecoder::counts() const
              { "solved", d_counts.solved },
              { "cache_bytes", d_counts.cache_bytes },
              { "late_csi", d_schedule.late_updates() } };
-}
-
-void StreamPrecoder::rewind()
-{
-    const std::lock_guard lock(d_mutex);
-    d_schedule.rewind();
-    d_run = {};
 }
 
 void StreamPrecoder::end_run()
@@ -78,6 +79,8 @@ void StreamPrecoder::end_run()
     say_findings(true);
     const std::lock_guard lock(d_mutex);
     d_banks.end_run();
+    d_schedule.end_stream();
+    d_run = {};
 }
 
 void StreamPrecoder::renew_engine(std::uint64_t first)
@@ -114,8 +117,7 @@ std::uint64_t StreamPrecoder::choose_end(const Bounds& bounds)
         end = frame_end(d_banks.next_change() - 1);
     }
     end = std::min(end, cut);
-    const std::uint64_t known = std::min(offered_end, d_schedule.horizon());
-    return end <= known ? end : std::max(first, known / frame * frame);
+    return end <= offered_end ? end : std::max(first, offered_end / frame * frame);
 }
 
 bool StreamPrecoder::solve(const Bounds& bounds,
@@ -131,6 +133,7 @@ bool StreamPrecoder::solve(const Bounds& bounds,
     if (!d_engine || !has_channel) {
         say_waiting(has_channel);
     }
+    d_warn(d_schedule.finding());
     lock.unlock();
     if (!d_engine || end == first || (!has_channel && !d_radar_while_waiting)) {
         return false;
@@ -138,12 +141,14 @@ bool StreamPrecoder::solve(const Bounds& bounds,
 
     const std::uint64_t solved = d_engine->solved();
     const std::uint64_t invalid = d_engine->invalid_symbols();
+    const std::uint64_t fallbacks = d_engine->fallbacks();
     d_run.solve(*d_engine, d_pace, d_review, std::move(plan), streams, first, end, bounds.room_end);
 
     lock.lock();
     d_schedule.commit(d_run.end());
     d_counts.solved += d_engine->solved() - solved;
     d_counts.invalid_symbols += d_engine->invalid_symbols() - invalid;
+    d_counts.fallbacks += d_engine->fallbacks() - fallbacks;
     d_counts.cache_bytes = d_engine->cache_bytes();
     return true;
 }

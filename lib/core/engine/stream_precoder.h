@@ -48,6 +48,7 @@ public:
     int users() const { return d_users; }
     void set_bank(BankPtr bank);
     void set_csi(CsiUpdate update);
+    void note_refused_csi(CsiUpdate place);
     //! A planner is about to rehearse the items from this one on; see BankBookings.
     void plan_from(std::uint64_t item);
     Setup setup() const;
@@ -72,7 +73,7 @@ public:
     }
 
     // Only the stream's own thread may call these.
-    void rewind();
+    //! The next run counts its items from 0.
     void end_run();
     //! Takes up a new bank or new settings, if a frame begins at this item.
     void renew_engine(std::uint64_t first);
@@ -101,8 +102,8 @@ private:
     BankBookings d_banks;
     std::uint64_t d_version = 0; // of the settings
     struct {
-        std::uint64_t symbols, infeasible, without_channel, invalid_symbols, not_psk, null_misses,
-            solved, cache_bytes;
+        std::uint64_t symbols, infeasible, fallbacks, without_channel, invalid_symbols, not_psk,
+            null_misses, solved, cache_bytes;
     } d_counts{};
 
     // These belong to the stream's thread.

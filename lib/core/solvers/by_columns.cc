@@ -16,8 +16,7 @@ bool is_served(const SlotProblem& problem, const Complex* x)
             y += link.row(u)[n] * x[n] * link.amplitude();
         }
         if (problem.symbols[u] != 0.0 &&
-            link.users()[u].sector.margin(y * std::conj(problem.symbols[u])) <
-                link.users()[u].threshold) {
+            link.users()[u].slack(y * std::conj(problem.symbols[u])) < 0) {
             return false;
         }
     }

@@ -6,8 +6,9 @@ namespace gr::snc::core {
 
 /*! Holds one slot's margin constraints, for eight waveforms at once.
  *
- * Each user has a row per sector edge: slack = Re(edge * z) - threshold >= 0, where z is
- * what the user receives and edge = sin(pi/M) -+ j cos(pi/M). BPSK has one edge.
+ * Each user has a row for each edge of its safe region: slack = Re(edge * z) - threshold >= 0,
+ * where z is what the user receives and edge = sin(p) -+ j cos(p), for a half angle p. A half plane
+ * has one.
  */
 template <class V>
 class Constraints
@@ -43,8 +44,8 @@ public:
                                [&](Complex gain) { return std::complex<T>(gain * scale); });
                 d_thresholds.push_back(T(user.aim * size));
                 d_row_norms.push_back(T(size));
-                d_edges.emplace_back(user.sector.sine, -user.sector.cosine);
-                d_first_rows.push_back(d_first_rows.back() + (user.sector.order == 2 ? 1 : 2));
+                d_edges.emplace_back(user.region.sine, -user.region.cosine);
+                d_first_rows.push_back(d_first_rows.back() + (user.region.cosine == 0 ? 1 : 2));
             }
         }
     }

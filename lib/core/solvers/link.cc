@@ -50,6 +50,9 @@ LinkSettings LinkSettings::checked(int antennas, int users) const
     result.snr_db = per_user("snr_db", snr_db, users, -limits::snr_db, limits::snr_db);
     result.noise_power = per_user("noise_power", noise_power, users, 1 / power, power);
     result.csi_error = per_user("csi_error", csi_error, users, 0, power);
+    result.max_phase_deg =
+        per_user("max_phase_deg", max_phase_deg.empty() ? std::vector{ 180.0 } : max_phase_deg,
+                 users, limits::least_phase_deg, 180);
     return result;
 }
 
@@ -76,10 +79,19 @@ std::vector<double> LinkSettings::thresholds(int antennas) const
 }
 
 Sector::Sector(int psk_order)
-    : order(psk_order),
-      sine(std::sin(pi / psk_order)),
-      cosine(psk_order == 2 ? 0 : std::cos(pi / psk_order))
+    : sine(std::sin(pi / psk_order)), cosine(psk_order == 2 ? 0 : std::cos(pi / psk_order))
 {
+}
+
+Sector Sector::within(double max_phase_deg) const
+{
+    const double angle = max_phase_deg * pi / 180;
+    Sector result = *this;
+    if (max_phase_deg < 90 && std::cos(angle) > cosine + 1e-12) {
+        result.sine = std::sin(angle);
+        result.cosine = std::cos(angle);
+    }
+    return result;
 }
 
 double distinct_patterns(const std::vector<int>& orders)
@@ -142,15 +154,15 @@ Link::Link(const LinkSettings& settings, int antennas)
       d_orders(settings.psk_order)
 {
     for (const double threshold : settings.thresholds(antennas)) {
-        d_users.push_back({ Sector(d_orders[d_users.size()]), threshold });
+        const Sector sector(d_orders[d_users.size()]);
+        d_users.push_back(
+            { sector, sector.within(settings.max_phase_deg[d_users.size()]), threshold });
     }
     d_channel.resize(d_users.size() * antennas);
 }
 
 void Link::set_channel(const Complex* channel)
 {
-    static std::atomic<std::uint64_t> last_id{ 0 };
-    d_id = ++last_id;
     std::copy_n(channel, d_channel.size(), d_channel.begin());
     for (User& user : d_users) {
         double energy = 0;
@@ -162,11 +174,40 @@ void Link::set_channel(const Complex* channel)
         }
         user.norm = std::sqrt(energy);
         user.peak = d_amplitude * magnitudes;
-        user.reachable = user.peak * user.sector.sine >= user.threshold;
-        user.aim = user.reachable
-                       ? (user.threshold + margin_guard * user.peak) / (user.norm * d_amplitude)
-                       : 0;
     }
+    set_aims();
+}
+
+void Link::set_aims()
+{
+    static std::atomic<std::uint64_t> last_id{ 0 };
+    d_id = ++last_id;
+    for (User& user : d_users) {
+        const double guarded = user.region_threshold() + margin_guard * user.peak;
+        user.reachable = user.peak > 0 && user.peak * user.sector.sine >= user.threshold;
+        user.aim = user.reachable ? guarded / (user.norm * d_amplitude) : 0;
+    }
+}
+
+Link Link::eased(const std::vector<double>& shares) const
+{
+    Link result = *this;
+    for (std::size_t u = 0; u < shares.size(); ++u) {
+        result.d_users[u].region = d_users[u].sector;
+        result.d_users[u].threshold *= shares[u];
+    }
+    result.set_aims();
+    return result;
+}
+
+bool Link::operator==(const Link& other) const
+{
+    const auto is_same = [](const User& a, const User& b) {
+        return a.threshold == b.threshold && a.region.cosine == b.region.cosine;
+    };
+    return d_channel == other.d_channel && d_orders == other.d_orders &&
+           d_amplitude == other.d_amplitude && d_scrambles_idle == other.d_scrambles_idle &&
+           std::equal(d_users.begin(), d_users.end(), other.d_users.begin(), is_same);
 }
 
 Complex Link::receive(int user, const Sample* samples) const
@@ -190,6 +231,14 @@ double Link::margin(int user, Complex received, Sample symbol) const
     }
     return d_users[user].sector.margin(received * std::conj(Complex(symbol))) /
            std::sqrt(std::norm(Complex(symbol)));
+}
+
+bool Link::misses(int user, Complex received, Sample symbol) const
+{
+    const User& own = d_users[user];
+    const double inside = own.region.margin(received * std::conj(Complex(symbol))) /
+                          std::sqrt(std::norm(Complex(symbol)));
+    return !is_idle(symbol) && inside < own.region_threshold();
 }
 
 } // namespace gr::snc::core

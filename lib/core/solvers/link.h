@@ -19,6 +19,7 @@ struct LinkSettings {
     std::vector<double> csi_error{ 0 }; // variance of each channel entry's error
     double outage = 0.01;               // allowed chance that this error takes a margin below gamma
     bool scramble_idle = false;         // turn slots that serve nobody by a pseudo-random phase
+    std::vector<double> max_phase_deg{}; // the safe region's half angle; empty for the sector's
 
     //! Checks every field and expands the vectors to one value per user.
     LinkSettings checked(int antennas, int users) const;
@@ -34,10 +35,12 @@ struct LinkSettings {
 struct Sector {
     explicit Sector(int psk_order);
 
+    //! Returns this sector with its edges at most so far from the symbol.
+    Sector within(double max_phase_deg) const;
+
     //! Returns distance from z to the nearer edge; negative outside.
     double margin(Complex z) const { return z.real() * sine - std::abs(z.imag()) * cosine; }
 
-    int order;
     double sine; // of pi/M
     double cosine;
 };
@@ -70,12 +73,26 @@ public:
 
     struct User {
         Sector sector;
+        Sector region; // the safe region's shape, which may be narrower
         double threshold = 0;
         double norm = 0; // of the channel row
         double peak = 0; // the largest |y| that the array can give this user
         double aim = 0;  // the solvers' threshold, for a row of unit norm and unit moduli
         bool reachable = false;
+
+        //! The safe region's tip lies where the sector's margin reaches the threshold.
+        double region_threshold() const { return threshold * (region.sine / sector.sine); }
+
+        //! Returns how far an aligned point lies inside the safe region; negative outside.
+        double slack(Complex z) const { return region.margin(z) - region_threshold(); }
+        bool is_narrowed() const { return region.sine < sector.sine; }
     };
+
+    //! Returns a link that asks for whole sectors, and for these shares of the users' thresholds.
+    Link eased(const std::vector<double>& shares) const;
+
+    //! Says whether both pose the same problems.
+    bool operator==(const Link& other) const;
 
     std::uint64_t id() const { return d_id; }
     int antennas() const { return d_antennas; }
@@ -92,7 +109,12 @@ public:
     //! Returns how far `received` lies inside the symbol's sector, or NaN for an idle symbol.
     double margin(int user, Complex received, Sample symbol) const;
 
+    //! Says whether `received` lies outside the safe region of a symbol that is not idle.
+    bool misses(int user, Complex received, Sample symbol) const;
+
 private:
+    void set_aims();
+
     std::uint64_t d_id = 0;
     int d_antennas;
     double d_amplitude;

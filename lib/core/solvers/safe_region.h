@@ -1,6 +1,7 @@
 #pragma once
 
-// A user's symbol must land in its safe region: the decision sector, drawn in by the threshold.
+// A user's symbol must land in its safe region: the decision sector, drawn in by the threshold,
+// and perhaps narrowed about its tip.
 // Two classes hold those constraints, as the solvers fill their SIMD lanes in two ways.
 // constraints.h has one problem and a start in each lane, and batch_constraints.h a problem in
 // each lane. This file has what they share.
@@ -45,7 +46,7 @@ int largest_lane(const V& values)
 /*! Returns how far z lies from a safe region: across the nearer edge, and along it behind the tip.
  *
  * The region is the sector about the real axis with its tip at `tip`, and `normal` is
- * sin(pi/M) - j cos(pi/M).
+ * sin(p) - j cos(p), for its half angle p.
  */
 template <class V>
 SNC_INLINE Phasor<V> shortfall(const Phasor<V>& z, const V& tip, const Phasor<V>& normal)

@@ -52,6 +52,9 @@ public:
     //! Returns the most frames that one call takes.
     virtual int batch_size() const { return 1; }
 
+    //! Says whether its best effort already gives all users the largest share of their thresholds.
+    virtual bool shares_thresholds() const { return false; }
+
     //! For (frames, slots) problems, writes (frames, slots, N) values near unit modulus: feasible
     //! if it can, else its best effort.
     virtual void solve(const std::vector<SlotProblem>& slots, Complex* frames) = 0;

@@ -112,6 +112,18 @@ constexpr double near_miss = 0.15; // times the effort, over the square of the u
 
 } // namespace search
 
+// These serve the fast solver's best effort for a slot that it cannot serve.
+namespace share {
+
+constexpr int steps = 48;
+constexpr double step = 1.2;
+constexpr double momentum = 0.5;
+constexpr double multiplier_step = 0.3;
+constexpr double pull = 0.4; // of all users together
+constexpr double level_step = 0.8;
+
+} // namespace share
+
 // These serve the whole-burst solver.
 namespace burst {
 

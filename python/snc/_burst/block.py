@@ -21,12 +21,21 @@ from .taps import Sampling
 
 _LONGEST_BURST = 1 << 20  # symbols
 _PATIENCE = 3  # seconds without a bank or a channel, before that is said
-_SETTINGS = ("psk_order", "snr_db", "noise_power", "amplitude", "effort", "threads")
+_SETTINGS = (
+    "psk_order",
+    "snr_db",
+    "noise_power",
+    "amplitude",
+    "effort",
+    "threads",
+    "max_phase_deg",
+)
 _CSI_SETTINGS = {
     "noise_power": "noise_power",
     "csi_error": "csi_error",
     "threshold_snr_db": "snr_db",
     "psk_order": "psk_order",
+    "max_phase_deg": "max_phase_deg",
 }
 
 
@@ -109,7 +118,7 @@ class burst_precoder(BurstBlock):
 
     num_antennas, num_users: N and U.
     samples_per_symbol, psk_order, snr_db, noise_power, amplitude, spill_db, rolloff, effort,
-        threads: as for `precode_burst`.
+        threads, max_phase_deg: as for `precode_burst`.
 
     It is `precode_burst` as a block, and has that function's settings. A burst ends at a tx_eob
     tag on input 0, or after the length that its first item has under `length_tag_key`. Each output
@@ -132,6 +141,7 @@ class burst_precoder(BurstBlock):
         noise_power: args.PerUser | None = None,
         amplitude: float = 0.5,
         *,
+        max_phase_deg: args.PerUser | None = None,
         spill_db: float | None = None,
         rolloff: float = 0.35,
         effort: int = 4,

@@ -31,7 +31,7 @@ class PrecodedBurst:
     samples: (S, N) complex64, of constant modulus.
     timing: (U,) whole numbers. User u reads symbol k at sample timing[u] + k * samples_per_symbol.
     margins: (T, U), NaN where a user is idle. thresholds: (U,).
-    feasible: (T,), true where every margin reaches its threshold.
+    feasible: (T,), true where every symbol lies in its safe region.
     spill_db: the share of the power outside the users' band; NaN at one sample a symbol.
     samples_per_symbol, rolloff: as they were given.
     """
@@ -46,6 +46,7 @@ class PrecodedBurst:
     rolloff: float
 
     margins_in_thresholds = Precoded.margins_in_thresholds
+    fell_back = Precoded.fell_back
 
     def __repr__(self) -> str:
         return (
@@ -64,6 +65,7 @@ def precode_burst(
     noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     *,
+    max_phase_deg: args.PerUser | None = None,
     spill_db: float | None = None,
     rolloff: float = 0.35,
     given: Any = None,
@@ -80,6 +82,7 @@ def precode_burst(
         T samples. At more, each user has a root-raised-cosine filter of this `rolloff` and unit
         gain at DC, and the burst has two more symbols at each end.
     psk_order, snr_db, noise_power: as for `precode`, with the noise taken after that filter.
+    max_phase_deg: as for `precode`. If it costs any margin, the whole burst falls back.
     spill_db: the most power outside the filter's band, as a share of all. By default it is as low
         as costs the radar little, which is about -31 dB at 4 antennas and -37 dB at 10.
     given: (T, N) slots that must be sent as they are, such as pilots, with rows of zeros for the
@@ -130,14 +133,25 @@ def run_burst(
         spill_db,
         guard=4 * _SOLVER_ERROR * (sampling.factor > 1),
     )
-    samples, spilt_db = _solved_within_spill(bank, problem, options)
     timing = delays + edge * sampling.factor
-    received = sampling.receive(channel, samples, timing, len(symbols))
-    margins = margins_of(received, symbols, options.psk_orders)
-    feasible = ~(margins < thresholds).any(axis=1)
-    return PrecodedBurst(
-        samples, timing, margins, feasible, thresholds, spilt_db, sampling.factor, sampling.rolloff
-    )
+
+    def attempt(asked: Any) -> PrecodedBurst:
+        samples, spilt_db = _solved_within_spill(bank, problem, asked)
+        received = sampling.receive(channel, samples, timing, len(symbols))
+        margins = margins_of(received, symbols, options.psk_orders)
+        missed = (margins < thresholds).any(axis=1)
+        if options.max_phase_deg:
+            slacks = slacks_of(
+                received / thresholds, symbols, options.psk_orders, options.max_phase_deg
+            )
+            missed |= (slacks < 0).any(axis=1)
+        shape = sampling.factor, sampling.rolloff
+        return PrecodedBurst(samples, timing, margins, ~missed, thresholds, spilt_db, *shape)
+
+    attempts = [attempt(options)]
+    if options.max_phase_deg and (attempts[0].margins < thresholds).any():
+        attempts.append(attempt(options.with_whole_sectors()))
+    return min(attempts, key=lambda result: np.sum(result.margins < thresholds))
 
 
 def burst_symbols(antennas: int, channel: Multipath, symbols: Any) -> np.ndarray:
@@ -155,6 +169,14 @@ def margins_of(received: np.ndarray, symbols: np.ndarray, orders: list[int]) -> 
     margins = np.transpose([native.sector_margins(*user) for user in each])
     margins[phases == 0] = np.nan
     return margins
+
+
+def slacks_of(received: np.ndarray, symbols: np.ndarray, orders: Any, max_phase_deg: Any) -> Any:
+    """Returns how far each of (T, U) points lies inside its safe region, all in thresholds. An idle
+    symbol has NaN."""
+    phases = phases_of(symbols)
+    slacks = native.region_slacks(received * phases.conj(), orders, max_phase_deg)
+    return np.where(phases == 0, np.nan, slacks)
 
 
 def _given_samples(given: Any, shape: tuple[int, int], sampling: Sampling) -> np.ndarray:

@@ -94,7 +94,7 @@ def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndar
     """Returns the fast solver's slots for each user's strongest tap, at the sample rate."""
     shared = ("snr_db", "noise_power", "amplitude", "csi_error", "outage", "threads", "backend")
     quick = args.filled(native.PrecoderOptions(), algorithm="fast", effort=1, scramble_idle=True)
-    for name in (*shared, "psk_orders"):
+    for name in (*shared, "psk_orders", "max_phase_deg"):
         setattr(quick, name, getattr(options, name))
     slots = run_precoder(bank, taps.flat, symbols, quick).samples / np.float32(options.amplitude)
     return interpolated(slots, taps.factor)

@@ -102,8 +102,8 @@ def filled(options: Any, **values: Any) -> Any:
     """Sets fields of a C++ options struct, each converted to the type of its default."""
     converters: dict[type, Any] = {int: whole, float: real, list: reals, str: text}
     for name, value in values.items():
-        if name == "noise_power" and value is None:
-            continue  # What needs it refuses that.
+        if name in ("noise_power", "max_phase_deg") and value is None:
+            continue  # An empty list stands for that.
         if name == "psk_order":
             options.psk_orders = orders(value)
             continue

@@ -25,6 +25,7 @@ def csi_message(
     scramble_idle: bool | None = None,
     psk_order: args.Orders | None = None,
     default_noise_power: args.PerUser | None = None,
+    max_phase_deg: args.PerUser | None = None,
 ) -> Any:
     """Returns a PDU that tells a `csi` port or tag of the channel.
 
@@ -32,8 +33,8 @@ def csi_message(
     offset: the item at which it takes effect. By default it does so at once.
     until: promises another message for that item, and the receiving block waits there for it.
     csi_error: the variance of each entry's error.
-    noise_power, threshold_snr_db, scramble_idle, psk_order: replace the block's settings. The
-        second of them stands for its `snr_db`.
+    noise_power, threshold_snr_db, scramble_idle, psk_order, max_phase_deg: replace the block's
+        settings. The second of them stands for its `snr_db`.
     default_noise_power: counts only for a block that has been given no `noise_power`.
     """
     rows = np.atleast_2d(args.array("channel", channel))
@@ -50,6 +51,7 @@ def csi_message(
         None if scramble_idle is None else bool(scramble_idle),
         [] if psk_order is None else args.orders(psk_order),
         [] if default_noise_power is None else args.reals("noise_power", default_noise_power),
+        [] if max_phase_deg is None else args.reals("max_phase_deg", max_phase_deg),
     )
 
 

@@ -1,6 +1,7 @@
 """This block stands in for the radios and the air between them."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from .impairments import Impairments, TransmitChains, UserRadio, samples_per_sym
 from .propagation import Propagation
 
 _SILENCE = 48  # symbols after each burst, which also flush the resamplers
-_ITEMS_AHEAD = 16384
-_BLOCKS_AHEAD = 512  # more than the longest frame, and far less than the precoder's queue
+_SYMBOLS_AHEAD = 16384
+_CHANGES_AHEAD = 512  # more than the longest frame, and far less than the precoder's queue
 
 
 def _snapshot(model: ChannelModel, given: np.ndarray | None, index: int) -> np.ndarray:
@@ -41,8 +42,9 @@ class simulated_array(QueuedBlock):
         knows nothing of the rest.
     samples_per_symbol: which those need; by default that of the blocks that feed this one.
 
-    CSI is published ahead with exact offsets, and tells the precoder where to wait for more,
-    so a run depends on the seed alone. After each tx_eob the air is silent for 48 symbols.
+    CSI is published ahead, and tells the precoder where to wait for more, so a run depends on the
+    seed alone. Its offsets count the precoder's symbols, and allow for the filters' delay and
+    for what is added between packets. After each tx_eob the air is silent for 48 symbols.
     Port `due` asks a paced scheduler for one burst after another, as a radio would.
     """
 
@@ -117,7 +119,14 @@ class simulated_array(QueuedBlock):
             UserRadio(self._faults, self._factor, [self._seed, 3, u]) for u in range(users)
         ]
         self._noises = [np.random.default_rng([self._seed, 5, u]) for u in range(users)]
-        self._published = 0
+        feed = native.Feed(self.to_basic_block())
+        self._items_per_symbol = round(feed.samples_per_symbol) if feed.is_known else self._factor
+        self._items_per_symbol = max(self._items_per_symbol, 1)
+        self._feed_delay = round(feed.delay)  # in symbols
+        self._tail = feed.tail * self._items_per_symbol
+        self._packet_end = 0
+        self._last_told: int | None = None  # the symbols at which the CSI changes
+        self._next_to_tell: float = 0
 
     def _prepare(self) -> None:
         super()._prepare()
@@ -125,40 +134,60 @@ class simulated_array(QueuedBlock):
         self._publish_ahead()
 
     def stop(self) -> bool:
-        if self._coherence and self._published:  # Nobody may wait for CSI that will never come.
-            self._publish_block(self._published - 1, promise=False)
+        if self._coherence and self._last_told is not None:
+            self._tell(self._last_told, None)  # Nobody may wait for CSI that will never come.
         return True
 
-    def _publish_block(self, block: int, promise: bool) -> None:
-        until = (block + 1) * self._coherence if promise else None
+    def _block_met_by(self, symbol: int) -> int:
+        return (symbol + self._feed_delay) * self._items_per_symbol // (self._coherence or 2**63)
+
+    def _tell(self, symbol: int, until: int | None) -> None:
         for port, lag in (("csi", self._lag), ("true_csi", 0)):
             if self._has_listener(port):
-                channel = self.channel_at(max(0, block - lag) * self._coherence)
-                first, noise = block * self._coherence, self._noise_deviations**2
+                channel = self.channel_at(
+                    max(0, self._block_met_by(symbol) - lag) * self._coherence
+                )
+                noise = self._noise_deviations**2
                 usable = noise if noise.min() >= native.limits["gain"] ** -2 else None
-                csi = csi_message(channel, first, until=until, default_noise_power=usable)
+                csi = csi_message(channel, symbol, until=until, default_noise_power=usable)
                 self._publish(port, csi)
 
     def _publish_ahead(self) -> None:
-        wanted = 1
-        if self._coherence:
-            ahead = min(_ITEMS_AHEAD // self._coherence + 2, _BLOCKS_AHEAD)
-            wanted = self.nitems_read(0) // self._coherence + ahead
-        while self._published < wanted:
-            self._publish_block(self._published, promise=bool(self._coherence))
-            self._published += 1
+        span = max(self._coherence // self._items_per_symbol, 1)
+        ahead = min(_SYMBOLS_AHEAD + span, _CHANGES_AHEAD * span)
+        while self._next_to_tell < self._paths.item // self._items_per_symbol + ahead:
+            self._last_told = symbol = int(self._next_to_tell)
+            change = (self._block_met_by(symbol) + 1) * self._coherence
+            until = -(-change // self._items_per_symbol) - self._feed_delay if change else None
+            self._tell(symbol, until)
+            self._next_to_tell = until or math.inf
+
+    def _up_to_packet_end(self, count: int) -> int:
+        first = self.nitems_read(0)
+        if self._packet_end <= first:
+            tags = self.get_tags_in_range(0, first, first + count)
+            packets = [(t.offset, length) for t in tags if (length := native.packet_length(t))]
+            self._packet_end = sum(min(packets, key=lambda p: (p[0], -p[1]), default=(0, 0)))
+        return min(count, self._packet_end - first) if self._packet_end > first else count
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
         if self.nitems_read(0) >= self._limit:
             return False
         samples = stacked(inputs, self._limit - self.nitems_read(0))
+        is_followed = self._coherence and any(map(self._has_listener, ("csi", "true_csi")))
+        if is_followed and self._tail:
+            samples = samples[:, : self._up_to_packet_end(samples.shape[1])]
         ends = self._tag_positions("tx_eob", samples.shape[1])
         samples = samples[:, : ends[0] + 1] if ends else samples
+        has_tail = ends or self._packet_end == self.nitems_read(0) + samples.shape[1]
         self.consume_each(samples.shape[1])
         if ends:
             self._publish("due", pmt.PMT_T)
             samples = np.pad(samples, ((0, 0), (0, _SILENCE * self._factor)))
         arriving = self._paths.push(self._chains.push(samples))
+        if is_followed and has_tail:  # The precoder counts neither a tail nor the silence.
+            added = self._tail + _SILENCE * self._factor * bool(ends)
+            self._paths.item = max(self._paths.item - added, 0)
         heard = [radio.push(row) for radio, row in zip(self._radios, arriving, strict=True)]
         noises = zip(heard, self._noise_deviations, self._noises, strict=True)
         self._queue(

@@ -83,7 +83,7 @@ class Impairments:
 
 def samples_per_symbol_at(block: Any, given: int | None) -> int:
     """Impairments count symbols. Unless `given`, a running block takes the rate of its feeders."""
-    found = native.samples_per_symbol_into(block.to_basic_block()) if given is None else given
+    found = native.Feed(block.to_basic_block()).samples_per_symbol if given is None else given
     return args.whole("samples_per_symbol", found, 1, 64)
 
 

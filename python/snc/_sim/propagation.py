@@ -57,7 +57,7 @@ class Propagation:
             self._blocks_per_knot = max(1, int(min(_KNOT_RADIANS / turn, 1e9)))
             self._knot = functools.lru_cache(maxsize=64)(self._moving(direct, turn))
         self._history = np.zeros((direct.shape[1], (len(powers) - 1) * self._spacing), np.complex64)
-        self._item = 0
+        self.item = 0  # the channel's clock
 
     def _drawn(self, index: int) -> np.ndarray:
         """Draws a (taps, U, N) channel."""
@@ -99,7 +99,7 @@ class Propagation:
         per_knot = self.block_length * self._blocks_per_knot or 2**63
         done = 0
         while done < count:
-            knot, into = divmod(self._item + done, per_knot)
+            knot, into = divmod(self.item + done, per_knot)
             end = min(count, done + per_knot - into)
             piece = padded[:, done : end + memory]
             heard = self._through(self._knot(knot), piece)
@@ -107,7 +107,7 @@ class Propagation:
                 share = (into + np.arange(end - done)) // self.block_length / self._blocks_per_knot
                 heard += share * (self._through(self._knot(knot + 1), piece) - heard)
             received[:, done:end], done = heard, end
-        self._item += count
+        self.item += count
         self._history = padded[:, count:].copy()
         return received
 

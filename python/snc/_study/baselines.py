@@ -52,13 +52,15 @@ def augmented_lagrangian(
     noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     *,
+    max_phase_deg: args.PerUser | None = None,
     coherence: int | None = None,
 ) -> np.ndarray:
     """Returns (T, N) samples from our Riemannian augmented Lagrangian, as the paper's baseline.
 
     It solves `precode`'s problem frame by frame, without a bank, and ignores the `scene`'s nulls.
 
-    channel, symbols, psk_order, snr_db, noise_power, amplitude, coherence: as for `precode`.
+    channel, symbols, psk_order, snr_db, noise_power, amplitude, max_phase_deg, coherence: as for
+        `precode`.
     """
     psk_order = orders_for(symbols, psk_order)
     options = args.options_among(native.PrecoderOptions(), locals())
@@ -72,11 +74,17 @@ def augmented_lagrangian(
         )
     thresholds = thresholds_of(options, *channels.shape[1:]) / options.amplitude
     samples = np.empty((len(symbols), scene.num_antennas), complex)
+    sectors = np.pi / np.array(options.psk_orders)
+    narrowed = np.minimum(sectors, np.radians(options.max_phase_deg or 180))
     for first in range(0, len(symbols), scene.frame_length):
         span = slice(first, first + scene.frame_length)
-        samples[span] = _solve_frame(
-            scene, channels[span], symbols[span], thresholds, np.array(options.psk_orders)
-        )
+        for angles in (narrowed, sectors) if (narrowed < sectors).any() else (sectors,):
+            needed = thresholds * (np.sin(angles) / np.sin(sectors))
+            samples[span], is_served = _solve_frame(
+                scene, channels[span], symbols[span], needed, angles
+            )
+            if is_served:
+                break
     return options.amplitude * samples
 
 
@@ -85,18 +93,18 @@ def _solve_frame(
     channels: np.ndarray,
     symbols: np.ndarray,
     thresholds: np.ndarray,
-    orders: np.ndarray,
-) -> np.ndarray:
+    half_angles: np.ndarray,
+) -> tuple[np.ndarray, bool]:
     """Each round minimises log(cost) plus a penalty on the margins by L-BFGS over the phases, which
     are flat coordinates on the manifold of constant-modulus frames. It starts from zero forcing.
-    `thresholds` are for samples of unit modulus.
+    `thresholds` are for samples of unit modulus. It also says whether they were reached.
     """
     from scipy.optimize import minimize  # slow to import
 
     shape, model = (scene.frame_length, scene.num_antennas), model_of(scene)
     norms = np.linalg.norm(channels, axis=2)
     norms[norms == 0] = np.inf  # an idle user, who then needs nothing
-    edges = np.sin(np.pi / orders) + np.array([[1j], [-1j]]) * np.cos(np.pi / orders)
+    edges = np.sin(half_angles) + np.array([[1j], [-1j]]) * np.cos(half_angles)
     rows = np.einsum("eu,tu,tun->teun", edges, symbols.conj(), channels / norms[..., None])
     # The method reaches the boundary from outside.
     needed = (thresholds / norms + 1e-4 * np.isfinite(norms))[:, None]
@@ -122,7 +130,10 @@ def _solve_frame(
         if abs(multipliers - previous).max() < 5e-5 * penalty:
             break
         penalty *= 3
-    return np.exp(1j * phases).reshape(shape)
+    frame = np.exp(1j * phases).reshape(shape)
+    return frame, (
+        np.einsum("teun,tn->teu", rows, frame).real >= (thresholds / norms)[:, None]
+    ).all()
 
 
 def mohammed_larsson(

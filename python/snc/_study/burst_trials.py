@@ -80,7 +80,8 @@ class BurstTrials(Trials):
         if method == "mohammed-larsson":
             if sampling.factor > 1:
                 raise ValueError("mohammed-larsson needs samples_per_symbol=1")
-            return mohammed_larsson(channel, symbols, **link), sampling.strongest_delays(channel)
+            given = arguments_for(mohammed_larsson, bank, channel.num_users, link)
+            return mohammed_larsson(channel, symbols, **given), sampling.strongest_delays(channel)
         if isinstance(method, str):  # A slot's precoder knows only each user's strongest tap.
             delays, frame = sampling.strongest_delays(channel), bank.scene.frame_length
             flat = sampling.taps(channel, delays, error=0.1).flat

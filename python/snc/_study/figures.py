@@ -173,10 +173,10 @@ def demo(
     pattern.legend(loc="lower center", ncol=3)
     for user in range(users):
         ax = figure.add_subplot(grid[1, user], title=f"User {user}")
-        draw_symbols(ax, received[:, user], symbols[:, user], order=4, reach=6)
+        draw_symbols(ax, received[:, user], symbols[:, user], order=4)
     caption = (
-        "Received symbols near the origin, with noise, in thresholds. Colour: the symbol "
-        "meant. Shaded: safe regions."
+        "Received symbols with noise, in thresholds. Colour: the symbol meant. "
+        "Shaded: safe regions."
     )
     figure.supxlabel(caption, fontsize="medium")
     return figure

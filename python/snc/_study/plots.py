@@ -11,8 +11,8 @@ from .._sim.channels import complex_normal
 from .scoring import Score, order_of
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_SYMBOL_COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#CC79A7")
-_SAFE_COLOUR = "#009E73"
+SYMBOL_COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#CC79A7")
+SAFE_COLOUR = "#009E73"
 _MOST_POINTS = 4000
 
 
@@ -72,31 +72,45 @@ def plot_beampattern(scene: Scene | Bank, samples: Any = None, ax: Any = None, *
     return ax
 
 
-def draw_safe_region(ax: Any, centre: complex, order: int, reach: float) -> None:
+def sectors_of(symbols: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the unit points of the symbols' PSK, and which of them each symbol is."""
+    quarter = np.pi / 2 / order  # so that rounding cannot renumber a PSK with a point at 0 degrees
+    offset = (np.angle(symbols[0]) + quarter) % (2 * np.pi / order) - quarter
+    numbers = np.rint((np.angle(symbols) - offset) * order / (2 * np.pi)).astype(int) % order
+    return np.exp(1j * (offset + 2 * np.pi * np.arange(order) / order)), numbers
+
+
+def safe_region(order: int, max_phase_deg: float, reach: float) -> np.ndarray:
+    """Returns the corners of the region for the symbol 1, in thresholds, out to beyond `reach`."""
+    edge = 3 * reach * np.exp(1j * min(np.pi / order, np.radians(max_phase_deg)))
+    corners = [edge, 0, edge.conjugate(), edge.conjugate() + 3 * reach, edge + 3 * reach]
+    return 1 / np.sin(np.pi / order) + np.array(corners)
+
+
+def draw_safe_region(
+    ax: Any, centre: complex, order: int, reach: float, max_phase_deg: float = 180
+) -> None:
     """Draws the sector's edges, and inside them the region one threshold away."""
-    edges = centre * np.exp(np.array([1j, -1j]) * np.pi / order) * 3 * reach
-    corners = centre / np.sin(np.pi / order) + np.array(
-        [edges[0], 0, edges[1], edges[1] + 3 * reach * centre, edges[0] + 3 * reach * centre]
-    )
-    ax.fill(corners.real, corners.imag, color=_SAFE_COLOUR, alpha=0.13, linewidth=0, gid="safe")
-    for edge in edges:
+    corners = centre * safe_region(order, max_phase_deg, reach)
+    ax.fill(corners.real, corners.imag, color=SAFE_COLOUR, alpha=0.13, linewidth=0, gid="safe")
+    for edge in centre * np.exp(np.array([1j, -1j]) * np.pi / order) * 3 * reach:
         ax.plot([0, edge.real], [0, edge.imag], color="0.4", linewidth=0.8)
 
 
 def draw_symbols(
-    ax: Any, received: np.ndarray, symbols: np.ndarray, order: int, reach: float
+    ax: Any, received: np.ndarray, symbols: np.ndarray, order: int, max_phase_deg: float = 180
 ) -> None:
     """`received` is in thresholds. Each point has the colour of the symbol that was meant."""
-    offset = np.angle(symbols[0]) % (2 * np.pi / order)
-    sectors = np.rint((np.angle(symbols) - offset) * order / (2 * np.pi)) % order
-    shown = abs(received) < 1.5 * reach
-    step, bare = shown.sum() // _MOST_POINTS + 1, is_first(ax, "safe")
-    for sector in range(order):
+    largest = max(abs(received.real).max(), abs(received.imag).max())
+    reach = 1.1 * max(largest, 2 / np.sin(np.pi / order))
+    centres, sectors = sectors_of(symbols, order)
+    step, bare = len(received) // _MOST_POINTS + 1, is_first(ax, "safe")
+    for sector, centre in enumerate(centres):
         if bare:
-            draw_safe_region(ax, np.exp(1j * (offset + 2 * np.pi * sector / order)), order, reach)
-        points = received[shown & (sectors == sector)][::step]
-        size = 1.5 if shown.sum() > _MOST_POINTS / 2 else 3
-        ax.plot(points.real, points.imag, ".", markersize=size, color=_SYMBOL_COLOURS[sector % 4])
+            draw_safe_region(ax, centre, order, reach, max_phase_deg)
+        points = received[sectors == sector][::step]
+        size = 1.5 if len(received) > _MOST_POINTS / 2 else 3
+        ax.plot(points.real, points.imag, ".", markersize=size, color=SYMBOL_COLOURS[sector % 4])
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
 
 
@@ -122,10 +136,9 @@ def plot_constellation(
     if snr_db is not None:
         threshold = np.sin(np.pi / order) * 10 ** (args.real("snr_db", snr_db) / 20)
         received = received + complex_normal(np.random.default_rng(0), len(received)) / threshold
-    largest = max(abs(received.real).max(), abs(received.imag).max())
-    reach = 1.1 * max(largest, 2 / np.sin(np.pi / order))
+    limit = score.max_phase_deg[int(user or 0)] if score.max_phase_deg else 180
     ax = axis_or_current(ax)
-    draw_symbols(ax, received, _of_user(score.symbols, score, user), order, reach)
+    draw_symbols(ax, received, _of_user(score.symbols, score, user), order, limit)
     ax.set(xlabel="In phase (thresholds)", ylabel="Quadrature (thresholds)")
     return ax
 

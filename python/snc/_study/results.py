@@ -110,6 +110,8 @@ def row_for(result: Score, radar_only: Score, own_cost: bool) -> dict[str, Any]:
         "symbol_error_rate_when_served": served_errors.mean() if served_errors.size else math.nan,
         "peak_amplitude": result.amplitudes[1],
     }
+    if result.max_phase_deg:
+        row["fallback_share"] = result.fell_back.mean()
     if result.samples_per_symbol > 1:
         row["spill_db"] = result.spill_db
     if result.scene.null_deg:

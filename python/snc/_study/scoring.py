@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._bank import Bank, as_bank, design_bank, design_quietly
-from .._burst.precode import burst_symbols, margins_of
+from .._burst.precode import burst_symbols, margins_of, slacks_of
 from .._burst.solver import by_frame
 from .._burst.spectrum import spill_db_of
 from .._burst.taps import Sampling
@@ -39,6 +39,7 @@ class Score:
     error_rates: (T, U), the exact chance that Gaussian noise turns each symbol into another.
     radar_costs: one for each whole frame, as `Scene.cost` gives them.
     radar_only_cost: that of the best waveform that serves nobody.
+    max_phase_deg: as it was given, for each user; or None.
 
     A whole burst has `samples_per_symbol` samples for each symbol, and each has its radar cost. Its
     `timing` and `spill_db` are those of a `PrecodedBurst`.
@@ -56,11 +57,20 @@ class Score:
     samples_per_symbol: int = 1
     timing: np.ndarray | None = None
     spill_db: float = math.nan
+    max_phase_deg: tuple[float, ...] | None = None
 
     @property
     def served(self) -> np.ndarray:
-        """Gives (T,) flags, which are true where every margin reaches its threshold."""
-        return ~(self.margins < 1 - _ROUNDING).any(axis=1)
+        """Gives (T,) flags, which are true where every symbol lies in its safe region."""
+        slacks = self.margins - 1
+        if self.max_phase_deg:
+            slacks = slacks_of(self.received, self.symbols, self.psk_order, self.max_phase_deg)
+        return ~(slacks < -_ROUNDING).any(axis=1)
+
+    @property
+    def fell_back(self) -> np.ndarray:
+        """Gives (T,) flags for the slots that keep every margin, but not `max_phase_deg`."""
+        return ~self.served & ~(self.margins < 1 - _ROUNDING).any(axis=1)
 
     @property
     def symbol_error_rate(self) -> float:
@@ -145,7 +155,12 @@ def _about_margins(result: Score, options: Any) -> str:
     slots, missed = int(result.symbols.any(axis=1).sum()), ~result.served
     if 2 * missed.sum() <= slots:
         return ""
-    problem = native.most_slots_miss(missed.sum(), slots)
+    if 2 * (off_phase := result.fell_back.sum()) > missed.sum():
+        return (
+            f"{off_phase} of {slots} slots keep their margins, but not max_phase_deg. Check that "
+            "the precoder was given it, or lower snr_db"
+        )
+    problem, missed = native.most_slots_miss(missed.sum(), slots), missed & ~result.fell_back
     least = np.quantile(np.nanmin(result.margins[missed], axis=1), 0.1)
     if not least > 0:
         return (
@@ -175,6 +190,7 @@ def score(
     snr_db: args.PerUser = 10,
     noise_power: args.PerUser | None = None,
     *,
+    max_phase_deg: args.PerUser | None = None,
     coherence: int | None = None,
     cost: Cost | None = None,
     samples_per_symbol: int | None = None,
@@ -185,8 +201,8 @@ def score(
 
     radar: a bank, a bank file, or a scene, for which a bank is then designed.
     samples: (T, N), or what `precode` or `precode_burst` returned.
-    channel, symbols, psk_order, snr_db, noise_power, coherence: as for `precode`, whose warnings it
-        gives too.
+    channel, symbols, psk_order, snr_db, noise_power, max_phase_deg, coherence: as for `precode`,
+        whose warnings it gives too.
     cost: needed to score the radar under a cost of your own. It is given each frame with its slots
         at unit mean power.
 
@@ -325,6 +341,7 @@ def _score_of(
         errors[:, user] = _chance_to_leave(over_noise[:, user], order)
     errors[symbols == 0] = np.nan
     best = _radar_costs(bank.scene, np.concatenate(bank.waveforms), cost) if cost else bank.costs
+    limits = np.resize(options.max_phase_deg, len(thresholds) if options.max_phase_deg else 0)
     return Score(
         bank.scene,
         args.one_or_tuple(options.psk_orders),
@@ -335,4 +352,5 @@ def _score_of(
         errors,
         _radar_costs(bank.scene, samples, cost),
         float(best.min()),
+        max_phase_deg=tuple(limits.tolist()) or None,
     )

@@ -24,7 +24,7 @@ from .results import Sweep, bits_per_symbol, row_for
 from .scoring import error_rate_bound
 from .trials import Point, Trials
 
-_LINK = ("psk_order", "snr_db", "noise_power", "amplitude")
+_LINK = ("psk_order", "snr_db", "noise_power", "amplitude", "max_phase_deg")
 USUAL_PRECODERS = ("refined", "fast", "snc", "asnc", "zero-forcing")
 Progress = Callable[[int, int], None]
 
@@ -123,6 +123,7 @@ def sweep(
     snr_db: args.PerUser = 10,
     noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
+    max_phase_deg: args.PerUser | None = None,
     trials: int = 200,
     seed: int = 0,
     cost: Cost | None = None,
@@ -133,17 +134,18 @@ def sweep(
 ) -> Sweep:
     """Scores each precoder at each of one setting's `values`, on the same channels and symbols.
 
-    psk_order, snr_db, noise_power, amplitude: as for `precode`. seed: fixes every draw. With a
-        model, the noise is by default its `suited_noise_power()`.
+    psk_order, snr_db, noise_power, amplitude, max_phase_deg: as for `precode`. With a model, the
+        noise is by default its `suited_noise_power()`.
+    seed: fixes every draw.
     radar: a scene, a bank or a bank file.
     channel: a `ChannelModel`, whose users are drawn anew for each trial; or (snapshots, U, N)
         channels or their file, used in turn. By default three users in Rayleigh fading.
-    over: "snr_db", "noise_power", "amplitude", "psk_order", "num_users", or a field of the scene
-        such as "num_antennas" or "null_db". Of given channels, "num_users" takes the first rows.
+    over: the name of one of those five, "num_users", or a field of the scene such as
+        "num_antennas" or "null_db". Of given channels, "num_users" takes the first rows.
     precoders: names of ours, or of the baselines "zero-forcing" and "alm", and your own functions;
         or a dict of those by label. A function takes a (U, N) channel and one frame's (T, U)
         symbols, and returns (T, N) samples. It is also given whichever it names of scene, bank,
-        thresholds, psk_order, snr_db, noise_power and amplitude.
+        thresholds, psk_order, snr_db, noise_power, amplitude and max_phase_deg.
     trials: frames at each value. cost: your own radar cost, as for `design_bank`.
     processes: 0 for one per core. More than one forks this process.
     progress: whether to show a bar; or a function that is told the steps done and their total.

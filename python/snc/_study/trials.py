@@ -26,7 +26,7 @@ class Point(NamedTuple):
 
     channels: a model, whose users are drawn anew for each trial, or (snapshots, U, N); or
         a list of `Multipath`, for `BurstTrials`.
-    link: psk_order, snr_db, noise_power and amplitude.
+    link: psk_order, snr_db, noise_power, amplitude and perhaps max_phase_deg.
     """
 
     bank: Bank

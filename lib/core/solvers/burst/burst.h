@@ -17,6 +17,7 @@
 // burst_descent.h has the method.
 
 #include "../../radar/bank.h"
+#include "../link.h"
 #include <functional>
 #include <optional>
 
@@ -32,8 +33,8 @@ struct BurstProblem {
     const Complex* taps = nullptr; // (U, span * factor, N); each user's have unit norm, or are 0
     double stiffness = 1;          // the largest eigenvalue of H H^H at any frequency
 
-    std::vector<int> orders;         // of each user's PSK
-    std::vector<double> tips;        // of their safe regions, on the scale of the taps
+    std::vector<Sector> regions;     // the shapes of the users' safe regions
+    std::vector<double> tips;        // of those, on the scale of the taps
     const Sample* symbols = nullptr; // (length, U): of unit modulus, or 0 if not served
     // (length): true where the symbols are pilots, which must arrive in exactly their phase.
     const bool* is_pilot = nullptr;

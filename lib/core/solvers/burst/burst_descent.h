@@ -56,7 +56,7 @@ public:
             d_scratch.push_back({ BlendedCost<V>(bank.model(), bank.start_cost(0)),
                                   std::vector<P>(d_slots * d_antennas),
                                   std::vector<P>(std::max<std::size_t>(
-                                      d_slots * d_per_symbol, 4 * problem.orders.size())) });
+                                      d_slots * d_per_symbol, 4 * problem.regions.size())) });
         }
     }
 

@@ -93,7 +93,7 @@ private:
     };
 
     BurstUsers(const BurstProblem& problem, int antennas, int stretch, std::pair<int, int> strong)
-        : d_users(int(problem.orders.size())),
+        : d_users(int(problem.regions.size())),
           d_length(problem.length),
           d_pilot_level(T(tuning::burst::pilot_level * std::sqrt(problem.factor))),
           d_received(problem.received),
@@ -104,9 +104,8 @@ private:
           d_is_pilot(stretch, V(0)),
           d_pulls(stretch, 2 * d_users, d_strong.reach())
     {
-        for (const int order : problem.orders) {
-            const Sector sector(order);
-            d_normals.emplace_back(T(sector.sine), T(-sector.cosine));
+        for (const Sector& region : problem.regions) {
+            d_normals.emplace_back(T(region.sine), T(-region.cosine));
         }
         for (int k = 0; k < problem.length; ++k) {
             d_is_pilot[k % stretch].set(k / stretch, problem.is_pilot[k] ? 1 : 0);

@@ -17,7 +17,7 @@ class Convolution
 public:
     //! Takes the symbols of the problem's taps from `first` up to `end`.
     Convolution(const BurstProblem& problem, int antennas, int first, int end)
-        : d_users(int(problem.orders.size())),
+        : d_users(int(problem.regions.size())),
           d_per_symbol(problem.factor * antennas),
           d_before(problem.before - first),
           d_span(end - first),
@@ -84,7 +84,7 @@ inline std::pair<int, int> strong_taps(const BurstProblem& problem, int antennas
 {
     const int per_symbol = problem.factor * antennas;
     std::vector<double> energies(problem.span);
-    for (std::size_t i = 0; i < problem.orders.size() * problem.span * per_symbol; ++i) {
+    for (std::size_t i = 0; i < problem.regions.size() * problem.span * per_symbol; ++i) {
         energies[i / per_symbol % problem.span] += std::norm(problem.taps[i]);
     }
     int first = 0;

@@ -134,9 +134,9 @@ private:
         for (int lane = 0; lane < V::width; ++lane) {
             for (int u = 0; u < d_users; ++u) {
                 const Link::User& user = problems[lane].link->users()[u];
-                const Complex normal(user.sector.sine, -user.sector.cosine);
+                const Complex normal(user.region.sine, -user.region.cosine);
                 set_lane(&d_normals[u], lane, &normal, 1);
-                d_served_tips[u].set(lane, T(user.aim / user.sector.sine));
+                d_served_tips[u].set(lane, T(user.aim / user.region.sine));
             }
         }
         if (shared) {

@@ -49,6 +49,9 @@ public:
         return approach(constraints, x, false);
     }
 
+    //! Returns all lanes that the last run left outside a margin, the hopeless ones too.
+    Mask missed() const { return d_slack < V(0); }
+
 private:
     //! Where the margins leave no room for the nulls, those are made shallower step by step.
     Mask approach(BatchConstraints<V>& constraints, P* x, bool with_nulls)
@@ -82,6 +85,7 @@ private:
             moving = moving & (slack < V(0));
             if (!any(moving) ||
                 step == (with_nulls ? fast::null_repair_steps : fast::repair_steps)) {
+                d_slack = slack;
                 return moving;
             }
             const P* pulled = constraints.pull_back(pulls);
@@ -118,6 +122,7 @@ private:
         }
     }
 
+    V d_slack{ 0 };
     std::vector<V> d_slopes;
     std::vector<V> d_velocity;
     std::vector<P> d_pulls;

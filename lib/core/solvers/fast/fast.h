@@ -9,9 +9,10 @@
 //
 // A few starts (batch_starts.h) take a few steps each (descent.h), the best one takes the rest,
 // and batch_repair.h brings it inside the margins and the nulls. What is still short goes to
-// batch_search.h, and what that misses by a hair to max_min.h.
+// batch_search.h, and what that misses by a hair to max_min.h. batch_share.h has the rest.
 
 #include "batch_search.h"
+#include "batch_share.h"
 #include "batch_starts.h"
 #include "descent.h"
 
@@ -31,12 +32,14 @@ public:
           d_descent(bank, d_plan),
           d_repair(d_antennas),
           d_search(d_antennas),
+          d_share(d_antennas),
           d_one_slot(d_antennas),
           d_rescue(d_antennas)
     {
     }
 
     int batch_size() const override { return V::width; }
+    bool shares_thresholds() const override { return true; }
 
     void solve(const std::vector<SlotProblem>& slots, Complex* frames) override
     {
@@ -51,21 +54,49 @@ public:
         d_starts.rank(d_constraints);
         descend();
         for (int slot = 0; slot < d_slots; ++slot) {
+            BatchConstraints<V>& constraints = d_constraints[slot];
             Phasor<V>* x = &d_best.x[slot * d_antennas];
-            const auto is_short = d_repair.run(d_constraints[slot], x);
-            const V missing = any(is_short) ? d_search.run(d_constraints[slot], x, is_short) : V(0);
+            const auto is_short = d_repair.run(constraints, x);
+            const V missing = any(is_short) ? d_search.run(constraints, x, is_short) : V(0);
+            const V slack = least_slack(constraints, x, d_repair.missed());
+            const Phasor<V>* shared = any(slack < V(0)) ? d_share.run(constraints, x) : x;
             for (int lane = 0; lane < count; ++lane) {
                 const int at = lane * d_slots + slot;
-                get_lane(x, lane, frames + at * d_antennas, d_antennas);
-                if (missing[lane] > 0 && missing[lane] < d_plan.near_miss(slots[at])) {
-                    d_one_slot.load(slots[at]);
-                    d_rescue.run(d_one_slot, frames + at * d_antennas, d_plan.last_resort);
+                Complex* waveform = frames + at * d_antennas;
+                get_lane(x, lane, waveform, d_antennas);
+                const bool is_near =
+                    missing[lane] > 0 && missing[lane] < d_plan.near_miss(slots[at]);
+                if (slack[lane] < 0 && !(is_near && rescue(slots[at], waveform))) {
+                    get_lane(shared, lane, waveform, d_antennas);
                 }
             }
         }
     }
 
 private:
+    //! Returns it in the `wanted` lanes, and 0 in the others.
+    V least_slack(BatchConstraints<V>& constraints,
+                  const Phasor<V>* x,
+                  const typename V::Mask& wanted)
+    {
+        V least(0);
+        if (any(wanted)) {
+            const SafeRegions<V> regions = constraints.regions();
+            d_received.resize(regions.rows);
+            constraints.receive(x, d_received.data());
+            for (int u = 0; u < regions.users; ++u) {
+                least = min(least, regions.slack(regions.aligned(d_received[u], u), u));
+            }
+        }
+        return select(wanted, least, V(0));
+    }
+
+    bool rescue(const SlotProblem& problem, Complex* waveform)
+    {
+        d_one_slot.load(problem);
+        return d_rescue.run(d_one_slot, waveform, d_plan.last_resort) >= 0;
+    }
+
     void begin(int place, Candidate<V>& candidate)
     {
         d_descent.restart(candidate, d_constraints[0].regions().rows);
@@ -103,6 +134,8 @@ private:
     Descent<V> d_descent;
     BatchRepair<V> d_repair;
     BatchSearch<V> d_search;
+    BatchShare<V> d_share;
+    std::vector<Phasor<V>> d_received;
     Candidate<V> d_best;
     Candidate<V> d_rival;
     Constraints<Starts> d_one_slot;

@@ -38,9 +38,11 @@ public:
             return;
         }
         // Narrow sectors and many antennas leave many more optima to be found.
-        const std::vector<int>& orders = slots[0].link->orders();
-        const int finest = *std::max_element(orders.begin(), orders.end());
-        const int thoroughness = finest > 4 || d_antennas > 12 ? 2 : 1;
+        const auto& users = slots[0].link->users();
+        const bool is_narrow = std::any_of(users.begin(), users.end(), [](const Link::User& user) {
+            return user.region.sine < 0.7; // under 45 degrees
+        });
+        const int thoroughness = is_narrow || d_antennas > 12 ? 2 : 1;
         const int effort = thoroughness * d_effort;
         const int entries = d_lanes.size();
         add_turned_starts(entries, lane_count / entries);

@@ -102,6 +102,7 @@ def main(options: Options) -> None:
         options.psk_order,
         options.snr_db,
         options.noise_power,
+        max_phase_deg=options.max_phase_deg,
         coherence=options.coherence,
         cost=cost,
         samples_per_symbol=options.samples_per_symbol,

@@ -29,7 +29,7 @@ _MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_
 
 def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("your own sweep")
-    about = "snr_db, noise_power, amplitude, psk_order, num_users, or a field of the scene"
+    about = "snr_db, noise_power, amplitude, psk_order, max_phase_deg, num_users or a scene's field"
     add(group, "--over", "snr_db", about)
     add(group, "--values", [0, 3, 6, 9, 12, 15], "its values")
     about = f"any of {', '.join(NAMES[1:])}, and your own as MODULE:FUNCTION"
@@ -145,6 +145,7 @@ def _run_own(options: Options, folder: Path) -> None:
         snr_db=_one_or_each(options.snr_db),
         noise_power=options.noise_power and _one_or_each(options.noise_power),
         amplitude=options.amplitude,
+        max_phase_deg=options.max_phase_deg and _one_or_each(options.max_phase_deg),
         trials=options.trials,
         seed=options.seed,
         cost=imported_if_given(options.cost),

@@ -39,6 +39,8 @@ def add_thresholds(parser: Any, draws_its_own: bool = False) -> None:
     about = f"noise_power, in the units of |channel * amplitude|^2; {each}"
     about += " (default, with no --channel: 20 dB under its gain)" * draws_its_own
     add(parser, "--noise-power", None, about, number_list)
+    about = f"the most that a symbol may be off its phase (default: its whole sector); {each}"
+    add(parser, "--max-phase-deg", None, about, number_list)
 
 
 def require_noise(options: Options) -> None:
@@ -71,6 +73,8 @@ def add_scene(parser: argparse.ArgumentParser) -> None:
     add(group, "--metric", "beampattern", about, choices=["beampattern", "sinr", "crlb"])
     add(group, "--beam-width", None, "in degrees (default: 10; 30 below 8 antennas)", float)
     add(group, "--target-snr-db", [10], "one value, or one per target")
+    about = "for the CRLB; one value, or one per target (default: the mean over random ones)"
+    add(group, "--target-phase-deg", None, about, number_list)
     add(group, "--clutter", None, "angles in degrees", number_list)
     add(group, "--clutter-snr-db", [30], "one value, or one per clutter angle")
     add(group, "--nulls", None, "angles in degrees that must stay dark", number_list)
@@ -165,6 +169,7 @@ def scene_from(options: Options, antennas: int) -> Scene:
         steering_angles_deg=options.steering_angles or None,
         null_deg=options.nulls or (),
         null_db=options.null_db,
+        target_phase_deg=options.target_phase_deg or "random",
     )
 
 

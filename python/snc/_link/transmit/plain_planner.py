@@ -43,6 +43,12 @@ class PlainPlanner(PacketPlanner):
                 symbols[user] = self._packet_symbols(user, burst, PLAIN)
                 _, channel[user], noise_power[user], csi_error[user], _ = report
                 served.append(user)
-        csi = csi_message(channel, noise_power=noise_power, csi_error=csi_error, scramble_idle=True)
+        csi = csi_message(
+            channel,
+            noise_power=noise_power,
+            csi_error=csi_error,
+            threshold_snr_db=self.snr_db,
+            scramble_idle=True,
+        )
         header = Header(self.run, burst, self._ages(burst, served), bytes([PLAIN] * len(channel)))
         return Payload(symbols, csi, header)

@@ -41,7 +41,8 @@ class burst_scheduler(Scheduler):
         pulse "compact" it counts all samples, and is 5.5 dB by default.
     precoder: that block, or a function that returns it when the flowgraph starts. If it is not
         given, the nearest one downstream is taken.
-    snr_db: under coding "none", as given to the precoder. A user who cannot reach it is not served.
+    snr_db: under coding "none", sets the precoder's threshold through the CSI. A user who cannot
+        reach it is not served.
     bursts_in_flight: how many may be on their way to the radio. Connect the shaper's `sent`
         to `feedback`, beside the users' reports: each `sent` allows one more burst.
     paced: also wait for the `usrp_array_sink`'s `due`, on the port of that name. A burst is then
