@@ -88,7 +88,7 @@ found = {
     "resized": {
         path.stem: errors(example(path.stem, scene={"num_antennas": "16"}))
         for path in (ROOT / "examples").glob("*.grc")
-        if path.stem != "usrp_user"
+        if path.stem not in ("usrp_user", "stock_chain")  # Stock filters have no vector ports.
     }
     | {
         f"{name}, 4 users": errors(example(name, num_users={"value": "4"}))

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -70,13 +71,28 @@ def test_the_qt_examples_follow_their_sliders(name, change, condition):
     printed_without_warning("-c", DRIVE_QT.format(name=name, change=change, condition=condition))
 
 
-def test_the_qt_example_runs_with_one_user_whose_margins_are_all_equal():
-    """GNU Radio's histogram aborts if it is asked to fit its axis to equal values."""
+@pytest.mark.parametrize("is_right", [True, False])
+def test_the_window_tells_right_csi_from_conjugated(is_right):
     program = Path("precoder_qt.py")
-    assert "num_users = 2\n" in program.read_text()
-    program.write_text(program.read_text().replace("num_users = 2\n", "num_users = 1\n"))
-    change = "set_snr_db(6); module.snippets_main_after_init(graph); graph.timer.setInterval(20)"
-    condition = "graph.probe.stats()['symbols'] > 50000"
-    printed_without_warning(
-        "-c", DRIVE_QT.format(name=program.stem, change=change, condition=condition)
+    wire = "self.msg_connect((self.array, 'csi'), (self.precoder, 'csi'))"
+    given = "self.precoder.set_channel(self.array.channel_at(0)" + ".conj()" * (not is_right) + ")"
+    assert wire in program.read_text()
+    program.write_text(program.read_text().replace(wire, given).replace("=100000,", "=0,"))
+    condition = (
+        "graph.display.stats()['drawn'] > 3 and graph.probe.stats()['symbols'] > 20000 and "
+        f"graph.display.stats()['working'] == [{is_right}] * 2"
     )
+    script = DRIVE_QT.format(name=program.stem, change="show()", condition=condition)
+    printed_without_warning("-c", script)
+
+
+def test_the_stock_chain_works_only_if_the_precoder_is_told_of_its_receivers():
+    def error_rates():
+        printed = printed_without_warning("stock_chain.py")
+        assert "violations [0, 0]" in printed
+        return [float(rate) for rate in re.findall(r"error rate (\S+)", printed)]
+
+    assert len(rates := error_rates()) == 2 and max(rates) < 1e-3
+    program = Path("stock_chain.py")
+    program.write_text(re.sub(r"max_phase_deg=90.*", "", program.read_text()))
+    assert max(error_rates()) > 0.05

@@ -12,7 +12,7 @@ from gnuradio import snc
 
 # Top first. "" stands for the package's own modules and _files.
 LAYERS = [
-    ["_cli"],
+    ["_cli", "_display"],
     ["_study"],
     ["_sim"],
     ["_radio"],

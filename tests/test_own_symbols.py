@@ -176,10 +176,10 @@ def test_the_error_rate_on_a_radio_is_what_the_measured_channel_predicts(bench):
     assert 0.5 < error_rate(stats) / loop.predicted_error_rate() < 2
 
 
-def test_the_window_shows_the_counts_and_follows_its_slider(examples):
+def test_the_window_shows_a_working_user_and_follows_its_slider(examples):
     script = DRIVE_QT.replace("module.{name}()", f"module.{{name}}(address={radio('b210')!r})")
     change = "set_snr_db(16); module.snippets_main_after_init(graph)"
-    condition = "graph.counts.text().startswith('0 errors in') and graph.probe.stats()['symbols']"
+    condition = "graph.display.stats()['working'] == [True] and not graph.trouble.text()"
     printed_without_warning(
         "-c", script.format(name="precoder_usrp_qt", change=change, condition=condition)
     )

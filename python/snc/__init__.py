@@ -13,6 +13,7 @@ from ._blocks import pulse_shaper, radar_bank_source, safety_margin_probe, snc_p
 from ._burst.block import burst_precoder
 from ._burst.precode import PrecodedBurst, precode_burst
 from ._calibration import Calibration, load_calibration
+from ._display.block import precoder_display
 from ._editor import first_of
 from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
 from ._files.loaders import load_channel, load_pattern, load_steering_table
@@ -103,6 +104,7 @@ __all__ = [
     "plot_tracks",
     "precode",
     "precode_burst",
+    "precoder_display",
     "pulse_shaper",
     "radar_bank_source",
     "radar_display",

@@ -7,9 +7,9 @@ import numpy as np
 from ..._runtime.extension import native
 from ..._runtime.messages import Fields
 from ..._runtime.python_block import PythonBlock
+from ..._runtime.widgets import add_plot, redrawn_widget
 from ..spectrogram import SPECTROGRAM_DB, colour_limits, spectrogram_of
 
-_REDRAW_MS = 100
 _TRAIL = 60  # looks
 _HISTORY = 640  # bursts in the spectrogram
 
@@ -47,27 +47,23 @@ class radar_display(PythonBlock):
 
     def __init__(self) -> None:
         import pyqtgraph
-        from PyQt5 import QtCore, QtWidgets
 
-        if QtWidgets.QApplication.instance() is None:
-            raise ValueError("radar_display needs a QApplication: set Generate Options to QT GUI")
+        self._graphs, self._widget = pyqtgraph, redrawn_widget("radar_display", self._draw)
         super().__init__()
-        self._graphs, self._widget = pyqtgraph, pyqtgraph.GraphicsLayoutWidget()
-        self._widget.setBackground("w")
         self._widget.setMinimumSize(1100, 360)
-        self._map = self._add_plot("Range and speed", "Range (m)", "Speed away (m/s)")
+        self._map = add_plot(self._widget, "Range and speed", "Range (m)", "Speed away (m/s)")
         self._image = pyqtgraph.ImageItem(axisOrder="row-major")
         self._map.addItem(self._image)
         self._scale = pyqtgraph.ColorBarItem(
             colorMap="viridis", label="dB over the noise", interactive=False
         )
         self._scale.setImageItem(self._image, insert_in=self._map)
-        self._plan = self._add_plot("Tracks from above", "Along the array (m)", "Ahead (m)")
+        self._plan = add_plot(self._widget, "Tracks from above", "Along the array (m)", "Ahead (m)")
         self._plan.setAspectLocked()
         self._plan.showGrid(True, True, 0.2)
         self._plan.plot([0], [0], symbol="t1", symbolBrush="k")
-        self._micro = self._add_plot(
-            "Micro-Doppler of the strongest", "Time (s)", "Speed away (m/s)"
+        self._micro = add_plot(
+            self._widget, "Micro-Doppler of the strongest", "Time (s)", "Speed away (m/s)"
         )
         self._spectrogram = pyqtgraph.ImageItem(axisOrder="row-major")
         self._spectrogram.setLookupTable(pyqtgraph.colormap.get("viridis").getLookupTable())
@@ -78,10 +74,6 @@ class radar_display(PythonBlock):
         self._reach, self._drawn = 10.0, 0
         self._newest: _Picture | None = None
         self._listen("maps", self._take)
-        # Only Qt's own thread may draw.
-        self._timer = QtCore.QTimer(self._widget)
-        self._timer.timeout.connect(self._draw)
-        self._timer.start(_REDRAW_MS)
 
     def widget(self) -> Any:
         """Returns the Qt widget that it draws in."""
@@ -90,14 +82,6 @@ class radar_display(PythonBlock):
     def stats(self) -> dict[str, int]:
         """Counts the pictures drawn and the refused messages."""
         return {"drawn": self._drawn, "refused_messages": self._refused}
-
-    def _add_plot(self, title: str, across: str, up: str) -> Any:
-        plot = self._widget.addPlot()
-        plot.setTitle(title, color="k")
-        for side, label in ("bottom", across), ("left", up):
-            plot.getAxis(side).setTextPen("k")
-            plot.setLabel(side, label, color="k")
-        return plot
 
     def _take(self, message: Any) -> None:
         picture = _picture_in(message)
