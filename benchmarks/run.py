@@ -24,6 +24,7 @@ import scaling
 import sector_diagram
 import settings_cost
 import solver_speed
+import testbed
 
 BENCHMARKS: dict[str, Callable[[], None]] = {
     "quality": quality.main,
@@ -43,6 +44,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "throughput": real_time.throughput,
     "through_uhd": real_time.through_uhd,
     "own_symbols": own_symbols_on_air.error_rates,
+    "testbed": testbed.sweeps,
     "own_symbols_soak": own_symbols_on_air.ten_minutes,
     "whole_bursts": bursts.quality,
     "whole_burst_speed": bursts.speed,

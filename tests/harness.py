@@ -113,10 +113,11 @@ def manual_samples(page):
     return re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def bench_recipes():
-    """The bench guide's shell samples, each with the output shown for it."""
+def bench_recipes(first="The three blocks"):
+    """The bench guide's shell samples from a heading on, each with the output shown for it."""
     pattern = r"```sh\n(.*?)```(?:[^`]*```text\n(.*?)```)?"
-    return re.findall(pattern, (ROOT / "docs/bench.md").read_text(), re.DOTALL)
+    text = (ROOT / "docs/bench.md").read_text().partition(f"## {first}\n")[2]
+    return re.findall(pattern, text, re.DOTALL)
 
 
 def commands(sample):

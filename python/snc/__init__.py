@@ -38,6 +38,7 @@ from ._radar.monitor import beampattern_monitor
 from ._radar.processing.tracking import Tracker
 from ._radar.radar import Radar
 from ._radar.replay import load_recording
+from ._radio.testbed import Testbed
 from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._runtime.hierarchy import with_vector_ports
 from ._runtime.messages import csi_message
@@ -49,12 +50,14 @@ from ._sim.feedback import simulated_feedback
 from ._sim.impairments import Impairments
 from ._sim.reflections import Ranging
 from ._study.baselines import augmented_lagrangian, mohammed_larsson, phase_only_zero_forcing
+from ._study.measured_pattern import MeasuredPattern, measure_beampattern
 from ._study.plots import plot_beampattern, plot_constellation, plot_margins
 from ._study.radar_plots import plot_radar_map, plot_spectrogram, plot_tracks
 from ._study.results import Sweep
 from ._study.scoring import Score, score
 from ._study.signal_plots import plot_ambiguity, plot_spectrum
 from ._study.sweeping import sweep
+from ._study.tallies import load_sweep
 
 __version__: str = _compiled.version
 __all__ = [
@@ -64,6 +67,7 @@ __all__ = [
     "ChannelModel",
     "Detections",
     "Impairments",
+    "MeasuredPattern",
     "Multipath",
     "Precoded",
     "PrecodedBurst",
@@ -72,6 +76,7 @@ __all__ = [
     "Scene",
     "Score",
     "Sweep",
+    "Testbed",
     "Tracker",
     "array_calibrator",
     "augmented_lagrangian",
@@ -92,6 +97,8 @@ __all__ = [
     "load_pattern",
     "load_recording",
     "load_steering_table",
+    "load_sweep",
+    "measure_beampattern",
     "mohammed_larsson",
     "phase_only_zero_forcing",
     "plot_ambiguity",

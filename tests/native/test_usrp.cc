@@ -8,6 +8,9 @@
 //   room=rayleigh|cable, seed=, doppler_hz=, loss_db=, place=P
 //                         what this radio's receivers hear: channel c is at place P + c
 //   in_sight=P            place P is straight ahead and hears no reflection, as on a cable
+//   angle_deg=, turntable=PATH   or it stands at this angle from a half-wavelength line of
+//   antennas,
+//                         or at the angle that this file holds at the moment
 //   spread_ns=            and over six paths, each delayed by a whole number of samples
 //   chain_deg=D           antenna n arrives turned by n D
 //   echo_channels=K       the first K receive channels are a radar's array, and hear instead:

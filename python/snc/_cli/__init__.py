@@ -17,6 +17,7 @@ from .._runtime.extension import native
 from .._runtime.signals import INTERRUPTED, Interruptible
 from .commands import (
     bank,
+    beampattern,
     bench_check,
     calibrate,
     demo,
@@ -43,6 +44,7 @@ _COMMANDS = (
     tradeoff,
     bench_check,
     calibrate,
+    beampattern,
     transmit,
     receive,
     radar,

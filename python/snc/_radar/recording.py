@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import time
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from .._files.safety import ANY_SIZE, reading
 from .._files.sigmf_reader import Dataset
 from .._files.sigmf_writer import Writer
 from .._runtime import arguments as args
+from .._runtime.clock import Dater
 from .._scene import Scene
 from .pairing import LookSamples, Pair, Pairer
 from .radar import Radar
@@ -61,6 +63,7 @@ class Recorder:
             "snc:processing": processing,
         }
         self._writer = Writer(name, channels, settings["sample_rate"], about, fields)
+        self._rate, self._dater = settings["sample_rate"], Dater()
 
     def add(self, samples: LookSamples, calibration: Calibration | None = None) -> None:
         """`calibration` is one that has come from outside since the last look."""
@@ -68,9 +71,15 @@ class Recorder:
         bursts, window, _ = echoes.shape
         padded = np.pad(sent, ((0, 0), (0, window - sent.shape[1]), (0, 0)))
         first = self._writer.samples
+        self._dater.note(seconds + slots[-1] * interval + window / self._rate, time.time())
         captures = [
-            {"core:sample_start": first + k * window, "core:frequency": self._frequency}
-            | {"snc:slot": slot}
+            {
+                "core:sample_start": first + k * window,
+                "core:global_index": round((seconds + slot * interval) * self._rate),
+                "core:datetime": self._dater.utc(seconds + slot * interval),
+                "core:frequency": self._frequency,
+                "snc:slot": slot,
+            }
             for k, slot in enumerate(slots.tolist())
         ]
         captures[0]["snc:look"] = {

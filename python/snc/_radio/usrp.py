@@ -75,6 +75,8 @@ class usrp_array_sink(_RadioBlock):
     queue up in the radio, and their CSI grows old. Zeros are added around each burst, since a radio
     cuts its ends; no sample's time changes.
 
+    Port `fault` gives a pair for each spoilt burst: late, underflow or lost, and the radio's time.
+
     A missing lock, or a rate, frequency or gain that the radio cannot give, is an error. A new
     frequency drops the `pulse_shaper`'s calibration. `usrp` is the stock sink inside.
     """
@@ -125,6 +127,7 @@ class usrp_array_sink(_RadioBlock):
             self.msg_connect(self._faults, "fault", block, "fault")
         for name in ("start_time", "due"):
             self._expose_output(self._timekeeper, name)
+        self._expose_output(self._faults, "fault")
 
     def stats(self) -> dict[str, Any]:
         """Counts late or broken bursts, restarts and a stream's lost samples, and gives the lead,

@@ -57,6 +57,7 @@ _LABELS = {
     "radar_loss": "Radar loss",
     "radar_loss_db": "Radar loss (dB)",
 }
+_MOST_DRIFT_DB = -10  # over the noise
 Scores = Mapping[str, Score]
 
 
@@ -236,10 +237,51 @@ def _mark_points_beyond(ax: Any, curves: list[Any]) -> None:
             ax.plot([], [], color="black", label=f"{side} the axis limit", **style)
 
 
+def measured_pattern(scene: Scene, samples: np.ndarray, angles_deg: Any, gains_db: Any) -> Any:
+    figure = _paper_figure()
+    ax = plot_beampattern(scene, samples, figure.subplots(), color="black", label="designed")
+    (points,) = ax.plot(angles_deg, gains_db, "o", c=_OWN_COLOURS[0], ms=4, label="measured")
+    ax.set_ylim(top=max(ax.get_ylim()[1], max(gains_db) + 1))
+    _mark_points_beyond(ax, [points])
+    return _with_legend(figure, _PAPER_FONT)
+
+
+def drift_in(rows: list[dict[str, Any]]) -> str:
+    """Says so if the channel moved enough to tell on a measured sweep."""
+    drift_db = max(row["drift_over_noise_db"] for row in rows)
+    if drift_db <= _MOST_DRIFT_DB:
+        return ""
+    return f"the channel moved after each sounding, by {drift_db:+.0f} dB against the noise"
+
+
+def _draw_measured(ax: Any, over: str, rows: list[dict[str, Any]], styles: dict[str, Any]) -> None:
+    """Draws each point with its interval. With no errors, only the interval's top is known."""
+    for row in rows:
+        style = styles[row["method"]]
+        look = {"color": style["color"], "markersize": 4, "elinewidth": 0.8, "zorder": 8}
+        rate, high = row["measured_symbol_error_rate"], row["measured_error_rate_high"]
+        if row["errors"]:
+            bar = [[rate - row["measured_error_rate_low"]], [high - rate]]
+            ax.errorbar(row[over], rate, bar, marker=style.get("marker", "o"), capsize=2, **look)
+        else:
+            ax.errorbar(row[over], high, high / 2, uplims=True, marker="_", capsize=2, **look)
+    key = {"color": "black", "markersize": 4}
+    ax.plot([], [], "o", label="measured, with 95 % interval", **key)
+    ax.plot([], [], linewidth=1.2, label="predicted from the sounding", **key)
+    if not all(row["errors"] for row in rows):
+        ax.plot([], [], " ", marker="$\u21a7$", color="black", label="no errors: upper limit")
+    lows = [row["measured_error_rate_low"] or row["measured_error_rate_high"] / 2 for row in rows]
+    ax.set_ylim(bottom=min(lows) / 10)
+    if drift := drift_in(rows):
+        ax.figure.suptitle(drift[0].upper() + drift[1:], fontsize=_PAPER_FONT)
+
+
 def curves(over: str, rows: list[dict[str, Any]]) -> Any:
     """Plots the radar's figure, its loss and the users' error rate against what was swept."""
     figure = _paper_figure()
-    panels = radar, loss, errors = figure.subplots(1, 3)
+    is_measured = "measured_symbol_error_rate" in rows[0]
+    widths = [1, 1, 2 if is_measured else 1]
+    panels = radar, loss, errors = figure.subplots(1, 3, width_ratios=widths)
     radar_column, loss_column = (name for name in rows[0] if name in _LABELS and name != over)
     values = sorted({row[over] for row in rows})
     styles = _styles(dict.fromkeys(row["method"] for row in rows), markersize=4, linewidth=1.2)
@@ -270,7 +312,12 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
     bound = draw(errors, RADAR_ONLY, "symbol_error_rate_bound", **band)
     floor = np.clip(errors.dataLim.ymin / 3, min(1e-8, bound.get_ydata().max() / 1e3), 1e-2)
     errors.set(yscale="log", ylabel="Symbol error rate", ylim=(floor, 1))
-    _mark_points_beyond(errors, [*rates, bound])
+    if is_measured and serving:
+        for curve in rates:
+            curve.set(marker="", label="_predicted")
+        _draw_measured(errors, over, [row for row in rows if row["method"] in serving], styles)
+    else:
+        _mark_points_beyond(errors, [*rates, bound])
 
     for panel in panels:
         panel.set_xlabel(_LABELS.get(over, over))

@@ -11,7 +11,9 @@ import numpy as np
 from .._files.safety import replacing
 from .._runtime.arguments import FilePath
 from . import figures
-from .scoring import Score, order_of
+from .scoring import Score, error_rate_bound, order_of
+
+_RADAR_COLUMNS = ("radar_cost", "sinr_db", "crlb_db", "beampattern_mse_db")
 
 
 def radar_figure(result: Score, own_cost: bool) -> tuple[str, float]:
@@ -64,15 +66,19 @@ class Sweep:
     over: the name of what was varied.
     scores: a `Score` by value, and then by precoder.
     rows: a dict for each value and precoder, with the columns of the CSV file.
+    measured: from a `Testbed`, the same scores of what really arrived, noise included. Both keep
+        about the first 200 000 slots of each point.
     """
 
     over: str
     scores: dict[Any, dict[str, Score]]
     rows: list[dict[str, Any]]
+    measured: dict[Any, dict[str, Score]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
-        names = ", ".join(next(iter(self.scores.values())))
-        return f"<snc.Sweep over {len(self.scores)} values of {self.over}: {names}>"
+        names = ", ".join(dict.fromkeys(row["method"] for row in self.rows))
+        values = {row[self.over] for row in self.rows}
+        return f"<snc.Sweep over {len(values)} values of {self.over}: {names}>"
 
     def save_csv(self, path: FilePath) -> None:
         """Writes the `rows` to the CSV file at `path`."""
@@ -81,10 +87,10 @@ class Sweep:
     def figure(self) -> Any:
         """Returns a Matplotlib figure of the curves, as wide as a paper's two columns.
 
-        A sweep of one value shows the beampatterns and margins instead. The figure may be resized,
-        and its `savefig` writes no Type 3 fonts.
+        A simulated sweep of one value shows the beampatterns and margins instead. The figure may be
+        resized, and its `savefig` writes no Type 3 fonts.
         """
-        if len(self.scores) == 1:
+        if len(self.scores) == 1 and not self.measured:
             return figures.patterns_and_margins(*self.scores.values())
         return figures.curves(self.over, self.rows)
 
@@ -93,17 +99,24 @@ class Sweep:
         figures.save_figure(self.figure(), path)
 
 
-def row_for(result: Score, radar_only: Score, own_cost: bool) -> dict[str, Any]:
+def loss_of(row: dict[str, Any], radar_only: dict[str, Any]) -> dict[str, float]:
+    """Returns the column for what a row's radar figure loses against that of the radar alone."""
+    column = next(name for name in _RADAR_COLUMNS if name in row)
+    above = row[column] - radar_only[column]
+    name = "radar_loss" if column == "radar_cost" else "radar_loss_db"
+    return {name: 0 - above if column == "sinr_db" else above}
+
+
+def row_for(
+    result: Score, radar_only: Score, own_cost: bool, link: dict[str, Any], trials: int
+) -> dict[str, Any]:
     """Means include the trials that were not served, unless named otherwise."""
-    column, value = radar_figure(result, own_cost)
-    above = value - radar_figure(radar_only, own_cost)[1]
+    radar = dict([radar_figure(result, own_cost)])
     served_errors = result.error_rates[result.served]
     row = {
-        "trials": len(result.radar_costs),
-        column: value,
-        "radar_loss" if column == "radar_cost" else "radar_loss_db": (
-            0 - above if column == "sinr_db" else above
-        ),
+        "trials": trials,
+        **radar,
+        **loss_of(radar, dict([radar_figure(radar_only, own_cost)])),
         "served_share": result.served.mean(),
         "median_margin_thresholds": np.median(result.margins),
         "symbol_error_rate": result.symbol_error_rate,
@@ -116,4 +129,5 @@ def row_for(result: Score, radar_only: Score, own_cost: bool) -> dict[str, Any]:
         row["spill_db"] = result.spill_db
     if result.scene.null_deg:
         row["worst_null_db"] = result.null_levels_db.max()
-    return row
+    bound = np.mean(np.vectorize(error_rate_bound)(link["snr_db"], link["psk_order"]))
+    return row | {"symbol_error_rate_bound": bound, "bits_per_symbol": bits_per_symbol(result)}

@@ -6,26 +6,26 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from .._bank import Bank, as_bank, design_bank
 from .._burst.taps import Sampling
 from .._files.loaders import as_channel, as_multipath
 from .._multipath import Multipath
 from .._own_cost import Cost
+from .._radio.testbed import Testbed
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.progress import progress_bar
 from .._scene import Scene, fields_of
 from .._sim.channels import ChannelModel
+from .air_trials import AirTrials
 from .burst_trials import BurstTrials
 from .methods import NAMES, RADAR_ONLY, WHOLE_BURST, Method
-from .results import Sweep, bits_per_symbol, row_for
-from .scoring import error_rate_bound
+from .results import Sweep, row_for
 from .trials import Point, Trials
 
 _LINK = ("psk_order", "snr_db", "noise_power", "amplitude", "max_phase_deg")
 USUAL_PRECODERS = ("refined", "fast", "snc", "asnc", "zero-forcing")
+USUAL_TRIALS = 200
 Progress = Callable[[int, int], None]
 
 
@@ -52,6 +52,10 @@ def _named(precoders: Any) -> dict[str, Method]:
 
 def _as_channels(given: Any, sampling: Sampling) -> Any:
     """Returns a model, (snapshots, U, N) channels, or for whole bursts a list of `Multipath`."""
+    if isinstance(given, Testbed):
+        if sampling.factor > 1:
+            raise ValueError("samples_per_symbol has no effect on a testbed, which takes slots")
+        return given
     listed = given if isinstance(given, list | tuple) else [given]
     if any(isinstance(each, Multipath) for each in listed):
         return [as_multipath(each) for each in listed]
@@ -65,6 +69,10 @@ def _as_channels(given: Any, sampling: Sampling) -> Any:
 
 def _channels_at(given: Any, antennas: int, users: int | None) -> Any:
     """`users` is given while it is swept."""
+    if isinstance(given, Testbed):
+        args.whole("num_antennas, on this testbed,", antennas, *[given.num_antennas] * 2)
+        users = given.num_users if users is None else users
+        return args.whole("num_users, on this testbed,", users, 1, given.num_users)
     if isinstance(given, list):
         if len({each.gains.shape[1:] for each in given}) > 1:
             raise ValueError("the channels differ in their users or antennas")
@@ -80,6 +88,23 @@ def _channels_at(given: Any, antennas: int, users: int | None) -> Any:
     if users is not None:
         users = args.whole("num_users, with this channel,", users, 1, given.shape[-2])
     return given.reshape(-1, *given.shape[-2:])[:, :users]
+
+
+def _require_noise(channel: Any, is_given: bool) -> None:
+    if isinstance(channel, Testbed) and is_given:
+        raise ValueError("a testbed measures noise_power, so it can be neither given nor swept")
+    if not is_given and not isinstance(channel, ChannelModel | Testbed):
+        raise ValueError(native.needs_noise)
+
+
+def _count(channel: Any, trials: int | None, errors: int | None) -> int:
+    if errors is not None:
+        args.whole("errors", errors, 1)
+        if not isinstance(channel, Testbed):
+            raise ValueError("errors needs a testbed: a simulation's error rates are exact")
+    if trials is not None:
+        return args.whole("trials", trials, 1)
+    return 1_000_000 if errors else 10_000 if isinstance(channel, Testbed) else USUAL_TRIALS
 
 
 def _warn_of_more_power(over: str, trials: Trials, rows: list[dict[str, Any]]) -> None:
@@ -100,12 +125,9 @@ def run_sweep(over: str, trials: Trials, processes: int, progress: Progress) -> 
     scores, rows = trials.run(processes, progress), []
     for value, by_method in scores.items():
         link = trials.points[value].link
-        bound = np.mean(np.vectorize(error_rate_bound)(link["snr_db"], link["psk_order"]))
         rows += [
             {over: value, "method": name}
-            | row_for(result, by_method[RADAR_ONLY], trials.cost is not None)
-            | {"symbol_error_rate_bound": bound, "trials": trials.count}
-            | {"bits_per_symbol": bits_per_symbol(result)}
+            | row_for(result, by_method[RADAR_ONLY], trials.cost is not None, link, trials.count)
             for name, result in by_method.items()
         ]
     _warn_of_more_power(over, trials, rows)
@@ -124,7 +146,8 @@ def sweep(
     noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     max_phase_deg: args.PerUser | None = None,
-    trials: int = 200,
+    trials: int | None = None,
+    errors: int | None = None,
     seed: int = 0,
     cost: Cost | None = None,
     processes: int = 1,
@@ -139,15 +162,19 @@ def sweep(
     seed: fixes every draw.
     radar: a scene, a bank or a bank file.
     channel: a `ChannelModel`, whose users are drawn anew for each trial; or (snapshots, U, N)
-        channels or their file, used in turn. By default three users in Rayleigh fading.
+        channels or their file, used in turn; or a `Testbed`, which measures the channel, the noise
+        and the error rate over the air. By default three users in Rayleigh fading.
     over: the name of one of those five, "num_users", or a field of the scene such as
         "num_antennas" or "null_db". Of given channels, "num_users" takes the first rows.
     precoders: names of ours, or of the baselines "zero-forcing" and "alm", and your own functions;
         or a dict of those by label. A function takes a (U, N) channel and one frame's (T, U)
         symbols, and returns (T, N) samples. It is also given whichever it names of scene, bank,
         thresholds, psk_order, snr_db, noise_power, amplitude and max_phase_deg.
-    trials: frames at each value. cost: your own radar cost, as for `design_bank`.
-    processes: 0 for one per core. More than one forks this process.
+    trials: frames at each value; by default 200, or on a testbed 10 000.
+    errors: on a testbed, a point ends once it has this many. Its trials are then by default a
+        million at most.
+    cost: your own radar cost, as for `design_bank`.
+    processes: 0 for one per core. More than one forks this process. A testbed uses one.
     progress: whether to show a bar; or a function that is told the steps done and their total.
 
     With a `Multipath` or a list of them, or more than one of `samples_per_symbol`, each trial is
@@ -190,13 +217,14 @@ def sweep(
         orders = args.filled(native.PrecoderOptions(), **changed).psk_orders
         changed["psk_order"] = args.one_or_tuple(orders)
         points[value] = Point(banks[here], _channels_at(channel, here.num_antennas, users), changed)
-    if noise_power is None and over != "noise_power" and not isinstance(channel, ChannelModel):
-        raise ValueError(native.needs_noise)
-    count, seed = args.whole("trials", trials, 1), args.whole("seed", seed, 0, 2**32 - 1)
+    _require_noise(channel, noise_power is not None or over == "noise_power")
+    count, seed = _count(channel, trials, errors), args.whole("seed", seed, 0, 2**32 - 1)
     with contextlib.ExitStack() as stack:
         if not callable(progress):
             progress = stack.enter_context(progress_bar("sweeping", shown=bool(progress)))
         shared = points, methods, count, seed, cost
+        if isinstance(channel, Testbed):
+            return AirTrials(channel, over, Trials(*shared), errors).run(progress)
         plan = (
             BurstTrials(*shared, sampling=sampling)
             if isinstance(channel, list)

@@ -7,6 +7,7 @@
 #include <atomic>
 #include <complex>
 #include <fcntl.h>
+#include <fstream>
 #include <random>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -107,6 +108,10 @@ public:
         const bool in_sight = args.cast<int>("in_sight", -1) == place;
         const double doppler = in_sight ? 0 : args.cast<double>("doppler_hz", 0);
         const bool cable = args.get("room", "rayleigh") == "cable" || in_sight;
+        if (in_sight) {
+            d_angle_deg = args.cast<double>("angle_deg", 0);
+            d_turntable = args.get("turntable", "");
+        }
         const int rays = cable ? 1 : 64;
         const double loss =
             std::pow(10, -args.cast<double>("loss_db", 50) / 20) * std::sqrt(share / rays);
@@ -149,16 +154,22 @@ private:
         Sample to;
     };
 
-    Sample exact(int antenna, double seconds) const
+    Sample exact(int antenna, double seconds)
     {
+        if (double angle = 0; !d_turntable.empty() && std::ifstream(d_turntable) >> angle) {
+            d_angle_deg = angle;
+        }
         std::complex<double> sum = 0;
         for (const auto& [start, hertz] : d_rays[antenna]) {
             sum += start * std::polar(1.0, 2 * pi * hertz * seconds);
         }
-        return Sample(sum);
+        // Towards positive angles, each antenna is nearer than the one before it.
+        return Sample(sum * std::polar(1.0, pi * antenna * std::sin(d_angle_deg * pi / 180)));
     }
 
     double d_delay;
+    double d_angle_deg = 0;
+    std::string d_turntable;
     std::array<std::vector<std::pair<std::complex<double>, double>>, Air::most_antennas> d_rays;
     std::array<Span, Air::most_antennas> d_spans;
 };

@@ -11,6 +11,7 @@ reference is then a target that moves along the angle, or cables to all of those
 import argparse
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 from gnuradio import gr
 
@@ -46,8 +47,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_seed(parser)
     add_radar(parser, "receive channels of the same radio, to calibrate too")
     radio.add_transmitter(parser, required=False)
+    radio.add_log(parser)
     add_burst(parser)
     add_bank(parser)
+
+
+def _log_if_asked(
+    graph: gr.top_block, options: Options, chain: Any, sink: Any, source: Any
+) -> None:
+    if options.log:
+        gains = {"gain_db": sink.stats()["gain_db"], "receive_gain_db": source.stats()["gain_db"]}
+        log = radio.burst_log(options, burst_from(options), options.amplitude, **gains)
+        radio.log_transmitter(graph, log, chain, sink)
 
 
 def _measure(options: Options) -> Calibration:
@@ -66,7 +77,7 @@ def _measure(options: Options) -> Calibration:
 
     reference = user_receiver(burst, None)
     calibrator = array_calibrator(bank.scene, angle_deg, options.bursts)
-    radio.transmitter(graph, options, burst, bank)
+    chain, sink = radio.transmitter(graph, options, burst, bank)
     source = usrp_user_source(
         options.reference_address,
         options.reference_channel,
@@ -77,6 +88,7 @@ def _measure(options: Options) -> Calibration:
         clock_source=options.reference_clock_source or "",
         lo_offset=options.lo_offset,
     )
+    _log_if_asked(graph, options, chain, sink, source)
     graph.connect(source, reference)
     graph.msg_connect(reference, "report", calibrator, "report")
 
@@ -109,6 +121,7 @@ def _measure_with_radar(options: Options) -> Calibration:
     window = window_for(options, burst, radar)
     source = radio.own_receiver(graph, options, burst, sink, options.radar_channels, window)
     connect_radar(graph, burst, chain, source, tracker)
+    _log_if_asked(graph, options, chain, sink, source)
 
     def status() -> str:
         return why_idle(tracker.stats())
@@ -126,7 +139,7 @@ def _print(title: str, *columns: Sequence[float]) -> None:
 
 
 def main(options: Options) -> None:
-    require_outputs(options, options.output)
+    require_outputs(options, options.output, options.log)
     result = _measure_with_radar(options) if options.radar_channels else _measure(options)
     result.save(options.output)
     _print("antenna", result.phases_deg, result.gains, result.delays)

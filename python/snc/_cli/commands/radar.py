@@ -30,6 +30,7 @@ _RADIO_FLAGS = {
     *("--gain-db", "--lo-offset", "--antenna", "--subdevice", "--clock-source", "--time-source"),
     *("--channels", "--amplitude", "--receive-channels", "--receive-gain-db", "--receive-antenna"),
     *("--feedback", "--timeout", "--local-users", "--max-offset", "--max-age", "--udp-host"),
+    "--log",
 }
 
 

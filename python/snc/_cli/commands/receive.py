@@ -6,6 +6,7 @@ from gnuradio import gr
 
 from ..._link.transmit.feedback_source import ENDPOINT
 from ..._radio.usrp import usrp_user_source
+from ..._runtime.clock import stamped
 from ..._runtime.graphs import run
 from ..options import radio
 from ..options.common import add_burst, burst_from
@@ -17,7 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--user", None, "which users these are, from 0", number_list)
     about = "be the reference receiver for calibration, on the channel after any users'"
     add_switch(parser, "--reference", about)
+    about = "send all that the users hear to a testbed, such as that of `gr_snc sweep --address`"
+    add_switch(parser, "--testbed", about)
     add_outputs(parser)
+    radio.add_log(parser)
     add(parser, "--feedback", ENDPOINT, "where the transmitter listens", metavar="ENDPOINT")
     add(parser, "--seconds", 0.0, "stop after this long; 0 runs until Ctrl-C")
     group = radio.add_radio(parser, radio.RECEIVE_GAIN)
@@ -30,6 +34,8 @@ def main(options: Options) -> None:
 
     if not options.user and not options.reference:
         raise ValueError("give --user, --reference or both")
+    if options.testbed and (options.reference or options.save or options.udp_out):
+        raise ValueError("--testbed carries no data, and has no reference receiver")
     burst, graph = burst_from(options), gr.top_block()
     users = Users(graph, options, burst, hosted(options.user, options.reference))
     feedback = zeromq.pub_msg_sink(options.feedback, 100, False)
@@ -37,10 +43,13 @@ def main(options: Options) -> None:
         channel=users.channels("--radio-channel", options.radio_channel),
         **radio.radio_settings(options, burst.samples_per_symbol),
     )
-    users.connect(graph, source, (feedback, "in"))
-    print(f"receive gain {source.stats()['gain_db']:g} dB", flush=True)
+    listeners, gain_db = [(feedback, "in")], source.stats()["gain_db"]
+    if options.log:
+        listeners.append((radio.burst_log(options, burst, 1, receive_gain_db=gain_db), "report"))
+    users.connect(graph, source, *listeners)
+    print(f"receive gain {gain_db:g} dB", flush=True)
     try:
         run(graph, radio.watch(options.seconds, users.status, lambda: False))
     finally:
-        print(users.status())
+        print(stamped(users.status()))
     users.require_whole_files()

@@ -1,30 +1,42 @@
 """Compare precoders over a range of one setting, and write a CSV file and a plot.
 
 Name presets to repeat the paper's experiments. Name none to sweep your own scene and channel.
+With --address the error rates are measured over the air, at a --symbol-rate of 250e3 by default.
 """
 
 import argparse
 import contextlib
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..._bank import load_bank
 from ..._runtime import arguments as args
+from ..._runtime.clock import stamped
 from ..._runtime.progress import progress_bar
 from ..._sim.channels import ChannelModel
 from ..._study import figures
 from ..._study.methods import NAMES, Method
 from ..._study.presets import PRESETS
-from ..._study.sweeping import USUAL_PRECODERS, sweep
+from ..._study.results import Sweep
+from ..._study.sweeping import USUAL_PRECODERS, USUAL_TRIALS, sweep
+from ..._study.tallies import load_sweep
 from ..options.common import add_bank, add_seed, add_thresholds, scene_from
 from ..options.multipath import FOR_THE_FILE, add_multipath, any_channel_from, sizes_of
 from ..options.own_code import add_cost, imported, imported_if_given
 from ..options.parsing import Options, add, add_file, number_list, whole_number
+from ..options.radio import RATE, TRANSMIT_GAIN
+from ..options.testbed import about_bursts, add_testbed, testbed_from
 from ..output.writing import drafts_of, require_outputs
 
 _MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_loss": "path_loss"}
+
+
+def _add_measuring(parser: argparse.ArgumentParser) -> None:
+    add_testbed(parser, "", required=False, log="beside the table")
+    about = "on a radio, end each point once it has this many errors"
+    add(parser, "--errors", None, about, whole_number(1, 10**9))
 
 
 def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
@@ -46,12 +58,14 @@ def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
     add(group, "--name", "sweep", "of the two files")
     group = parser.add_argument_group("its channel: a file, or else a model")
     add_file(group, "--channel", "(snapshots, users, antennas), used in turn")
-    add(group, "--antennas", None, "antennas (default: 10)", int)
-    add(group, "--users", None, "users (default: 3)", int)
+    add(group, "--antennas", None, "antennas (default: 10; 2 on a radio)", int)
+    add(group, "--users", None, "users (default: 3; 1 on a radio)", int)
     add(group, "--fading", None, "(default: rayleigh)", choices=["rayleigh", "rician", "los"])
-    add(group, "--gain-db", None, "one value, or one per user (default: 0)", number_list)
+    about = f"one value, or one per user (default: 0); on a radio, {TRANSMIT_GAIN}"
+    add(group, "--gain-db", None, about, number_list)
     group.add_argument("--path-loss", action="store_true", default=None, help="apply the paper's")
     add_multipath(parser)
+    _add_measuring(parser)
     add_bank(parser)
 
 
@@ -62,16 +76,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", default="sweeps", metavar="FOLDER", help="(default: sweeps)"
     )
-    add(parser, "--trials", 200, "channels per point", whole_number(1, 1_000_000))
+    about = "channels per point (default: 200); on a radio, frames (10000; with --errors 1000000)"
+    add(parser, "--trials", None, about, whole_number(1, 10**9))
+    add_file(parser, "--from-log", "write a measured sweep's files again, with no radio")
     add(parser, "--jobs", 0, "processes; 0 for one per core", whole_number(0, 1024))
     add_seed(parser)
     _add_own_sweep(parser)
 
 
 @functools.cache
-def _own_defaults() -> dict[str, Any]:
+def _own_defaults(add_options: Callable[..., None] = _add_own_sweep) -> dict[str, Any]:
     parser = argparse.ArgumentParser()
-    _add_own_sweep(parser)
+    add_options(parser)
     return vars(parser.parse_args([]))
 
 
@@ -95,10 +111,11 @@ def _files_of(
 
 def _run_presets(options: Options, folder: Path) -> None:
     names = list(PRESETS if "all" in options.presets else dict.fromkeys(options.presets))
+    trials = options.trials or USUAL_TRIALS
     with _files_of(options, names, folder) as files:
         for name, (table, picture) in zip(names, files, strict=True):
             with progress_bar(name) as progress:
-                result = PRESETS[name].run(options.trials, options.seed, options.jobs, progress)
+                result = PRESETS[name].run(trials, options.seed, options.jobs, progress)
             result.save_csv(table)
             figures.save_figure(PRESETS[name].figure(result), picture)
 
@@ -121,8 +138,13 @@ def _one_or_each(values: list[float]) -> float | list[float]:
 
 def _run_own(options: Options, folder: Path) -> None:
     bank = load_bank(options.bank) if options.bank else None
-    channel: Any
-    if options.channel:
+    channel: Any = None
+    if options.address is not None:
+        simulated = {"channel", "fading", "path_loss", *FOR_THE_FILE} - {"symbol_rate"}
+        _refuse_given(options, sorted(simulated), "on a radio")
+        usual = bank.scene.num_antennas if bank else 2
+        antennas = options.antennas = usual if options.antennas is None else options.antennas
+    elif options.channel:
         _refuse_given(options, ["antennas", *_MODEL], "with --channel")
         channel = any_channel_from(options)
         _, antennas = sizes_of(channel)
@@ -134,29 +156,56 @@ def _run_own(options: Options, folder: Path) -> None:
             key: v for name, key in _MODEL.items() if (v := getattr(options, name)) is not None
         }
         channel = ChannelModel(antennas, **{"num_users": min(3, antennas), **given})
+    is_usual = options.precoders is USUAL_PRECODERS
     sweep_own = functools.partial(
         sweep,
         bank or scene_from(options, antennas),
-        channel,
-        options.over.replace("-", "_"),
-        options.values,
-        USUAL_PRECODERS if options.precoders is USUAL_PRECODERS else _precoders(options.precoders),
+        over=options.over.replace("-", "_"),
+        values=options.values,
+        precoders=USUAL_PRECODERS if is_usual else _precoders(options.precoders),
         psk_order=options.psk_order,
         snr_db=_one_or_each(options.snr_db),
         noise_power=options.noise_power and _one_or_each(options.noise_power),
         amplitude=options.amplitude,
         max_phase_deg=options.max_phase_deg and _one_or_each(options.max_phase_deg),
         trials=options.trials,
+        errors=options.errors,
         seed=options.seed,
         cost=imported_if_given(options.cost),
         processes=options.jobs,
         samples_per_symbol=options.samples_per_symbol,
         rolloff=options.rolloff,
     )
+    if options.address is None:
+        _save(options, folder, lambda: sweep_own(channel))
+    else:
+        _measure(options, folder, sweep_own)
+
+
+def _save(options: Options, folder: Path, make: Callable[[], Sweep]) -> None:
     with _files_of(options, [options.name], folder) as ((table, picture),):
-        result = sweep_own()
+        result = make()
         result.save_csv(table)
         result.save_plot(picture)
+
+
+def _measure(options: Options, folder: Path, sweep_on: Callable[..., Sweep]) -> None:
+    table, picture, log = (folder / f"{options.name}.{kind}" for kind in ("csv", "png", "jsonl"))
+    require_outputs(options, table, picture, options.log or log)
+    if len(gains := options.gain_db or [None]) > 1:
+        raise ValueError("on a radio, --gain-db is the transmit gain, and one value")
+    options.gain_db, result = gains[0], None
+    options.symbol_rate = RATE if options.symbol_rate is None else options.symbol_rate
+    with testbed_from(
+        options, 1 if options.users is None else options.users, options.log or log
+    ) as bed:
+        try:
+            result = sweep_on(bed)
+        finally:
+            bed.close()
+            print(stamped(about_bursts(bed)))
+            if kept := result or bed.partial:
+                _save(options, folder, lambda: kept)
 
 
 def main(options: Options) -> None:
@@ -164,6 +213,15 @@ def main(options: Options) -> None:
         args.text("a preset", name, [*PRESETS, "all"])
     if options.presets:
         _refuse_given(options, _own_defaults(), "on a preset; name no preset to sweep your own")
+    if options.address is None:
+        _refuse_given(options, _own_defaults(_add_measuring), "without --address")
+    if options.from_log:
+        if options.presets:
+            raise ValueError("--from-log takes no preset")
+        _refuse_given(options, _own_defaults().keys() - {"name"}, "with --from-log")
     folder = Path(options.output)
     folder.mkdir(parents=True, exist_ok=True)
-    (_run_presets if options.presets else _run_own)(options, folder)
+    if options.from_log:
+        _save(options, folder, lambda: load_sweep(options.from_log))
+    else:
+        (_run_presets if options.presets else _run_own)(options, folder)

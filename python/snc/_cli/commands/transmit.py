@@ -8,6 +8,7 @@ import argparse
 
 from ..._calibration import as_calibration
 from ..._link.transmit.calibrator import array_calibrator
+from ..._runtime.clock import stamped
 from ..._runtime.graphs import run
 from ..options import radio
 from ..options.common import add_bank, add_burst, bank_from, burst_from
@@ -54,5 +55,5 @@ def main(options: Options) -> None:
     try:
         run(station.graph, radio.watch(options.seconds, status, finished))
     finally:
-        print(status())
+        print(stamped(status()))
     station.require_delivery()

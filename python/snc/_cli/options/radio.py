@@ -1,6 +1,7 @@
 """The commands that drive a USRP share these options, and the blocks that they stand for."""
 
 import argparse
+import dataclasses
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,27 +10,33 @@ from gnuradio import gr
 
 from ..._bank import Bank
 from ..._link.air.burst import BurstFormat
+from ..._link.burst_log import BurstLog
 from ..._link.transmit.transmit_chain import TransmitChain
 from ..._radio.models import rate_up_to
 from ..._radio.radio import Radio, RadioSettings
 from ..._radio.usrp import usrp_array_sink, usrp_user_source
+from ..._runtime.clock import stamped
 from ..._runtime.graphs import connect_streams
 from ..._scene import Scene
-from .parsing import Options, add, number_list
+from ..output.writing import require_outputs
+from .parsing import Options, add, add_file, number_list
 
+RATE = 250e3  # symbols per second
 TRANSMIT_GAIN = "the transmit gain (default: 30 dB under the radio's most)"
 RECEIVE_GAIN = "the receive gain (default: half the radio's range)"
 
 
 def add_radio(
-    parser: argparse.ArgumentParser, gain: str, required: bool = True, symbol_rate: float = 250e3
+    parser: argparse.ArgumentParser, gain: str, required: bool = True, symbol_rate: float = RATE
 ) -> Any:
+    """`gain` describes --gain-db. It is empty if the command has that and --symbol-rate already."""
     group = parser.add_argument_group("radio")
     about = "the UHD device, such as addr=... or serial=..."
     add(group, "--address", None, about, required=required)
     add(group, "--frequency", None, "in Hz; you need the right to use it", float, required=required)
-    add(group, "--symbol-rate", symbol_rate, "per second")
-    add(group, "--gain-db", None, gain, float)
+    if gain:
+        add(group, "--symbol-rate", symbol_rate, "per second")
+        add(group, "--gain-db", None, gain, float)
     add(group, "--lo-offset", None, "in Hz (default: just outside the signal's band)", float)
     add(group, "--antenna", None, "the radio's port, such as TX/RX")
     add(group, "--subdevice", None, "such as 'A:0 B:0'")
@@ -39,12 +46,33 @@ def add_radio(
 
 
 def add_transmitter(
-    parser: argparse.ArgumentParser, required: bool = True, symbol_rate: float = 250e3
+    parser: argparse.ArgumentParser, required: bool = True, symbol_rate: float = RATE
 ) -> None:
     group = add_radio(parser, TRANSMIT_GAIN, required, symbol_rate)
+    add_channels(group)
+    add(group, "--amplitude", 0.5, "of every sample; full scale is 1")
+
+
+def add_channels(group: Any) -> None:
     about = "the radio channel of each antenna (default: in order)"
     add(group, "--channels", None, about, number_list)
-    add(group, "--amplitude", 0.5, "of every sample; full scale is 1")
+
+
+def add_log(group: Any, default: str = "none") -> None:
+    add_file(group, "--log", f"gains a line of JSON for each burst (default: {default})")
+
+
+def burst_log(options: Options, burst: BurstFormat, amplitude: float, **gains: Any) -> BurstLog:
+    """Makes the block for `--log`. `amplitude` is that of the pilots, or 1 if it is not known."""
+    require_outputs(options, options.log)
+    settings = {name: getattr(options, name) for name in ("address", "frequency", "symbol_rate")}
+    settings |= dataclasses.asdict(burst) | {"amplitude": amplitude} | gains
+    return BurstLog(options.log, burst.num_users, amplitude, settings)
+
+
+def log_transmitter(graph: gr.top_block, log: BurstLog, chain: TransmitChain, sink: Any) -> None:
+    graph.msg_connect(chain.scheduler, "planned", log, "planned")
+    graph.msg_connect(sink, "fault", log, "fault")
 
 
 def add_own_receiver(group: Any, channels: str) -> None:
@@ -133,7 +161,7 @@ def watch(
         nonlocal shown
         if time.monotonic() > shown + 2:
             shown = time.monotonic()
-            print(status(), flush=True)
+            print(stamped(status()), flush=True)
         return finished() or 0 < seconds < time.monotonic() - began
 
     return over

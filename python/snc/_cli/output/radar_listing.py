@@ -11,6 +11,7 @@ from typing import Any, TextIO
 from ..._radar.detections import RadarLimits
 from ..._radar.pipeline import Report
 from ..._radar.processing.tracking import TRACK_COLUMNS, Track
+from ..._runtime.clock import Dater, stamped
 
 _HEADING = "time (s)  track  range (m)  speed (m/s)  angle (deg)  spread (m/s)  SNR (dB)"
 _COLUMNS = ("range_m", "speed_mps", "angle_deg", "snr_db", "speed_spread_mps")
@@ -66,6 +67,7 @@ class Listing:
         self._limits: RadarLimits | None = None
         self._last_news = time.monotonic()
         self.looks = 0
+        self.dater: Dater | None = None  # for a run that keeps to the clock
         self.latest: deque[Report] = deque(maxlen=_SPECTROGRAM)
         self.trails: deque[list[Track]] = deque(maxlen=_TRAIL)
         self.stats: dict[str, Any] = {}
@@ -83,6 +85,10 @@ class Listing:
         for report in reports:
             if self._limits is None:
                 self.begin(report.found.limits)
+            if self.dater:
+                self.dater.note(report.seconds, time.time())
+                if not self.looks and not self._as_json:
+                    self.say(f"{report.seconds:8.2f}  is {self.dater.utc(report.seconds)}")
             text = self._as_element(report) if self._as_json else _as_rows(report)
             self.trails.append(report.tracks)
             self.latest.append(report)
@@ -92,12 +98,15 @@ class Listing:
             stream.flush()
 
     def _as_element(self, report: Report) -> str:
-        return (", " if self.looks else self._opening()) + json.dumps(self._document(report))
+        dated = {"utc": self.dater.utc(report.seconds)} if self.dater else {}
+        return (", " if self.looks else self._opening()) + json.dumps(
+            self._document(report) | dated
+        )
 
     def say_if_idle(self, stats: dict[str, Any]) -> None:
         if time.monotonic() > self._last_news + _IDLE_SECONDS:
             self._last_news = time.monotonic()
-            self.say(f"waiting for a look: {why_idle(stats)}")
+            self.say(stamped(f"waiting for a look: {why_idle(stats)}"))
 
     @staticmethod
     def _document(report: Report) -> dict[str, Any]:

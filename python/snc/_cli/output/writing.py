@@ -18,7 +18,7 @@ from ..options.parsing import Options, flag_of
 # The options that name files to read.
 _INPUTS = (
     *("send", "channel", "symbols", "samples", "bank", "calibration"),
-    *("pattern", "steering_table", "file", "recording"),
+    *("pattern", "steering_table", "file", "recording", "from_log"),
 )
 
 

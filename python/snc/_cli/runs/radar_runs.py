@@ -12,6 +12,7 @@ from ..._link.air.burst import BurstFormat
 from ..._link.transmit.framer import gap_for
 from ..._radar.live.tracker_block import radar_tracker
 from ..._radar.radar import Radar
+from ..._runtime.clock import Dater, stamped
 from ..._runtime.graphs import connect_streams, run
 from ..._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
 from ..._sim.echo import simulated_echo
@@ -86,6 +87,7 @@ def live(options: Options, listing: Listing) -> None:
     station = Station(options, burst, bank, calibration, options.local_users or (), *receiving)
     connect_radar(station.graph, burst, station.chain, station.source, tracker)
     listing.say(station.gains)
+    listing.dater = Dater()
     _announce(options, burst, radar, listing)
     began = time.monotonic()
 
@@ -98,7 +100,7 @@ def live(options: Options, listing: Listing) -> None:
     try:
         _follow(station.graph, tracker, listing, finished)
     finally:
-        listing.say(station.status(tracker.calibration() is not None))
+        listing.say(stamped(station.status(tracker.calibration() is not None)))
         listing.users = [receiver.stats() for receiver in station.users.receivers]
     station.require_delivery()
 

@@ -32,6 +32,7 @@ def add_traffic(parser: argparse.ArgumentParser) -> Any:
     about = "where to listen for reports; unauthenticated"
     add(group, "--feedback", ENDPOINT, about, metavar="ENDPOINT")
     add(group, "--timeout", 0.5, "seconds without a report, after which a user is dropped")
+    radio.add_log(group)
     local = parser.add_argument_group("receivers on the same radio")
     add(local, "--local-users", None, "which users to receive here", number_list)
     radio.add_own_receiver(local, "each user's channel (default: the first that are free)")
@@ -78,12 +79,18 @@ class Station:
                 "holds: give --reference instead"
             )
         connect_udp_in(graph, options, self.chain.scheduler, burst.num_users)
-        self.gains = f"transmit gain {self._sink.stats()['gain_db']:g} dB"
+        gains = {"gain_db": self._sink.stats()["gain_db"]}
+        self.gains = f"transmit gain {gains['gain_db']:g} dB"
         if channels:
             self.source = radio.own_receiver(graph, options, burst, self._sink, channels, window)
             self.users.connect(graph, self.source, first=len(radar_channels))
-            self.gains += f", receive gain {self.source.stats()['gain_db']:g} dB"
+            gains["receive_gain_db"] = self.source.stats()["gain_db"]
+            self.gains += f", receive gain {gains['receive_gain_db']:g} dB"
         self.send_reports_to(self.chain.scheduler, "feedback")
+        if options.log:
+            log = radio.burst_log(options, burst, options.amplitude, **gains)
+            radio.log_transmitter(graph, log, self.chain, self._sink)
+            self.send_reports_to(log, "report")
 
     def send_reports_to(self, block: Any, port: str) -> None:
         self.graph.msg_connect(self._feedback, "out", block, port)

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import pmt
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ..._link.air.burst import BurstFormat
 from ..._link.receive.datagram_sink import LOOPBACK, datagram_sink
-from ..._link.receive.listener import OFFSET_LIMITS, offset_to_cover
+from ..._link.receive.listener import LEAST_SEARCH_HZ, OFFSET_LIMITS, offset_to_cover
 from ..._link.receive.receiver import user_receiver
+from ..._link.receive.symbol_receiver import symbol_receiver
 from ..._runtime import arguments as args
 from ..options.parsing import Options, add, add_file, number_list
 from ..output.writing import require_outputs
 
 _LARGEST_DATAGRAM = 65535  # The stock block cuts off whatever exceeds its MTU.
 _REFERENCE_SECONDS = 0.05  # between a reference receiver's reports, each of which takes some ms
-_LEAST_SEARCH_HZ = 30e3  # two oscillators of 2.5 ppm, at 6 GHz
 
 
 def add_outputs(group: Any) -> None:
@@ -61,7 +61,7 @@ def _max_offset(options: Options) -> float:
     """Returns the frequency offset to search, in cycles per symbol."""
     rate = args.real("--symbol-rate", options.symbol_rate, 1)
     if options.max_offset is None:
-        return offset_to_cover(_LEAST_SEARCH_HZ / rate)
+        return offset_to_cover(LEAST_SEARCH_HZ / rate)
     least, most = OFFSET_LIMITS
     return args.real("--max-offset", options.max_offset, least * rate, most * rate) / rate
 
@@ -85,7 +85,12 @@ class Users:
         require_outputs(options, *files)
         self._symbol_rate, self._files = options.symbol_rate, files
         self._names = ["reference" if user is None else f"user {user:g}" for user in users]
-        self.receivers = []
+        self.receivers: list[Any] = []
+        self._for_testbed = getattr(options, "testbed", False)
+        if self._for_testbed:
+            reach = _max_offset(options)
+            self.receivers = [symbol_receiver(burst, user, max_offset=reach) for user in users]
+            return
         for user, file, port in zip(users, files, ports, strict=False):
             receiver = user_receiver(burst, user, file or "", max_offset=_max_offset(options))
             self.receivers.append(receiver)
@@ -109,8 +114,10 @@ class Users:
     ) -> None:
         for port, receiver in enumerate(self.receivers, first):
             graph.connect((source, port), receiver)
+            if self._for_testbed:
+                graph.connect(receiver, blocks.null_sink(gr.sizeof_gr_complex))
             for listener in listeners:
-                graph.msg_connect(receiver, "report", *listener)
+                graph.msg_connect(receiver, "heard" if self._for_testbed else "report", *listener)
 
     def require_whole_files(self) -> None:
         for receiver, file in zip(self.receivers, self._files, strict=False):
@@ -134,13 +141,15 @@ class Users:
         )
         parts.append(f"bursts {stats['bursts']}")
         if stats["bursts"]:
+            parts.append(f"SNR {stats['snr_db']:.1f} dB")
+        if stats["bursts"] and not self._for_testbed:
             parts.append(
-                f"SNR {stats['snr_db']:.1f} dB, packets {stats['packets']}, bad "
-                f"{stats['bad_packets']}, bytes {stats['bytes']}, files complete {stats['files']}"
+                f"packets {stats['packets']}, bad {stats['bad_packets']}, bytes {stats['bytes']}, "
+                f"files complete {stats['files']}"
             )
-        if stats["incomplete_files"]:
+        if stats.get("incomplete_files"):
             parts.append(f"incomplete {stats['incomplete_files']}")
-        if stats["saving_to"] not in ("", *self._files):
+        if stats.get("saving_to", "") not in ("", *self._files):
             parts.append(f"saving to {stats['saving_to']}")
         advice = "lower the gain" if stats["clipped_share"] > 1e-3 else stats["trouble"]
         return ", ".join(parts) + (f"; {advice}" if advice else "")

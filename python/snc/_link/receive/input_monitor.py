@@ -1,5 +1,6 @@
 """A receiver can tell its input's level and offset before any burst is decoded."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,14 @@ class InputMonitor:
         self._latest = np.zeros(0, np.complex64)
         self._preamble_offset = 0.0
         self._since_preamble = _PREAMBLE_LASTS
+        self._since_clipping = math.inf  # samples from then to the start of the latest piece
+        self._latest_count = 0
 
     def take(self, samples: np.ndarray, clean: np.ndarray) -> None:
         """Measures the samples, and copies them into `clean` with zeros for any not finite."""
         energy, clipped = native.take_in(samples, clean)
+        self._since_clipping = -len(clean) if clipped else self._since_clipping + self._latest_count
+        self._latest_count = len(clean)
         count, energies, clips = self._sums
         self._sums = count + len(clean), energies + energy, clips + clipped
         if self._sums[0] >= _PERIOD:
@@ -30,6 +35,10 @@ class InputMonitor:
         self._since_preamble += len(clean)
         if self._since_preamble >= _PREAMBLE_LASTS:
             self._latest = np.concatenate([self._latest, clean])[-_KEPT:]
+
+    def has_clipped_within(self, span: int) -> bool:
+        """Says whether any of `span` samples that end in the latest piece may have clipped."""
+        return self._since_clipping < span
 
     def note_preamble(self, frequency: float) -> None:
         self._preamble_offset, self._since_preamble = frequency, 0

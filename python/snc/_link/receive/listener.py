@@ -15,6 +15,7 @@ from .input_monitor import InputMonitor
 
 MAX_OFFSET = 0.125  # cycles per symbol: 31 kHz at 250 k symbols/s
 OFFSET_LIMITS = (0.001, 0.45)
+LEAST_SEARCH_HZ = 30e3  # two oscillators of 2.5 ppm, at 6 GHz
 _PATIENCE = 3  # bursts in a row that fail for one reason, before that is said
 
 

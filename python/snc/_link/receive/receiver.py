@@ -94,13 +94,14 @@ class user_receiver(Listener):
             payload, report["noise_power"] = self._payload(burst, self._user)
             # The data is saved before it is acknowledged.
             if self._inbox.has_room() and payload is not None:
-                self._decode(payload, burst, self._user)
+                report["bad_packets"] = int(not self._decode(payload, burst, self._user))
             self._remember(header, burst.channel)
             report |= {"user": self._user, "channel": burst.channel, "csi_error": burst.csi_error}
             report |= self._delivery.acknowledgement(header)
         self._publish("report", make_dict(**report))
 
-    def _decode(self, payload: np.ndarray, burst: Burst, user: int) -> None:
+    def _decode(self, payload: np.ndarray, burst: Burst, user: int) -> bool:
+        """Says whether the packet was whole."""
         header = burst.header
         if self._has_listener("constellation"):
             points = (payload / np.sqrt(burst.noise_power)).tolist()
@@ -121,6 +122,7 @@ class user_receiver(Listener):
                 )
             else:
                 self._deliver(chunk)
+        return bool(taken)
 
     def _deliver(self, chunk: Chunk) -> None:
         datagrams = self._inbox.take(chunk)

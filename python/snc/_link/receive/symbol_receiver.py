@@ -1,5 +1,7 @@
 """This block gives a user's own symbols as they arrived, and the CSI for the next ones."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._runtime import arguments as args
@@ -23,6 +25,8 @@ class symbol_receiver(Listener):
 
     Port `csi` gives the user's row of `H`, with its noise_power and csi_error, after every burst.
     It suits the scheduler's `feedback` port, and the precoder's `csi` port.
+
+    Port `heard` gives every burst as a `Testbed` takes it, with its payload.
     """
 
     def __init__(
@@ -37,7 +41,7 @@ class symbol_receiver(Listener):
         self._amplitude = args.amplitude(amplitude)
         super().__init__(burst, max_offset, 1)
         self._last_channel = np.ones(burst.num_antennas)
-        self._add_outputs("csi")
+        self._add_outputs("csi", "heard")
 
     def _take_burst(self, burst: Burst) -> None:
         header = burst.header
@@ -58,3 +62,19 @@ class symbol_receiver(Listener):
             csi_error=burst.csi_error / self._amplitude**2,
         )
         self._publish("csi", csi)
+        if self._has_listener("heard"):
+            self._publish("heard", self._as_heard(burst))
+
+    def _as_heard(self, burst: Burst) -> Any:
+        demodulator = self._finder.demodulator
+        payload, noise_power = demodulator.payload(burst.channel)
+        return make_dict(
+            run=burst.header.run,
+            burst=burst.header.burst,
+            user=self._user,
+            channel=burst.channel,
+            noise_power=noise_power,
+            csi_error=burst.csi_error,
+            payload=payload,
+            clipped=int(self._monitor.has_clipped_within(demodulator.burst_span)),
+        )

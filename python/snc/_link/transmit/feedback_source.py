@@ -16,15 +16,18 @@ class feedback_source(PythonBlock):
 
     Unlike the stock SUB message source, it survives any bytes. What is not a flat dict is
     counted and dropped. Reports are not authenticated, so keep the endpoint on a trusted network.
+
+    payload_length: of any payloads that the reports carry, as a `symbol_receiver`'s `heard` do.
     """
 
-    def __init__(self, endpoint: str = ENDPOINT) -> None:
+    def __init__(self, endpoint: str = ENDPOINT, *, payload_length: int = 0) -> None:
         import zmq
 
+        longest = _LONGEST_REPORT + 16 * args.whole("payload_length", payload_length, 0, 1 << 16)
         self._socket = zmq.Context.instance().socket(zmq.SUB)
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.RCVTIMEO, 50)  # ms, to notice a stop
-        self._socket.setsockopt(zmq.MAXMSGSIZE, _LONGEST_REPORT)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, longest)
         self._socket.setsockopt(zmq.SUBSCRIBE, b"")
         try:
             self._socket.bind(args.text("endpoint", endpoint))

@@ -10,13 +10,13 @@ from typing import Any
 import pmt
 
 from ..._runtime import arguments as args
-from ..._runtime.messages import Fields, time_tuple
+from ..._runtime.messages import Fields, make_dict, time_tuple
 from ..._runtime.python_block import QueuedBlock
 from ..air.burst import BurstFormat
 from ..air.header import BURST_NUMBERS, OLDEST_REPORT, PAIRING_TAG, RUNS
 from .reports import Payload, Planner
 
-_SENT = pmt.intern("sent")
+_SENT, _CHANNEL = pmt.intern("sent"), pmt.intern("channel")
 _planners: "weakref.WeakSet[Planner]" = weakref.WeakSet()  # of the schedulers that have not stopped
 
 
@@ -33,7 +33,8 @@ def run_number(run: int | None) -> int:
 class Scheduler(QueuedBlock):
     """Takes reports and the shaper's `sent` on port `feedback`, and the radio's times on `due`.
 
-    A `due` without a time comes from a simulation, which waits for its burst.
+    A `due` without a time comes from a simulation, which waits for its burst. Port `planned` gives
+    each burst's run, number, time and channel.
     """
 
     def __init__(
@@ -45,14 +46,15 @@ class Scheduler(QueuedBlock):
         timeout_bursts: int,
         timeout_seconds: float,
         bursts_in_flight: int,
+        outputs: int | None = None,
     ) -> None:
         self._format, self._planner, self._paced = burst, planner, bool(paced)
         planner.timeout = args.whole("timeout_bursts", timeout_bursts, 1, OLDEST_REPORT)
         self._timeout_seconds = args.real("timeout_seconds", timeout_seconds, 1e-3, 1e3)
         self._in_flight = args.whole("bursts_in_flight", bursts_in_flight, 1, 64)
-        super().__init__(inputs, burst.num_users)
+        super().__init__(inputs, outputs or burst.num_users)
         self._planned: deque[tuple[Payload, float | None]] = deque()  # each with its radio time
-        self._planning = threading.Lock()  # Other threads ask for stats().
+        self._planning = threading.RLock()  # Other threads ask for stats().
         self._allowed = 0
         self._is_awaited = False  # by a simulation
         self._number = 0  # of the next burst; it counts skipped ones, and so keeps time
@@ -62,6 +64,7 @@ class Scheduler(QueuedBlock):
         _planners.add(planner)
         self._listen("feedback", self._take_feedback)
         self._listen("due", self._take_due)
+        self._add_outputs("planned")
 
     def stats(self) -> dict[str, Any]:
         """Gives counters and measures. Each list has a value per user."""
@@ -136,11 +139,16 @@ class Scheduler(QueuedBlock):
     def _plan(self, start: float | None = None) -> None:
         try:
             with self._planning:
-                self._planned.append((self._planner.plan(self._number), start))
+                self._planned.append((payload := self._planner.plan(self._number), start))
         except Exception as error:  # It is no fault of the message that led here.
             self._allowed = 0
             self._fail(error)
             return
+        if self._has_listener("planned"):
+            about = {"run": self._planner.run, "burst": self._number % BURST_NUMBERS}
+            timing = {"time": start, "period": self._period}
+            message = make_dict(**about, **timing)
+            self._publish("planned", pmt.dict_add(message, _CHANNEL, pmt.cdr(payload.csi)))
         self._allowed -= 1
         self._number += 1
         self._bursts += 1
