@@ -11,7 +11,7 @@ from own_symbols import BENCHES
 from gnuradio import snc
 
 _RATE, _TRIALS = 250e3, 100_000
-_LOSS_DB = {"B210, 2 x 1": 66, "two X310s, 4 x 2": 72}
+_LOSS_DB = {"B210, 2 x 1": 71, "two X310s, 4 x 2": 72}
 
 
 def _measure(bench: str, folder: str) -> None:
@@ -24,10 +24,10 @@ def _measure(bench: str, folder: str) -> None:
     with snc.Testbed(array, range(antennas), range(users), **tuning) as bed:
         heard = bed.sound()
         left = np.mean(abs(bed.send(samples) - samples @ heard.channel.T) ** 2, axis=0)
-        precoders = ["refined", "snc", "asnc"]
-        result = snc.sweep(scene, bed, "snr_db", range(0, 13, 3), precoders, trials=_TRIALS)
+        points = "snr_db", range(0, 13, 3), ["refined", "snc", "asnc"]
+        result = snc.sweep(scene, bed, *points, trials=_TRIALS, progress=False)
     seconds = time.monotonic() - began
-    counted = [row for row in result.rows if row["errors"] >= 100]
+    counted = [row for row in result.rows if row["errors"] >= 100 and row["method"] in points[2]]
     ratios = [row["measured_symbol_error_rate"] / row["symbol_error_rate"] for row in counted]
     print(f"{bench}: {bed.stats()['resent']} of {bed.stats()['bursts']} bursts sent again")
     excess_db = abs(10 * np.log10(left / heard.noise_power)).max()

@@ -1,5 +1,6 @@
 """A radar recording keeps its whole looks whatever happens, and a replay ignores no option."""
 
+import datetime
 import json
 import os
 import shutil
@@ -30,6 +31,19 @@ def four_looks(tmp_path_factory):
     """A recording's name, and what its run printed."""
     name = tmp_path_factory.mktemp("recorded") / "run"
     return name, json.loads(gr_snc(*SMALL, "--seconds=0.16", "--json", f"--record={name}"))["looks"]
+
+
+def test_captures_are_dated_and_placed_in_time_and_our_keys_have_their_page(four_looks):
+    meta = json.loads(Path(f"{four_looks[0]}.sigmf-meta").read_text())
+    captures, rate = meta["captures"], meta["global"]["core:sample_rate"]
+    step = round(captures[0]["snc:look"]["interval"] * rate)
+    assert [each["core:global_index"] for each in captures] == list(range(0, 32 * step, step))
+    first, second = (datetime.datetime.fromisoformat(c["core:datetime"]) for c in captures[:2])
+    assert (second - first).total_seconds() == pytest.approx(step / rate, abs=2e-6)
+    assert abs(first.timestamp() - os.path.getmtime(f"{four_looks[0]}.sigmf-data")) < 100
+    ours = {key for key in (*meta["global"], *captures[0]) if key.startswith("snc:")}
+    page = (ROOT / "docs/snc.sigmf-ext.md").read_text()
+    assert len(ours) == 7 and all(f"| `{key}` |" in page for key in ours)
 
 
 def test_the_radars_picture_has_no_type_3_font(four_looks):

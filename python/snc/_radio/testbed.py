@@ -1,6 +1,7 @@
 """A testbed makes a radio look like an array function: slots go in, `H x` and noise come out."""
 
 import collections
+import dataclasses
 import gc
 import time
 from collections.abc import Callable, Sequence
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._calibration import Calibration
+from .._calibration import Calibration, as_calibration
 from .._lab_book import LabBook
 from .._link.air import psk
 from .._link.air.burst import BurstFormat
@@ -16,6 +17,7 @@ from .._link.transmit.feedback_source import ENDPOINT
 from .._link.transmit.slot_scheduler import Flight
 from .._runtime import arguments as args
 from .._runtime import failures
+from .._scene import Scene, transmit_steering
 from .radio import RadioSettings
 from .testbed_graph import TestbedGraph
 
@@ -89,6 +91,8 @@ class Testbed:
         self.amplitude = args.amplitude(amplitude)
         self._timeout = args.real("timeout_seconds", timeout_seconds, 0.5, 1e4)
         self._book = LabBook(log)
+        self._calibration = as_calibration(calibration) or Calibration(np.zeros(len(antennas)))
+        self._calibration = self._calibration.at_rate(symbol_rate)
         rate = args.real("symbol_rate", symbol_rate, 1) * burst.samples_per_symbol
         tuning = address, antennas, rate, frequency, gain_db
         array = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
@@ -98,7 +102,7 @@ class Testbed:
             hearing = {"address": str(user_address)}
         receiving = hearing | {"gain_db": receive_gain_db, "antenna": receive_antenna}
         self._graph: TestbedGraph | None = TestbedGraph(
-            burst, array, users, receiving, feedback, self.amplitude, calibration
+            burst, array, users, receiving, feedback, self.amplitude, self._calibration
         )
         self._settings = {
             "address": address,
@@ -109,7 +113,8 @@ class Testbed:
             "symbol_rate": symbol_rate,
             "amplitude": self.amplitude,
         }
-        self._rng = np.random.default_rng(0)
+        shape = _SOUNDINGS, burst.payload_length, burst.num_antennas
+        self._known = self.amplitude * psk.random_symbols(np.random.default_rng(0), 16, *shape)
         self._sounding: Sounding | None = None
         self._counts = collections.Counter(dict.fromkeys(("bursts", "resent", *_FLAGS), 0))
         self._drift = np.zeros(burst.num_users)
@@ -140,14 +145,28 @@ class Testbed:
 
     def sound(self) -> Sounding:
         """Measures the `channel` and the `noise_power`, as `precode` takes them."""
-        pieces = [self._random_slots(self._burst.payload_length) for _ in range(_SOUNDINGS)]
+        # At first, the receivers take a burst to learn the transmitter's clock.
+        pieces = list(self._known if self._sounding is None else self._known[1:])
         taken: list[Flight] = []
         self._exchange("sounding", pieces, taken.append)
         fits = [np.linalg.lstsq(each.slots.T, self._received(each), rcond=None) for each in taken]
-        # A receiver takes a burst to learn the clock. The last is the freshest.
-        left = np.mean([residuals for _, residuals, *_ in fits[1:]], axis=0)
+        left = np.mean([residuals for _, residuals, *_ in fits[1 - _SOUNDINGS :]], axis=0)
         self._sounding = Sounding(fits[-1][0].T, left / (len(pieces[0]) - self.num_antennas))
         return Sounding(*map(np.copy, self._sounding))
+
+    def calibrate(self, scene: Scene, angle_deg: float, user: int = 0) -> Calibration:
+        """Measures the chains' phases on a `user` who stands in sight at `angle_deg` from the
+        `scene`'s array, and undoes them from now on. The users need none of this; the beam does."""
+        args.whole("the scene's num_antennas", scene.num_antennas, *[self.num_antennas] * 2)
+        path = transmit_steering(scene, args.real("angle_deg", angle_deg, -90, 90))[0]
+        user = args.whole("user", user, 0, self.num_users - 1)
+        chains = self.sound().channel[user] * path.conj()
+        phases_deg = np.angle(chains / chains[0], deg=True) + self._calibration.phases_deg
+        self._calibration = dataclasses.replace(self._calibration, phases_deg=phases_deg)
+        self._running().set_calibration(self._calibration)
+        self._sounding = None
+        self.note("calibration", phases_deg=phases_deg)
+        return self._calibration
 
     def send(self, samples: Any, symbols: Any = None, psk_order: Any = 4) -> np.ndarray:
         """Returns the (T, U) that the users received of (T, N) `samples`, or of a `Precoded`.
@@ -178,6 +197,11 @@ class Testbed:
         self.partial = None
         return received
 
+    def _running(self) -> TestbedGraph:
+        if not self._graph:
+            raise ValueError("the testbed is closed")
+        return self._graph
+
     def _checked(self, samples: Any) -> np.ndarray:
         slots = args.array("samples", getattr(samples, "samples", samples))
         if slots.shape[1:] != (self.num_antennas,):
@@ -207,11 +231,8 @@ class Testbed:
 
         return errors_of
 
-    def _random_slots(self, count: int) -> np.ndarray:
-        return self.amplitude * psk.random_symbols(self._rng, 16, count, self.num_antennas)
-
     def _framed(self, slots: np.ndarray) -> np.ndarray:
-        payload = self._random_slots(self._burst.payload_length)
+        payload = self._known[0].copy()
         payload[_PILOT_CANDIDATES:][: len(slots)] = slots
         return payload
 
@@ -228,8 +249,7 @@ class Testbed:
 
     def _exchange(self, kind: str, pieces: list[np.ndarray], take: Callable[[Flight], Any]) -> None:
         """Sends each piece until it has arrived whole. `take` gets those, and gives any errors."""
-        if not (graph := self._graph):
-            raise ValueError("the testbed is closed")
+        graph = self._running()
         known = np.zeros((self.num_users, self.num_antennas), complex)
         known = self._sounding.channel if self._sounding else known
         spoilt: list[Flight] = []

@@ -47,6 +47,7 @@ class TestbedGraph:
         graph, antennas, factor = gr.top_block(), burst.num_antennas, burst.samples_per_symbol
         self.scheduler = scheduler = SlotScheduler(burst, amplitude)
         shaper = pulse_shaper(antennas, factor, amplitude=amplitude, calibration=calibration)
+        self.set_calibration = shaper.set_calibration
         here = {user: channel for user, channel in enumerate(users) if channel is not None}
         if len(here) < len(users):
             remote = feedback_source(feedback, payload_length=burst.payload_length)

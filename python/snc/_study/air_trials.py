@@ -13,13 +13,15 @@ from .._precode import thresholds_of
 from .._radio.testbed import Sounding, Testbed
 from .._runtime import arguments as args
 from .._runtime.extension import native
+from .methods import RADAR_ONLY
 from .results import Sweep
 from .scoring import Score, measure
 from .tallies import merged_rows, tally_of, warn_of_drift
 from .trials import Part, Point, Trials
 
 # The channel moves while a round is precoded and sent, so rounds are short.
-_ROUND_SLOTS, _PRECODING_SECONDS, _FEWEST_TRIALS = 16_000, 0.1, 8
+_ROUND_SLOTS, _PRECODING_SECONDS, _FEWEST_TRIALS = 24_000, 0.15, 8
+_RADAR_ONLY_TRIALS = 10_000  # It is the same in every round, and serves nobody.
 _KEPT_SLOTS = 200_000  # of each point, for its scores
 _BY_SLOT = ("samples", "symbols", "received", "margins", "error_rates", "radar_costs")
 Key = tuple[Any, str]  # a value and a precoder
@@ -80,7 +82,8 @@ class AirTrials:
             size = max(int(size * min(_PRECODING_SECONDS / seconds, 8)), _FEWEST_TRIALS)
             for key in keys:
                 by_errors = self._wrong[key] / self._errors if self._errors else 0
-                self._done[key] = min(max(first / self._trials.count, by_errors), 1)
+                enough = _RADAR_ONLY_TRIALS if key[1] == RADAR_ONLY else np.inf
+                self._done[key] = min(max(first / min(self._trials.count, enough), by_errors), 1)
             progress(int(1000 * sum(self._done.values())), 1000 * len(self._done))
 
     def _on(self, heard: Sounding, keys: list[Key], value: Any) -> Trials:

@@ -240,7 +240,8 @@ def _mark_points_beyond(ax: Any, curves: list[Any]) -> None:
 def measured_pattern(scene: Scene, samples: np.ndarray, angles_deg: Any, gains_db: Any) -> Any:
     figure = _paper_figure()
     ax = plot_beampattern(scene, samples, figure.subplots(), color="black", label="designed")
-    (points,) = ax.plot(angles_deg, gains_db, "o", c=_OWN_COLOURS[0], ms=4, label="measured")
+    style = {"color": "#0072B2", "markersize": 4, "zorder": 7}
+    (points,) = ax.plot(angles_deg, gains_db, "o", label="measured", **style)
     ax.set_ylim(top=max(ax.get_ylim()[1], max(gains_db) + 1))
     _mark_points_beyond(ax, [points])
     return _with_legend(figure, _PAPER_FONT)
@@ -290,6 +291,8 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
     def draw(ax: Any, method: str, name: str, **changes: Any) -> Any:
         found = {row[over]: row[name] for row in rows if row["method"] == method}
         heights = np.array([found[value] for value in values])
+        if name == "radar_loss_db":
+            heights = heights.round(6)  # Rounding errors would set the scale of a loss of 0.
         if ax is errors:
             heights = np.maximum(heights, 1e-30)  # A log axis cannot show zero.
         return ax.plot(values, heights, **(changes or styles[method]))[0]
@@ -316,8 +319,7 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
         for curve in rates:
             curve.set(marker="", label="_predicted")
         _draw_measured(errors, over, [row for row in rows if row["method"] in serving], styles)
-    else:
-        _mark_points_beyond(errors, [*rates, bound])
+    _mark_points_beyond(errors, [*rates, bound])
 
     for panel in panels:
         panel.set_xlabel(_LABELS.get(over, over))

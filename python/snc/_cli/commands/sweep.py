@@ -15,6 +15,7 @@ from ..._bank import load_bank
 from ..._runtime import arguments as args
 from ..._runtime.clock import stamped
 from ..._runtime.progress import progress_bar
+from ..._scene import Scene
 from ..._sim.channels import ChannelModel
 from ..._study import figures
 from ..._study.methods import NAMES, Method
@@ -35,6 +36,8 @@ _MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_
 
 def _add_measuring(parser: argparse.ArgumentParser) -> None:
     add_testbed(parser, "", required=False, log="beside the table")
+    about = "on a radio, calibrate first, on user 0, who stands in sight at this angle"
+    add(parser, "--reference", None, about, float, metavar="ANGLE")
     about = "on a radio, end each point once it has this many errors"
     add(parser, "--errors", None, about, whole_number(1, 10**9))
 
@@ -157,9 +160,10 @@ def _run_own(options: Options, folder: Path) -> None:
         }
         channel = ChannelModel(antennas, **{"num_users": min(3, antennas), **given})
     is_usual = options.precoders is USUAL_PRECODERS
+    scene = bank.scene if bank else scene_from(options, antennas)
     sweep_own = functools.partial(
         sweep,
-        bank or scene_from(options, antennas),
+        bank or scene,
         over=options.over.replace("-", "_"),
         values=options.values,
         precoders=USUAL_PRECODERS if is_usual else _precoders(options.precoders),
@@ -179,7 +183,7 @@ def _run_own(options: Options, folder: Path) -> None:
     if options.address is None:
         _save(options, folder, lambda: sweep_own(channel))
     else:
-        _measure(options, folder, sweep_own)
+        _measure(options, folder, scene, sweep_own)
 
 
 def _save(options: Options, folder: Path, make: Callable[[], Sweep]) -> None:
@@ -189,7 +193,7 @@ def _save(options: Options, folder: Path, make: Callable[[], Sweep]) -> None:
         result.save_plot(picture)
 
 
-def _measure(options: Options, folder: Path, sweep_on: Callable[..., Sweep]) -> None:
+def _measure(options: Options, folder: Path, scene: Scene, sweep_on: Callable[..., Sweep]) -> None:
     table, picture, log = (folder / f"{options.name}.{kind}" for kind in ("csv", "png", "jsonl"))
     require_outputs(options, table, picture, options.log or log)
     if len(gains := options.gain_db or [None]) > 1:
@@ -200,6 +204,8 @@ def _measure(options: Options, folder: Path, sweep_on: Callable[..., Sweep]) -> 
         options, 1 if options.users is None else options.users, options.log or log
     ) as bed:
         try:
+            if options.reference is not None:
+                bed.calibrate(scene, options.reference)
             result = sweep_on(bed)
         finally:
             bed.close()
