@@ -102,7 +102,8 @@ def test_receive_shows_what_it_hears_before_anything_decodes(feedback, backgroun
         "receive", "--user=0", *user, *TUNED, "--seconds=2", "--gain-db=25", feedback
     ).splitlines()[-1]
     level, offset = re.fullmatch(
-        r"user 0: level (.*) dBFS, clipped 0.0%, offset (.*) Hz, bursts 0; .*sizes differ", last
+        r".* UTC  user 0: level (.*) dBFS, clipped 0.0%, offset (.*) Hz, bursts 0; .*sizes differ",
+        last,
     ).groups()
     assert -30 < float(level) < -10 and float(offset) == pytest.approx(9600, abs=300)
 

@@ -19,7 +19,7 @@ USERS_PAGES = "\n".join(
 
 
 def test_every_python_name_in_the_manual_is_public_and_nothing_else_is():
-    shown = set(re.findall(r"(?<![\w/-])snc\.([A-Za-z]\w+)", MANUAL))
+    shown = set(re.findall(r"(?<![\w/-])snc\.(?!sigmf-ext)([A-Za-z]\w+)", MANUAL))
     assert len(shown) > 20 and shown - set(snc.__all__) == set()
     assert {name for name in vars(snc) if name[0] != "_"} == set(snc.__all__)
 
