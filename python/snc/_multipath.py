@@ -1,7 +1,8 @@
 """A multipath channel has several paths, each with a delay of its own."""
 
+import functools
 import math
-import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,16 @@ import pmt
 from ._runtime import arguments as args
 from ._runtime.extension import native
 from ._runtime.messages import Fields, make_dict
+from ._tones import paths_behind
 
 LONGEST_SPREAD = 1024  # symbols from the first path to the last
 _MOST_PATHS = 8192
+_BATCH = 64  # paths
 _MOST_TONES = 2048
+_MOST_OWN_DELAYS = 1024  # of single links, beyond which they are put on a grid
+_GRID = 4  # paths to a symbol, on that
+_GRID_REACH = 8  # paths on each side, which keeps a response to -100 dB within a symbol rate
+LEAST_SPREAD = 1e-4  # symbols; any less is taken for seconds
 _NEGLIGIBLE = 1e-7  # of the channel's power
 
 
@@ -24,7 +31,9 @@ class Multipath:
     Users receive y(t) = sum over paths p of gains[p] x(t - delays[p]), with no conjugate.
 
     gains: (paths, users, antennas), in any units.
-    delays: (paths,), in symbols. By default the paths are taps, one symbol apart from 0 on.
+    delays: (paths,), in symbols. By default the paths are taps, one symbol apart from 0 on. They
+        may also be (paths, users) or (paths, users, antennas), as ray tracers give them. Then the
+        delay of a gain of 0 does not count, and the paths are merged into one list.
     """
 
     def __init__(self, gains: Any, delays: Any = None) -> None:
@@ -33,6 +42,8 @@ class Multipath:
             raise ValueError(
                 f"gains must have shape (paths, users, antennas), not {self._gains.shape}"
             )
+        if delays is not None and args.array("delays", delays, float).ndim > 1:
+            self._gains, delays = merged_paths(self._gains, args.array("delays", delays, float))
         paths = args.whole("the number of paths", len(self._gains), 1, _MOST_PATHS)
         self._delays = np.array(args.reals("delays", range(paths) if delays is None else delays))
         if len(self._delays) != paths:
@@ -42,7 +53,8 @@ class Multipath:
         args.real("the magnitude of gains", abs(self._gains).max(), 0, native.limits["gain"])
         args.real("the size of delays, in symbols,", abs(self._delays).max(), 0, 1e9)
         args.real("the span of delays, in symbols,", np.ptp(self._delays), 0, LONGEST_SPREAD)
-        if 0 < np.ptp(self._delays) < 1e-4:
+        heard = self._delays[self._gains.any(axis=(1, 2))]
+        if heard.size and 0 < np.ptp(heard) < LEAST_SPREAD:
             raise ValueError("delays count symbols, and these look like seconds")
         self._gains.flags.writeable = self._delays.flags.writeable = False
 
@@ -102,8 +114,14 @@ class Multipath:
 
     def response(self, frequencies: Any) -> np.ndarray:
         """Returns (F, U, N) gains at F `frequencies`, in cycles per symbol from the carrier."""
-        turns = np.outer(args.reals("frequencies", frequencies), self._delays)
-        return np.einsum("fp,pun->fun", np.exp(-2j * np.pi * turns), self._gains)
+        turns = -2j * np.pi * np.array(args.reals("frequencies", frequencies))
+        return (
+            sum(
+                np.einsum("fp,pun->fun", np.exp(np.outer(turns, delays)), gains)
+                for delays, gains in _in_batches(self._delays, self._gains)
+            )
+            + 0j
+        )
 
     def symbol_spaced(self, rolloff: float = 0.35) -> "Multipath":
         """Returns the taps at whole symbols that remain behind a root-raised-cosine filter of this
@@ -111,34 +129,27 @@ class Multipath:
         rolloff = args.real("rolloff", rolloff, 0.1, 1)
         tail = math.ceil(3 / rolloff)
         times = np.arange(self._delays.min() // 1 - tail, self._delays.max() // 1 + tail + 2)
-        weights = raised_cosine(times[:, None] - self._delays, rolloff)
-        return _without_weak_ends(np.einsum("tp,pun->tun", weights, self._gains), times)
+        pulse = functools.partial(raised_cosine, rolloff=rolloff)
+        return _without_weak_ends(sampled(self._gains, self._delays, pulse, times), times)
 
     @classmethod
     def from_tones(cls, tones: Any, spacing: float) -> "Multipath":
         """Finds the paths behind a measured frequency response, as OFDM receivers report it.
 
         tones: (tones, users, antennas), from the lowest frequency to the highest. The carrier is
-            tone number len(tones) // 2. A tone of zeros, such as a guard, counts as not measured.
+            tone number len(tones) // 2. A zero counts as not measured, and so does junk in the
+            guards or at DC. Noise is left out as far as the delays allow.
         spacing: between tones, over the symbol rate.
+
+        Tones in an FFT's order are refused. So are those that leave part of the signal's band to a
+        guess, for a rolloff of 0.35.
         """
         tones, spacing = args.array("tones", tones), args.real("spacing", spacing, 1e-9, 1)
         if tones.ndim != 3 or not np.isfinite(tones).all():
             raise ValueError(f"tones must be finite (tones, users, antennas), not {tones.shape}")
-        measured = np.flatnonzero(tones.any(axis=(1, 2)))
-        args.whole("the number of tones that are not zero", len(measured), 2, _MOST_TONES)
-        frequencies = (measured - len(tones) // 2) * spacing
-        if min(-frequencies[0], frequencies[-1]) < 0.5 - spacing:
-            warnings.warn(
-                f"the tones cover {frequencies[0]:.2f} to {frequencies[-1]:.2f} of the symbol "
-                "rate, which is less than the signal does, so its edges meet a guess. Lower the "
-                "symbol rate",
-                stacklevel=2,
-            )
-        gains, delays = _fitted_paths(
-            tones[measured].reshape(len(measured), -1), frequencies, spacing
-        )
-        return _without_weak_ends(gains.reshape(-1, *tones.shape[1:]), delays)
+        measured = int(tones.any(axis=(1, 2)).sum())
+        args.whole("the number of tones that are not zero", measured, 2, _MOST_TONES)
+        return _without_weak_ends(*paths_behind(tones, spacing, LONGEST_SPREAD - 64))
 
 
 def message_of_paths(channel: Multipath, **fields: Any) -> Any:
@@ -154,38 +165,59 @@ def raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:
     return np.sinc(times) * np.pi / 4 * (np.sinc(edge + 0.5) + np.sinc(edge - 0.5))
 
 
+def _in_batches(delays: np.ndarray, gains: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A weight for every path at every time or frequency would outgrow the channel itself."""
+    for batch in np.array_split(delays.argsort(), -(-len(delays) // _BATCH)):
+        yield delays[batch], gains[batch]
+
+
+def sampled(
+    gains: np.ndarray,
+    delays: np.ndarray,
+    pulse: Callable[[np.ndarray], np.ndarray],
+    times: np.ndarray,
+    tail: float = np.inf,
+) -> np.ndarray:
+    """Returns the paths' sum at these times, through a pulse that may end `tail` symbols out."""
+    total = np.zeros((len(times), *gains.shape[1:]), complex)
+    for lates, batch in _in_batches(delays, gains):
+        near = (times >= lates[0] - tail - 1) & (times <= lates[-1] + tail + 1)
+        weights = pulse(times[near, None] - lates)
+        total[near] += np.einsum("tp,p...->t...", weights, batch.view(float)).view(complex)
+    return total
+
+
+def merged_paths(gains: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns one list of paths, for (paths, U, N) gains whose delays may differ from link to link.
+    Padding is left out: a gain of 0 at any delay, or NaN for both."""
+    delays = delays.reshape(delays.shape + (1,) * (3 - delays.ndim))
+    if delays.ndim > 3 or any(
+        d not in (1, g) for d, g in zip(delays.shape, gains.shape, strict=True)
+    ):
+        raise ValueError(f"delays of shape {delays.shape} do not fit gains of shape {gains.shape}")
+    delays = np.broadcast_to(delays, gains.shape)
+    is_path = (gains != 0) & ~(np.isnan(gains) & np.isnan(delays))
+    _, users, antennas = np.nonzero(is_path)
+    own, values = delays[is_path], gains[is_path][:, None]
+    if not (own.size and np.isfinite(own).all()):
+        raise ValueError("a path's delay is NaN or infinite" if own.size else "all gains are 0")
+    args.real("the span of delays, in symbols,", np.ptp(own), 0, LONGEST_SPREAD)
+    merged, places = np.unique(own, return_inverse=True)
+    places = places[:, None]
+    if len(merged) > max(_MOST_OWN_DELAYS, len(gains)) and np.ptp(own) > LEAST_SPREAD:
+        places = np.floor(own * _GRID)[:, None] + np.arange(1 - _GRID_REACH, 1 + _GRID_REACH)
+        apart = own[:, None] * _GRID - places
+        kaiser = np.i0(12 * np.sqrt(1 - (apart / _GRID_REACH) ** 2)) / np.i0(12)
+        values = values * np.sinc(apart) * kaiser
+        merged, places = np.unique(places / _GRID, return_inverse=True)
+    total = np.zeros((len(merged), *gains.shape[1:]), complex)
+    np.add.at(total, (places.reshape(values.shape), users[:, None], antennas[:, None]), values)
+    return total, merged
+
+
 def _without_weak_ends(gains: np.ndarray, delays: np.ndarray) -> Multipath:
     """Each user is weighed against its own power, as one may be far weaker than another."""
     powers = np.sum(abs(gains) ** 2, axis=2)
     shares = (powers / np.maximum(powers.sum(axis=0), 1e-300)).max(axis=1)
     kept = (shares.cumsum() > _NEGLIGIBLE) & (shares[::-1].cumsum()[::-1] > _NEGLIGIBLE)
     return Multipath(gains[kept], delays[kept]) if kept.any() else Multipath(gains[:1], delays[:1])
-
-
-def _fitted_paths(
-    tones: np.ndarray, frequencies: np.ndarray, spacing: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns (paths, links) gains and their delays, for (tones, links) values.
-
-    A plain inverse transform would smear each path over all delays. This is the fit of least
-    energy, weighted by the delay profile, which keeps the paths where the profile has them.
-    """
-    count = 2 * round(np.ptp(frequencies) / spacing + 1)
-    # Tones cannot tell delays 1 / spacing apart, so the paths may lie anywhere in such a period.
-    delays = (np.arange(count) - count // 2) / (count * spacing)
-    window = np.cos(
-        np.pi * (frequencies - frequencies.mean()) / (np.ptp(frequencies) + 2 * spacing)
-    )
-    waves = np.exp(-2j * np.pi * np.outer(frequencies, delays))
-    profile = np.sum(abs(waves.conj().T @ (tones * window[:, None] ** 2)) ** 2, axis=1)
-    late = (delays - delays[profile.argmax()]) * spacing
-    delays -= np.floor(late + 0.5) / spacing  # The strongest goes to the period's middle.
-    near = abs(delays - delays[profile.argmax()]) < LONGEST_SPREAD / 2 - 32
-    waves, delays, weights = waves[:, near], delays[near], profile[near]
-    for _ in range(3):
-        covariance = (waves * weights) @ waves.conj().T
-        covariance += 1e-9 * covariance[0, 0] * np.eye(len(tones))
-        gains = weights[:, None] * (waves.conj().T @ np.linalg.solve(covariance, tones))
-        weights = np.sum(abs(gains) ** 2, axis=1)
-    order = delays.argsort()
-    return gains[order], delays[order]
