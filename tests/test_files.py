@@ -82,7 +82,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it():
         ("re,im\n#DIV/0!,1\n2,3\n", "line 2: '#DIV/0!'"),
         ("n/a\n1\n2\n", "line 1: 'n/a'"),
         ("re0,im0,re1,im1\n1,2,3,\n", "names 4 columns"),
-        ("freq,ant0,ant1\n2.4e9,1+2j,3j\n", "column 'freq'"),
+        ("run,ant0,ant1\n2.4e9,1+2j,3j\n", "column 'run'"),
         ("1,2\n1+2j,3j\n", "first row may be a numbering"),
         ("0,1+2j,3j\n1,2j,1j\n", "first column may be a numbering"),
         ("A title\n", "no table"),
@@ -156,8 +156,10 @@ def test_a_small_file_that_declares_a_huge_array_is_refused(name):
         np.lib.format.write_array_header_1_0(file, header)
     with zipfile.ZipFile("huge.npz", "w") as archive:
         archive.write("huge.npy")
-    with h5py.File("huge.mat", "w") as file:
+    save_mat73("huge.mat")
+    with h5py.File("huge.mat", "r+") as file:
         file.create_dataset("H", (10, 3, 10**9), float, chunks=True)
+        file["H"].attrs["MATLAB_class"] = np.bytes_("double")
     with pytest.raises(ValueError, match=f"^{name}: .*limit"):
         snc.load_channel(name)
 

@@ -37,7 +37,7 @@ def test_tones_with_guards_give_the_response_between_them(late, noise, most_db):
     tones[[0, 1, 2, 3, 32, 61, 62, 63]] = 0
     found = snc.Multipath.from_tones(tones, spacing)
     assert error_db(response(found.gains, found.delays), response(channel.gains, delays)) < most_db
-    with pytest.warns(UserWarning, match="less than the signal"):
+    with pytest.raises(ValueError, match="signal's band"):
         snc.Multipath.from_tones(tones, spacing / 4)
 
 

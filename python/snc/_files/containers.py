@@ -15,10 +15,12 @@ _READ: dict[bytes, Opener] = {
 }
 _NOT_READ = {
     rb"CDF[\x01\x02\x05]": "NetCDF",
-    rb"\x89HDF": "HDF5 or NetCDF-4, which does not say which axis comes first,",
+    rb"(.{512})?\x89HDF": "HDF5 or NetCDF-4, which does not say which axis comes first,",
     rb'(\xef\xbb\xbf)?(?=[\s -~]{8})\s*(\{\s*"|\[\s*([\[{"]|[-+\d.eE]+\s*,))': "JSON",
     rb"(.*\n)?[ \t]*(?i:horizontal)[ \t]+\d+\s*\n": "MSI (Planet)",
+    rb"(?i)(.*\n)?[ \t]*#(\s*([kmg]?hz|[syz]|ma|db|ri|r\s+[\d.]+)\b){3,5}\s*[!\n]": "Touchstone",
     rb"Octave-1-|\x1f\x8b\x08": "gzip, like Octave's -zip and -binary,",
+    rb"[\x07\x09]\x07\x02\x00.{0,150}rx_rate": "A File Meta Sink's inline header",
 }
 
 
@@ -29,10 +31,10 @@ def opener_for(path: FilePath) -> Opener | None:
     for signature, opener in _READ.items():
         if re.match(signature, head, re.DOTALL):
             return opener
-    for signature, name in _NOT_READ.items():
-        if re.match(signature, head, re.DOTALL) and (suffix, name[:4]) != (".mat", "HDF5"):
-            raise ValueError(f"{name} is not read; save the array as .npy, .mat (-v7) or CSV")
+    names = [name for signature, name in _NOT_READ.items() if re.match(signature, head, re.DOTALL)]
+    for name in names + ["Touchstone"] * bool(re.fullmatch(r"\.s\d+p", suffix)):
+        raise ValueError(f"{name} is not read; save the array alone as .npy, .mat (-v7) or CSV")
     if suffix in (".npy", ".npz"):
         raise ValueError("it is not a NumPy file, or is corrupt")
-    # Version 4 has no signature, nor has Octave's HDF5; a comment means text.
+    # Version 4 has no signature; a comment means text.
     return matlab.open_mat if suffix == ".mat" and not head.startswith(b"#") else None

@@ -9,9 +9,10 @@ import numpy as np
 from .._multipath import Multipath
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .arrays import holds_delays, read_array
+from .arrays import read_array
+from .axes import arranged, letters_of, refuse_unnamed_parts
 from .safety import reading
-from .units import Hints, in_degrees, linear
+from .units import Hints, Loaded, in_degrees, linear
 
 GRID_DEG = np.arange(-90.0, 91.0)  # the angles of a pattern, unless it names others
 _MOST_ANTENNAS = native.limits["antennas"]
@@ -23,30 +24,46 @@ def require_finite(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def reordered(values: np.ndarray, axes: str, wanted: str) -> np.ndarray:
-    if sorted(axes) != sorted(wanted) or values.ndim != len(wanted):
-        raise ValueError(f"axes must order the letters {wanted} like {values.shape}, not {axes!r}")
-    return values.transpose([axes.index(axis) for axis in wanted])
-
-
-def _channel_in(values: np.ndarray, axes: str | None, from_matlab: bool) -> np.ndarray:
-    wanted = "TUN"[-values.ndim :]
+def _likely_axes(loaded: Loaded) -> str:
+    shape = loaded.values.shape
+    wanted = "TUN"[-len(shape) :]
     # MATLAB's habit is to stack matrices along the last axis, either way round.
-    habits = [wanted, "UNT", "NUT"] if from_matlab and values.ndim == 3 else [wanted]
-    orders = [axes] if axes else map("".join, itertools.permutations(wanted))
-    readings = {order: reordered(values, order, wanted) for order in orders}
-    fitting = [o for o, h in readings.items() if h.shape[-2] <= h.shape[-1] <= _MOST_ANTENNAS]
-    likely = [order for order in fitting if axes or order in habits]
-    if len(likely) == 1 and (axes or likely != ["NUT"]):
-        return np.ascontiguousarray(readings[likely[0]])
-    if fitting:
+    habits = [wanted, "UNT", "NUT"] if loaded.from_matlab and len(shape) == 3 else [wanted]
+    orders = map("".join, itertools.permutations(wanted))
+    fitting = [o for o in orders if shape[o.index("U")] <= shape[o.index("N")] <= _MOST_ANTENNAS]
+    likely = [order for order in fitting if order in habits]
+    if fitting and (len(likely) != 1 or likely == ["NUT"]):
         raise ValueError(
-            f"the order of users (U), antennas (N) and snapshots (T) in shape {values.shape} is "
-            f"unclear; it may be {' or '.join(fitting)}. Say which (axes=, --axes)"
+            f"the order of users (U), antennas (N) and snapshots (T) in shape {shape} is unclear; "
+            f"it may be {' or '.join(fitting)}. Say which (axes=, --axes)"
         )
-    users, antennas = readings[axes or wanted].shape[-2:]
-    excess = f"{antennas} antennas" if antennas > _MOST_ANTENNAS else f"{users} users"
-    raise ValueError(f"{excess} are too many: users <= antennas <= {_MOST_ANTENNAS} is the limit")
+    return likely[0] if likely else wanted
+
+
+def holds_paths(loaded: Loaded, variable: str | None) -> bool:
+    """Delays beside an array that was named as the channel are its cables'."""
+    lengths, shape = np.squeeze(np.array(loaded.marks)).shape, loaded.values.shape
+    is_named = variable is not None or (loaded.labels == ["channel"] and len(lengths) < 2)
+    is_fitting = len(shape) > 2 and bool(lengths) and set(lengths) <= set(shape)
+    return loaded.marks_are_rows or (is_fitting and not is_named)
+
+
+def channel_in(loaded: Loaded, axes: str | None, tone: int | None) -> np.ndarray:
+    loaded = loaded._replace(values=require_finite(np.atleast_2d(loaded.values)))
+    if (axes is None and loaded.values.ndim > 3) or (tone is None) == ("F" in str(axes).upper()):
+        raise ValueError(
+            f"a channel has 2 or 3 axes, and this has shape {loaded.values.shape}. Name its users "
+            "(U), antennas (N), snapshots (T) and tones (F), such as TFUN (axes=, --axes), and "
+            "pick a tone (tone=, --tone). To take every tone as a snapshot, write T for F"
+        )
+    axes = axes or _likely_axes(loaded)
+    tones = arranged(loaded.values, letters_of(loaded, axes, "TFUN"), "FTUN")
+    channels = tones[args.whole("tone", tone or 0, 0, len(tones) - 1)]
+    users, antennas = channels.shape[1:]
+    if not users <= antennas <= _MOST_ANTENNAS:
+        excess = f"{antennas} antennas" if antennas > _MOST_ANTENNAS else f"{users} users"
+        raise ValueError(f"{excess} are too many: users <= antennas <= {_MOST_ANTENNAS} must hold")
+    return channels if "T" in axes.upper() else channels[0]
 
 
 def load_channel(
@@ -64,29 +81,20 @@ def load_channel(
 
     variable, tone: which array in a file of several, and which tone of axis F, from 0.
     axes: the file's order of users (U), antennas (N), snapshots (T) and tones (F), such as "NUT".
+        C is an axis of real and imaginary parts. Axes of length 1 need no letter.
     shape: of raw or flat data, row by row; one length may be -1.
     columns: real numbers are "real", "pairs" (real, imaginary, ...) or "polar" (magnitude, phase).
     angle_unit, db: "deg" or "rad" for the phases, and whether the magnitudes are in dB.
     """
     with reading(path):
-        if variable is None and holds_delays(path):
-            raise ValueError(
-                "it holds delays, so it is a multipath channel. Read it with load_multipath, or "
-                "name the array that is a flat channel (variable=, --variable)"
-            )
-        axes = None if axes is None else args.text("axes", axes).upper()
         loaded = read_array(path, "channel", Hints(variable, shape, columns, angle_unit, db))
-        values = np.atleast_2d(loaded.values)
-        if tone is not None and axes and "F" in axes and len(axes) == values.ndim > 2:
-            tone = args.whole("tone", tone, 0, values.shape[axes.index("F")] - 1)
-            values, axes = values.take(tone, axes.index("F")), axes.replace("F", "", 1)
-        elif tone is not None or values.ndim > 3 or "F" in (axes or ""):
+        if holds_paths(loaded, variable):
             raise ValueError(
-                f"a channel has 2 or 3 axes, and this has shape {values.shape}. To pick a tone, "
-                "give the order with F for tones, such as TFUN (axes=, --axes), and its number "
-                "(tone=, --tone). shape=(-1, U, N) takes every tone as a snapshot"
+                f"it holds {loaded.mark_label[:60]!r}, so it is multipath. Read it with "
+                "load_multipath, or name an array that is a flat channel (variable=, --variable)"
             )
-        return _channel_in(require_finite(values), axes, loaded.from_matlab)
+        refuse_unnamed_parts(loaded.values, axes, columns)
+        return channel_in(loaded, axes, tone)
 
 
 def _from_broadside(angles: np.ndarray, broadside_deg: float | None) -> tuple[np.ndarray, Any]:
@@ -120,7 +128,7 @@ def load_pattern(
     """
     with reading(path):
         hints = Hints(variable, shape, powers=True)
-        values, labels, angles, angle_label, _ = read_array(path, "desired_pattern", hints)
+        values, labels, angles, angle_label, *_ = read_array(path, "desired_pattern", hints)
         powers = np.squeeze(values.real)
         if angles is None and powers.ndim == 2 and powers.shape[1] == 2:
             (angles, powers), angle_label, labels = powers.T, labels[0], labels[-1:]
@@ -129,7 +137,7 @@ def load_pattern(
             raise ValueError("a pattern is one row or column of real, linear powers, none negative")
         if angles is None:
             return powers
-        if len(angles) != len(powers) or not (np.diff(angles) > 0).all():
+        if len(angles := angles.ravel()) != len(powers) or not (np.diff(angles) > 0).all():
             raise ValueError("angles must increase, one per power; one column needs decimal points")
         angles, rows = _from_broadside(in_degrees(angles, angle_label, angle_unit), broadside_deg)
         return np.interp(GRID_DEG, angles, powers[rows], left=0, right=0)
@@ -156,14 +164,15 @@ def load_steering_table(
     """
     with reading(path):
         hints = Hints(variable, shape, columns, angle_unit, db)
-        values, _, angles, angle_label, _ = read_array(path, "steering_table", hints)
-        table = reordered(require_finite(values), args.text("axes", axes).upper(), "AN").copy()
-        if table.shape[1] > _MOST_ANTENNAS or (angles is not None and len(angles) != len(table)):
+        loaded = read_array(path, "steering_table", hints)
+        values, _, angles, angle_label, *_ = loaded
+        table = arranged(require_finite(values), letters_of(loaded, axes, "AN"), "AN")
+        if table.shape[1] > _MOST_ANTENNAS or (angles is not None and angles.size != len(table)):
             raise ValueError(f"shape {values.shape} has no row per angle; try NA (axes=, --axes)")
         if angles is None:
             return table, None
         unit = None if columns == "polar" and abs(angles).max() > 7 else angle_unit  # the phases'
-        angles, rows = _from_broadside(in_degrees(angles, angle_label, unit), broadside_deg)
+        angles, rows = _from_broadside(in_degrees(angles.ravel(), angle_label, unit), broadside_deg)
         in_front = (abs(angles) <= 90) | (broadside_deg is None)
         return table[rows][in_front], angles[in_front]
 

@@ -45,12 +45,10 @@ def _version_7_3(path: str) -> tuple[Listing, Callable[[str], Any]]:
         if name.startswith("#") or not isinstance(file.get(name, getlink=True), h5py.HardLink):
             continue
         about = file[name].attrs
-        if "OCTAVE_NEW_FORMAT" in about:
-            listing[name] = (), "variable of Octave's -hdf5; save it with -v7"
-        elif not isinstance(file[name], h5py.Dataset):
+        if not isinstance(file[name], h5py.Dataset):
             listing[name] = (), "sparse" if "MATLAB_sparse" in about else "struct"
         elif "MATLAB_empty" not in about:
-            kind = np.bytes_(about.get("MATLAB_class", b"double")).decode()
+            kind = np.bytes_(about.get("MATLAB_class", b"plain HDF5 dataset")).decode()
             listing[name] = file[name].shape[::-1], kind
 
     def read(name: str) -> np.ndarray:
@@ -71,7 +69,7 @@ def _say(data: bytes = b"", **fields: Any) -> None:
 
 def _serve(path: str) -> None:
     with open(path, "rb") as file:
-        is_hdf5 = b"\x89HDF" in ((head := file.read(516))[:4], head[512:])
+        is_hdf5 = file.read(516)[512:] == b"\x89HDF"
         listing, read = _version_7_3(path) if is_hdf5 else _up_to_version_7(file)
         warnings.simplefilter("error", UserWarning)  # SciPy only warns of some damage.
         _say(variables=listing)

@@ -1,16 +1,21 @@
-"""Multipath channels are loaded here from users' files."""
+"""Multipath channels from users' files."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._multipath import Multipath
+from .._multipath import LEAST_SPREAD, Multipath
 from .._runtime import arguments as args
-from .arrays import holds_delays, read_array
-from .loaders import reordered, require_finite
+from .arrays import read_array
+from .axes import arranged, letters_of, refuse_unnamed_parts, spread_over
 from .safety import reading
-from .units import Hints
+from .units import TONES, Hints, Loaded, in_seconds, plain_name
+
+_ONE_WAY = (
+    "say in one way what its first axis is: taps (tap_spacing=, --tap-spacing), tones "
+    "(tone_spacing=, --tone-spacing), or paths with their delays (delays=, --delays)"
+)
 
 
 def load_multipath(
@@ -30,9 +35,9 @@ def load_multipath(
 ) -> Multipath:
     """Reads a `Multipath` from the paths, taps or tones in the file at `path`.
 
-    Give one of these three, unless the file has a variable `delays`:
+    Give one of these three, unless the file has a variable or a column `delays` or `tau`:
 
-    delays: of the paths, or the name of their variable in the file.
+    delays: of the paths, or their variable's name. Each user or antenna may have its own.
     tap_spacing: the delay from each tap to the next.
     tone_spacing: the frequency from each tone to the next, as for `Multipath.from_tones`.
 
@@ -42,54 +47,72 @@ def load_multipath(
         (T). By default it is PUN or FUN. snapshot: which one of axis T, from 0.
     variable, shape, columns, angle_unit, db: as for `load_channel`, whose formats it reads.
     """
-    rate = 1 if symbol_rate is None else args.real("symbol_rate", symbol_rate, 1e-3, 1e12)
-    spacings = [value for value in (delays, tap_spacing, tone_spacing) if value is not None]
     with reading(path):
-        if not spacings and holds_delays(path):
-            spacings = [delays := "delays"]
-        if len(spacings) != 1:
-            raise ValueError(
-                "say in one way what its first axis is: taps (tap_spacing=, --tap-spacing), tones "
-                "(tone_spacing=, --tone-spacing), or paths with a variable of delays"
-            )
-        beside = delays if isinstance(delays, str) else ""
-        loaded = read_array(path, "gains", Hints(variable, shape, columns, angle_unit, db, beside))
-        values = _in_order(require_finite(loaded.values), axes, snapshot, loaded.from_matlab)
-        if tone_spacing is not None:
-            spacing = args.real("tone_spacing", tone_spacing, 0) / rate
-            if spacing > 1:
-                raise ValueError("a spacing in hertz needs the rate (symbol_rate=, --symbol-rate)")
-            return Multipath.from_tones(values, spacing)
-        if isinstance(delays, str):
-            delays = read_array(path, delays, Hints(delays, None, "real", db=False)).values.real
-        if tap_spacing is not None:
-            delays = np.arange(len(values)) * args.real("tap_spacing", tap_spacing, 1e-300)
-        in_symbols = np.ravel(args.array("delays", delays, float)) * rate
-        if symbol_rate is None and 0 < np.ptp(in_symbols) < 1e-4:
-            raise ValueError("delays in seconds need the rate (symbol_rate=, --symbol-rate)")
-        return Multipath(values, in_symbols)
+        name = delays if isinstance(delays, str) else ""
+        loaded = read_array(path, "gains", Hints(variable, shape, columns, angle_unit, db, name))
+        refuse_unnamed_parts(loaded.values, axes, columns)
+        if delays is not None and not name:
+            loaded = loaded._replace(marks=args.array("delays", delays, float), mark_label="")
+        if sum(way is not None for way in (delays, tap_spacing, tone_spacing)) > 1:
+            raise ValueError(_ONE_WAY)
+        return paths_in(loaded, axes, symbol_rate, snapshot, tap_spacing, tone_spacing)
 
 
-def _in_order(
-    values: np.ndarray, axes: str | None, snapshot: int | None, from_matlab: bool
-) -> np.ndarray:
-    """Reorders the values as (paths or tones, users, antennas)."""
-    if axes is None and (values.ndim != 3 or from_matlab):
+def paths_in(
+    loaded: Loaded,
+    axes: str | None,
+    symbol_rate: float | None,
+    snapshot: int | None = None,
+    tap_spacing: float | None = None,
+    tone_spacing: float | None = None,
+) -> Multipath:
+    rate = 1 if symbol_rate is None else args.real("symbol_rate", symbol_rate, 1e-3, 1e12)
+    shape, marks = loaded.values.shape, loaded.marks
+    has_delays = marks is not None or tap_spacing is not None
+    if tone_spacing is None and (TONES.match(plain_name(loaded.mark_label)) or not has_delays):
+        raise ValueError(_ONE_WAY)
+    if axes is None and (len(shape) != 3 or loaded.from_matlab):
         raise ValueError(
             f"the order of paths (P) or tones (F), users (U), antennas (N) and snapshots (T) in "
-            f"shape {values.shape} is unclear. Say which it is, such as UNP or TFUN (axes=, --axes)"
+            f"shape {shape} is unclear. Say which it is, such as UNP or TFUN (axes=, --axes)"
         )
-    axes = args.text("axes", axes or "PUN").upper().replace("F", "P")
-    for letter in "TU":  # One snapshot, or one user, needs no axis.
-        if letter not in axes:
-            values, axes = values[None], letter + axes
-    values = reordered(values, axes, "TPUN")
-    if snapshot is None and len(values) > 1:
-        raise ValueError(f"it holds {len(values)} snapshots; pick one (snapshot=, --snapshot)")
-    values = values[args.whole("snapshot", snapshot or 0, 0, len(values) - 1)]
-    if values.shape[1] > values.shape[2]:
+    letters = letters_of(loaded, axes or "PUN", "PFUNT").replace("F", "P")
+    snapshots = arranged(loaded.values, letters, "TPUN")
+    if snapshot is None and len(snapshots) > 1:
+        raise ValueError(f"it holds {len(snapshots)} snapshots; pick one (snapshot=, --snapshot)")
+    snapshot = args.whole("snapshot", snapshot or 0, 0, len(snapshots) - 1)
+    gains = snapshots[snapshot]
+    if gains.shape[1] > gains.shape[2]:
         raise ValueError(
-            f"{values.shape[1]} users are too many for {values.shape[2]} antennas; check the order "
-            "of the axes (axes=, --axes)"
+            f"{gains.shape[1]} users are too many for {gains.shape[2]} antennas; save only some, "
+            "or check the order of the axes (axes=, --axes)"
         )
-    return values
+    if marks is not None and loaded.marks_are_rows and (tap_spacing or tone_spacing):
+        _require_even(marks, loaded.mark_label, tone_spacing is not None)
+    if tone_spacing is not None:
+        spacing = args.real("tone_spacing", tone_spacing, 0) / rate
+        if spacing > 1:
+            raise ValueError("a spacing in hertz needs the rate (symbol_rate=, --symbol-rate)")
+        return Multipath.from_tones(gains, spacing)
+    if tap_spacing is None and marks is not None:
+        each = np.broadcast_to(spread_over(marks, shape, letters), shape)
+        delays = in_seconds(arranged(each, letters, "TPUN")[snapshot].real, loaded.mark_label)
+    else:
+        step = args.real("tap_spacing", tap_spacing, 1e-300)
+        delays = np.broadcast_to(step * np.arange(len(gains))[:, None, None], gains.shape)
+    heard = delays[abs(gains) > 0] * rate
+    if heard.size and 0 < np.ptp(heard) < LEAST_SPREAD:
+        if symbol_rate is None:
+            raise ValueError("delays in seconds need the rate (symbol_rate=, --symbol-rate)")
+        delays = 0 * delays + heard[0] / rate  # At this rate the channel is flat.
+    is_shared = (delays == delays[:, :1, :1]).all() and (delays >= 0).all()
+    return Multipath(gains, rate * (delays[:, 0, 0] if is_shared else delays))
+
+
+def _require_even(marks: np.ndarray, label: str, are_tones: bool) -> None:
+    is_centred = not are_tones or marks[0] >= 0 or marks[len(marks) // 2] == 0
+    if not (is_centred and np.allclose(np.diff(marks) * (len(marks) - 1) / np.ptp(marks), 1, 0.02)):
+        raise ValueError(
+            f"its column {label[:60]!r} must rise in even steps, with any carrier in row "
+            "len(rows) // 2. Add rows of zeros for what was not measured"
+        )

@@ -42,8 +42,10 @@ def open_npy(path: FilePath) -> Opened:
 @contextlib.contextmanager
 def open_npz(path: FilePath) -> Opened:
     with zipfile.ZipFile(path) as archive:
+        parts = [part for part in archive.infolist() if part.filename.endswith(".npy")]
+        if not parts:
+            raise ValueError("it is a zip with no .npy inside; unpack it, or save a sheet as CSV")
         yield {
             part.filename[:-4]: _variable(functools.partial(archive.open, part), part.file_size)
-            for part in archive.infolist()
-            if part.filename.endswith(".npy")
+            for part in parts
         }

@@ -94,22 +94,28 @@ def is_raw(path: FilePath, expected: bool = True) -> bool:
         return not is_text(file.read(4096))
 
 
-def _likelier_type(head: bytes) -> str:
-    """Names these bytes' type if it is hardly complex64, whose two parts are of like size."""
-    with np.errstate(all="ignore"):
-        parts = abs(np.frombuffer(head, "<f4").astype(float)).reshape(-1, 2)
+def _likelier_type(head: bytes, datatype: str) -> str:
+    """Names these bytes' type, if it is plainly not the `datatype` that the file's name says."""
+    parts = abs(np.frombuffer(head[: len(head) & ~7], "<f4").astype(float)).reshape(-1, 2)
     parts = np.nan_to_num(parts[parts.any(axis=1)], nan=1e39, posinf=1e39)
     if not parts.size:
         return ""
     real, imaginary = np.quantile(parts, 0.9, axis=0)
+    wild = ((parts > 1e15) | ((parts > 0) & (parts < 1e-25))).mean(axis=0)
+    # Integers of a few values can pass for anything, and +j and -j are just BPSK.
+    is_varied = len(np.unique(parts)) >= 8 or datatype == "cf32_le"
     # A double's upper half reads as a float of 0.03 to 100, for values from 1e-15 to 1e15, and
-    # its lower half as anything. But +j and -j are just BPSK.
+    # its lower half as anything.
     could_be_doubles = len(head) % 16 == 0 and 0.03 < imaginary < 100 and imaginary != 1
+    if is_text(head[:4096]) and head.count(b"\n") + head.count(b",") > 3:
+        return "text. If so, end its name in .csv"
     if could_be_doubles and not 1e-3 < real / imaginary < 1e3:
-        return "complex128, which is NumPy's default. If so, end its name in .cf64"
-    if ((parts > 1e15) | ((parts > 0) & (parts < 1e-25))).mean(axis=0).min() > 0.25:
+        doubles = "complex128, which is NumPy's default. If so, end its name in .cf64"
+        return doubles * (is_varied and datatype != "cf64_le")
+    if wild.min() > 0.25 and datatype.startswith("cf"):
         return "integers, which UHD writes by default. If so, end its name in .sc16 or .sc8"
-    return ""
+    is_float = is_varied and not wild.any() and parts.max() < 1e3 * np.median(parts)
+    return "complex64. If so, end its name in .cf32" * (is_float and datatype != "cf32_le")
 
 
 def raw_samples(path: FilePath) -> Samples:
@@ -123,9 +129,6 @@ def raw_samples(path: FilePath) -> Samples:
     if not samples.is_whole:
         raise ValueError(f"it is not a whole number of {datatype} values")
     with samples.open() as file:
-        likelier = _likelier_type(file.read(_EXAMINED_BYTES)) if datatype == "cf32_le" else ""
-    if likelier:
-        raise ValueError(
-            f"its bytes look like {likelier}; if they are complex64, save them as .npy"
-        )
+        if likelier := _likelier_type(file.read(_EXAMINED_BYTES), datatype):
+            raise ValueError(f"its bytes look like {likelier}; if not, save them as .npy")
     return samples

@@ -46,9 +46,14 @@ class Variable(NamedTuple):
     kind: str  # one of NUMERIC, "char", or the name of something that cannot be read
     read: Callable[[], np.ndarray]
 
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     def values(self, name: str, most: int = MOST_VALUES) -> np.ndarray:
         if self.kind not in (*NUMERIC, "char"):
-            raise ValueError(f"{name} is a {self.kind}, not a plain array")
+            cure = f"; save cat(3, {name}{{:}})" if self.kind == "cell" else ""
+            raise ValueError(f"{name} is a {self.kind}, not a plain array{cure}")
         require_small_array(self.shape, most)
         return self.read()
 
@@ -61,8 +66,7 @@ Opened = Iterator[Variables]
 @contextlib.contextmanager
 def reading(path: FilePath, most_bytes: int = MOST_BYTES) -> Iterator[None]:
     """Whatever a parser raises over the file's contents becomes a ValueError that names it."""
-    # A missing or unreadable file keeps its own kind of error.
-    os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
+    os.stat(path)  # A missing file keeps its own kind of error.
     try:
         require_small_file(path, most_bytes)
         with np.errstate(all="ignore"):  # What is not finite is refused in the end.
@@ -70,7 +74,7 @@ def reading(path: FilePath, most_bytes: int = MOST_BYTES) -> Iterator[None]:
     except ValueError as error:
         named = f"{os.fspath(path)}: "  # Readers may nest.
         raise ValueError(named + str(error).removeprefix(named)) from None
-    except FileNotFoundError:  # of a file that this one refers to
+    except (FileNotFoundError, PermissionError):
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"

@@ -9,6 +9,12 @@ import numpy as np
 from .._runtime import arguments as args
 
 DB = re.compile(r"dB|(?i:(?<![a-z])db|db[a-z]?(?![a-z])|d[e\xe9][cz]ibel|\u0434\u0431|log10)")
+PART = re.compile(r"(?<![a-z])(?:(real(?:part)?|re|i)|(imag(?:inary|part)?|im|q))(?![a-z])")
+DELAYS = re.compile(
+    r"((path|excess)[_ ]?)?(delays?|taus?|toas?)(\W.*|_(in_)?(.?s|.?sec[a-z]*|sym[a-z]*))?$"
+)
+TONES = re.compile(r"(freq[a-z]*|f|tones?|subcarriers?|[kmg]?hz)(?![a-z]|[_ ]?\d)")
+_SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "\xb5s": 1e-6, "\u03bcs": 1e-6, "ms": 1e-3}
 _DEGREES = re.compile(r"(?<![a-z])(deg(r[e\xe9]+s?)?|grad(os?|i)?)(?![a-z])|[\xb0\xba\ufffd]")
 _RADIANS = re.compile(r"(?<![a-z])rad(s|ian[a-z]*)?(?![a-z])")
 _POWER = r"[-1%]?|[kmun\xb5]?w(atts?)?(/.+)?|(lin|norm|rel|ratio|arb).*|a\.?u\.?"
@@ -23,15 +29,16 @@ class Hints(NamedTuple):
     columns: str | None = None
     angle_unit: str | None = None
     db: bool | None = None
-    beside: str = ""  # a variable that is read on its own, and so is not the array
+    delays: str = ""  # the name of their variable or column
     powers: bool = False  # A pattern is wanted, rather than amplitudes.
 
 
 class Loaded(NamedTuple):
     values: np.ndarray
     labels: list[str]  # of its columns, or one for all
-    angles: np.ndarray | None = None  # of its rows, in the unit of `angle_label`
-    angle_label: str = ""
+    marks: np.ndarray | None = None  # its angles, delays or frequencies, as `mark_label` says
+    mark_label: str = ""
+    marks_are_rows: bool = False  # They were a column of the table.
     from_matlab: bool = False
 
 
@@ -60,6 +67,13 @@ def in_degrees(angles: np.ndarray, label: str, unit: str | None) -> np.ndarray:
     return np.where(abs(angles - quarters * np.pi / 2) < 1e-3, 90 * quarters, np.degrees(angles))
 
 
+def in_seconds(delays: np.ndarray, label: str) -> np.ndarray:
+    words = re.findall(r"[^\W\d_]+", plain_name(label))
+    return delays * next(
+        (_SECONDS[word[:2]] for word in words if word.removesuffix("ec") in _SECONDS), 1
+    )
+
+
 def linear(values: np.ndarray, labels: list[str], db: bool | None, powers: bool) -> np.ndarray:
     """Returns real values as powers, or as amplitudes, for which any linear unit will do."""
     if db not in (None, True, False):
@@ -86,5 +100,7 @@ def as_complex(values: np.ndarray, labels: list[str], hints: Hints) -> np.ndarra
     first, second = values.real[..., ::2], values.real[..., 1::2]
     if hints.columns == "pairs":
         return linear(first, labels, hints.db, powers=False) + 1j * second
+    if (first < 0).any() and hints.db is None and not any(map(DB.search, labels)):
+        raise ValueError("a magnitude is negative: pair the columns, or say dB (db=, --db)")
     phases = in_degrees(second, f"[{' '.join(labels[1::2] or labels)}]", hints.angle_unit)
     return linear(first, labels[::2], hints.db, powers=False) * np.exp(1j * np.radians(phases))

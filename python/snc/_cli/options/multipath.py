@@ -2,15 +2,18 @@
 
 import argparse
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..._files.arrays import holds_delays
-from ..._files.loaders import as_multipath
-from ..._files.multipath import load_multipath
+from ..._files.arrays import read_array
+from ..._files.axes import refuse_unnamed_parts
+from ..._files.loaders import as_multipath, channel_in, holds_paths
+from ..._files.multipath import load_multipath, paths_in
 from ..._files.safety import reading
+from ..._files.units import Hints
 from ..._multipath import Multipath
-from .common import channel_from, load_with_hints
+from .common import load_with_hints
 from .parsing import Options, add, whole_number
 
 FOR_THE_FILE = ("tap_spacing", "tone_spacing", "delays", "symbol_rate", "snapshot")
@@ -32,17 +35,34 @@ def add_multipath(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     return group
 
 
+def _load_paths_or_matrices(
+    path: str,
+    *,
+    variable: str | None = None,
+    axes: str | None = None,
+    shape: Sequence[int] | None = None,
+    columns: str | None = None,
+    tone: int | None = None,
+    angle_unit: str | None = None,
+    db: bool | None = None,
+    symbol_rate: float | None = None,
+) -> Multipath | np.ndarray:
+    with reading(path):
+        loaded = read_array(path, "channel", Hints(variable, shape, columns, angle_unit, db))
+        refuse_unnamed_parts(loaded.values, axes, columns)
+        if holds_paths(loaded, variable):
+            return paths_in(loaded, axes, symbol_rate)
+        return channel_in(loaded, axes, tone)
+
+
 def any_channel_from(options: Options) -> Multipath | np.ndarray:
     """Returns a `Multipath` if the command works on whole bursts, and otherwise a flat channel."""
     given = {name: value for name in FOR_THE_FILE if (value := getattr(options, name)) is not None}
-    with reading(options.channel):
-        has_paths = options.variable is None and holds_delays(options.channel)
-    if has_paths or given.keys() - {"symbol_rate"}:
-        channel = load_with_hints(options, "channel", load_multipath, **given)
-    elif options.samples_per_symbol != 1:
-        channel = as_multipath(channel_from(options))
-    else:
-        return channel_from(options)
+    load = load_multipath if given.keys() - {"symbol_rate"} else _load_paths_or_matrices
+    found = load_with_hints(options, "channel", load, **given)
+    if options.samples_per_symbol == 1 and not isinstance(found, Multipath):
+        return found
+    channel = as_multipath(found)
     if getattr(options, "coherence", None):
         raise ValueError("--coherence has no effect on a whole burst, which meets one channel")
     if options.samples_per_symbol == 1 and not channel.is_symbol_spaced:
