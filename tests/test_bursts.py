@@ -1,6 +1,7 @@
 """The whole-burst solver, as a function and as a block."""
 
 import pickle
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -154,8 +155,9 @@ def test_a_user_who_cannot_be_served_is_marked_and_spares_the_other():
         deaf = snc.Multipath(channel.gains * [[1], [weak]], channel.delays)
         with pytest.warns(UserWarning) as caught:
             out = snc.precode_burst(bank(), deaf, symbols, **LINK)
-        assert any("200 of 200 slots miss a margin" in str(each.message) for each in caught)
+        assert any("others: user 1" in str(each.message) for each in caught)
         assert np.isfinite(out.samples).all() and np.nanmin(out.margins_in_thresholds[:, 0]) >= 1
+        assert not out.feasible.any()
 
 
 def test_a_matrix_is_one_path():
@@ -283,9 +285,44 @@ def test_the_shaper_only_corrects_the_chains_of_a_compact_burst():
     assert abs(np.array(sinks[1].data())).max() <= 0.5
 
 
-def test_the_block_says_so_if_no_burst_ends(capfd):
-    channel, symbols = problem(count=60)
+@pytest.mark.parametrize("style", ["length", "sob", "eob", "time"])
+@pytest.mark.parametrize("chunk", [7, 4096])
+def test_the_block_loses_no_symbol_to_gaps_empty_packets_or_the_end(style, chunk):
+    channel, symbols = problem(count=110)
+    parts, gap = np.split(symbols, [40, 80]), np.zeros((0 if style == "eob" else 20, 2))
     block = snc.burst_precoder(6, 2, channel=channel, **LINK)
     block.set_bank(bank())
-    assert bursts_through(block, symbols, []) == []
-    assert "no burst came to its end" in "".join(capfd.readouterr())
+    block.set_max_noutput_items(chunk)
+    tags = []
+    for start in range(0, 121, 40 + len(gap))[:3]:
+        lengths = [
+            tag(start + at, "packet_len", pmt.from_long(n)) for at, n in [(0, 40), (0, 0), (40, 0)]
+        ]
+        opening = {"sob": [tag(start, "tx_sob", pmt.PMT_T)], "length": lengths}.get(style, [])
+        opening += [tag(start, "tx_time", pmt.from_long(1))] * (style == "time")
+        tags += opening + [tag(start + 39, "tx_eob", pmt.PMT_T)] * (style != "length")
+    bursts = bursts_through(block, np.vstack([parts[0], gap, parts[1], gap, parts[2]]), tags)
+    for (samples, _), part in zip(bursts, parts, strict=True):
+        assert np.array_equal(samples, snc.precode_burst(bank(), channel, part, **LINK).samples)
+
+
+@pytest.mark.parametrize("shadow_db", [-20, -25, -60])
+def test_a_user_in_shadow_is_left_out_and_named(shadow_db):
+    channel, symbols = problem(users=3)
+    room = snc.Multipath(channel.gains * [[1], [10 ** (shadow_db / 20)], [1]], channel.delays)
+    with pytest.warns(UserWarning, match="left out.*user 1"):
+        out = snc.precode_burst(bank(), room, symbols, **LINK)
+    assert out.left_out == (1,) and true_margins(room, symbols, out)[:, ::2].min() >= THRESHOLD
+
+
+def test_memory_grows_no_faster_than_the_channel():
+    peaks = []
+    for paths in 200, 2000:
+        delays, (_, symbols) = np.linspace(0, paths / 2, paths), problem()
+        gains = reference.rayleigh(np.random.default_rng(0), paths, 2, 6)
+        room = snc.Multipath(gains * (np.exp(-delays) + 1e-4)[:, None, None], delays)
+        tracemalloc.start()
+        snc.precode_burst(bank(), room, symbols, **LINK)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 10 * peaks[0]

@@ -86,9 +86,7 @@ class BurstBlock(QueuedBlock):
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
         if not self._pieces:
-            first = self.nitems_read(0)
-            tags = self.get_tags_in_range(0, first, first + 1)
-            self._first_tags = {str(tag.key): tag.value for tag in tags}
+            self._first_tags = self._opening_tags()
         if not self._bank or self._lacks():
             self._wait()
             return True
@@ -96,15 +94,26 @@ class BurstBlock(QueuedBlock):
             self._length = self._length_of(self._first_tags)
         wanted = (self._length or _LONGEST_BURST) - sum(piece.shape[1] for piece in self._pieces)
         piece = stacked(inputs, wanted)
-        ends = self._tag_positions("tx_eob", piece.shape[1])
-        self._pieces.append(piece[:, : ends[0] + 1] if ends else piece)
+        end = self._end_within(piece.shape[1])
+        self._pieces.append(piece[:, :end])
         self.consume_each(self._pieces[-1].shape[1])
-        if ends or piece.shape[1] == wanted:
+        if end is not None or piece.shape[1] == wanted:
             symbols, self._pieces = np.hstack(self._pieces).T, []
-            self._precode(self._bank, symbols, self._first_tags)
-            self._counts["bursts"] += 1
-            self._counts["symbols"] += len(symbols)
+            self._take_burst(self._bank, symbols)
         return True
+
+    def _opening_tags(self) -> dict[str, Any]:
+        first = self.nitems_read(0)
+        return {str(tag.key): tag.value for tag in self.get_tags_in_range(0, first, first + 1)}
+
+    def _end_within(self, count: int) -> int | None:
+        """Returns how many of the next items belong to the burst, if it is cut short among them."""
+        return None
+
+    def _take_burst(self, bank: Bank, symbols: np.ndarray) -> None:
+        self._precode(bank, symbols, self._first_tags)
+        self._counts["bursts"] += 1
+        self._counts["symbols"] += len(symbols)
 
     def _wait(self) -> None:
         if time.monotonic() > self._complain_at:
@@ -120,10 +129,11 @@ class burst_precoder(BurstBlock):
     samples_per_symbol, psk_order, snr_db, noise_power, amplitude, spill_db, rolloff, effort,
         threads, max_phase_deg: as for `precode_burst`.
 
-    It is `precode_burst` as a block, and has that function's settings. A burst ends at a tx_eob
-    tag on input 0, or after the length that its first item has under `length_tag_key`. Each output
-    burst has tx_sob, tx_eob and its own length in samples, keeps any tx_time, and starts with the
-    tag `timing`: the sample of the burst at which each user reads its first symbol.
+    It is `precode_burst` as a block, and has that function's settings. A burst ends after the
+    length that its first item on input 0 has under `length_tag_key`. Failing that it ends at a
+    tx_eob, where the next begins, or with the stream. Idle items between bursts are dropped. Each
+    output burst has tx_sob, tx_eob and its own length in samples, keeps any tx_time, and starts
+    with the tag `timing`: the sample of the burst at which each user reads its first symbol.
 
     channel: a `Multipath` or a (U, N) matrix to start with. The `csi` port, or a `csi` tag on a
         burst's first item, replaces it by a `Multipath.to_message()` or a `csi_message`.
@@ -156,6 +166,7 @@ class burst_precoder(BurstBlock):
         super().__init__(num_antennas, num_users, self._options_for(self._settings))
         self.set_relative_rate(self._sampling.factor, 1)
         self._length_key = args.text("length_tag_key", length_tag_key)
+        self._opening_keys = {self._length_key, "tx_sob", "tx_time"}
         self._channel: Multipath | None = None
         self._last_spill_db = np.nan
         self.set_channel(channel)
@@ -236,6 +247,53 @@ class burst_precoder(BurstBlock):
         has_channel = self._channel or "csi" in self._first_tags
         return super()._lacks() or ("" if has_channel else "a channel")
 
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._has_eob = False
+
+    def _has_input_ended(self) -> bool:
+        return any(native.has_input_ended(self.to_basic_block(), u) for u in range(self._users))
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        is_cut_short = self._pieces and self._has_input_ended()
+        return [0] * ninputs if is_cut_short else super().forecast(noutput_items, ninputs)
+
+    def _opening_tags(self) -> dict[str, Any]:
+        """An empty packet's length tag shares its item with the next packet's."""
+        first = self.nitems_read(0)
+        return {
+            str(tag.key): tag.value
+            for tag in self.get_tags_in_range(0, first, first + 1)
+            if str(tag.key) != self._length_key or not pmt.equal(tag.value, pmt.from_long(0))
+        }
+
+    def _end_within(self, count: int) -> int | None:
+        ends = [position + 1 for position in self._tag_positions("tx_eob", count)]
+        openings = [
+            position
+            for key in ([] if self._length else self._opening_keys)
+            for position in self._tag_positions(key, count)
+            if position or self._pieces
+        ]
+        end = min(ends + openings, default=None if count else 0)  # No items come at the end alone.
+        self._has_eob = end in ends
+        return end
+
+    def _take_burst(self, bank: Bank, symbols: np.ndarray) -> None:
+        """Idle items that no tag claims are a gap between bursts."""
+        if symbols.any() or self._has_eob or self._first_tags.keys() & self._opening_keys:
+            super()._take_burst(bank, symbols)
+        else:
+            self._take_csi_tag(self._first_tags)
+
+    def _take_csi_tag(self, tags: dict[str, Any]) -> None:
+        if "csi" in tags:
+            try:
+                native.require_well_formed(tags["csi"])
+                self._take_csi(tags["csi"])
+            except ValueError as error:
+                self._refuse("a csi tag", error)
+
     def _length_of(self, tags: dict[str, Any]) -> int | None:
         if self._length_key not in tags:
             return None
@@ -246,12 +304,7 @@ class burst_precoder(BurstBlock):
             return None
 
     def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
-        if "csi" in tags:
-            try:
-                native.require_well_formed(tags["csi"])
-                self._take_csi(tags["csi"])
-            except ValueError as error:
-                self._refuse("a csi tag", error)
+        self._take_csi_tag(tags)
         # If the only CSI so far was refused, the burst goes out for the radar alone.
         channel = self._channel or Multipath(np.zeros((1, self._users, self._antennas)))
         options, spill_db = self._options, self._spill_db

@@ -15,7 +15,7 @@ from .._runtime.advice import advise_all
 from .._runtime.extension import native
 from .._scene import about_broken_nulls
 from .._symbols import orders_for
-from .solver import Problem, phases_of, solve
+from .solver import Problem, needs_of, phases_of, solve
 from .spectrum import spill_db_of
 from .taps import Sampling
 
@@ -34,6 +34,7 @@ class PrecodedBurst:
     feasible: (T,), true where every symbol lies in its safe region.
     spill_db: the share of the power outside the users' band; NaN at one sample a symbol.
     samples_per_symbol, rolloff: as they were given.
+    left_out: the users in shadow, who were given up so that the others keep their margins.
     """
 
     samples: np.ndarray
@@ -44,6 +45,7 @@ class PrecodedBurst:
     spill_db: float
     samples_per_symbol: int
     rolloff: float
+    left_out: tuple[int, ...] = ()
 
     margins_in_thresholds = Precoded.margins_in_thresholds
     fell_back = Precoded.fell_back
@@ -89,8 +91,8 @@ def precode_burst(
         rest. Only their phases count. Each stands at its symbol's own sample.
     effort: more steps cost the radar less. threads: 0 for one per core. Output is the same.
 
-    It warns if the symbols are not the stated PSK, if over 1 % of the slots miss a margin, if a
-    null is broken, or if the spill is over `spill_db`. The GIL is released meanwhile.
+    It warns if the symbols are not the stated PSK, if a user is left out, if over 1 % of the slots
+    miss a margin, if a null is broken, or if the spill is over `spill_db`. It releases the GIL.
     """
     psk_order = orders_for(symbols, psk_order)
     options = args.options_among(native.PrecoderOptions(), locals())
@@ -135,8 +137,9 @@ def run_burst(
     )
     timing = delays + edge * sampling.factor
 
-    def attempt(asked: Any) -> PrecodedBurst:
-        samples, spilt_db = _solved_within_spill(bank, problem, asked)
+    def attempt(asked: Any, left_out: tuple[int, ...]) -> PrecodedBurst:
+        served = np.where(np.isin(range(channel.num_users), left_out), 0, padded)
+        samples, spilt_db = _solved_within_spill(bank, problem._replace(symbols=served), asked)
         received = sampling.receive(channel, samples, timing, len(symbols))
         margins = margins_of(received, symbols, options.psk_orders)
         missed = (margins < thresholds).any(axis=1)
@@ -145,13 +148,31 @@ def run_burst(
                 received / thresholds, symbols, options.psk_orders, options.max_phase_deg
             )
             missed |= (slacks < 0).any(axis=1)
-        shape = sampling.factor, sampling.rolloff
+        shape = sampling.factor, sampling.rolloff, left_out
         return PrecodedBurst(samples, timing, margins, ~missed, thresholds, spilt_db, *shape)
 
-    attempts = [attempt(options)]
-    if options.max_phase_deg and (attempts[0].margins < thresholds).any():
-        attempts.append(attempt(options.with_whole_sectors()))
-    return min(attempts, key=lambda result: np.sum(result.margins < thresholds))
+    needs = needs_of(problem.taps, options)
+    left_out: tuple[int, ...] = ()
+    while True:
+        attempts = [attempt(options, left_out)]
+        kept = ~np.isin(range(channel.num_users), left_out)
+        if options.max_phase_deg and (attempts[0].margins < thresholds)[:, kept].any():
+            attempts.append(attempt(options.with_whole_sectors(), left_out))
+        best = min(attempts, key=lambda result: np.sum((result.margins < thresholds)[:, kept]))
+        if (user := _user_in_shadow(best, needs)) is None:
+            return best
+        left_out = (*left_out, user)
+
+
+def _user_in_shadow(result: PrecodedBurst, needs: np.ndarray) -> int | None:
+    """Returns a user who is far harder to reach than another, and is hardly served or spoils the
+    others. Users who are alike share their misses."""
+    counts = np.sum(~np.isnan(result.margins), axis=0)
+    missed = np.sum(result.margins < result.thresholds, axis=0) / np.maximum(counts, 1)
+    users = [u for u in np.argsort(needs).tolist() if counts[u] and u not in result.left_out]
+    if len(users) < 2 or needs[users[-1]] <= np.clip(1, needs[users[0]], 2 * needs[users[0]]):
+        return None
+    return users[-1] if missed[users[-1]] > 0.5 or missed[users[:-1]].max() > 0.01 else None
 
 
 def burst_symbols(antennas: int, channel: Multipath, symbols: Any) -> np.ndarray:
@@ -216,7 +237,12 @@ def findings(
     review = native.Review(bank.scene.num_antennas, len(result.thresholds), options)
     review.observe_symbols(args.array("symbols", symbols, np.complex64), options)
     found = {"symbols": review.about_symbols()}
-    if 100 * (missed := np.sum(~result.feasible)) > len(result.feasible):
+    if result.left_out:
+        users = " and ".join(f"user {user}" for user in result.left_out)
+        found["shadow"] = (
+            f"left out, as too weak to serve beside the others: {users}. Lower snr_db or psk_order"
+        )
+    elif 100 * (missed := np.sum(~result.feasible)) > len(result.feasible):
         found["margins"] = (
             f"{missed} of {len(result.feasible)} slots miss a margin. Lower "
             "snr_db or psk_order, or check that noise_power is in the channel's units"

@@ -75,6 +75,14 @@ def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.nd
     return samples * np.float32(options.amplitude * native.headroom), received * scales
 
 
+def needs_of(taps: Taps, options: Any) -> np.ndarray:
+    """Returns each user's tip, over the mean that it could get of random symbols alone."""
+    users, _, antennas = taps.values.shape
+    tips = thresholds_of(options, users, antennas) / np.sin(np.pi / np.array(options.psk_orders))
+    by_sample = taps.values.reshape(users, -1, taps.factor * antennas)
+    return tips / np.maximum(options.amplitude * np.linalg.norm(by_sample, axis=1).sum(1), 1e-200)
+
+
 def phases_of(symbols: np.ndarray) -> np.ndarray:
     """Returns each symbol at unit modulus, or 0 if it is zero or not finite."""
     phases, sizes = np.zeros(symbols.shape, complex), abs(symbols.astype(complex))

@@ -1,14 +1,12 @@
 """A multipath channel is turned here into taps, from the antennas' samples to users' symbols."""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._multipath import Multipath
+from .._multipath import Multipath, sampled
 from .._runtime import arguments as args
 from .._runtime.extension import native
 
@@ -45,33 +43,17 @@ class Taps(NamedTuple):
         return received
 
 
-def tap_weights(
-    delays: np.ndarray,
-    pulse: Callable[[np.ndarray], np.ndarray],
-    read_at: np.ndarray,
-    factor: int,
-    tail: int,
-) -> tuple[list[np.ndarray], int]:
-    """Returns what each path at these delays adds to each tap, as (taps, paths) for each user; and
-    the symbols that the taps reach back.
+def tap_lags(
+    delays: np.ndarray, read_at: np.ndarray, factor: int, tail: int
+) -> tuple[np.ndarray, int]:
+    """Returns (U, taps): the delay that each tap stands for; and the symbols that they reach back.
 
-    `pulse` is the filters' response by time in symbols, and is cut `tail` symbols from its peak.
-    `read_at` is each user's delay, in symbols, from sending a symbol to reading it.
+    `read_at` is each user's delay from sending a symbol to reading it, and a pulse ends `tail` from
+    its peak. All count symbols.
     """
     before = max(math.ceil(delays.max() - read_at.min()) + tail, 0)
     after = max(math.ceil(read_at.max() - delays.min()) + tail, 0)
-    lags = before - np.arange((before + 1 + after) * factor) / factor
-    return [pulse(delay + lags[:, None] - delays) for delay in read_at], before
-
-
-def taps_of(gains: np.ndarray, weights: list[np.ndarray], before: int, factor: int) -> Taps:
-    """Makes the taps of (paths, U, N) gains, from the results of `tap_weights`."""
-    return Taps(np.array(list(map(_weighted, weights, gains.transpose(1, 0, 2)))), before, factor)
-
-
-def _weighted(weights: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """Multiplies real (times, paths) by complex (paths, N), without waking a BLAS's threads."""
-    return np.einsum("tp,pn->tn", weights, np.ascontiguousarray(gains).view(float)).view(complex)
+    return read_at[:, None] + before - np.arange((before + 1 + after) * factor) / factor, before
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,16 +89,20 @@ class Sampling:
         self.require_fitting_delays(channel)
         first, last = np.round(self.factor * np.sort(channel.delays)[[0, -1]])
         samples = np.arange(int(first), int(last) + 1)
-        weights = self.pulse(samples[:, None] / self.factor - channel.delays)
-        by_user = map(functools.partial(_weighted, weights), channel.gains.transpose(1, 0, 2))
-        return samples[[np.sum(abs(taps) ** 2, axis=1).argmax() for taps in by_user]]
+        times, tail = samples / self.factor, self.tail_for(1e-3)
+        taps = sampled(channel.gains, channel.delays, self.pulse, times, tail)
+        return samples[np.sum(abs(taps) ** 2, axis=2).argmax(axis=0)]
 
     def taps(self, channel: Multipath, delays: np.ndarray, error: float) -> Taps:
         """Returns the taps for users who read each symbol `delays` samples after it was sent."""
         self.require_fitting_delays(channel)
         read_at, tail = delays / self.factor, self.tail_for(error)
-        weights = tap_weights(channel.delays, self.pulse, read_at, self.factor, tail)
-        return taps_of(channel.gains, *weights, self.factor)
+        lags, before = tap_lags(channel.delays, read_at, self.factor, tail)
+        values = [
+            sampled(channel.gains[:, user], channel.delays, self.pulse, times, tail)
+            for user, times in enumerate(lags)
+        ]
+        return Taps(np.array(values), before, self.factor)
 
     def receive(
         self, channel: Multipath, samples: np.ndarray, timing: np.ndarray, count: int

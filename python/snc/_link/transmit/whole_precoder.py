@@ -13,7 +13,7 @@ from ..._burst.block import BurstBlock
 from ..._burst.precode import margins_of
 from ..._burst.solver import Problem, radar_loss_db, solve
 from ..._burst.spectrum import spill_db_of
-from ..._burst.taps import Sampling, Taps, tap_weights, taps_of
+from ..._burst.taps import Sampling, Taps, tap_lags
 from ..._multipath import Multipath, raised_cosine
 from ..._precode import thresholds_of
 from ..._runtime import arguments as args
@@ -57,14 +57,19 @@ class link_precoder(BurstBlock):
 
     def taps_for(self, gains: np.ndarray, reading_delays: np.ndarray) -> Taps:
         """`gains` is (paths, U, N), on the layout's grid."""
-        return taps_of(gains, *self._weights_for(*reading_delays.tolist()), self._factor)
+        weights, before = self._weights_for(*reading_delays.tolist())
+        parts = np.ascontiguousarray(gains, complex).view(float)
+        return Taps(
+            np.einsum("utp,pun->utn", weights, parts, order="C").view(complex), before, self._factor
+        )
 
-    def _tap_weights(self, *reading_delays: float) -> tuple[list[np.ndarray], int]:
+    def _tap_weights(self, *reading_delays: float) -> tuple[np.ndarray, int]:
         """Under "rrc" the shaper's filter follows the solver, and joins the user's own."""
         rolloff, delays = self._format.rolloff, self._layout.grid.delays
         both_filters = functools.partial(raised_cosine, rolloff=rolloff)
         pulse = Sampling(self._factor, rolloff).pulse if self._factor > 1 else both_filters
-        return tap_weights(delays, pulse, np.array(reading_delays), self._factor, _TAIL)
+        lags, before = tap_lags(delays, np.array(reading_delays), self._factor, _TAIL)
+        return np.array([pulse(times[:, None] - delays) for times in lags]), before
 
     def rehearse(
         self, taps: Taps, thresholds: np.ndarray, orders: list[int]
