@@ -175,3 +175,35 @@ def test_a_receiver_outlives_bursts_that_break_off(filling):
     graph.connect(blocks.vector_source_c(np.concatenate([broken, whole, broken, whole])), receiver)
     run(graph)
     assert receiver.stats()["bursts"] == 8 and Path("got").read_bytes() == stored["data"].tobytes()
+
+
+@pytest.mark.parametrize("pulse", ["rrc", "compact"])
+@pytest.mark.parametrize(("max_delay", "decay"), [(7.5, 1.5), (16, 3.2), (8, np.inf)])
+def test_the_bursts_are_found_in_every_room_that_max_delay_covers(pulse, max_delay, decay):
+    burst = snc.BurstFormat(4, 1, "auto", 256, pulse=pulse, coding="auto", max_delay=max_delay)
+    graph, sender = (
+        gr.top_block(),
+        snc.transmitter(burst, LINK_SCENE, pacing="output", num_bursts=4),
+    )
+    sent = record(graph, sender, 4)
+    run(graph)
+    samples, delays = sent(), np.arange(4 * max_delay) / 4
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        taps = reference.rayleigh(rng, len(delays), 4) * np.exp(-delays / decay / 2)[:, None]
+        heard = np.pad(sum(map(np.convolve, samples.T, taps.T)), 2000)
+        heard *= np.exp(2j * np.pi * rng.uniform(-0.05, 0.05) / 4 * np.arange(len(heard)))
+        heard += 0.03 * heard.std() * reference.rayleigh(rng, len(heard))
+        graph, user = gr.top_block(), snc.user_receiver(burst, 0)
+        graph.connect(blocks.vector_source_c((0.1 * heard / heard.std()).tolist()), user)
+        run(graph)
+        assert user.stats()["bursts"] >= 3, (seed, user.stats())
+
+
+def test_tradeoff_gives_the_steady_rate_behind_a_long_feedback_delay():
+    room = "--psk-order 4 --budgets 3 --rooms 1 --bursts 10 --payload-length 512 --picture= --json"
+    quick, slow = (
+        json.loads(gr_snc("tradeoff", *room.split(), "--feedback-delay", delay))[0]
+        for delay in ("1", "20")
+    )
+    assert slow["bits_per_symbol"] == pytest.approx(quick["bits_per_symbol"], rel=0.1)

@@ -50,7 +50,7 @@ void bind_samples(py::module_& module)
 void bind_acquisition(py::module_& module)
 {
     py::class_<core::PreambleSearch>(module, "PreambleSearch")
-        .def(py::init<Resampler, int, const Matrix&>())
+        .def(py::init<Resampler, int, const Matrix&, const std::vector<double>&>())
         .def("search",
              [](core::PreambleSearch& search, const Samples& samples, std::int64_t first) {
                  const auto found = search.search(signal_of(samples), first);

@@ -200,6 +200,7 @@ class ClosedLoop:
             "packets_arrived": [receiver.stats()["packets"] for receiver in receivers],
             "packets_wrong": self._wrong_packets(deliveries(), sent),
             "bytes_delivered": delivered,
+            "bytes_ahead": [receiver.stats()["bytes_ahead"] for receiver in receivers],
             "goodput": [size / offered for size in delivered],
             "psk_order": [receiver.stats()["psk_order"] for receiver in receivers],
             "code_rate": [receiver.stats()["code_rate"] for receiver in receivers],

@@ -24,7 +24,13 @@ from .simulate import add_room, loop_from
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(parser, "--budgets", [0.3, 0.6, 1, 1.5, 2, 3, 4.5, 6], "the radar losses to allow, in dB")
     add(parser, "--rooms", 4, "draws of the channel and the faults", whole_number(1, 1000))
-    add(parser, "--bursts", 40, "in each run", whole_number(10, 10000))
+    add(
+        parser,
+        "--bursts",
+        40,
+        "in each run, once the first report is back",
+        whole_number(10, 10000),
+    )
     add(parser, "--picture", "snc_tradeoff.png", "where to draw it; '' for nowhere", metavar="FILE")
     add_algorithm(parser)
     add_seed(parser)
@@ -41,10 +47,10 @@ def _formats(burst: BurstFormat) -> dict[str, BurstFormat]:
 
 def _point(loop: ClosedLoop, calibration: Any, bursts: int) -> tuple[float, float]:
     """Returns the radar's loss in dB, and the bits that all users get in a symbol on the air."""
-    results = loop.run(bursts, calibration, with_radar=False)
-    served = max(results["bursts"] - loop.feedback_delay - 1, 1)  # The first have no report yet.
-    bits = 8 * sum(results["bytes_delivered"])
-    return results["radar_loss_db"], bits / (served * loop.burst.length)
+    bursts = max(bursts, 2 * loop.feedback_delay)  # The policy learns of a loss that much later.
+    results = loop.run(loop.feedback_delay + 1 + bursts, calibration, with_radar=False)
+    bits = 8 * sum(results["bytes_delivered"] + results["bytes_ahead"])
+    return results["radar_loss_db"], bits / (bursts * loop.burst.length)
 
 
 def _measure(options: Options, budgets: list[float]) -> list[dict[str, Any]]:

@@ -122,7 +122,12 @@ def conditions_from(options: Options, burst: BurstFormat) -> Conditions:
     preset = _presets(scale.carrier).get(options.preset, {})
     values: dict[str, Any] = _DEFAULTS | _in_symbols(preset, scale) | _in_symbols(given, scale)
     link_snr_db = args.real("--link-snr-db", values.pop("link_snr_db"), -100, 100)
-    delay = args.whole("the feedback delay in bursts", values.pop("feedback_delay"), 0, 200)
+    delay = args.whole(
+        "the feedback delay in bursts, which a longer --payload-length shortens,",
+        values.pop("feedback_delay"),
+        0,
+        200,
+    )
     try:
         faults = dataclasses.replace(BENCH_FAULTS, **values, seed=options.seed)
     except ValueError as error:

@@ -33,6 +33,9 @@ class Delivery:
         self._reassembler, self._run = self._reassembler_for(header), header.run
         return is_new, self._reassembler.take(packet, header.burst)
 
+    def bytes_ahead(self) -> int:
+        return self._reassembler.bytes_ahead()
+
     def acknowledgement(self, header: Header) -> dict[str, Any]:
         """Returns the report's fields that tell the transmitter what has arrived."""
         return self._reassembler_for(header).acknowledgement(header.burst)

@@ -10,6 +10,7 @@ from ..air.header import Header
 from ..air.layouts import LEAD
 from ..air.resampling import lowpass
 
+_RAKE_LINES = 96  # frequencies that are tried in a cycle per symbol
 _CLOCK_MEMORY = 16  # bursts
 _LARGEST_SURPRISE = 0.3  # symbols over a burst
 _PATIENCE = 4  # unread headers in a row, after which the clock may be another transmitter's
@@ -71,7 +72,10 @@ class Demodulator:
         self.filter = receive_filter(burst)
         self.margin = self.filter.taps // 2 + 3 * factor
         wide = lowpass(min(1, 2 * (0.45 + max_offset) / factor), 4 * factor)
-        self._preamble_search = native.PreambleSearch(wide, factor, self._layout.preamble_chips)
+        offsets = np.linspace(-max_offset, max_offset, 2 * round(_RAKE_LINES * max_offset) + 3)
+        raked = (offsets[1:] + offsets[:-1]) / 2 if burst.max_delay else np.zeros(0)
+        chips = self._layout.preamble_chips
+        self._preamble_search = native.PreambleSearch(wide, factor, chips, raked)
 
     def search(self, samples: np.ndarray, first: int) -> tuple[Acquisition | None, int]:
         """Returns any next preamble from sample `first` on, and where to search after it."""

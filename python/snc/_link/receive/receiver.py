@@ -64,7 +64,8 @@ class user_receiver(Listener):
 
     def stats(self) -> dict[str, Any]:
         """Gives counters, measures of the input and the last burst, and any `trouble`."""
-        return super().stats() | self._inbox.stats()
+        ahead = 0 if self._user is None else self._delivery.bytes_ahead()
+        return super().stats() | self._inbox.stats() | {"bytes_ahead": ahead}
 
     def _rewind(self) -> None:
         self._on_stop.callback(self._inbox.close)

@@ -191,6 +191,14 @@ class Reassembler:
             else:
                 return ready
 
+    def bytes_ahead(self) -> int:
+        """Counts the data that has arrived, and waits for an earlier packet."""
+        count, reached = 0, self._next_wanted
+        for segment in sorted(self._early):
+            count += min(max(segment.end - reached, 0), len(segment.data))
+            reached = max(reached, segment.end)
+        return count
+
     def acknowledgement(self, burst: int) -> dict[str, int]:
         """Gives the fields for the report on this burst. Call it for every burst that is heard."""
         self._move_on_to(burst)
