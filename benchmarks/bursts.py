@@ -11,7 +11,7 @@ from link import SCENES
 from matplotlib.figure import Figure
 
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._runtime.graphs import record
+from gnuradio.snc._flowgraph.graphs import record
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 
 SEEDS = 8

@@ -8,7 +8,7 @@ from common import paper_bank, paper_problem, reference, resident_mib, seconds, 
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._runtime.graphs import connect_streams
+from gnuradio.snc._flowgraph.graphs import connect_streams
 
 SIZE = gr.sizeof_gr_complex
 COHERENCE = 1000

@@ -16,12 +16,12 @@ from link import SCENES
 
 import pmt
 from gnuradio import blocks, gr, snc
+from gnuradio.snc._flowgraph.graphs import connect_streams, record
+from gnuradio.snc._flowgraph.python_block import PythonBlock
 from gnuradio.snc._link.air.modes import modes_for
 from gnuradio.snc._link.transmit.policy import RatePolicy
 from gnuradio.snc._link.transmit.transmit_chain import TransmitChain
 from gnuradio.snc._link.transport.packets import capacities
-from gnuradio.snc._runtime.graphs import connect_streams, record
-from gnuradio.snc._runtime.python_block import PythonBlock
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 BURSTS = 400

@@ -1,7 +1,7 @@
 add_library(snc-blocks OBJECT
-    messages/bank_codec.cc messages/csi_codec.cc messages/pmt_fields.cc input_tags.cc
-    stream_listeners.cc pulse_shaper_impl.cc radar_bank_source_impl.cc
-    safety_margin_probe_impl.cc snc_precoder_impl.cc)
+    messages/bank_codec.cc messages/csi_codec.cc messages/pmt_fields.cc support/input_tags.cc
+    support/stream_listeners.cc blocks/pulse_shaper_impl.cc blocks/radar_bank_source_impl.cc
+    blocks/safety_margin_probe_impl.cc blocks/snc_precoder_impl.cc)
 target_include_directories(snc-blocks PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(snc-blocks PUBLIC snc-core gnuradio::gnuradio-runtime)
 

@@ -1,9 +1,9 @@
 # The link's and the radar's C++ is for Python alone, so C++ programs need no FFTW.
 pybind11_add_module(_native MODULE NO_EXTRAS
     bindings/blocks.cc bindings/bursts.cc bindings/core.cc bindings/framing.cc
-    bindings/planning.cc bindings/radar.cc bindings/receiver.cc bindings/runtime.cc ../lib/block_code.cc
-    ../lib/burst_framer.cc ../lib/burst_padder.cc ../lib/phase_fit.cc ../lib/rows.cc
-    ../lib/spectra.cc)
+    bindings/planning.cc bindings/radar.cc bindings/receiver.cc bindings/runtime.cc ../lib/core/modem/block_code.cc
+    ../lib/blocks/burst_framer.cc ../lib/blocks/burst_padder.cc ../lib/core/echoes/phase_fit.cc ../lib/core/echoes/rows.cc
+    ../lib/core/echoes/spectra.cc)
 target_include_directories(_native SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(_native PRIVATE
     snc-blocks ${GR_FFT_LIBRARY} ${FFTW_LIBRARY})

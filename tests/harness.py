@@ -19,8 +19,8 @@ import reference
 
 import pmt
 from gnuradio import blocks, gr, snc
+from gnuradio.snc._flowgraph.graphs import connect_streams, record
 from gnuradio.snc._link.transmit.transmit_chain import TransmitChain
-from gnuradio.snc._runtime.graphs import connect_streams, record
 from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -19,11 +19,11 @@ from harness import LINK_SCENE, resident_mib
 
 import pmt
 from gnuradio import gr, snc
+from gnuradio.snc._flowgraph.graphs import connect_streams, run
+from gnuradio.snc._flowgraph.python_block import PythonBlock
 from gnuradio.snc._link.air.header import BURST_NUMBERS
 from gnuradio.snc._link.transport import packets
 from gnuradio.snc._link.transport.retransmission import Segment
-from gnuradio.snc._runtime.graphs import connect_streams, run
-from gnuradio.snc._runtime.python_block import PythonBlock
 
 USERS, QUIET, DEAFENING = 3, 1e-3, 1e3
 BUSY = 150  # bursts with traffic for all, before the pauses and after them

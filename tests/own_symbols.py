@@ -8,7 +8,7 @@ from harness import radio
 
 import pmt
 from gnuradio import blocks, gr, snc
-from gnuradio.snc._runtime.graphs import connect_streams, record
+from gnuradio.snc._flowgraph.graphs import connect_streams, record
 
 SHARED = {"clock_source": "external", "time_source": "external"}
 # Antennas, users, and the addresses of the array and of the users.

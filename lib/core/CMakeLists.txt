@@ -40,9 +40,9 @@ endforeach()
 # archive's order decides that, so the AVX objects go last: their copies would crash older
 # processors.
 add_library(snc-core-objects OBJECT
-    dsp/acquisition.cc dsp/burst_assembly.cc dsp/channel_predictor.cc dsp/equaliser.cc
-    dsp/phase_wander.cc dsp/psk_check.cc dsp/pulse.cc dsp/resample.cc dsp/samples.cc
-    dsp/viterbi.cc
+    modem/acquisition.cc modem/burst_assembly.cc modem/channel_predictor.cc modem/equaliser.cc
+    modem/phase_wander.cc dsp/psk_check.cc dsp/pulse.cc dsp/resample.cc dsp/samples.cc
+    modem/viterbi.cc
     engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
     engine/rehearsal.cc engine/retreat.cc engine/review.cc engine/solution_cache.cc
     engine/solved_run.cc engine/stream_precoder.cc engine/thread_pool.cc

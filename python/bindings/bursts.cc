@@ -1,7 +1,7 @@
 // This file binds the whole-burst solver.
 
+#include "blocks/precoder_settings.h"
 #include "core/engine/engine.h"
-#include "precoder_settings.h"
 #include "solving.h"
 
 namespace gr::snc {

@@ -1,15 +1,15 @@
 // This file binds scenes, banks, messages, and the precoder on arrays.
 
+#include "blocks/precoder_settings.h"
 #include "core/dsp/pulse.h"
 #include "core/engine/precode.h"
 #include "core/radar/bank_design.h"
 #include "core/radar/frame_cost.h"
-#include "log_budget.h"
 #include "messages/bank_codec.h"
 #include "messages/csi_codec.h"
 #include "messages/pmt_fields.h"
-#include "precoder_settings.h"
 #include "solving.h"
+#include "support/log_budget.h"
 
 namespace gr::snc {
 namespace {

@@ -2,8 +2,8 @@
 // around the stock USRP sink.
 
 #include "arrays.h"
-#include "burst_framer.h"
-#include "burst_padder.h"
+#include "blocks/burst_framer.h"
+#include "blocks/burst_padder.h"
 #include <pybind11/eigen.h>
 #include <pybind11/functional.h>
 

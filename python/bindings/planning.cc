@@ -1,13 +1,13 @@
 // This file binds what the link's transmitter needs at each channel update.
 
 #include "arrays.h"
-#include "block_support.h"
-#include "core/dsp/channel_predictor.h"
+#include "blocks/precoder_settings.h"
 #include "core/dsp/pulse.h"
 #include "core/engine/rehearsal.h"
-#include "input_tags.h"
-#include "neighbours.h"
-#include "precoder_settings.h"
+#include "core/modem/channel_predictor.h"
+#include "support/block_support.h"
+#include "support/input_tags.h"
+#include "support/neighbours.h"
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/snc/pulse_shaper.h>
 #include <pybind11/eigen.h>

@@ -2,9 +2,9 @@
 // the link.
 
 #include "arrays.h"
+#include "core/echoes/phase_fit.h"
+#include "core/echoes/spectra.h"
 #include "core/types.h"
-#include "phase_fit.h"
-#include "spectra.h"
 
 namespace gr::snc {
 namespace {

@@ -1,9 +1,9 @@
 // This file binds a user's work on every sample.
 
 #include "arrays.h"
-#include "core/dsp/acquisition.h"
-#include "core/dsp/equaliser.h"
 #include "core/dsp/samples.h"
+#include "core/modem/acquisition.h"
+#include "core/modem/equaliser.h"
 #include <pybind11/eigen.h>
 
 namespace gr::snc {

@@ -1,9 +1,9 @@
 // This file adds what GNU Radio's Python gateway lacks, or does slowly.
 
 #include "arrays.h"
-#include "hierarchy.h"
-#include "thread_failures.h"
-#include "vector_ports.h"
+#include "support/hierarchy.h"
+#include "support/thread_failures.h"
+#include "support/vector_ports.h"
 
 namespace gr::snc {
 namespace {

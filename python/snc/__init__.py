@@ -9,15 +9,18 @@ from ._runtime.extension import native as _compiled  # first: it explains a brok
 
 # isort: split
 from ._bank import Bank, design_bank, load_bank
-from ._blocks import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
-from ._burst.block import burst_precoder
+from ._blocks.burst_precoder import burst_precoder
+from ._blocks.compiled import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
 from ._burst.precode import PrecodedBurst, precode_burst
 from ._calibration import Calibration, load_calibration
+from ._channel_model import ChannelModel
 from ._display.block import precoder_display
 from ._editor import first_of
 from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
 from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._files.multipath import load_multipath
+from ._flowgraph.hierarchy import with_vector_ports
+from ._flowgraph.messages import csi_message
 from ._link.air.burst import BurstFormat
 from ._link.receive.datagram_sink import datagram_sink
 from ._link.receive.receiver import user_receiver
@@ -28,23 +31,20 @@ from ._link.transmit.framer import burst_framer
 from ._link.transmit.scheduler import burst_scheduler
 from ._link.transmit.symbol_scheduler import symbol_scheduler
 from ._link.transmit.transmitter import transmitter
+from ._live_radar.angle_receiver import radar_receiver
+from ._live_radar.display import radar_display
+from ._live_radar.monitor import beampattern_monitor
+from ._live_radar.tracker_block import radar_tracker
 from ._multipath import Multipath
 from ._precode import Precoded, backends, precode
-from ._radar.angle_only.receiver import radar_receiver
 from ._radar.detections import Detections
-from ._radar.live.display import radar_display
-from ._radar.live.tracker_block import radar_tracker
-from ._radar.monitor import beampattern_monitor
 from ._radar.processing.tracking import Tracker
 from ._radar.radar import Radar
 from ._radar.replay import load_recording
 from ._radio.testbed import Testbed
 from ._radio.usrp import usrp_array_sink, usrp_user_source
-from ._runtime.hierarchy import with_vector_ports
-from ._runtime.messages import csi_message
 from ._scene import Scene
 from ._sim.array import simulated_array
-from ._sim.channels import ChannelModel
 from ._sim.echo import simulated_echo
 from ._sim.feedback import simulated_feedback
 from ._sim.impairments import Impairments

@@ -10,11 +10,11 @@ import numpy as np
 import pmt
 
 from ._files import archive
+from ._flowgraph.messages import Fields
 from ._own_cost import Cost, OwnCost, StandIn
 from ._runtime import arguments as args
 from ._runtime.advice import advise
 from ._runtime.extension import native
-from ._runtime.messages import Fields
 from ._scene import Scene, fields_of, model_of, scene_in, warn_of_ignored, with_stored_phases
 
 _FORMAT = archive.Format("bank", version=3)

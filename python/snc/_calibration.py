@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ._files import archive
+from ._flowgraph.messages import Fields, make_dict
 from ._runtime import arguments as args
 from ._runtime.extension import native
-from ._runtime.messages import Fields, make_dict
 from ._runtime.reprs import short_repr
 
 _FORMAT = archive.Format("calibration", version=3)

@@ -9,9 +9,9 @@ import numpy as np
 
 import pmt
 
+from ._flowgraph.messages import Fields, make_dict
 from ._runtime import arguments as args
 from ._runtime.extension import native
-from ._runtime.messages import Fields, make_dict
 from ._tones import paths_behind
 
 LONGEST_SPREAD = 1024  # symbols from the first path to the last

@@ -8,10 +8,10 @@ import numpy as np
 import pmt
 
 from ._files.loaders import GRID_DEG, load_pattern, load_steering_table
+from ._flowgraph.messages import Fields, make_dict
 from ._runtime import arguments as args
 from ._runtime.advice import advise
 from ._runtime.extension import native
-from ._runtime.messages import Fields, make_dict
 from ._runtime.reprs import short_repr
 
 _LISTS = ("targets_deg", "clutter_deg", "null_deg", "target_snr_db", "clutter_snr_db", "null_db")

@@ -1,8 +1,8 @@
 // Every back end against plain double-precision formulas. It needs no GNU Radio and no Python,
 // so it also runs cross-compiled and under the sanitizers.
 
-#include "core/dsp/viterbi.h"
 #include "core/engine/precode.h"
+#include "core/modem/viterbi.h"
 #include "core/radar/bank_design.h"
 #include "core/solvers/common_phase.h"
 #include <bitset>

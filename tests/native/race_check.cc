@@ -1,8 +1,8 @@
 // Streams through all four C++ blocks while other threads call their setters, swap banks and
 // send good and bad messages. It is meant for the sanitizers, and checks the samples too.
 
-#include "block_support.h"
 #include "messages/pmt_fields.h"
+#include "support/block_support.h"
 #include <gnuradio/snc/pulse_shaper.h>
 #include <gnuradio/snc/radar_bank_source.h>
 #include <gnuradio/snc/safety_margin_probe.h>

@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._runtime import failures, graphs
+from .._flowgraph import failures, graphs
 from .._runtime.extension import native
 from .._runtime.signals import INTERRUPTED, Interruptible
 from .commands import (

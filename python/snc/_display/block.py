@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._bank import Bank
+from .._flowgraph.messages import Fields
+from .._flowgraph.python_block import PythonBlock, stacked
+from .._flowgraph.widgets import add_plot, redrawn_widget
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .._runtime.messages import Fields
-from .._runtime.python_block import PythonBlock, stacked
-from .._runtime.widgets import add_plot, redrawn_widget
 from .._study.scoring import error_rate_bound
 from .panels import PatternPanel, UserPanel
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import pmt
 
+from .._flowgraph.messages import Fields
+from .._flowgraph.python_block import PythonBlock
 from .._lab_book import LabBook
 from .._runtime.arguments import FilePath
-from .._runtime.messages import Fields
-from .._runtime.python_block import PythonBlock
 
 _WAIT_SECONDS = 1.0  # for a burst's reports
 _FROM_REPORTS = ("channel_measured", "noise_power", "errors")

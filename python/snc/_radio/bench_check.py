@@ -9,10 +9,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
+from .._flowgraph.graphs import connect_streams, run
+from .._flowgraph.messages import time_tuple
 from .._link.air.sequences import chips
 from .._link.receive.input_monitor import InputMonitor
-from .._runtime.graphs import connect_streams, run
-from .._runtime.messages import time_tuple
 from .padding import fault_filter_for, padder_for
 from .radio import Radio, RadioSettings
 

@@ -3,7 +3,7 @@
 import time
 import weakref
 
-from .._runtime.python_block import PythonBlock
+from .._flowgraph.python_block import PythonBlock
 from .radio import START_SECONDS, Radio
 
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _psk as psk
 from .._calibration import Calibration, as_calibration
+from .._flowgraph import failures
 from .._lab_book import LabBook
-from .._link.air import psk
 from .._link.air.burst import BurstFormat
 from .._link.transmit.feedback_source import ENDPOINT
 from .._link.transmit.slot_scheduler import Flight
 from .._runtime import arguments as args
-from .._runtime import failures
 from .._scene import Scene, transmit_steering
 from .radio import RadioSettings
 from .testbed_graph import TestbedGraph

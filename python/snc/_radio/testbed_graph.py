@@ -7,15 +7,15 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .._blocks import pulse_shaper
+from .._blocks.compiled import pulse_shaper
+from .._flowgraph import failures
+from .._flowgraph.graphs import connect_streams
 from .._link.air.burst import BurstFormat
 from .._link.receive.listener import LEAST_SEARCH_HZ, offset_to_cover
 from .._link.receive.symbol_receiver import symbol_receiver
 from .._link.transmit.feedback_source import feedback_source
 from .._link.transmit.framer import burst_framer
 from .._link.transmit.slot_scheduler import Flight, SlotScheduler
-from .._runtime import failures
-from .._runtime.graphs import connect_streams
 from .radio import RadioSettings
 from .usrp import usrp_array_sink, usrp_user_source
 

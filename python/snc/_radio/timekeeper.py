@@ -7,8 +7,8 @@ from typing import Any
 
 import pmt
 
-from .._runtime.messages import make_dict
-from .._runtime.python_block import PythonBlock
+from .._flowgraph.messages import make_dict
+from .._flowgraph.python_block import PythonBlock
 from .radio import Radio
 
 _READ_EVERY = 0.1  # seconds between readings of the radio's clock, each a round trip

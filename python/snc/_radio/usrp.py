@@ -8,11 +8,11 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
+from .._flowgraph.graphs import connect_streams, room_for
+from .._flowgraph.hierarchy import HierBlock, complex_streams
 from .._link.air.burst import BurstFormat, is_whole, solved_per_symbol
 from .._link.transmit.framer import gap_for, period_seconds
 from .._runtime import arguments as args
-from .._runtime.graphs import connect_streams, room_for
-from .._runtime.hierarchy import HierBlock, complex_streams
 from .drainer import Drainer
 from .padding import fault_filter_for, padder_for
 from .radio import Radio, RadioSettings

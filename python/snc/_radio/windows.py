@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.messages import Fields, time_tuple
-from .._runtime.python_block import QueuedBlock, stacked
-from .._runtime.time_tags import timed_pieces
+from .._flowgraph.messages import Fields, time_tuple
+from .._flowgraph.python_block import QueuedBlock, stacked
+from .._flowgraph.time_tags import timed_pieces
 from .radio import Radio
 
 _MOST_AHEAD = 12  # commands; an X310 holds 32 (rfnoc_block_radio_regs.vh)

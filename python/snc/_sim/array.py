@@ -8,12 +8,12 @@ import numpy as np
 
 import pmt
 
+from .._channel_model import ChannelModel, complex_normal
 from .._files.loaders import as_channel
+from .._flowgraph.messages import BURST_OVER, csi_message
+from .._flowgraph.python_block import QueuedBlock, stacked
 from .._runtime import arguments as args
 from .._runtime.extension import native
-from .._runtime.messages import BURST_OVER, csi_message
-from .._runtime.python_block import QueuedBlock, stacked
-from .channels import ChannelModel, complex_normal
 from .impairments import Impairments, TransmitChains, UserRadio, samples_per_symbol_at
 from .propagation import Propagation
 

@@ -10,9 +10,11 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
+from .. import _psk as psk
 from .._bank import Bank, design_quietly
 from .._calibration import Calibration
-from .._link.air import psk
+from .._flowgraph.graphs import connect_streams, record, run
+from .._flowgraph.messages import Fields
 from .._link.air.burst import BurstFormat, base_order, layout_of, receive_filter
 from .._link.air.coding import bits_per_symbol
 from .._link.air.modes import modes_for
@@ -20,10 +22,8 @@ from .._link.receive.listener import offset_to_cover
 from .._link.receive.receiver import user_receiver
 from .._link.transmit.calibrator import array_calibrator
 from .._link.transmit.transmit_chain import TransmitChain
-from .._radar.angle_only.receiver import radar_receiver
+from .._live_radar.angle_receiver import radar_receiver
 from .._runtime.arguments import FilePath
-from .._runtime.graphs import connect_streams, record, run
-from .._runtime.messages import Fields
 from .._scene import Scene, without_ignored
 from .array import simulated_array
 from .echo import simulated_echo

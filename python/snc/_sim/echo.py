@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._channel_model import complex_normal
+from .._flowgraph.messages import time_tuple
+from .._flowgraph.python_block import QueuedBlock, stacked
+from .._flowgraph.time_tags import timed_pieces
 from .._radar.echo_model import EchoModel
 from .._runtime import arguments as args
-from .._runtime.messages import time_tuple
-from .._runtime.python_block import QueuedBlock, stacked
-from .._runtime.time_tags import timed_pieces
 from .._scene import Scene
-from .channels import complex_normal
 from .impairments import Impairments, TransmitChains, samples_per_symbol_at
 from .reflections import Ranging, Reflections
 

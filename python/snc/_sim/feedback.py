@@ -6,9 +6,9 @@ from typing import Any
 
 import pmt
 
+from .._flowgraph.messages import BURST_OVER, Fields
+from .._flowgraph.python_block import PythonBlock
 from .._runtime import arguments as args
-from .._runtime.messages import BURST_OVER, Fields
-from .._runtime.python_block import PythonBlock
 
 
 class simulated_feedback(PythonBlock):

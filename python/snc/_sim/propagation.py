@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .channels import complex_normal
+from .._channel_model import complex_normal
 from .impairments import Impairments
 
 DOPPLER_STEP = 16  # symbols for which a moving channel is held still

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._channel_model import complex_normal
 from .._radar.echo_model import LIGHT, EchoModel
 from .._radar.spectra import fast_size, filtered, spectra_of
 from .._runtime import arguments as args
 from .._runtime.reprs import short_repr
 from .bodies import KINDS, person_gains, rotor_gains, stride_m
-from .channels import complex_normal
 from .impairments import Impairments, saturated
 from .phase_noise import PhaseNoise
 

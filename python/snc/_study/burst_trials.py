@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import _psk as psk
 from .._burst.precode import run_burst
 from .._burst.solver import interpolated
 from .._burst.taps import Sampling
-from .._link.air import psk
 from .._multipath import Multipath
 from .._runtime import arguments as args
 from .._runtime.extension import native

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import _psk as psk
 from .._bank import Bank
 from .._files.safety import replacing
-from .._link.air import psk
 from .._radio.testbed import Testbed
 from .._runtime import arguments as args
 from .._scene import Scene, transmit_steering

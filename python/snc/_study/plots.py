@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._bank import Bank
+from .._channel_model import complex_normal
 from .._runtime import arguments as args
 from .._scene import Scene, angle_range_deg
-from .._sim.channels import complex_normal
 from .scoring import Score, order_of
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from .._channel_model import PAPER_NOISE_POWER, ChannelModel
 from .._scene import Scene
-from .._sim.channels import PAPER_NOISE_POWER, ChannelModel
 from . import figures
 from .results import Sweep
 from .scoring import as_radar_bank

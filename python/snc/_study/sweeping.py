@@ -8,6 +8,7 @@ from typing import Any
 
 from .._bank import Bank, as_bank, design_bank
 from .._burst.taps import Sampling
+from .._channel_model import ChannelModel
 from .._files.loaders import as_channel, as_multipath
 from .._multipath import Multipath
 from .._own_cost import Cost
@@ -16,7 +17,6 @@ from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.progress import progress_bar
 from .._scene import Scene, fields_of
-from .._sim.channels import ChannelModel
 from .air_trials import AirTrials
 from .burst_trials import BurstTrials
 from .methods import NAMES, RADAR_ONLY, WHOLE_BURST, Method

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _psk as psk
 from .._bank import Bank
-from .._link.air import psk
+from .._channel_model import ChannelModel
 from .._own_cost import Cost
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._runtime.forked import announce, run_forked
-from .._sim.channels import ChannelModel
 from .methods import Method, samples_by
 from .scoring import Score, measure
 

@@ -16,11 +16,11 @@ from typing import Any
 from gnuradio import gr
 
 from ..._calibration import Calibration
+from ..._flowgraph.graphs import run
 from ..._link.receive.receiver import user_receiver
 from ..._link.transmit.calibrator import array_calibrator
-from ..._radar.live.tracker_block import radar_tracker
+from ..._live_radar.tracker_block import radar_tracker
 from ..._radio.usrp import usrp_user_source
-from ..._runtime.graphs import run
 from ..._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 from ..options import radio
 from ..options.common import add_bank, add_burst, add_seed, bank_from, burst_from

@@ -11,12 +11,12 @@ import numpy as np
 
 from gnuradio import blocks, gr
 
+from ... import _psk as psk
 from ..._bank import compiled
-from ..._blocks import radar_bank_source, safety_margin_probe, snc_precoder
-from ..._link.air import psk
+from ..._blocks.compiled import radar_bank_source, safety_margin_probe, snc_precoder
+from ..._flowgraph.graphs import connect_streams, record, run
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
-from ..._runtime.graphs import connect_streams, record, run
 from ..._scene import Scene
 from ..._sim.array import simulated_array
 from ..._study import figures

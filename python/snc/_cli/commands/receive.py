@@ -4,10 +4,10 @@ import argparse
 
 from gnuradio import gr
 
+from ..._flowgraph.graphs import run
 from ..._link.transmit.feedback_source import ENDPOINT
 from ..._radio.usrp import usrp_user_source
 from ..._runtime.clock import stamped
-from ..._runtime.graphs import run
 from ..options import radio
 from ..options.common import add_burst, burst_from
 from ..options.parsing import Options, add, add_switch, number_list

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from ..._bank import load_bank
+from ..._channel_model import ChannelModel
 from ..._runtime import arguments as args
 from ..._runtime.clock import stamped
 from ..._runtime.progress import progress_bar
 from ..._scene import Scene
-from ..._sim.channels import ChannelModel
 from ..._study import figures
 from ..._study.methods import NAMES, Method
 from ..._study.presets import PRESETS

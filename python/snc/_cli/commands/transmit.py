@@ -7,9 +7,9 @@ the radar waveform.
 import argparse
 
 from ..._calibration import as_calibration
+from ..._flowgraph.graphs import run
 from ..._link.transmit.calibrator import array_calibrator
 from ..._runtime.clock import stamped
-from ..._runtime.graphs import run
 from ..options import radio
 from ..options.common import add_bank, add_burst, bank_from, burst_from
 from ..options.parsing import Options, add, add_file, add_switch

@@ -7,13 +7,13 @@ from typing import Any
 from gnuradio import gr
 
 from ..._calibration import Calibration
+from ..._flowgraph.graphs import connect_streams, room_for
 from ..._link.air.burst import BurstFormat
 from ..._link.transmit.framer import gap_for
 from ..._link.transmit.transmit_chain import TransmitChain
-from ..._radar.live.tracker_block import echo_tail, radar_tracker
+from ..._live_radar.tracker_block import echo_tail, radar_tracker
 from ..._radar.radar import Radar
 from ..._runtime import arguments as args
-from ..._runtime.graphs import connect_streams, room_for
 from ..._scene import Scene
 from .parsing import Options, add, number_list, whole_number
 

@@ -9,6 +9,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..._bank import Bank
+from ..._flowgraph.graphs import connect_streams
 from ..._link.air.burst import BurstFormat
 from ..._link.burst_log import BurstLog
 from ..._link.transmit.transmit_chain import TransmitChain
@@ -16,7 +17,6 @@ from ..._radio.models import rate_up_to
 from ..._radio.radio import Radio, RadioSettings
 from ..._radio.usrp import usrp_array_sink, usrp_user_source
 from ..._runtime.clock import stamped
-from ..._runtime.graphs import connect_streams
 from ..._scene import Scene
 from ..output.writing import require_outputs
 from .parsing import Options, add, add_file, number_list

@@ -8,12 +8,12 @@ from typing import Any
 from gnuradio import gr
 
 from ..._calibration import as_calibration
+from ..._flowgraph.graphs import connect_streams, run
 from ..._link.air.burst import BurstFormat
 from ..._link.transmit.framer import gap_for
-from ..._radar.live.tracker_block import radar_tracker
+from ..._live_radar.tracker_block import radar_tracker
 from ..._radar.radar import Radar
 from ..._runtime.clock import Dater, stamped
-from ..._runtime.graphs import connect_streams, run
 from ..._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
 from ..._sim.echo import simulated_echo
 from ..._sim.reflections import Ranging

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import _psk as psk
 from ..._runtime.extension import native
-from . import psk
 from .sequences import noise_bytes, shuffle
 
 _TAIL = 6  # bits that bring the encoder to rest

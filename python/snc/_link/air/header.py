@@ -4,7 +4,7 @@ import binascii
 import struct
 from typing import Any, NamedTuple
 
-from ..._runtime.messages import make_dict
+from ..._flowgraph.messages import make_dict
 
 RUNS = BURST_NUMBERS = 1 << 16
 OLDEST_REPORT = 255  # bursts

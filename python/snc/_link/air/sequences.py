@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from . import psk
+from ... import _psk as psk
 
 
 def noise_bytes(label: str, count: int) -> np.ndarray:

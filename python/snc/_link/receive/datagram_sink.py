@@ -3,9 +3,9 @@
 import socket
 from typing import Any
 
+from ..._flowgraph.messages import Fields
+from ..._flowgraph.python_block import PythonBlock
 from ..._runtime import arguments as args
-from ..._runtime.messages import Fields
-from ..._runtime.python_block import PythonBlock
 
 LOOPBACK = "127.0.0.1"
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._flowgraph.messages import BURST_OVER
+from ..._flowgraph.python_block import QueuedBlock
 from ..._runtime import arguments as args
-from ..._runtime.messages import BURST_OVER
-from ..._runtime.python_block import QueuedBlock
 from ..air.burst import BurstFormat
 from ..air.header import BURST_NUMBERS, OLDEST_REPORT, Header
 from .burst_finder import BurstFinder, Found

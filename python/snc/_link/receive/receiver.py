@@ -6,8 +6,8 @@ import numpy as np
 
 import pmt
 
+from ..._flowgraph.messages import BURST_OVER, make_dict
 from ..._runtime import arguments as args
-from ..._runtime.messages import BURST_OVER, make_dict
 from ..air.burst import BurstFormat
 from ..transport.inbox import Inbox
 from ..transport.outbox import Chunk

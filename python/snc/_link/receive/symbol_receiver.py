@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._flowgraph.messages import make_dict
 from ..._runtime import arguments as args
-from ..._runtime.messages import make_dict
 from ..air.burst import BurstFormat, for_own_symbols
 from ..air.header import PAIRING_TAG, pairing_mark
 from .demodulator import Burst

@@ -7,9 +7,9 @@ import numpy as np
 import pmt
 
 from ..._calibration import Calibration, as_calibration, phases_and_gains, shared_gains
+from ..._flowgraph.messages import Fields, make_dict
+from ..._flowgraph.python_block import PythonBlock
 from ..._runtime import arguments as args
-from ..._runtime.messages import Fields, make_dict
-from ..._runtime.python_block import PythonBlock
 from ..._scene import Scene
 from ..air.header import BURST_NUMBERS
 from .pacing import is_of_another_run

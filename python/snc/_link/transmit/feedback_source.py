@@ -3,9 +3,9 @@
 import threading
 from typing import Any
 
+from ..._flowgraph.python_block import PythonBlock
+from ..._flowgraph.serialized import checked_dict
 from ..._runtime import arguments as args
-from ..._runtime.python_block import PythonBlock
-from ..._runtime.serialized import checked_dict
 
 ENDPOINT = "tcp://127.0.0.1:5710"
 _LONGEST_REPORT = 1 << 14  # bytes

@@ -9,9 +9,9 @@ from typing import Any
 
 import pmt
 
+from ..._flowgraph.messages import Fields, make_dict, time_tuple
+from ..._flowgraph.python_block import QueuedBlock
 from ..._runtime import arguments as args
-from ..._runtime.messages import Fields, make_dict, time_tuple
-from ..._runtime.python_block import QueuedBlock
 from ..air.burst import BurstFormat
 from ..air.header import BURST_NUMBERS, OLDEST_REPORT, PAIRING_TAG, RUNS
 from .reports import Payload, Planner

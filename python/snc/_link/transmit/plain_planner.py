@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._flowgraph.messages import csi_message
 from ..._runtime.extension import native
-from ..._runtime.messages import csi_message
 from ..air.burst import BurstFormat, base_order
 from ..air.header import Header
 from ..air.modes import PLAIN

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._flowgraph.messages import Fields, csi_message
 from ..._runtime.extension import native
-from ..._runtime.messages import Fields, csi_message
 from ..air.burst import BurstFormat, base_order, layout_of
 from ..air.header import OLDEST_REPORT, RUNS, Header
 from ..air.modes import Mode, modes_for

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._flowgraph.messages import Fields
 from ..._runtime.extension import native
-from ..._runtime.messages import Fields
 from ..air.burst import BurstFormat, layout_of
 from ..air.header import OLDEST_REPORT, Header
 

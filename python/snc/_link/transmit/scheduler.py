@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ..._flowgraph.hierarchy import with_vector_ports
+from ..._flowgraph.messages import Fields
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
-from ..._runtime.hierarchy import with_vector_ports
-from ..._runtime.messages import Fields
 from ..air.burst import BurstFormat, is_whole
 from ..transport.outbox import Outbox
 from .pacing import Scheduler, run_number

@@ -10,8 +10,8 @@ import numpy as np
 
 import pmt
 
+from ..._flowgraph.messages import Fields, csi_message
 from ..._runtime.extension import native
-from ..._runtime.messages import Fields, csi_message
 from ..air.burst import BurstFormat
 from ..air.header import OLDEST_REPORT, Header
 from .pacing import Scheduler, run_number

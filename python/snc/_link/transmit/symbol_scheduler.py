@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._flowgraph.messages import csi_message
 from ..._runtime.extension import native
-from ..._runtime.messages import csi_message
 from ..air.burst import BurstFormat, for_own_symbols
 from ..air.header import Header, pairing_mark
 from .pacing import Scheduler, run_number

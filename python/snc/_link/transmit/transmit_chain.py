@@ -5,9 +5,9 @@ from typing import Any
 from gnuradio import gr
 
 from ..._bank import Bank
-from ..._blocks import pulse_shaper, radar_bank_source, snc_precoder
+from ..._blocks.compiled import pulse_shaper, radar_bank_source, snc_precoder
 from ..._calibration import Calibration
-from ..._runtime.graphs import connect_streams
+from ..._flowgraph.graphs import connect_streams
 from ..._scene import Scene
 from ..air.burst import BurstFormat, base_order, is_whole
 from .framer import GAP, burst_framer

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._bank import Bank, as_bank
-from ..._blocks import snc_precoder
+from ..._blocks.compiled import snc_precoder
 from ..._calibration import Calibration, as_calibration
+from ..._flowgraph.graphs import connect_streams
+from ..._flowgraph.hierarchy import HierBlock, complex_streams
 from ..._runtime import arguments as args
-from ..._runtime.graphs import connect_streams
-from ..._runtime.hierarchy import HierBlock, complex_streams
 from ..._scene import Scene
 from ..air.burst import BurstFormat
 from .transmit_chain import TransmitChain

@@ -8,18 +8,18 @@ import numpy as np
 
 import pmt
 
+from ... import _psk as psk
 from ..._bank import Bank
-from ..._burst.block import BurstBlock
+from ..._blocks.burst_precoder import BurstBlock
 from ..._burst.precode import margins_of
 from ..._burst.solver import Problem, radar_loss_db, solve
 from ..._burst.spectrum import spill_db_of
 from ..._burst.taps import Sampling, Taps, tap_lags
+from ..._flowgraph.messages import Fields
 from ..._multipath import Multipath, raised_cosine
 from ..._precode import thresholds_of
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
-from ..._runtime.messages import Fields
-from ..air import psk
 from ..air.burst import BurstFormat, layout_of, solved_per_symbol
 from ..air.waveform import as_solved
 

@@ -12,11 +12,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._psk import phase_corrected
 from ..air.burst import BurstFormat
 from ..air.coding import Codec, capacity
 from ..air.header import BURST_NUMBERS, Header
 from ..air.modes import Mode, modes_for, readable_modes
-from ..air.psk import phase_corrected
 from .crc import CRC_BYTES, checked_body, with_crc
 from .retransmission import POSITIONS, SEGMENT_BYTES, Packet, Segment
 

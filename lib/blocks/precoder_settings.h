@@ -1,0 +1,30 @@
+#pragma once
+
+// These functions lead from the precoder block and its options to the core's types. The Python
+// bindings use them too.
+
+#include "core/engine/stream_precoder.h"
+#include "support/block_support.h"
+#include <gnuradio/snc/snc_precoder.h>
+
+namespace gr::snc {
+
+inline core::LinkSettings link_settings(const precoder_options& o)
+{
+    return { orders_of(o), o.amplitude, o.snr_db,        o.noise_power,
+             o.csi_error,  o.outage,    o.scramble_idle, o.max_phase_deg };
+}
+
+inline core::EngineSettings engine_settings(const precoder_options& o)
+{
+    core::EngineSettings settings{
+        { core::algorithm_named(o.algorithm), o.effort }, o.threads, o.cache_mib, o.backend
+    };
+    settings.validate();
+    return settings;
+}
+
+//! Returns the part of the block that does the work, for a planner to rehearse with.
+std::shared_ptr<core::StreamPrecoder> core_of(const snc_precoder& block);
+
+} // namespace gr::snc

@@ -1,0 +1,1 @@
+"""The precoders, the bank source, the probe and the shaper, as blocks."""
