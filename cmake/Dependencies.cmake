@@ -1,5 +1,4 @@
-# Finds what the build needs. A mismatch with GNU Radio's own build would compile and then
-# fail at import, so it is refused here, with its cure.
+# Finds what the build needs, and names the cure for what is missing.
 
 macro(snc_require package debian)
     find_package(${package} ${ARGN} QUIET)
@@ -18,7 +17,12 @@ endif()
 
 find_package(Threads REQUIRED)
 # No version is asked for, since Eigen 5 turns down a request for 3.4.
-snc_require(Eigen3 libeigen3-dev NO_MODULE)
+if(SKBUILD) # pip brings a copy, for a machine that has none.
+    execute_process(COMMAND ${Python_EXECUTABLE} -c
+        "from importlib.metadata import *; print(distribution('cmeel-eigen').locate_file('cmeel.prefix'))"
+        OUTPUT_VARIABLE pip_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+endif()
+snc_require(Eigen3 libeigen3-dev NO_MODULE PATHS ${pip_prefix})
 if(Eigen3_VERSION VERSION_LESS 3.4)
     message(FATAL_ERROR "Eigen 3.4 or newer is needed, but ${Eigen3_DIR} holds ${Eigen3_VERSION}.")
 endif()
@@ -42,62 +46,47 @@ if(SNC_CORE_ONLY)
     return()
 endif()
 
-# GNU Radio's files replace PYTHON_EXECUTABLE by the interpreter that it was built for.
-set(wanted_python "${PYTHON_EXECUTABLE}")
 if(Python_EXECUTABLE)
-    set(wanted_python "${Python_EXECUTABLE}")
+    set(PYTHON_EXECUTABLE "${Python_EXECUTABLE}")
 endif()
-set(ENABLE_TESTING OFF)
-snc_require(Gnuradio gnuradio-dev 3.10)
-# By its file: gr-fft's CMake target would bring in all that it needs.
-get_target_property(gr_runtime gnuradio::gnuradio-runtime LOCATION)
-get_filename_component(gr_libraries "${gr_runtime}" DIRECTORY)
-find_library(GR_FFT_LIBRARY gnuradio-fft HINTS "${gr_libraries}" REQUIRED)
-find_library(FFTW_LIBRARY fftw3f HINTS "${gr_libraries}")
-find_path(FFTW_INCLUDE_DIR fftw3.h HINTS "${gr_libraries}/../include")
-if(NOT FFTW_LIBRARY OR NOT FFTW_INCLUDE_DIR)
-    message(FATAL_ERROR "FFTW was not found. Debian and Ubuntu call it libfftw3-dev.")
-endif()
-if(NOT wanted_python)
-    set(wanted_python "${PYTHON_EXECUTABLE}")
-endif()
+set(python "${PYTHON_EXECUTABLE}") # GNU Radio's files replace that by their own.
+set(check_python ${PROJECT_SOURCE_DIR}/python/snc/_runtime/installation.py)
 
-if(SKBUILD) # pip hides the installed packages from a build through PYTHONPATH.
-    set(outside_pip --unset=PYTHONPATH)
+macro(ask_python result expression)
+    execute_process(COMMAND ${python} -c "import sysconfig; print(${expression})"
+        OUTPUT_VARIABLE ${result} OUTPUT_STRIP_TRAILING_WHITESPACE)
+endmacro()
+
+# pip builds the blocks only for a Python that has GNU Radio. It hides that through PYTHONPATH.
+set(has_gnuradio ON)
+if(SKBUILD)
+    execute_process(COMMAND ${CMAKE_COMMAND} -E env --unset=PYTHONPATH ${python} ${check_python} --if-present
+        RESULT_VARIABLE failed OUTPUT_VARIABLE gr_numpy ERROR_VARIABLE problem)
+    if(NOT gr_numpy)
+        set(has_gnuradio OFF)
+    endif()
+else()
+    set(ENABLE_TESTING OFF)
+    snc_require(Gnuradio gnuradio-dev 3.10)
+    if(NOT python)
+        set(python "${PYTHON_EXECUTABLE}")
+    endif()
+    execute_process(COMMAND ${python} ${check_python}
+        RESULT_VARIABLE failed OUTPUT_QUIET ERROR_VARIABLE problem)
 endif()
-execute_process(
-    COMMAND ${CMAKE_COMMAND} -E env ${outside_pip}
-        "${wanted_python}" "${PROJECT_SOURCE_DIR}/python/snc/_runtime/installation.py"
-    RESULT_VARIABLE failed OUTPUT_QUIET ERROR_VARIABLE problem)
 if(failed)
     message(FATAL_ERROR "${problem}")
 endif()
 
-find_program(GR_CONFIG_INFO gnuradio-config-info REQUIRED)
-execute_process(COMMAND ${GR_CONFIG_INFO} --pybind
-    OUTPUT_VARIABLE gr_pybind OUTPUT_STRIP_TRAILING_WHITESPACE)
-execute_process(COMMAND ${GR_CONFIG_INFO} --cxx OUTPUT_VARIABLE gr_compiler)
-
-string(REGEX MATCH "^[0-9]+\\.[0-9]+" gr_pybind_series "${gr_pybind}")
-if(NOT pybind11_DIR AND gr_pybind MATCHES "^[0-9.]+$") # Among several copies, prefer the right one.
-    find_package(pybind11 ${gr_pybind} EXACT CONFIG QUIET)
+ask_python(python_headers "sysconfig.get_path('include')")
+ask_python(python_suffix "sysconfig.get_config_var('EXT_SUFFIX')")
+if(NOT EXISTS ${python_headers}/Python.h)
+    message(FATAL_ERROR "Python's headers are missing. Debian and Ubuntu call them python3-dev.")
 endif()
-snc_require(pybind11 pybind11-dev CONFIG)
-if(gr_pybind_series AND NOT pybind11_VERSION MATCHES "^${gr_pybind_series}\\.")
-    message(FATAL_ERROR
-        "GNU Radio was built with pybind11 ${gr_pybind}, but ${pybind11_DIR} holds "
-        "${pybind11_VERSION}. Install pybind11-dev and pass "
-        "-Dpybind11_DIR=/usr/lib/cmake/pybind11, or remove the other copy.")
+if(has_gnuradio)
+    include(cmake/GnuRadio.cmake)
+    set(core_pybind11_headers ${pybind11_INCLUDE_DIR})
 endif()
-
-# pybind11 shares types only between modules from one family of compilers.
-set(gr_family GNU)
-if(gr_compiler MATCHES "clang")
-    set(gr_family Clang)
-endif()
-if(NOT CMAKE_CXX_COMPILER_ID MATCHES "${gr_family}")
-    string(REGEX MATCH "^[^\n]*" gr_compiler "${gr_compiler}")
-    message(FATAL_ERROR
-        "GNU Radio was built with a ${gr_family} compiler (${gr_compiler}), but this build uses "
-        "${CMAKE_CXX_COMPILER_ID}. Set CXX to the same family and configure an empty folder.")
+if(SKBUILD) # A wheel's core must work with today's NumPy, which an old pybind11 does not.
+    ask_python(core_pybind11_headers "__import__('pybind11').get_include()")
 endif()

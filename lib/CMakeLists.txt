@@ -1,7 +1,5 @@
-add_library(snc-blocks OBJECT
-    messages/bank_codec.cc messages/csi_codec.cc messages/pmt_fields.cc support/input_tags.cc
-    support/stream_listeners.cc blocks/pulse_shaper_impl.cc blocks/radar_bank_source_impl.cc
-    blocks/safety_margin_probe_impl.cc blocks/snc_precoder_impl.cc)
+file(GLOB sources CONFIGURE_DEPENDS blocks/*.cc messages/*.cc support/*.cc)
+add_library(snc-blocks OBJECT ${sources})
 target_include_directories(snc-blocks PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(snc-blocks PUBLIC snc-core gnuradio::gnuradio-runtime)
 

@@ -10,12 +10,13 @@ find lib include python/bindings tests benchmarks examples \( -name '*.cc' -o -n
 
 shellcheck -x run .ci/run scripts/*.sh scripts/checks/*.sh
 
-# Clang lacks one GCC flag, and one back end's copy of the kernels is enough.
+# Each file is checked alone. Clang lacks one GCC flag, and one back end's kernels are enough.
 database=$(mktemp -d)
 trap 'rm -r "$database"' EXIT
+cmake -S . -B "$database" -G Ninja -DCMAKE_UNITY_BUILD=OFF -DSNC_TEST_PROGRAMS=ON >/dev/null
 /usr/bin/python3 - "$database" <<'PYTHON'
 import json, sys
-commands = [c for c in json.load(open("build/compile_commands.json"))
+commands = [c for c in json.load(open(sys.argv[1] + "/compile_commands.json"))
             if "-DSNC_SCALAR" not in c["command"] and "-DSNC_AVX" not in c["command"]]
 for c in commands:
     c["command"] = c["command"].replace("-fcx-limited-range", "").replace("-Werror", "")

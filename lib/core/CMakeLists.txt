@@ -22,12 +22,23 @@ set(fast_AVX512 ${fast_AVX2} -mavx512f)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU) # It also warns falsely about its own AVX-512 header.
     list(APPEND fast_AVX512 -Wno-uninitialized -Wno-maybe-uninitialized)
 endif()
+if(BASELINE IN_LIST backends) # The scalar back end is then only a reference, and slow to optimise.
+    set(plain_SCALAR -Og)
+    set(fast_SCALAR -Og)
+endif()
+set(own_namespace ${PROJECT_SOURCE_DIR}/cmake/OwnNamespace.cmake)
 macro(add_kernels kind backend source)
     add_library(snc-${kind}-${backend} OBJECT ${source})
     target_link_libraries(snc-${kind}-${backend} PRIVATE snc-core-settings)
     target_compile_definitions(snc-${kind}-${backend} PRIVATE SNC_${backend})
     target_compile_options(snc-${kind}-${backend} PRIVATE ${${kind}_${backend}})
-    list(APPEND kernels $<TARGET_OBJECTS:snc-${kind}-${backend}>)
+    set_target_properties(snc-${kind}-${backend} PROPERTIES UNITY_BUILD OFF)
+    set(object ${CMAKE_CURRENT_BINARY_DIR}/${kind}_${backend}.o)
+    add_custom_command(OUTPUT ${object}
+        COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DOBJCOPY=${CMAKE_OBJCOPY} -DNAMESPACE=${kind}_${backend}
+            -DFROM=$<TARGET_OBJECTS:snc-${kind}-${backend}> -DTO=${object} -P ${own_namespace}
+        DEPENDS snc-${kind}-${backend} $<TARGET_OBJECTS:snc-${kind}-${backend}> ${own_namespace})
+    list(APPEND kernels ${object})
 endmacro()
 foreach(backend IN LISTS backends)
     if(NOT backend STREQUAL AVX512) # It shares these with AVX2.
@@ -36,19 +47,9 @@ foreach(backend IN LISTS backends)
     add_kernels(fast ${backend} engine/fast_kernels.cc)
 endforeach()
 
-# Of the inline functions that several objects hold, the linker keeps the first copy. The
-# archive's order decides that, so the AVX objects go last: their copies would crash older
-# processors.
-add_library(snc-core-objects OBJECT
-    modem/acquisition.cc modem/burst_assembly.cc modem/channel_predictor.cc modem/equaliser.cc
-    modem/phase_wander.cc dsp/psk_check.cc dsp/pulse.cc dsp/resample.cc dsp/samples.cc
-    modem/viterbi.cc
-    engine/backend.cc engine/channel_schedule.cc engine/engine.cc engine/precode.cc
-    engine/rehearsal.cc engine/retreat.cc engine/review.cc engine/solution_cache.cc
-    engine/solved_run.cc engine/stream_precoder.cc engine/thread_pool.cc
-    radar/bank.cc radar/bank_design.cc radar/beam_floor.cc radar/frame_cost.cc
-    radar/ignored_fields.cc radar/line_pattern.cc radar/radar_model.cc radar/scene.cc
-    solvers/by_columns.cc solvers/link.cc solvers/solver.cc)
+file(GLOB sources CONFIGURE_DEPENDS */*.cc)
+list(FILTER sources EXCLUDE REGEX "kernels\\.cc$")
+add_library(snc-core-objects OBJECT ${sources})
 target_link_libraries(snc-core-objects PRIVATE snc-core-settings)
 add_library(snc-core STATIC $<TARGET_OBJECTS:snc-core-objects> ${kernels})
 set_target_properties(snc-core PROPERTIES LINKER_LANGUAGE CXX)

@@ -36,28 +36,6 @@ pmt::pmt_t write(const std::string& field) { return pmt::intern(field); }
 pmt::pmt_t write(const std::vector<double>& field) { return make_reals(field); }
 pmt::pmt_t write(const std::vector<core::Complex>& field) { return make_complexes(field); }
 
-template <class Scene, class Visit>
-void for_each_field(Scene& scene, Visit visit)
-{
-    visit("num_antennas", scene.num_antennas);
-    visit("metric", scene.metric);
-    visit("frame_length", scene.frame_length);
-    visit("targets_deg", scene.targets_deg);
-    visit("target_snr_db", scene.target_snr_db);
-    visit("clutter_deg", scene.clutter_deg);
-    visit("clutter_snr_db", scene.clutter_snr_db);
-    visit("beam_width_deg", scene.beam_width_deg);
-    visit("desired_pattern", scene.desired_pattern);
-    visit("spacing", scene.spacing);
-    visit("positions", scene.positions);
-    visit("element_gains", scene.element_gains);
-    visit("steering_angles_deg", scene.steering_angles_deg);
-    visit("steering_table", scene.steering_table);
-    visit("null_deg", scene.null_deg);
-    visit("null_db", scene.null_db);
-    visit("target_phase_deg", scene.target_phase_deg);
-}
-
 Fields changes_in(const pmt::pmt_t& message)
 {
     require_well_formed(message);

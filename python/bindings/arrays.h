@@ -25,12 +25,10 @@ NumPy<T> to_numpy(const std::vector<T>& values)
     return NumPy<T>(py::ssize_t(values.size()), values.data());
 }
 
-void bind_bursts(py::module_& module);
-void bind_core(py::module_& module);
-void bind_framing(py::module_& module);
-void bind_planning(py::module_& module);
-void bind_radar(py::module_& module);
-void bind_receiver(py::module_& module);
-void bind_runtime(py::module_& module);
+template <class T>
+void read_attribute(const py::handle& object, const char* name, T& field)
+{
+    field = object.attr(name).cast<T>();
+}
 
 } // namespace gr::snc

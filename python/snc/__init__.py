@@ -1,54 +1,31 @@
 """gr-snc makes one antenna array a radar and a multi-user PSK transmitter, at constant modulus.
 
-The names in `__all__` are the public interface; everything else may change.
+The names in `__all__` are the public interface; everything else may change. The blocks, the link
+and the radios need GNU Radio, which is loaded when one of them is first asked for.
 
 In shapes, N counts antennas, U users, R the radar's receivers, T symbol slots and S samples.
 """
 
-from ._runtime.extension import native as _compiled  # first: it explains a broken installation
+from typing import Any as _Any
+
+from ._runtime import extension as _extension  # first: it explains a broken installation
 
 # isort: split
 from ._bank import Bank, design_bank, load_bank
-from ._blocks.burst_precoder import burst_precoder
-from ._blocks.compiled import pulse_shaper, radar_bank_source, safety_margin_probe, snc_precoder
 from ._burst.precode import PrecodedBurst, precode_burst
 from ._calibration import Calibration, load_calibration
 from ._channel_model import ChannelModel
-from ._display.block import precoder_display
 from ._editor import first_of
 from ._editor import unwrap_docs_if_in_grc as _unwrap_docs_if_in_grc
 from ._files.loaders import load_channel, load_pattern, load_steering_table
 from ._files.multipath import load_multipath
-from ._flowgraph.hierarchy import with_vector_ports
-from ._flowgraph.messages import csi_message
-from ._link.air.burst import BurstFormat
-from ._link.receive.datagram_sink import datagram_sink
-from ._link.receive.receiver import user_receiver
-from ._link.receive.symbol_receiver import symbol_receiver
-from ._link.transmit.calibrator import array_calibrator
-from ._link.transmit.feedback_source import feedback_source
-from ._link.transmit.framer import burst_framer
-from ._link.transmit.scheduler import burst_scheduler
-from ._link.transmit.symbol_scheduler import symbol_scheduler
-from ._link.transmit.transmitter import transmitter
-from ._live_radar.angle_receiver import radar_receiver
-from ._live_radar.display import radar_display
-from ._live_radar.monitor import beampattern_monitor
-from ._live_radar.tracker_block import radar_tracker
 from ._multipath import Multipath
 from ._precode import Precoded, backends, precode
 from ._radar.detections import Detections
 from ._radar.processing.tracking import Tracker
 from ._radar.radar import Radar
 from ._radar.replay import load_recording
-from ._radio.testbed import Testbed
-from ._radio.usrp import usrp_array_sink, usrp_user_source
 from ._scene import Scene
-from ._sim.array import simulated_array
-from ._sim.echo import simulated_echo
-from ._sim.feedback import simulated_feedback
-from ._sim.impairments import Impairments
-from ._sim.reflections import Ranging
 from ._study.baselines import augmented_lagrangian, mohammed_larsson, phase_only_zero_forcing
 from ._study.measured_pattern import MeasuredPattern, measure_beampattern
 from ._study.plots import plot_beampattern, plot_constellation, plot_margins
@@ -59,36 +36,24 @@ from ._study.signal_plots import plot_ambiguity, plot_spectrum
 from ._study.sweeping import sweep
 from ._study.tallies import load_sweep
 
-__version__: str = _compiled.version
+__version__: str = _extension.native.version
 __all__ = [
     "Bank",
-    "BurstFormat",
     "Calibration",
     "ChannelModel",
     "Detections",
-    "Impairments",
     "MeasuredPattern",
     "Multipath",
     "Precoded",
     "PrecodedBurst",
     "Radar",
-    "Ranging",
     "Scene",
     "Score",
     "Sweep",
-    "Testbed",
     "Tracker",
-    "array_calibrator",
     "augmented_lagrangian",
     "backends",
-    "beampattern_monitor",
-    "burst_framer",
-    "burst_precoder",
-    "burst_scheduler",
-    "csi_message",
-    "datagram_sink",
     "design_bank",
-    "feedback_source",
     "first_of",
     "load_bank",
     "load_calibration",
@@ -111,25 +76,54 @@ __all__ = [
     "plot_tracks",
     "precode",
     "precode_burst",
-    "precoder_display",
-    "pulse_shaper",
-    "radar_bank_source",
-    "radar_display",
-    "radar_receiver",
-    "radar_tracker",
-    "safety_margin_probe",
     "score",
-    "simulated_array",
-    "simulated_echo",
-    "simulated_feedback",
-    "snc_precoder",
     "sweep",
-    "symbol_receiver",
-    "symbol_scheduler",
-    "transmitter",
-    "user_receiver",
-    "usrp_array_sink",
-    "usrp_user_source",
-    "with_vector_ports",
 ]
-_unwrap_docs_if_in_grc(map(globals().get, __all__))
+_NEEDING_GNU_RADIO = {
+    "burst_precoder": "_blocks.burst_precoder",
+    "pulse_shaper": "_blocks.compiled",
+    "radar_bank_source": "_blocks.compiled",
+    "safety_margin_probe": "_blocks.compiled",
+    "snc_precoder": "_blocks.compiled",
+    "precoder_display": "_display.block",
+    "with_vector_ports": "_flowgraph.hierarchy",
+    "csi_message": "_flowgraph.messages",
+    "BurstFormat": "_link.air.burst",
+    "datagram_sink": "_link.receive.datagram_sink",
+    "user_receiver": "_link.receive.receiver",
+    "symbol_receiver": "_link.receive.symbol_receiver",
+    "array_calibrator": "_link.transmit.calibrator",
+    "feedback_source": "_link.transmit.feedback_source",
+    "burst_framer": "_link.transmit.framer",
+    "burst_scheduler": "_link.transmit.scheduler",
+    "symbol_scheduler": "_link.transmit.symbol_scheduler",
+    "transmitter": "_link.transmit.transmitter",
+    "radar_receiver": "_live_radar.angle_receiver",
+    "radar_display": "_live_radar.display",
+    "beampattern_monitor": "_live_radar.monitor",
+    "radar_tracker": "_live_radar.tracker_block",
+    "Testbed": "_radio.testbed",
+    "usrp_array_sink": "_radio.usrp",
+    "usrp_user_source": "_radio.usrp",
+    "simulated_array": "_sim.array",
+    "simulated_echo": "_sim.echo",
+    "simulated_feedback": "_sim.feedback",
+    "Impairments": "_sim.impairments",
+    "Ranging": "_sim.reflections",
+}
+if _extension.has_blocks():
+    __all__.extend(_NEEDING_GNU_RADIO)
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _NEEDING_GNU_RADIO:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(_extension.upper_floor(_NEEDING_GNU_RADIO[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+_unwrap_docs_if_in_grc(globals().get(name) or __getattr__(name) for name in __all__)

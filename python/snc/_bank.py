@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-import pmt
-
 from ._files import archive
-from ._flowgraph.messages import Fields
 from ._own_cost import Cost, OwnCost, StandIn
 from ._runtime import arguments as args
 from ._runtime.advice import advise
-from ._runtime.extension import native
-from ._scene import Scene, fields_of, model_of, scene_in, warn_of_ignored, with_stored_phases
+from ._runtime.extension import native, upper_floor
+from ._scene import Scene, fields_of, model_of, warn_of_ignored, with_stored_phases
 
 _FORMAT = archive.Format("bank", version=3)
 _DARK = 2  # times the stored cost, which had no penalty for weak beams
@@ -71,16 +68,12 @@ class Bank:
 
     def to_message(self) -> Any:
         """Returns the bank as a PDU, for a `bank` port."""
-        return self._compiled.message()
+        return upper_floor("_flowgraph.values").message_of_bank(self)
 
     @classmethod
     def from_message(cls, message: Any) -> "Bank":
         """Returns the bank in a `message` from `radar_bank_source`."""
-        native.require_well_formed(message)
-        about = Fields.of_pdu("a bank", message)
-        scene = scene_in(about.raw("scene"))
-        waveforms = _frames(scene, native.read_complexes("waveforms", pmt.cdr(message)))
-        return cls(scene, waveforms, _stand_in(scene, about.reals))
+        return upper_floor("_flowgraph.values").bank_in(message)
 
     def save(self, path: args.FilePath) -> None:
         """Writes a NumPy archive to `path`, or a MATLAB file if that ends in .mat.
@@ -100,16 +93,16 @@ class Bank:
         _FORMAT.write(path, {"scene": json.dumps(fields), **arrays}, for_matlab)
 
 
-def compiled(bank: Bank) -> Any:
+def compiled(bank: Bank) -> native.Bank:
     """Returns the bank as the solvers hold it."""
     return bank._compiled
 
 
-def _frames(scene: Scene, flat: np.ndarray) -> np.ndarray:
+def frames_of(scene: Scene, flat: np.ndarray) -> np.ndarray:
     return flat.reshape(-1, scene.frame_length, scene.num_antennas)
 
 
-def _stand_in(scene: Scene, read: Callable[[str], Any]) -> StandIn | None:
+def stand_in_of(scene: Scene, read: Callable[[str], Any]) -> StandIn | None:
     if scene.metric != "custom":
         return None
     costs, offset, curvatures = (
@@ -170,9 +163,9 @@ def design_quietly(
         args.whole("seed", seed, 0, 2**64 - 1),
         args.whole("starts", starts),
         progress or (lambda done, total: None),
-        own and own.for_search,
+        own.for_search if own else None,
     )
-    frames = _frames(scene, found)
+    frames = frames_of(scene, found)
     return Bank(scene, *own.stand_in(frames)) if own else Bank(scene, frames)
 
 
@@ -189,7 +182,7 @@ def load_bank(path: args.FilePath) -> Bank:
             else None
         )
         scene = Scene(**with_stored_phases(fields), steering_table=table)
-        bank = Bank(scene, stored["waveforms"], _stand_in(scene, stored.__getitem__))
+        bank = Bank(scene, stored["waveforms"], stand_in_of(scene, stored.__getitem__))
         if stored["version"] < 3 and bank.costs[0] > _DARK * np.min(stored["costs"]) > 0:
             advise("dark", f"the beams of {path} are far weaker than they need be; design it again")
         return bank

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from ._files import archive
-from ._flowgraph.messages import Fields, make_dict
 from ._runtime import arguments as args
-from ._runtime.extension import native
+from ._runtime.extension import native, upper_floor
 from ._runtime.reprs import short_repr
 
 _FORMAT = archive.Format("calibration", version=3)
-_TRANSMIT = ("phases_deg", "gains", "delays")
-_RECEIVE = ("receive_phases_deg", "receive_gains", "receive_delays")  # since version 2
+TRANSMIT = ("phases_deg", "gains", "delays")
+RECEIVE = ("receive_phases_deg", "receive_gains", "receive_delays")  # since version 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,10 +41,10 @@ class Calibration:
         if self.symbol_rate is not None:
             rate = args.real("symbol_rate", self.symbol_rate, 1e-3, 1e12)
             object.__setattr__(self, "symbol_rate", rate)
-        self._normalize(_TRANSMIT)
+        self._normalize(TRANSMIT)
         if self.receive_phases_deg is not None:
-            self._normalize(_RECEIVE)
-        elif [args.reals(name, getattr(self, name)) for name in _RECEIVE[1:]] != [[1], [0]]:
+            self._normalize(RECEIVE)
+        elif [args.reals(name, getattr(self, name)) for name in RECEIVE[1:]] != [[1], [0]]:
             raise ValueError("receive_gains and receive_delays need receive_phases_deg")
 
     def _normalize(self, names: tuple[str, ...]) -> None:
@@ -71,7 +70,7 @@ class Calibration:
 
     def to_message(self) -> Any:
         """Returns a dict for a `calibration` port."""
-        return make_dict(**measured_fields(self))
+        return upper_floor("_flowgraph.values").message_of_calibration(self)
 
     def save(self, path: args.FilePath) -> None:
         """Writes it to `path`. If that fails, a file already there stays whole."""
@@ -79,7 +78,7 @@ class Calibration:
 
 
 def measured_fields(calibration: Calibration) -> dict[str, Any]:
-    names = _TRANSMIT + (() if calibration.receive_phases_deg is None else _RECEIVE)
+    names = TRANSMIT + (() if calibration.receive_phases_deg is None else RECEIVE)
     rate = {"symbol_rate": calibration.symbol_rate} if calibration.symbol_rate else {}
     return {name: getattr(calibration, name) for name in names} | rate
 
@@ -95,18 +94,11 @@ def phases_and_gains(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.angle(chains / chains[0])), abs(chains) * np.sqrt(len(chains))
 
 
-def calibration_in(message: Any) -> Calibration:
-    fields = Fields("a calibration", message)
-    given = [name for name in _TRANSMIT + _RECEIVE if name in fields or name == "phases_deg"]
-    rate = fields.real("symbol_rate") if "symbol_rate" in fields else None
-    return Calibration(**{name: fields.reals(name) for name in given}, symbol_rate=rate)
-
-
 def load_calibration(path: args.FilePath) -> Calibration:
     """Reads the file at `path`, from `Calibration.save`. A damaged or newer one is a ValueError."""
     with _FORMAT.opened(path, native.limits["antennas"]) as stored:
-        has_receivers = stored["version"] == 2 or _RECEIVE[0] in stored
-        names = _TRANSMIT + (_RECEIVE if has_receivers else ())
+        has_receivers = stored["version"] == 2 or RECEIVE[0] in stored
+        names = TRANSMIT + (RECEIVE if has_receivers else ())
         fields = (*names, "symbol_rate") if "symbol_rate" in stored else names  # since version 3
         return Calibration(**{name: stored[name] for name in fields})
 

@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-import pmt
-
-from ._flowgraph.messages import Fields, make_dict
 from ._runtime import arguments as args
-from ._runtime.extension import native
+from ._runtime.extension import native, upper_floor
 from ._tones import paths_behind
 
 LONGEST_SPREAD = 1024  # symbols from the first path to the last
@@ -97,7 +94,7 @@ class Multipath:
     ) -> Any:
         """Returns a PDU for a `burst_precoder`'s `csi` port or tag. Any `noise_power`,
         `threshold_snr_db` and `psk_order` replace the block's settings, as in `csi_message`."""
-        return message_of_paths(
+        return upper_floor("_flowgraph.values").message_of_paths(
             self, noise_power=noise_power, threshold_snr_db=threshold_snr_db, psk_order=psk_order
         )
 
@@ -105,12 +102,7 @@ class Multipath:
     def from_message(cls, message: Any, num_users: int, num_antennas: int) -> "Multipath":
         """Returns the channel in a `message` from `to_message`, or the one path in a `csi_message`.
         It must be for `num_users` and `num_antennas`."""
-        fields = Fields.of_pdu("csi", message)
-        delays = fields.reals("delays") if "delays" in fields else np.zeros(1)
-        shape = (len(delays), num_users, num_antennas)
-        if "shape" in fields and (given := tuple(fields.reals("shape").astype(int))) != shape[1:]:
-            raise ValueError(f"channel has shape {given}, but needs {shape[1:]}: users by antennas")
-        return cls(fields.complexes("data", math.prod(shape)).reshape(shape), delays)
+        return upper_floor("_flowgraph.values").paths_in(message, num_users, num_antennas)
 
     def response(self, frequencies: Any) -> np.ndarray:
         """Returns (F, U, N) gains at F `frequencies`, in cycles per symbol from the carrier."""
@@ -150,13 +142,6 @@ class Multipath:
         measured = int(tones.any(axis=(1, 2)).sum())
         args.whole("the number of tones that are not zero", measured, 2, _MOST_TONES)
         return _without_weak_ends(*paths_behind(tones, spacing, LONGEST_SPREAD - 64))
-
-
-def message_of_paths(channel: Multipath, **fields: Any) -> Any:
-    """Returns a PDU of the gains, with these numbers in its metadata. None is left out."""
-    numbers = {name: args.reals(name, value) for name, value in fields.items() if value is not None}
-    about = make_dict(delays=channel.delays, shape=channel.gains.shape[1:], **numbers)
-    return pmt.cons(about, native.make_vector(channel.gains))
 
 
 def raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:

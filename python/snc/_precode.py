@@ -6,8 +6,10 @@ import numpy as np
 
 from ._bank import Bank, as_bank, compiled
 from ._files.loaders import as_channel
+from ._options import PrecoderOptions
 from ._runtime import arguments as args
 from ._runtime.advice import advise
+from ._runtime.errors import NeedsOption
 from ._runtime.extension import native
 from ._symbols import orders_for
 
@@ -84,7 +86,21 @@ def precode(
     margins leave no room for a null. The GIL is released meanwhile.
     """
     psk_order = orders_for(symbols, psk_order)
-    options = args.options_among(native.PrecoderOptions(), locals())
+    options = PrecoderOptions(
+        algorithm=algorithm,
+        psk_order=psk_order,
+        snr_db=snr_db,
+        noise_power=noise_power,
+        amplitude=amplitude,
+        max_phase_deg=max_phase_deg,
+        csi_error=csi_error,
+        outage=outage,
+        effort=effort,
+        threads=threads,
+        cache_mib=cache_mib,
+        backend=backend,
+        scramble_idle=scramble_idle,
+    )
     bank, channel = as_bank(bank), as_channel(channel)
     symbols, coherence = matched(bank.scene.num_antennas, channel, symbols, coherence)
     review = native.Review(bank.scene.num_antennas, symbols.shape[1], options)
@@ -93,7 +109,7 @@ def precode(
     return result
 
 
-def warn_of_findings(review: Any, options: Any) -> None:
+def warn_of_findings(review: native.Review, options: PrecoderOptions) -> None:
     advise("symbols", review.about_symbols())
     advise("margins", review.about_margins(options))
     advise("nulls", review.about_nulls())
@@ -105,9 +121,9 @@ def slots_per_snapshot(snapshots: int, slots: int, coherence: int | None) -> int
     if snapshots == 1:
         return max(slots, 1)
     if coherence is None and snapshots != slots:
-        raise ValueError(
-            f"there are {snapshots} channel snapshots for {slots} slots; say how long "
-            "each lasts (coherence=, --coherence)"
+        raise NeedsOption(
+            f"there are {snapshots} channel snapshots for {slots} slots; say how long each lasts",
+            "coherence",
         )
     if snapshots * (coherence or 1) < slots:
         raise ValueError(
@@ -133,7 +149,7 @@ def matched(
     return symbols, slots_per_snapshot(snapshots, len(symbols), coherence)
 
 
-def thresholds_of(options: Any, users: int, antennas: int) -> np.ndarray:
+def thresholds_of(options: PrecoderOptions, users: int, antennas: int) -> np.ndarray:
     return native.thresholds(np.zeros((users, antennas)), options)[0]
 
 
@@ -141,12 +157,12 @@ def run_precoder(
     bank: Bank,
     channel: np.ndarray,
     symbols: Any,
-    options: Any,
+    options: PrecoderOptions,
     *,
     coherence: int | None = None,
     common_phase: bool = True,
     first_item: int = 0,
-    review: Any = None,
+    review: native.Review | None = None,
 ) -> Precoded:
     """`first_item` numbers the first slot, for symbols that continue a stream. A `native.Review`
     is shown every slot."""

@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-import pmt
-
 from ._files.loaders import GRID_DEG, load_pattern, load_steering_table
-from ._flowgraph.messages import Fields, make_dict
 from ._runtime import arguments as args
 from ._runtime.advice import advise
-from ._runtime.extension import native
+from ._runtime.extension import native, upper_floor
 from ._runtime.reprs import short_repr
 
 _LISTS = ("targets_deg", "clutter_deg", "null_deg", "target_snr_db", "clutter_snr_db", "null_db")
@@ -135,7 +132,7 @@ class Scene:
 
     def to_message(self) -> Any:
         """Returns the whole scene as a PMT dict, for a `scene` port."""
-        return message_of(fields_of(self))
+        return upper_floor("_flowgraph.values").message_of(fields_of(self))
 
     def steering(self, angles_deg: Any) -> np.ndarray:
         """Returns the (angles, N) steering vectors toward `angles_deg`. On a line of spacing d,
@@ -168,10 +165,11 @@ class Scene:
         return pattern_of(self, np.einsum("tm,tn->mn", slots, slots.conj()), angles_deg)
 
 
-def model_of(scene: Scene) -> Any:
+def model_of(scene: Scene) -> native.Model:
     """Returns the scene as the compiled code holds it."""
     if "model" not in vars(scene):  # not a field, and not pickled
-        vars(scene)["model"] = native.Model(scene.to_message())
+        absent = {name: () for name, value in fields_of(scene).items() if value in (None, "random")}
+        vars(scene)["model"] = native.Model(fields_of(scene) | absent | {"metric": scene.metric})
     return vars(scene)["model"]
 
 
@@ -182,29 +180,6 @@ def fields_of(scene: Scene) -> dict[str, Any]:
 def with_stored_phases(fields: dict[str, Any]) -> dict[str, Any]:
     """A CRLB scene that was stored without its targets' phases has them in phase."""
     return {"target_phase_deg": 0.0 if fields.get("metric") == "crlb" else "random"} | fields
-
-
-def message_of(fields: dict[str, Any]) -> Any:
-    """Returns some of a scene's fields, for a `scene` port. An empty list clears a field."""
-    return make_dict(**{name: () if value is None else value for name, value in fields.items()})
-
-
-def scene_in(message: Any) -> Scene:
-    """Reads back what `Scene.to_message` wrote."""
-    fields = Fields("scene", message)
-    count = fields.count("num_antennas")
-    values: dict[str, Any] = {"metric": pmt.symbol_to_string(fields.raw("metric"))}
-    for field in dataclasses.fields(Scene):
-        if field.name == "steering_table":
-            table = fields.complexes(field.name)
-            values[field.name] = table.reshape(-1, count) if table.size else None
-        elif field.name != "metric" and field.name in fields:
-            numbers = fields.reals(field.name)
-            if field.name == "positions" and numbers.size > count:
-                numbers = numbers.reshape(count, 2)
-            if field.default is not None or numbers.size:
-                values[field.name] = numbers[0] if field.type in (int, float) else numbers
-    return Scene(**values)
 
 
 def warn_of_ignored(scene: Scene, used_elsewhere: tuple[str, ...] = ()) -> None:

@@ -6,7 +6,8 @@ cd "$(dirname "$0")/../.."
 . scripts/packages.sh
 install_missing "${build_packages[@]}" "${test_packages[@]}"
 programs=(core_check race_check message_fuzz)
-link_tests=(coding retransmission policy link adaptive_link delivery real_radios)
+link_tests=(tests/link/test_{coding,retransmission,policy,link,adaptive_link,delivery}.py
+    tests/radio/test_real_radios.py)
 [ $# -gt 0 ] || set -- address,undefined thread
 
 export UBSAN_OPTIONS=print_stacktrace=1
@@ -16,12 +17,12 @@ export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/native/tsan.supp"
 # Python frees little at exit, so leaks are not looked for. Tests that must keep up with a clock are
 # left out, but for the padder's.
 test_link() {
-    local files=("${link_tests[@]/#/tests/test_}") compiler=${CXX:-c++}
-    cmake --build "$1" --parallel "$(nproc)" --target _native snc_test_usrp
+    local compiler=${CXX:-c++}
+    cmake --build "$1" --parallel "$(nproc)" --target _native _native_blocks snc_test_usrp
     LD_PRELOAD="$("$compiler" -print-file-name=libasan.so) $("$compiler" -print-file-name=libstdc++.so)" \
         ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=$PWD/$1/python \
         SNC_BUILD=$PWD/$1 setarch --addr-no-randomize \
-        "$python" -m pytest --numprocesses=2 --timeout=900 --capture=sys "${files[@]/%/.py}" \
+        "$python" -m pytest --numprocesses=2 --timeout=900 --capture=sys "${link_tests[@]}" \
         -k 'not real_time or zeros_never'
 }
 

@@ -185,14 +185,14 @@ void check_viterbi()
         std::vector<std::uint8_t> bits(length);
         std::generate(bits.begin(), bits.end(), [] { return random_bits() % 2; });
         for (const int size : { 1, int(surest_level) }) {
-            std::vector<Level> levels;
+            std::vector<SoftBit> levels;
             unsigned recent = 0;
             for (std::size_t i = 0; i < length + code_memory; ++i) {
                 recent = 2 * recent + (i < length ? bits[i] : 0);
                 for (const int taps : code_polynomials) {
                     const bool is_one = std::bitset<7>(recent & taps).count() % 2 == 1;
                     const bool is_wrong = levels.size() % 23 == 5;
-                    levels.push_back(Level(is_one != is_wrong ? size : -size));
+                    levels.push_back(SoftBit(is_one != is_wrong ? size : -size));
                 }
             }
             check(viterbi_decode(levels) == bits, "the decoder corrects scattered errors");

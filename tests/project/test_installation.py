@@ -68,13 +68,24 @@ def test_configuring_names_a_toolchain_unlike_gnu_radios(pybind11, compiler, cau
 def test_a_python_without_gnu_radio_is_named(tmp_path):
     printed(sys.executable, "-m", "venv", "--without-pip", "alone")
     python = tmp_path / "alone/bin/python"
-    for command in (
-        ["cmake", "-S", ROOT, "-B", "b", f"-DPYTHON_EXECUTABLE={python}"],
-        [python, "-c", "from gnuradio import snc"],
-        [python, BUILD / "bin/gr_snc", "doctor"],
-    ):
-        said = printed(*command, fails=True)
-        assert f"{python} cannot import GNU Radio" in said and "--system-site-packages" in said
+    said = printed("cmake", "-S", ROOT, "-B", "b", f"-DPYTHON_EXECUTABLE={python}", fails=True)
+    assert f"{python} cannot import GNU Radio" in said and "--system-site-packages" in said
+
+
+def test_the_array_functions_and_their_commands_need_no_gnu_radio(monkeypatch):
+    Path("sitecustomize.py").write_text(
+        "import sys\nsys.modules['gnuradio.gr'] = sys.modules['pmt'] = None"
+    )
+    monkeypatch.setenv("PYTHONPATH", f"{os.getcwd()}:{os.environ['PYTHONPATH']}")
+    assert "apt install gnuradio" in printed(sys.executable, ROOT / "tests/on_arrays.py")
+    link = "--channel h.npy --symbols s.npy --bank bank.npz --noise-power 0.004"
+    gr_snc("bank", "-o", "other.npz")
+    gr_snc("precode", *link.split(), "-o", "out")
+    gr_snc("score", *link.split(), "--samples", "out.sigmf-meta")
+    gr_snc("sweep", "--trials", 10, "--values", 3)
+    assert "picture" in gr_snc("radar", ROOT / "tests/fixtures/radar_v1.sigmf-meta")
+    for command in ["demo"], ["radar"], ["sweep", "--address", "type=snc_test"]:
+        assert "apt install gnuradio" in gr_snc(*command, status=1)
 
 
 def test_a_numpy_that_gnu_radio_rejects_is_named(monkeypatch):
@@ -98,7 +109,11 @@ def test_a_numpy_that_gnu_radio_rejects_is_named(monkeypatch):
 )
 def test_an_extension_that_cannot_load_is_explained(stand_in, cause, monkeypatch):
     shutil.copytree(ROOT / "python/snc", "site/gnuradio/snc")
+    shutil.copy(BUILD / "python/gnuradio/__init__.py", "site/gnuradio")
+    shutil.copy(next(BUILD.glob("python/gnuradio/snc/_native.*.so")), "site/gnuradio/snc")
     if stand_in:
-        Path("site/gnuradio/snc/_native.py").write_text(stand_in)
+        Path("site/gnuradio/snc/_native_blocks.py").write_text(stand_in)
     monkeypatch.setenv("PYTHONPATH", os.path.abspath("site"))
-    assert cause in printed(sys.executable, "-c", "import gnuradio.snc", fails=True)
+    assert cause in printed(
+        sys.executable, "-c", "from gnuradio.snc import snc_precoder", fails=True
+    )

@@ -1,27 +1,30 @@
 """The rules of docs/layout.md."""
 
 import ast
+import collections
 import graphlib
 import importlib.util
 import inspect
 import re
+import subprocess
 
-from harness import ROOT
+import pytest
+from harness import BUILD, ROOT
 
 from gnuradio import snc
 
 # Top first. "" stands for the package's own modules and _files.
-LAYERS = [
-    ["_cli", "_display"],
-    ["_study"],
+UPPER_FLOOR = [
+    ["_cli"],
+    ["_display"],
     ["_sim"],
     ["_radio"],
-    ["_link", "_radar"],
-    ["_burst"],
-    [""],
-    ["_runtime"],
+    ["_link", "_live_radar"],
+    ["_blocks"],
+    ["_flowgraph"],
 ]
-CORE_LAYERS = [["engine"], ["solvers"], ["radar", "dsp"], ["simd"], [""]]
+LAYERS = [*UPPER_FLOOR, ["_study"], ["_radar", "_burst"], [""], ["_runtime"]]
+CORE_LAYERS = [["engine"], ["solvers", "modem"], ["radar", "dsp", "echoes"], ["simd"], [""]]
 PACKAGE = ROOT / "python/snc"
 
 
@@ -126,9 +129,34 @@ def test_help_names_every_argument_of_a_public_function_class_or_method():
     assert missing == []
 
 
-def test_the_core_knows_nothing_of_gnu_radio():
-    sources = [path for path in (ROOT / "lib/core").rglob("*") if path.suffix in (".h", ".cc")]
-    assert sources
-    assert not [
-        path for path in sources if re.search(r"#include <(gnuradio|pmt)/", path.read_text())
-    ]
+def test_nothing_below_the_blocks_names_gnu_radio():
+    sources = [*(ROOT / "lib/core").rglob("*.[hc]*"), *(ROOT / "python/bindings/core").iterdir()]
+    includes = r'#include (<(gnuradio|pmt|volk)/|"(blocks|messages|support)/)'
+    assert len(sources) > 50
+    assert [path for path in sources if re.search(includes, path.read_text())] == []
+    upper = {folder for layer in UPPER_FLOOR for folder in layer}
+    lower = [p for p in PACKAGE.rglob("*.py") if p.relative_to(PACKAGE).parts[0] not in upper]
+    imports = r"(?m)^ *(from|import) (gnuradio|pmt)\b"
+    assert len(lower) > 50
+    assert [path for path in lower if re.search(imports, path.read_text())] == []
+
+
+@pytest.mark.parametrize("name", ["_native", "_native_blocks"])
+def test_the_stubs_list_what_is_compiled(name):
+    module = importlib.import_module(f"gnuradio.snc.{name}")
+    nodes = ast.parse((PACKAGE / f"{name}.pyi").read_text()).body
+    listed = {node.name for node in nodes if hasattr(node, "name")}
+    listed |= {node.target.id for node in nodes if isinstance(node, ast.AnnAssign)}
+    assert {n for n in listed ^ set(vars(module)) if n[0] != "_"} == set()
+    for node in (node for node in nodes if isinstance(node, ast.ClassDef)):
+        methods = {member.name for member in node.body if hasattr(member, "name")}
+        assert methods <= set(dir(getattr(module, node.name)))
+
+
+def test_no_inline_code_is_shared_between_instruction_sets():
+    listed = subprocess.check_output(["nm", "-A", BUILD / "lib/core/libsnc-core.a"], text=True)
+    owners = collections.defaultdict(set)
+    for member, symbol in re.findall(r"\.a:(\S+):\w+ W (_Z\S+)", listed):
+        owners[symbol].add(member)
+    assert len(set().union(*owners.values())) > 2
+    assert [name for name, found in owners.items() if len(found) > 1 and "AVX" in str(found)] == []

@@ -6,10 +6,11 @@ import yaml
 from harness import ROOT
 
 from gnuradio import snc
-from gnuradio.snc._cli import _parser
+from gnuradio.snc._cli import COMMANDS as NAMES
+from gnuradio.snc._cli import parser_for
 
 MANUAL = "\n".join(path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
-COMMANDS = _parser()._subparsers._group_actions[0].choices
+COMMANDS = parser_for(NAMES)._subparsers._group_actions[0].choices
 # The pages on installing, checking and contributing show other programs' flags.
 USERS_PAGES = "\n".join(
     path.read_text()
@@ -21,7 +22,7 @@ USERS_PAGES = "\n".join(
 def test_every_python_name_in_the_manual_is_public_and_nothing_else_is():
     shown = set(re.findall(r"(?<![\w/-])snc\.(?!sigmf-ext)([A-Za-z]\w+)", MANUAL))
     assert len(shown) > 20 and shown - set(snc.__all__) == set()
-    assert {name for name in vars(snc) if name[0] != "_"} == set(snc.__all__)
+    assert {name for name in dir(snc) if name[0] != "_"} == set(snc.__all__)
 
 
 def test_every_method_in_the_manual_exists():

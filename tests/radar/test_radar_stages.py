@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from echo_reference import LIGHT, Setup, delayed, noise
 from scipy.ndimage import gaussian_filter, maximum_filter
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from gnuradio.snc._radar.pairing import LookSamples
 from gnuradio.snc._radar.processing.detection.background import moving_cube
@@ -240,13 +241,11 @@ def test_two_echoes_are_one_target_if_their_errors_leave_their_distance_in_doubt
 
 
 def test_blas_has_one_thread_for_a_look_and_gets_its_own_back():
-    if not blas._controls():
-        pytest.skip("NumPy does not use OpenBLAS")
-    get_count, set_count = blas._controls()
-    before = get_count()
-    set_count(2)
-    with pytest.raises(ZeroDivisionError), blas.one_thread():
-        assert get_count() == 1
-        raise ZeroDivisionError
-    assert get_count() == 2
-    set_count(before)
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        with pytest.raises(ZeroDivisionError), blas.one_thread():
+            assert 1 in counts()
+            raise ZeroDivisionError
+        assert counts() == {2}

@@ -36,18 +36,18 @@ std::unique_ptr<Solver> solver_of(const Bank& bank, int effort)
 
 } // namespace
 
-template <class Arch>
-std::unique_ptr<Solver> make_fast_solver(const Bank& bank, int effort)
+template <>
+std::unique_ptr<Solver> make_fast_solver<Wide>(const Bank& bank, int effort)
 {
     return bank.model().has_echoes() ? solver_of<double>(bank, effort)
                                      : solver_of<float>(bank, effort);
 }
 
-template <class Arch>
-void solve_burst(const Bank& bank,
-                 const BurstProblem& problem,
-                 int threads,
-                 const ShareOut& share_out)
+template <>
+void solve_burst<Wide>(const Bank& bank,
+                       const BurstProblem& problem,
+                       int threads,
+                       const ShareOut& share_out)
 {
     if (bank.model().has_echoes()) {
         BurstDescent<Batch<double>>(bank, problem, threads, share_out).run();
@@ -55,8 +55,5 @@ void solve_burst(const Bank& bank,
         BurstDescent<Batch<float>>(bank, problem, threads, share_out).run();
     }
 }
-
-template std::unique_ptr<Solver> make_fast_solver<Wide>(const Bank& bank, int effort);
-template void solve_burst<Wide>(const Bank&, const BurstProblem&, int, const ShareOut&);
 
 } // namespace gr::snc::core

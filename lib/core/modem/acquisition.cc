@@ -3,7 +3,7 @@
 namespace gr::snc::core {
 namespace {
 
-constexpr int starts = 192; // half-symbols tried at a time
+constexpr int tries = 192; // half-symbols tried at a time
 constexpr int peak_width = 4;
 // Noise scores 1 on average, and this once in 60000 tries. A preamble scores up to its length.
 constexpr double suspicion = 11;
@@ -22,7 +22,7 @@ PreambleSearch::PreambleSearch(Resampler filter,
     : d_filter(std::move(filter)),
       d_half(samples_per_symbol / 2.0),
       d_chips(chips),
-      d_halves(starts + 2 * chips.size()),
+      d_halves(tries + 2 * chips.size()),
       d_tones(8 * int(chips.cols())),
       d_fingers(chips.size(), offsets.size())
 {
@@ -59,8 +59,7 @@ PreambleSearch::Result PreambleSearch::search(Signal signal, std::int64_t first)
         const auto raked = may_rake && !is_confirmed ? rake() : std::nullopt;
         at = raked ? raked : at;
         const int overlap = d_fingers.size() ? 2 * rake_span : peak_width;
-        const std::int64_t resume =
-            first + std::int64_t((at ? *at + 2 : starts - overlap) * d_half);
+        const std::int64_t resume = first + std::int64_t((at ? *at + 2 : tries - overlap) * d_half);
         if (is_confirmed || raked) {
             return { resume, double(first) + at.value_or(0) * d_half, d_tones.frequency() };
         }
@@ -87,8 +86,8 @@ std::optional<int> PreambleSearch::suspect() const
         d_halves.tail(count).array() * d_halves.head(count).array().conjugate();
     // The chips turn by quarters, so the correlation is four plain sums.
     using Batch = Eigen::Array<Sample, 16, 1>;
-    Eigen::Array<float, starts, 1> scores;
-    for (int at = 0; at < starts; at += Batch::SizeAtCompileTime) {
+    Eigen::Array<float, tries, 1> scores;
+    for (int at = 0; at < tries; at += Batch::SizeAtCompileTime) {
         Batch match = Batch::Zero();
         for (const std::vector<int>& places : d_places_by_turn) {
             match *= Sample(0, 1);
@@ -103,10 +102,10 @@ std::optional<int> PreambleSearch::suspect() const
     for (Eigen::Index i = 0; i < count; ++i) {
         sums[i + 2] = sums[i] + std::norm(turns[i]);
     }
-    for (int at = 0; at < starts; ++at) {
+    for (int at = 0; at < tries; ++at) {
         scores[at] /= float(sums[at + length] - sums[at] + 1e-12 * sums.back() + 1e-30);
     }
-    for (int at = 0; at < starts - peak_width; ++at) {
+    for (int at = 0; at < tries - peak_width; ++at) {
         if (scores[at] > suspicion) {
             return int(std::max_element(&scores[at], &scores[at + peak_width]) - scores.data());
         }
@@ -139,7 +138,7 @@ bool PreambleSearch::confirm(int at)
 //! Returns the half-symbol of the strongest path, if the paths together match the preamble.
 std::optional<int> PreambleSearch::rake()
 {
-    constexpr int paths = starts / 2;
+    constexpr int paths = tries / 2;
     const Eigen::Index length = d_chips.cols();
     const Eigen::VectorXcf symbols = d_halves(Eigen::seqN(0, d_halves.size() / 2, 2));
     Eigen::ArrayXXf shares = Eigen::ArrayXXf::Zero(paths, d_fingers.cols());

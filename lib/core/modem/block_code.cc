@@ -8,10 +8,10 @@ namespace gr::snc {
 namespace {
 
 //! No value is rounded to 0, so that each keeps at least its sign.
-core::Level level_of(double value)
+core::SoftBit level_of(double value)
 {
     const double size = std::min<double>(std::abs(value) + 1, core::surest_level);
-    return core::Level(value > 0 ? size : value < 0 ? -size : 0);
+    return core::SoftBit(value > 0 ? size : value < 0 ? -size : 0);
 }
 
 } // namespace
@@ -87,7 +87,7 @@ std::string BlockCode::decode(const float* soft, std::size_t count, std::size_t 
     }
     Bits bits(8 * std::size_t(d_bytes));
     if (d_coded) {
-        std::vector<core::Level> levels(sums.size());
+        std::vector<core::SoftBit> levels(sums.size());
         std::transform(sums.begin(), sums.end(), levels.begin(),
                        [scale = scale_for(soft)](float sum) { return level_of(scale * sum); });
         bits = core::viterbi_decode(levels);

@@ -35,7 +35,7 @@ std::array<std::int16_t, butterflies> branch_signs(int polynomial)
     return signs;
 }
 
-std::vector<Decisions> survivors(const std::vector<Level>& levels)
+std::vector<Decisions> survivors(const std::vector<SoftBit>& levels)
 {
     const auto first_signs = branch_signs(code_polynomials[0]);
     const auto second_signs = branch_signs(code_polynomials[1]);
@@ -48,8 +48,8 @@ std::vector<Decisions> survivors(const std::vector<Level>& levels)
         Metrics next;
         Decisions& won = decisions[step / steps_per_word];
         const auto mark = std::uint16_t(1U << step % steps_per_word);
-        const Level first = levels[2 * step];
-        const Level second = levels[2 * step + 1];
+        const SoftBit first = levels[2 * step];
+        const SoftBit second = levels[2 * step + 1];
         const std::int16_t origin = old[0]; // Only differences count.
         // Every value is narrowed at once, so that the compiler works on 16-bit lanes.
         for (std::size_t s = 0; s < butterflies; ++s) {
@@ -84,7 +84,7 @@ std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits)
     return coded;
 }
 
-std::vector<std::uint8_t> viterbi_decode(const std::vector<Level>& levels)
+std::vector<std::uint8_t> viterbi_decode(const std::vector<SoftBit>& levels)
 {
     std::vector<std::uint8_t> bits(levels.size() / 2);
     if (levels.size() % 2 != 0 || bits.size() < code_memory) {

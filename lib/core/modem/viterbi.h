@@ -16,8 +16,8 @@ constexpr int code_memory = 6;
 std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits);
 
 //! Evidence for a coded bit: positive for a 1, negative for a 0, and 0 if it was not sent.
-using Level = std::int16_t;
-constexpr Level surest_level = 511;
+using SoftBit = std::int16_t;
+constexpr SoftBit surest_level = 511;
 
 /*! Finds the data bits whose coded bits c maximise sum_i (2 c_i - 1) levels_i.
  *
@@ -28,6 +28,6 @@ constexpr Level surest_level = 511;
  * ones let saturate, and round each branch, so that a bit that was not sent still votes. Both lose
  * punctured packets that have no error at all. Here the metrics have 16 bits and are exact.
  */
-std::vector<std::uint8_t> viterbi_decode(const std::vector<Level>& levels);
+std::vector<std::uint8_t> viterbi_decode(const std::vector<SoftBit>& levels);
 
 } // namespace gr::snc::core

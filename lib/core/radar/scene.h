@@ -35,6 +35,29 @@ struct Scene {
     std::vector<double> unit_power_gains() const;
 };
 
+//! Calls visit(name, field) for each field of a Scene, const or not.
+template <class AnyScene, class Visit>
+void for_each_field(AnyScene& scene, Visit visit)
+{
+    visit("num_antennas", scene.num_antennas);
+    visit("metric", scene.metric);
+    visit("frame_length", scene.frame_length);
+    visit("targets_deg", scene.targets_deg);
+    visit("target_snr_db", scene.target_snr_db);
+    visit("clutter_deg", scene.clutter_deg);
+    visit("clutter_snr_db", scene.clutter_snr_db);
+    visit("beam_width_deg", scene.beam_width_deg);
+    visit("desired_pattern", scene.desired_pattern);
+    visit("spacing", scene.spacing);
+    visit("positions", scene.positions);
+    visit("element_gains", scene.element_gains);
+    visit("steering_angles_deg", scene.steering_angles_deg);
+    visit("steering_table", scene.steering_table);
+    visit("null_deg", scene.null_deg);
+    visit("null_db", scene.null_db);
+    visit("target_phase_deg", scene.target_phase_deg);
+}
+
 //! Returns the fields that have left their defaults, yet have no effect on this scene's waveforms.
 std::vector<std::string> ignored_fields(const Scene& scene);
 

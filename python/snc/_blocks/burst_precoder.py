@@ -11,9 +11,11 @@ from .._bank import Bank, as_bank
 from .._burst.precode import checked_spill_db, findings, run_burst
 from .._burst.taps import Sampling
 from .._files.loaders import as_multipath
+from .._flowgraph.extension import native_blocks
 from .._flowgraph.messages import Fields
 from .._flowgraph.python_block import QueuedBlock, stacked
 from .._multipath import Multipath
+from .._options import PrecoderOptions
 from .._precode import thresholds_of
 from .._runtime import arguments as args
 from .._runtime.extension import native
@@ -21,15 +23,6 @@ from .._symbols import coarsest_order
 
 _LONGEST_BURST = 1 << 20  # symbols
 _PATIENCE = 3  # seconds without a bank or a channel, before that is said
-_SETTINGS = (
-    "psk_order",
-    "snr_db",
-    "noise_power",
-    "amplitude",
-    "effort",
-    "threads",
-    "max_phase_deg",
-)
 _CSI_SETTINGS = {
     "noise_power": "noise_power",
     "csi_error": "csi_error",
@@ -42,7 +35,7 @@ _CSI_SETTINGS = {
 class BurstBlock(QueuedBlock):
     """Gathers each burst of U symbol streams, for `_precode` to queue its N antenna streams."""
 
-    def __init__(self, antennas: int, users: int, options: Any) -> None:
+    def __init__(self, antennas: int, users: int, options: PrecoderOptions) -> None:
         self._antennas = args.whole("num_antennas", antennas)
         self._users = args.whole("num_users", users)
         native.Review(self._antennas, self._users, options)  # checks the sizes and the settings
@@ -159,7 +152,15 @@ class burst_precoder(BurstBlock):
         length_tag_key: str = "packet_len",
         channel: Any = None,
     ) -> None:
-        self._settings = {name: value for name, value in locals().items() if name in _SETTINGS}
+        self._settings: dict[str, Any] = {
+            "psk_order": psk_order,
+            "snr_db": snr_db,
+            "noise_power": noise_power,
+            "amplitude": amplitude,
+            "max_phase_deg": max_phase_deg,
+            "effort": effort,
+            "threads": threads,
+        }
         self._sampling = Sampling(samples_per_symbol, rolloff)
         self._spill_db = checked_spill_db(spill_db, self._sampling)
         self._default_noise: list[float] = []
@@ -220,7 +221,7 @@ class burst_precoder(BurstBlock):
         self._settings, self._options = changed, options
 
     def _options_for(self, settings: dict[str, Any]) -> Any:
-        options = args.filled(native.PrecoderOptions(), **settings)
+        options = PrecoderOptions(**settings)
         options.noise_power = options.noise_power or self._default_noise or [1.0]
         return options
 
@@ -252,7 +253,9 @@ class burst_precoder(BurstBlock):
         self._has_eob = False
 
     def _has_input_ended(self) -> bool:
-        return any(native.has_input_ended(self.to_basic_block(), u) for u in range(self._users))
+        return any(
+            native_blocks.has_input_ended(self.to_basic_block(), u) for u in range(self._users)
+        )
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         is_cut_short = self._pieces and self._has_input_ended()
@@ -289,7 +292,7 @@ class burst_precoder(BurstBlock):
     def _take_csi_tag(self, tags: dict[str, Any]) -> None:
         if "csi" in tags:
             try:
-                native.require_well_formed(tags["csi"])
+                native_blocks.require_well_formed(tags["csi"])
                 self._take_csi(tags["csi"])
             except ValueError as error:
                 self._refuse("a csi tag", error)
@@ -298,7 +301,7 @@ class burst_precoder(BurstBlock):
         if self._length_key not in tags:
             return None
         try:
-            return native.read_count("its value", tags[self._length_key], _LONGEST_BURST)
+            return native_blocks.read_count("its value", tags[self._length_key], _LONGEST_BURST)
         except ValueError as error:
             self._refuse("a length tag", error)
             return None

@@ -10,10 +10,12 @@ import pmt
 from .._bank import Bank, as_bank, design_quietly
 from .._calibration import Calibration, as_calibration
 from .._files.loaders import as_channel
+from .._flowgraph.extension import native_blocks
 from .._flowgraph.messages import csi_message, make_dict
+from .._flowgraph.values import message_of
+from .._options import PrecoderOptions
 from .._runtime import arguments as args
-from .._runtime.extension import native
-from .._scene import Scene, fields_of, message_of
+from .._scene import Scene, fields_of
 
 
 class _LinkSetters:
@@ -26,7 +28,7 @@ class _LinkSetters:
         """Acts as the `csi` port does. `channel` is a (U, N) array, a file or a message. `offset`
         and the other `fields` are those of `csi_message`, and replace a message's own."""
         if isinstance(channel, pmt.pmt_base):
-            self._set_csi(native.with_csi_fields(channel, csi_message(0, offset, **fields)))
+            self._set_csi(native_blocks.with_csi_fields(channel, csi_message(0, offset, **fields)))
         else:
             self._set_csi(csi_message(as_channel(channel), offset, **fields))
 
@@ -40,11 +42,10 @@ class _LinkSetters:
 
     def set_max_phase_deg(self, max_phase_deg: args.PerUser | None) -> None:
         """Sets `max_phase_deg`, for all users or for each. None gives the whole sector."""
-        given = [] if max_phase_deg is None else args.reals("max_phase_deg", max_phase_deg)
-        self._set_max_phase_deg(given)
+        self._set_max_phase_deg(args.reals_if_given("max_phase_deg", max_phase_deg))
 
 
-class snc_precoder(native.Precoder, _LinkSetters):
+class snc_precoder(native_blocks.Precoder, _LinkSetters):
     """Precodes U streams of PSK symbols into N antenna streams of constant modulus.
 
     It needs a bank, on port `bank`, and a channel, on port `csi`.
@@ -101,9 +102,30 @@ class snc_precoder(native.Precoder, _LinkSetters):
         length_tag_key: str = "",
         channel: Any = None,
     ) -> None:
-        options = args.options_among(native.PrecoderOptions(), locals())
+        options = PrecoderOptions(
+            algorithm=algorithm,
+            psk_order=psk_order,
+            snr_db=snr_db,
+            noise_power=noise_power,
+            amplitude=amplitude,
+            max_phase_deg=max_phase_deg,
+            csi_error=csi_error,
+            outage=outage,
+            effort=effort,
+            threads=threads,
+            cache_mib=cache_mib,
+            backend=backend,
+            scramble_idle=scramble_idle,
+        )
         sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
-        native.Precoder.__init__(self, *sizes, options)
+        native_blocks.Precoder.__init__(
+            self,
+            *sizes,
+            options,
+            radar_while_waiting=bool(radar_while_waiting),
+            tag_infeasible=bool(tag_infeasible),
+            length_tag_key=args.text("length_tag_key", length_tag_key),
+        )
         if channel is not None:
             self.set_channel(channel)
 
@@ -132,7 +154,7 @@ class snc_precoder(native.Precoder, _LinkSetters):
         self._set_outage(args.real("outage", outage))
 
 
-class radar_bank_source(native.BankSource):
+class radar_bank_source(native_blocks.BankSource):
     """Supplies the radar's waveforms: a bank on port `bank` at start, and a new one whenever port
     `scene` or a setter changes the scene.
 
@@ -203,7 +225,7 @@ class radar_bank_source(native.BankSource):
         self._set_amplitude(args.real("amplitude", amplitude))
 
 
-class safety_margin_probe(native.Probe, _LinkSetters):
+class safety_margin_probe(native_blocks.Probe, _LinkSetters):
     """Measures how far inside its decision sector each user's symbol lands.
 
     num_antennas, num_users, psk_order, snr_db: as given to the precoder.
@@ -234,9 +256,18 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         report_every: int = 1024,
         histogram_max: float = 8.0,
     ) -> None:
-        options = args.options_among(native.ProbeOptions(), locals())
+        options = PrecoderOptions(
+            psk_order=psk_order, snr_db=snr_db, noise_power=noise_power, max_phase_deg=max_phase_deg
+        )
         sizes = args.whole("num_antennas", num_antennas), args.whole("num_users", num_users)
-        native.Probe.__init__(self, *sizes, options)
+        native_blocks.Probe.__init__(
+            self,
+            *sizes,
+            options,
+            mode=args.text("mode", mode),
+            report_every=args.whole("report_every", report_every),
+            histogram_max=args.real("histogram_max", histogram_max),
+        )
 
     def _measured(
         self, key: str, user: int | None, in_thresholds: bool = False
@@ -269,7 +300,7 @@ class safety_margin_probe(native.Probe, _LinkSetters):
         return float(errors.sum() / counts.sum()) if counts.size else math.nan
 
 
-class pulse_shaper(native.Shaper):
+class pulse_shaper(native_blocks.Shaper):
     """Interpolates N antenna streams to the radio's rate, and undoes the chains' phases and delays.
 
     num_antennas, samples_per_symbol: N, and the output samples for each input item.
@@ -297,8 +328,15 @@ class pulse_shaper(native.Shaper):
         length_tag_key: str = "",
         calibration: Calibration | args.FilePath | None = None,
     ) -> None:
-        options = args.options_among(native.ShaperOptions(), locals())
-        native.Shaper.__init__(self, args.whole("num_antennas", num_antennas), options)
+        native_blocks.Shaper.__init__(
+            self,
+            args.whole("num_antennas", num_antennas),
+            samples_per_symbol=args.whole("samples_per_symbol", samples_per_symbol),
+            pulse=args.text("pulse", pulse),
+            amplitude=args.real("amplitude", amplitude),
+            rolloff=args.real("rolloff", rolloff),
+            length_tag_key=args.text("length_tag_key", length_tag_key),
+        )
         self.set_calibration(calibration)
 
     def set_calibration(self, calibration: Calibration | args.FilePath | None) -> None:

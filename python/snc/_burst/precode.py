@@ -9,6 +9,7 @@ import numpy as np
 from .._bank import Bank, as_bank
 from .._files.loaders import as_multipath
 from .._multipath import Multipath
+from .._options import PrecoderOptions
 from .._precode import Precoded, matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.advice import advise_all
@@ -95,7 +96,16 @@ def precode_burst(
     miss a margin, if a null is broken, or if the spill is over `spill_db`. It releases the GIL.
     """
     psk_order = orders_for(symbols, psk_order)
-    options = args.options_among(native.PrecoderOptions(), locals())
+    options = PrecoderOptions(
+        psk_order=psk_order,
+        snr_db=snr_db,
+        noise_power=noise_power,
+        amplitude=amplitude,
+        max_phase_deg=max_phase_deg,
+        effort=effort,
+        threads=threads,
+        backend=backend,
+    )
     bank, sampling = as_bank(bank), Sampling(samples_per_symbol, rolloff)
     spill_db = checked_spill_db(spill_db, sampling)
     result = run_burst(bank, as_multipath(channel), symbols, options, sampling, spill_db, given)
@@ -115,12 +125,12 @@ def run_burst(
     bank: Bank,
     channel: Multipath,
     symbols: Any,
-    options: Any,
+    options: PrecoderOptions,
     sampling: Sampling,
     spill_db: float | None = None,
     given: Any = None,
 ) -> PrecodedBurst:
-    """Works as `precode_burst` does, with `native.PrecoderOptions` and without its warnings."""
+    """Works as `precode_burst` does, with `PrecoderOptions` and without its warnings."""
     antennas, edge = bank.scene.num_antennas, sampling.edge
     symbols = burst_symbols(antennas, channel, symbols)
     thresholds = thresholds_of(options, channel.num_users, antennas)
@@ -137,7 +147,7 @@ def run_burst(
     )
     timing = delays + edge * sampling.factor
 
-    def attempt(asked: Any, left_out: tuple[int, ...]) -> PrecodedBurst:
+    def attempt(asked: PrecoderOptions, left_out: tuple[int, ...]) -> PrecodedBurst:
         served = np.where(np.isin(range(channel.num_users), left_out), 0, padded)
         samples, spilt_db = _solved_within_spill(bank, problem._replace(symbols=served), asked)
         received = sampling.receive(channel, samples, timing, len(symbols))
@@ -213,7 +223,9 @@ def _given_samples(given: Any, shape: tuple[int, int], sampling: Sampling) -> np
     return samples.reshape(-1, shape[1])
 
 
-def _solved_within_spill(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, float]:
+def _solved_within_spill(
+    bank: Bank, problem: Problem, options: PrecoderOptions
+) -> tuple[np.ndarray, float]:
     """The solver's last steps move the spill, so it may need another aim. Too little spill is
     mended too, as it costs the radar for nothing."""
     wanted, aim, tries = problem.spill_db, problem.spill_db, []
@@ -231,7 +243,11 @@ def _solved_within_spill(bank: Bank, problem: Problem, options: Any) -> tuple[np
 
 
 def findings(
-    bank: Bank, result: PrecodedBurst, symbols: Any, options: Any, spill_db: float | None
+    bank: Bank,
+    result: PrecodedBurst,
+    symbols: Any,
+    options: PrecoderOptions,
+    spill_db: float | None,
 ) -> dict[str, str]:
     """Returns what a user should be warned of, by topic."""
     review = native.Review(bank.scene.num_antennas, len(result.thresholds), options)

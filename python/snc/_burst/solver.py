@@ -1,12 +1,13 @@
 """A burst is prepared here for the solver in `lib/core/solvers/burst`, and given a start."""
 
-from typing import Any, NamedTuple
+import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from .._bank import Bank, compiled
+from .._options import PrecoderOptions
 from .._precode import run_precoder, thresholds_of
-from .._runtime import arguments as args
 from .._runtime.extension import native
 from .taps import Taps
 
@@ -38,8 +39,8 @@ class Problem(NamedTuple):
     effort_share: float = 1.0
 
 
-def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Returns (T * factor, N) samples at the amplitude of the `native.PrecoderOptions`, and the
+def solve(bank: Bank, problem: Problem, options: PrecoderOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Returns (T * factor, N) samples at the amplitude of the `PrecoderOptions`, and the
     (T, U) values that the users receive of them through the taps."""
     taps, (users, _, antennas) = problem.taps, problem.taps.values.shape
     # The solver works with samples of unit modulus and taps of unit norm.
@@ -75,7 +76,7 @@ def solve(bank: Bank, problem: Problem, options: Any) -> tuple[np.ndarray, np.nd
     return samples * np.float32(options.amplitude * native.headroom), received * scales
 
 
-def needs_of(taps: Taps, options: Any) -> np.ndarray:
+def needs_of(taps: Taps, options: PrecoderOptions) -> np.ndarray:
     """Returns each user's tip, over the mean that it could get of random symbols alone."""
     users, _, antennas = taps.values.shape
     tips = thresholds_of(options, users, antennas) / np.sin(np.pi / np.array(options.psk_orders))
@@ -98,12 +99,12 @@ def _stiffness(taps: np.ndarray, factor: int) -> float:
     return float(np.linalg.eigvalsh(np.einsum("ufn,vfn->fuv", spectra, spectra.conj())).max())
 
 
-def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: Any) -> np.ndarray:
+def _start(bank: Bank, taps: Taps, symbols: np.ndarray, options: PrecoderOptions) -> np.ndarray:
     """Returns the fast solver's slots for each user's strongest tap, at the sample rate."""
-    shared = ("snr_db", "noise_power", "amplitude", "csi_error", "outage", "threads", "backend")
-    quick = args.filled(native.PrecoderOptions(), algorithm="fast", effort=1, scramble_idle=True)
-    for name in (*shared, "psk_orders", "max_phase_deg"):
-        setattr(quick, name, getattr(options, name))
+    quick = copy.copy(options)
+    quick.algorithm = "fast"
+    quick.effort = 1
+    quick.scramble_idle = True
     slots = run_precoder(bank, taps.flat, symbols, quick).samples / np.float32(options.amplitude)
     return interpolated(slots, taps.factor)
 

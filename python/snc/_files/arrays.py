@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from .._runtime import arguments as args
+from .._runtime.errors import NeedsOption
 from . import matlab, octave
 from .containers import opener_for
 from .raw import Samples, is_raw, raw_samples
@@ -32,7 +33,7 @@ def _choose(variables: Variables, variable: str | None, usual: str) -> str:
         return arrays[0]
     held = ", ".join(f"{name} {variables[name].shape}" for name in arrays[:20])
     if variable is None and arrays:
-        raise ValueError(f"it holds several variables: {held}. Choose one (variable=, --variable)")
+        raise NeedsOption(f"it holds several variables: {held}. Choose one", "variable")
     held = held or ", ".join(f"{n} ({v.kind})" for n, v in [*variables.items()][:20]) or "nothing"
     if any(found.kind == "struct" for found in variables.values()):
         held += ". In MATLAB, save a struct's fields with save(file, '-struct', name)"
@@ -107,9 +108,10 @@ def _refuse_unnamed_marks(values: np.ndarray, has_paths: bool) -> None:
         steps = np.diff(values[:, 0].real)
         is_even = np.allclose(steps / steps[0], 1, 1e-3) and values.imag.any()
         if (steps > 0).all() and (has_paths or is_even):
-            raise ValueError(
+            raise NeedsOption(
                 "its first column may be delays, frequencies or angles. Remove it, or head it so. "
-                "If it holds gains, say 'real' (columns=, --columns)"
+                "If it holds gains, say 'real'",
+                "columns",
             )
 
 
@@ -126,7 +128,7 @@ def read_array(path: args.FilePath, usual_name: str, hints: Hints) -> Loaded:
     elif not is_raw(path, expected=hints.shape is not None):
         loaded = read_table(path, hints)
     elif hints.shape is None:
-        raise ValueError("raw complex64 does not hold its shape; give it (shape=, --shape)")
+        raise NeedsOption("raw complex64 does not hold its shape; give it", "shape")
     else:
         loaded = _all_of(raw_samples(path))
     if loaded.marks_are_rows and usual_name not in ("channel", "gains"):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from .._runtime import arguments as args
+from .._runtime.errors import NeedsOption
 from .units import Loaded
 
 
@@ -24,9 +25,10 @@ def letters_of(loaded: Loaded, axes: str, known: str) -> str:
     # It is the users or the snapshots that may well be one.
     readings = {r for r in readings if set(axes) & set("NPFC") <= set(r)} or readings
     if len(readings) != 1:
-        raise ValueError(
+        raise NeedsOption(
             f"{axes!r} does not name the axes of shape {shape}. Give each a letter of {known}, or "
-            "C for real and imaginary parts; a repeated letter joins axes (axes=, --axes)"
+            "C for real and imaginary parts; a repeated letter joins axes",
+            "axes",
         )
     return readings.pop()
 
@@ -37,7 +39,7 @@ def arranged(values: np.ndarray, letters: str, wanted: str) -> np.ndarray:
     sizes = [math.prod(values.shape[axis] for axis in axes) for axes in places[:-1]]
     parts = values.transpose([*itertools.chain(*places)]).reshape(sizes)
     if len(parts) > 2 or (len(parts) == 2 and parts.imag.any()):
-        raise ValueError("axis C must hold just two real parts (axes=, --axes)")
+        raise NeedsOption("axis C must hold just two real parts", "axes")
     return np.ascontiguousarray(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
 
 
@@ -45,9 +47,10 @@ def refuse_unnamed_parts(values: np.ndarray, axes: str | None, columns: str | No
     is_named = columns or (axes and (len(axes) == values.ndim or "C" in axes.upper()))
     has_two = values.ndim > 2 and 2 in (len(values), values.shape[-1])
     if has_two and not (is_named or values.imag.any()):
-        raise ValueError(
+        raise NeedsOption(
             f"it is real, and the 2 in shape {values.shape} may be real and imaginary parts. "
-            "Name every axis, with C for such parts, as in CUN or TUN (axes=, --axes)"
+            "Name every axis, with C for such parts, as in CUN or TUN",
+            "axes",
         )
 
 
@@ -61,9 +64,10 @@ def spread_over(delays: np.ndarray, shape: tuple[int, ...], letters: str) -> np.
         and all(axis in places for axis, letter in enumerate(letters) if letter == "P")
     ]
     if not fitting:
-        raise ValueError(
+        raise NeedsOption(
             f"delays of shape {delays.shape} do not fit gains of shape {shape}, whose axes are "
-            f"{letters} (axes=, --axes)"
+            f"{letters}",
+            "axes",
         )
     # Where lengths are equal, exporters keep the gains' order, and antennas share their delays.
     places = min(fitting, key=lambda p: (sorted(p) != [*p], sum(letters[a] == "N" for a in p)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._multipath import Multipath
 from .._runtime import arguments as args
+from .._runtime.errors import NeedsOption
 from .._runtime.extension import native
 from .arrays import read_array
 from .axes import arranged, letters_of, refuse_unnamed_parts
@@ -33,9 +34,10 @@ def _likely_axes(loaded: Loaded) -> str:
     fitting = [o for o in orders if shape[o.index("U")] <= shape[o.index("N")] <= _MOST_ANTENNAS]
     likely = [order for order in fitting if order in habits]
     if fitting and (len(likely) != 1 or likely == ["NUT"]):
-        raise ValueError(
+        raise NeedsOption(
             f"the order of users (U), antennas (N) and snapshots (T) in shape {shape} is unclear; "
-            f"it may be {' or '.join(fitting)}. Say which (axes=, --axes)"
+            f"it may be {' or '.join(fitting)}. Say which",
+            "axes",
         )
     return likely[0] if likely else wanted
 
@@ -51,10 +53,12 @@ def holds_paths(loaded: Loaded, variable: str | None) -> bool:
 def channel_in(loaded: Loaded, axes: str | None, tone: int | None) -> np.ndarray:
     loaded = loaded._replace(values=require_finite(np.atleast_2d(loaded.values)))
     if (axes is None and loaded.values.ndim > 3) or (tone is None) == ("F" in str(axes).upper()):
-        raise ValueError(
+        raise NeedsOption(
             f"a channel has 2 or 3 axes, and this has shape {loaded.values.shape}. Name its users "
-            "(U), antennas (N), snapshots (T) and tones (F), such as TFUN (axes=, --axes), and "
-            "pick a tone (tone=, --tone). To take every tone as a snapshot, write T for F"
+            "(U), antennas (N), snapshots (T) and tones (F), such as TFUN, and "
+            "pick a tone. To take every tone as a snapshot, write T for F",
+            "axes",
+            "tone",
         )
     axes = axes or _likely_axes(loaded)
     tones = arranged(loaded.values, letters_of(loaded, axes, "TFUN"), "FTUN")
@@ -89,9 +93,10 @@ def load_channel(
     with reading(path):
         loaded = read_array(path, "channel", Hints(variable, shape, columns, angle_unit, db))
         if holds_paths(loaded, variable):
-            raise ValueError(
+            raise NeedsOption(
                 f"it holds {loaded.mark_label[:60]!r}, so it is multipath. Read it with "
-                "load_multipath, or name an array that is a flat channel (variable=, --variable)"
+                "load_multipath, or name an array that is a flat channel",
+                "variable",
             )
         refuse_unnamed_parts(loaded.values, axes, columns)
         return channel_in(loaded, axes, tone)
@@ -103,9 +108,10 @@ def _from_broadside(angles: np.ndarray, broadside_deg: float | None) -> tuple[np
         turned = (angles - args.real("broadside_deg", broadside_deg) + 180) % 360 - 180
         return np.unique(turned, return_index=True)
     if angles.max() > (180 if angles.min() < 0 else 90) or angles.min() < -180:
-        raise ValueError(
+        raise NeedsOption(
             f"its angles run from {angles.min():g} to {angles.max():g} degrees, not -90 to 90; "
-            "say which of them is broadside, such as 0 or 90 (broadside_deg=, --broadside)"
+            "say which of them is broadside, such as 0 or 90",
+            "broadside_deg",
         )
     return angles, slice(None)
 
@@ -168,7 +174,7 @@ def load_steering_table(
         values, _, angles, angle_label, *_ = loaded
         table = arranged(require_finite(values), letters_of(loaded, axes, "AN"), "AN")
         if table.shape[1] > _MOST_ANTENNAS or (angles is not None and angles.size != len(table)):
-            raise ValueError(f"shape {values.shape} has no row per angle; try NA (axes=, --axes)")
+            raise NeedsOption(f"shape {values.shape} has no row per angle; try NA", "axes")
         if angles is None:
             return table, None
         unit = None if columns == "polar" and abs(angles).max() > 7 else angle_unit  # the phases'

@@ -7,14 +7,17 @@ import numpy as np
 
 from .._multipath import LEAST_SPREAD, Multipath
 from .._runtime import arguments as args
+from .._runtime.errors import NeedsOption
 from .arrays import read_array
 from .axes import arranged, letters_of, refuse_unnamed_parts, spread_over
 from .safety import reading
 from .units import TONES, Hints, Loaded, in_seconds, plain_name
 
 _ONE_WAY = (
-    "say in one way what its first axis is: taps (tap_spacing=, --tap-spacing), tones "
-    "(tone_spacing=, --tone-spacing), or paths with their delays (delays=, --delays)"
+    "say in one way whether it holds taps, tones or paths",
+    "tap_spacing",
+    "tone_spacing",
+    "delays",
 )
 
 
@@ -54,7 +57,7 @@ def load_multipath(
         if delays is not None and not name:
             loaded = loaded._replace(marks=args.array("delays", delays, float), mark_label="")
         if sum(way is not None for way in (delays, tap_spacing, tone_spacing)) > 1:
-            raise ValueError(_ONE_WAY)
+            raise NeedsOption(*_ONE_WAY)
         return paths_in(loaded, axes, symbol_rate, snapshot, tap_spacing, tone_spacing)
 
 
@@ -70,29 +73,31 @@ def paths_in(
     shape, marks = loaded.values.shape, loaded.marks
     has_delays = marks is not None or tap_spacing is not None
     if tone_spacing is None and (TONES.match(plain_name(loaded.mark_label)) or not has_delays):
-        raise ValueError(_ONE_WAY)
+        raise NeedsOption(*_ONE_WAY)
     if axes is None and (len(shape) != 3 or loaded.from_matlab):
-        raise ValueError(
+        raise NeedsOption(
             f"the order of paths (P) or tones (F), users (U), antennas (N) and snapshots (T) in "
-            f"shape {shape} is unclear. Say which it is, such as UNP or TFUN (axes=, --axes)"
+            f"shape {shape} is unclear. Say which it is, such as UNP or TFUN",
+            "axes",
         )
     letters = letters_of(loaded, axes or "PUN", "PFUNT").replace("F", "P")
     snapshots = arranged(loaded.values, letters, "TPUN")
     if snapshot is None and len(snapshots) > 1:
-        raise ValueError(f"it holds {len(snapshots)} snapshots; pick one (snapshot=, --snapshot)")
+        raise NeedsOption(f"it holds {len(snapshots)} snapshots; pick one", "snapshot")
     snapshot = args.whole("snapshot", snapshot or 0, 0, len(snapshots) - 1)
     gains = snapshots[snapshot]
     if gains.shape[1] > gains.shape[2]:
-        raise ValueError(
+        raise NeedsOption(
             f"{gains.shape[1]} users are too many for {gains.shape[2]} antennas; save only some, "
-            "or check the order of the axes (axes=, --axes)"
+            "or check the order of the axes",
+            "axes",
         )
     if marks is not None and loaded.marks_are_rows and (tap_spacing or tone_spacing):
         _require_even(marks, loaded.mark_label, tone_spacing is not None)
     if tone_spacing is not None:
         spacing = args.real("tone_spacing", tone_spacing, 0) / rate
         if spacing > 1:
-            raise ValueError("a spacing in hertz needs the rate (symbol_rate=, --symbol-rate)")
+            raise NeedsOption("a spacing in hertz needs the rate", "symbol_rate")
         return Multipath.from_tones(gains, spacing)
     if tap_spacing is None and marks is not None:
         each = np.broadcast_to(spread_over(marks, shape, letters), shape)
@@ -103,7 +108,7 @@ def paths_in(
     heard = delays[abs(gains) > 0] * rate
     if heard.size and 0 < np.ptp(heard) < LEAST_SPREAD:
         if symbol_rate is None:
-            raise ValueError("delays in seconds need the rate (symbol_rate=, --symbol-rate)")
+            raise NeedsOption("delays in seconds need the rate", "symbol_rate")
         delays = 0 * delays + heard[0] / rate  # At this rate the channel is flat.
     is_shared = (delays == delays[:, :1, :1]).all() and (delays >= 0).all()
     return Multipath(gains, rate * (delays[:, 0, 0] if is_shared else delays))

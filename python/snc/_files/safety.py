@@ -15,6 +15,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from .._runtime.arguments import FilePath
+from .._runtime.errors import NeedsOption
 from .._runtime.signals import unfinished_files
 
 MOST_BYTES = 1 << 30
@@ -67,19 +68,20 @@ Opened = Iterator[Variables]
 def reading(path: FilePath, most_bytes: int = MOST_BYTES) -> Iterator[None]:
     """Whatever a parser raises over the file's contents becomes a ValueError that names it."""
     os.stat(path)  # A missing file keeps its own kind of error.
+    named = f"{os.fspath(path)}: "  # Readers may nest.
     try:
         require_small_file(path, most_bytes)
         with np.errstate(all="ignore"):  # What is not finite is refused in the end.
             yield
+    except NeedsOption as error:
+        raise NeedsOption(named + error.problem.removeprefix(named), *error.options) from None
     except ValueError as error:
-        named = f"{os.fspath(path)}: "  # Readers may nest.
         raise ValueError(named + str(error).removeprefix(named)) from None
     except (FileNotFoundError, PermissionError):
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        problem = f"{os.fspath(path)}: the file is truncated or corrupt ({cause})"
-        raise ValueError(problem) from None
+        raise ValueError(f"{named}the file is truncated or corrupt ({cause})") from None
 
 
 @contextlib.contextmanager

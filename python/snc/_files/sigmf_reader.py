@@ -15,6 +15,7 @@ from typing import IO, Any, NamedTuple
 
 from .._runtime import arguments as args
 from .._runtime.arguments import FilePath
+from .._runtime.errors import NeedsOption
 from .raw import Samples, SampleType
 from .safety import ANY_SIZE, reading
 from .sigmf_writer import closed_off, stem_of
@@ -60,7 +61,7 @@ def _chosen(names: list[str], wanted: str | None) -> str:
     if wanted in recordings or (wanted is None and len(recordings) == 1):
         return recordings[wanted or next(iter(recordings))]
     listed = ", ".join(recordings)
-    raise ValueError(f"its recordings are {listed:.400}. Choose one (variable=, --variable)")
+    raise NeedsOption(f"its recordings are {listed:.400}. Choose one", "variable")
 
 
 def _document(meta: _Part) -> dict[str, Any]:

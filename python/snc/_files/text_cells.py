@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from .._runtime.arguments import FilePath
+from .._runtime.errors import NeedsOption
 from .safety import MOST_TEXT_BYTES, require_small_file
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -36,7 +37,7 @@ def is_text(head: bytes) -> bool:
 def read_text(path: FilePath) -> str:
     require_small_file(path, MOST_TEXT_BYTES)
     if _CONTROL.search(text := _decoded(Path(path).read_bytes())):
-        raise ValueError("it is not text; for raw complex64, give its shape (shape=, --shape)")
+        raise NeedsOption("it is not text; for raw complex64, give its shape", "shape")
     return text
 
 

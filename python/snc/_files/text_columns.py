@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.errors import NeedsOption
 from .units import DELAYS, PART, TONES, Hints, Loaded, as_complex, plain_name
 
 _ANGLE = re.compile(r"(angle|theta|azimuth|elevation|(phi|az)(?![a-z]))(?![a-z_ ]*\d)")
@@ -62,9 +63,10 @@ def _require_plainly_real(names: list[str]) -> None:
     if len(series) == 1 and None not in series and len(set(names)) == len(names):
         return
     if len(names) % 2 == 0 or any(map(_PHASE.search, names)):
-        raise ValueError(
+        raise NeedsOption(
             "its real numbers may be 'real' values, 'pairs' of real and imaginary parts, or "
-            "'polar' pairs of magnitude and phase; say which (columns=, --columns)"
+            "'polar' pairs of magnitude and phase; say which",
+            "columns",
         )
 
 
@@ -102,7 +104,7 @@ def _one_of(columns: list[int], labels: list[str], part_of_name: str | None) -> 
     chosen = [column for column in matching if wanted == names[column]] or matching
     if len(chosen) != 1:
         listed = ", ".join(repr(labels[column]) for column in columns)
-        raise ValueError(f"its columns are {listed:.400}. Choose one (variable=, --variable)")
+        raise NeedsOption(f"its columns are {listed:.400}. Choose one", "variable")
     return chosen
 
 
@@ -145,9 +147,10 @@ def interpret(
     parts = [part for name in names if (part := PART.search(name))]
     has_imaginary = any(part[2] for part in parts)
     if parts and not (has_imaginary or has_complex or hints.columns or hints.powers):
-        raise ValueError(
+        raise NeedsOption(
             "it has real parts, but no imaginary ones. Add their columns; or, if the values are "
-            "meant to be real, say 'real' (columns=, --columns)"
+            "meant to be real, say 'real'",
+            "columns",
         )
     if has_imaginary and not hints.powers:
         values = as_complex(_in_numbered_order(*_join_parts(names, values)), [], Hints(db=hints.db))

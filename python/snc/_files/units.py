@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import arguments as args
+from .._runtime.errors import NeedsOption
 
 DB = re.compile(r"dB|(?i:(?<![a-z])db|db[a-z]?(?![a-z])|d[e\xe9][cz]ibel|\u0434\u0431|log10)")
 PART = re.compile(r"(?<![a-z])(?:(real(?:part)?|re|i)|(imag(?:inary|part)?|im|q))(?![a-z])")
@@ -57,9 +58,10 @@ def in_degrees(angles: np.ndarray, label: str, unit: str | None) -> np.ndarray:
     elif unit is None and not re.search(r"\[\s*[^-\s\]]", label) and largest <= 360:
         unit = "deg" if largest >= 6.3 or not (angles % 1).any() else None
     if unit is None:
-        raise ValueError(
+        raise NeedsOption(
             f"its angles reach {largest:g}, and their unit is unclear from {label[:60]!r}; say "
-            "'deg' or 'rad' (angle_unit=, --angle-unit)"
+            "'deg' or 'rad'",
+            "angle_unit",
         )
     if args.text("angle_unit", unit, ("deg", "rad")) == "deg":
         return angles
@@ -80,9 +82,10 @@ def linear(values: np.ndarray, labels: list[str], db: bool | None, powers: bool)
         raise ValueError(f"db must be True or False, not {db!r}")
     for label in labels if db is None else ():
         if DB.search(label) or (powers and (_NOT_POWER.search(label) or (values < 0).any())):
-            raise ValueError(
+            raise NeedsOption(
                 f"its values{label and f' under {label[:60]!r}'} may be in dB, or are not plainly "
-                f"linear {'powers' if powers else 'amplitudes'}; say True or False (db=, --db)"
+                f"linear {'powers' if powers else 'amplitudes'}; say True or False",
+                "db",
             )
     return 10 ** (values / (10 if powers else 20)) if db else values
 
@@ -101,6 +104,6 @@ def as_complex(values: np.ndarray, labels: list[str], hints: Hints) -> np.ndarra
     if hints.columns == "pairs":
         return linear(first, labels, hints.db, powers=False) + 1j * second
     if (first < 0).any() and hints.db is None and not any(map(DB.search, labels)):
-        raise ValueError("a magnitude is negative: pair the columns, or say dB (db=, --db)")
+        raise NeedsOption("a magnitude is negative: pair the columns, or say dB", "db")
     phases = in_degrees(second, f"[{' '.join(labels[1::2] or labels)}]", hints.angle_unit)
     return linear(first, labels[::2], hints.db, powers=False) * np.exp(1j * np.radians(phases))

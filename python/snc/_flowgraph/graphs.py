@@ -9,11 +9,11 @@ import numpy as np
 
 from gnuradio import blocks, gr
 
+from .._runtime.signals import GRAPH_RUNNER
 from . import failures
 
 START_SECONDS = 10.0
 _STOP_SECONDS = 3.0  # that a run which has gone wrong waits for its blocks
-_RUNNER = "flowgraph runner"
 
 
 def connect_streams(
@@ -62,7 +62,7 @@ def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
         started.set()
 
     failures.forget()
-    runner = threading.Thread(target=start_and_wait, name=_RUNNER, daemon=True)
+    runner = threading.Thread(target=start_and_wait, name=GRAPH_RUNNER, daemon=True)
     deadline = time.monotonic() + START_SECONDS
     try:
         runner.start()
@@ -82,8 +82,3 @@ def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
         raise errors[0]
     if cause := failures.first():
         raise RuntimeError(cause)
-
-
-def is_any_stuck() -> bool:
-    """Says whether `run` has had to leave a flowgraph behind. Python may then hang as it exits."""
-    return any(thread.name == _RUNNER for thread in threading.enumerate())

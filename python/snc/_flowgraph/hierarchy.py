@@ -7,7 +7,7 @@ import pmt
 from gnuradio import gr
 
 from .._runtime import arguments as args
-from .._runtime.extension import native
+from .extension import native_blocks
 
 
 def _signature(item_sizes: Sequence[int]) -> Any:
@@ -24,18 +24,22 @@ class HierBlock(gr.hier_block2):
 
     def __init__(self, name: str, inputs: Sequence[int], outputs: Sequence[int]) -> None:
         # This is all that GNU Radio's own constructor does, with its own class.
-        self._impl = native.Hierarchy(name, _signature(inputs), _signature(outputs))
+        self._impl = native_blocks.Hierarchy(name, _signature(inputs), _signature(outputs))
         self.message_inputs: list[str] = []
         self.message_outputs: list[str] = []
 
     def _expose_input(self, block: Any, port: str) -> None:
         self.message_port_register_hier_in(port)
-        native.connect_own_port(self.to_basic_block(), block.to_basic_block(), port, inward=True)
+        native_blocks.connect_own_port(
+            self.to_basic_block(), block.to_basic_block(), port, inward=True
+        )
         self.message_inputs.append(port)
 
     def _expose_output(self, block: Any, port: str) -> None:
         self.message_port_register_hier_out(port)
-        native.connect_own_port(self.to_basic_block(), block.to_basic_block(), port, inward=False)
+        native_blocks.connect_own_port(
+            self.to_basic_block(), block.to_basic_block(), port, inward=False
+        )
         self.message_outputs.append(port)
 
 
@@ -85,7 +89,7 @@ class with_vector_ports(HierBlock):
     def _wire(self, lengths: list[int], ports: int, outward: bool) -> None:
         wires, inner = [], 0  # each from the inside to the outside
         for port, length in enumerate(lengths):
-            adapter = native.VectorPorts(length, outward)
+            adapter = native_blocks.VectorPorts(length, outward)
             wires += [((self.block, inner + n), (adapter, n)) for n in range(length)]
             wires.append(((adapter, 0), (self, port)))
             inner += length

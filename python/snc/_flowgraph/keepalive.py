@@ -8,13 +8,13 @@ import gc
 import weakref
 from typing import Any
 
-from .._runtime.extension import native
+from .extension import native_blocks
 
 _known: set[weakref.ref[Any]] = set()
 _held: set[Any] = set()
 
 # Before each collection, which would otherwise close a block's files before `__del__` ran.
-gc.callbacks.append(functools.partial(native.hold_blocks_in_use, _known, _held))
+gc.callbacks.append(functools.partial(native_blocks.hold_blocks_in_use, _known, _held))
 
 
 class KeptAlive:
@@ -25,7 +25,9 @@ class KeptAlive:
     def _keep_alive(self) -> None:
         _known.add(weakref.ref(self, _known.discard))
 
-    def __del__(self, is_in_flowgraph: Any = native.is_in_flowgraph, hold: Any = _held.add) -> None:
+    def __del__(
+        self, is_in_flowgraph: Any = native_blocks.is_in_flowgraph, hold: Any = _held.add
+    ) -> None:
         # The defaults outlive this module's globals when Python exits.
         if "gateway" in self.__dict__ and is_in_flowgraph(self.gateway):
             hold(self)

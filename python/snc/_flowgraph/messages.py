@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from .._runtime import arguments as args
-from .._runtime.extension import native
+from .extension import native_blocks
 
 _MOST_ITEMS = 2**64 - 1
 BURST_OVER = "snc_burst_over"  # a simulation's tag, and a receiver's message on reaching it
@@ -40,24 +40,24 @@ def csi_message(
     rows = np.atleast_2d(args.array("channel", channel))
     if rows.ndim != 2 or rows.size == 0:
         raise ValueError(f"channel must have shape (users, antennas), not {rows.shape}")
-    return native.encode_csi(
+    return native_blocks.encode_csi(
         rows,
         None if user is None else args.whole("user", user, 0),
         None if offset is None else args.whole("offset", offset, 0, _MOST_ITEMS),
         None if until is None else args.whole("until", until, 0, _MOST_ITEMS),
-        [] if noise_power is None else args.reals("noise_power", noise_power),
-        [] if csi_error is None else args.reals("csi_error", csi_error),
-        [] if threshold_snr_db is None else args.reals("threshold_snr_db", threshold_snr_db),
+        args.reals_if_given("noise_power", noise_power),
+        args.reals_if_given("csi_error", csi_error),
+        args.reals_if_given("threshold_snr_db", threshold_snr_db),
         None if scramble_idle is None else bool(scramble_idle),
         [] if psk_order is None else args.orders(psk_order),
-        [] if default_noise_power is None else args.reals("noise_power", default_noise_power),
-        [] if max_phase_deg is None else args.reals("max_phase_deg", max_phase_deg),
+        args.reals_if_given("noise_power", default_noise_power),
+        args.reals_if_given("max_phase_deg", max_phase_deg),
     )
 
 
 def make_dict(**fields: Any) -> Any:
     """Returns a PMT dict of plain values, without None. Arrays and lists become uniform vectors."""
-    return native.make_dict(fields)
+    return native_blocks.make_dict(fields)
 
 
 def time_tuple(seconds: float) -> Any:
@@ -71,7 +71,7 @@ class Fields:
 
     def __init__(self, what: str, message: Any) -> None:
         self._what = what
-        self._fields = native.read_fields(what, message)
+        self._fields = native_blocks.read_fields(what, message)
 
     @classmethod
     def of_pdu(cls, what: str, message: Any) -> "Fields":
@@ -96,16 +96,16 @@ class Fields:
         return bytes(pmt.u8vector_elements(value))
 
     def count(self, key: str, most: int = args.INT_MAX) -> int:
-        return native.read_count(key, self.raw(key), most)
+        return native_blocks.read_count(key, self.raw(key), most)
 
     def real(self, key: str, low: float = -1e300, high: float = 1e300) -> float:
-        return args.real(key, native.read_real(key, self.raw(key)), low, high)
+        return args.real(key, native_blocks.read_real(key, self.raw(key)), low, high)
 
     def reals(self, key: str, length: int | None = None) -> np.ndarray:
-        return self._checked(key, native.read_reals(key, self.raw(key)), length)
+        return self._checked(key, native_blocks.read_reals(key, self.raw(key)), length)
 
     def complexes(self, key: str, length: int | None = None) -> np.ndarray:
-        return self._checked(key, native.read_complexes(key, self.raw(key)), length)
+        return self._checked(key, native_blocks.read_complexes(key, self.raw(key)), length)
 
     @staticmethod
     def _checked(key: str, values: np.ndarray, length: int | None) -> np.ndarray:

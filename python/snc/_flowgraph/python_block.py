@@ -11,8 +11,9 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._runtime.extension import native
+from .._runtime.errors import described
 from . import failures
+from .extension import native_blocks
 from .keepalive import KeptAlive
 
 WORK_DONE = -1
@@ -39,7 +40,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
         self._patience: float | None = None  # the seconds for which stop() waits for each
         self._on_stop = contextlib.ExitStack()  # closed once those threads have ended
-        self._log_budget = native.LogBudget()
+        self._log_budget = native_blocks.LogBudget()
         self._keep_alive()
 
     def handle_general_work(self, space: int, counts: list[int], inputs: Any, outputs: Any) -> int:
@@ -48,8 +49,8 @@ class PythonBlock(gr.basic_block, KeptAlive):
             return WORK_DONE
         try:
             return self.general_work(
-                native.port_buffers(inputs, counts, _COMPLEX),
-                native.port_buffers(outputs, [space] * len(outputs), self._output_type),
+                native_blocks.port_buffers(inputs, counts, _COMPLEX),
+                native_blocks.port_buffers(outputs, [space] * len(outputs), self._output_type),
             )
         except Exception as error:  # such as a full disk; left alone, it would hang the flowgraph
             self._fail(error)
@@ -81,7 +82,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
 
     def _report_failure(self, error: Exception, what: str) -> None:
         """Ends any command that runs this block. A flowgraph of the user's own carries on."""
-        cause = f"{type(self).__name__} {what}: {failures.described(error)}"
+        cause = f"{type(self).__name__} {what}: {described(error)}"
         gr.logger(self.alias()).error(cause)
         failures.report(cause)
 
@@ -118,7 +119,7 @@ class PythonBlock(gr.basic_block, KeptAlive):
     def _listen(self, port: str, handler: Callable[[Any], None]) -> None:
         def guarded(message: Any) -> None:
             try:
-                native.require_well_formed(message)
+                native_blocks.require_well_formed(message)
                 handler(message)
             except OSError as error:  # A file that cannot be used is no fault of the message.
                 self._fail(error)

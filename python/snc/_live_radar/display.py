@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._flowgraph.extension import native_blocks
 from .._flowgraph.messages import Fields
 from .._flowgraph.python_block import PythonBlock
 from .._flowgraph.widgets import add_plot, redrawn_widget
 from .._radar.spectrogram import SPECTROGRAM_DB, colour_limits, spectrogram_of
-from .._runtime.extension import native
 
 _TRAIL = 60  # looks
 _HISTORY = 640  # bursts in the spectrogram
@@ -31,7 +31,7 @@ def _picture_in(message: Any) -> _Picture:
         raise ValueError("an axis needs two values or more")
     levels_db = fields.reals("data", rows * len(ranges)).reshape(rows, -1)[: len(speeds)]
     known = [fields.reals(name) for name in ("number", "range_m", "speed_mps")]
-    angles = native.read_reals("angle_deg", fields.raw("angle_deg"))  # which may be NaN
+    angles = native_blocks.read_reals("angle_deg", fields.raw("angle_deg"))  # which may be NaN
     gains, interval = np.zeros(0, complex), 1.0
     if "gains" in fields:
         gains, interval = fields.complexes("gains"), fields.real("interval", 1e-9, 1e3)

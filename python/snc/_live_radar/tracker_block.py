@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration import Calibration, calibration_in
+from .._calibration import Calibration
 from .._files.sigmf_writer import stem_of
 from .._flowgraph.python_block import PythonBlock, stacked
 from .._flowgraph.time_tags import BurstCutter, timed_pieces
+from .._flowgraph.values import calibration_in
 from .._radar.echo_model import LIGHT
 from .._radar.pairing import Gathered, Pairer
 from .._radar.pipeline import Pipeline, Report

@@ -4,7 +4,7 @@ import math
 import weakref
 from typing import Any
 
-from .._runtime.extension import native
+from .._flowgraph.extension import native_blocks
 from .radio import Radio
 
 _ZEROS_AFTER = 128  # samples, to flush the radio's interpolating filters
@@ -18,7 +18,7 @@ def padder_for(
 ) -> Any:
     """Makes the block that pads bursts and times streams. `gap` is the samples between bursts."""
     rate = radio.settings.sample_rate
-    settings = native.PadderSettings(
+    settings = native_blocks.PadderSettings(
         sample_rate=rate,
         clock_rate=radio.usrp.get_clock_rate(0),
         mixer_frequency=radio.mixer_frequency,
@@ -28,11 +28,11 @@ def padder_for(
         length_tag_key=length_tag_key,
         lead_seconds=lead_seconds,
     )
-    return native.Padder(len(radio.channels), settings, radio.now)
+    return native_blocks.Padder(len(radio.channels), settings, radio.now)
 
 
 def fault_filter_for(radio: Radio, burst_seconds: float) -> Any:
     """Makes the block that counts late and broken bursts. It is kept, but does not keep `radio`."""
     unowned = weakref.proxy(radio)
-    _fault_filters.append(native.FaultFilter(burst_seconds, lambda: unowned.now()))
+    _fault_filters.append(native_blocks.FaultFilter(burst_seconds, lambda: unowned.now()))
     return _fault_filters[-1]

@@ -5,7 +5,7 @@ import dataclasses
 import gc
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from .. import _psk as psk
 from .._calibration import Calibration, as_calibration
 from .._flowgraph import failures
 from .._lab_book import LabBook
+from .._link.addresses import ENDPOINT
 from .._link.air.burst import BurstFormat
-from .._link.transmit.feedback_source import ENDPOINT
 from .._link.transmit.slot_scheduler import Flight
 from .._runtime import arguments as args
 from .._scene import Scene, transmit_steering
+from .._study.bed import Bed, Sounding
 from .radio import RadioSettings
 from .testbed_graph import TestbedGraph
 
@@ -29,14 +30,7 @@ _FLAGS = ("late", "clipped", "unheard")
 _ROUNDING = 1 + 1e-5
 
 
-class Sounding(NamedTuple):
-    """Holds the (U, N) `channel`, and the (U,) `noise_power` of all that disturbs a payload."""
-
-    channel: np.ndarray
-    noise_power: np.ndarray
-
-
-class Testbed:
+class Testbed(Bed):
     """Sends slots from any precoder through a USRP, and returns what the users received.
 
     Use it in a `with` block, or call `close`. It transmits only during `sound` and `send`.

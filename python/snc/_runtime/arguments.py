@@ -64,6 +64,10 @@ def reals(name: str, value: Any) -> list[float]:
     return values.reshape(-1).tolist()
 
 
+def reals_if_given(name: str, value: Any) -> list[float]:
+    return [] if value is None else reals(name, value)
+
+
 def one_or_each(name: str, value: Any, count: int) -> np.ndarray:
     values = np.array([real(name, number) for number in reals(name, value)])
     if len(values) not in (1, count):
@@ -92,29 +96,9 @@ def text(name: str, value: Any, choices: Sequence[str] = ()) -> str:
     return value
 
 
-def instance(name: str, value: Any, kind: type) -> Any:
+def instance(name: str, value: Any, kind: type, known_as: str = "") -> Any:
     if not isinstance(value, kind):
-        raise ValueError(f"{name} must be a snc.{kind.__name__}, not {type(value).__name__}")
+        raise ValueError(
+            f"{name} must be a snc.{known_as or kind.__name__}, not {type(value).__name__}"
+        )
     return value
-
-
-def filled(options: Any, **values: Any) -> Any:
-    """Sets fields of a C++ options struct, each converted to the type of its default."""
-    converters: dict[type, Any] = {int: whole, float: real, list: reals, str: text}
-    for name, value in values.items():
-        if name in ("noise_power", "max_phase_deg") and value is None:
-            continue  # An empty list stands for that.
-        if name == "psk_order":
-            options.psk_orders = orders(value)
-            continue
-        convert = converters.get(type(getattr(options, name)))
-        setattr(options, name, convert(name, value) if convert else bool(value))
-    return options
-
-
-def options_among(options: Any, arguments: dict[str, Any]) -> Any:
-    """Fills the struct from those of a function's `locals()` that it has a field for."""
-    known = [name for name in arguments if hasattr(options, name)]
-    if hasattr(options, "psk_orders") and "psk_order" in arguments:
-        known.append("psk_order")
-    return filled(options, **{name: arguments[name] for name in known})

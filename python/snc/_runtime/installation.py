@@ -1,11 +1,11 @@
 """This module explains why GNU Radio or the extension cannot be imported, and gives the cure.
 
 It needs only the standard library: the build runs it as a script, which prints the version
-of NumPy or fails with the explanation.
+of NumPy or fails with the explanation. With --if-present it prints nothing if GNU Radio is absent.
 """
 
 import contextlib
-import importlib
+import importlib.util
 import io
 import re
 import sys
@@ -37,13 +37,17 @@ def gnuradio_problem() -> str | None:
                 "it was built for another major version. Remove that copy with "
                 f"`{sys.executable} -m pip uninstall numpy`, so that the system's is used."
             )
-        return f"{sys.executable} cannot import GNU Radio ({error}). {_USE_SYSTEM_PYTHON}"
+        return (
+            f"{sys.executable} cannot import GNU Radio ({error}), which the blocks need. "
+            f"Install it (`apt install gnuradio gnuradio-dev`, or `conda install -c conda-forge "
+            f"gnuradio`), and then install gr-snc again. {_USE_SYSTEM_PYTHON}"
+        )
     print(printed.getvalue(), end="", file=sys.stderr)
     return None
 
 
 def extension_problem(error: ImportError) -> str:
-    """Says why the extension does not load although GNU Radio does."""
+    """Says why a compiled module does not load."""
     if "unknown base type" in str(error):
         return (
             "gr-snc was built with another pybind11 or compiler than GNU Radio. Rebuild it in an "
@@ -52,13 +56,17 @@ def extension_problem(error: ImportError) -> str:
     if isinstance(error, ModuleNotFoundError):
         version = f"{sys.version_info.major}.{sys.version_info.minor}"
         return (
-            f"gr-snc's compiled part is missing, or was not built for Python {version}. "
+            f"gr-snc's compiled part is missing, or was built without GNU Radio or not for Python "
+            f"{version}. "
             f"Build and install it again. {_USE_SYSTEM_PYTHON}"
         )
     return f"gr-snc was built for another GNU Radio ({error}). Build and install it again."
 
 
 if __name__ == "__main__":
+    is_present = importlib.util.find_spec("gnuradio") and importlib.util.find_spec("gnuradio.gr")
+    if "--if-present" in sys.argv and not is_present:
+        sys.exit()
     if problem := gnuradio_problem():
         sys.exit(problem)
     print(importlib.import_module("numpy").__version__)

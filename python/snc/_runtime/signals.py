@@ -16,6 +16,7 @@ from typing import Any
 
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 INTERRUPTED = 130  # the exit status
+GRAPH_RUNNER = "flowgraph runner"  # the name of its thread
 _REPEAT_SECONDS = 0.05
 _CLEAN_UP_SECONDS = 9.0  # so that the process is gone within 10
 unfinished_files: deque[Path] = deque(maxlen=64)  # the latest, to delete if the clean-up is cut off
@@ -123,3 +124,8 @@ def signals_blocked() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def is_any_stuck() -> bool:
+    """Says whether a flowgraph had to be left behind. Python may then hang as it exits."""
+    return any(thread.name == GRAPH_RUNNER for thread in threading.enumerate())

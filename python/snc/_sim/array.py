@@ -10,6 +10,7 @@ import pmt
 
 from .._channel_model import ChannelModel, complex_normal
 from .._files.loaders import as_channel
+from .._flowgraph.extension import native_blocks
 from .._flowgraph.messages import BURST_OVER, csi_message
 from .._flowgraph.python_block import QueuedBlock, stacked
 from .._runtime import arguments as args
@@ -119,7 +120,7 @@ class simulated_array(QueuedBlock):
             UserRadio(self._faults, self._factor, [self._seed, 3, u]) for u in range(users)
         ]
         self._noises = [np.random.default_rng([self._seed, 5, u]) for u in range(users)]
-        feed = native.Feed(self.to_basic_block())
+        feed = native_blocks.Feed(self.to_basic_block())
         self._items_per_symbol = round(feed.samples_per_symbol) if feed.is_known else self._factor
         self._items_per_symbol = max(self._items_per_symbol, 1)
         self._feed_delay = round(feed.delay)  # in symbols
@@ -166,7 +167,9 @@ class simulated_array(QueuedBlock):
         first = self.nitems_read(0)
         if self._packet_end <= first:
             tags = self.get_tags_in_range(0, first, first + count)
-            packets = [(t.offset, length) for t in tags if (length := native.packet_length(t))]
+            packets = [
+                (t.offset, length) for t in tags if (length := native_blocks.packet_length(t))
+            ]
             self._packet_end = sum(min(packets, key=lambda p: (p[0], -p[1]), default=(0, 0)))
         return min(count, self._packet_end - first) if self._packet_end > first else count
 

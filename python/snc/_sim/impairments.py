@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._calibration import Calibration
+from .._flowgraph.extension import native_blocks
 from .._link.air.resampling import StreamResampler
 from .._runtime import arguments as args
-from .._runtime.extension import native
 from .._runtime.reprs import short_repr
 
 _LARGEST = {
@@ -83,7 +83,9 @@ class Impairments:
 
 def samples_per_symbol_at(block: Any, given: int | None) -> int:
     """Impairments count symbols. Unless `given`, a running block takes the rate of its feeders."""
-    found = native.Feed(block.to_basic_block()).samples_per_symbol if given is None else given
+    found = (
+        native_blocks.Feed(block.to_basic_block()).samples_per_symbol if given is None else given
+    )
     return args.whole("samples_per_symbol", found, 1, 64)
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._burst.precode import margins_of
+from .._options import PrecoderOptions
 from .._precode import thresholds_of
-from .._radio.testbed import Sounding, Testbed
 from .._runtime import arguments as args
-from .._runtime.extension import native
+from .bed import Bed, Sounding
 from .methods import RADAR_ONLY
 from .results import Sweep
 from .scoring import Score, measure
@@ -35,7 +35,7 @@ def _joined(parts: dict[Key, list[Score]]) -> dict[Any, dict[str, Score]]:
     return dict(scores)
 
 
-def _as_measured(predicted: Score, received: np.ndarray, options: Any) -> Score:
+def _as_measured(predicted: Score, received: np.ndarray, options: PrecoderOptions) -> Score:
     received = received / thresholds_of(options, received.shape[1], predicted.scene.num_antennas)
     margins = margins_of(received, predicted.symbols, options.psk_orders)
     wrong = (margins < 0).astype(float)
@@ -45,7 +45,7 @@ def _as_measured(predicted: Score, received: np.ndarray, options: Any) -> Score:
 class AirTrials:
     """A point's `channels` are its number of users. It ends after `errors`, or else the trials."""
 
-    def __init__(self, bed: Testbed, over: str, trials: Trials, errors: int | None) -> None:
+    def __init__(self, bed: Bed, over: str, trials: Trials, errors: int | None) -> None:
         for point in trials.points.values():
             args.real("amplitude, on this testbed,", point.link["amplitude"], 0, bed.amplitude)
         self._bed, self._over, self._trials, self._errors = bed, over, trials, errors
@@ -104,7 +104,7 @@ class AirTrials:
         conditions, tallies, scores = self._conditions(heard, before), [], {}
         for (value, name), arrived in zip(keys, received, strict=True):
             bank, channel, link = plans[value].points[value]
-            options, symbols = args.filled(native.PrecoderOptions(), **link), parts[value].symbols
+            options, symbols = PrecoderOptions(**link), parts[value].symbols
             sent, cost = parts[value].samples[name], self._trials.cost
             predicted = measure(bank, channel, symbols, sent, options, len(sent), cost)
             measured = _as_measured(predicted, arrived[:, : symbols.shape[1]], options)

@@ -7,9 +7,9 @@ import numpy as np
 from .._burst.precode import burst_symbols, margins_of
 from .._burst.taps import Sampling
 from .._files.loaders import as_channel, as_multipath
+from .._options import PrecoderOptions
 from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
-from .._runtime.extension import native
 from .._scene import Scene, model_of
 from .._symbols import orders_for
 
@@ -63,7 +63,13 @@ def augmented_lagrangian(
         `precode`.
     """
     psk_order = orders_for(symbols, psk_order)
-    options = args.options_among(native.PrecoderOptions(), locals())
+    options = PrecoderOptions(
+        psk_order=psk_order,
+        snr_db=snr_db,
+        noise_power=noise_power,
+        amplitude=amplitude,
+        max_phase_deg=max_phase_deg,
+    )
     channels, symbols = _per_slot(channel, symbols, coherence)
     if args.instance("scene", scene, Scene).metric == "custom":
         raise ValueError("augmented_lagrangian needs a scene with a built-in metric")
@@ -155,7 +161,9 @@ def mohammed_larsson(
         sample a symbol.
     """
     psk_order = orders_for(symbols, psk_order)
-    options = args.options_among(native.PrecoderOptions(), locals())
+    options = PrecoderOptions(
+        psk_order=psk_order, snr_db=snr_db, noise_power=noise_power, amplitude=amplitude
+    )
     channel, sampling = as_multipath(channel), Sampling(1, 0.35)
     symbols = burst_symbols(channel.num_antennas, channel, symbols)
     if not np.isfinite(symbols).all():

@@ -11,8 +11,8 @@ from .._burst.precode import run_burst
 from .._burst.solver import interpolated
 from .._burst.taps import Sampling
 from .._multipath import Multipath
+from .._options import PrecoderOptions
 from .._runtime import arguments as args
-from .._runtime.extension import native
 from .._runtime.forked import announce
 from .baselines import mohammed_larsson
 from .methods import (
@@ -57,7 +57,7 @@ class BurstTrials(Trials):
         args.one_or_each("psk_order", link["psk_order"], channel.num_users)
         length = -(-_BURST_LENGTH // frame) * frame
         symbols = psk.random_symbols(rng, link["psk_order"], length, channel.num_users)
-        options, scores = args.filled(native.PrecoderOptions(), **link), {}
+        options, scores = PrecoderOptions(**link), {}
         global_seed = int(rng.integers(2**32))
         for name, method in self.methods.items():
             announce(f"the precoder {name}")
@@ -73,7 +73,7 @@ class BurstTrials(Trials):
     ) -> tuple[np.ndarray, Any]:
         """Returns (S, N) samples, and each user's timing if the method states one."""
         (bank, _, link), sampling = point, self.sampling
-        options = args.filled(native.PrecoderOptions(), **link)
+        options = PrecoderOptions(**link)
         if method == WHOLE_BURST:
             burst = run_burst(bank, channel, symbols, options, sampling)
             return burst.samples, burst.timing

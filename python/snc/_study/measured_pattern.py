@@ -10,10 +10,10 @@ import numpy as np
 from .. import _psk as psk
 from .._bank import Bank
 from .._files.safety import replacing
-from .._radio.testbed import Testbed
 from .._runtime import arguments as args
 from .._scene import Scene, transmit_steering
 from . import figures
+from .bed import Bed
 from .scoring import as_radar_bank
 
 _SLOTS = 4000
@@ -87,7 +87,7 @@ def _pattern_of(
 
 def measure_beampattern(
     radar: Scene | Bank | args.FilePath,
-    testbed: Testbed,
+    testbed: Bed,
     angles_deg: Iterable[float],
     move: Callable[[float], Any],
     *,
@@ -105,7 +105,7 @@ def measure_beampattern(
 
     Keep the receiver at one distance, in the far field. The first angle is measured again last.
     """
-    bed, bank = args.instance("testbed", testbed, Testbed), as_radar_bank(radar)
+    bed, bank = args.instance("testbed", testbed, Bed, "Testbed"), as_radar_bank(radar)
     scene, user = bank.scene, args.whole("user", user, 0, bed.num_users - 1)
     args.whole("the scene's num_antennas", scene.num_antennas, *[bed.num_antennas] * 2)
     given = [] if reference_deg is None else [args.real("reference_deg", reference_deg)]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._bank import Bank
+from .._options import PrecoderOptions
 from .._precode import run_precoder, thresholds_of
 from .._runtime import arguments as args
-from .._runtime.extension import native
 from .._scene import Scene
 from .baselines import augmented_lagrangian, phase_only_zero_forcing
 
@@ -47,7 +47,7 @@ def arguments_for(
     function: Callable[..., Any], bank: Bank, users: int, link: dict[str, Any], **more: Any
 ) -> dict[str, Any]:
     """Returns what a precoder asks for by name, beyond the channel and the symbols."""
-    options = args.filled(native.PrecoderOptions(), **link)
+    options = PrecoderOptions(**link)
     thresholds = thresholds_of(options, users, bank.scene.num_antennas)
     offered = {"scene": bank.scene, "bank": bank, "thresholds": thresholds}
     return _wanted_by(function, offered | link | more)
@@ -91,7 +91,7 @@ def samples_by(
     link: dict[str, Any],
 ) -> np.ndarray:
     """Precodes (frames, frame_length, U) symbols on (frames, U, N) channels into (slots, N)."""
-    options, scene = args.filled(native.PrecoderOptions(), **link), bank.scene
+    options, scene = PrecoderOptions(**link), bank.scene
     if method in FOR_MULTIPATH:
         raise ValueError(f"{method} precodes whole bursts, so the channel must be a snc.Multipath")
     if method == RADAR_ONLY:

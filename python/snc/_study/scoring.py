@@ -14,6 +14,7 @@ from .._burst.spectrum import spill_db_of
 from .._burst.taps import Sampling
 from .._files.loaders import as_channel, as_multipath
 from .._multipath import Multipath
+from .._options import PrecoderOptions
 from .._own_cost import Cost, cost_of_frame
 from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
@@ -151,7 +152,7 @@ def _radar_costs(scene: Scene, samples: np.ndarray, cost: Cost | None) -> np.nda
     return np.array([cost_of_frame(cost, f) if np.isfinite(f).all() else np.nan for f in frames])
 
 
-def _about_margins(result: Score, options: Any) -> str:
+def _about_margins(result: Score, options: PrecoderOptions) -> str:
     slots, missed = int(result.symbols.any(axis=1).sum()), ~result.served
     if 2 * missed.sum() <= slots:
         return ""
@@ -211,7 +212,9 @@ def score(
     `rolloff`. Without a timing, each user takes the one that serves it best.
     """
     psk_order = orders_for(symbols, psk_order)
-    options = args.options_among(native.PrecoderOptions(), locals())
+    options = PrecoderOptions(
+        psk_order=psk_order, snr_db=snr_db, noise_power=noise_power, max_phase_deg=max_phase_deg
+    )
     if cost is not None and isinstance(radar, Scene):
         radar = design_bank(radar, cost=cost)
     bank = as_radar_bank(radar)
@@ -280,7 +283,7 @@ def measure_burst(
     channel: Multipath,
     symbols: np.ndarray,
     samples: np.ndarray,
-    options: Any,
+    options: PrecoderOptions,
     sampling: Sampling,
     timing: Any,
     cost: Cost | None,
@@ -312,7 +315,7 @@ def measure(
     channel: np.ndarray,
     symbols: np.ndarray,
     samples: np.ndarray,
-    options: Any,
+    options: PrecoderOptions,
     coherence: int,
     cost: Cost | None,
 ) -> Score:
@@ -330,7 +333,7 @@ def _score_of(
     symbols: np.ndarray,
     samples: np.ndarray,
     received: np.ndarray,
-    options: Any,
+    options: PrecoderOptions,
     cost: Cost | None,
 ) -> Score:
     thresholds = thresholds_of(options, symbols.shape[1], bank.scene.num_antennas)

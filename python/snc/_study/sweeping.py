@@ -11,13 +11,15 @@ from .._burst.taps import Sampling
 from .._channel_model import ChannelModel
 from .._files.loaders import as_channel, as_multipath
 from .._multipath import Multipath
+from .._options import PrecoderOptions
 from .._own_cost import Cost
-from .._radio.testbed import Testbed
 from .._runtime import arguments as args
+from .._runtime.errors import NeedsOption
 from .._runtime.extension import native
 from .._runtime.progress import progress_bar
 from .._scene import Scene, fields_of
 from .air_trials import AirTrials
+from .bed import Bed
 from .burst_trials import BurstTrials
 from .methods import NAMES, RADAR_ONLY, WHOLE_BURST, Method
 from .results import Sweep, row_for
@@ -52,7 +54,7 @@ def _named(precoders: Any) -> dict[str, Method]:
 
 def _as_channels(given: Any, sampling: Sampling) -> Any:
     """Returns a model, (snapshots, U, N) channels, or for whole bursts a list of `Multipath`."""
-    if isinstance(given, Testbed):
+    if isinstance(given, Bed):
         if sampling.factor > 1:
             raise ValueError("samples_per_symbol has no effect on a testbed, which takes slots")
         return given
@@ -69,7 +71,7 @@ def _as_channels(given: Any, sampling: Sampling) -> Any:
 
 def _channels_at(given: Any, antennas: int, users: int | None) -> Any:
     """`users` is given while it is swept."""
-    if isinstance(given, Testbed):
+    if isinstance(given, Bed):
         args.whole("num_antennas, on this testbed,", antennas, *[given.num_antennas] * 2)
         users = given.num_users if users is None else users
         return args.whole("num_users, on this testbed,", users, 1, given.num_users)
@@ -91,20 +93,20 @@ def _channels_at(given: Any, antennas: int, users: int | None) -> Any:
 
 
 def _require_noise(channel: Any, is_given: bool) -> None:
-    if isinstance(channel, Testbed) and is_given:
+    if isinstance(channel, Bed) and is_given:
         raise ValueError("a testbed measures noise_power, so it can be neither given nor swept")
-    if not is_given and not isinstance(channel, ChannelModel | Testbed):
+    if not is_given and not isinstance(channel, ChannelModel | Bed):
         raise ValueError(native.needs_noise)
 
 
 def _count(channel: Any, trials: int | None, errors: int | None) -> int:
     if errors is not None:
         args.whole("errors", errors, 1)
-        if not isinstance(channel, Testbed):
+        if not isinstance(channel, Bed):
             raise ValueError("errors needs a testbed: a simulation's error rates are exact")
     if trials is not None:
         return args.whole("trials", trials, 1)
-    return 1_000_000 if errors else 10_000 if isinstance(channel, Testbed) else USUAL_TRIALS
+    return 1_000_000 if errors else 10_000 if isinstance(channel, Bed) else USUAL_TRIALS
 
 
 def _warn_of_more_power(over: str, trials: Trials, rows: list[dict[str, Any]]) -> None:
@@ -183,14 +185,20 @@ def sweep(
     function takes a `Multipath` and a burst's symbols, may name samples_per_symbol and rolloff, and
     returns (S, N) samples, or an object with those as `samples` and its own `timing`.
     """
-    link = {name: value for name, value in locals().items() if name in _LINK}
+    link: dict[str, Any] = {
+        "psk_order": psk_order,
+        "snr_db": snr_db,
+        "noise_power": noise_power,
+        "amplitude": amplitude,
+        "max_phase_deg": max_phase_deg,
+    }
     radar = radar if isinstance(radar, Scene) else as_bank(radar)
     scene = radar if isinstance(radar, Scene) else radar.scene
     args.text("over", over, [*_LINK, "num_users", *fields_of(scene)])
     if over in fields_of(scene) and isinstance(radar, Bank):
         raise ValueError(f"to sweep {over}, give a scene: a bank is designed already")
     if scene.metric == "custom" and cost is None:
-        raise ValueError("this bank was designed for a cost of your own; give it (cost=, --cost)")
+        raise NeedsOption("this bank was designed for a cost of your own; give it", "cost")
     if channel is None:
         channel = ChannelModel(scene.num_antennas, min(3, scene.num_antennas))
     if isinstance(channel, ChannelModel) and over != "num_antennas":
@@ -214,7 +222,7 @@ def sweep(
             banks[here] = design_bank(here, cost=cost)
         users = args.whole("num_users", value) if over == "num_users" else None
         changed = link | ({over: value} if over in link else {})
-        orders = args.filled(native.PrecoderOptions(), **changed).psk_orders
+        orders = PrecoderOptions(**changed).psk_orders
         changed["psk_order"] = args.one_or_tuple(orders)
         points[value] = Point(banks[here], _channels_at(channel, here.num_antennas, users), changed)
     _require_noise(channel, noise_power is not None or over == "noise_power")
@@ -223,7 +231,7 @@ def sweep(
         if not callable(progress):
             progress = stack.enter_context(progress_bar("sweeping", shown=bool(progress)))
         shared = points, methods, count, seed, cost
-        if isinstance(channel, Testbed):
+        if isinstance(channel, Bed):
             return AirTrials(channel, over, Trials(*shared), errors).run(progress)
         plan = (
             BurstTrials(*shared, sampling=sampling)

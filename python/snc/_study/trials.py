@@ -11,9 +11,9 @@ import numpy as np
 from .. import _psk as psk
 from .._bank import Bank
 from .._channel_model import ChannelModel
+from .._options import PrecoderOptions
 from .._own_cost import Cost
 from .._runtime import arguments as args
-from .._runtime.extension import native
 from .._runtime.forked import announce, run_forked
 from .methods import Method, samples_by
 from .scoring import Score, measure
@@ -94,7 +94,7 @@ class Trials:
     def _scores(self, point: Point, parts: list[Part]) -> dict[str, Score]:
         channels = np.concatenate([part.channels for part in parts])
         symbols = np.concatenate([part.symbols for part in parts])
-        options = args.filled(native.PrecoderOptions(), **point.link)
+        options = PrecoderOptions(**point.link)
         scores, frame = {}, point.bank.scene.frame_length
         for name in self.methods:
             sent = np.concatenate([part.samples[name] for part in parts])

@@ -14,8 +14,9 @@ from ..options.common import add_bank, bank_from
 from ..options.own_code import imported_if_given
 from ..options.parsing import Options, add, whole_number
 from ..options.radio import TRANSMIT_GAIN
-from ..options.testbed import about_bursts, add_testbed, testbed_from
+from ..options.testbed import add_testbed
 from ..output.writing import require_outputs
+from ..runs.testbed import about_bursts, testbed_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -25,9 +25,11 @@ from ..._sim.closed_loop import BENCH_FAULTS, ClosedLoop
 from ..options import radio
 from ..options.common import add_bank, add_burst, add_seed, bank_from, burst_from
 from ..options.parsing import Options, add, add_switch, whole_number
-from ..options.radar import add_radar, connect_radar, radar_from, window_for
+from ..options.radar import add_radar, radar_from
 from ..output.radar_listing import why_idle
 from ..output.writing import require_outputs
+from ..runs import usrps
+from ..runs.radar_wiring import connect_radar, window_for
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,8 +59,8 @@ def _log_if_asked(
 ) -> None:
     if options.log:
         gains = {"gain_db": sink.stats()["gain_db"], "receive_gain_db": source.stats()["gain_db"]}
-        log = radio.burst_log(options, burst_from(options), options.amplitude, **gains)
-        radio.log_transmitter(graph, log, chain, sink)
+        log = usrps.burst_log(options, burst_from(options), options.amplitude, **gains)
+        usrps.log_transmitter(graph, log, chain, sink)
 
 
 def _measure(options: Options) -> Calibration:
@@ -77,7 +79,7 @@ def _measure(options: Options) -> Calibration:
 
     reference = user_receiver(burst, None)
     calibrator = array_calibrator(bank.scene, angle_deg, options.bursts)
-    chain, sink = radio.transmitter(graph, options, burst, bank)
+    chain, sink = usrps.transmitter(graph, options, burst, bank)
     source = usrp_user_source(
         options.reference_address,
         options.reference_channel,
@@ -98,7 +100,7 @@ def _measure(options: Options) -> Calibration:
     def is_over() -> bool:
         return bool(calibrator.result() or calibrator.stats()["trouble"])
 
-    run(graph, radio.watch(options.seconds, status, is_over))
+    run(graph, usrps.watch(options.seconds, status, is_over))
     if result := calibrator.result():
         return result
     raise RuntimeError(f"no calibration: {calibrator.stats()['trouble'] or status()}")
@@ -115,18 +117,18 @@ def _measure_with_radar(options: Options) -> Calibration:
     scene = bank_from(options, burst.num_antennas).scene
     radar = radar_from(options, burst, scene, None, full_scale=1)
     tracker = radar_tracker(radar, options.look, reference=options.reference)
-    chain, sink = radio.transmitter(graph, options, burst, scene, options.interval)
+    chain, sink = usrps.transmitter(graph, options, burst, scene, options.interval)
     options.receive_gain_db = options.reference_gain_db
     options.receive_antenna = options.reference_antenna
     window = window_for(options, burst, radar)
-    source = radio.own_receiver(graph, options, burst, sink, options.radar_channels, window)
+    source = usrps.own_receiver(graph, options, burst, sink, options.radar_channels, window)
     connect_radar(graph, burst, chain, source, tracker)
     _log_if_asked(graph, options, chain, sink, source)
 
     def status() -> str:
         return why_idle(tracker.stats())
 
-    run(graph, radio.watch(options.seconds, status, lambda: tracker.calibration() is not None))
+    run(graph, usrps.watch(options.seconds, status, lambda: tracker.calibration() is not None))
     if result := tracker.calibration():
         return result
     raise RuntimeError(f"no calibration: {status()}")

@@ -15,7 +15,7 @@ from ... import _psk as psk
 from ..._bank import compiled
 from ..._blocks.compiled import radar_bank_source, safety_margin_probe, snc_precoder
 from ..._flowgraph.graphs import connect_streams, record, run
-from ..._runtime import arguments as args
+from ..._options import PrecoderOptions
 from ..._runtime.extension import native
 from ..._scene import Scene
 from ..._sim.array import simulated_array
@@ -89,9 +89,7 @@ def main(options: Options) -> None:
 
     samples, bank, stats = read_samples(), source.bank(), designed.stats()
     cost = scene.cost(samples).mean()
-    solver = native.chosen_algorithm(
-        compiled(bank), USERS, args.filled(native.PrecoderOptions(), **link)
-    )
+    solver = native.chosen_algorithm(compiled(bank), USERS, PrecoderOptions(**link))
     print(
         f"{ANTENNAS} antennas, {USERS} QPSK users, targets at -40, 0 and 40 degrees, "
         f"solver {solver}"

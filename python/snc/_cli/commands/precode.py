@@ -3,7 +3,6 @@
 import argparse
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..._burst.precode import checked_spill_db, findings, run_burst
 from ..._burst.taps import Sampling
 from ..._files.sigmf_writer import files_of, write_recording
 from ..._multipath import Multipath
+from ..._options import PrecoderOptions
 from ..._precode import run_precoder, slots_per_snapshot, warn_of_findings
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
@@ -66,10 +66,20 @@ def main(options: Options) -> None:
         _precode_slots(options, channel)
 
 
-def _link_for(options: Options, symbols: np.ndarray) -> Any:
+def _link_for(options: Options, symbols: np.ndarray) -> PrecoderOptions:
     require_noise(options)
     options.psk_order = orders_for(symbols, options.psk_order)
-    return args.options_among(native.PrecoderOptions(), vars(options))
+    return PrecoderOptions(
+        algorithm=options.algorithm,
+        psk_order=options.psk_order,
+        snr_db=options.snr_db,
+        noise_power=options.noise_power,
+        amplitude=options.amplitude,
+        max_phase_deg=options.max_phase_deg,
+        effort=options.effort,
+        threads=options.threads,
+        scramble_idle=options.scramble_idle,
+    )
 
 
 def _precode_burst(

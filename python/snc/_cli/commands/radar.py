@@ -9,15 +9,16 @@ import contextlib
 import warnings
 
 from ..._files.sigmf_writer import files_of
+from ..._runtime.extension import upper_floor
 from ..._study import figures, radar_plots
 from ..options import radio
 from ..options.common import add_bank, add_burst, add_seed
 from ..options.parsing import Options, add, add_file, add_switch, number_list, whole_number
 from ..options.radar import add_radar
+from ..options.traffic import add_traffic
 from ..output.radar_listing import Listing, why_idle
 from ..output.writing import logs_on_stderr, require_outputs
-from ..runs import radar_replay, radar_runs
-from ..runs.station import add_traffic
+from ..runs import radar_replay
 
 _SIMULATION_FLAGS = {
     "--power-dbm",
@@ -98,6 +99,7 @@ def main(options: Options) -> None:
     job = radar_replay.replayed
     if not options.recording:
         _name_idle_flags(options)
+        radar_runs = upper_floor("_cli.runs.radar_runs")
         job = radar_runs.live if options.address else radar_runs.simulated
     with logs_on_stderr() if options.json else contextlib.nullcontext() as json_stream:
         listing = Listing(json_stream)

@@ -5,13 +5,15 @@ import argparse
 from gnuradio import gr
 
 from ..._flowgraph.graphs import run
-from ..._link.transmit.feedback_source import ENDPOINT
+from ..._link.addresses import ENDPOINT
 from ..._radio.usrp import usrp_user_source
 from ..._runtime.clock import stamped
 from ..options import radio
 from ..options.common import add_burst, burst_from
 from ..options.parsing import Options, add, add_switch, number_list
-from ..runs.users import Users, add_outputs, hosted
+from ..options.traffic import add_outputs
+from ..runs import usrps
+from ..runs.users import Users, hosted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,11 +47,11 @@ def main(options: Options) -> None:
     )
     listeners, gain_db = [(feedback, "in")], source.stats()["gain_db"]
     if options.log:
-        listeners.append((radio.burst_log(options, burst, 1, receive_gain_db=gain_db), "report"))
+        listeners.append((usrps.burst_log(options, burst, 1, receive_gain_db=gain_db), "report"))
     users.connect(graph, source, *listeners)
     print(f"receive gain {gain_db:g} dB", flush=True)
     try:
-        run(graph, radio.watch(options.seconds, users.status, lambda: False))
+        run(graph, usrps.watch(options.seconds, users.status, lambda: False))
     finally:
         print(stamped(users.status()))
     users.require_whole_files()

@@ -15,6 +15,7 @@ from ..._bank import load_bank
 from ..._channel_model import ChannelModel
 from ..._runtime import arguments as args
 from ..._runtime.clock import stamped
+from ..._runtime.extension import upper_floor
 from ..._runtime.progress import progress_bar
 from ..._scene import Scene
 from ..._study import figures
@@ -28,7 +29,7 @@ from ..options.multipath import FOR_THE_FILE, add_multipath, any_channel_from, s
 from ..options.own_code import add_cost, imported, imported_if_given
 from ..options.parsing import Options, add, add_file, number_list, whole_number
 from ..options.radio import RATE, TRANSMIT_GAIN
-from ..options.testbed import about_bursts, add_testbed, testbed_from
+from ..options.testbed import add_testbed
 from ..output.writing import drafts_of, require_outputs
 
 _MODEL = {"users": "num_users", "fading": "fading", "gain_db": "gain_db", "path_loss": "path_loss"}
@@ -200,7 +201,8 @@ def _measure(options: Options, folder: Path, scene: Scene, sweep_on: Callable[..
         raise ValueError("on a radio, --gain-db is the transmit gain, and one value")
     options.gain_db, result = gains[0], None
     options.symbol_rate = RATE if options.symbol_rate is None else options.symbol_rate
-    with testbed_from(
+    on_air = upper_floor("_cli.runs.testbed")
+    with on_air.testbed_from(
         options, 1 if options.users is None else options.users, options.log or log
     ) as bed:
         try:
@@ -209,7 +211,7 @@ def _measure(options: Options, folder: Path, scene: Scene, sweep_on: Callable[..
             result = sweep_on(bed)
         finally:
             bed.close()
-            print(stamped(about_bursts(bed)))
+            print(stamped(on_air.about_bursts(bed)))
             if kept := result or bed.partial:
                 _save(options, folder, lambda: kept)
 

@@ -13,7 +13,9 @@ from ..._runtime.clock import stamped
 from ..options import radio
 from ..options.common import add_bank, add_burst, bank_from, burst_from
 from ..options.parsing import Options, add, add_file, add_switch
-from ..runs.station import Station, add_traffic
+from ..options.traffic import add_traffic
+from ..runs import usrps
+from ..runs.station import Station
 from ..runs.users import hosted
 
 
@@ -53,7 +55,7 @@ def main(options: Options) -> None:
         return station.has_delivered()
 
     try:
-        run(station.graph, radio.watch(options.seconds, status, finished))
+        run(station.graph, usrps.watch(options.seconds, status, finished))
     finally:
         print(stamped(status()))
     station.require_delivery()

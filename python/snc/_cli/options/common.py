@@ -13,10 +13,11 @@ from ..._bank import Bank, design_bank, load_bank
 from ..._files.loaders import load_channel, load_pattern, load_steering_table
 from ..._link.air.burst import CODINGS, PULSES, BurstFormat
 from ..._own_cost import Cost
+from ..._runtime.errors import NeedsOption, flag_of
 from ..._runtime.extension import native
 from ..._runtime.progress import progress_bar
 from ..._scene import Scene
-from .parsing import Options, add, add_file, add_switch, flag_of, number_list, whole_number
+from .parsing import Options, add, add_file, add_switch, number_list, whole_number
 
 
 def add_seed(parser: Any) -> None:
@@ -130,8 +131,8 @@ def load_with_hints(
         del hints[name]
     try:
         return load(getattr(options, file_option), **hints, **more)
-    except ValueError as error:
-        others = [owner for name, owner in owners.items() if f"{name}=, --" in str(error)]
+    except NeedsOption as error:
+        others = [owners[name] for name in error.options if name in owners]
         if not others or file_option in others:
             raise
         raise ValueError(

@@ -82,6 +82,7 @@ def add_file(parser: Any, flag: str, about: str, **more: Any) -> None:
     add(parser, flag, None, about, metavar="FILE", **more)
 
 
-def flag_of(name: str) -> str:
-    """Returns the flag for an argument of the Python interface. Flags leave out "_deg"."""
-    return "--" + name.removesuffix("_deg").replace("_", "-")
+def one_each(flag: str, given: Sequence[Any] | None, count: int, of: str) -> Sequence[Any]:
+    if given and len(given) != count:
+        raise ValueError(f"{flag} needs {count} value{'s' * (count != 1)}, one per {of}")
+    return given or [None] * count

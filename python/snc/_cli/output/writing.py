@@ -12,8 +12,9 @@ from typing import Any, TextIO
 from ..._files.safety import replacing, require_writable
 from ..._files.sigmf_writer import files_of
 from ..._runtime.arguments import FilePath
+from ..._runtime.errors import flag_of
 from ..._runtime.progress import print_beside_bars
-from ..options.parsing import Options, flag_of
+from ..options.parsing import Options
 
 # The options that name files to read.
 _INPUTS = (

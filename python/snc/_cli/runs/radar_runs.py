@@ -18,19 +18,12 @@ from ..._sim.closed_loop import AMPLITUDE, BENCH_FAULTS, ClosedLoop
 from ..._sim.echo import simulated_echo
 from ..._sim.reflections import Ranging
 from ..options.common import bank_from, burst_from, link_from
-from ..options.parsing import Options
-from ..options.radar import (
-    connect_radar,
-    detection_from,
-    interval_of,
-    radar_channels,
-    radar_from,
-    window_for,
-)
-from ..options.radio import fit_default_rate
+from ..options.parsing import Options, one_each
+from ..options.radar import detection_from, radar_channels, radar_from
 from ..output.radar_listing import Listing
+from .radar_wiring import connect_radar, interval_of, window_for
 from .station import Station
-from .users import one_each
+from .usrps import fit_default_rate
 
 # By option: range, speed, angle and cross-section. The points are a cyclist and two walls.
 _DEFAULT_SCENE: dict[str, list[list[float]]] = {

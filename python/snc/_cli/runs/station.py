@@ -1,6 +1,5 @@
 """A station is a transmitter on a radio, with its users' data and any users on that radio."""
 
-import argparse
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,35 +8,12 @@ from gnuradio import gr
 from ..._bank import Bank
 from ..._calibration import Calibration
 from ..._link.air.burst import BurstFormat
-from ..._link.receive.datagram_sink import LOOPBACK
-from ..._link.transmit.feedback_source import ENDPOINT, feedback_source
+from ..._link.transmit.feedback_source import feedback_source
 from ..._runtime import arguments as args
-from ..options import radio
-from ..options.common import add_link, link_from
-from ..options.parsing import Options, add, add_file, number_list
-from .users import Users, add_outputs, connect_udp_in
-
-
-def add_traffic(parser: argparse.ArgumentParser) -> Any:
-    """Returns the group of options for the receivers on the same radio."""
-    group = parser.add_argument_group("the users' data")
-    add_file(group, "--send", "a file for each user", nargs="+")
-    add(group, "--udp-in", None, "a UDP port to listen on for each user; 0 for none", number_list)
-    add(group, "--udp-host", LOOPBACK, "the address to listen on", metavar="HOST")
-    about = "seconds that a datagram may wait before it is dropped; 0 for no limit"
-    add(group, "--max-age", 0.0, about)
-    add_link(group)
-    about = "for the solver; 0 for one per core (default: 1; 2 with --pulse compact)"
-    add(group, "--threads", None, about, int)
-    about = "where to listen for reports; unauthenticated"
-    add(group, "--feedback", ENDPOINT, about, metavar="ENDPOINT")
-    add(group, "--timeout", 0.5, "seconds without a report, after which a user is dropped")
-    radio.add_log(group)
-    local = parser.add_argument_group("receivers on the same radio")
-    add(local, "--local-users", None, "which users to receive here", number_list)
-    radio.add_own_receiver(local, "each user's channel (default: the first that are free)")
-    add_outputs(local)
-    return local
+from ..options.common import link_from
+from ..options.parsing import Options
+from . import usrps
+from .users import Users, connect_udp_in
 
 
 class Station:
@@ -72,7 +48,7 @@ class Station:
         link |= {"timeout_seconds": options.timeout, "calibration": calibration}
         link["max_age_seconds"] = args.real("--max-age", options.max_age, 0)
         radar = bank.scene if calibration else bank  # designed again, for the chains' gains
-        self.chain, self._sink = radio.transmitter(graph, options, burst, radar, interval, **link)
+        self.chain, self._sink = usrps.transmitter(graph, options, burst, radar, interval, **link)
         if calibration and not self._sink.stats()["phases_repeat"]:
             raise ValueError(
                 "this radio's channels get new phases at every start, so no --calibration file "
@@ -82,14 +58,14 @@ class Station:
         gains = {"gain_db": self._sink.stats()["gain_db"]}
         self.gains = f"transmit gain {gains['gain_db']:g} dB"
         if channels:
-            self.source = radio.own_receiver(graph, options, burst, self._sink, channels, window)
+            self.source = usrps.own_receiver(graph, options, burst, self._sink, channels, window)
             self.users.connect(graph, self.source, first=len(radar_channels))
             gains["receive_gain_db"] = self.source.stats()["gain_db"]
             self.gains += f", receive gain {gains['receive_gain_db']:g} dB"
         self.send_reports_to(self.chain.scheduler, "feedback")
         if options.log:
-            log = radio.burst_log(options, burst, options.amplitude, **gains)
-            radio.log_transmitter(graph, log, self.chain, self._sink)
+            log = usrps.burst_log(options, burst, options.amplitude, **gains)
+            usrps.log_transmitter(graph, log, self.chain, self._sink)
             self.send_reports_to(log, "report")
 
     def send_reports_to(self, block: Any, port: str) -> None:

@@ -8,33 +8,16 @@ import pmt
 from gnuradio import blocks, gr
 
 from ..._link.air.burst import BurstFormat
-from ..._link.receive.datagram_sink import LOOPBACK, datagram_sink
+from ..._link.receive.datagram_sink import datagram_sink
 from ..._link.receive.listener import LEAST_SEARCH_HZ, OFFSET_LIMITS, offset_to_cover
 from ..._link.receive.receiver import user_receiver
 from ..._link.receive.symbol_receiver import symbol_receiver
 from ..._runtime import arguments as args
-from ..options.parsing import Options, add, add_file, number_list
+from ..options.parsing import Options, one_each
 from ..output.writing import require_outputs
 
 _LARGEST_DATAGRAM = 65535  # The stock block cuts off whatever exceeds its MTU.
 _REFERENCE_SECONDS = 0.05  # between a reference receiver's reports, each of which takes some ms
-
-
-def add_outputs(group: Any) -> None:
-    add_file(group, "--save", "where each user's data goes", nargs="+")
-    add(group, "--udp-out", None, "a UDP port to send each user's datagrams to", number_list)
-    add(group, "--udp-to", LOOPBACK, "the host that those ports are on", metavar="HOST")
-    about = (
-        "the frequency offset to search either way, in Hz (default: 30 kHz, or an eighth of "
-        "the symbol rate if that is more)"
-    )
-    add(group, "--max-offset", None, about, float)
-
-
-def one_each(flag: str, given: Sequence[Any] | None, count: int, of: str) -> Sequence[Any]:
-    if given and len(given) != count:
-        raise ValueError(f"{flag} needs {count} value{'s' * (count != 1)}, one per {of}")
-    return given or [None] * count
 
 
 def _udp_listener(host: str, port: float) -> Any:

@@ -77,6 +77,16 @@ def capacity(symbols: int, order: int, rate: Rate) -> int:
     return (int(symbols * bits_per_symbol(order) * rate.share) - _TAIL * bool(rate.sends)) // 8
 
 
+class CodeTables(NamedTuple):
+    """Holds what the compiled code is made from; block_code.h says what they mean."""
+
+    size: int
+    coded: bool
+    sources: np.ndarray
+    flips: np.ndarray
+    points: np.ndarray
+
+
 class Codec:
     """Codes `size` bytes, by default all that fit, and interleaves them over `symbols` symbols.
 
@@ -89,16 +99,17 @@ class Codec:
         self._order, room = order, symbols * bits_per_symbol(order)
         coded_bits = 2 * (8 * self.size + _TAIL) if rate.sends else 8 * self.size
         sent = np.repeat(np.arange(coded_bits), np.resize(rate.sends or 1, coded_bits))
-        self.code = native.BlockCode(
+        self.tables = CodeTables(
             self.size,
             coded=bool(rate.sends),
             sources=np.resize(sent, room)[shuffle("interleaver", room)],
             flips=noise_bytes("scrambler", room + _SCRAMBLER_SHIFTS) & 1,
             points=gray_tables(order)[0],
         )
+        self._code = native.BlockCode(self.tables)
 
     def encode(self, data: bytes, shift: int = 0) -> np.ndarray:
-        return self.code.encode(data, shift)
+        return self._code.encode(data, shift)
 
     def decode(self, received: np.ndarray, shift: int = 0) -> bytes:
-        return self.code.decode(soft_bits(received, self._order), shift)
+        return self._code.decode(soft_bits(received, self._order), shift)

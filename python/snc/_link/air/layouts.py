@@ -6,8 +6,6 @@ The preamble is sent on four beams in turn, so that no user sits in a null of th
 gives every antenna an orthogonal sequence. Arrays of what is sent are (antennas, symbols).
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..._runtime.extension import native
@@ -94,7 +92,3 @@ class Layout:
 
     def header_codec(self) -> Codec:
         return Codec(len(self.header), 4, RATES[1], self.header_bytes)
-
-    def header_code(self) -> Any:
-        """Returns the `native.BlockCode` whose symbols multiply `header_beams`."""
-        return self.header_codec().code

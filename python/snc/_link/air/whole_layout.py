@@ -82,6 +82,3 @@ class WholeLayout:
     def header_codec(self) -> Codec:
         """Its BPSK symbols multiply `header_beams`."""
         return Codec(len(self.header), 2, RATES[1], self.header_bytes)
-
-    def header_code(self) -> object:
-        return self.header_codec().code

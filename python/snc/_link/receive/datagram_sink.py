@@ -6,8 +6,7 @@ from typing import Any
 from ..._flowgraph.messages import Fields
 from ..._flowgraph.python_block import PythonBlock
 from ..._runtime import arguments as args
-
-LOOPBACK = "127.0.0.1"
+from ..addresses import LOOPBACK
 
 
 class datagram_sink(PythonBlock):

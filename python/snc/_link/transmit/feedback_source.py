@@ -6,8 +6,8 @@ from typing import Any
 from ..._flowgraph.python_block import PythonBlock
 from ..._flowgraph.serialized import checked_dict
 from ..._runtime import arguments as args
+from ..addresses import ENDPOINT
 
-ENDPOINT = "tcp://127.0.0.1:5710"
 _LONGEST_REPORT = 1 << 14  # bytes
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._flowgraph.extension import native_blocks
 from ..._runtime import arguments as args
 from ..._runtime.extension import native
 from ..air.burst import BurstFormat, is_whole, layout_of, solved_per_symbol
@@ -29,7 +30,7 @@ def gap_for(burst: BurstFormat, symbol_rate: float, interval: float) -> int:
 
 
 def _parts_of(layout: Layout, modulus: float) -> Any:
-    return native.BurstParts(
+    return native_blocks.BurstParts(
         known=layout.template.T * modulus,
         payload=layout.payload,
         header_start=layout.header[0],
@@ -42,10 +43,10 @@ def _parts_of(layout: Layout, modulus: float) -> Any:
 def _passed_whole(burst: BurstFormat) -> Any:
     """A burst that was precoded whole has all its parts already, and only needs its tags."""
     blank = np.zeros((burst.length * solved_per_symbol(burst), burst.num_antennas))
-    return native.BurstParts(blank, range(len(blank)), 0, blank[:0], [], np.zeros(0))
+    return native_blocks.BurstParts(blank, range(len(blank)), 0, blank[:0], [], np.zeros(0))
 
 
-class burst_framer(native.Framer):
+class burst_framer(native_blocks.Framer):
     """Makes whole bursts of N precoded streams, and tags them tx_sob and tx_eob on every output.
 
     burst: their `BurstFormat`.
@@ -74,7 +75,7 @@ class burst_framer(native.Framer):
         parts = _passed_whole(burst) if is_whole(burst) else _parts_of(layout, modulus)
         super().__init__(
             parts,
-            layout.header_code(),
+            layout.header_codec().tables,
             symbols / rate if rate else 0.0,
             None if start_time is None else args.real("start_time", start_time, 0, 2.0**53),
             args.text("length_tag_key", length_tag_key),

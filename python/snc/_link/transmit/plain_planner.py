@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._flowgraph.messages import csi_message
+from ..._options import PrecoderOptions
 from ..._runtime.extension import native
 from ..air.burst import BurstFormat, base_order
 from ..air.header import Header
@@ -28,10 +29,13 @@ class PlainPlanner(PacketPlanner):
         return {"psk_order": [base_order(self._format)] * len(self.senders)}
 
     def _is_reachable(self, user: int, report: Report) -> bool:
-        options = native.PrecoderOptions()
-        options.psk_orders, options.amplitude = [base_order(self._format)], self._amplitude
-        options.snr_db = [self.snr_db[user]]
-        options.noise_power, options.csi_error = [report.noise_power], [report.csi_error]
+        options = PrecoderOptions(
+            psk_order=base_order(self._format),
+            amplitude=self._amplitude,
+            snr_db=self.snr_db[user],
+            noise_power=report.noise_power,
+            csi_error=report.csi_error,
+        )
         return native.thresholds(report.row[None], options)[1][0]
 
     def plan(self, burst: int) -> Payload:

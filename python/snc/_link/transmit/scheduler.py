@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ..._flowgraph.extension import native_blocks
 from ..._flowgraph.hierarchy import with_vector_ports
 from ..._flowgraph.messages import Fields
 from ..._runtime import arguments as args
@@ -21,7 +22,7 @@ _USUAL_LOSS, _USUAL_COMPACT_LOSS = 3.0, 5.5
 
 def _unwrapped(precoder: Any) -> Any:
     inner = precoder.block if isinstance(precoder, with_vector_ports) else precoder
-    if not isinstance(inner, native.Precoder | link_precoder):
+    if not isinstance(inner, native_blocks.Precoder | link_precoder):
         raise ValueError(f"precoder must be an snc_precoder, not {type(inner).__name__}")
     return inner
 
@@ -143,10 +144,10 @@ class burst_scheduler(Scheduler):
     def _rewind(self) -> None:
         if isinstance(self._planner, AdaptivePlanner) and not is_whole(self._format):
             given = self._precoder() if callable(self._precoder) else self._precoder
-            precoder = given or native.precoder_downstream_of(self.to_basic_block())
+            precoder = given or native_blocks.precoder_downstream_of(self.to_basic_block())
             if precoder is None:
                 raise ValueError("coding 'auto' needs an snc_precoder downstream of this block")
-            rehearser = native.Rehearser(_unwrapped(precoder))
+            rehearser = native_blocks.Rehearser(_unwrapped(precoder))
             rehearser.require(self._format.num_antennas, self._format.num_users)
             self._planner.policy.rehearse, self._plan_from = rehearser.run, rehearser.plan_from
         self._items = 0

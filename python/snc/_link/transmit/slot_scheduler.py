@@ -10,8 +10,8 @@ import numpy as np
 
 import pmt
 
+from ..._flowgraph.extension import native_blocks
 from ..._flowgraph.messages import Fields, csi_message
-from ..._runtime.extension import native
 from ..air.burst import BurstFormat
 from ..air.header import OLDEST_REPORT, Header
 from .pacing import Scheduler, run_number
@@ -149,5 +149,5 @@ class SlotScheduler(Scheduler):
 
     def _refill(self, inputs: list[Any]) -> bool:
         if not self._planned:
-            native.wait_for_news(self.to_basic_block())
+            native_blocks.wait_for_news(self.to_basic_block())
         return super()._refill(inputs)

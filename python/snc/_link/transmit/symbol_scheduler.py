@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._flowgraph.extension import native_blocks
 from ..._flowgraph.messages import csi_message
-from ..._runtime.extension import native
 from ..air.burst import BurstFormat, for_own_symbols
 from ..air.header import Header, pairing_mark
 from .pacing import Scheduler, run_number
@@ -113,9 +113,9 @@ class symbol_scheduler(Scheduler):
             fresh = offered[: self._format.payload_length - len(planner.held[user])]
             planner.held[user] = np.concatenate([planner.held[user], fresh])
             self.consume(user, len(fresh))
-            planner.has_ended[user] = native.has_input_ended(block, user)
+            planner.has_ended[user] = native_blocks.has_input_ended(block, user)
             taken += len(fresh)
         self._plan_untimed()
         if not taken and not self._planned:
-            native.wait_for_news(block)
+            native_blocks.wait_for_news(block)
         return super()._refill(inputs)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._multipath import Multipath, message_of_paths
+from ..._flowgraph.values import message_of_paths
+from ..._multipath import Multipath
 from ..._runtime.blas import one_thread
 from ..air.burst import BurstFormat, layout_of
 from ..transport.outbox import Outbox

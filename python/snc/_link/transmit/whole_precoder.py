@@ -17,9 +17,8 @@ from ..._burst.spectrum import spill_db_of
 from ..._burst.taps import Sampling, Taps, tap_lags
 from ..._flowgraph.messages import Fields
 from ..._multipath import Multipath, raised_cosine
+from ..._options import PrecoderOptions
 from ..._precode import thresholds_of
-from ..._runtime import arguments as args
-from ..._runtime.extension import native
 from ..air.burst import BurstFormat, layout_of, solved_per_symbol
 from ..air.waveform import as_solved
 
@@ -42,8 +41,8 @@ class link_precoder(BurstBlock):
     def __init__(self, burst: BurstFormat, amplitude: float, threads: int | None) -> None:
         if threads is None:  # A compact burst is enough work to share.
             threads = min(2, os.cpu_count() or 1) if burst.pulse == "compact" else 1
-        self._settings = {"amplitude": amplitude, "effort": 1}
-        options = args.filled(native.PrecoderOptions(), threads=threads, **self._settings)
+        self._settings: dict[str, Any] = {"amplitude": amplitude, "effort": 1}
+        options = PrecoderOptions(threads=threads, **self._settings)
         super().__init__(burst.num_antennas, burst.num_users, options)
         self._format, self._layout = burst, layout_of(burst)
         self._factor, self._codec = solved_per_symbol(burst), self._layout.header_codec()
@@ -109,7 +108,7 @@ class link_precoder(BurstBlock):
         )
 
     def _solve_in_band(
-        self, bank: Bank, problem: Problem, options: Any
+        self, bank: Bank, problem: Problem, options: PrecoderOptions
     ) -> tuple[np.ndarray, np.ndarray]:
         """Now and then a burst is harder than its rehearsal was. Then the radar gives way, and if
         that is not enough the packets do, since they can be sent again."""
@@ -120,7 +119,7 @@ class link_precoder(BurstBlock):
         return solve(bank, problem._replace(symbols=0 * problem.symbols), options)
 
     def _options_for(self, **link: Any) -> Any:
-        return args.filled(native.PrecoderOptions(), **self._settings, **link)
+        return PrecoderOptions(**self._settings, **link)
 
     def _length_of(self, tags: dict[str, Any]) -> int:
         return self._format.payload_length

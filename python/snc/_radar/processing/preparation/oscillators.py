@@ -69,7 +69,7 @@ class PhaseFit:
         if self.oscillators.shared:
             overlaps = overlaps.sum(axis=1, keepdims=True)
         overlaps = overlaps.reshape(*overlaps.shape[:2], -1).view(np.float32)
-        inverses = np.vstack(self._fits.inverses(burst).transpose(0, 3, 1, 2))
+        inverses = np.concatenate(self._fits.inverses(burst).transpose(0, 3, 1, 2))
         phases = inverses.copy() @ overlaps  # (blocks, phases, 2 * R * M)
         return overlaps.reshape(-1, phases.shape[2]).T @ phases.reshape(-1, phases.shape[2])
 

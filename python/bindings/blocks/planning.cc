@@ -1,16 +1,14 @@
 // This file binds what the link's transmitter needs at each channel update.
 
-#include "arrays.h"
 #include "blocks/precoder_settings.h"
 #include "core/dsp/pulse.h"
 #include "core/engine/rehearsal.h"
-#include "core/modem/channel_predictor.h"
+#include "parts.h"
 #include "support/block_support.h"
 #include "support/input_tags.h"
 #include "support/neighbours.h"
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/snc/pulse_shaper.h>
-#include <pybind11/eigen.h>
 
 namespace gr::snc {
 namespace {
@@ -110,30 +108,6 @@ private:
 
 void bind_planning(py::module_& module)
 {
-    // For a Hermitian, positive definite matrix. NumPy's would wake OpenBLAS's threads, which then
-    // spin on the cores that the link needs.
-    module.def("inverse", [](const Eigen::MatrixXcd& matrix) -> Eigen::MatrixXcd {
-        if (matrix.rows() != matrix.cols()) {
-            core::refuse("only a square matrix has an inverse");
-        }
-        return matrix.llt().solve(Eigen::MatrixXcd::Identity(matrix.rows(), matrix.cols()));
-    });
-
-    module.def(
-        "effective_depth", [](const NumPy<Complex>& received, int psk_order, double noise_power) {
-            return core::effective_depth(core::Sector(psk_order), to_vector(received), noise_power);
-        });
-
-    using Predictor = core::ChannelPredictor;
-    py::class_<Predictor>(module, "ChannelPredictor")
-        .def(py::init())
-        .def("observe", [](Predictor& predictor, double time, const NumPy<Complex>& row,
-                           double variance) { predictor.observe(time, to_vector(row), variance); })
-        .def("predict", [](Predictor& predictor, double time, double span, double checked_at) {
-            const auto forecast = predictor.predict(time, span, checked_at);
-            return py::make_tuple(to_numpy(forecast.row), forecast.error);
-        });
-
     py::class_<Rehearser>(module, "Rehearser")
         .def(py::init<const std::shared_ptr<snc_precoder>&>(), py::arg("precoder"))
         .def("require", &Rehearser::require)

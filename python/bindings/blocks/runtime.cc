@@ -1,6 +1,6 @@
 // This file adds what GNU Radio's Python gateway lacks, or does slowly.
 
-#include "arrays.h"
+#include "parts.h"
 #include "support/hierarchy.h"
 #include "support/thread_failures.h"
 #include "support/vector_ports.h"

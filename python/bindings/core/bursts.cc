@@ -1,6 +1,5 @@
 // This file binds the whole-burst solver.
 
-#include "blocks/precoder_settings.h"
 #include "core/engine/engine.h"
 #include "solving.h"
 
@@ -11,7 +10,7 @@ using core::Sample;
 
 //! Returns the samples and what the users receive. Shapes are checked by the caller.
 py::tuple solve_burst(const BankHandle& handle,
-                      const precoder_options& options,
+                      const py::object& options,
                       const NumPy<core::Complex>& taps,
                       int before,
                       double stiffness,
@@ -26,7 +25,7 @@ py::tuple solve_burst(const BankHandle& handle,
                       int tolerated_misses,
                       double effort_share)
 {
-    const core::EngineSettings settings = engine_settings(options);
+    const core::EngineSettings settings = Options(options).engine;
     NumPy<Sample> samples({ start.shape(0), start.shape(1) }, start.data());
     NumPy<Sample> received({ symbols.shape(0), symbols.shape(1) });
     core::BurstProblem problem;
@@ -37,7 +36,7 @@ py::tuple solve_burst(const BankHandle& handle,
     problem.taps = taps.data();
     problem.stiffness = stiffness;
     const int antennas = int(start.shape(1));
-    const core::Link link(link_settings(options).checked(antennas, int(tips.size())), antennas);
+    const core::Link link(Options(options).link.checked(antennas, int(tips.size())), antennas);
     for (const core::Link::User& user : link.users()) {
         problem.regions.push_back(user.region);
     }

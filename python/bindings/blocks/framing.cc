@@ -1,9 +1,9 @@
-// This file binds the codes and the framer, whose tables Python makes, and the blocks
-// around the stock USRP sink.
+// The bindings of the framer, and of the blocks around the stock USRP sink.
 
-#include "arrays.h"
+#include "../code_tables.h"
 #include "blocks/burst_framer.h"
 #include "blocks/burst_padder.h"
+#include "parts.h"
 #include <pybind11/eigen.h>
 #include <pybind11/functional.h>
 
@@ -11,20 +11,6 @@ namespace gr::snc {
 
 void bind_framing(py::module_& module)
 {
-    py::class_<BlockCode>(module, "BlockCode")
-        .def(py::init([](int bytes, bool coded, const NumPy<int>& sources,
-                         const NumPy<std::uint8_t>& flips, const NumPy<core::Sample>& points) {
-                 return std::make_unique<BlockCode>(bytes, coded, to_vector(sources),
-                                                    to_vector(flips), to_vector(points));
-             }),
-             py::arg("size"), py::arg("coded"), py::arg("sources"), py::arg("flips"),
-             py::arg("points"))
-        .def("encode", [](BlockCode& code, const std::string& data,
-                          std::size_t shift) { return to_numpy(code.encode(data, shift)); })
-        .def("decode", [](BlockCode& code, const NumPy<float>& soft, std::size_t shift) {
-            return py::bytes(code.decode(soft.data(), soft.size(), shift));
-        });
-
     using Parts = core::BurstAssembly::Parts;
     py::class_<Parts>(module, "BurstParts")
         .def(py::init<Eigen::MatrixXcf, std::vector<int>, int, Eigen::MatrixXcf, std::vector<int>,
@@ -33,10 +19,10 @@ void bind_framing(py::module_& module)
              py::arg("pilots"), py::arg("pilot_chips"));
     py::class_<BurstFramer, gr::block, gr::basic_block, std::shared_ptr<BurstFramer>>(module,
                                                                                       "Framer")
-        .def(py::init([](const Parts& parts, const BlockCode& header_code, double period,
+        .def(py::init([](const Parts& parts, const py::object& header_tables, double period,
                          std::optional<double> start_time, const std::string& length_tag_key) {
-            return gnuradio::make_block_sptr<BurstFramer>(parts, header_code, period, start_time,
-                                                          length_tag_key);
+            return gnuradio::make_block_sptr<BurstFramer>(parts, block_code_of(header_tables),
+                                                          period, start_time, length_tag_key);
         }));
 
     using Settings = BurstPadder::Settings;

@@ -1,15 +1,15 @@
 // This file binds the radar's work on every sample. It runs without the interpreter's lock, beside
 // the link.
 
-#include "arrays.h"
 #include "core/echoes/phase_fit.h"
-#include "core/echoes/spectra.h"
+#include "core/echoes/rows.h"
 #include "core/types.h"
+#include "solving.h"
 
 namespace gr::snc {
 namespace {
 
-using Sample = SpectrumSum::Sample;
+using core::Sample;
 using Strided = py::array_t<Sample, py::array::forcecast>;
 
 void require_rows(const Strided& array, py::ssize_t size)
@@ -19,52 +19,35 @@ void require_rows(const Strided& array, py::ssize_t size)
     }
 }
 
-NumPy<Sample> products(const Strided& left, const Strided& right, bool conjugate, int count)
+NumPy<Sample> products(const Strided& left, const Strided& right, bool conjugate)
 {
     const py::ssize_t size = left.ndim() == 4 ? left.shape(3) : 0;
     require_rows(left, size);
     require_rows(right, size);
     const py::ssize_t bursts = right.shape(0);
     const py::ssize_t terms = right.shape(2);
-    if ((left.shape(0) != bursts && left.shape(0) != 1) || left.shape(2) != terms || terms == 0 ||
-        count < 0 || count > size) {
-        core::refuse("the spectra's shapes, or the lags, do not agree");
+    if ((left.shape(0) != bursts && left.shape(0) != 1) || left.shape(2) != terms || terms == 0) {
+        core::refuse("the spectra's shapes do not agree");
     }
-    NumPy<Sample> result({ bursts, left.shape(1), right.shape(1), count > 0 ? count : size });
+    NumPy<Sample> result({ bursts, left.shape(1), right.shape(1), size });
     const auto lefts = left.unchecked<4>();
     const auto rights = right.unchecked<4>();
     auto out = result.mutable_unchecked<4>();
     const py::gil_scoped_release unlocked;
-    SpectrumSum sum{ int(size) };
+    const auto add = conjugate ? rows::add_conjugate_products : rows::add_products;
     for (py::ssize_t b = 0; b < bursts; ++b) {
         for (py::ssize_t i = 0; i < lefts.shape(1); ++i) {
             for (py::ssize_t j = 0; j < rights.shape(1); ++j) {
+                Sample* sum = out.mutable_data(b, i, j, 0);
+                std::fill_n(sum, size, Sample());
                 for (py::ssize_t m = 0; m < terms; ++m) {
-                    sum.add(lefts.data(b % lefts.shape(0), i, m, 0), rights.data(b, j, m, 0),
-                            conjugate, m == 0);
-                }
-                if (count > 0) {
-                    sum.read_inverse(count, out.mutable_data(b, i, j, 0));
-                } else {
-                    sum.read(out.mutable_data(b, i, j, 0));
+                    add(lefts.data(b % lefts.shape(0), i, m, 0), rights.data(b, j, m, 0), int(size),
+                        sum);
                 }
             }
         }
     }
     return result;
-}
-
-void transform(NumPy<Sample>& rows)
-{
-    const py::ssize_t size = rows.shape(rows.ndim() - 1);
-    Sample* first = rows.mutable_data();
-    const Sample* end = first + rows.size();
-    const py::gil_scoped_release unlocked;
-    SpectrumSum sum{ int(size) };
-    for (Sample* row = first; row < end; row += size) {
-        sum.set(row);
-        sum.read_forward(row);
-    }
 }
 
 //! Holds a `PhaseFit` for each burst of (bursts, R + M, samples) carriers, which it keeps alive.
@@ -118,7 +101,6 @@ void bind_radar(py::module_& module)
         .def(py::init<NumPy<Sample>, const NumPy<Sample>&, int>())
         .def("remove_from", &PhaseFits::remove_from, py::arg("samples").noconvert())
         .def("inverses", &PhaseFits::inverses);
-    module.def("transform_rows", transform, py::arg("rows").noconvert());
 }
 
 } // namespace gr::snc

@@ -1,6 +1,6 @@
-// This is the private extension. The public classes in python/snc/_blocks.py derive from these.
+// The compiled blocks, for Python. The public classes in python/snc/_blocks derive from these.
 
-#include "arrays.h"
+#include "parts.h"
 #include <gnuradio/snc/pulse_shaper.h>
 #include <gnuradio/snc/radar_bank_source.h>
 #include <gnuradio/snc/safety_margin_probe.h>
@@ -9,6 +9,8 @@
 namespace gr::snc {
 namespace {
 
+using namespace py::literals;
+
 template <class Block>
 using BlockClass =
     py::class_<Block, gr::sync_block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
@@ -16,36 +18,39 @@ using BlockClass =
 // A setter may wait for the block's thread, and that for a Python block.
 using NoGil = py::call_guard<py::gil_scoped_release>;
 
+//! Takes Python's PrecoderOptions, and the settings that only a block has.
+snc_precoder::sptr make_precoder(int antennas,
+                                 int users,
+                                 const py::object& given,
+                                 bool radar_while_waiting,
+                                 bool tag_infeasible,
+                                 const std::string& length_tag_key)
+{
+    precoder_options options;
+    read_attribute(given, "algorithm", options.algorithm);
+    read_attribute(given, "psk_orders", options.psk_orders);
+    read_attribute(given, "snr_db", options.snr_db);
+    read_attribute(given, "noise_power", options.noise_power);
+    read_attribute(given, "amplitude", options.amplitude);
+    read_attribute(given, "max_phase_deg", options.max_phase_deg);
+    read_attribute(given, "csi_error", options.csi_error);
+    read_attribute(given, "outage", options.outage);
+    read_attribute(given, "effort", options.effort);
+    read_attribute(given, "threads", options.threads);
+    read_attribute(given, "cache_mib", options.cache_mib);
+    read_attribute(given, "backend", options.backend);
+    read_attribute(given, "scramble_idle", options.scramble_idle);
+    options.radar_while_waiting = radar_while_waiting;
+    options.tag_infeasible = tag_infeasible;
+    options.length_tag_key = length_tag_key;
+    return snc_precoder::make(antennas, users, options);
+}
+
 void bind_precoder(py::module_& module)
 {
-    using Options = precoder_options;
-    py::class_<Options>(module, "PrecoderOptions")
-        .def(py::init())
-        .def("with_whole_sectors",
-             [](Options options) {
-                 options.max_phase_deg.clear();
-                 return options;
-             })
-        .def_readwrite("algorithm", &Options::algorithm)
-        .def_readwrite("psk_orders", &Options::psk_orders)
-        .def_readwrite("snr_db", &Options::snr_db)
-        .def_readwrite("noise_power", &Options::noise_power)
-        .def_readwrite("amplitude", &Options::amplitude)
-        .def_readwrite("max_phase_deg", &Options::max_phase_deg)
-        .def_readwrite("csi_error", &Options::csi_error)
-        .def_readwrite("outage", &Options::outage)
-        .def_readwrite("effort", &Options::effort)
-        .def_readwrite("threads", &Options::threads)
-        .def_readwrite("cache_mib", &Options::cache_mib)
-        .def_readwrite("backend", &Options::backend)
-        .def_readwrite("radar_while_waiting", &Options::radar_while_waiting)
-        .def_readwrite("tag_infeasible", &Options::tag_infeasible)
-        .def_readwrite("scramble_idle", &Options::scramble_idle)
-        .def_readwrite("length_tag_key", &Options::length_tag_key);
-
     BlockClass<snc_precoder>(module, "Precoder")
-        .def(py::init(&snc_precoder::make), py::arg("num_antennas"), py::arg("num_users"),
-             py::arg("options"))
+        .def(py::init(&make_precoder), "num_antennas"_a, "num_users"_a, "options"_a,
+             "radar_while_waiting"_a, "tag_infeasible"_a, "length_tag_key"_a)
         .def("_set_bank", &snc_precoder::set_bank, py::arg("bank"), NoGil())
         .def("_set_csi", &snc_precoder::set_csi, py::arg("csi"), NoGil())
         .def("_set_algorithm", &snc_precoder::set_algorithm, py::arg("algorithm"), NoGil())
@@ -69,7 +74,6 @@ py::dict stats_of(const safety_margin_probe& probe)
         }
         return values;
     };
-    using namespace py::literals;
     using user = margin_stats::user;
     return py::dict(
         "symbols"_a = stats.symbols, "skipped"_a = stats.skipped, "not_psk"_a = stats.not_psk,
@@ -85,22 +89,30 @@ py::dict stats_of(const safety_margin_probe& probe)
         "delay"_a = column(&user::delay), "histogram_edges"_a = stats.histogram_edges);
 }
 
+safety_margin_probe::sptr make_probe(int antennas,
+                                     int users,
+                                     const py::object& given,
+                                     const std::string& mode,
+                                     int report_every,
+                                     double histogram_max)
+{
+    probe_options options;
+    read_attribute(given, "psk_orders", options.psk_orders);
+    read_attribute(given, "snr_db", options.snr_db);
+    read_attribute(given, "noise_power", options.noise_power);
+    read_attribute(given, "max_phase_deg", options.max_phase_deg);
+    options.mode = mode;
+    options.report_every = report_every;
+    options.histogram_max = histogram_max;
+    return safety_margin_probe::make(antennas, users, options);
+}
+
 void bind_probe(py::module_& module)
 {
-    py::class_<probe_options>(module, "ProbeOptions")
-        .def(py::init())
-        .def_readwrite("psk_orders", &probe_options::psk_orders)
-        .def_readwrite("snr_db", &probe_options::snr_db)
-        .def_readwrite("noise_power", &probe_options::noise_power)
-        .def_readwrite("max_phase_deg", &probe_options::max_phase_deg)
-        .def_readwrite("mode", &probe_options::mode)
-        .def_readwrite("report_every", &probe_options::report_every)
-        .def_readwrite("histogram_max", &probe_options::histogram_max);
-
     using Probe = safety_margin_probe;
     BlockClass<Probe>(module, "Probe")
-        .def(py::init(&Probe::make), py::arg("num_antennas"), py::arg("num_users"),
-             py::arg("options"))
+        .def(py::init(&make_probe), "num_antennas"_a, "num_users"_a, "options"_a, "mode"_a,
+             "report_every"_a, "histogram_max"_a)
         .def("_set_csi", &Probe::set_csi, py::arg("csi"), NoGil())
         .def("_set_snr_db", &Probe::set_snr_db, py::arg("snr_db"), NoGil())
         .def("_set_noise_power", &Probe::set_noise_power, py::arg("noise_power"), NoGil())
@@ -121,18 +133,27 @@ void bind_source(py::module_& module)
         .def("stats", &Source::stats, NoGil(), "Returns the counters by name.");
 }
 
+pulse_shaper::sptr make_shaper(int antennas,
+                               int samples_per_symbol,
+                               const std::string& pulse,
+                               double amplitude,
+                               double rolloff,
+                               const std::string& length_tag_key)
+{
+    shaper_options options;
+    options.samples_per_symbol = samples_per_symbol;
+    options.pulse = pulse;
+    options.amplitude = amplitude;
+    options.rolloff = rolloff;
+    options.length_tag_key = length_tag_key;
+    return pulse_shaper::make(antennas, options);
+}
+
 void bind_shaper(py::module_& module)
 {
-    py::class_<shaper_options>(module, "ShaperOptions")
-        .def(py::init())
-        .def_readwrite("samples_per_symbol", &shaper_options::samples_per_symbol)
-        .def_readwrite("pulse", &shaper_options::pulse)
-        .def_readwrite("amplitude", &shaper_options::amplitude)
-        .def_readwrite("rolloff", &shaper_options::rolloff)
-        .def_readwrite("length_tag_key", &shaper_options::length_tag_key);
-
     BlockClass<pulse_shaper>(module, "Shaper")
-        .def(py::init(&pulse_shaper::make), py::arg("num_antennas"), py::arg("options"))
+        .def(py::init(&make_shaper), "num_antennas"_a, "samples_per_symbol"_a, "pulse"_a,
+             "amplitude"_a, "rolloff"_a, "length_tag_key"_a)
         .def("_set_correction", &pulse_shaper::set_correction, py::arg("calibration"), NoGil())
         .def("delay", &pulse_shaper::delay, "Returns the symbols from input to output.")
         .def("gain", &pulse_shaper::gain, "Returns 1, or the root raised cosine's back-off.");
@@ -141,21 +162,16 @@ void bind_shaper(py::module_& module)
 } // namespace
 } // namespace gr::snc
 
-PYBIND11_MODULE(_native, module)
+PYBIND11_MODULE(_native_blocks, module)
 {
     pybind11::module_::import("gnuradio.gr");
-    module.attr("version") = SNC_VERSION;
-    module.attr("compiler") = __VERSION__;
     module.attr("pybind11") = pybind11::make_tuple(PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR);
-    gr::snc::bind_core(module);
-    gr::snc::bind_bursts(module);
+    gr::snc::bind_messages(module);
     gr::snc::bind_precoder(module);
     gr::snc::bind_probe(module);
     gr::snc::bind_source(module);
     gr::snc::bind_shaper(module);
     gr::snc::bind_framing(module);
     gr::snc::bind_planning(module);
-    gr::snc::bind_radar(module);
-    gr::snc::bind_receiver(module);
     gr::snc::bind_runtime(module);
 }

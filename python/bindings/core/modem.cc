@@ -1,14 +1,18 @@
-// This file binds a user's work on every sample.
+// The bindings of the link's work on every sample, and at each channel update.
 
-#include "arrays.h"
+#include "../code_tables.h"
 #include "core/dsp/samples.h"
+#include "core/engine/rehearsal.h"
 #include "core/modem/acquisition.h"
+#include "core/modem/channel_predictor.h"
 #include "core/modem/equaliser.h"
+#include "solving.h"
 #include <pybind11/eigen.h>
 
 namespace gr::snc {
 namespace {
 
+using core::Complex;
 using core::Resampler;
 using core::Sample;
 using Matrix = Eigen::MatrixXcd;
@@ -100,10 +104,46 @@ void bind_equaliser(py::module_& module)
         });
 }
 
+void bind_prediction(py::module_& module)
+{
+    // For a Hermitian, positive definite matrix. NumPy's would wake OpenBLAS's threads, which then
+    // spin on the cores that the link needs.
+    module.def("inverse", [](const Eigen::MatrixXcd& matrix) -> Eigen::MatrixXcd {
+        if (matrix.rows() != matrix.cols()) {
+            core::refuse("only a square matrix has an inverse");
+        }
+        return matrix.llt().solve(Eigen::MatrixXcd::Identity(matrix.rows(), matrix.cols()));
+    });
+
+    module.def(
+        "effective_depth", [](const NumPy<Complex>& received, int psk_order, double noise_power) {
+            return core::effective_depth(core::Sector(psk_order), to_vector(received), noise_power);
+        });
+
+    using Predictor = core::ChannelPredictor;
+    py::class_<Predictor>(module, "ChannelPredictor")
+        .def(py::init())
+        .def("observe", [](Predictor& predictor, double time, const NumPy<Complex>& row,
+                           double variance) { predictor.observe(time, to_vector(row), variance); })
+        .def("predict", [](Predictor& predictor, double time, double span, double checked_at) {
+            const auto forecast = predictor.predict(time, span, checked_at);
+            return py::make_tuple(to_numpy(forecast.row), forecast.error);
+        });
+}
+
 } // namespace
 
-void bind_receiver(py::module_& module)
+void bind_modem(py::module_& module)
 {
+    py::class_<BlockCode>(module, "BlockCode")
+        .def(py::init(&block_code_of))
+        .def("encode", [](BlockCode& code, const std::string& data,
+                          std::size_t shift) { return to_numpy(code.encode(data, shift)); })
+        .def("decode", [](BlockCode& code, const NumPy<float>& soft, std::size_t shift) {
+            return py::bytes(code.decode(soft.data(), soft.size(), shift));
+        });
+
+    bind_prediction(module);
     bind_samples(module);
     bind_acquisition(module);
     bind_equaliser(module);
