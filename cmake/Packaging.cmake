@@ -23,7 +23,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS
     "gnuradio, libopenblas0, python3-h5py, python3-matplotlib, python3-scipy, \
-python3-pebble, python3-threadpoolctl, python3-tqdm, python3-zmq")
+python3-threadpoolctl, python3-tqdm, python3-zmq")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/cmake/debian/prerm)
 set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_SOURCE_DIR}/cmake/debian/RequirePrefix.cmake)
 set(CPACK_SNC_CONFIGURED_PREFIX ${CMAKE_INSTALL_PREFIX})

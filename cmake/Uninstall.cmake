@@ -8,7 +8,7 @@ foreach(path IN LISTS installed)
     file(REMOVE "${path}")
     # Our own folders go too: an empty gnuradio/snc would still import.
     get_filename_component(folder "${path}" DIRECTORY)
-    while(folder MATCHES "/(snc(/_[a-z]+(/[a-z_]+)*)?|gr-snc(/docs(/images)?)?|gnuradio-snc)$")
+    while(folder MATCHES "/(snc(/_[a-z_]+(/[a-z_]+)*)?|gr-snc(/docs(/images)?)?|gnuradio-snc)$")
         file(REMOVE_RECURSE "${folder}/__pycache__")
         file(GLOB left "${folder}/*")
         if(left)

@@ -22,4 +22,4 @@ def dynamic_metadata(field: str, settings: Any = None, project: Any = None) -> l
         sys.exit(found.stderr)
     version = found.stdout.strip()
     wanted = [f"numpy=={version}", "pyzmq"] if version else ["numpy"]
-    return [*wanted, "scipy", "matplotlib", "tqdm", "h5py", "pebble", "threadpoolctl"]
+    return [*wanted, "scipy", "matplotlib", "tqdm", "h5py", "threadpoolctl"]

@@ -7,7 +7,7 @@ package_names=$(dirname "${BASH_SOURCE[0]}")/package_names.txt
 core_packages=(cmake ninja-build g++ libeigen3-dev libxsimd-dev)
 build_packages=(
     "${core_packages[@]}" gnuradio gnuradio-dev pkg-config python3-dev pybind11-dev
-    python3-scipy python3-matplotlib python3-tqdm python3-h5py python3-zmq python3-pebble
+    python3-scipy python3-matplotlib python3-tqdm python3-h5py python3-zmq
     python3-threadpoolctl
     libopenblas0-pthread # The reference BLAS is too slow for the radar.
 )

@@ -1,7 +1,9 @@
 import fcntl
+import math
 import os
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,19 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.setdefault("SNC_BUILD", str(Path(__file__).resolve().parents[1] / "build"))
 os.environ["UHD_MODULE_PATH"] = f"{os.environ['SNC_BUILD']}/uhd_modules"
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+def slowness():
+    """Returns 1 on an idle host, and more the smaller the share of a core that a thread gets."""
+    began, used = time.monotonic(), time.thread_time()
+    while time.thread_time() < used + 0.1:
+        pass
+    ratio = (time.monotonic() - began) / 0.1
+    return 1 if ratio < 1.4 else math.ceil(1.5 * ratio)
+
+
+if "SNC_SLOW_MOTION" not in os.environ:  # Workers inherit it.
+    os.environ["SNC_SLOW_MOTION"] = str(slowness())
 
 
 def pytest_addoption(parser):

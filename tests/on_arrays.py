@@ -21,7 +21,7 @@ toward = scene.steering(20)[0].conj()
 echoes = np.roll(sent @ toward, 10, axis=1)[..., None] * toward
 echoes *= np.exp(1j * np.arange(32))[:, None, None]
 echoes += 0.1 * rng.normal(size=(*echoes.shape, 2)) @ [1, 1j]
-found = snc.Radar(scene, 20e6, 2.4e9, 150, delay=0).detect(sent, echoes, 1e-3)
+found = snc.Radar(scene, 20e6, 2.4e9, 150).detect(sent, echoes, 1e-3, delay=0)
 assert abs(found.range_m[0] - 75) < 1
 
 try:

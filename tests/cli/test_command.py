@@ -43,7 +43,9 @@ def test_angle_lists(typed):
 
 @pytest.mark.parametrize("flag", ["--person", "--rotor", "--reflector"])
 def test_a_target_may_be_typed_with_spaces(flag):
-    parsed = _cli._parser().parse_args(join_number_lists(["radar", flag, "[3,", "1.2,", "-25]"]))
+    parsed = _cli.parser_for(["radar"]).parse_args(
+        join_number_lists(["radar", flag, "[3,", "1.2,", "-25]"])
+    )
     assert getattr(parsed, flag[2:]) == [[3, 1.2, -25]]
 
 
@@ -174,8 +176,9 @@ def test_ctrl_c_during_an_import_is_not_blamed_on_the_installation(module, monke
         "import signal; signal.signal(2, signal.default_int_handler)"
     )
     monkeypatch.setenv("PYTHONPATH", f"{os.getcwd()}:{os.environ['PYTHONPATH']}")
-    assert gr_snc("doctor", status=130) == ""
-    done = subprocess.run([sys.executable, "-c", "from gnuradio import snc"], capture_output=True)
+    assert gr_snc("doctor", status=130) in ("", "gr_snc: interrupted\n")
+    code = "from gnuradio.snc import snc_precoder"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True)
     assert done.stderr.splitlines()[-1] == b"KeyboardInterrupt"
 
 

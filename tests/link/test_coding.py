@@ -9,6 +9,7 @@ from harness import LINK_SCENE
 
 from gnuradio import snc
 from gnuradio.snc._link.air import coding
+from gnuradio.snc._link.air.coding import CodeTables
 from gnuradio.snc._link.air.header import Header
 from gnuradio.snc._link.air.modes import modes_for
 from gnuradio.snc._link.transmit.policy import depth_for
@@ -28,7 +29,7 @@ def test_the_mother_code_is_the_standard_one():
     bits = np.random.default_rng(0).integers(2, size=80)
     taps = [[int(digit) for digit in f"{octal:07b}"] for octal in (0o171, 0o133)]
     wanted = np.transpose([np.convolve(bits, row) % 2 for row in taps]).ravel()
-    code = native.BlockCode(10, True, np.arange(172), np.zeros(173), [0, 1])
+    code = native.BlockCode(CodeTables(10, True, np.arange(172), np.zeros(173), [0, 1]))
     np.testing.assert_array_equal(code.encode(np.packbits(bits).tobytes(), 0), wanted)
 
 
@@ -55,7 +56,7 @@ def test_any_rate_decodes_what_a_slicer_would_on_any_scale_and_nearly_all_in_noi
 def test_the_decoder_finds_the_likeliest_of_all_bytes():
     rng, code = (
         np.random.default_rng(0),
-        native.BlockCode(1, True, np.arange(28), np.zeros(29), [-1, 1]),
+        native.BlockCode(CodeTables(1, True, np.arange(28), np.zeros(29), [-1, 1])),
     )
     words = np.array([code.encode(bytes([byte]), 0).real for byte in range(256)])
     for _ in range(300):

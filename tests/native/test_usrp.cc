@@ -20,7 +20,8 @@
 //   chain_seed=, skew_ns= through chains with random phases, gains and delays,
 //   phase_noise_deg=      and with this RMS phase on each oscillator
 //   ppm=                  the oscillator's error; by default the profile's tolerance
-//   log=PATH              calls and bursts are added to it
+//
+// With SNC_SLOW_MOTION=K in the environment, its time passes K times as slowly.
 //
 // Faults: stall_burst=K (the host stalls 0.6 s there), unlocked=SENSOR, unplugged=ANTENNA,
 // lo_misses=K (the LO fails to lock in the first K tunings), no_pps, no_stream, always_late,

@@ -139,7 +139,7 @@ def test_a_replay_obeys_look_and_seconds_and_takes_an_archive(four_looks):
 
 
 def test_a_replay_refuses_every_other_option(four_looks, capsys):
-    parser = _cli._parser()._subparsers._group_actions[0].choices["radar"]
+    parser = _cli.parser_for(["radar"])._subparsers._group_actions[0].choices["radar"]
     others = {
         f: a
         for f, a in parser._option_string_actions.items()

@@ -1,7 +1,7 @@
 """These transforms and their products work in single precision, along the last axis."""
 
 import numpy as np
-import scipy  # which loads its parts on demand
+import scipy.fft
 
 from .._runtime.extension import native
 

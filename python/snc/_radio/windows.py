@@ -113,7 +113,8 @@ class Windower(QueuedBlock):
             length = min(self._length + self._spoilt, round(period * self._rate) - _REST)
             self._ledger = WindowLedger(max(length, self._length), self._channels)
         self._due.append((fields.real("time", 0, 2.0**53), fields.real("deadline")))
-        while self._due and (notice := self._due[0][1] - time.monotonic()) < _MOST_AHEAD * period:
+        ahead = _MOST_AHEAD * period / (fields.real("pace", 1e-3, 1) if "pace" in fields else 1)
+        while self._due and (notice := self._due[0][1] - time.monotonic()) < ahead:
             start, _ = self._due.popleft()
             if notice > _LEAST_NOTICE:
                 self._ask(start)

@@ -7,7 +7,9 @@ import time
 
 def utc(when: float | None = None) -> str:
     """Writes Unix seconds, by default those of now, as RFC 3339 and SigMF have them."""
-    moment = datetime.datetime.fromtimestamp(time.time() if when is None else when, datetime.UTC)
+    moment = datetime.datetime.fromtimestamp(
+        time.time() if when is None else when, datetime.timezone.utc
+    )
     return moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from . import installation
 
 try:
+    importlib.import_module("numpy")
     from .. import _native as native
 except ImportError as error:
     installation.pass_on_interrupt(error)

@@ -33,6 +33,7 @@ struct Air {
     std::atomic<double> frequency; // likewise
     std::atomic<int> antennas;
     std::atomic<std::int64_t> pieces_written;
+    std::atomic<std::int64_t> epoch; // The first sample ever: fading and phase noise count from it.
     std::int64_t samples_written;
     std::array<Piece, most_pieces> pieces;
     std::array<std::array<Sample, length>, most_antennas> ring;

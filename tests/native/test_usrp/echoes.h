@@ -55,7 +55,7 @@ public:
         d_rate = air.rate;
         d_wavelength = light / air.frequency;
         d_seconds = seconds;
-        d_first = first;
+        d_first = first - air.epoch;
         d_before = margin;
         for (Reflector& reflector : d_reflectors) {
             move(reflector, count);
@@ -69,7 +69,7 @@ public:
                        std::int64_t(d_scratch.size()), Sample(d_transmit[n].gain),
                        d_scratch.data());
             d_phase_noise.apply(oscillator_of(int(n)), d_rate,
-                                first - std::int64_t(d_before + margin), d_scratch.size(),
+                                d_first - std::int64_t(d_before + margin), d_scratch.size(),
                                 d_scratch.data());
             d_radiated[n].resize(span);
             interpolate(d_scratch.data(), margin - d_transmit[n].seconds * d_rate, span,

@@ -25,7 +25,7 @@ public:
     double free_at()
     {
         const std::lock_guard lock(d_mutex);
-        return d_radio->time_at(std::max(host_seconds(), d_busy_until));
+        return d_radio->time_at(std::max(d_radio->host_seconds(), d_busy_until));
     }
 
     //! Queues samples for the radio's time `due`, and returns how many of the first are too late.
@@ -33,7 +33,7 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         const double step = 1 / (rate * d_radio->pace());
-        const double reach = std::max(host_seconds(), d_busy_until);
+        const double reach = std::max(d_radio->host_seconds(), d_busy_until);
         const double start = d_radio->host_time(due);
         const bool is_late = start < reach - step / 2;
         if (is_late) {
@@ -63,7 +63,7 @@ public:
     void lose_packet()
     {
         const std::lock_guard lock(d_mutex);
-        d_events.emplace_front(host_seconds(), Event::EVENT_CODE_SEQ_ERROR);
+        d_events.emplace_front(d_radio->host_seconds(), Event::EVENT_CODE_SEQ_ERROR);
     }
 
     //! False if any of the burst was late.
@@ -81,7 +81,7 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         notice_underflow();
-        if (d_events.empty() || d_events.front().first > host_seconds()) {
+        if (d_events.empty() || d_events.front().first > d_radio->host_seconds()) {
             return false;
         }
         event = {};
@@ -98,7 +98,7 @@ private:
 
     void notice_underflow()
     {
-        if (d_is_playing && d_busy_until < host_seconds()) {
+        if (d_is_playing && d_busy_until < d_radio->host_seconds()) {
             d_events.emplace_back(d_busy_until, Event::EVENT_CODE_UNDERFLOW);
             d_is_playing = false;
             d_has_failed = true;

@@ -12,17 +12,6 @@
 
 namespace snc_test {
 
-inline double host_seconds()
-{
-    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch())
-        .count();
-}
-
-inline void pause(double seconds)
-{
-    std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
-}
-
 //! One direction. Its channels are taken to be set alike.
 struct Side {
     std::atomic<double> wanted_rate{ 0 };
@@ -65,6 +54,18 @@ struct Radio {
     std::string first_source(const std::string& key, const std::string& own) const
     {
         return profile.is_rfnoc ? args.get(key, own) : own;
+    }
+
+    //! The true time, which passes `slow_motion` times as slowly as the host's own.
+    double host_seconds() const
+    {
+        const auto uptime = std::chrono::steady_clock::now().time_since_epoch();
+        return std::chrono::duration<double>(uptime).count() / slow_motion;
+    }
+
+    void pause(double seconds) const
+    {
+        std::this_thread::sleep_for(std::chrono::duration<double>(seconds * slow_motion));
     }
 
     //! How fast this radio's oscillator runs. An external reference is taken to be exact.
@@ -123,6 +124,8 @@ struct Radio {
     }
 
     uhd::device_addr_t args;
+    const char* slowed = std::getenv("SNC_SLOW_MOTION");
+    double slow_motion = slowed ? std::max(std::atof(slowed), 1.0) : 1;
     Profile profile;
     std::shared_ptr<Air> air;
     std::atomic<double> clock;

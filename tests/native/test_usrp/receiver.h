@@ -87,7 +87,7 @@ public:
             return 0;
         }
         const double rate = d_radio->rate(d_radio->rx);
-        pause(double(d_next + count) / rate - d_radio->now());
+        d_radio->pause(double(d_next + count) / rate - d_radio->now());
         if (d_echo_channels > 0) {
             d_echoes.gather(*d_radio->air, std::llround(air_position(rate)), count,
                             double(d_next) / rate);
@@ -183,7 +183,7 @@ private:
             d_requests.pop_front();
         } else if (wait > timeout) {
             lock.unlock();
-            pause(timeout);
+            d_radio->pause(timeout / d_radio->slow_motion);
         } else if (backlog > 0.5 * Air::length || d_calls++ == d_overflow_call) {
             metadata.error_code = Metadata::ERROR_CODE_OVERFLOW;
             overflow(endless, rate);
@@ -270,7 +270,8 @@ private:
         for (Path& path : chain.paths) {
             const std::int64_t sent_at = first - std::llround(path.delay() * air.rate);
             for (int n = 0; n < air.antennas; ++n) {
-                heard |= air.add_to(n, sent_at, std::int64_t(count), path.gain(n, seconds),
+                heard |= air.add_to(n, sent_at, std::int64_t(count),
+                                    path.gain(n, seconds - double(air.epoch) / air.rate),
                                     d_mixed.data());
             }
         }

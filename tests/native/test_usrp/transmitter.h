@@ -57,7 +57,7 @@ public:
         const double due = d_time + double(d_length) / rate;
         const std::size_t sent = std::max<std::size_t>(count, 1); // An empty send becomes a zero.
         const std::size_t late = d_playout.take(sent, due, rate);
-        wait_for_room(count, host_seconds() + d_playout.free_at() - d_radio->now());
+        wait_for_room(count, d_radio->host_seconds() + d_playout.free_at() - d_radio->now());
         if (late > 0) { // One of a B210's mixers starts again (duc_chain.v).
             d_last_mixer_start = due + double(late) / rate;
         }
@@ -76,12 +76,12 @@ public:
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
     {
-        const double deadline = host_seconds() + timeout;
+        const double deadline = d_radio->host_seconds() + timeout / d_radio->slow_motion;
         while (!d_playout.next_event(event)) {
-            if (host_seconds() > deadline) {
+            if (d_radio->host_seconds() > deadline) {
                 return false;
             }
-            pause(1e-3);
+            d_radio->pause(1e-3);
         }
         return true;
     }
@@ -107,7 +107,7 @@ private:
     void begin(const uhd::tx_metadata_t& metadata, std::size_t count)
     {
         if (count > 0 && d_bursts++ == d_stall) {
-            pause(0.6);
+            d_radio->pause(0.6);
         }
         d_in_burst = true;
         d_is_timed = metadata.has_time_spec;
@@ -138,7 +138,7 @@ private:
     {
         for (d_held += count; double(d_held) > d_radio->profile.buffer && !d_pieces.empty();
              d_pieces.pop_front()) {
-            pause(d_pieces.front().second - host_seconds());
+            d_radio->pause(d_pieces.front().second - d_radio->host_seconds());
             d_held -= d_pieces.front().first;
         }
         d_pieces.emplace_back(count, leaves);
@@ -213,6 +213,9 @@ private:
             }
         }
         misplace_last_channel(stored_at, std::int64_t(count));
+        if (air.pieces_written == 0) {
+            air.epoch = first;
+        }
         air.pieces[air.pieces_written % Air::most_pieces] = { first, std::int64_t(count),
                                                               stored_at };
         air.samples_written += std::int64_t(count);

@@ -11,7 +11,7 @@ from ..._runtime.extension import has_blocks, native, upper_floor
 from ..options.parsing import Options, add_switch
 
 _PACKAGE = Path(__file__).parents[2]
-_NEEDED = {name: name for name in ("scipy", "matplotlib", "tqdm", "h5py", "pebble")}
+_NEEDED = {name: name for name in ("scipy", "matplotlib", "tqdm", "h5py")}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

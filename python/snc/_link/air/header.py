@@ -8,7 +8,6 @@ from ..._flowgraph.messages import make_dict
 
 RUNS = BURST_NUMBERS = 1 << 16
 OLDEST_REPORT = 255  # bursts
-PAIRING_TAG = "snc_burst"
 _NUMBERS = struct.Struct("<HH")
 
 
@@ -34,6 +33,3 @@ class Header(NamedTuple):
         return cls(run, burst, rest[:users], rates[:users])
 
 
-def pairing_mark(header: Header, length: int) -> Any:
-    """Returns the tag's value for a payload of own symbols, the same at both ends."""
-    return make_dict(run=header.run, burst=header.burst % BURST_NUMBERS, length=length)

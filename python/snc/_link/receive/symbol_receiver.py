@@ -7,7 +7,7 @@ import numpy as np
 from ..._flowgraph.messages import make_dict
 from ..._runtime import arguments as args
 from ..air.burst import BurstFormat, for_own_symbols
-from ..air.header import PAIRING_TAG, pairing_mark
+from ..pairing import PAIRING_TAG, pairing_mark
 from .demodulator import Burst
 from .listener import MAX_OFFSET, Listener
 

@@ -13,7 +13,8 @@ from ..._flowgraph.messages import Fields, make_dict, time_tuple
 from ..._flowgraph.python_block import QueuedBlock
 from ..._runtime import arguments as args
 from ..air.burst import BurstFormat
-from ..air.header import BURST_NUMBERS, OLDEST_REPORT, PAIRING_TAG, RUNS
+from ..air.header import BURST_NUMBERS, OLDEST_REPORT, RUNS
+from ..pairing import PAIRING_TAG
 from .reports import Payload, Planner
 
 _SENT, _CHANNEL = pmt.intern("sent"), pmt.intern("channel")

@@ -7,7 +7,8 @@ import numpy as np
 from ..._flowgraph.extension import native_blocks
 from ..._flowgraph.messages import csi_message
 from ..air.burst import BurstFormat, for_own_symbols
-from ..air.header import Header, pairing_mark
+from ..air.header import Header
+from ..pairing import pairing_mark
 from .pacing import Scheduler, run_number
 from .reports import Payload, Planner
 
