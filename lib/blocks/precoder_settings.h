@@ -1,7 +1,6 @@
 #pragma once
 
-// These functions lead from the precoder block and its options to the core's types. The Python
-// bindings use them too.
+// The precoder block's options, as the core's types.
 
 #include "core/engine/stream_precoder.h"
 #include "support/block_support.h"

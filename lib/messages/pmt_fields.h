@@ -1,6 +1,6 @@
 #pragma once
 
-// These functions read numbers out of messages in any of the forms that people send them in. Every
+// Functions that read numbers out of messages in any of the forms that people send them in. Every
 // function throws std::invalid_argument, naming the field, for anything else.
 
 #include "core/types.h"

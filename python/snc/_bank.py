@@ -1,4 +1,4 @@
-"""A bank holds waveforms that are optimal for the radar alone. Here it is designed and stored."""
+"""Banks of waveforms that are optimal for the radar alone: their design and their files."""
 
 import json
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A calibration holds what is known about each transmit and receive chain. Here it is stored."""
+"""What is known about each transmit and receive chain, and its file."""
 
 import dataclasses
 from typing import Any

@@ -1,4 +1,4 @@
-"""Random channels between an array and its users are drawn here."""
+"""Random channels between an array and its users."""
 
 import dataclasses
 from typing import Any
@@ -55,7 +55,8 @@ class ChannelModel:
         count = args.whole("num_antennas", self.num_antennas, *[scene.num_antennas] * 2)
         users = args.whole("num_users", self.num_users, 1, count)
         rng = np.random.default_rng(args.whole("seed", self.seed, 0, 2**64 - 1))
-        distances, angles = rng.uniform(100, _FURTHEST_M, users), rng.uniform(-60, 60, users)
+        distances = rng.uniform(100, _FURTHEST_M, users)
+        angles = rng.uniform(-60, 60, users)
         if self.distances_m is not None:
             distances = args.one_or_each("distances_m", self.distances_m, users)
             args.real("distances_m", distances.min(), 1e-3)

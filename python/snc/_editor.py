@@ -93,7 +93,8 @@ def _sizes_of_neighbours(block: Any) -> Iterator[tuple[str, _Sizes]]:
 
 
 def _problems(values: dict[str, Any], channel: Any, block: Any) -> Iterator[str]:
-    own, others = _sizes_in(values), []
+    own = _sizes_in(values)
+    others = []
     if not 1 <= own["users"] <= own["antennas"]:
         yield f"{own['antennas']} antennas can serve from 1 to as many users, not {own['users']}."
     if len(args.orders(values.get("psk_order", 4))) not in (1, own["users"]):

@@ -136,7 +136,8 @@ class Multipath:
         Tones in an FFT's order are refused. So are those that leave part of the signal's band to a
         guess, for a rolloff of 0.35.
         """
-        tones, spacing = args.array("tones", tones), args.real("spacing", spacing, 1e-9, 1)
+        tones = args.array("tones", tones)
+        spacing = args.real("spacing", spacing, 1e-9, 1)
         if tones.ndim != 3 or not np.isfinite(tones).all():
             raise ValueError(f"tones must be finite (tones, users, antennas), not {tones.shape}")
         measured = int(tones.any(axis=(1, 2)).sum())
@@ -183,7 +184,8 @@ def merged_paths(gains: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.
     delays = np.broadcast_to(delays, gains.shape)
     is_path = (gains != 0) & ~(np.isnan(gains) & np.isnan(delays))
     _, users, antennas = np.nonzero(is_path)
-    own, values = delays[is_path], gains[is_path][:, None]
+    own = delays[is_path]
+    values = gains[is_path][:, None]
     if not (own.size and np.isfinite(own).all()):
         raise ValueError("a path's delay is NaN or infinite" if own.size else "all gains are 0")
     args.real("the span of delays, in symbols,", np.ptp(own), 0, LONGEST_SPREAD)

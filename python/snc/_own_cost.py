@@ -1,4 +1,4 @@
-"""A user's own radar cost is checked here, and reduced to numbers that the solvers can use."""
+"""A user's own radar cost: its checks, and the numbers that stand in for it."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -43,7 +43,9 @@ class OwnCost:
     def __init__(self, cost: Cost, gradient: Cost | None, shape: tuple[int, int]) -> None:
         if not callable(cost) or not (gradient is None or callable(gradient)):
             raise ValueError("cost and gradient must be functions of a (frame_length, N) frame")
-        self._cost, self._gradient, self._shape = cost, gradient, shape
+        self._cost = cost
+        self._gradient = gradient
+        self._shape = shape
         self._rng = np.random.default_rng(0)
         self._frames = self._phasors(_SAMPLE_FRAMES, *shape)
         values = np.array([self.value(frame) for frame in self._frames])
@@ -82,7 +84,8 @@ class OwnCost:
 
     def _check_gradient(self) -> None:
         for frame in self._frames[:3]:
-            given, measured = self._slope(frame), self._differences(frame, 1e-3)
+            given = self._slope(frame)
+            measured = self._differences(frame, 1e-3)
             error = np.linalg.norm(given - measured)
             if error > 0.02 * np.linalg.norm(measured) + 1e-4 * self._spread:
                 size = np.vdot(measured, given) / max(np.vdot(measured, measured), 1e-300)
@@ -132,7 +135,8 @@ class OwnCost:
         """Returns the frames, best first, and the numbers that stand in for the cost."""
         costs = np.array([self.value(frame) for frame in frames])
         order = np.argsort(costs, kind="stable")
-        frames, costs = frames[order], costs[order]
+        frames = frames[order]
+        costs = costs[order]
         curvatures = np.array(
             [[self._curvature(f, slot) for slot in range(len(f))] for f in frames]
         )

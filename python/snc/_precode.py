@@ -1,4 +1,4 @@
-"""The precoder is offered here as a function on arrays."""
+"""The precoder, as a function on arrays."""
 
 from typing import Any, NamedTuple
 
@@ -101,7 +101,8 @@ def precode(
         backend=backend,
         scramble_idle=scramble_idle,
     )
-    bank, channel = as_bank(bank), as_channel(channel)
+    bank = as_bank(bank)
+    channel = as_channel(channel)
     symbols, coherence = matched(bank.scene.num_antennas, channel, symbols, coherence)
     review = native.Review(bank.scene.num_antennas, symbols.shape[1], options)
     result = run_precoder(bank, channel, symbols, options, review=review, coherence=coherence)

@@ -84,7 +84,9 @@ class Scene:
             phases = tuple(args.reals("target_phase_deg", self.target_phase_deg))
             values["target_phase_deg"] = phases[0] if len(phases) == 1 else phases or "random"
 
-        pattern, table, angles = self.desired_pattern, self.steering_table, self.steering_angles_deg
+        pattern = self.desired_pattern
+        table = self.steering_table
+        angles = self.steering_angles_deg
         pattern = load_pattern(pattern) if args.is_path(pattern) else pattern
         table = load_steering_table(table) if args.is_path(table) else table
         if isinstance(table, tuple) and len(table) == 2 and getattr(table[0], "ndim", 0) == 2:

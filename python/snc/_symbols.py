@@ -1,4 +1,4 @@
-"""The PSK order of a user's symbols is read from the symbols here."""
+"""The PSK order of a user's symbols, read from the symbols."""
 
 from typing import Any
 

@@ -98,10 +98,12 @@ def _grown(tones: Tones, window: np.ndarray, rounds: int) -> Fit:
 
     usual, rare = gammaincinv(tones.values.shape[1], [0.2, 1 - 0.1 / len(window)])
     fits: list[Fit] = []
-    profile, left = np.zeros(len(window)), tones.values
+    profile = np.zeros(len(window))
+    left = tones.values
     for _ in range(rounds):
         spectrum = _spectrum(tones, left, window)
-        peak, by_chance = spectrum.max(), np.quantile(spectrum, 0.2) * rare / usual
+        peak = spectrum.max()
+        by_chance = np.quantile(spectrum, 0.2) * rare / usual
         weakest = max(peak / 4, np.sort(spectrum)[-2 * rounds :][0])  # which bounds the work
         for least in sorted({np.clip(by_chance, weakest, peak), peak}):
             near = np.convolve(spectrum * (spectrum >= least), np.ones(2 * _REACH + 1))
@@ -123,7 +125,8 @@ def _fitted(tones: Tones, longest: int, rounds: int = _ROUNDS) -> Fit:
     """Tones with a gap of g tell delays apart within 1/g of the period, so the paths are sought in
     such a window. Where the gaps differ, the tones tell which. Otherwise it is nearest to 0."""
     gaps = np.diff(tones.numbers)
-    gap, common = np.sort(gaps)[len(gaps) // 2], np.gcd.reduce(gaps)
+    gap = np.sort(gaps)[len(gaps) // 2]
+    common = np.gcd.reduce(gaps)
     turn = np.vdot(tones.values[1:][gaps == gap], tones.values[:-1][gaps == gap])
     turns = np.angle(turn) / (2 * np.pi) + np.arange(gap // common)
     # A quarter of the period counts as early, since most delays are positive.
@@ -148,9 +151,11 @@ def _trusted(tones: Tones, longest: int) -> np.ndarray:
     if len(core) < 8:
         return tones.powers <= _ODD
     fit = _fitted(tones.only(core), longest, _ROUGH_ROUNDS)
-    power, noise = tones.powers[core].mean(), max(fit.noise, 1e-4)
+    power = tones.powers[core].mean()
+    noise = max(fit.noise, 1e-4)
     waves = tones.waves(fit.delays)
-    gains, doubt = np.zeros_like(fit.gains), np.diag(fit.profile + 0j)
+    gains = np.zeros_like(fit.gains)
+    doubt = np.diag(fit.profile + 0j)
     for tone in order:
         shared = doubt @ waves[tone].conj()
         variance = (waves[tone] @ shared).real + noise
@@ -175,7 +180,8 @@ def _favours_fft_order(tones: Tones, fit: Fit, total: int, longest: int) -> floa
     swapped, places = tones.swapped(total)
     links = tones.values.shape[1]
     is_sound = _trusted(swapped, longest) & (swapped.powers > 1 / (1 + _ODD / links))
-    tones, swapped = tones.only(np.sort(places[is_sound])), swapped.only(is_sound)
+    tones = tones.only(np.sort(places[is_sound]))
+    swapped = swapped.only(is_sound)
     as_given, other = (_fit_delays(t, fit.delays, fit.profile).evidence for t in (tones, swapped))
     # The guards lie at the ends of the band, so the tones should be denser in its middle.
     given_middle, other_middle = (np.sum(abs(t.numbers) < total / 8) for t in (tones, swapped))

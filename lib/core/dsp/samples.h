@@ -1,6 +1,6 @@
 #pragma once
 
-// These functions do a receiver's work on every sample.
+// Functions that do a receiver's work on every sample.
 
 #include "../types.h"
 

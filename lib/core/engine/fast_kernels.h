@@ -1,6 +1,6 @@
 #pragma once
 
-// The solvers that fill the widest registers are declared here.
+// The solvers that fill the widest registers.
 
 #include "../solvers/burst/burst.h"
 #include "../solvers/solver.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the per-symbol path. It turns a cached solution, and gives each antenna a sample.
+// The per-symbol path. It turns a cached solution, and gives each antenna a sample.
 
 #include "backend.h"
 #include <algorithm>

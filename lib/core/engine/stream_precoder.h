@@ -1,6 +1,6 @@
 #pragma once
 
-// This is all of the precoder block that needs no GNU Radio. It holds the settings, the banks and
+// All of the precoder block that needs no GNU Radio. It holds the settings, the banks and
 // the channels to come, and has the engine solve a stream one run of items at a time.
 
 #include "bank_bookings.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-// These classes find a burst in a user's samples: roughly by its preamble, and then finely.
+// Classes that find a burst in a user's samples: roughly by its preamble, and then finely.
 
 #include "../dsp/resample.h"
 #include "peaks.h"

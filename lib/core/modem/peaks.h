@@ -1,6 +1,6 @@
 #pragma once
 
-// These functions find a peak between samples, such as a tone's in a spectrum.
+// Functions that find a peak between samples, such as a tone's in a spectrum.
 
 #include "../types.h"
 #include <Eigen/Core>

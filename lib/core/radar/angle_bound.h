@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the angle CRLB. With the unknown gains eliminated from the echoes' Gram matrix G, a K x K
+// The angle CRLB. With the unknown gains eliminated from the echoes' Gram matrix G, a K x K
 // matrix M is left. Gains that are turned by e then have the Fisher matrix 2 Re(conj(e) e^T o M).
 //
 // One target's bound is the last pivot's inverse, if it comes last in Cholesky's method. Its exact

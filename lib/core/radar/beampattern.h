@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the beampattern MSE: the mean over angles of (power - beta desired)^2, at the best beta.
+// The beampattern MSE: the mean over angles of (power - beta desired)^2, at the best beta.
 // On an array that can go dark, it has the penalty of beam_floor.h added.
 
 #include "../simd/matrix.h"

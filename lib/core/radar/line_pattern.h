@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the beampattern cost of a uniform line. About N pairs of angles stand for the whole grid.
+// The beampattern cost of a uniform line. About N pairs of angles stand for the whole grid.
 //
 // Measured from the array's centre, the fields toward +-theta are C +- jS: C weights the sums of
 // mirrored elements by cosines, and S their differences by sines. The powers are then even +- odd,

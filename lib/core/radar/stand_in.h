@@ -1,6 +1,6 @@
 #pragma once
 
-// This is what stands in for a user's own cost, whose code the solvers never run. Near a bank entry
+// What stands in for a user's own cost, whose code the solvers never run. Near a bank entry
 // e with cost c and curvature H, a slot x has the relative phasors z_n = x_n conj(e_n), and
 //
 //     cost = c + z^H H z / 2.

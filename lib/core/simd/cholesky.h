@@ -1,6 +1,6 @@
 #pragma once
 
-// These functions solve small symmetric systems with no branches on the data, so that each lane can
+// Functions that solve small symmetric systems with no branches on the data, so that each lane can
 // hold its own. Eigen cannot do this: it pivots and tests on single numbers.
 
 #include "matrix.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is complex arithmetic over any real type V: a double, or Lanes of floats or doubles.
+// Complex arithmetic over any real type V: a double, or Lanes of floats or doubles.
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the paper's (13), solved exactly: the common phase that maximises the least slack, which
+// The paper's (13), solved exactly: the common phase that maximises the least slack, which
 // is a margin less its threshold. Each row's slack is a sinusoid in that phase, so the optimum is a
 // user's peak or a crossing of two users' rows.
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the last resort before a slot is called infeasible. The paper's (13) over all N phases,
+// The last resort before a slot is called infeasible. The paper's (13) over all N phases,
 //
 //     maximise  min over u of (margin_u(x) - threshold_u)   subject to  |x_n| = 1,
 //

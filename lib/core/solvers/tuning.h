@@ -1,6 +1,6 @@
 #pragma once
 
-// These are the solvers' constants, chosen on cases like those in benchmarks/. Rows have unit norm,
+// The solvers' constants, chosen on cases like those in benchmarks/. Rows have unit norm,
 // angles are in radians, and costs are relative to the bank's best entry.
 
 namespace gr::snc::core::tuning {

@@ -1,4 +1,4 @@
-// This file binds what the link's transmitter needs at each channel update.
+// The bindings of what the link's transmitter needs at each channel update.
 
 #include "blocks/precoder_settings.h"
 #include "core/dsp/pulse.h"

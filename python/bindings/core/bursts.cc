@@ -1,4 +1,4 @@
-// This file binds the whole-burst solver.
+// The bindings of the whole-burst solver.
 
 #include "core/engine/engine.h"
 #include "solving.h"

@@ -1,4 +1,4 @@
-// This file binds the radar's work on every sample. It runs without the interpreter's lock, beside
+// The bindings of the radar's work on every sample. It runs without the interpreter's lock, beside
 // the link.
 
 #include "core/echoes/phase_fit.h"

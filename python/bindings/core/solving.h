@@ -1,6 +1,6 @@
 #pragma once
 
-// This is what the bindings of the solvers share.
+// What the bindings of the solvers share.
 
 #include "../arrays.h"
 #include "core/engine/engine.h"

@@ -1,28 +1,25 @@
-"""These blocks gather each burst from their streams, and precode it whole."""
+"""`burst_precoder`, the whole-burst precoder as a block."""
 
-import time
 from typing import Any
 
 import numpy as np
 
 import pmt
 
-from .._bank import Bank, as_bank
+from .._bank import Bank
 from .._burst.precode import checked_spill_db, findings, run_burst
 from .._burst.taps import Sampling
 from .._files.loaders import as_multipath
 from .._flowgraph.extension import native_blocks
 from .._flowgraph.messages import Fields
-from .._flowgraph.python_block import QueuedBlock, stacked
 from .._multipath import Multipath
 from .._options import PrecoderOptions
 from .._precode import thresholds_of
 from .._runtime import arguments as args
 from .._runtime.extension import native
 from .._symbols import coarsest_order
+from .burst_block import LONGEST_BURST, BurstBlock
 
-_LONGEST_BURST = 1 << 20  # symbols
-_PATIENCE = 3  # seconds without a bank or a channel, before that is said
 _CSI_SETTINGS = {
     "noise_power": "noise_power",
     "csi_error": "csi_error",
@@ -30,89 +27,6 @@ _CSI_SETTINGS = {
     "psk_order": "psk_order",
     "max_phase_deg": "max_phase_deg",
 }
-
-
-class BurstBlock(QueuedBlock):
-    """Gathers each burst of U symbol streams, for `_precode` to queue its N antenna streams."""
-
-    def __init__(self, antennas: int, users: int, options: PrecoderOptions) -> None:
-        self._antennas = args.whole("num_antennas", antennas)
-        self._users = args.whole("num_users", users)
-        native.Review(self._antennas, self._users, options)  # checks the sizes and the settings
-        super().__init__(self._users, self._antennas)
-        self._options = options
-        self._bank: Bank | None = None
-        self._counts = {"bursts": 0, "symbols": 0, "infeasible": 0}
-        self._listen("bank", lambda message: self.set_bank(Bank.from_message(message)))
-        self._rewind()
-
-    def set_bank(self, bank: Bank | args.FilePath) -> None:
-        """Acts as the `bank` port does: the new `bank` takes over at the next burst."""
-        bank = as_bank(bank)
-        if bank.scene.num_antennas != self._antennas:
-            raise ValueError(
-                f"the bank is for {bank.scene.num_antennas} antennas, not {self._antennas}"
-            )
-        self._bank = bank
-
-    def stats(self) -> dict[str, Any]:
-        """Counts the bursts, symbols, slots that missed a margin, and refused messages."""
-        return self._counts | {"refused_messages": self._refused}
-
-    def _lacks(self) -> str:
-        """Returns what it is still waiting for, if anything."""
-        return "" if self._bank else "a bank"
-
-    def _length_of(self, tags: dict[str, Any]) -> int | None:
-        """Returns the length of a burst with these tags, or None if only a tx_eob can tell."""
-        raise NotImplementedError
-
-    def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
-        """`symbols` is (T, U), and `tags` holds those of the burst's first item on input 0."""
-        raise NotImplementedError
-
-    def _rewind(self) -> None:
-        self._pieces: list[np.ndarray] = []
-        self._first_tags: dict[str, Any] = {}
-        self._length: int | None = None
-        self._complain_at = time.monotonic() + _PATIENCE
-
-    def _refill(self, inputs: list[np.ndarray]) -> bool:
-        if not self._pieces:
-            self._first_tags = self._opening_tags()
-        if not self._bank or self._lacks():
-            self._wait()
-            return True
-        if not self._pieces:
-            self._length = self._length_of(self._first_tags)
-        wanted = (self._length or _LONGEST_BURST) - sum(piece.shape[1] for piece in self._pieces)
-        piece = stacked(inputs, wanted)
-        end = self._end_within(piece.shape[1])
-        self._pieces.append(piece[:, :end])
-        self.consume_each(self._pieces[-1].shape[1])
-        if end is not None or piece.shape[1] == wanted:
-            symbols, self._pieces = np.hstack(self._pieces).T, []
-            self._take_burst(self._bank, symbols)
-        return True
-
-    def _opening_tags(self) -> dict[str, Any]:
-        first = self.nitems_read(0)
-        return {str(tag.key): tag.value for tag in self.get_tags_in_range(0, first, first + 1)}
-
-    def _end_within(self, count: int) -> int | None:
-        """Returns how many of the next items belong to the burst, if it is cut short among them."""
-        return None
-
-    def _take_burst(self, bank: Bank, symbols: np.ndarray) -> None:
-        self._precode(bank, symbols, self._first_tags)
-        self._counts["bursts"] += 1
-        self._counts["symbols"] += len(symbols)
-
-    def _wait(self) -> None:
-        if time.monotonic() > self._complain_at:
-            self._complain_at = np.inf
-            self._warn(f"nothing is sent, as the block is still waiting for {self._lacks()}")
-        time.sleep(0.002)  # GNU Radio would call again at once.
 
 
 class burst_precoder(BurstBlock):
@@ -218,7 +132,8 @@ class burst_precoder(BurstBlock):
         changed = self._settings | settings
         options = self._options_for(changed)
         thresholds_of(options, self._users, self._antennas)
-        self._settings, self._options = changed, options
+        self._settings = changed
+        self._options = options
 
     def _options_for(self, settings: dict[str, Any]) -> Any:
         options = PrecoderOptions(**settings)
@@ -301,7 +216,7 @@ class burst_precoder(BurstBlock):
         if self._length_key not in tags:
             return None
         try:
-            return native_blocks.read_count("its value", tags[self._length_key], _LONGEST_BURST)
+            return native_blocks.read_count("its value", tags[self._length_key], LONGEST_BURST)
         except ValueError as error:
             self._refuse("a length tag", error)
             return None
@@ -310,7 +225,8 @@ class burst_precoder(BurstBlock):
         self._take_csi_tag(tags)
         # If the only CSI so far was refused, the burst goes out for the radar alone.
         channel = self._channel or Multipath(np.zeros((1, self._users, self._antennas)))
-        options, spill_db = self._options, self._spill_db
+        options = self._options
+        spill_db = self._spill_db
         result = run_burst(bank, channel, symbols, options, self._sampling, spill_db)
         missed = ~result.feasible
         for column, order in zip(

@@ -1,4 +1,4 @@
-"""These classes give the C++ blocks their Python arguments, types and documentation."""
+"""The C++ blocks' Python arguments, types and documentation."""
 
 import math
 from typing import Any
@@ -185,7 +185,8 @@ class radar_bank_source(native_blocks.BankSource):
             args.real("amplitude", amplitude),
             bool(scramble_idle),
         )
-        self._given, self._refusals = bank.scene, 0
+        self._given = bank.scene
+        self._refusals = 0
         self._unanswered: set[str] = set()  # the fields that `keep_live` last asked for
 
     def bank(self) -> Bank:
@@ -206,7 +207,9 @@ class radar_bank_source(native_blocks.BankSource):
             self._update_scene(message_of(fields))
         elif names:
             self._post(pmt.intern("scene"), message_of({name: fields[name] for name in names}))
-        self._given, self._refusals, self._unanswered = scene, refusals, names
+        self._given = scene
+        self._refusals = refusals
+        self._unanswered = names
 
     def set_targets(self, targets_deg: Any, *, strict: bool = True) -> None:
         """Acts as `set_scene` does, but changes only `targets_deg`.

@@ -1,1 +1,1 @@
-"""These modules precode a whole burst at once, so that each sample allows for its neighbours."""
+"""Precoding of a whole burst at once, so that each sample allows for its neighbours."""

@@ -1,4 +1,4 @@
-"""The whole-burst precoder is offered here as a function on arrays."""
+"""The whole-burst precoder, as a function on arrays."""
 
 import dataclasses
 import itertools
@@ -106,7 +106,8 @@ def precode_burst(
         threads=threads,
         backend=backend,
     )
-    bank, sampling = as_bank(bank), Sampling(samples_per_symbol, rolloff)
+    bank = as_bank(bank)
+    sampling = Sampling(samples_per_symbol, rolloff)
     spill_db = checked_spill_db(spill_db, sampling)
     result = run_burst(bank, as_multipath(channel), symbols, options, sampling, spill_db, given)
     advise_all(findings(bank, result, symbols, options, spill_db))
@@ -131,7 +132,8 @@ def run_burst(
     given: Any = None,
 ) -> PrecodedBurst:
     """Works as `precode_burst` does, with `PrecoderOptions` and without its warnings."""
-    antennas, edge = bank.scene.num_antennas, sampling.edge
+    antennas = bank.scene.num_antennas
+    edge = sampling.edge
     symbols = burst_symbols(antennas, channel, symbols)
     thresholds = thresholds_of(options, channel.num_users, antennas)
     delays = sampling.strongest_delays(channel)
@@ -228,7 +230,9 @@ def _solved_within_spill(
 ) -> tuple[np.ndarray, float]:
     """The solver's last steps move the spill, so it may need another aim. Too little spill is
     mended too, as it costs the radar for nothing."""
-    wanted, aim, tries = problem.spill_db, problem.spill_db, []
+    wanted = problem.spill_db
+    aim = problem.spill_db
+    tries = []
     aims: dict[bool, float] = {}  # the last that spilt too much, and the last that did not
     for _ in range(_SPILL_TRIES):
         samples, _ = solve(bank, problem._replace(spill_db=aim), options)

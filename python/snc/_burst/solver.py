@@ -1,4 +1,4 @@
-"""A burst is prepared here for the solver in `lib/core/solvers/burst`, and given a start."""
+"""A burst's problem and its start, for the solver in `lib/core/solvers/burst`."""
 
 import copy
 from typing import NamedTuple
@@ -42,7 +42,8 @@ class Problem(NamedTuple):
 def solve(bank: Bank, problem: Problem, options: PrecoderOptions) -> tuple[np.ndarray, np.ndarray]:
     """Returns (T * factor, N) samples at the amplitude of the `PrecoderOptions`, and the
     (T, U) values that the users receive of them through the taps."""
-    taps, (users, _, antennas) = problem.taps, problem.taps.values.shape
+    taps = problem.taps
+    (users, _, antennas) = problem.taps.values.shape
     # The solver works with samples of unit modulus and taps of unit norm.
     norms = np.sqrt(np.sum(abs(taps.values) ** 2, axis=(1, 2)))
     values = taps.values / np.maximum(norms, 1e-300)[:, None, None]
@@ -86,7 +87,8 @@ def needs_of(taps: Taps, options: PrecoderOptions) -> np.ndarray:
 
 def phases_of(symbols: np.ndarray) -> np.ndarray:
     """Returns each symbol at unit modulus, or 0 if it is zero or not finite."""
-    phases, sizes = np.zeros(symbols.shape, complex), abs(symbols.astype(complex))
+    phases = np.zeros(symbols.shape, complex)
+    sizes = abs(symbols.astype(complex))
     return np.divide(symbols, sizes, out=phases, where=(sizes > 0) & (sizes < np.inf))
 
 
@@ -114,7 +116,8 @@ def interpolated(slots: np.ndarray, factor: int) -> np.ndarray:
     if factor == 1:
         return slots
     pulse = native.Pulse("constant_envelope", factor, 0.35, 1.0)
-    padded, late = np.vstack([slots, *[slots[-1:]] * pulse.delay()]), pulse.delay() * factor
+    padded = np.vstack([slots, *[slots[-1:]] * pulse.delay()])
+    late = pulse.delay() * factor
     return np.stack([pulse.shape_burst(antenna)[late:] for antenna in padded.T], axis=1)
 
 

@@ -1,4 +1,4 @@
-"""These functions measure where in frequency a burst's power lies."""
+"""Where in frequency a burst's power lies."""
 
 import math
 

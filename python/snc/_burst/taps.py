@@ -1,4 +1,4 @@
-"""A multipath channel is turned here into taps, from the antennas' samples to users' symbols."""
+"""A multipath channel as taps, from the antennas' samples to the users' symbols."""
 
 import dataclasses
 import math
@@ -29,7 +29,8 @@ class Taps(NamedTuple):
 
     def receive(self, samples: np.ndarray, count: int) -> np.ndarray:
         """Returns the (count, U) values received of (S, N) samples with silence around them."""
-        length, factor = self.values.shape[1], self.factor
+        length = self.values.shape[1]
+        factor = self.factor
         size = 1 << (min(count, _BLOCK) * factor + length - 1).bit_length()
         block = (size - length) // factor + 1
         spectra = np.fft.fft(self.values[:, ::-1], size, axis=1)
@@ -89,14 +90,16 @@ class Sampling:
         self.require_fitting_delays(channel)
         first, last = np.round(self.factor * np.sort(channel.delays)[[0, -1]])
         samples = np.arange(int(first), int(last) + 1)
-        times, tail = samples / self.factor, self.tail_for(1e-3)
+        times = samples / self.factor
+        tail = self.tail_for(1e-3)
         taps = sampled(channel.gains, channel.delays, self.pulse, times, tail)
         return samples[np.sum(abs(taps) ** 2, axis=2).argmax(axis=0)]
 
     def taps(self, channel: Multipath, delays: np.ndarray, error: float) -> Taps:
         """Returns the taps for users who read each symbol `delays` samples after it was sent."""
         self.require_fitting_delays(channel)
-        read_at, tail = delays / self.factor, self.tail_for(error)
+        read_at = delays / self.factor
+        tail = self.tail_for(error)
         lags, before = tap_lags(channel.delays, read_at, self.factor, tail)
         values = [
             sampled(channel.gains[:, user], channel.delays, self.pulse, times, tail)

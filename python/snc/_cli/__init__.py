@@ -1,4 +1,4 @@
-"""The gr_snc command parses its arguments here, and turns any failure into one line.
+"""The gr_snc command's entry, which parses its arguments and turns any failure into one line.
 
 One of the `commands` then reads its `options`, does its work or starts one of the `runs`, and
 hands the results to `output`.

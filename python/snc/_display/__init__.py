@@ -1,1 +1,1 @@
-"""This package holds the precoder's window."""
+"""The precoder's window."""

@@ -1,4 +1,4 @@
-"""This block shows whether the users and the radar get what the precoder promised them."""
+"""A block that shows whether the users and the radar get what they were promised."""
 
 import collections
 import time
@@ -102,7 +102,8 @@ class precoder_display(PythonBlock):
             to_frame = -self.nitems_read(0) % self._bank.scene.frame_length
             slots = stacked(inputs, _SLOTS)[:, to_frame:].T
             if len(slots) >= self._bank.scene.frame_length:
-                self._slots, self._wants_slots = np.nan_to_num(slots), len(slots) < _SLOTS // 8
+                self._slots = np.nan_to_num(slots)
+                self._wants_slots = len(slots) < _SLOTS // 8
         self.consume_each(min(map(len, inputs)))
         return 0
 
@@ -112,7 +113,8 @@ class precoder_display(PythonBlock):
         self._bank = bank
 
     def _take_stats(self, message: Any) -> None:
-        fields, users = Fields("stats", message), len(self._panels)
+        fields = Fields("stats", message)
+        users = len(self._panels)
         counts = np.array([fields.reals(name, users) for name in _COUNTS])
         orders = np.array(args.orders(fields.reals("psk_order", users)))
         snr_db = fields.reals("snr_db", users).clip(-300, 300)
@@ -133,9 +135,11 @@ class precoder_display(PythonBlock):
         self._wants_slots = True
         if not (reports := self._reports.copy()):
             return
-        newest, since = reports[-1], time.monotonic() - _SECONDS
+        newest = reports[-1]
+        since = time.monotonic() - _SECONDS
         older = [report for report in reports if report.seconds < since] or [reports[0]]
-        counts, working = newest.counts - older[-1].counts, []
+        counts = newest.counts - older[-1].counts
+        working = []
         for user, panel in enumerate(self._panels):
             order = newest.orders[user]
             works, text = _verdict(counts[:, user], error_rate_bound(newest.snr_db[user], order))

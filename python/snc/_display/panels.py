@@ -1,4 +1,4 @@
-"""These classes draw the parts of the precoder's window. Only Qt's own thread may call them."""
+"""The parts of the precoder's window. Only Qt's own thread may call them."""
 
 from typing import Any
 
@@ -16,7 +16,9 @@ class UserPanel:
     def __init__(self, plot: Any, user: int) -> None:
         import pyqtgraph
 
-        self._graphs, self._plot, self._user = pyqtgraph, plot, user
+        self._graphs = pyqtgraph
+        self._plot = plot
+        self._user = user
         self._reach = 0.0
         self._regions: list[Any] = []
         self._shape: Any = None  # that those were drawn for
@@ -71,7 +73,8 @@ class PatternPanel:
     def __init__(self, plot: Any) -> None:
         import pyqtgraph
 
-        self._graphs, self._plot = pyqtgraph, plot
+        self._graphs = pyqtgraph
+        self._plot = plot
         self._bank: Bank | None = None
         self._marks: list[Any] = []
         plot.setRange(xRange=(-90, 90), yRange=(-30, 6), padding=0)
@@ -85,11 +88,13 @@ class PatternPanel:
 
     def draw(self, bank: Bank, slots: np.ndarray) -> None:
         """`slots` begins with a frame."""
-        scene, (first, last) = bank.scene, angle_range_deg(bank.scene)
+        scene = bank.scene
+        (first, last) = angle_range_deg(bank.scene)
         angles = GRID_DEG[(first <= GRID_DEG) & (last >= GRID_DEG)]
         curves = {self._sent: slots}
         if bank is not self._bank:
-            self._bank, curves[self._alone] = bank, bank.waveforms[0]
+            self._bank = bank
+            curves[self._alone] = bank.waveforms[0]
             for mark in self._marks:
                 self._plot.removeItem(mark)
             pen = self._graphs.mkPen(SAFE_COLOUR, width=2)

@@ -1,1 +1,1 @@
-"""These modules read users' files, and write ours."""
+"""Readers of users' files, and writers of ours."""

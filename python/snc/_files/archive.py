@@ -16,7 +16,8 @@ class Stored:
     """Gives a file's arrays by name, and checks the size of each before it is read."""
 
     def __init__(self, variables: Variables, most_values: int) -> None:
-        self._variables, self._most_values = variables, most_values
+        self._variables = variables
+        self._most_values = most_values
 
     def __contains__(self, name: str) -> bool:
         return name in self._variables

@@ -140,7 +140,8 @@ def read_array(path: args.FilePath, usual_name: str, hints: Hints) -> Loaded:
 
 def _in_shape(loaded: Loaded, shape: list[float]) -> Loaded:
     """A shape may part the file's axes, or join them, but not both: that would scramble them."""
-    own, wanted = loaded.values.shape, tuple(args.whole("shape", length, -1) for length in shape)
+    own = loaded.values.shape
+    wanted = tuple(args.whole("shape", length, -1) for length in shape)
     try:
         values = loaded.values.reshape(wanted)
     except ValueError:

@@ -12,7 +12,8 @@ from .units import Loaded
 
 def letters_of(loaded: Loaded, axes: str, known: str) -> str:
     """Returns a letter for each axis. `axes` may leave out those of length 1, which get a 1."""
-    shape, axes = loaded.values.shape, args.text("axes", axes).upper()
+    shape = loaded.values.shape
+    axes = args.text("axes", axes).upper()
     long = {axis for axis, length in enumerate(shape) if length > 1}
     room = len(shape) + len(axes) * loaded.from_matlab  # MATLAB drops last axes of length 1.
     readings = set()

@@ -1,4 +1,4 @@
-"""A file's format is told here by its first bytes, whatever the file is called."""
+"""A file's format by its first bytes, whatever the file is called."""
 
 import re
 from pathlib import Path
@@ -27,7 +27,8 @@ _NOT_READ = {
 def opener_for(path: FilePath) -> Opener | None:
     """Returns the function that opens this file, or None for text and raw samples."""
     with open(path, "rb") as file:
-        head, suffix = file.read(2048), Path(path).suffix.lower()
+        head = file.read(2048)
+        suffix = Path(path).suffix.lower()
     for signature, opener in _READ.items():
         if re.match(signature, head, re.DOTALL):
             return opener

@@ -1,4 +1,4 @@
-"""These functions load channels, patterns and steering tables from users' files."""
+"""Channels, patterns and steering tables from users' files."""
 
 import itertools
 from collections.abc import Sequence
@@ -44,7 +44,8 @@ def _likely_axes(loaded: Loaded) -> str:
 
 def holds_paths(loaded: Loaded, variable: str | None) -> bool:
     """Delays beside an array that was named as the channel are its cables'."""
-    lengths, shape = np.squeeze(np.array(loaded.marks)).shape, loaded.values.shape
+    lengths = np.squeeze(np.array(loaded.marks)).shape
+    shape = loaded.values.shape
     is_named = variable is not None or (loaded.labels == ["channel"] and len(lengths) < 2)
     is_fitting = len(shape) > 2 and bool(lengths) and set(lengths) <= set(shape)
     return loaded.marks_are_rows or (is_fitting and not is_named)
@@ -137,7 +138,9 @@ def load_pattern(
         values, labels, angles, angle_label, *_ = read_array(path, "desired_pattern", hints)
         powers = np.squeeze(values.real)
         if angles is None and powers.ndim == 2 and powers.shape[1] == 2:
-            (angles, powers), angle_label, labels = powers.T, labels[0], labels[-1:]
+            (angles, powers) = powers.T
+            angle_label = labels[0]
+            labels = labels[-1:]
         powers = require_finite(linear(powers, labels, db, powers=True))
         if powers.ndim != 1 or (powers < 0).any() or values.imag.any():
             raise ValueError("a pattern is one row or column of real, linear powers, none negative")

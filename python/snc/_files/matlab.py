@@ -27,7 +27,8 @@ def _up_to_version_7(file: IO[bytes]) -> tuple[Listing, Callable[[str], Any]]:
         listed = whosmat(file)
     except TypeError:  # SciPy cannot list an object, such as a string, so go one by one.
         file.seek(0)
-        head, listed = file.read(128), []
+        head = file.read(128)
+        listed = []
         while tag := file.read(8):
             size = int.from_bytes(tag[4:], "little" if head.endswith(b"IM") else "big")
             with contextlib.suppress(TypeError):

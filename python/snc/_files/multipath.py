@@ -70,7 +70,8 @@ def paths_in(
     tone_spacing: float | None = None,
 ) -> Multipath:
     rate = 1 if symbol_rate is None else args.real("symbol_rate", symbol_rate, 1e-3, 1e12)
-    shape, marks = loaded.values.shape, loaded.marks
+    shape = loaded.values.shape
+    marks = loaded.marks
     has_delays = marks is not None or tap_spacing is not None
     if tone_spacing is None and (TONES.match(plain_name(loaded.mark_label)) or not has_delays):
         raise NeedsOption(*_ONE_WAY)

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files are read here. Sizes are checked first, and nothing is unpickled."""
+"""NumPy's .npy and .npz files. Sizes are checked first, and nothing is unpickled."""
 
 import contextlib
 import functools

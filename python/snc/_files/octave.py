@@ -1,4 +1,4 @@
-"""Octave's `save` writes named arrays as text, each under a few comments. They are read here."""
+"""Octave's text files, in which each named array stands under a few comments."""
 
 import contextlib
 import math
@@ -22,7 +22,8 @@ def _variable(about: dict[str, str], section: str) -> Variable:
         return Variable((1, count), "range or diagonal", lambda: base + step * np.c_[:count].T)
     if not _NUMERIC.fullmatch(kind):
         return Variable((), kind.removeprefix("scalar "), lambda: np.zeros(0))
-    by_column, diagonal = "ndims" in about, "diagonal" in kind
+    by_column = "ndims" in about
+    diagonal = "diagonal" in kind
     sizes = body.pop(0) if by_column else (about.get("rows", "1"), about.get("columns", "1"))
     shape = tuple(map(int, sizes))
 

@@ -73,7 +73,9 @@ class Samples(NamedTuple):
         """Returns (count, channels) samples, or fewer at the end."""
         width = self.type.size * self.channels
         end = self.length if count is None else min(first + count, self.length)
-        skipped, wanted, data = first * width, (end - first) * width, []
+        skipped = first * width
+        wanted = (end - first) * width
+        data = []
         with self.open() as file:
             for start, size in self.stretches:
                 if skipped < size and wanted > 0:

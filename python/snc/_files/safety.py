@@ -1,4 +1,4 @@
-"""These helpers check sizes before reading, name the file in errors, and keep writes whole."""
+"""Limits on what is read, errors that name their file, and writes that stay whole."""
 
 import contextlib
 import errno

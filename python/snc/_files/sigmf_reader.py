@@ -1,4 +1,4 @@
-"""SigMF is read here, as a pair of files or as an archive of them."""
+"""A reader of SigMF, as a pair of files or as an archive of them."""
 
 import bz2
 import contextlib
@@ -141,7 +141,9 @@ class Dataset:
         trailing = self.fields.get("core:trailing_bytes", 0)
         end = data.start + data.size - args.whole("core:trailing_bytes", trailing, 0, data.size)
         offset = args.whole("core:offset", self.fields.get("core:offset", 0), 0, ANY_SIZE)
-        stretches, start, sample = [], data.start, offset
+        stretches = []
+        start = data.start
+        sample = offset
         for capture in self.captures:
             if header := capture.get("core:header_bytes"):
                 first = capture.get("core:sample_start", offset)

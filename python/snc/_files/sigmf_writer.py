@@ -1,4 +1,4 @@
-"""Multi-channel SigMF is written here as a stream, and is a valid recording after every block.
+"""A writer of multi-channel SigMF, whose recording is valid after every block.
 
 So a full disk or a killed process loses only the block in hand. To allow that, the metadata has a
 line for each block's captures, and keeps a blank for the checksum, which is filled in at the end.
@@ -45,7 +45,8 @@ class _GrowingFile:
     """It is a hidden draft until it is published."""
 
     def __init__(self, path: str) -> None:
-        self._path, self.target = path, Path(os.path.realpath(path))
+        self._path = path
+        self.target = Path(os.path.realpath(path))
         self.size = 0
         # A device cannot be replaced.
         is_special = self.target.exists() and not self.target.is_file()
@@ -61,7 +62,8 @@ class _GrowingFile:
             self.size = position
             while view:
                 written = self._file.write(view)
-                view, self.size = view[written:], self.size + written
+                view = view[written:]
+                self.size = self.size + written
 
     def cut_back(self, size: int) -> None:
         self._file.truncate(size)
@@ -103,7 +105,8 @@ class Writer:
         )
         self.samples = 0
         self._digest = hashlib.sha512()
-        self._captures_end, self._separator = len(head), b"\n"
+        self._captures_end = len(head)
+        self._separator = b"\n"
         with contextlib.ExitStack() as files:
             self._data, self._meta = (
                 files.enter_context(contextlib.closing(_GrowingFile(path)))

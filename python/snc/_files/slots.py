@@ -50,10 +50,12 @@ class SlotFile:
     def _take_stream(self, stream: Samples, what: str) -> None:
         if not (stream.is_whole and stream.length):
             raise ValueError(f"it does not hold whole slots of {stream.channels} {what}")
-        self.slots, self._read = stream.length, stream.read
+        self.slots = stream.length
+        self._read = stream.read
 
     def _take_array(self, array: Callable[[], np.ndarray], what: str, width: int) -> None:
-        shape, kind = array().shape, array().dtype.kind
+        shape = array().shape
+        kind = array().dtype.kind
         if (shape[1:] or (1,)) != (width,) or not shape or 0 in shape or kind not in "iufc":
             raise ValueError(f"{what} must be numbers of shape (slots, {width}), not {shape}")
         self.slots = shape[0]

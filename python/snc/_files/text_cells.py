@@ -1,4 +1,4 @@
-"""These functions split a text file into cells, and read a cell as a number."""
+"""A text file's cells, and the numbers in them."""
 
 import csv
 import json
@@ -60,8 +60,11 @@ def _delimiter(lines: list[str]) -> str:
     if stated := re.findall(r"(?im)^sep=(.)$", "\n".join(lines)):
         return stated[-1]
     tail = [re.sub(r'"[^"]*"', "0", line) for line in lines if re.search(r"\d", line)][-2:]
-    found = (d for some in (tail, tail[-1:]) for d in ";\t|," if {d in s for s in some} == {True})
-    return next(found, " ")
+    for some in filter(None, (tail, tail[-1:])):
+        for delimiter in ";\t|,":
+            if all(delimiter in line for line in some):
+                return delimiter
+    return " "
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -83,7 +86,8 @@ def split(text: str) -> tuple[list[Row], list[list[str]]]:
         raise ValueError("it looks like Octave's text with its first lines gone; save it again")
     commented = [line.lstrip().startswith(("#", "%")) and not MISSING.match(line) for line in lines]
     delimiter = _delimiter([line for line, skip in zip(lines, commented, strict=True) if not skip])
-    rows, comments = [], []
+    rows = []
+    comments = []
     for index, (line, is_comment) in enumerate(zip(lines, commented, strict=True), 1):
         if is_comment:
             comments.append(_split(line.lstrip("#% "), delimiter))

@@ -112,7 +112,9 @@ def interpret(
     header: list[str], labels: list[str], values: np.ndarray, has_complex: bool, hints: Hints
 ) -> Loaded:
     """Returns the array that (rows, columns) values stand for. `labels` include the units."""
-    names, indices, angles = [*map(plain_name, header)], {}, []
+    names = [*map(plain_name, header)]
+    indices = {}
+    angles = []
     kept: list[int] = []
     marks: list[int] = []
     for column, name in enumerate(names):
@@ -143,7 +145,9 @@ def interpret(
         if k in marks and indices.setdefault("T", along) is not along:
             raise ValueError(f"it has snapshots as well as {header[k][:60]!r}; keep one snapshot")
         about = np.unique(along) if k in marks else along, labels[k], k in marks
-    names, labels, values = [names[k] for k in kept], [labels[k] for k in kept], values[:, kept]
+    names = [names[k] for k in kept]
+    labels = [labels[k] for k in kept]
+    values = values[:, kept]
     parts = [part for name in names if (part := PART.search(name))]
     has_imaginary = any(part[2] for part in parts)
     if parts and not (has_imaginary or has_complex or hints.columns or hints.powers):

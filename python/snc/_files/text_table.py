@@ -1,4 +1,4 @@
-"""A table of numbers is read here from CSV or similar text, apart from its titles and labels."""
+"""A table of numbers in CSV or similar text, apart from its titles and labels."""
 
 import re
 
@@ -48,7 +48,8 @@ def _separate_header(rows: list[Row], comments: list[list[str]]) -> tuple[list[s
     first = next(i for i, (_, c) in enumerate(rows) if c is last or not _is_title(c, len(last)))
     header = _choose_header([cells for _, cells in rows[:first]], comments, len(last))
     # pandas numbers its columns from 0, after an empty cell if it writes the index too.
-    counted, top = [str(i) for i in range(len(last))], rows[first][1]
+    counted = [str(i) for i in range(len(last))]
+    top = rows[first][1]
     is_numbering = top == ["", *counted[:-1]] or (top == counted and any(map(_is_complex, last)))
     if is_numbering and len(rows) > first + 1 and not any(map(is_telling, header)):
         return top, rows[first + 1 :]
@@ -93,7 +94,8 @@ def _numbers(table: np.ndarray, rows: list[Row]) -> np.ndarray:
 def read_table(path: FilePath, hints: Hints) -> Loaded:
     lines, comments = split(read_text(path))
     header, rows = _separate_header(lines, comments)
-    first, width = rows[0][0], len(rows[0][1])
+    first = rows[0][0]
+    width = len(rows[0][1])
     for line, cells in rows:
         if len(cells) != width:
             raise ValueError(f"line {line} has {len(cells)} values, but line {first} has {width}")
@@ -101,9 +103,11 @@ def read_table(path: FilePath, hints: Hints) -> Loaded:
     # Columns of words are set aside: a first one of names, and under a header any of notes.
     is_data = [k > 0 and (not header or is_telling(header[k])) for k in range(width)]
     kept = [k for k in range(width) if is_data[k] or not all(map(_is_word, table[:, k]))] or [0]
-    table, names = table[:, kept], header or ["no header"] * width
+    table = table[:, kept]
+    names = header or ["no header"] * width
     if not header:
         _refuse_unmarked_numbering(table)
     labels = _labels(names, comments + [cells for line, cells in lines if line < first])
-    names, labels = [names[k] for k in kept], [labels[k] for k in kept]
+    names = [names[k] for k in kept]
+    labels = [labels[k] for k in kept]
     return interpret(names, labels, _numbers(table, rows), any(map(_is_complex, table.flat)), hints)

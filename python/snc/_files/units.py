@@ -50,7 +50,8 @@ def plain_name(label: str) -> str:
 def in_degrees(angles: np.ndarray, label: str, unit: str | None) -> np.ndarray:
     if not np.isfinite(angles).all():
         raise ValueError("its angles hold NaN or infinity")
-    name, largest = plain_name(label), abs(angles).max()
+    name = plain_name(label)
+    largest = abs(angles).max()
     if unit is None and _DEGREES.search(name):
         unit = "deg"
     elif unit is None and _RADIANS.search(name):
@@ -100,7 +101,8 @@ def as_complex(values: np.ndarray, labels: list[str], hints: Hints) -> np.ndarra
         return linear(values.real, labels, hints.db, powers=False) + 0j
     if values.ndim == 0 or values.shape[-1] % 2:
         raise ValueError(f"columns={hints.columns!r} needs an even number of columns")
-    first, second = values.real[..., ::2], values.real[..., 1::2]
+    first = values.real[..., ::2]
+    second = values.real[..., 1::2]
     if hints.columns == "pairs":
         return linear(first, labels, hints.db, powers=False) + 1j * second
     if (first < 0).any() and hints.db is None and not any(map(DB.search, labels)):

@@ -1,4 +1,4 @@
-"""The causes of blocks' failures are kept here, as GNU Radio itself only logs them."""
+"""The causes of blocks' failures, which GNU Radio itself only logs."""
 
 import re
 from collections import deque

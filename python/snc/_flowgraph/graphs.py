@@ -48,7 +48,8 @@ def run(graph: gr.top_block, until: Callable[[], bool] = lambda: False) -> None:
     Unlike `graph.run()`, it passes Ctrl-C on, and raises the cause if a block fails. GNU Radio
     only logs that, and may wait for the block for ever.
     """
-    started, ended = threading.Event(), threading.Event()
+    started = threading.Event()
+    ended = threading.Event()
     errors: list[Exception] = []
 
     def start_and_wait() -> None:

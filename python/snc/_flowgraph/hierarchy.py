@@ -1,4 +1,4 @@
-"""This is the base of our hierarchical blocks, one of which gives any block vector ports."""
+"""The base of our hierarchical blocks, one of which gives any block vector ports."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Each Python block is kept alive here for as long as a flowgraph holds it.
+"""References that keep each Python block alive while a flowgraph holds it.
 
 A flowgraph does not own its Python blocks, and crashes if one is collected.
 """

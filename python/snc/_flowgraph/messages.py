@@ -1,4 +1,4 @@
-"""PMT messages are built here, and read with a check on every field."""
+"""PMT messages, and a reader that checks every field."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A serialised PMT from the network is checked here before it is read.
+"""A check of a serialised PMT from the network, before it is read.
 
 PMT's own reader allocates whatever length the bytes declare, and recurses as deep as they nest.
 So the bytes are first walked here, by the tags of pmt_serial_tags.h.
@@ -8,7 +8,11 @@ from typing import Any
 
 import pmt
 
-_SYMBOL, _NULL, _PAIR, _DICT, _UNIFORM_VECTOR = 0x02, 0x06, 0x07, 0x09, 0x0A
+_SYMBOL = 0x02
+_NULL = 0x06
+_PAIR = 0x07
+_DICT = 0x09
+_UNIFORM_VECTOR = 0x0A
 _FIXED_SIZES = {0x00: 0, 0x01: 0, 0x03: 4, 0x04: 8, 0x05: 16, 0x0B: 8, 0x0D: 8}  # numbers
 _ITEM_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # of each kind of uniform vector
 _MOST_FIELDS = 32
@@ -23,7 +27,8 @@ def _skip_value(data: bytes, at: int) -> int:
         data[at + 3 : at + 3 + data[at + 2]].decode()
         return at + 3 + data[at + 2]
     if tag == _UNIFORM_VECTOR:
-        items, padding = int.from_bytes(data[at + 2 : at + 6], "big"), data[at + 6]
+        items = int.from_bytes(data[at + 2 : at + 6], "big")
+        padding = data[at + 6]
         return at + 7 + padding + items * _ITEM_SIZES[data[at + 1]]
     raise IndexError
 

@@ -1,4 +1,4 @@
-"""These helpers cut (streams, items) samples at UHD's time and burst tags."""
+"""Samples of (streams, items), cut at UHD's time and burst tags."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,8 @@ import numpy as np
 
 import pmt
 
-_TX_TIME, _TX_EOB = pmt.intern("tx_time"), pmt.intern("tx_eob")
+_TX_TIME = pmt.intern("tx_time")
+_TX_EOB = pmt.intern("tx_eob")
 _LONGEST_BURST = 1 << 23  # items
 
 
@@ -16,7 +17,8 @@ def seconds_in(value: Any) -> float | None:
     """Reads a (whole seconds, rest) tuple. Anything else gives None."""
     if not pmt.is_tuple(value) or pmt.length(value) != 2:
         return None
-    whole, rest = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+    whole = pmt.tuple_ref(value, 0)
+    rest = pmt.tuple_ref(value, 1)
     if not pmt.is_uint64(whole) or not pmt.is_real(rest) or not abs(pmt.to_double(rest)) < 1e9:
         return None
     return pmt.to_uint64(whole) + pmt.to_double(rest)
@@ -52,7 +54,8 @@ class BurstCutter:
         cuts = sorted({0, *starts, *ends, samples.shape[1]})
         for start, end in itertools.pairwise(cuts):
             if start in starts:
-                self._seconds, self._pieces = seconds_in(starts[start]), []
+                self._seconds = seconds_in(starts[start])
+                self._pieces = []
             if self._seconds is not None:
                 self._pieces.append(samples[:, start:end])
             if end in ends and self._seconds is not None:

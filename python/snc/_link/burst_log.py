@@ -1,4 +1,4 @@
-"""This block writes a line of a lab book for each of a link's bursts."""
+"""A block that writes a line of a lab book for each of a link's bursts."""
 
 import threading
 import time
@@ -24,8 +24,10 @@ class BurstLog(PythonBlock):
     def __init__(
         self, path: FilePath, users: int, amplitude: float, settings: dict[str, Any]
     ) -> None:
-        self._book, self._settings = LabBook(path), settings
-        self._users, self._amplitude = users, amplitude
+        self._book = LabBook(path)
+        self._settings = settings
+        self._users = users
+        self._amplitude = amplitude
         super().__init__()
         self._open: dict[tuple[int, int], dict[str, Any]] = {}  # by run and burst
         self._spans: dict[tuple[int, int], tuple[float, float]] = {}  # by the radio's clock
@@ -39,7 +41,8 @@ class BurstLog(PythonBlock):
         self._run_beside(self._write_in_time)
 
     def _line_of(self, fields: Fields) -> dict[str, Any]:
-        run, burst = fields.count("run"), fields.count("burst")
+        run = fields.count("run")
+        burst = fields.count("burst")
         blank = {"when": time.time(), "run": run, "burst": burst, "flags": [], "channel_used": None}
         by_user = {name: [None] * self._users for name in _FROM_REPORTS}
         return self._open.setdefault((run, burst), blank | by_user)

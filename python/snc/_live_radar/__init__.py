@@ -1,1 +1,1 @@
-"""These blocks run the radar in a flowgraph, and show its results."""
+"""Blocks that run the radar in a flowgraph, and show its results."""

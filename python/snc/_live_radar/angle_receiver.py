@@ -1,4 +1,4 @@
-"""This block finds the angles of the scene's targets in each window of echoes."""
+"""The paper's receiver, which finds the targets' angles in echoes that have no delay."""
 
 import numpy as np
 

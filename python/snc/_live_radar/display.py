@@ -1,4 +1,4 @@
-"""This block shows a `radar_tracker`'s maps and tracks. Qt is imported when one is made."""
+"""A block that shows a `radar_tracker`'s maps and tracks. Qt is imported when one is made."""
 
 from typing import Any, NamedTuple
 
@@ -25,16 +25,19 @@ class _Picture(NamedTuple):
 
 def _picture_in(message: Any) -> _Picture:
     fields = Fields.of_pdu("maps", message)
-    ranges, speeds = fields.reals("range_axis"), fields.reals("speed_axis")
+    ranges = fields.reals("range_axis")
+    speeds = fields.reals("speed_axis")
     rows = len(speeds) + len(fields.reals("angle_axis"))
     if min(len(ranges), len(speeds)) < 2:
         raise ValueError("an axis needs two values or more")
     levels_db = fields.reals("data", rows * len(ranges)).reshape(rows, -1)[: len(speeds)]
     known = [fields.reals(name) for name in ("number", "range_m", "speed_mps")]
     angles = native_blocks.read_reals("angle_deg", fields.raw("angle_deg"))  # which may be NaN
-    gains, interval = np.zeros(0, complex), 1.0
+    gains = np.zeros(0, complex)
+    interval = 1.0
     if "gains" in fields:
-        gains, interval = fields.complexes("gains"), fields.real("interval", 1e-9, 1e3)
+        gains = fields.complexes("gains")
+        interval = fields.real("interval", 1e-9, 1e3)
     return _Picture(ranges, speeds, levels_db, np.column_stack([*known, angles]), gains, interval)
 
 
@@ -48,7 +51,8 @@ class radar_display(PythonBlock):
     def __init__(self) -> None:
         import pyqtgraph
 
-        self._graphs, self._widget = pyqtgraph, redrawn_widget("radar_display", self._draw)
+        self._graphs = pyqtgraph
+        self._widget = redrawn_widget("radar_display", self._draw)
         super().__init__()
         self._widget.setMinimumSize(1100, 360)
         self._map = add_plot(self._widget, "Range and speed", "Range (m)", "Speed away (m/s)")
@@ -71,7 +75,8 @@ class radar_display(PythonBlock):
         self._gains = np.zeros(_HISTORY, complex)
         self._marks: list[tuple[Any, Any]] = []
         self._trails: dict[int, list[tuple[float, float]]] = {}
-        self._reach, self._drawn = 10.0, 0
+        self._reach = 10.0
+        self._drawn = 0
         self._newest: _Picture | None = None
         self._listen("maps", self._take)
 
@@ -96,7 +101,8 @@ class radar_display(PythonBlock):
         self._micro.setRange(xRange=(-seconds, 0), yRange=(-limit_mps, limit_mps), padding=0)
 
     def _draw(self) -> None:
-        picture, self._newest = self._newest, None
+        picture = self._newest
+        self._newest = None
         if picture is None:
             return
         ranges, speeds, levels_db, tracks, _, interval = picture
@@ -109,7 +115,8 @@ class radar_display(PythonBlock):
         self._map.setRange(xRange=(0, ranges[-1]), yRange=speeds[[0, -1]], padding=0)
         for plot, mark in self._marks:
             plot.removeItem(mark)
-        self._marks, trails = [], {}
+        self._marks = []
+        trails = {}
         for number, range_m, speed, angle_deg in tracks:
             trails[number] = self._trails.get(number, [])[-_TRAIL:]
             self._mark(self._map, [(range_m, speed)], f"{number:.0f}", "w")
@@ -124,7 +131,8 @@ class radar_display(PythonBlock):
         self._drawn += 1
 
     def _mark(self, plot: Any, places: list[tuple[float, float]], label: str, colour: str) -> None:
-        graphs, points = self._graphs, np.array(places)
+        graphs = self._graphs
+        points = np.array(places)
         on_the_right = plot is self._plan and points[-1, 0] > 0  # Its label must point inwards.
         text = graphs.TextItem(label, colour, anchor=(1.1 if on_the_right else -0.1, 1))
         text.setPos(*points[-1])

@@ -1,4 +1,4 @@
-"""Each of a flowgraph's looks is processed here, and its results are published."""
+"""The work on each of a flowgraph's looks, and the messages that come of it."""
 
 from collections import deque
 from collections.abc import Callable
@@ -26,7 +26,8 @@ def _targets_fields(report: Report) -> dict[str, Any]:
 
 
 def _maps_message(report: Report) -> Any:
-    found, maps = report.found, report.found.maps
+    found = report.found
+    maps = report.found.maps
     about = make_dict(
         **_targets_fields(report),
         range_axis=maps.range_m,
@@ -63,8 +64,10 @@ class LookWorker:
         publish: Callable[[str, Callable[[], Any]], None],
         warn: Callable[[str], None],
     ) -> None:
-        self.pipeline, self._steering = pipeline, steering
-        self._publish, self._warn = publish, warn
+        self.pipeline = pipeline
+        self._steering = steering
+        self._publish = publish
+        self._warn = warn
         self.call: Callable[..., Any] = lambda job, *arguments: job(*arguments)
         self.calibrations: deque[Calibration] = deque(maxlen=1)  # from outside, for the next look
         self.reports: deque[Report] = deque(maxlen=256)
@@ -74,7 +77,8 @@ class LookWorker:
         before = self.pipeline
         given = self.calibrations.pop() if self.calibrations else None
         before.recalibrate(given)
-        was_calibrating, refusals = before.calibrating, before.counts["refused_looks"]
+        was_calibrating = before.calibrating
+        refusals = before.counts["refused_looks"]
         pipeline, report = self.call(_advanced, before, gathered)
         self.pipeline = pipeline
         refused = pipeline.counts["refused_looks"] > refusals

@@ -23,7 +23,8 @@ class WindowBlock(PythonBlock):
     def __init__(
         self, antennas: int, inputs: int, window: int, stride: int, calibration: Any
     ) -> None:
-        self._antennas, self._chain_turns = antennas, np.ones(inputs, complex)
+        self._antennas = antennas
+        self._chain_turns = np.ones(inputs, complex)
         if known := as_calibration(calibration):
             self._calibrate(known.to_message())
         self._stride = args.whole("stride", stride, 1, 1024)
@@ -47,7 +48,8 @@ class WindowBlock(PythonBlock):
         return [1] * ninputs
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        first, span = self.nitems_read(0), self._window * self._stride
+        first = self.nitems_read(0)
+        span = self._window * self._stride
         samples = stacked(inputs, span - first % span)
         self.consume_each(samples.shape[1])
         taken = samples[:, -first % self._stride :: self._stride].astype(complex)

@@ -1,4 +1,4 @@
-"""Every look is recorded here, on a thread of its own, whether or not the host can process it."""
+"""A thread that records every look, whether or not the host can process it."""
 
 import queue
 import threading
@@ -20,7 +20,9 @@ class RecorderThread:
     def __init__(
         self, recorder: Recorder, waits: bool, report_failure: Callable[[Exception, str], None]
     ) -> None:
-        self._recorder, self._waits, self._report_failure = recorder, waits, report_failure
+        self._recorder = recorder
+        self._waits = waits
+        self._report_failure = report_failure
         self._waiting = queue.Queue[tuple[Gathered, Calibration | None] | None](_MOST_WAITING)
         self._has_ended = False
         self._not_queued = self._not_written = 0

@@ -22,8 +22,10 @@ class Steering:
     """`scene` is used while there is no track. Every `wide_every` looks, all angles are lit."""
 
     def __init__(self, scene: Scene, wide_every: int) -> None:
-        self._scene, self._wide_every = scene, wide_every
-        self._looks, self._patterns = 0, itertools.cycle(_WIDE_PATTERNS)
+        self._scene = scene
+        self._wide_every = wide_every
+        self._looks = 0
+        self._patterns = itertools.cycle(_WIDE_PATTERNS)
         self._lit: list[float] | None = []  # None while wide
 
     def next_scene(self, tracks: Sequence[Track]) -> Scene | None:

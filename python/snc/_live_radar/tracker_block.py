@@ -1,4 +1,4 @@
-"""This block runs a `Radar` on time-stamped streams, and publishes its tracks."""
+"""A block that runs a `Radar` on time-stamped streams, and publishes its tracks."""
 
 import contextlib
 import math
@@ -80,12 +80,17 @@ class radar_tracker(PythonBlock):
         self._worker = LookWorker(pipeline, steering, self._publish_if_heard, self._warn)
         self._recorder: RecorderThread | None = None
         self._unrecorded_calibration: Calibration | None = None
-        self._record, self._real_time, self._runs = record, bool(real_time), 0
-        self._reference, self._equal_chains = reference, bool(equal_chains)
+        self._record = record
+        self._real_time = bool(real_time)
+        self._runs = 0
+        self._reference = reference
+        self._equal_chains = bool(equal_chains)
         super().__init__(antennas + radar.num_receivers)
         self._waiting: deque[Gathered] = deque()
-        self._has_news, self._patience = threading.Event(), _STOP_SECONDS
-        self._cutter, self._dropped = BurstCutter(), 0
+        self._has_news = threading.Event()
+        self._patience = _STOP_SECONDS
+        self._cutter = BurstCutter()
+        self._dropped = 0
         self._listen("calibration", self._take_calibration)
         self._add_outputs("targets", "maps", "scene", "calibration")
 
@@ -182,8 +187,10 @@ class radar_tracker(PythonBlock):
         The last item stays in its buffer. Once an input had ended and was empty, GNU Radio would
         end the block, with the other side still to come.
         """
-        ports, seen = self._sides[side], self._peeked[side]
-        samples, first = stacked([inputs[port] for port in ports]), self.nitems_read(ports[0])
+        ports = self._sides[side]
+        seen = self._peeked[side]
+        samples = stacked([inputs[port] for port in ports])
+        first = self.nitems_read(ports[0])
         count = samples.shape[1]
         if count <= seen:
             return samples[:, :0], first, []

@@ -1,1 +1,1 @@
-"""These modules are the radar's receive side. `radar.py` is the way in."""
+"""The radar's receive side. `radar.py` is the way in."""

@@ -1,4 +1,4 @@
-"""Target angles are estimated here by maximum likelihood, from echoes of a known signal."""
+"""Target angles by maximum likelihood, from echoes of a known signal."""
 
 from typing import Any, NamedTuple
 

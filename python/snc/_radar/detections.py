@@ -1,4 +1,4 @@
-"""A look gives targets and maps. They are held here, with the limits of both."""
+"""A look's targets and maps, with the limits of both."""
 
 import dataclasses
 import math

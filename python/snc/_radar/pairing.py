@@ -1,4 +1,4 @@
-"""Bursts are paired here with their echoes, by their time stamps, and gathered into looks."""
+"""Bursts paired with their echoes by their time stamps, and gathered into looks."""
 
 import itertools
 import math
@@ -54,7 +54,9 @@ class Pairer:
     """
 
     def __init__(self, sample_rate: float, bursts: int, tail: int) -> None:
-        self._rate, self._bursts, self._tail = sample_rate, bursts, tail
+        self._rate = sample_rate
+        self._bursts = bursts
+        self._tail = tail
         self.counts = dict.fromkeys(("paired_bursts", "unpaired_bursts", "incomplete_looks"), 0)
         self.looks: deque[Gathered] = deque()
         self.restart()
@@ -65,7 +67,9 @@ class Pairer:
         self._next_sample: int | None = None
         self._held = 0  # samples in the pieces
         self._pairs: list[Pair] = []
-        self._last_burst, self._interval, self._length = -math.inf, math.inf, 1 << 14
+        self._last_burst = -math.inf
+        self._interval = math.inf
+        self._length = 1 << 14
         self._gaps: deque[float] = deque(maxlen=_KEPT_GAPS)
         self._look_interval = math.inf
 
@@ -83,7 +87,8 @@ class Pairer:
             self._interval = math.inf
         elif math.isfinite(since):
             self._take_gap(since)
-        self._last_burst, self._length = seconds, sent.shape[1]
+        self._last_burst = seconds
+        self._length = sent.shape[1]
         self._waiting.append((seconds, sent))
         if len(self._waiting) > _MOST_WAITING:
             self._waiting.popleft()
@@ -92,7 +97,8 @@ class Pairer:
 
     def _take_gap(self, seconds: float) -> None:
         self._gaps.append(seconds)
-        gaps, sample = sorted(self._gaps), 1 / self._rate
+        gaps = sorted(self._gaps)
+        sample = 1 / self._rate
         recurring = (gap for gap, longer in itertools.pairwise(gaps) if longer - gap < sample)
         if abs((shortest := next(recurring, gaps[0])) - self._interval) > sample:
             self._interval = shortest
@@ -152,7 +158,8 @@ class Pairer:
         """Returns as many unbroken samples from `first` as there are; None if more may come."""
         while self._pieces and self._pieces[0][0] + self._pieces[0][1].shape[1] <= first:
             self._drop_piece()
-        parts, reached = [np.zeros((0, 0))], first
+        parts = [np.zeros((0, 0))]
+        reached = first
         for start, piece in self._pieces:
             if start > reached:
                 break
@@ -169,13 +176,15 @@ class Pairer:
         on_grid = self._interval == self._look_interval and abs(slot - round(slot)) <= 0.01
         if round(slot) >= self._bursts or not on_grid:
             self._close()
-            slot, self._look_interval = 0, self._interval
+            slot = 0
+            self._look_interval = self._interval
         self._pairs.append(pair)
         if round(slot) == self._bursts - 1:
             self._close()
 
     def _close(self) -> None:
-        pairs, self._pairs = self._pairs, []
+        pairs = self._pairs
+        self._pairs = []
         if not pairs:
             return
         # An overflow cuts a window short.

@@ -1,4 +1,4 @@
-"""Each look, live or from a recording, is calibrated, searched and tracked here."""
+"""Calibration, detection and tracking of each look, live or from a recording."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -24,7 +24,8 @@ class Report(NamedTuple):
 
 def without_angles(found: Detections) -> Detections:
     """Unknown chains can also make two targets of one, so each cell keeps its strongest."""
-    limits, speeds = found.limits, found.speed_mps
+    limits = found.limits
+    speeds = found.speed_mps
     same_range = abs(found.range_m[:, None] - found.range_m) < limits.range_cell_m
     same_band = abs(speeds[:, None] - speeds) < limits.speed_cell_mps + found.speed_spread_mps
     kept = ~np.tril(same_range & same_band, -1).any(axis=1)
@@ -46,7 +47,8 @@ class Pipeline:
     def __init__(self, radar: Radar, reference: float | str | None, equal_chains: bool) -> None:
         from .processing.calibration import ChainMeter  # SciPy is slow to import.
 
-        self.radar, self._equal_chains = radar, equal_chains
+        self.radar = radar
+        self._equal_chains = equal_chains
         self._meter = None
         if reference is not None:
             angle = None if reference == "cable" else args.real("reference", reference, -90, 90)
@@ -102,7 +104,8 @@ class Pipeline:
 
     def _calibrate(self, samples: LookSamples) -> Report | None:
         if self._meter and (result := self._meter.add(samples)):
-            self.radar, self._meter = self.with_calibration(result), None
+            self.radar = self.with_calibration(result)
+            self._meter = None
         return None
 
     def _detect(self, samples: LookSamples) -> Report:

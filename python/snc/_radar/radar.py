@@ -117,7 +117,8 @@ class Radar:
         look = self._checked(sent, echoes, interval, slots)
         if delay is not None and not (isinstance(delay, str) and delay == "auto"):
             delay = args.real("delay", delay, -look.sent.shape[1] / 2, look.echoes.shape[1] - 1)
-        false_alarms, show_still = self._settings["false_alarms"], self._settings["show_still"]
+        false_alarms = self._settings["false_alarms"]
+        show_still = self._settings["show_still"]
         found, warnings = detect(self._geometry, look, delay, false_alarms, show_still)
         advise_all(warnings)
         return found

@@ -51,8 +51,10 @@ class Recorder:
 
     def __init__(self, name: args.FilePath, radar: Radar, **processing: Any) -> None:
         settings = radar.settings()
-        scene, calibration = settings.pop("scene"), settings.pop("calibration")
-        channels, self._frequency = scene.num_antennas + radar.num_receivers, settings["frequency"]
+        scene = settings.pop("scene")
+        calibration = settings.pop("calibration")
+        channels = scene.num_antennas + radar.num_receivers
+        self._frequency = settings["frequency"]
         about = f"{scene.num_antennas} channels as sent, and then {radar.num_receivers} of echoes"
         fields = {
             "core:extensions": [{"name": "snc", "version": "1.0.0", "optional": True}],
@@ -63,7 +65,8 @@ class Recorder:
             "snc:processing": processing,
         }
         self._writer = Writer(name, channels, settings["sample_rate"], about, fields)
-        self._rate, self._dater = settings["sample_rate"], Dater()
+        self._rate = settings["sample_rate"]
+        self._dater = Dater()
 
     def add(self, samples: LookSamples, calibration: Calibration | None = None) -> None:
         """`calibration` is one that has come from outside since the last look."""
@@ -103,7 +106,9 @@ class Recording:
 
     def __init__(self, name: args.FilePath) -> None:
         dataset = Dataset(name)
-        fields, self._captures, self._path = dataset.fields, dataset.captures, dataset.path
+        fields = dataset.fields
+        self._captures = dataset.captures
+        self._path = dataset.path
         self._was_cut_off = "core:sha512" not in fields
         with reading(self._path, ANY_SIZE):
             if "snc:radar" not in fields:
@@ -133,7 +138,8 @@ class Recording:
         antennas = self.radar.settings()["scene"].num_antennas
         for first, end in itertools.pairwise([*self._starts, len(self._captures)]):
             with reading(self._path, ANY_SIZE):
-                captures, about = self._captures[first:end], self._captures[first]["snc:look"]
+                captures = self._captures[first:end]
+                about = self._captures[first]["snc:look"]
                 window = args.whole("window_length", about["window_length"], 1)
                 length = args.whole("burst_length", about["burst_length"], 1, window)
                 starts = [args.whole("a start", c["core:sample_start"], 0, 2**62) for c in captures]

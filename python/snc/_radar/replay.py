@@ -1,4 +1,4 @@
-"""A recording is handed out here look by look, with all that the radar needs to work on each."""
+"""A recording look by look, with all that the radar needs to work on each."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -52,7 +52,8 @@ class RecordedLooks:
     """It can be gone through any number of times, and holds one look in memory at a time."""
 
     def __init__(self, recording: Recording) -> None:
-        self._recording, self._calibrating_looks = recording, 0
+        self._recording = recording
+        self._calibrating_looks = 0
         self._pipeline = Pipeline(recording.radar, recording.reference, recording.equal_chains)
         for samples, calibration in recording.looks():
             if not self._pipeline.calibrating:

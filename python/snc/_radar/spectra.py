@@ -1,4 +1,4 @@
-"""These transforms and their products work in single precision, along the last axis."""
+"""Transforms and their products in single precision, along the last axis."""
 
 import numpy as np
 import scipy.fft

@@ -23,7 +23,8 @@ def spectrogram_of(
 ) -> Spectrogram:
     """`limit_mps` is the unambiguous speed. The default `window`, in bursts, suits a walker."""
     window = window or int(np.clip(round(3 * limit_mps / _SPEED_CELL_MPS), 8, _SPEEDS))
-    taper, step = np.hanning(window + 2)[1:-1], len(gains) // _MOST_COLUMNS + 1
+    taper = np.hanning(window + 2)[1:-1]
+    step = len(gains) // _MOST_COLUMNS + 1
     pieces = sliding_window_view(np.pad(gains, (window // 2, (window - 1) // 2)), window)[::step]
     # A target that moves away turns its gain backwards.
     spectra = np.fft.fftshift(np.fft.fft(pieces.conj() * taper, max(window, _SPEEDS)), axes=1)

@@ -1,1 +1,1 @@
-"""These modules drive USRPs, and are the only ones that know UHD."""
+"""The drivers of USRPs. Nothing else knows UHD."""

@@ -1,4 +1,4 @@
-"""A radio is tested here step by step, from opening it to hearing its own timed bursts."""
+"""A radio's test, step by step, from opening it to hearing its own timed bursts."""
 
 import functools
 import time
@@ -43,13 +43,15 @@ class BenchCheck:
     ) -> None:
         self._sender = Radio(sending, transmits=True)
         self._hearer = Radio(hearing, transmits=False)
-        self._transmit, self._amplitude = transmit, amplitude
+        self._transmit = transmit
+        self._amplitude = amplitude
         self._rate = sending.sample_rate
         self._windows = np.zeros(0)  # (rounds, antennas, samples), each from its burst's time
 
     def steps(self) -> Iterator[tuple[str, Callable[[], str]]]:
         """Each returns what it found, or raises an error that names the cure."""
-        sending, hearing = self._sender.steps(), self._hearer.steps()
+        sending = self._sender.steps()
+        hearing = self._hearer.steps()
         if not self._transmit:
             del sending["streams"]  # Opening one keys the transmitter for an instant.
         for name, step in hearing.items():
@@ -74,7 +76,9 @@ class BenchCheck:
         """Gives the first receive channel's samples from radio time `skipped` on and their time."""
         from gnuradio import uhd
 
-        usrp, count, size = self._hearer.usrp, int(seconds * self._rate), gr.sizeof_gr_complex
+        usrp = self._hearer.usrp
+        count = int(seconds * self._rate)
+        size = gr.sizeof_gr_complex
         usrp.set_start_time(uhd.time_spec(skipped))
         # One channel starts at once, whatever its start time, so it has that much more to give.
         wait = max(0.0, skipped - self._hearer.now())
@@ -110,12 +114,16 @@ class BenchCheck:
         return f"{level:.0f} dBFS with nothing sent"
 
     def _send_bursts(self) -> str:
-        graph, usrp, antennas = gr.top_block(), self._sender.usrp, len(self._sender.channels)
-        count, spacing = _ROUNDS * antennas, 4 * len(_PROBE)
+        graph = gr.top_block()
+        usrp = self._sender.usrp
+        antennas = len(self._sender.channels)
+        count = _ROUNDS * antennas
+        spacing = 4 * len(_PROBE)
         first = round((self._hearer.now() + _LEAD_SECONDS) * self._rate) / self._rate
         tags = []
         for burst in range(count):
-            at, start = burst * len(_PROBE), time_tuple(first + burst * spacing / self._rate)
+            at = burst * len(_PROBE)
+            start = time_tuple(first + burst * spacing / self._rate)
             tags += [_tag(at, "tx_sob", pmt.PMT_T), _tag(at, "tx_time", start)]
             tags.append(_tag(at + len(_PROBE) - 1, "tx_eob", pmt.PMT_T))
         padder = padder_for(self._sender, spacing - len(_PROBE))

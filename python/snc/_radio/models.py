@@ -1,4 +1,4 @@
-"""This table says what particular radios need, as UHD's source and manual give it."""
+"""What particular radios need, as UHD's source and manual give it."""
 
 import math
 from typing import NamedTuple

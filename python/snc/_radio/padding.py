@@ -1,4 +1,4 @@
-"""The blocks on either side of the stock sink are set up here for their radio."""
+"""The blocks on either side of the stock sink, set up for their radio."""
 
 import math
 import weakref

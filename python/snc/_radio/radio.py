@@ -1,4 +1,4 @@
-"""One direction of a USRP is brought up here, step by step, and every setting is read back.
+"""One direction of a USRP, brought up step by step with every setting read back.
 
 UHD is imported when a radio is opened, not before.
 """
@@ -102,8 +102,10 @@ class Radio:
         on_command: bool = False,
     ) -> None:
         """A receiver `on_command` streams only what it is asked for."""
-        self.settings, self.transmits = settings, transmits
-        self._length_tag_key, self._on_command = length_tag_key, on_command
+        self.settings = settings
+        self.transmits = transmits
+        self._length_tag_key = length_tag_key
+        self._on_command = on_command
         self.channels = list(settings.channels)  # with any that the radio insists on
         self.model = Model()
         self.gain_db = 0.0
@@ -145,7 +147,8 @@ class Radio:
         old one holds."""
         steps = {"gain_db": self._set_gain, "frequency": self._tune}
         with self._changing:
-            old, self.settings = self.settings, dataclasses.replace(self.settings, **settings)
+            old = self.settings
+            self.settings = dataclasses.replace(self.settings, **settings)
             try:
                 for name in settings:
                     steps[name]()
@@ -227,7 +230,8 @@ class Radio:
                     reopen()
 
     def _wanted_arguments(self) -> dict[str, float]:
-        rate, wanted = self.settings.sample_rate, {}
+        rate = self.settings.sample_rate
+        wanted = {}
         suitable = clocks_for(self.model, rate)
         if suitable and not makes_rate(self.usrp.get_clock_rate(0), rate):
             wanted["master_clock_rate"] = suitable[0]
@@ -245,7 +249,8 @@ class Radio:
         return {board_of[channel] for channel in self.channels}
 
     def _select_references(self) -> str:
-        settings, boards = self.settings, range(self.usrp.get_num_mboards())
+        settings = self.settings
+        boards = range(self.usrp.get_num_mboards())
         # Setting a source again would upset a transmitter that already runs on it.
         for kind in ("clock", "time"):
             wanted = getattr(settings, f"{kind}_source")
@@ -328,7 +333,8 @@ class Radio:
 
     def _set_gain(self) -> str:
         span = self.usrp.get_gain_range(0)
-        least, most = span.start(), span.stop()
+        least = span.start()
+        most = span.stop()
         start = starting_gain_db(self.transmits, least, most)
         wanted = start if self.settings.gain_db is None else self.settings.gain_db
         way = "transmit" if self.transmits else "receive"
@@ -358,7 +364,8 @@ class Radio:
         """Moves the LO until its leakage, and the receiver's DC notch, lie outside the band."""
         if self.settings.lo_offset is not None:
             return self.settings.lo_offset
-        rate, room = self.settings.sample_rate, self.usrp.get_bandwidth(0)
+        rate = self.settings.sample_rate
+        room = self.usrp.get_bandwidth(0)
         with contextlib.suppress(RuntimeError, LookupError):
             room = min(room, self.usrp.get_clock_rate(0))
         offset = min(rate, (room - rate) / 2)
@@ -370,7 +377,8 @@ class Radio:
         """Under one command time, all chains' oscillators start together, on radios that can."""
         from gnuradio import uhd
 
-        ports, frequency = range(len(self.channels)), self.settings.frequency
+        ports = range(len(self.channels))
+        frequency = self.settings.frequency
         boards = sorted(self._boards_in_use())
         when = self.usrp.get_time_now(boards[0]) + uhd.time_spec(_TUNE_SECONDS)
         for board in boards:

@@ -81,7 +81,8 @@ class Testbed(Bed):
         if np.ndim(antennas) != 1 or np.ndim(users) != 1:  # type: ignore[arg-type]
             raise ValueError("antennas and users are lists of the radio's channels, such as [0, 1]")
         self._burst = burst = BurstFormat(len(antennas), len(users), payload_length=payload_length)
-        self.num_antennas, self.num_users = burst.num_antennas, burst.num_users
+        self.num_antennas = burst.num_antennas
+        self.num_users = burst.num_users
         self.amplitude = args.amplitude(amplitude)
         self._timeout = args.real("timeout_seconds", timeout_seconds, 0.5, 1e4)
         self._book = LabBook(log)
@@ -122,7 +123,8 @@ class Testbed(Bed):
 
     def close(self) -> None:
         """Stops the flowgraph, and frees the radio."""
-        graph, self._graph = self._graph, None
+        graph = self._graph
+        self._graph = None
         if graph:
             graph.close()
             for _ in range(2):  # The blocks hold the radio, and outlive their flowgraph by a round.
@@ -214,7 +216,8 @@ class Testbed(Bed):
     def _error_counter(self, count: int, symbols: Any, psk_order: Any) -> Callable[..., Any]:
         if symbols is None:
             return lambda received, span: None
-        meant, shape = args.array("symbols", symbols), (count, self.num_users)
+        meant = args.array("symbols", symbols)
+        shape = (count, self.num_users)
         if meant.shape != shape:
             raise ValueError(f"symbols must have shape {shape}, not {meant.shape}")
         edges = np.broadcast_to(np.pi / args.array("psk_order", psk_order, float), shape)
@@ -247,7 +250,8 @@ class Testbed(Bed):
         known = np.zeros((self.num_users, self.num_antennas), complex)
         known = self._sounding.channel if self._sounding else known
         spoilt: list[Flight] = []
-        missing, deadline = len(pieces), time.monotonic() + self._timeout
+        missing = len(pieces)
+        deadline = time.monotonic() + self._timeout
         try:
             for number, piece in enumerate(pieces):
                 graph.scheduler.launch(Flight(number, piece.T, known))
@@ -265,7 +269,8 @@ class Testbed(Bed):
                         spoilt.append(flight)
                         graph.scheduler.launch(Flight(flight.piece, flight.slots, known))
                     else:
-                        missing, spoilt = missing - 1, []
+                        missing = missing - 1
+                        spoilt = []
                         deadline = time.monotonic() + self._timeout
         finally:
             graph.scheduler.abandon()

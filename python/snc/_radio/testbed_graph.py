@@ -1,4 +1,4 @@
-"""A testbed's flowgraph is wired here, from the blocks that put a user's own symbols on the air."""
+"""A testbed's flowgraph, from the blocks that put a user's own symbols on the air."""
 
 import collections
 import weakref
@@ -44,7 +44,9 @@ class TestbedGraph:
         amplitude: float,
         calibration: Any,
     ) -> None:
-        graph, antennas, factor = gr.top_block(), burst.num_antennas, burst.samples_per_symbol
+        graph = gr.top_block()
+        antennas = burst.num_antennas
+        factor = burst.samples_per_symbol
         self.scheduler = scheduler = SlotScheduler(burst, amplitude)
         shaper = pulse_shaper(antennas, factor, amplitude=amplitude, calibration=calibration)
         self.set_calibration = shaper.set_calibration
@@ -52,7 +54,8 @@ class TestbedGraph:
         if len(here) < len(users):
             remote = feedback_source(feedback, payload_length=burst.payload_length)
             graph.msg_connect(remote, "out", scheduler, "feedback")
-        framer, sink = burst_framer(burst, amplitude), usrp_array_sink(**vars(array), burst=burst)
+        framer = burst_framer(burst, amplitude)
+        sink = usrp_array_sink(**vars(array), burst=burst)
         for first, second in (scheduler, framer), (framer, shaper), (shaper, sink):
             connect_streams(graph, first, second, antennas)
         graph.msg_connect(shaper, "sent", scheduler, "feedback")

@@ -1,4 +1,4 @@
-"""This block keeps a transmitter in step with the radio's clock."""
+"""A block that keeps a transmitter in step with the radio's clock."""
 
 import math
 import threading

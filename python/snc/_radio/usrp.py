@@ -1,4 +1,4 @@
-"""These blocks stand for a USRP's transmit and receive channels."""
+"""The blocks that stand for a USRP's transmit and receive channels."""
 
 import contextlib
 import weakref
@@ -24,7 +24,8 @@ _RECEIVE_TIMEOUT = 0.4  # seconds
 _SHORTEST_BURST = 0.01  # seconds within which faults count once, if bursts have no known length
 
 # Seconds to make a burst, and more for each sample that is solved as part of a whole one.
-_USUAL_WORK, _WORK_PER_SAMPLE = 4e-3, 4e-6
+_USUAL_WORK = 4e-3
+_WORK_PER_SAMPLE = 4e-6
 
 
 class _RadioBlock(HierBlock):
@@ -102,7 +103,10 @@ class usrp_array_sink(_RadioBlock):
         tuning = address, channels, sample_rate, frequency, gain_db
         settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
         lead_seconds = args.real("lead_seconds", lead_seconds, 0.001, 60)
-        period, duty, gap, work = 0.0, 1.0, None, _USUAL_WORK
+        period = 0.0
+        duty = 1.0
+        gap = None
+        work = _USUAL_WORK
         if burst is not None:
             factor = args.instance("burst", burst, BurstFormat).samples_per_symbol
             symbol_rate = sample_rate / factor
@@ -116,7 +120,8 @@ class usrp_array_sink(_RadioBlock):
             raise ValueError("interval needs the `burst` format")
         radio = Radio(settings, transmits=True, length_tag_key=length_tag_key).bring_up()
         super().__init__("usrp_array_sink", complex_streams(len(channels)), [])
-        self.usrp, self._radio = radio.usrp, radio
+        self.usrp = radio.usrp
+        self._radio = radio
         self._timekeeper = Timekeeper(radio, lead_seconds, period, duty, work)
         self._padder = padder_for(radio, gap, length_tag_key, lead_seconds)
         self._faults = fault_filter_for(radio, period * duty or _SHORTEST_BURST)
@@ -182,7 +187,8 @@ class usrp_user_source(_RadioBlock):
         settings = RadioSettings(*tuning, antenna, subdevice, clock_source, time_source, lo_offset)
         radio = Radio(settings, transmits=False, on_command=window > 0).bring_up()
         super().__init__("usrp_user_source", [], complex_streams(len(settings.channels)))
-        self._radio, self._window = radio, window
+        self._radio = radio
+        self._window = window
         self._windower = Windower(radio, window) if window else None
         self._drainer = None
         if self._windower:
@@ -205,7 +211,8 @@ class usrp_user_source(_RadioBlock):
         self._wire()
 
     def _wire(self) -> None:
-        settings, usrp = self._radio.settings, self.usrp
+        settings = self._radio.settings
+        usrp = self.usrp
         # A millisecond at a time: waking the receivers for every packet costs more than their work.
         usrp.set_recv_timeout(_RECEIVE_TIMEOUT, False)
         usrp.set_max_noutput_items(max(256, int(settings.sample_rate * 1e-3)))

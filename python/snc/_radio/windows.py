@@ -59,20 +59,24 @@ class WindowLedger:
         return windows
 
     def _skip(self, count: int) -> None:
-        self._held, self._position = self._held[:, count:], self._position + count
+        self._held = self._held[:, count:]
+        self._position = self._position + count
 
     def _place(self, stamp: int) -> None:
         expected = self._position + self._held.shape[1]
         for age, start in enumerate(reversed(self._starts), 1):
             if -1 <= stamp - start < self.length + self._lateness:  # Times are rounded.
                 self._lateness = min(self._lateness, max(stamp - start, 0))
-                first, into = (self.asked - age) * self.length, stamp - start - self._lateness
+                first = (self.asked - age) * self.length
+                into = stamp - start - self._lateness
                 position = first + (into if into > 1 else 0)
                 if abs(position - expected) > 1:
-                    self._held, self._position = self._held[:, :0], position
+                    self._held = self._held[:, :0]
+                    self._position = position
                 self._sure_until = first + self.length
                 return
-        self._held, self._sure_until = self._held[:, :0], 0
+        self._held = self._held[:, :0]
+        self._sure_until = 0
 
 
 class Windower(QueuedBlock):
@@ -85,7 +89,9 @@ class Windower(QueuedBlock):
     def __init__(self, radio: Radio, length: int) -> None:
         self._channels = len(radio.settings.channels)
         super().__init__(self._channels, self._channels)
-        self._radio, self._length, self._rate = radio, length, radio.settings.sample_rate
+        self._radio = radio
+        self._length = length
+        self._rate = radio.settings.sample_rate
         # Otherwise an idle block is asked for a forecast at every halving of its output space.
         self.set_output_multiple(length)
         self.set_max_noutput_items(length)
@@ -123,13 +129,15 @@ class Windower(QueuedBlock):
         from gnuradio import uhd
 
         command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_NUM_SAMPS_AND_DONE)
-        command.num_samps, command.stream_now = self._ledger.length, False
+        command.num_samps = self._ledger.length
+        command.stream_now = False
         command.time_spec = uhd.time_spec(start)
         self._ledger.ask(round(start * self._rate))
         self._radio.usrp.issue_stream_cmd(command)
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
-        samples, first = stacked(inputs), self.nitems_read(0)
+        samples = stacked(inputs)
+        first = self.nitems_read(0)
         tags = self.get_tags_in_range(0, first, first + samples.shape[1])
         self.consume_each(samples.shape[1])
         for seconds, piece in timed_pieces(samples, first, tags, "rx_time"):

@@ -1,1 +1,1 @@
-"""These modules work round GNU Radio's traps, in blocks, messages and running flowgraphs."""
+"""What every part needs: checks of arguments, errors, signals and child processes."""

@@ -1,4 +1,4 @@
-"""These functions warn of a result that was computed, but is unlikely to be the one meant."""
+"""Warnings of a result that was computed, but is unlikely to be the one meant."""
 
 import warnings
 from typing import Any

@@ -1,4 +1,4 @@
-"""These functions check what users pass, and raise a ValueError that names the argument."""
+"""Checks of what users pass. Each raises a ValueError that names the argument."""
 
 import math
 import numbers

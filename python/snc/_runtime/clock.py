@@ -21,7 +21,8 @@ class Dater:
     """Dates a radio's times. Samples only ever come late, so the promptest gives the offset."""
 
     def __init__(self) -> None:
-        self._offset, self._latest = math.inf, -math.inf
+        self._offset = math.inf
+        self._latest = -math.inf
 
     def note(self, seconds: float, arrived: float) -> None:
         """The sample of this time had come by the Unix time `arrived`."""

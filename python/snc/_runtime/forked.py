@@ -1,4 +1,4 @@
-"""Jobs run here on forked processes, and none that has died is waited for.
+"""Jobs on forked processes, none of which is waited for once it has died.
 
 multiprocessing.Pool hangs if a worker exits, or raises what cannot be unpickled. A
 ProcessPoolExecutor cannot stop a job that has begun, as Ctrl-C must. Pebble's pool hangs if a
@@ -117,7 +117,8 @@ def run_forked(
 
     `processes` is 0 for one per core. Only results and errors are pickled, over private pipes.
     """
-    waiting, workers = iter(range(count)), list[_Worker]()
+    waiting = iter(range(count))
+    workers = list[_Worker]()
     with contextlib.ExitStack() as stack:
         for _ in range(min(processes or len(os.sched_getaffinity(0)), count)):
             workers.append(_Worker(job, workers))

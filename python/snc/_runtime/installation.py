@@ -1,4 +1,4 @@
-"""This module explains why GNU Radio or the extension cannot be imported, and gives the cure.
+"""Why GNU Radio or a compiled module cannot be imported, and the cure.
 
 It needs only the standard library: the build runs it as a script, which prints the version
 of NumPy or fails with the explanation. With --if-present it prints nothing if GNU Radio is absent.
@@ -30,7 +30,8 @@ def gnuradio_problem() -> str | None:
             importlib.import_module("gnuradio.gr")
     except (ImportError, AttributeError, ValueError) as error:
         pass_on_interrupt(error, printed.getvalue())
-        numpy, causes = sys.modules.get("numpy"), f"{error} {error.__cause__} {printed.getvalue()}"
+        numpy = sys.modules.get("numpy")
+        causes = f"{error} {error.__cause__} {printed.getvalue()}"
         if numpy and re.search(r"_ARRAY_API|multiarray|ABI version|API version|dtype size", causes):
             return (
                 f"GNU Radio cannot run with NumPy {numpy.__version__} from {numpy.__path__[0]}: "

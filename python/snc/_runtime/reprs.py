@@ -1,4 +1,4 @@
-"""These reprs fit on a line or two, however large the arrays in an object are."""
+"""Reprs that fit on a line or two, however large the arrays in an object are."""
 
 import dataclasses
 from typing import Any

@@ -1,4 +1,4 @@
-"""Heavy Python work runs here in a process of its own, where it cannot hold this one's GIL."""
+"""A process for work that would hold this one's GIL, or that may crash."""
 
 import os
 import pickle
@@ -58,7 +58,8 @@ class SideProcess:
     """`modules` are imported at once. What is pickled goes over a private socket."""
 
     def __init__(self, *modules: str) -> None:
-        self._modules, self._closed = modules, False
+        self._modules = modules
+        self._closed = False
         self._open()
 
     def _open(self) -> None:
@@ -72,7 +73,8 @@ class SideProcess:
                 pass_fds=[theirs.fileno()],
             )
         ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
-        self._socket, self._answers = ours, ours.makefile("rb")
+        self._socket = ours
+        self._answers = ours.makefile("rb")
         _send(ours, [os.path.abspath(folder) for folder in sys.path])
 
     def call(self, job: Callable[..., Any], *arguments: Any) -> Any:

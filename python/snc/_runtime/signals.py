@@ -1,4 +1,4 @@
-"""This module makes Ctrl-C, SIGTERM and SIGHUP end a command at any moment, and cleanly."""
+"""A clean end to a command at any moment, on Ctrl-C, SIGTERM or SIGHUP."""
 
 import _thread
 import contextlib
@@ -100,7 +100,8 @@ class Interruptible:
     def _handle(self, told: int, frame: FrameType | None) -> None:
         if not self._has_come:
             self._has_come = True
-            sys.unraisablehook, sys.excepthook = _say_nothing, _say_nothing
+            sys.unraisablehook = _say_nothing
+            sys.excepthook = _say_nothing
             self._repeating.acquire()
             # Not a threading.Thread, whose locks the interrupted code may hold.
             _thread.start_new_thread(self._repeat, (threading.get_ident(), told))

@@ -1,1 +1,1 @@
-"""These modules simulate the radios, the air between them, and the radar's echoes."""
+"""Simulated radios, the air between them, and the radar's echoes."""

@@ -1,4 +1,4 @@
-"""This block stands in for the radios and the air between them."""
+"""A block that stands in for the radios and the air between them."""
 
 import functools
 import math

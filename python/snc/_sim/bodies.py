@@ -11,11 +11,17 @@ import numpy as np
 KINDS = ("point", "person", "rotor")
 
 # A person of 1.75 m, whose chest is level with the antennas. Lengths are in metres.
-_THIGH, _SHANK, _UPPER_ARM, _FOREARM = 0.43, 0.43, 0.33, 0.27
+_THIGH = 0.43
+_SHANK = 0.43
+_UPPER_ARM = 0.33
+_FOREARM = 0.27
 _LEG = _THIGH + _SHANK
-_HEAD_UP, _SHOULDER_UP, _HIP_UP = 0.45, 0.25, -0.25
+_HEAD_UP = 0.45
+_SHOULDER_UP = 0.25
+_HIP_UP = -0.25
 # Each part's share of the cross-section is its share of the skin.
-_TRUNK_SHARE, _HEAD_SHARE = 0.37, 0.09
+_TRUNK_SHARE = 0.37
+_HEAD_SHARE = 0.09
 _LIMB_SHARES = {"thigh": 0.09, "shank": 0.06, "foot": 0.03, "upper arm": 0.05, "forearm": 0.04}
 # A joint's angles in degrees at the turning points of a stride, which starts at heel strike.
 _HIP = {0.5: -15, 0.9: 25}
@@ -23,7 +29,9 @@ _KNEE = {0.0: 3, 0.4: 3, 0.75: 70}
 _ELBOW = {0.05: 14, 0.51: 44, 0.9: 17}
 
 # A small drone's propeller, edge on. Its hub has half of the cross-section.
-_BLADES, _BLADE_M, _TURNS_PER_SECOND = 2, 0.12, 47
+_BLADES = 2
+_BLADE_M = 0.12
+_TURNS_PER_SECOND = 47
 
 
 def stride_m(speed_mps: np.ndarray) -> np.ndarray:
@@ -34,7 +42,8 @@ def stride_m(speed_mps: np.ndarray) -> np.ndarray:
 def _joint(turning_points: dict[float, int], strides: np.ndarray) -> np.ndarray:
     """Gives a joint's angle in radians. Half a cosine leads from each turning point to the next."""
     times, angles = np.array(list(turning_points.items())).T
-    times, angles = np.append(times, times[0] + 1), np.append(angles, angles[0])
+    times = np.append(times, times[0] + 1)
+    angles = np.append(angles, angles[0])
     index, part = np.divmod(
         np.interp((strides - times[0]) % 1 + times[0], times, range(len(times))), 1
     )
@@ -51,7 +60,8 @@ def person_parts(strides: np.ndarray, speed_mps: float) -> list[tuple[float, np.
     parts = [(_TRUNK_SHARE, sway + 0j), (_HEAD_SHARE, sway + 1j * _HEAD_UP)]
     for phase in strides, strides + 0.5:
         swing = np.radians(9.88 * pace)
-        hip, shoulder = vigour * _joint(_HIP, phase), -swing * (0.5 + np.cos(2 * np.pi * phase))
+        hip = vigour * _joint(_HIP, phase)
+        shoulder = -swing * (0.5 + np.cos(2 * np.pi * phase))
         angles = (
             hip,
             hip - vigour * _joint(_KNEE, phase),

@@ -1,4 +1,4 @@
-"""The whole link runs here in one flowgraph, in which no block is told the true channel."""
+"""The whole link in one flowgraph, in which no block is told the true channel."""
 
 import dataclasses
 import functools
@@ -140,7 +140,8 @@ class ClosedLoop:
         path = np.ones((1, count)) if angle_deg is None else self.scene.steering(angle_deg).conj()
         in_sight = dataclasses.replace(self.faults, doppler=0, delay_spread=0)
         air = self._air(1, self.seed + 1, path / abs(path).mean(), in_sight)
-        graph, reference = gr.top_block(), self._receiver(None)
+        graph = gr.top_block()
+        reference = self._receiver(None)
         calibrator = array_calibrator(self.scene, angle_deg, bursts)
         self._close(graph, air, [reference], 0, num_bursts=bursts + 4)
         graph.msg_connect(reference, "report", calibrator, "report")
@@ -170,7 +171,8 @@ class ClosedLoop:
         with_radar: bool = True,
     ) -> dict[str, Any]:
         """Sends the files, or else random data in every burst, and measures what comes of it."""
-        users, count = self.burst.num_users, self.burst.num_antennas
+        users = self.burst.num_users
+        count = self.burst.num_antennas
         graph = gr.top_block()
         chain, receivers = self.wire(
             graph,
@@ -181,7 +183,8 @@ class ClosedLoop:
             stop_when_delivered=bool(files),
         )
         sent = self._queue_data(chain, bursts, files)
-        symbols, samples = record(graph, chain.scheduler, users), record(graph, chain.shaper, count)
+        symbols = record(graph, chain.scheduler, users)
+        samples = record(graph, chain.shaper, count)
         plans = blocks.vector_sink_c()  # for its tags
         graph.connect(chain.scheduler, plans)
         payloads = _collect(graph, receivers, "constellation")
@@ -228,7 +231,8 @@ class ClosedLoop:
     def _add_radar(
         self, graph: gr.top_block, chain: TransmitChain, calibration: Calibration | None
     ) -> radar_receiver | None:
-        count, factor = self.burst.num_antennas, self.burst.samples_per_symbol
+        count = self.burst.num_antennas
+        factor = self.burst.samples_per_symbol
         if not 0 < len(self.scene.targets_deg) < count:
             return None
         echo = simulated_echo(
@@ -246,9 +250,11 @@ class ClosedLoop:
         return radar
 
     def _wrong_packets(self, deliveries: list[Fields], sent: list[bytes]) -> list[int]:
-        wrong, firsts = [0] * len(sent), [0] * len(sent)
+        wrong = [0] * len(sent)
+        firsts = [0] * len(sent)
         for packet in deliveries:
-            user, data = packet.count("user"), bytes(pmt.u8vector_elements(packet.raw("data")))
+            user = packet.count("user")
+            data = bytes(pmt.u8vector_elements(packet.raw("data")))
             wrong[user] += not sent[user].startswith(data, firsts[user])
             firsts[user] += len(data)
         return wrong
@@ -275,7 +281,8 @@ class ClosedLoop:
         found: list[list[np.ndarray]] = [[] for _ in range(self.burst.num_users)]
         by_burst = symbols.reshape(-1, self.burst.payload_length, len(found))
         for payload in payloads:
-            user, burst = payload.count("user"), payload.count("burst")
+            user = payload.count("user")
+            burst = payload.count("burst")
             meant = by_burst[burst, :, user]
             margins = psk.margins(payload.complexes("data"), meant, int(orders[burst, user]))
             found[user].append(margins / thresholds[burst, user])
@@ -294,14 +301,16 @@ class ClosedLoop:
         the slots, or of all samples under the pulse "compact"."""
         if self.scene.metric == "custom":  # whose code is not at hand
             return {"radar_loss_db": None, "burst_radar_loss_db": None}
-        burst, factor = self.burst, self.burst.samples_per_symbol
+        burst = self.burst
+        factor = self.burst.samples_per_symbol
         radiated = TransmitChains(self.faults, burst.num_antennas, factor).push(samples.T)
         if burst.pulse == "compact":
             late = np.roll(radiated.T, -delay * factor, axis=0)
             late = np.resize(late, (len(samples) // factor, factor, burst.num_antennas))
             by_part = late.reshape(-1, burst.length, factor, burst.num_antennas).swapaxes(1, 2)
         else:
-            kernel, length = receive_filter(burst), len(samples) // factor
+            kernel = receive_filter(burst)
+            length = len(samples) // factor
             slots = np.array([kernel.read(row, delay * factor, factor, length) for row in radiated])
             by_part = slots.T.reshape(-1, 1, burst.length, burst.num_antennas)
         served = by_part[min(self.feedback_delay + 1, len(by_part) - 1) :]

@@ -1,4 +1,4 @@
-"""This block stands in for the targets and the radar's receive array."""
+"""A block that stands in for the targets and the radar's receive array."""
 
 from typing import Any
 
@@ -53,7 +53,8 @@ class simulated_echo(QueuedBlock):
         self._model = EchoModel(scene, echo_model, ranging.receive_positions if ranging else None)
         self._scene = scene
         self.set_targets(scene.targets_deg)
-        targets, clutter = len(scene.targets_deg), len(scene.clutter_deg)
+        targets = len(scene.targets_deg)
+        clutter = len(scene.clutter_deg)
         self._speeds = args.one_or_each("degrees_per_item", degrees_per_item, targets)
         levels_db = np.append(
             np.resize(scene.target_snr_db, targets), np.resize(scene.clutter_snr_db, clutter)
@@ -88,7 +89,9 @@ class simulated_echo(QueuedBlock):
         self._fading = np.random.default_rng([self._seed, 7])
         self._gains = np.zeros((0, len(self._levels)), complex)  # drawn ahead, to a frame's end
         self._item = 0
-        self._seconds, self._stamped, self._tail = 0.0, False, 0
+        self._seconds = 0.0
+        self._stamped = False
+        self._tail = 0
         self._reflections = self._ranging and Reflections(
             self._model,
             self._ranging,
@@ -131,7 +134,8 @@ class simulated_echo(QueuedBlock):
         return True
 
     def _refill_with_range(self, inputs: list[np.ndarray], reflections: Reflections) -> bool:
-        samples, first = stacked(inputs), self.nitems_read(0)
+        samples = stacked(inputs)
+        first = self.nitems_read(0)
         ends = self._tag_positions("tx_eob", samples.shape[1])
         samples = samples[:, : ends[0] + 1] if ends else samples
         tags = self.get_tags_in_range(0, first, first + samples.shape[1])
@@ -141,7 +145,8 @@ class simulated_echo(QueuedBlock):
             samples = np.pad(samples, ((0, 0), (0, self._tail)))
         for seconds, piece in timed_pieces(samples, first, tags, "tx_time"):
             if seconds is not None or not self._stamped:
-                self._seconds, self._stamped = seconds or 0.0, True
+                self._seconds = seconds or 0.0
+                self._stamped = True
                 for port in range(self._model.num_receivers):
                     self._queue_tag(port, "rx_time", time_tuple(self._seconds))
             angles = np.append(self.targets_at(self._item), self._scene.clutter_deg)

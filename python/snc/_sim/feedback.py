@@ -1,4 +1,4 @@
-"""This block stands in for the way back from the users to the transmitter."""
+"""A block that stands in for the way back from the users to the transmitter."""
 
 from collections import deque
 from collections.abc import Container, Mapping
@@ -48,7 +48,8 @@ class simulated_feedback(PythonBlock):
         self._finished += 1
         if self._finished == self._receivers:
             self._under_way.append(self._heard)
-            self._heard, self._finished = [], 0
+            self._heard = []
+            self._finished = 0
             self._burst += 1
             if len(self._under_way) > self._delay:
                 for arrived in self._under_way.popleft():

@@ -1,4 +1,4 @@
-"""The faults of real transmit chains and receivers are modelled here."""
+"""The faults of real transmit chains and receivers."""
 
 import dataclasses
 from typing import Any

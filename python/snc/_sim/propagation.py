@@ -43,11 +43,13 @@ class Propagation:
         samples_per_symbol: int,
         seed: int,
     ) -> None:
-        self._snapshot, self._seed = snapshot, seed
+        self._snapshot = snapshot
+        self._seed = seed
         self._spacing = max(1, samples_per_symbol // 4)  # items between taps
         powers = tap_powers(faults.delay_spread * samples_per_symbol / self._spacing)
         self._sizes = np.sqrt(powers)[:, None, None]
-        self.block_length, self._blocks_per_knot = coherence, 1
+        self.block_length = coherence
+        self._blocks_per_knot = 1
         self._knot = functools.lru_cache(maxsize=64)(self._drawn)
         if faults.doppler:
             if coherence:
@@ -93,7 +95,8 @@ class Propagation:
 
     def push(self, radiated: np.ndarray) -> np.ndarray:
         """Turns the (N, items) that are radiated into the (U, items) that arrive."""
-        count, memory = radiated.shape[1], self._history.shape[1]
+        count = radiated.shape[1]
+        memory = self._history.shape[1]
         padded = np.hstack([self._history, radiated]) if memory else radiated
         received = np.empty((self._knot(0).shape[1], count), np.complex64)
         per_knot = self.block_length * self._blocks_per_knot or 2**63

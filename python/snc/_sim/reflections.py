@@ -1,4 +1,4 @@
-"""Echoes are simulated here with delay, motion, leakage and phase noise, in noise of power 1."""
+"""Echoes with delay, motion, leakage and phase noise, in noise of power 1."""
 
 import dataclasses
 import math
@@ -89,9 +89,13 @@ class Reflections:
         samples_per_symbol: int,
         seed: int,
     ) -> None:
-        self._model, self._ranging, self._levels = model, ranging, levels
-        self._saturation, self._amplitude = faults.saturation, amplitude
-        antennas, receivers = model.scene.num_antennas, model.num_receivers
+        self._model = model
+        self._ranging = ranging
+        self._levels = levels
+        self._saturation = faults.saturation
+        self._amplitude = amplitude
+        antennas = model.scene.num_antennas
+        receivers = model.num_receivers
         self.ranges = args.one_or_each("range_m", ranging.range_m, len(levels))
         self.set_speeds(ranging.speed_mps)
         self._cross_sections = None
@@ -118,7 +122,8 @@ class Reflections:
                 (receivers, ranging.chain_phase_noise_deg),
             )
         )
-        kinds, targets = np.atleast_1d(ranging.kind), len(model.scene.targets_deg)
+        kinds = np.atleast_1d(ranging.kind)
+        targets = len(model.scene.targets_deg)
         if len(kinds) not in (1, targets):
             raise ValueError(f"kind needs one value or {targets}, not {len(kinds)}")
         self._kinds = np.append(np.resize(kinds, targets), ["point"] * (len(levels) - targets))
@@ -136,12 +141,15 @@ class Reflections:
 
     def push(self, samples: np.ndarray, seconds: float, angles_deg: np.ndarray) -> np.ndarray:
         """Turns (N, items) that start at a time into the (R, items) that are heard then."""
-        ranging, count = self._ranging, samples.shape[1]
-        speeds, taps = self._move_to(seconds), self.tail()
+        ranging = self._ranging
+        count = samples.shape[1]
+        speeds = self._move_to(seconds)
+        taps = self.tail()
         radiated = self._sending.applied(saturated(samples, self._saturation), seconds)
         recent = np.pad(self._history, ((0, 0), (max(taps - self._history.shape[1], 0), 0)))
         recent = np.hstack([recent[:, -taps:], radiated])
-        self._history, size = recent, fast_size(recent.shape[1])
+        self._history = recent
+        size = fast_size(recent.shape[1])
         sent = spectra_of(recent, size)[None, None]
 
         def heard_through(spectra: np.ndarray) -> np.ndarray:
@@ -193,8 +201,10 @@ class Reflections:
         return np.interp(np.arange(count), knots, gains)
 
     def _path(self, index: int, angle_deg: float, taps: int) -> np.ndarray:
-        ranging, range_m = self._ranging, self.ranges[index]
-        wavelength, level = LIGHT / ranging.frequency, self._levels[index]
+        ranging = self._ranging
+        range_m = self.ranges[index]
+        wavelength = LIGHT / ranging.frequency
+        level = self._levels[index]
         if self._cross_sections is not None:  # the radar equation
             over_noise = 10 ** ((ranging.power_dbm - _NOISE_DBM_HZ) / 10) / ranging.sample_rate
             loss = wavelength**2 * self._cross_sections[index] / (4 * np.pi) ** 3 / range_m**4

@@ -1,1 +1,1 @@
-"""These modules score precoders, compare them in Monte-Carlo sweeps, and plot the results."""
+"""Scores of precoders, Monte-Carlo sweeps that compare them, and plots."""

@@ -1,4 +1,4 @@
-"""A sweep's trials cross a testbed here, in rounds. Each sounds, and sends all points mixed."""
+"""A sweep's trials on a testbed, in rounds. Each sounds, and sends all points mixed."""
 
 import dataclasses
 import time
@@ -20,7 +20,9 @@ from .tallies import merged_rows, tally_of, warn_of_drift
 from .trials import Part, Point, Trials
 
 # The channel moves while a round is precoded and sent, so rounds are short.
-_ROUND_SLOTS, _PRECODING_SECONDS, _FEWEST_TRIALS = 24_000, 0.15, 8
+_ROUND_SLOTS = 24_000
+_PRECODING_SECONDS = 0.15
+_FEWEST_TRIALS = 8
 _RADAR_ONLY_TRIALS = 10_000  # It is the same in every round, and serves nobody.
 _KEPT_SLOTS = 200_000  # of each point, for its scores
 _BY_SLOT = ("samples", "symbols", "received", "margins", "error_rates", "radar_costs")
@@ -48,7 +50,10 @@ class AirTrials:
     def __init__(self, bed: Bed, over: str, trials: Trials, errors: int | None) -> None:
         for point in trials.points.values():
             args.real("amplitude, on this testbed,", point.link["amplitude"], 0, bed.amplitude)
-        self._bed, self._over, self._trials, self._errors = bed, over, trials, errors
+        self._bed = bed
+        self._over = over
+        self._trials = trials
+        self._errors = errors
         keys = [(value, name) for value in trials.points for name in trials.methods]
         self._done = dict.fromkeys(keys, 0.0)  # the share of each point's work
         self._wrong = dict.fromkeys(keys, 0)
@@ -73,7 +78,8 @@ class AirTrials:
         return Sweep(self._over, _joined(self._predicted), rows, _joined(self._measured))
 
     def _run_rounds(self, progress: Callable[[int, int], None]) -> None:
-        first, size = 0, _FEWEST_TRIALS
+        first = 0
+        size = _FEWEST_TRIALS
         frame = max(point.bank.scene.frame_length for point in self._trials.points.values())
         while keys := [key for key, share in self._done.items() if share < 1]:
             size = min(size, max(_ROUND_SLOTS // (len(keys) * frame), 1))
@@ -95,17 +101,23 @@ class AirTrials:
 
     def _run_round(self, keys: list[Key], trials: range) -> float:
         """Returns the seconds that it took to precode."""
-        before, heard, began = self._bed.stats(), self._bed.sound(), time.monotonic()
+        before = self._bed.stats()
+        heard = self._bed.sound()
+        began = time.monotonic()
         plans = {value: self._on(heard, keys, value) for value in dict(keys)}
         parts = {value: plan.run_part(value, trials) for value, plan in plans.items()}
         seconds = time.monotonic() - began
         links = {value: plan.points[value].link for value, plan in plans.items()}
         received = self._send_mixed(keys, parts, links)
-        conditions, tallies, scores = self._conditions(heard, before), [], {}
+        conditions = self._conditions(heard, before)
+        tallies = []
+        scores = {}
         for (value, name), arrived in zip(keys, received, strict=True):
             bank, channel, link = plans[value].points[value]
-            options, symbols = PrecoderOptions(**link), parts[value].symbols
-            sent, cost = parts[value].samples[name], self._trials.cost
+            options = PrecoderOptions(**link)
+            symbols = parts[value].symbols
+            sent = parts[value].samples[name]
+            cost = self._trials.cost
             predicted = measure(bank, channel, symbols, sent, options, len(sent), cost)
             measured = _as_measured(predicted, arrived[:, : symbols.shape[1]], options)
             scores[value, name] = predicted, measured
@@ -138,7 +150,8 @@ class AirTrials:
 
     def _conditions(self, heard: Sounding, before: dict[str, Any]) -> dict[str, float]:
         stats = self._bed.stats()
-        drift, bursts = np.array(stats["drift"]), stats["bursts"] - before["bursts"]
+        drift = np.array(stats["drift"])
+        bursts = stats["bursts"] - before["bursts"]
         moved = np.mean(drift / (abs(heard.channel) ** 2).sum(axis=1))
         disturbance = np.mean(drift * self._bed.amplitude**2 / heard.noise_power)
         return {

@@ -1,4 +1,4 @@
-"""These are our own versions of other designs, for comparison. All keep a constant modulus."""
+"""Our own versions of other designs, for comparison. All keep a constant modulus."""
 
 from typing import Any
 
@@ -23,7 +23,8 @@ def _per_slot(channel: Any, symbols: Any, coherence: int | None) -> tuple[np.nda
     symbols, coherence = matched(channel.shape[-1], channel, symbols, coherence)
     if not (np.isfinite(channel).all() and np.isfinite(symbols).all()):
         raise ValueError("channel or symbols holds NaN or infinity")
-    snapshots, active = channel.reshape(-1, *channel.shape[-2:]), symbols != 0
+    snapshots = channel.reshape(-1, *channel.shape[-2:])
+    active = symbols != 0
     channels = snapshots[np.arange(len(symbols)) // coherence] * active[..., None]
     return channels, np.exp(1j * np.angle(symbols)) * active
 
@@ -107,14 +108,16 @@ def _solve_frame(
     """
     from scipy.optimize import minimize  # slow to import
 
-    shape, model = (scene.frame_length, scene.num_antennas), model_of(scene)
+    shape = (scene.frame_length, scene.num_antennas)
+    model = model_of(scene)
     norms = np.linalg.norm(channels, axis=2)
     norms[norms == 0] = np.inf  # an idle user, who then needs nothing
     edges = np.sin(half_angles) + np.array([[1j], [-1j]]) * np.cos(half_angles)
     rows = np.einsum("eu,tu,tun->teun", edges, symbols.conj(), channels / norms[..., None])
     # The method reaches the boundary from outside.
     needed = (thresholds / norms + 1e-4 * np.isfinite(norms))[:, None]
-    multipliers, penalty = np.zeros(rows.shape[:3]), 2.0
+    multipliers = np.zeros(rows.shape[:3])
+    penalty = 2.0
 
     def pressures(frame: np.ndarray) -> np.ndarray:
         slack = np.einsum("teun,tn->teu", rows, frame).real - needed
@@ -132,7 +135,8 @@ def _solve_frame(
         phases = minimize(
             lagrangian, phases, jac=True, method="L-BFGS-B", options={"maxiter": 150}
         ).x
-        previous, multipliers = multipliers, pressures(np.exp(1j * phases).reshape(shape))
+        previous = multipliers
+        multipliers = pressures(np.exp(1j * phases).reshape(shape))
         if abs(multipliers - previous).max() < 5e-5 * penalty:
             break
         penalty *= 3
@@ -164,7 +168,8 @@ def mohammed_larsson(
     options = PrecoderOptions(
         psk_order=psk_order, snr_db=snr_db, noise_power=noise_power, amplitude=amplitude
     )
-    channel, sampling = as_multipath(channel), Sampling(1, 0.35)
+    channel = as_multipath(channel)
+    sampling = Sampling(1, 0.35)
     symbols = burst_symbols(channel.num_antennas, channel, symbols)
     if not np.isfinite(symbols).all():
         raise ValueError("symbols holds NaN or infinity")
@@ -190,7 +195,8 @@ def _least_interference(
     `taps` and `before` are those of `Taps`. It is coordinate descent. Samples that are the taps'
     length apart meet no common symbol, so those are turned together.
     """
-    (levels, count, _), (_, span, antennas) = wanted.shape, taps.shape
+    (levels, count, _) = wanted.shape
+    (_, span, antennas) = taps.shape
     margins = ((span - 1 - before, before), (0, 0))
     counts = np.pad(is_served, margins)
     errors = -np.pad(wanted, ((0, 0), *margins)) * counts

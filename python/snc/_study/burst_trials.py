@@ -53,11 +53,13 @@ class BurstTrials(Trials):
     def _trial(self, point: Point, number: int) -> dict[str, Score]:
         bank, channels, link = point
         channel = channels[self._place_among(len(channels), number)]
-        frame, rng = bank.scene.frame_length, np.random.default_rng([self.seed, number])
+        frame = bank.scene.frame_length
+        rng = np.random.default_rng([self.seed, number])
         args.one_or_each("psk_order", link["psk_order"], channel.num_users)
         length = -(-_BURST_LENGTH // frame) * frame
         symbols = psk.random_symbols(rng, link["psk_order"], length, channel.num_users)
-        options, scores = PrecoderOptions(**link), {}
+        options = PrecoderOptions(**link)
+        scores = {}
         global_seed = int(rng.integers(2**32))
         for name, method in self.methods.items():
             announce(f"the precoder {name}")
@@ -72,7 +74,8 @@ class BurstTrials(Trials):
         self, name: str, method: Method, point: Point, channel: Multipath, symbols: np.ndarray
     ) -> tuple[np.ndarray, Any]:
         """Returns (S, N) samples, and each user's timing if the method states one."""
-        (bank, _, link), sampling = point, self.sampling
+        (bank, _, link) = point
+        sampling = self.sampling
         options = PrecoderOptions(**link)
         if method == WHOLE_BURST:
             burst = run_burst(bank, channel, symbols, options, sampling)
@@ -83,7 +86,8 @@ class BurstTrials(Trials):
             given = arguments_for(mohammed_larsson, bank, channel.num_users, link)
             return mohammed_larsson(channel, symbols, **given), sampling.strongest_delays(channel)
         if isinstance(method, str):  # A slot's precoder knows only each user's strongest tap.
-            delays, frame = sampling.strongest_delays(channel), bank.scene.frame_length
+            delays = sampling.strongest_delays(channel)
+            frame = bank.scene.frame_length
             flat = sampling.taps(channel, delays, error=0.1).flat
             frames = symbols.reshape(-1, frame, symbols.shape[1])
             slots = samples_by(name, method, bank, np.array([flat] * len(frames)), frames, link)

@@ -1,4 +1,4 @@
-"""These functions draw the figures that the commands and sweeps save. They need no display."""
+"""The figures that the commands and sweeps save. They need no display."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -44,7 +44,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 _OWN_COLOURS = ("#D55E00", "#882255", "#332288", "#999933", "#44AA99", "#AA4499")
 _OWN_MARKERS = "PXD<>h"
 # A sweep's figure spans the two columns of an IEEE paper. These are inches and points.
-_PAPER_WIDTH, _PAPER_FONT = 7.16, 8
+_PAPER_WIDTH = 7.16
+_PAPER_FONT = 8
 _LABELS = {
     "snr_db": "Threshold SNR (dB)",
     "num_antennas": "Antennas",
@@ -166,7 +167,8 @@ def demo(
     scene: Scene, samples: Mapping[str, np.ndarray], received: np.ndarray, symbols: np.ndarray
 ) -> Any:
     """`received` is (items, U), in thresholds, for the (items, U) QPSK `symbols`."""
-    users, figure = received.shape[1], blank_figure(9, 6)
+    users = received.shape[1]
+    figure = blank_figure(9, 6)
     grid = figure.add_gridspec(2, users)
     pattern = figure.add_subplot(grid[0, :])
     _draw_patterns(pattern, scene, samples)
@@ -260,7 +262,8 @@ def _draw_measured(ax: Any, over: str, rows: list[dict[str, Any]], styles: dict[
     for row in rows:
         style = styles[row["method"]]
         look = {"color": style["color"], "markersize": 4, "elinewidth": 0.8, "zorder": 8}
-        rate, high = row["measured_symbol_error_rate"], row["measured_error_rate_high"]
+        rate = row["measured_symbol_error_rate"]
+        high = row["measured_error_rate_high"]
         if row["errors"]:
             bar = [[rate - row["measured_error_rate_low"]], [high - rate]]
             ax.errorbar(row[over], rate, bar, marker=style.get("marker", "o"), capsize=2, **look)

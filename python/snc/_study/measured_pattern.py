@@ -1,4 +1,4 @@
-"""A beampattern is measured here, with the array's response, by moving one receiver round it."""
+"""A beampattern and the array's response, measured by moving one receiver round it."""
 
 import dataclasses
 import warnings
@@ -105,8 +105,10 @@ def measure_beampattern(
 
     Keep the receiver at one distance, in the far field. The first angle is measured again last.
     """
-    bed, bank = args.instance("testbed", testbed, Bed, "Testbed"), as_radar_bank(radar)
-    scene, user = bank.scene, args.whole("user", user, 0, bed.num_users - 1)
+    bed = args.instance("testbed", testbed, Bed, "Testbed")
+    bank = as_radar_bank(radar)
+    scene = bank.scene
+    user = args.whole("user", user, 0, bed.num_users - 1)
     args.whole("the scene's num_antennas", scene.num_antennas, *[bed.num_antennas] * 2)
     given = [] if reference_deg is None else [args.real("reference_deg", reference_deg)]
     given += args.reals("angles_deg", list(angles_deg))
@@ -134,11 +136,13 @@ def measure_beampattern(
                 undoing = np.exp(1j * np.angle(expected[0] * row.conj()))
             found[angle] = row, _payload_power(samples, bed.send(samples * undoing)[:, user])
             bed.note("angle", angle_deg=angle, channel=row, payload_power=found[angle][1])
-        first, again = found[angles[0]][0], sound_at(angles[0])
+        first = found[angles[0]][0]
+        again = sound_at(angles[0])
     except BaseException:
         bed.partial = _pattern_of(scene, samples, found) if found else None
         raise
-    size, change = np.linalg.norm(first), np.linalg.norm(_in_phase_with(again, first) - first)
+    size = np.linalg.norm(first)
+    change = np.linalg.norm(_in_phase_with(again, first) - first)
     drift_db, level_db = 20 * np.log10([change / size, np.linalg.norm(again) / size])
     if drift_db > _MOST_DRIFT_DB:
         warnings.warn(

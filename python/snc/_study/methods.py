@@ -1,4 +1,4 @@
-"""A sweep calls its precoders here: ours by name, the baselines, and a user's functions."""
+"""A sweep's precoders: ours by name, the baselines, and a user's functions."""
 
 import copy
 import inspect
@@ -91,7 +91,8 @@ def samples_by(
     link: dict[str, Any],
 ) -> np.ndarray:
     """Precodes (frames, frame_length, U) symbols on (frames, U, N) channels into (slots, N)."""
-    options, scene = PrecoderOptions(**link), bank.scene
+    options = PrecoderOptions(**link)
+    scene = bank.scene
     if method in FOR_MULTIPATH:
         raise ValueError(f"{method} precodes whole bursts, so the channel must be a snc.Multipath")
     if method == RADAR_ONLY:

@@ -1,4 +1,4 @@
-"""These functions plot beampatterns, symbols and margins on an axis of the caller's choice."""
+"""Plots of beampatterns, symbols and margins, on an axis of the caller's choice."""
 
 from typing import Any
 
@@ -104,7 +104,8 @@ def draw_symbols(
     largest = max(abs(received.real).max(), abs(received.imag).max())
     reach = 1.1 * max(largest, 2 / np.sin(np.pi / order))
     centres, sectors = sectors_of(symbols, order)
-    step, bare = len(received) // _MOST_POINTS + 1, is_first(ax, "safe")
+    step = len(received) // _MOST_POINTS + 1
+    bare = is_first(ax, "safe")
     for sector, centre in enumerate(centres):
         if bare:
             draw_safe_region(ax, centre, order, reach, max_phase_deg)

@@ -1,4 +1,4 @@
-"""These presets repeat the paper's experiments. Where it gives no value, the choice is ours."""
+"""The paper's experiments. Where it gives no value, the choice is ours."""
 
 import math
 from collections.abc import Callable, Sequence

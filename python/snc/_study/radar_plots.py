@@ -1,4 +1,4 @@
-"""These functions plot the radar's maps, its tracks and a target's micro-Doppler."""
+"""Plots of the radar's maps, its tracks and a target's micro-Doppler."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -36,7 +36,8 @@ def plot_radar_map(found: Detections, against: str = "speed", ax: Any = None) ->
     """
     maps = args.instance("found", found, Detections).maps
     by_speed = args.text("against", against, ("speed", "angle")) == "speed"
-    ax, limit = axis_or_current(ax), found.limits.unambiguous_speed_mps
+    ax = axis_or_current(ax)
+    limit = found.limits.unambiguous_speed_mps
     if by_speed:
         _show(ax, maps.range_m, maps.speed_mps, maps.range_speed_db, np.inf)
     else:
@@ -62,7 +63,9 @@ def plot_tracks(trails: Iterable[Sequence[Track]], ax: Any = None) -> Any:
         ranges, angles = np.array([(each.range_m, each.angle_deg) for each in trail]).T
         style: dict[str, Any] = {"marker": "o", "markevery": [-1], "markersize": 5}
         if np.isnan(angles[-1]):
-            ranges, angles, style = ranges[-1], np.linspace(-90, 90), {"linestyle": ":"}
+            ranges = ranges[-1]
+            angles = np.linspace(-90, 90)
+            style = {"linestyle": ":"}
         places = ranges * np.exp(1j * np.radians(angles))
         label = f"{number}: {trail[-1].range_m:.0f} m, {trail[-1].speed_mps:+.1f} m/s"
         ax.plot(places.imag, places.real, color=f"C{(number - 1) % 10}", label=label, **style)
@@ -109,7 +112,8 @@ def plot_spectrogram(
         if index is not None and args.whole("target", index) < len(each):
             gains[offset : offset + each.gains.shape[1]] = each.gains[index]
     window = window if window is None else args.whole("window", window, 2, 4096)
-    interval, limit_mps = found[0].interval, found[0].limits.unambiguous_speed_mps
+    interval = found[0].interval
+    limit_mps = found[0].limits.unambiguous_speed_mps
     times, speeds, levels_db = spectrogram_of(gains, interval, limit_mps, window)
     ax = axis_or_current(ax)
     _show(ax, times + starts.min() * interval, speeds, levels_db, SPECTROGRAM_DB)

@@ -1,4 +1,4 @@
-"""A sweep's results are held here, and written as a table or a figure."""
+"""A sweep's results, and their table and figure."""
 
 import csv
 import dataclasses

@@ -1,4 +1,4 @@
-"""Samples from any precoder are scored here, by the users' margins and the radar's cost."""
+"""The score of samples from any precoder, by the users' margins and the radar's cost."""
 
 import dataclasses
 import functools
@@ -153,7 +153,8 @@ def _radar_costs(scene: Scene, samples: np.ndarray, cost: Cost | None) -> np.nda
 
 
 def _about_margins(result: Score, options: PrecoderOptions) -> str:
-    slots, missed = int(result.symbols.any(axis=1).sum()), ~result.served
+    slots = int(result.symbols.any(axis=1).sum())
+    missed = ~result.served
     if 2 * missed.sum() <= slots:
         return ""
     if 2 * (off_phase := result.fell_back.sum()) > missed.sum():
@@ -161,7 +162,8 @@ def _about_margins(result: Score, options: PrecoderOptions) -> str:
             f"{off_phase} of {slots} slots keep their margins, but not max_phase_deg. Check that "
             "the precoder was given it, or lower snr_db"
         )
-    problem, missed = native.most_slots_miss(missed.sum(), slots), missed & ~result.fell_back
+    problem = native.most_slots_miss(missed.sum(), slots)
+    missed = missed & ~result.fell_back
     least = np.quantile(np.nanmin(result.margins[missed], axis=1), 0.1)
     if not least > 0:
         return (

@@ -1,4 +1,4 @@
-"""These functions plot a burst's spectrum and its ambiguity function."""
+"""Plots of a burst's spectrum and its ambiguity function."""
 
 from typing import Any
 
@@ -83,8 +83,10 @@ def plot_ambiguity(
     field = np.einsum("tn,n->t", samples, transmit_steering(scene, [angle])[0])
     reach = min(round(args.real("max_delay", max_delay, 1, 1e4) * factor), len(field) - 1)
     dopplers = np.linspace(-1, 1, 129) * args.real("max_doppler", max_doppler, 0.1, 1e6)
-    size, times = 1 << (len(field) + reach).bit_length(), np.arange(len(field)) / len(field)
-    matched, lags = np.fft.fft(field, size).conj(), np.arange(-reach, reach + 1)
+    size = 1 << (len(field) + reach).bit_length()
+    times = np.arange(len(field)) / len(field)
+    matched = np.fft.fft(field, size).conj()
+    lags = np.arange(-reach, reach + 1)
     echoes = (field * np.exp(2j * np.pi * doppler * times) for doppler in dopplers)
     likeness = abs(np.array([np.fft.ifft(np.fft.fft(e, size) * matched)[lags] for e in echoes]))
     levels_db = 20 * np.log10(likeness / (likeness.max() + 1e-300) + 1e-15)

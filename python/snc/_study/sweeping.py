@@ -124,7 +124,8 @@ def _warn_of_more_power(over: str, trials: Trials, rows: list[dict[str, Any]]) -
 
 
 def run_sweep(over: str, trials: Trials, processes: int, progress: Progress) -> Sweep:
-    scores, rows = trials.run(processes, progress), []
+    scores = trials.run(processes, progress)
+    rows = []
     for value, by_method in scores.items():
         link = trials.points[value].link
         rows += [
@@ -226,7 +227,8 @@ def sweep(
         changed["psk_order"] = args.one_or_tuple(orders)
         points[value] = Point(banks[here], _channels_at(channel, here.num_antennas, users), changed)
     _require_noise(channel, noise_power is not None or over == "noise_power")
-    count, seed = _count(channel, trials, errors), args.whole("seed", seed, 0, 2**32 - 1)
+    count = _count(channel, trials, errors)
+    seed = args.whole("seed", seed, 0, 2**32 - 1)
     with contextlib.ExitStack() as stack:
         if not callable(progress):
             progress = stack.enter_context(progress_bar("sweeping", shown=bool(progress)))

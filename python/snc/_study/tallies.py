@@ -51,7 +51,8 @@ def error_rate_interval(errors: np.ndarray, symbols: np.ndarray) -> tuple[float,
     """
     from scipy.special import betaincinv  # slow to import
 
-    rate, clumping = errors.sum() / symbols.sum(), 1.0
+    rate = errors.sum() / symbols.sum()
+    clumping = 1.0
     if 0 < rate < 1 and len(errors) > 1:
         scatter = ((errors - rate * symbols) ** 2).sum() * len(errors) / (len(errors) - 1)
         clumping = max(scatter / (symbols.sum() * rate * (1 - rate)), 1)

@@ -1,4 +1,4 @@
-"""This module finds when each user should read the symbols in a burst from any precoder."""
+"""When each user should read the symbols in a burst from any precoder."""
 
 import numpy as np
 
@@ -28,7 +28,8 @@ def best_timing(
         first = int(np.argmax(symbols[:, user] != 0))
         meant = symbols[first : first + _SYMBOLS_TRIED, user, None]
         own = Multipath(channel.gains[:, [user]], channel.delays)
-        start, count = (earliest + first) * factor, len(meant) + lags - 1
+        start = (earliest + first) * factor
+        count = len(meant) + lags - 1
         piece_start = max(first - lags - 256, 0) * factor  # Earlier samples are not heard.
         piece = samples[piece_start:]
         heard = np.hstack(

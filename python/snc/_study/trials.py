@@ -1,4 +1,4 @@
-"""A sweep's trials run here, on several processes. Their results depend on the seed alone."""
+"""A sweep's trials, on several processes. Their results depend on the seed alone."""
 
 import contextlib
 import dataclasses
@@ -47,7 +47,8 @@ class Part(NamedTuple):
 @contextlib.contextmanager
 def global_generators_at(seed: int) -> Iterator[None]:
     """Forked workers would otherwise all draw the same numbers from `np.random` and `random`."""
-    numpy_state, python_state = np.random.get_state(), random.getstate()
+    numpy_state = np.random.get_state()
+    python_state = random.getstate()
     np.random.seed(seed)
     random.seed(seed)
     try:
@@ -84,7 +85,8 @@ class Trials:
         shape = (len(trials), bank.scene.frame_length, channels.shape[1])
         args.one_or_each("psk_order", link["psk_order"], shape[-1])
         symbols = psk.random_symbols(rng, link["psk_order"], *shape)
-        samples, global_seed = {}, int(rng.integers(2**32))
+        samples = {}
+        global_seed = int(rng.integers(2**32))
         for name, method in self.methods.items():
             announce(f"the precoder {name}")
             with global_generators_at(global_seed):
@@ -95,7 +97,8 @@ class Trials:
         channels = np.concatenate([part.channels for part in parts])
         symbols = np.concatenate([part.symbols for part in parts])
         options = PrecoderOptions(**point.link)
-        scores, frame = {}, point.bank.scene.frame_length
+        scores = {}
+        frame = point.bank.scene.frame_length
         for name in self.methods:
             sent = np.concatenate([part.samples[name] for part in parts])
             scores[name] = measure(point.bank, channels, symbols, sent, options, frame, self.cost)

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the whole-burst solver, which is ours. With x[t] the N samples at time t, F samples to a
+// The whole-burst solver, which is ours. With x[t] the N samples at time t, F samples to a
 // symbol, and user u receiving symbol k as the convolution
 //
 //     y_u[k] = sum over j of taps_u[j] . x[(k - before) F + j],

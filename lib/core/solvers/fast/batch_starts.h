@@ -1,6 +1,6 @@
 #pragma once
 
-// This is where the fast solver starts: the bank entries that are cheap and, at a common phase,
+// Where the fast solver starts: the bank entries that are cheap and, at a common phase,
 // leave the users near their safe regions. Each lane ranks them for its own problem.
 
 #include "../bank_lanes.h"

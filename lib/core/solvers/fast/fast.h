@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the fast solver, which is ours. Like the refined one it solves the paper's (3),
+// The fast solver, which is ours. Like the refined one it solves the paper's (3),
 //
 //     minimise cost(X)  subject to  margin_u(x) >= threshold_u and |x_n| = 1 in every slot x of X,
 //

@@ -1,6 +1,6 @@
 #pragma once
 
-// These are heavy-ball steps on phases, against the augmented Lagrangian
+// Heavy-ball steps on phases, against the augmented Lagrangian
 //
 //     weight * cost(x) + penalty / 2 * sum over rows of distance(z - multiplier, safe region)^2,
 //

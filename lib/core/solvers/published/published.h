@@ -1,6 +1,6 @@
 #pragma once
 
-// These are our versions of the paper's SNC and aSNC. They do not minimise the cost in (3). They
+// Our versions of the paper's SNC and aSNC. They do not minimise the cost in (3). They
 // write a slot as x = exp(j phi) diag(entry) p, (10) and (11), and look for a small p that meets
 // the margins:
 //

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the inner loop of the paper's SNC and aSNC: step along the worst user's gradient (19),
+// The inner loop of the paper's SNC and aSNC: step along the worst user's gradient (19),
 // find the best common phase again, and stop as soon as every margin is met.
 
 #include "../common_phase.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is our refined solver, for frames of one slot. It solves the paper's (8) itself:
+// Our refined solver, for frames of one slot. It solves the paper's (8) itself:
 //
 //     minimise cost(x)  subject to  margin_u(x) >= threshold_u,  |x_n| = 1.
 //

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is the refined solver for longer frames: the paper's (27) for the SINR, and (40) for the
+// The refined solver for longer frames: the paper's (27) for the SINR, and (40) for the
 // CRLB,
 //
 //     minimise cost(X)  subject to  margin_u(x) >= threshold_u and |x_n| = 1 in every slot x of X.

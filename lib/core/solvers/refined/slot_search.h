@@ -1,6 +1,6 @@
 #pragma once
 
-// This is what the refined solver's searches over one slot and over a frame have in common.
+// What the refined solver's searches over one slot and over a frame have in common.
 
 #include "../../radar/make_cost.h"
 #include "../bank_lanes.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-// This is sequential quadratic programming for the paper's (8), over one slot's N phases, for eight
+// Sequential quadratic programming for the paper's (8), over one slot's N phases, for eight
 // candidates at a time. With g the cost's gradient, each step d solves
 //
 //     minimise  g'd + d'Bd / 2   subject to   slack_i + normal_i'd >= 0  for every row i,

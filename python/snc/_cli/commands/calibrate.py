@@ -68,7 +68,8 @@ def _measure(options: Options) -> Calibration:
         options.address and options.reference_address and options.frequency
     ):
         raise ValueError("give --address, --reference-address and --frequency, or --simulate")
-    burst, graph = burst_from(options), gr.top_block()
+    burst = burst_from(options)
+    graph = gr.top_block()
     bank = bank_from(options, burst.num_antennas)
     angle_deg = None if options.reference == "cable" else options.reference
     if options.simulate:
@@ -113,7 +114,8 @@ def _measure_with_radar(options: Options) -> Calibration:
         raise ValueError(
             "--radar-channels are on the transmitter's radio: drop --reference-address"
         )
-    burst, graph = burst_from(options), gr.top_block()
+    burst = burst_from(options)
+    graph = gr.top_block()
     scene = bank_from(options, burst.num_antennas).scene
     radar = radar_from(options, burst, scene, None, full_scale=1)
     tracker = radar_tracker(radar, options.look, reference=options.reference)

@@ -26,7 +26,10 @@ from ..options.common import add_algorithm, add_seed
 from ..options.parsing import Options, add, whole_number
 from ..output.writing import require_outputs
 
-ANTENNAS, USERS, COHERENCE, POWER_DBM = 10, 3, 1000, 30
+ANTENNAS = 10
+USERS = 3
+COHERENCE = 1000
+POWER_DBM = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,8 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _precoder_rate(
     source: radar_bank_source, symbols: np.ndarray, channel: np.ndarray, link: dict[str, Any]
 ) -> float:
-    count, graph = 2_000_000, gr.top_block()
-    precoder, sink = snc_precoder(ANTENNAS, USERS, **link), blocks.null_sink(gr.sizeof_gr_complex)
+    count = 2_000_000
+    graph = gr.top_block()
+    precoder = snc_precoder(ANTENNAS, USERS, **link)
+    sink = blocks.null_sink(gr.sizeof_gr_complex)
     precoder.set_bank(source.bank())
     precoder.set_channel(channel)
     for user, column in enumerate(symbols[:4096].T):
@@ -58,7 +63,8 @@ def _precoder_rate(
 
 def main(options: Options) -> None:
     require_outputs(options, options.output)
-    scene, link = Scene(ANTENNAS), paper_link(ANTENNAS, options.snr_db, POWER_DBM)
+    scene = Scene(ANTENNAS)
+    link = paper_link(ANTENNAS, options.snr_db, POWER_DBM)
     margin = {name: link[name] for name in ("psk_order", "snr_db", "noise_power")}
     link["algorithm"] = options.algorithm
     symbols = psk.random_symbols(
@@ -82,12 +88,15 @@ def main(options: Options) -> None:
     connect_streams(graph, precoder, array, ANTENNAS)
     connect_streams(graph, precoder, designed, ANTENNAS)
     connect_streams(graph, array, heard, USERS)
-    read_samples, read_received = record(graph, precoder, ANTENNAS), record(graph, array, USERS)
+    read_samples = record(graph, precoder, ANTENNAS)
+    read_received = record(graph, array, USERS)
     began = time.perf_counter()
     run(graph)
     seconds = time.perf_counter() - began
 
-    samples, bank, stats = read_samples(), source.bank(), designed.stats()
+    samples = read_samples()
+    bank = source.bank()
+    stats = designed.stats()
     cost = scene.cost(samples).mean()
     solver = native.chosen_algorithm(compiled(bank), USERS, PrecoderOptions(**link))
     print(

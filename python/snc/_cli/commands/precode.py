@@ -85,14 +85,16 @@ def _link_for(options: Options, symbols: np.ndarray) -> PrecoderOptions:
 def _precode_burst(
     options: Options, channel: Multipath, sampling: Sampling, spill_db: float | None
 ) -> None:
-    users, antennas = channel.num_users, channel.num_antennas
+    users = channel.num_users
+    antennas = channel.num_antennas
     if options.algorithm != "refined":
         warnings.warn("--algorithm has no effect on a whole burst", stacklevel=1)
     file = symbols_from(options, users)
     if file.slots * sampling.factor * antennas > _BURST_VALUES:
         most = _BURST_VALUES // (sampling.factor * antennas)
         raise ValueError(f"one burst holds up to {most} symbols here, not {file.slots}; split them")
-    symbols, bank = next(file.blocks(file.slots)), bank_from(options, antennas)
+    symbols = next(file.blocks(file.slots))
+    bank = bank_from(options, antennas)
     link = _link_for(options, symbols)
     result = run_burst(bank, channel, symbols, link, sampling, spill_db)
     timing = f"users read symbol 0 at samples {', '.join(map(str, result.timing))}"
@@ -119,7 +121,8 @@ def _precode_slots(options: Options, channel: np.ndarray) -> None:
     link = _link_for(options, next(symbols.blocks(max(1, _BLOCK_VALUES // users))))
     frame = bank.scene.frame_length
     length = max(1, _BLOCK_VALUES // (users * antennas * frame)) * frame
-    review, missed = native.Review(antennas, users, link), 0
+    review = native.Review(antennas, users, link)
+    missed = 0
 
     def blocks() -> Iterator[np.ndarray]:
         nonlocal missed

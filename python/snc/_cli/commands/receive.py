@@ -38,14 +38,16 @@ def main(options: Options) -> None:
         raise ValueError("give --user, --reference or both")
     if options.testbed and (options.reference or options.save or options.udp_out):
         raise ValueError("--testbed carries no data, and has no reference receiver")
-    burst, graph = burst_from(options), gr.top_block()
+    burst = burst_from(options)
+    graph = gr.top_block()
     users = Users(graph, options, burst, hosted(options.user, options.reference))
     feedback = zeromq.pub_msg_sink(options.feedback, 100, False)
     source = usrp_user_source(
         channel=users.channels("--radio-channel", options.radio_channel),
         **radio.radio_settings(options, burst.samples_per_symbol),
     )
-    listeners, gain_db = [(feedback, "in")], source.stats()["gain_db"]
+    listeners = [(feedback, "in")]
+    gain_db = source.stats()["gain_db"]
     if options.log:
         listeners.append((usrps.burst_log(options, burst, 1, receive_gain_db=gain_db), "report"))
     users.connect(graph, source, *listeners)

@@ -71,7 +71,8 @@ def _print(summary: dict[str, Any]) -> None:
     )
     print()
     print_by_user(summary, _COLUMNS)
-    cost, loss = shown(summary["radar_cost"], ".5g"), shown(summary["radar_loss_db"], ".2f")
+    cost = shown(summary["radar_cost"], ".5g")
+    loss = shown(summary["radar_loss_db"], ".2f")
     print(f"\nradar cost  {cost}, {loss} dB above radar-only")
     for angle, level in zip(summary["null_deg"], summary["worst_null_db"], strict=True):
         print(f"null        at {angle:g} degrees: {level:.1f} dB in the worst slot")

@@ -83,7 +83,8 @@ def _print(results: dict[str, Any]) -> None:
 
 
 def loop_from(options: Options, **link: Any) -> ClosedLoop:
-    burst, bank = burst_from(options), load_bank(options.bank) if options.bank else None
+    burst = burst_from(options)
+    bank = load_bank(options.bank) if options.bank else None
     most = _MOST_SAMPLES // (burst.length * burst.samples_per_symbol * burst.num_antennas)
     loop = ClosedLoop(
         bank.scene if bank else scene_from(options, burst.num_antennas),

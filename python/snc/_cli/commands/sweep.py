@@ -199,7 +199,8 @@ def _measure(options: Options, folder: Path, scene: Scene, sweep_on: Callable[..
     require_outputs(options, table, picture, options.log or log)
     if len(gains := options.gain_db or [None]) > 1:
         raise ValueError("on a radio, --gain-db is the transmit gain, and one value")
-    options.gain_db, result = gains[0], None
+    options.gain_db = gains[0]
+    result = None
     options.symbol_rate = RATE if options.symbol_rate is None else options.symbol_rate
     on_air = upper_floor("_cli.runs.testbed")
     with on_air.testbed_from(

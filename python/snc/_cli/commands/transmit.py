@@ -35,7 +35,8 @@ def main(options: Options) -> None:
     if options.local_reference and options.reference is None:
         raise ValueError("--local-reference needs --reference, to say where it stands")
     burst = burst_from(options)
-    bank, calibration = bank_from(options, burst.num_antennas), as_calibration(options.calibration)
+    bank = bank_from(options, burst.num_antennas)
+    calibration = as_calibration(options.calibration)
     receivers = hosted(options.local_users, options.local_reference)
     station = Station(options, burst, bank, calibration, receivers)
     calibrator = None

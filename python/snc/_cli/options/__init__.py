@@ -1,1 +1,1 @@
-"""These modules declare the options that commands share, and turn them into objects."""
+"""The options that commands share, and the objects that they stand for."""

@@ -147,11 +147,13 @@ def channel_from(options: Options) -> np.ndarray:
 
 def scene_from(options: Options, antennas: int) -> Scene:
     targets, width = ([-40, 0, 40], 10) if antennas >= 8 else ([-30, 30], 30)
-    table, pattern = None, None
+    table = None
+    pattern = None
     if options.steering_table:
         table = load_with_hints(options, "steering_table", load_steering_table)
     if options.pattern:
-        targets, pattern = [], load_with_hints(options, "pattern", load_pattern)
+        targets = []
+        pattern = load_with_hints(options, "pattern", load_pattern)
     if options.pattern or options.metric != "beampattern":
         width = 10  # the default, which is not warned of
     return Scene(

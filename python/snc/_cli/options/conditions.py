@@ -1,4 +1,4 @@
-"""These options set the simulated link's faults, in symbols or in hertz and seconds."""
+"""Options for the simulated link's faults, in symbols or in hertz and seconds."""
 
 import argparse
 import dataclasses

@@ -1,4 +1,4 @@
-"""These options make a command work on whole bursts, through multipath."""
+"""Options for whole bursts, through multipath."""
 
 import argparse
 import warnings

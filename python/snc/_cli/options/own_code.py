@@ -1,4 +1,4 @@
-"""These options name a Python function of the user's, as MODULE:FUNCTION."""
+"""Options that name a Python function of the user's, as MODULE:FUNCTION."""
 
 import contextlib
 import functools

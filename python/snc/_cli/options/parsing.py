@@ -1,4 +1,4 @@
-"""These helpers declare options, and read numbers and lists as people type them."""
+"""The declaring of options, and numbers and lists as people type them."""
 
 import argparse
 import itertools
@@ -63,9 +63,11 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
 def add(parser: Any, flag: str, default: Any, about: str, kind: Any = None, **more: Any) -> None:
     """Adds an option whose help shows its default, and whose type is the default's unless given."""
     if isinstance(default, list):
-        about, kind = f"{about} (default: {','.join(map(str, default))})", kind or number_list
+        about = f"{about} (default: {','.join(map(str, default))})"
+        kind = kind or number_list
     elif default is not None:
-        about, kind = f"{about} (default: {default})", kind or type(default)
+        about = f"{about} (default: {default})"
+        kind = kind or type(default)
     kind = kind or str
     if kind is number_list:
         _LIST_OPTIONS.add(flag)

@@ -1,4 +1,4 @@
-"""These options make a radar, and give it its place in a flowgraph."""
+"""Options that make a radar."""
 
 import argparse
 from collections.abc import Sequence

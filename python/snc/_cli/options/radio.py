@@ -1,4 +1,4 @@
-"""The commands that drive a USRP share these options, and the blocks that they stand for."""
+"""Options for a USRP, and the settings that they stand for."""
 
 import argparse
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""These modules print a command's results, and write its files."""
+"""A command's printed results, and its files."""

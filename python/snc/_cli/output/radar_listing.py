@@ -77,7 +77,8 @@ class Listing:
         print(text, file=sys.stderr if self._as_json else sys.stdout, flush=True)
 
     def begin(self, limits: RadarLimits) -> None:
-        self._limits, self._last_news = limits, time.monotonic()
+        self._limits = limits
+        self._last_news = time.monotonic()
         if not self._as_json:
             self.say(f"{_about(limits)}\n\n{_HEADING}")
 
@@ -92,7 +93,8 @@ class Listing:
             text = self._as_element(report) if self._as_json else _as_rows(report)
             self.trails.append(report.tracks)
             self.latest.append(report)
-            self.looks, self._last_news = self.looks + 1, time.monotonic()
+            self.looks = self.looks + 1
+            self._last_news = time.monotonic()
             stream = self._as_json or sys.stdout
             stream.write(text)
             stream.flush()

@@ -1,4 +1,4 @@
-"""These helpers check file names, print tables and warnings, and keep stdout clean."""
+"""Checks of file names, tables and warnings, and a clean stdout."""
 
 import contextlib
 import os
@@ -35,7 +35,8 @@ def _files_read(options: Options) -> Iterator[str]:
 
 def require_outputs(options: Options, *paths: FilePath | None) -> None:
     """Refuses, before the work, an output that cannot be written or that is also an input."""
-    read, written = [path for path in _files_read(options) if os.path.isfile(path)], set()
+    read = [path for path in _files_read(options) if os.path.isfile(path)]
+    written = set()
     for path in (path for path in paths if path):
         require_writable(path)
         if os.path.exists(path) and not os.path.isfile(path):

@@ -1,1 +1,1 @@
-"""These modules build and run the flowgraphs that `transmit`, `receive` and `radar` share."""
+"""The flowgraphs that the commands share."""

@@ -1,4 +1,4 @@
-"""The radar runs here on a recording. Each option is either obeyed or refused."""
+"""The radar on a recording. Each option is either obeyed or refused."""
 
 import math
 from collections.abc import Iterator
@@ -61,11 +61,13 @@ def replayed(options: Options, listing: Listing) -> None:
     given = {"max_range_m": options.max_range, "receive_positions": options.receive_positions}
     given["calibration"] = as_calibration(options.calibration)
     changes = {name: value for name, value in given.items() if value is not None}
-    reference, equal_chains = recording.reference, recording.equal_chains or options.equal_chains
+    reference = recording.reference
+    equal_chains = recording.equal_chains or options.equal_chains
     if options.calibration or options.reference is not None:
         reference = options.reference
     radar = recording.radar.replace(**changes | detection_from(options))
-    pipeline, looks = Pipeline(radar, reference, equal_chains), recording.looks()
+    pipeline = Pipeline(radar, reference, equal_chains)
+    looks = recording.looks()
     if "--look" in options.flags:
         looks = regrouped(looks, options.look, radar.settings()["sample_rate"])
     try:

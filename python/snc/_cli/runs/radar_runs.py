@@ -1,4 +1,4 @@
-"""The radar runs here on a radio or in a simulation, and tells a `Listing` of its looks."""
+"""The radar on a radio or in a simulation. It tells a `Listing` of its looks."""
 
 import dataclasses
 import time
@@ -71,7 +71,8 @@ def live(options: Options, listing: Listing) -> None:
         raise ValueError("give --frequency, in a band that you have the right to use")
     burst = burst_from(options)
     fit_default_rate(options, burst.samples_per_symbol)
-    bank, calibration = bank_from(options, burst.num_antennas), as_calibration(options.calibration)
+    bank = bank_from(options, burst.num_antennas)
+    calibration = as_calibration(options.calibration)
     radar = radar_from(
         options, burst, bank.scene, calibration, full_scale=1, **detection_from(options)
     )
@@ -113,7 +114,8 @@ def _targets(options: Options) -> list[list[Any]]:
 
 def simulated(options: Options, listing: Listing) -> None:
     options.frequency = options.frequency or 2.4e9
-    burst, graph = burst_from(options), gr.top_block()
+    burst = burst_from(options)
+    graph = gr.top_block()
     bank = bank_from(options, burst.num_antennas)
     faults = dataclasses.replace(BENCH_FAULTS, seed=options.seed)
     calibration = as_calibration(options.calibration)

@@ -54,7 +54,8 @@ def unregister() -> None:
 
 
 def register() -> None:
-    folder, package = _block_folder(), _PACKAGE.resolve()
+    folder = _block_folder()
+    package = _PACKAGE.resolve()
     if folder is None:
         raise RuntimeError("this installation has no GRC block files; install it again")
     unregister()

@@ -36,8 +36,10 @@ class Station:
     ) -> None:
         if (options.save or options.udp_out) and not options.local_users:
             raise ValueError("--save and --udp-out are for --local-users")
-        self._options, self.graph = options, gr.top_block()
-        graph, self._feedback = self.graph, feedback_source(options.feedback)
+        self._options = options
+        self.graph = gr.top_block()
+        graph = self.graph
+        self._feedback = feedback_source(options.feedback)
         self.users = Users(graph, options, burst, hosted)
         given = options.receive_channels
         channels = [
@@ -83,7 +85,8 @@ class Station:
             raise RuntimeError("time ran out before every file had arrived")
 
     def status(self, calibrated: bool) -> str:
-        link, late = self.chain.scheduler.stats(), self._sink.stats()["timing_faults"]
+        link = self.chain.scheduler.stats()
+        late = self._sink.stats()["timing_faults"]
         age = link["csi_age_seconds"]
         parts = [
             f"bursts {link['bursts']}, skipped {link['skipped_bursts']}, late {late}",

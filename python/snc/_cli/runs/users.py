@@ -1,4 +1,4 @@
-"""A command hosts its receivers here, with the UDP ports at either end of the link."""
+"""A command's receivers, with the UDP ports at either end of the link."""
 
 import math
 from collections.abc import Sequence
@@ -66,7 +66,8 @@ class Users:
         files = [*one_each("--save", options.save, count, "user here"), None]
         ports = [*one_each("--udp-out", options.udp_out, count, "user here"), None]
         require_outputs(options, *files)
-        self._symbol_rate, self._files = options.symbol_rate, files
+        self._symbol_rate = options.symbol_rate
+        self._files = files
         self._names = ["reference" if user is None else f"user {user:g}" for user in users]
         self.receivers: list[Any] = []
         self._for_testbed = getattr(options, "testbed", False)

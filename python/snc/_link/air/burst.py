@@ -1,4 +1,4 @@
-"""A burst's settings are held here. Both ends must agree on all of them but the coding."""
+"""A burst's settings. Both ends must agree on all of them but the coding."""
 
 import dataclasses
 import functools
@@ -148,7 +148,8 @@ def _shared_layout(kind: Callable[..., Any], *settings: float) -> Any:
 
 def pulse_of(burst: BurstFormat) -> Any:
     """Returns the transmitter's pulse, at unit amplitude."""
-    pulse, rolloff = args.text("pulse", burst.pulse), args.real("rolloff", burst.rolloff)
+    pulse = args.text("pulse", burst.pulse)
+    rolloff = args.real("rolloff", burst.rolloff)
     return native.Pulse(pulse, burst.samples_per_symbol, rolloff, 1.0)
 
 

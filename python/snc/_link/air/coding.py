@@ -1,4 +1,4 @@
-"""A convolutional code and an interleaver turn bytes into PSK symbols here, and back."""
+"""The convolutional code and the interleaver, from bytes to PSK symbols and back."""
 
 import functools
 from fractions import Fraction
@@ -96,7 +96,8 @@ class Codec:
 
     def __init__(self, symbols: int, order: int, rate: Rate, size: int | None = None) -> None:
         self.size = capacity(symbols, order, rate) if size is None else size
-        self._order, room = order, symbols * bits_per_symbol(order)
+        self._order = order
+        room = symbols * bits_per_symbol(order)
         coded_bits = 2 * (8 * self.size + _TAIL) if rate.sends else 8 * self.size
         sent = np.repeat(np.arange(coded_bits), np.resize(rate.sends or 1, coded_bits))
         self.tables = CodeTables(

@@ -2,9 +2,7 @@
 
 import binascii
 import struct
-from typing import Any, NamedTuple
-
-from ..._flowgraph.messages import make_dict
+from typing import NamedTuple
 
 RUNS = BURST_NUMBERS = 1 << 16
 OLDEST_REPORT = 255  # bursts
@@ -31,5 +29,3 @@ class Header(NamedTuple):
         rest = data[_NUMBERS.size : -2]
         rates = bytes(pair >> shift & 15 for pair in rest[users:] for shift in (0, 4))
         return cls(run, burst, rest[:users], rates[:users])
-
-

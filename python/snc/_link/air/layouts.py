@@ -61,7 +61,8 @@ class Layout:
         header_symbols = self._HEADER_SYMBOLS_PER_BIT * 8 * self.header_bytes
         self.header_beams = each_in_turn("header", header_symbols)
         self.sounding = each_in_turn("coded sounding", max(32, 6 * antennas))
-        self.beams, count = chirp_beams(antennas), self.sounding.shape[1]
+        self.beams = chirp_beams(antennas)
+        count = self.sounding.shape[1]
         at = positions_of(
             lead=LEAD,
             preamble=BEAMS * SEGMENT,
@@ -72,8 +73,10 @@ class Layout:
             guard=GUARD,
         )
         self.length = sum(map(len, at.values()))
-        self.preamble, self.header = at["preamble"], at["header"]
-        self.opening, self.closing = at["opening"], at["closing"]
+        self.preamble = at["preamble"]
+        self.header = at["header"]
+        self.opening = at["opening"]
+        self.closing = at["closing"]
         # Clear of the silence before and of the unknown symbols after, by the filters' reach.
         self.calibrating = np.arange(
             2 * native.rrc_half_span, self.opening[-1] - 2 * native.rrc_half_span

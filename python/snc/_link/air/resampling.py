@@ -1,4 +1,4 @@
-"""These filters read a signal between its samples."""
+"""Filters that read a signal between its samples."""
 
 import functools
 from collections.abc import Callable
@@ -35,7 +35,8 @@ class StreamResampler:
     _TAPS = 24
 
     def __init__(self, starts: np.ndarray, steps: np.ndarray) -> None:
-        self._starts, self._steps = starts, steps
+        self._starts = starts
+        self._steps = steps
         self._kernel = lowpass(1.0, self._TAPS)
         self._held = np.zeros((len(starts), 0), np.complex64)
         self._first_held = 0

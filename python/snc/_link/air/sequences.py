@@ -1,4 +1,4 @@
-"""These pseudo-random sequences are the same on every host and in every version."""
+"""Pseudo-random sequences that are the same on every host and in every version."""
 
 import hashlib
 

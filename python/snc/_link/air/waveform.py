@@ -1,4 +1,4 @@
-"""A burst's known parts are worked out here, as they are sent and as a user hears them."""
+"""A burst's known parts, as they are sent and as a user hears them."""
 
 import functools
 
@@ -30,7 +30,8 @@ def as_solved(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
     angles = np.angle(symbols).astype(float)
     # Half a turn always goes the same way, whatever the rounding.
     steps = (np.diff(angles, prepend=angles[:, :1]) + np.pi - 0.01) % (2 * np.pi) - np.pi + 0.01
-    padded, count = np.pad(steps, ((0, 0), (1, 2))), symbols.shape[1]
+    padded = np.pad(steps, ((0, 0), (1, 2)))
+    count = symbols.shape[1]
     settled = angles[:, :1] + np.pad(steps.cumsum(axis=1), ((0, 0), (2, 0)))[:, :count]
     phases = settled[..., None] + sum(
         padded[:, 3 - age : 3 - age + count, None] * share
@@ -47,15 +48,18 @@ def as_shaped(burst: BurstFormat, symbols: np.ndarray) -> list[np.ndarray]:
 
 def as_heard(burst: BurstFormat, symbols: np.ndarray) -> np.ndarray:
     """Returns (N, 2 * symbols): each antenna through a root raised cosine, every half symbol."""
-    factor, kernel = burst.samples_per_symbol, band_filter(burst)
-    first, count = pulse_of(burst).delay() * factor, 2 * symbols.shape[1]
+    factor = burst.samples_per_symbol
+    kernel = band_filter(burst)
+    first = pulse_of(burst).delay() * factor
+    count = 2 * symbols.shape[1]
     rows = as_shaped(burst, symbols)
     return np.array([kernel.read(row, first, factor / 2, count) for row in rows], complex)
 
 
 def noise_correlation(burst: BurstFormat) -> np.ndarray:
     """Returns the autocorrelation of white noise behind the band filter, every half symbol."""
-    kernel, factor = band_filter(burst), burst.samples_per_symbol
+    kernel = band_filter(burst)
+    factor = burst.samples_per_symbol
     impulse = np.zeros(2 * kernel.taps, np.complex64)
     impulse[kernel.taps] = 1
     response = kernel.read(impulse, 0, factor / 8, 16 * kernel.taps // factor).real

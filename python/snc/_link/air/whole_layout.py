@@ -1,4 +1,4 @@
-"""This layout says where everything stands in a burst that is precoded whole.
+"""Where everything stands in a burst that is precoded whole.
 
     lead | preamble | join | payload, with pilots | join | header | sounding | guard
 
@@ -22,7 +22,8 @@ _JOIN = 3
 _LONG_PAYLOAD = 1024  # symbols, from which half as many pilots will do
 _FLANK = 4  # symbols, beyond which a filter lets little of a neighbour through
 _HEADER_SYMBOLS_PER_BIT = 2.5
-_SOUNDING_PER_UNKNOWN, _LEAST_SOUNDING = 2, 96
+_SOUNDING_PER_UNKNOWN = 2
+_LEAST_SOUNDING = 96
 _MOST_SWEEPS = 8
 
 
@@ -58,7 +59,9 @@ class WholeLayout:
             sounding=settling + heard + GUARD,
         )
         self.length = int(at["sounding"][-1]) + 1
-        self.preamble, self.header, sounding = at["preamble"], at["header"], at["sounding"]
+        self.preamble = at["preamble"]
+        self.header = at["header"]
+        sounding = at["sounding"]
         self.tracking = at["payload"][spacing - 1 :: spacing]
         self.payload = np.setdiff1d(at["payload"], self.tracking)
         opening = np.append(at["lead"], self.preamble)
@@ -74,7 +77,8 @@ class WholeLayout:
         self.template[:, opening] = beams * chips
         self.template[:, sounding] = _quarter_turns("whole sounding", antennas, len(sounding))
         # The header's beam sweeps slowly round, so that no user stays in a null.
-        steps, sweeps = np.arange(len(self.header)), min(antennas, _MOST_SWEEPS)
+        steps = np.arange(len(self.header))
+        sweeps = min(antennas, _MOST_SWEEPS)
         turns = np.outer(np.arange(antennas) % sweeps - (sweeps - 1) / 2, steps / len(steps))
         self.header_beams = beams[:, :1] * np.exp(2j * np.pi * (turns + steps / 4))
         self.template[:, self.header] = self.header_beams

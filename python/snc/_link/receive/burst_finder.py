@@ -1,4 +1,4 @@
-"""The bursts in a stream of samples are found and demodulated here."""
+"""The search for bursts in a stream of samples."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -44,7 +44,9 @@ class _HeaderCheck:
         if self._unread >= _UNREAD_BEFORE_DOUBT and header.run != self._run and not is_confirmed:
             self._doubted = header
             return False
-        self._run, self._doubted, self._unread = header.run, None, 0
+        self._run = header.run
+        self._doubted = None
+        self._unread = 0
         return True
 
 
@@ -56,7 +58,8 @@ class BurstFinder:
     """
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
-        self.format, self._max_offset = burst, max_offset
+        self.format = burst
+        self._max_offset = max_offset
         self.spread = SpreadMeter(burst)
         kind = WholeDemodulator if is_whole(burst) else FlatDemodulator
         self.demodulator: Demodulator = kind(burst, max_offset)
@@ -70,7 +73,8 @@ class BurstFinder:
 
     def room_for(self, count: int) -> np.ndarray:
         """The caller puts the next samples here."""
-        old, total = len(self._held), len(self._held) + count
+        old = len(self._held)
+        total = len(self._held) + count
         if total > len(self._buffer):
             self._buffer = np.resize(self._held, 2 * total)
         self._held = self._buffer[:total]

@@ -1,4 +1,4 @@
-"""A reference receiver measures each antenna's gain and delay here."""
+"""Each antenna's gain and delay, as a reference receiver measures them."""
 
 import numpy as np
 
@@ -33,7 +33,8 @@ class ChainFitter:
         """Returns the (N,) complex gains, and the delays in symbols about their mean."""
         first = found.first_sample + self._times[0] * found.step
         heard = self._filter.read(found.samples, first, found.step / 2, len(self._times))
-        delays, frequency = np.zeros(len(self._waveforms)), found.residual_frequency
+        delays = np.zeros(len(self._waveforms))
+        frequency = found.residual_frequency
         elapsed = self._times - self._times[0]
         for _ in range(5):
             steady = heard * np.exp(-1j * frequency * elapsed)

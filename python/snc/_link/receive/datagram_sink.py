@@ -1,4 +1,4 @@
-"""This block sends a user's datagrams on to an application."""
+"""A block that sends a user's datagrams on to an application."""
 
 import socket
 from typing import Any

@@ -1,4 +1,4 @@
-"""A receiver that mixes straight to zero adds a constant to its samples. It is measured here."""
+"""The constant that a receiver adds to its samples if it mixes straight to zero."""
 
 import numpy as np
 
@@ -15,7 +15,8 @@ class _RecentMean:
     """Averages the last one to two `period`s of samples, and gives 0 unless that stands out."""
 
     def __init__(self, period: int, samples_per_symbol: int) -> None:
-        self._period, self._factor = period, samples_per_symbol
+        self._period = period
+        self._factor = samples_per_symbol
         self._old = self._new = (0, 0j, 0.0)  # samples, their sum and their energy
 
     def add(self, samples: np.ndarray) -> None:
@@ -23,7 +24,8 @@ class _RecentMean:
         energy += float(np.vdot(samples, samples).real)
         self._new = count + len(samples), total + complex(samples.sum()), energy
         if self._new[0] >= self._period:
-            self._old, self._new = self._new, (0, 0j, 0.0)
+            self._old = self._new
+            self._new = (0, 0j, 0.0)
 
     def value(self) -> complex:
         count, total, energy = (old + new for old, new in zip(self._old, self._new, strict=True))
@@ -56,7 +58,8 @@ class DcOffset:
 
     def note_burst(self, held: np.ndarray, start: int) -> None:
         """Takes the latest samples, as corrected, and where in them a burst was read."""
-        last, self._last_start = self._last_start, self._taken - len(held) + start
+        last = self._last_start
+        self._last_start = self._taken - len(held) + start
         gap = 0 if last is None else (self._last_start - last) % self._length
         if min(gap, self._length - gap, start) >= self.reach:
             quiet = held[start - self.reach :][: _QUIET_SYMBOLS * self._factor]

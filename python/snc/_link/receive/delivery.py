@@ -1,4 +1,4 @@
-"""A user's payloads are decoded into packets here, and their data is put back in order."""
+"""A user's packets from its payloads, with their data put back in order."""
 
 from typing import Any
 
@@ -30,7 +30,8 @@ class Delivery:
         self.stats = {"coding": coding, "psk_order": order, "code_rate": float(rate.share)}
         # Only a packet's CRC is long enough to trust with the end of a run.
         is_new = header.run != self._run
-        self._reassembler, self._run = self._reassembler_for(header), header.run
+        self._reassembler = self._reassembler_for(header)
+        self._run = header.run
         return is_new, self._reassembler.take(packet, header.burst)
 
     def bytes_ahead(self) -> int:

@@ -40,7 +40,8 @@ class SampleClock:
     """
 
     def __init__(self, factor: int, burst_length: int) -> None:
-        self.step, self._most = float(factor), _LARGEST_SURPRISE * factor / burst_length
+        self.step = float(factor)
+        self._most = _LARGEST_SURPRISE * factor / burst_length
         self._seen = self._failures = 0
 
     @property
@@ -55,7 +56,9 @@ class SampleClock:
         return self.step + surprise / (self._trusted + 1)
 
     def accept(self, step: float) -> None:
-        self.step, self._seen, self._failures = step, min(self._trusted + 1, _CLOCK_MEMORY), 0
+        self.step = step
+        self._seen = min(self._trusted + 1, _CLOCK_MEMORY)
+        self._failures = 0
 
     def note_failure(self) -> None:
         self._failures += 1
@@ -67,7 +70,8 @@ class Demodulator:
     burst_span: int  # samples from a burst's start that must have come in
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
-        self.format, self._layout = burst, layout_of(burst)
+        self.format = burst
+        self._layout = layout_of(burst)
         self._factor = factor = burst.samples_per_symbol
         self.filter = receive_filter(burst)
         self.margin = self.filter.taps // 2 + 3 * factor

@@ -1,4 +1,4 @@
-"""Bursts that were precoded slot by slot are timed and equalised here."""
+"""Timing and equalisation of bursts that were precoded slot by slot."""
 
 import numpy as np
 
@@ -14,7 +14,9 @@ class FlatDemodulator(Demodulator):
 
     def __init__(self, burst: BurstFormat, max_offset: float) -> None:
         super().__init__(burst, max_offset)
-        layout, factor, rests = self._layout, self._factor, burst.pulse != "rrc"
+        layout = self._layout
+        factor = self._factor
+        rests = burst.pulse != "rrc"
         self.burst_span = int(layout.closing[-1]) * factor + self.margin
         # A burst may be weak, and the equaliser will mend a little error in timing.
         taken = lowpass(1.3 / factor, 4 * factor) if rests else self.filter
@@ -52,7 +54,8 @@ class FlatDemodulator(Demodulator):
             return None
         self._sample_clock.accept(step)
         channel, noise_power = self._equaliser.train(self._codec.encode(header.pack()))
-        csi_error, frequency = noise_power / self._tail_symbols, self._equaliser.frequency()
+        csi_error = noise_power / self._tail_symbols
+        frequency = self._equaliser.frequency()
         return Burst(header, channel, noise_power, csi_error, samples, first, step, frequency)
 
     def _clock(self, samples: np.ndarray, start: float) -> tuple[float, float]:

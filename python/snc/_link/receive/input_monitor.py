@@ -31,7 +31,8 @@ class InputMonitor:
         count, energies, clips = self._sums
         self._sums = count + len(clean), energies + energy, clips + clipped
         if self._sums[0] >= _PERIOD:
-            self._last_sums, self._sums = self._sums, (0, 0.0, 0)
+            self._last_sums = self._sums
+            self._sums = (0, 0.0, 0)
         self._since_preamble += len(clean)
         if self._since_preamble >= _PREAMBLE_LASTS:
             self._latest = np.concatenate([self._latest, clean])[-_KEPT:]
@@ -41,7 +42,8 @@ class InputMonitor:
         return self._since_clipping < span
 
     def note_preamble(self, frequency: float) -> None:
-        self._preamble_offset, self._since_preamble = frequency, 0
+        self._preamble_offset = frequency
+        self._since_preamble = 0
 
     def stats(self) -> dict[str, Any]:
         count, energy, clipped = self._last_sums if self._last_sums[0] else self._sums

@@ -32,7 +32,8 @@ class Listener(QueuedBlock):
         self._monitor = InputMonitor(burst.samples_per_symbol)
         super().__init__(1, outputs)
         self._estimates: dict[tuple[int, int], np.ndarray] = {}  # by run and burst
-        self._failure, self._failures = "", 0
+        self._failure = ""
+        self._failures = 0
         self._stats: dict[str, Any] = {"preambles": 0, "bursts": 0, "trouble": ""}
         self._stats |= dict.fromkeys(("snr_db", "frequency_offset", "clock_ppm"), 0.0)
 
@@ -67,7 +68,8 @@ class Listener(QueuedBlock):
         if not found.burst:
             self._note_failure(found.trouble)
             return
-        self._failures, self._stats["trouble"] = 0, ""
+        self._failures = 0
+        self._stats["trouble"] = ""
         self._measure(found.burst, found.acquired)
         self._take_burst(found.burst)
 
@@ -91,7 +93,8 @@ class Listener(QueuedBlock):
 
     def _payload(self, burst: Burst, user: int) -> tuple[np.ndarray | None, float]:
         """Returns the payload, if it serves the user, and the noise that a payload meets."""
-        header, demodulator = burst.header, self._finder.demodulator
+        header = burst.header
+        demodulator = self._finder.demodulator
         age = header.ages[user]
         used = self._estimates.get((header.run, (header.burst - age) % BURST_NUMBERS))
         if age and used is not None:

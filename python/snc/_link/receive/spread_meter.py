@@ -27,7 +27,8 @@ class SpreadMeter:
     """
 
     def __init__(self, burst: BurstFormat) -> None:
-        self._format, self._filter = burst, band_filter(burst)
+        self._format = burst
+        self._filter = band_filter(burst)
         self._positions = layout_of(burst).preamble[:-4]
         self._sounder_for = functools.cache(self._make_sounder)
         self._wait = _SHORT_WAIT
@@ -62,7 +63,8 @@ class SpreadMeter:
         self._last = found
 
     def _make_sounder(self, max_delay: int) -> Sounder:
-        burst, end = self._format, self._positions[-1] + 16
+        burst = self._format
+        end = self._positions[-1] + 16
         waveforms = as_heard(burst, layout_of(burst).template[:, :end])
         # The antennas act only through the preamble's few beams.
         beams = np.linalg.svd(waveforms[:, : 2 * self._positions[-1]], full_matrices=False)[0]
@@ -71,7 +73,8 @@ class SpreadMeter:
         return Sounder(by_beam, self._positions, grid, noise_correlation(burst))
 
     def _measure(self, samples: np.ndarray, acquired: Acquisition) -> int | None:
-        factor, count = self._format.samples_per_symbol, 2 * len(self._positions)
+        factor = self._format.samples_per_symbol
+        count = 2 * len(self._positions)
         first = acquired.start + (self._positions[0] - LONGEST - 1) * factor
         # The frequency offset must go before the filter, which would turn it into distortion.
         start = max(int(first) - self._filter.taps, 0)
@@ -82,7 +85,8 @@ class SpreadMeter:
         power = np.mean(abs(heard[:, -1]) ** 2)
 
         def unexplained(max_delay: int, frequency: float) -> float:
-            sounder, near = self._sounder_for(max_delay), heard[:, -2 * max_delay - 5 :]
+            sounder = self._sounder_for(max_delay)
+            near = heard[:, -2 * max_delay - 5 :]
             return float(sounder.noise_powers(sounder.derotated(near, frequency)).min())
 
         # A whole burst is sounded a little beyond its max_delay.

@@ -1,4 +1,4 @@
-"""This block gives a user's own symbols as they arrived, and the CSI for the next ones."""
+"""A block that gives a user's own symbols as they arrived, and the CSI for the next ones."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""This block turns a reference receiver's reports into a calibration."""
+"""A block that turns a reference receiver's reports into a calibration."""
 
 from typing import Any
 
@@ -94,7 +94,9 @@ class array_calibrator(PythonBlock):
             return
         if run != self._run and self._measured:
             self._measured = []
-        burst, count, self._run = fields.count("burst"), len(self._path_gains), run
+        burst = fields.count("burst")
+        count = len(self._path_gains)
+        self._run = run
         self._last_burst = burst
         if (
             self._result_burst is not None
@@ -116,7 +118,8 @@ class array_calibrator(PythonBlock):
                 self._trouble = str(error)
                 raise
             self._trouble = ""
-            self._measured, self._result_burst = None, burst
+            self._measured = None
+            self._result_burst = burst
             self._publish("calibration", self._result.to_message())
             self._publish("scene", make_dict(element_gains=self._result.gains))
             if self._output_file:

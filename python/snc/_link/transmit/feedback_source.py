@@ -1,4 +1,4 @@
-"""This block takes the users' reports off the network."""
+"""A block that takes the users' reports off the network."""
 
 import threading
 from typing import Any

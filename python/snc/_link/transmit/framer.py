@@ -1,4 +1,4 @@
-"""This block puts pilots and a header around each precoded payload."""
+"""A block that puts pilots and a header around each precoded payload."""
 
 from typing import Any
 

@@ -17,7 +17,8 @@ from ..air.header import BURST_NUMBERS, OLDEST_REPORT, RUNS
 from ..pairing import PAIRING_TAG
 from .reports import Payload, Planner
 
-_SENT, _CHANNEL = pmt.intern("sent"), pmt.intern("channel")
+_SENT = pmt.intern("sent")
+_CHANNEL = pmt.intern("channel")
 _planners: "weakref.WeakSet[Planner]" = weakref.WeakSet()  # of the schedulers that have not stopped
 
 
@@ -49,7 +50,9 @@ class Scheduler(QueuedBlock):
         bursts_in_flight: int,
         outputs: int | None = None,
     ) -> None:
-        self._format, self._planner, self._paced = burst, planner, bool(paced)
+        self._format = burst
+        self._planner = planner
+        self._paced = bool(paced)
         planner.timeout = args.whole("timeout_bursts", timeout_bursts, 1, OLDEST_REPORT)
         self._timeout_seconds = args.real("timeout_seconds", timeout_seconds, 1e-3, 1e3)
         self._in_flight = args.whole("bursts_in_flight", bursts_in_flight, 1, 64)
@@ -73,7 +76,8 @@ class Scheduler(QueuedBlock):
             return self._measures()
 
     def _measures(self) -> dict[str, Any]:
-        age, users = self._planner.csi_age(), range(self._format.num_users)
+        age = self._planner.csi_age()
+        users = range(self._format.num_users)
         return {
             "bursts": self._bursts,
             "skipped_bursts": self._number - self._bursts,
@@ -94,7 +98,8 @@ class Scheduler(QueuedBlock):
         _planners.add(self._planner)
         self._on_stop.callback(_planners.discard, self._planner)
         self._planned.clear()
-        self._allowed, self._is_awaited = self._in_flight, False
+        self._allowed = self._in_flight
+        self._is_awaited = False
         self._plan_untimed()
 
     def _take_feedback(self, message: Any) -> None:
@@ -119,13 +124,15 @@ class Scheduler(QueuedBlock):
             self._plan_untimed()
             return
         fields = Fields("due", message)
-        start, period = fields.real("time", 0, 2.0**53), fields.real("period", 1e-6, 1e3)
+        start = fields.real("time", 0, 2.0**53)
+        period = fields.real("period", 1e-6, 1e3)
         if not self._allowed or time.monotonic() > fields.real("deadline") or self._ended():
             return  # The host is behind. A burst left out is better than every burst late.
         if self._last_due is not None:
             elapsed = round((start - self._last_due) / period)
             self._number += min(max(elapsed - 1, 0), BURST_NUMBERS // 2)
-        self._last_due, self._period = start, period
+        self._last_due = start
+        self._period = period
         self._planner.duty = fields.real("duty", 0, 1) if "duty" in fields else 1.0
         self._planner.timeout = min(max(int(self._timeout_seconds / period), 4), OLDEST_REPORT)
         self._plan(start)

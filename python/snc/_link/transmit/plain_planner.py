@@ -39,8 +39,10 @@ class PlainPlanner(PacketPlanner):
         return native.thresholds(report.row[None], options)[1][0]
 
     def plan(self, burst: int) -> Payload:
-        (symbols, channel), served = self._blank(), []
-        noise_power, csi_error = np.ones(len(channel)), np.zeros(len(channel))
+        (symbols, channel) = self._blank()
+        served = []
+        noise_power = np.ones(len(channel))
+        csi_error = np.zeros(len(channel))
         for user, sender in enumerate(self.senders):
             report = self.fresh_report(user, burst)
             if report and sender.waiting and self._is_reachable(user, report):

@@ -41,7 +41,8 @@ class PacketPlanner(Planner):
         progress = self._progress[user]
         if len(progress) < 2 or not self.fresh_report(user, now):
             return 0.0
-        (first, before), (last, after) = progress[0], progress[-1]
+        (first, before) = progress[0]
+        (last, after) = progress[-1]
         return 8 * (after - before) / max(last - first, 1)
 
     def stats(self) -> dict[str, Any]:
@@ -83,7 +84,8 @@ class AdaptivePlanner(PacketPlanner):
         self, burst: BurstFormat, outboxes: Sequence[Outbox], amplitude: float, run: int
     ) -> None:
         super().__init__(burst, outboxes, amplitude, run)
-        users, layout = burst.num_users, layout_of(burst)
+        users = burst.num_users
+        layout = layout_of(burst)
         self._modes = modes_for(burst.psk_order)
         self.policy = RatePolicy(users, self._modes, self._sizes)
         self._predictors = [native.ChannelPredictor() for _ in range(users)]
@@ -156,7 +158,9 @@ class AdaptivePlanner(PacketPlanner):
         users = len(channel)
         outlooks = {user: found for user in range(users) if (found := self._outlook(user, burst))}
         choices = self.policy.choose(outlooks)
-        noise_power, snr_db, rates = np.ones(users), np.zeros(users), bytearray(users)
+        noise_power = np.ones(users)
+        snr_db = np.zeros(users)
+        rates = bytearray(users)
         orders = [base_order(self._format)] * users
         for user, choice in choices.items():
             self._last_modes[user] = mode = self._modes[choice.mode]
@@ -164,7 +168,8 @@ class AdaptivePlanner(PacketPlanner):
             channel[user], noise_power[user], _ = outlooks[user]
             amplitude = choice.threshold / math.sin(math.pi / mode.order)
             snr_db[user] = 10 * math.log10(amplitude**2 / noise_power[user])
-            rates[user], self._choices[user][burst] = choice.mode, choice
+            rates[user] = choice.mode
+            self._choices[user][burst] = choice
             orders[user] = mode.order
         csi = self._csi(channel, noise_power=noise_power, threshold_snr_db=snr_db, psk_order=orders)
         header = Header(self.run, burst, self._ages(burst, list(choices)), bytes(rates))

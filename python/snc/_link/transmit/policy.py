@@ -21,7 +21,8 @@ from ..._runtime.extension import native
 from ..air.modes import Mode
 
 # Each mode is on offer twice: where it seldom loses a packet, and where it only just pays.
-_SELDOM, _OFTEN = 0.004, 0.1
+_SELDOM = 0.004
+_OFTEN = 0.1
 _FAIRNESS_MEMORY = 32  # bursts
 _TOLERATED = 0.01  # the share of packets lost at which caution neither grows nor fades
 _CAUTION_STEP_DB = 0.7
@@ -76,11 +77,13 @@ class _Record:
         if self.rest:
             return  # This packet left before the rest began.
         if not lost:
-            self.losses, self.next_rest = 0, _FIRST_REST
+            self.losses = 0
+            self.next_rest = _FIRST_REST
             return
         self.losses += 1
         if self.losses >= _LOSSES_TO_GIVE_UP:
-            self.rest, self.next_rest = self.next_rest, min(2 * self.next_rest, _LONGEST_REST)
+            self.rest = self.next_rest
+            self.next_rest = min(2 * self.next_rest, _LONGEST_REST)
 
 
 @dataclasses.dataclass
@@ -129,12 +132,17 @@ def _last_that_holds(holds: Callable[[int], bool], most: int, guess: int) -> int
 
     It strides out from the guess, and halves the gap once it has passed the answer.
     """
-    within, beyond, stride, trial = -1, most + 1, 1, min(guess, most)
+    within = -1
+    beyond = most + 1
+    stride = 1
+    trial = min(guess, most)
     while beyond - within > 1:
         if holds(trial):
-            within, trial = trial, min(trial + stride, most)
+            within = trial
+            trial = min(trial + stride, most)
         else:
-            beyond, trial = trial, max(trial - stride, 0)
+            beyond = trial
+            trial = max(trial - stride, 0)
         if within >= 0 and beyond <= most:
             trial = (within + beyond) // 2
         stride *= 2
@@ -162,9 +170,11 @@ class RatePolicy:
         self.radar_loss_db = radar_loss_db
         self.expected_loss_db = 0.0  # of the last choice
         self.rehearse = rehearse
-        self.patience, self.slack_db = 0, 0.0
+        self.patience = 0
+        self.slack_db = 0.0
         self._unquestioned = 0  # bursts that are left of that
-        self._modes, self._sizes = modes, sizes
+        self._modes = modes
+        self._sizes = sizes
         self._users = [_User([_Record() for _ in modes]) for _ in range(num_users)]
         self._rungs = _ladder(modes, sizes)
         # SNR per byte gained, for each step up. Made to rise, so that steps sort in order.
@@ -187,7 +197,8 @@ class RatePolicy:
     def _tempered(self, user: int, outlook: Outlook) -> Outlook:
         """Allows for the user's losses. It offers no more data than the modes under any that
         rests can hold, so that none above is worth its risk."""
-        state, waiting = self._users[user], outlook.waiting
+        state = self._users[user]
+        waiting = outlook.waiting
         for size, record in zip(self._sizes, state.records, strict=True):
             if record.rest:
                 below = max((other for other in self._sizes if other < size), default=0)
@@ -199,7 +210,8 @@ class RatePolicy:
         cautious = {user: self._tempered(user, outlook) for user, outlook in outlooks.items()}
         plan = self._best_plan(cautious) if cautious else _Plan(0, {})
         for user in outlooks:
-            state, choice = self._users[user], plan.choices.get(user)
+            state = self._users[user]
+            choice = plan.choices.get(user)
             arriving = self._sizes[choice.mode] * (1 - choice.risk) if choice else 0
             state.delivered += (max(arriving, 1) - state.delivered) / _FAIRNESS_MEMORY
             state.passed_over = 0 if choice else state.passed_over + 1
@@ -224,7 +236,8 @@ class RatePolicy:
             tried = chosen | {user: outlooks[user]}
             plan = together if len(tried) == len(outlooks) else self._plan_for(tried)
             if plan.worth > best.worth:
-                best, chosen = plan, tried
+                best = plan
+                chosen = tried
         self._unquestioned = self.patience if together.worth >= best.worth else 0
         return max(best, together, key=lambda plan: plan.worth)
 
@@ -238,7 +251,8 @@ class RatePolicy:
         gram = rows @ rows.conj().T
         # The power that reaching one user takes while sparing the others, as in zero forcing.
         efforts = native.inverse(gram + np.diag(1e-2 * gram.diagonal() + 1e-100)).diagonal().real
-        prices, users = [], []
+        prices = []
+        users = []
         for (user, outlook), effort in zip(outlooks.items(), efforts.tolist(), strict=True):
             # Past the first safe rung that holds all the data, a faster one would carry no more.
             useful = self._step_prices[: bisect.bisect_left(self._safe_sizes, outlook.waiting)]
@@ -250,11 +264,13 @@ class RatePolicy:
         self, outlooks: dict[int, Outlook], steps: list[int]
     ) -> tuple[np.ndarray, list[int]]:
         """Returns each user's threshold and PSK order, after these steps."""
-        thresholds, orders = np.ones(len(self._users)), [self._modes[0].order] * len(self._users)
+        thresholds = np.ones(len(self._users))
+        orders = [self._modes[0].order] * len(self._users)
         for user, outlook in outlooks.items():
             rung = self._rungs[steps.count(user)]
             depth = max(rung.depth - self._users[user].relief[rung.order], rung.depth / 5)
-            thresholds[user], orders[user] = math.sqrt(depth * outlook.disturbance), rung.order
+            thresholds[user] = math.sqrt(depth * outlook.disturbance)
+            orders[user] = rung.order
         return thresholds, orders
 
     def _plan_for(self, outlooks: dict[int, Outlook]) -> _Plan:
@@ -262,7 +278,8 @@ class RatePolicy:
         channel = np.zeros((len(self._users), len(next(iter(outlooks.values())).row)), complex)
         for user, outlook in outlooks.items():
             channel[user] = outlook.row
-        steps, users = self._steps(outlooks), frozenset(outlooks)
+        steps = self._steps(outlooks)
+        users = frozenset(outlooks)
         found: dict[int, tuple[np.ndarray, list[int], np.ndarray, float]] = {}
 
         def affordable(count: int) -> bool:
@@ -292,9 +309,11 @@ class RatePolicy:
         loss_db: float,
     ) -> _Plan:
         """Picks each code rate by where the rehearsed symbols really landed."""
-        worth, choices = 0.0, {}
+        worth = 0.0
+        choices = {}
         for user, outlook in outlooks.items():
-            state, threshold = self._users[user], float(thresholds[user])
+            state = self._users[user]
+            threshold = float(thresholds[user])
             order = orders[user]
             depth = native.effective_depth(received[user], order, outlook.disturbance)
             gained = depth - threshold**2 / outlook.disturbance

@@ -37,7 +37,9 @@ class Planner:
     """
 
     def __init__(self, burst: BurstFormat, amplitude: float, run: int) -> None:
-        self._format, self._amplitude, self.run = burst, amplitude, run
+        self._format = burst
+        self._amplitude = amplitude
+        self.run = run
         layout = layout_of(burst)
         self._report_length = self._row_length = burst.num_antennas
         self.timeout = OLDEST_REPORT  # bursts

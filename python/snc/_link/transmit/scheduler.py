@@ -1,4 +1,4 @@
-"""This block makes each burst's payload from the users' files and datagrams."""
+"""A block that makes each burst's payload from the users' files and datagrams."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -17,7 +17,8 @@ from .whole_planner import WholePlanner
 from .whole_precoder import link_precoder
 
 # In dB. A compact pulse's samples cost the radar about 2.5 dB more than slots do.
-_USUAL_LOSS, _USUAL_COMPACT_LOSS = 3.0, 5.5
+_USUAL_LOSS = 3.0
+_USUAL_COMPACT_LOSS = 5.5
 
 
 def _unwrapped(precoder: Any) -> Any:
@@ -128,7 +129,8 @@ class burst_scheduler(Scheduler):
             outbox.queue(bytes(data))
 
     def _measures(self) -> dict[str, Any]:
-        planner, senders = self._planner, self._planner.senders
+        planner = self._planner
+        senders = self._planner.senders
         bits = [planner.bits_per_burst(user, self._number) for user in range(len(senders))]
         traffic = {
             "bits_per_symbol": [each / self._format.length for each in bits],
@@ -149,7 +151,8 @@ class burst_scheduler(Scheduler):
                 raise ValueError("coding 'auto' needs an snc_precoder downstream of this block")
             rehearser = native_blocks.Rehearser(_unwrapped(precoder))
             rehearser.require(self._format.num_antennas, self._format.num_users)
-            self._planner.policy.rehearse, self._plan_from = rehearser.run, rehearser.plan_from
+            self._planner.policy.rehearse = rehearser.run
+            self._plan_from = rehearser.plan_from
         self._items = 0
         super()._rewind()
 

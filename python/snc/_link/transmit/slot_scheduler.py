@@ -1,4 +1,4 @@
-"""This block sends slots that are precoded already, and finds out what became of each burst."""
+"""A block that sends precoded slots, and finds out what became of each burst."""
 
 import dataclasses
 import threading
@@ -67,7 +67,8 @@ class SlotPlanner(Planner):
 
     def plan(self, burst: int) -> Payload:
         flight = self.flying[burst] = self.waiting.popleft()
-        flight.burst, nobody = burst, bytes(self._format.num_users)
+        flight.burst = burst
+        nobody = bytes(self._format.num_users)
         header = Header(self.run, burst, nobody, nobody)
         return Payload(flight.slots, csi_message(flight.channel), header)
 
@@ -139,7 +140,8 @@ class SlotScheduler(Scheduler):
 
     def _take_fault(self, fault: Any) -> None:
         """A lost packet has no time, so it may be of any burst that is under way."""
-        is_lost, at = str(pmt.car(fault)) == "lost", pmt.to_double(pmt.cdr(fault))
+        is_lost = str(pmt.car(fault)) == "lost"
+        at = pmt.to_double(pmt.cdr(fault))
         with self._planning:
             for flight in self._planner.flying.values():
                 flight.met_a_stall = True

@@ -1,4 +1,4 @@
-"""This block cuts the users' own symbols into payloads, for the precoder and the framer."""
+"""A block that cuts the users' own symbols into payloads."""
 
 from typing import Any
 
@@ -109,7 +109,9 @@ class symbol_scheduler(Scheduler):
         super()._plan(start)
 
     def _refill(self, inputs: list[np.ndarray]) -> bool:
-        planner, block, taken = self._planner, self.to_basic_block(), 0
+        planner = self._planner
+        block = self.to_basic_block()
+        taken = 0
         for user, offered in enumerate(inputs):
             fresh = offered[: self._format.payload_length - len(planner.held[user])]
             planner.held[user] = np.concatenate([planner.held[user], fresh])

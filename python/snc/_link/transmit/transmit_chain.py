@@ -1,4 +1,4 @@
-"""The transmitter's blocks are wired together here, in a flowgraph or in `snc.transmitter`."""
+"""The wiring of the transmitter's blocks, in a flowgraph or in `snc.transmitter`."""
 
 from typing import Any
 
@@ -36,7 +36,8 @@ class TransmitChain:
         payload_nulls_only: bool = False,
         **scheduling: Any,
     ) -> None:
-        antennas, users = burst.num_antennas, burst.num_users
+        antennas = burst.num_antennas
+        users = burst.num_users
         scene = radar if isinstance(radar, Scene) else radar.scene
         if scene.num_antennas != antennas:
             raise ValueError(f"the bank is for {scene.num_antennas} antennas, not {antennas}")

@@ -1,4 +1,4 @@
-"""This block is the whole transmitter."""
+"""The whole transmitter, as one block."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -58,8 +58,12 @@ class transmitter(HierBlock):
             calibration=self._calibration,
             **{"bursts_in_flight": _BURSTS_IN_FLIGHT[pacing], **more},
         )
-        self.source, self.scheduler, self.precoder = chain.source, chain.scheduler, chain.precoder
-        self.framer, self.shaper, self._chain = chain.framer, chain.shaper, chain
+        self.source = chain.source
+        self.scheduler = chain.scheduler
+        self.precoder = chain.precoder
+        self.framer = chain.framer
+        self.shaper = chain.shaper
+        self._chain = chain
         connect_streams(self, self.shaper, self, antennas)
         if pacing != "feedback":
             self.msg_connect(self.shaper, "sent", self.scheduler, "feedback")

@@ -1,4 +1,4 @@
-"""This planner serves users who report their paths, and not just one gain for each antenna."""
+"""The planner for users who report their paths, and not just one gain for each antenna."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -36,8 +36,10 @@ class WholePlanner(AdaptivePlanner):
         self._report_length = burst.num_antennas * len(self._grid.delays)
         self._row_length = burst.num_antennas * self._grid.num_modes
         self._reading_delays = np.zeros(burst.num_users)  # by each user's latest report
-        self._precoder, self.policy.rehearse = precoder, self._rehearse
-        self.policy.patience, self.policy.slack_db = _PATIENCE, _SLACK_DB
+        self._precoder = precoder
+        self.policy.rehearse = self._rehearse
+        self.policy.patience = _PATIENCE
+        self.policy.slack_db = _SLACK_DB
 
     def _rehearse(self, rows: np.ndarray, thresholds: np.ndarray, orders: list[int]) -> Any:
         taps = self._precoder.taps_for(self._gains_of(rows), self._reading_delays)

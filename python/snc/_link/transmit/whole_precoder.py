@@ -1,4 +1,4 @@
-"""This block solves each of the link's bursts whole, between its known parts."""
+"""A block that solves each of the link's bursts whole, between its known parts."""
 
 import functools
 import os
@@ -10,7 +10,7 @@ import pmt
 
 from ... import _psk as psk
 from ..._bank import Bank
-from ..._blocks.burst_precoder import BurstBlock
+from ..._blocks.burst_block import BurstBlock
 from ..._burst.precode import margins_of
 from ..._burst.solver import Problem, radar_loss_db, solve
 from ..._burst.spectrum import spill_db_of
@@ -25,11 +25,14 @@ from ..air.waveform import as_solved
 _TAPS_EFFORT, _COMPACT_EFFORT = 0.5, 1.0  # about as little as keeps the link's rate
 _TAIL = 4  # symbols of the pulse that count, beyond the grid's ends
 # A compact burst's spill: the solver's aim, its aim on a second try, and the limits.
-_SPILL_DB, _STRICT_SPILL_DB = -29.0, -36.0
-_MOST_REHEARSED_SPILL_DB, _MOST_SPILL_DB = -27.6, -27.2
+_SPILL_DB = -29.0
+_STRICT_SPILL_DB = -36.0
+_MOST_REHEARSED_SPILL_DB = -27.6
+_MOST_SPILL_DB = -27.2
 _REHEARSED = 128  # symbols
 # Shares of the symbols that may fall a little short of their margin, which the code allows for.
-_TOLERATED, _MOST_MISSED = 0.008, 0.04
+_TOLERATED = 0.008
+_MOST_MISSED = 0.04
 
 
 class link_precoder(BurstBlock):
@@ -44,7 +47,8 @@ class link_precoder(BurstBlock):
         self._settings: dict[str, Any] = {"amplitude": amplitude, "effort": 1}
         options = PrecoderOptions(threads=threads, **self._settings)
         super().__init__(burst.num_antennas, burst.num_users, options)
-        self._format, self._layout = burst, layout_of(burst)
+        self._format = burst
+        self._layout = layout_of(burst)
         self._factor, self._codec = solved_per_symbol(burst), self._layout.header_codec()
         self._is_pilot = np.isin(np.arange(burst.length), self._layout.tracking)
         self._head, self._tail = np.split(self._layout.known, [self._layout.preamble[-1] + 1])
@@ -64,7 +68,8 @@ class link_precoder(BurstBlock):
 
     def _tap_weights(self, *reading_delays: float) -> tuple[np.ndarray, int]:
         """Under "rrc" the shaper's filter follows the solver, and joins the user's own."""
-        rolloff, delays = self._format.rolloff, self._layout.grid.delays
+        rolloff = self._format.rolloff
+        delays = self._layout.grid.delays
         both_filters = functools.partial(raised_cosine, rolloff=rolloff)
         pulse = Sampling(self._factor, rolloff).pulse if self._factor > 1 else both_filters
         lags, before = tap_lags(delays, np.array(reading_delays), self._factor, _TAIL)
@@ -77,7 +82,8 @@ class link_precoder(BurstBlock):
         if not (bank := self._bank):
             return None
         frame = bank.scene.frame_length
-        length, served = -(-_REHEARSED // frame) * frame, taps.values.any(axis=(1, 2))
+        length = -(-_REHEARSED // frame) * frame
+        served = taps.values.any(axis=(1, 2))
         symbols = psk.random_symbols(self._rng, orders, length, self._users) * served
         tips = thresholds / np.sin(np.pi / np.array(orders))
         options = self._options_for(psk_order=orders, snr_db=0, noise_power=tips**2, threads=1)
@@ -94,7 +100,8 @@ class link_precoder(BurstBlock):
     def _problem(
         self, taps: Taps, symbols: np.ndarray, given: np.ndarray, is_pilot: np.ndarray
     ) -> Problem:
-        rolloff, spill = self._format.rolloff, _SPILL_DB
+        rolloff = self._format.rolloff
+        spill = _SPILL_DB
         return Problem(
             taps,
             symbols,
@@ -125,7 +132,8 @@ class link_precoder(BurstBlock):
         return self._format.payload_length
 
     def _precode(self, bank: Bank, symbols: np.ndarray, tags: dict[str, Any]) -> None:
-        layout, csi = self._layout, Fields.of_pdu("csi", tags["csi"])
+        layout = self._layout
+        csi = Fields.of_pdu("csi", tags["csi"])
         channel = Multipath.from_message(tags["csi"], self._users, self._antennas)
         options = self._options_for(
             psk_order=csi.reals("psk_order"),
@@ -134,7 +142,8 @@ class link_precoder(BurstBlock):
             threads=self._options.threads,
         )
         wanted = np.zeros((layout.length, self._users), np.complex64)
-        wanted[layout.payload], wanted[layout.tracking] = symbols, symbols[0] != 0
+        wanted[layout.payload] = symbols
+        wanted[layout.tracking] = symbols[0] != 0
         tail = layout.template[:, self._tail]
         header = bytes(pmt.u8vector_elements(tags["snc_header"]))
         tail[:, : len(layout.header)] *= self._codec.encode(header)

@@ -1,4 +1,4 @@
-"""Once a user's data is in order, it is counted, saved and joined into datagrams here."""
+"""A user's data once it is in order: its counts, its files and its datagrams."""
 
 import os
 from typing import Any
@@ -36,7 +36,8 @@ class Inbox:
     def begin_part(self, continues: bool) -> None:
         """Marks a new start of the transmitter, or a gap after which the data `continues`."""
         self.counts["incomplete_files"] += self._is_in_mid_file()
-        self._lacks_start, self._has_bytes = continues, False
+        self._lacks_start = continues
+        self._has_bytes = False
         self._gathered = bytearray()
         if self._saved:
             self._saved.begin_part(continues)

@@ -46,7 +46,8 @@ def _scrambling(burst: int, user: int) -> int:
 
 class Encoder:
     def __init__(self, burst: BurstFormat) -> None:
-        self._codec_of, self._modes = _codecs(burst), modes_for(burst.psk_order)
+        self._codec_of = _codecs(burst)
+        self._modes = modes_for(burst.psk_order)
 
     def encode(self, packet: Packet, run: int, burst: int, user: int, mode: int) -> np.ndarray:
         codec = self._codec_of(self._modes[mode])
@@ -62,14 +63,16 @@ class Decoder:
     """Finds one user's packet in a payload."""
 
     def __init__(self, burst: BurstFormat, user: int) -> None:
-        self._codec_of, self._user = _codecs(burst), user
+        self._codec_of = _codecs(burst)
+        self._user = user
         self._modes = readable_modes(burst.psk_order)
 
     def mode_in(self, header: Header) -> Mode:
         return self._modes[header.rates[self._user]]
 
     def decode(self, payload: np.ndarray, header: Header) -> Packet | None:
-        mode, shift = self.mode_in(header), _scrambling(header.burst, self._user)
+        mode = self.mode_in(header)
+        shift = _scrambling(header.burst, self._user)
         codec = self._codec_of(mode)
         body = checked_body(codec.decode(payload, shift), header.run, self._user)
         if body is None and mode.order > 4:
@@ -78,13 +81,15 @@ class Decoder:
             body = checked_body(codec.decode(steadier, shift), header.run, self._user)
         if body is None:
             return None
-        packet, at = Packet(_OLDEST.unpack_from(body)[0], []), _OLDEST.size
+        packet = Packet(_OLDEST.unpack_from(body)[0], [])
+        at = _OLDEST.size
         while at + _SEGMENT.size <= len(body):
             start, length = _SEGMENT.unpack_from(body, at)
             if length == 0:
                 break
             first = at + _SEGMENT.size
             at = first + length % _END_FLAG
-            data, last = body[first:at], length >= _END_FLAG
+            data = body[first:at]
+            last = length >= _END_FLAG
             packet.segments.append(Segment(start, start + len(data) + last, data, last))
         return packet

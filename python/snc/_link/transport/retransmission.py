@@ -113,7 +113,8 @@ class Sender:
 
     def _next_segment(self, most: int) -> Segment:
         if not self._lost:
-            chunk, start = self.outbox.take(most), self._position
+            chunk = self.outbox.take(most)
+            start = self._position
             self._position += len(chunk.data) + chunk.last
             return Segment(start, self._position, chunk.data, chunk.last)
         segment = heapq.heappop(self._lost)
@@ -150,7 +151,8 @@ class Sender:
                 self._last_delivered = max(segment, self._last_delivered or segment)
         # A receiver that really had the earliest segment would be asking for a later one.
         if self._early and self._early[0].start <= max(wanted, self._oldest()):
-            self._lost, self._early = sorted(self._lost + self._early), []
+            self._lost = sorted(self._lost + self._early)
+            self._early = []
         # A new receiver learns that a message begins only by seeing the one before it end.
         before = self._last_delivered
         if not wanted and before and before.last and before.end == self._oldest():
@@ -184,7 +186,8 @@ class Reassembler:
                 if segment.end > self._next_wanted:
                     fresh = segment.from_position(self._next_wanted)
                     ready.append(Chunk(fresh.data, fresh.last, self._count))
-                    self._next_wanted, self._count = segment.end, self._count + 1
+                    self._next_wanted = segment.end
+                    self._count = self._count + 1
             elif self._next_wanted < oldest:
                 self._next_wanted = min([oldest] + [each.start for each in self._early[:1]])
                 ready.append(None)
@@ -193,7 +196,8 @@ class Reassembler:
 
     def bytes_ahead(self) -> int:
         """Counts the data that has arrived, and waits for an earlier packet."""
-        count, reached = 0, self._next_wanted
+        count = 0
+        reached = self._next_wanted
         for segment in sorted(self._early):
             count += min(max(segment.end - reached, 0), len(segment.data))
             reached = max(reached, segment.end)
@@ -207,4 +211,5 @@ class Reassembler:
     def _move_on_to(self, burst: int) -> None:
         """Old bits must go as bursts pass, or they would count again when the numbers wrap."""
         since = min((burst - self._latest) % BURST_NUMBERS, REMEMBERED)
-        self._decoded, self._latest = (self._decoded << since) % (1 << REMEMBERED), burst
+        self._decoded = (self._decoded << since) % (1 << REMEMBERED)
+        self._latest = burst

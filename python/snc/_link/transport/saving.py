@@ -1,4 +1,4 @@
-"""A user's data is written here, to files that are never overwritten, or to a pipe or a device."""
+"""The writing of a user's data to files that are never overwritten, a pipe or a device."""
 
 import contextlib
 import errno
@@ -26,10 +26,13 @@ class SavedParts:
         open(path, "ab").close()  # A bad name is refused now.
         self.current = ""  # the file of the part in hand, once it has any data
         self._backup = ""  # the moved file, while the part in hand is repeating it
-        self._is_first, self._continues = True, False
+        self._is_first = True
+        self._continues = False
 
     def begin_part(self, continues: bool) -> None:
-        self.current, self._continues, self._backup = "", continues, ""
+        self.current = ""
+        self._continues = continues
+        self._backup = ""
 
     def has_room(self) -> bool:
         return True
@@ -45,7 +48,8 @@ class SavedParts:
         """No file stays open between writes."""
 
     def _compare_with_backup(self, data: bytes) -> None:
-        backup, self._backup = self._backup, ""
+        backup = self._backup
+        self._backup = ""
         with contextlib.suppress(OSError), open(backup, "rb") as file:  # It may have been removed.
             file.seek(os.path.getsize(self.current) - len(data))
             if not data.startswith(file.read(len(data))):
@@ -56,7 +60,8 @@ class SavedParts:
                 os.remove(backup)
 
     def _next_name(self) -> str:
-        is_first, self._is_first = self._is_first, False
+        is_first = self._is_first
+        self._is_first = False
         if not os.path.isfile(self._path) or (is_first and not os.path.getsize(self._path)):
             return self._path
         if self._continues or not is_first:

@@ -1,4 +1,4 @@
-"""These stages lead from one look's samples to its targets and their tracks.
+"""The stages from one look's samples to its targets and their tracks.
 
 The signal model. In burst b, antenna n sends x_n(t), and receiver r hears
 

@@ -1,4 +1,4 @@
-"""The transmit and receive chains are measured here together, from the radar's own looks.
+"""The transmit and receive chains together, from the radar's own looks.
 
 The chains' delays show on the leakage. Their gains and phases need a path whose geometry is known:
 equal cables, or the strongest moving target, at a given angle.
@@ -35,7 +35,8 @@ class _Measured(NamedTuple):
 
 def _on_leakage(look: Prepared, reach: int) -> _Measured:
     """Returns each pair's strongest path within `reach` samples of range 0."""
-    channel, waveform = look.channel, look.channel.waveform
+    channel = look.channel
+    waveform = look.channel.waveform
     still = channel.values.mean(axis=0)
     taps = waveform.taps_of(still).reshape(len(still), waveform.antennas, -1)
     spectra = fft.fft(taps, len(waveform.spectrum)) * waveform.spectrum
@@ -133,7 +134,8 @@ class ChainMeter:
         rows = gains.reshape(len(gains), -1)
         rows *= (np.sqrt(energies) / np.linalg.norm(rows, axis=1))[:, None]
         receive, _, transmit = np.linalg.svd(shared_gains(rows).reshape(gains.shape[1:]))
-        in_symbols, fields = np.average(delays, axis=0, weights=energies) / self._factor, []
+        in_symbols = np.average(delays, axis=0, weights=energies) / self._factor
+        fields = []
         for chains, axis in (transmit[0], 0), (receive[:, 0], 1):
             fields += [*phases_and_gains(chains), in_symbols.mean(axis=axis)]
         rate = self._geometry.sample_rate / self._factor

@@ -1,4 +1,4 @@
-"""These are the numbers that the processing chooses, each with its reason."""
+"""The numbers that the processing chooses, each with its reason."""
 
 import math
 

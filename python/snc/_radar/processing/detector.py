@@ -1,4 +1,4 @@
-"""The stages run here on one look, and their result is put into metres, seconds and degrees."""
+"""One look's run through the stages, with its result in metres, seconds and degrees."""
 
 import math
 from operator import attrgetter
@@ -68,10 +68,13 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | str | None) ->
             counts = "; ".join(f"{n} {SKIP_CAUSES[cause]}" for cause, n in skipped.items() if n)
             raise ValueError(f"too few of the look's {len(causes)} bursts are sound: {counts}")
         chosen: Any = sound if len(sound) < len(causes) else slice(None)
-        sent, echoes = _near_one(look.sent[chosen]), _near_one(look.echoes[chosen])
+        sent = _near_one(look.sent[chosen])
+        echoes = _near_one(look.echoes[chosen])
         if not (kept := with_one_beam(sent)).all():
             skipped["other_beam"] = int((~kept).sum())
-            sound, sent, echoes = sound[kept], sent[kept], echoes[kept]
+            sound = sound[kept]
+            sent = sent[kept]
+            echoes = echoes[kept]
         spacing = round(look.interval * geometry.sample_rate)
         aligned = align(geometry, sent, echoes, spacing * look.slots[sound], delay)
         lags, aligned.warnings["window"] = _lags_heard(geometry, sent[0], echoes[0], aligned.delay)
@@ -110,7 +113,8 @@ def detect(
 ) -> tuple[Detections, dict[str, str]]:
     """Finds a look's targets, and with `still` its still objects too. It also gives any warnings,
     by their topic."""
-    turns, silent = turns_in(look), silent_receivers(look.echoes)
+    turns = turns_in(look)
+    silent = silent_receivers(look.echoes)
     look = joined_rounds(look, turns) if turns > 1 else look
     geometry = geometry.without(silent)
     channel, slots, aligned, skipped = prepare(geometry, look, delay)
@@ -167,7 +171,8 @@ def _maps(
 ) -> RadarMaps:
     speeds = 2 * np.pi * fft.fftfreq(len(energies)) * mps_per_shift + 0.0  # which makes -0 into 0
     rising = np.argsort(speeds)
-    by_speed, by_angle = energies.max(axis=2)[rising], energies.max(axis=0).T
+    by_speed = energies.max(axis=2)[rising]
+    by_angle = energies.max(axis=0).T
     return RadarMaps(
         ranges, speeds[rising], degrees_of(sines), _decibels(by_speed), _decibels(by_angle)
     )
@@ -177,7 +182,8 @@ def _columns(targets: list[Target], sample_m: float, mps_per_shift: float) -> di
     def each(field: str) -> np.ndarray:
         return np.array([attrgetter(field)(target) for target in targets], float)
 
-    sines, sine_errors = each("sine"), each("sine_error")
+    sines = each("sine")
+    sine_errors = each("sine_error")
     return {
         "range_m": np.maximum(each("delay"), 0) * sample_m,
         "speed_mps": each("speed.shift") * mps_per_shift + 0.0,

@@ -1,4 +1,4 @@
-"""This module says what a delay and an angle do to an echo, on given arrays and radio chains."""
+"""What a delay and an angle do to an echo, on given arrays and radio chains."""
 
 import copy
 import math
@@ -66,7 +66,8 @@ class Arrays:
         the data lets it."""
         units = self.receive(self.sines)
         units /= np.linalg.norm(units, axis=1, keepdims=True)
-        step, middle = self.sines[1] - self.sines[0], np.argmin(abs(self.sines))
+        step = self.sines[1] - self.sines[0]
+        middle = np.argmin(abs(self.sines))
         beam = abs(units @ units[middle].conj()) ** 2
         if beam.min() > 0.5:
             return math.nan, span_deg
@@ -99,18 +100,21 @@ class Geometry:
     """Holds all that is known of the radar before any look. `settings` are the `Radar`'s."""
 
     def __init__(self, model: EchoModel, calibration: Calibration | None, settings: dict[str, Any]):
-        self.sample_rate, self.full_scale = settings["sample_rate"], settings["full_scale"]
+        self.sample_rate = settings["sample_rate"]
+        self.full_scale = settings["full_scale"]
         self.sample_m = LIGHT / 2 / self.sample_rate  # the range of one sample of delay
         self.carrier = settings["frequency"] / self.sample_rate  # in cycles a sample
         self._max_range_m = settings["max_range_m"]
         self.span = span = self._max_range_m / self.sample_m  # the longest delay wanted
-        antennas, factor = model.scene.num_antennas, settings["samples_per_symbol"]
+        antennas = model.scene.num_antennas
+        factor = settings["samples_per_symbol"]
         if antennas * span > MOST_COLUMNS or antennas * len(lags_for(span)) > MOST_COLUMNS:
             raise ValueError(
                 f"max_range_m spans {span:.0f} samples, which is too many to cancel for "
                 f"{antennas} antennas: antennas times (samples + 31) is at most {MOST_COLUMNS}"
             )
-        known, self.arrays = calibration or Calibration(np.zeros(antennas)), Arrays(model)
+        known = calibration or Calibration(np.zeros(antennas))
+        self.arrays = Arrays(model)
         if known.symbol_rate:  # Its delays then have a length in seconds.
             known = known.at_rate(self.sample_rate / (factor or _USUAL_FACTOR))
             factor = factor or _USUAL_FACTOR
@@ -122,7 +126,8 @@ class Geometry:
 
     def without(self, receivers: np.ndarray) -> "Geometry":
         """Returns the same radar, which expects no echo on the receivers that are marked."""
-        other, gains = copy.copy(self), self.chains.receive_gains * ~receivers
+        other = copy.copy(self)
+        gains = self.chains.receive_gains * ~receivers
         other.chains = self.chains._replace(receive_gains=gains)
         return other
 

@@ -1,4 +1,4 @@
-"""Targets are followed here from look to look, by Kalman filters on range and on angle.
+"""Tracks from look to look, by Kalman filters on range and on angle.
 
 A Doppler shift gives a speed only up to whole wraps, so the range has a filter for each number of
 them, and the one that has fitted the ranges best is reported. A body, which is a target with a band
@@ -85,12 +85,15 @@ class _Motion:
     """Runs Kalman filters on a value and its rate, as (filters, 2) `states` with one covariance."""
 
     def __init__(self, states: np.ndarray, deviations: np.ndarray) -> None:
-        self.states, self.covariance = states, np.diag(np.square(deviations))
+        self.states = states
+        self.covariance = np.diag(np.square(deviations))
 
     def advanced(self, seconds: float, acceleration: float, jump: float = 0) -> "_Motion":
         """The rate changes at random by `acceleration`, and at the start by `jump`."""
-        step, push = np.array([[1, seconds], [0, 1]]), np.array([seconds**2 / 2, seconds])
-        later, before = copy.copy(self), self.covariance + np.diag([0, jump**2])
+        step = np.array([[1, seconds], [0, 1]])
+        push = np.array([seconds**2 / 2, seconds])
+        later = copy.copy(self)
+        before = self.covariance + np.diag([0, jump**2])
         later.states = self.states @ step.T
         later.covariance = step @ before @ step.T + np.outer(push, push) * acceleration**2
         return later
@@ -106,7 +109,8 @@ class _Motion:
 
     def update(self, values: np.ndarray, errors: np.ndarray, filters: np.ndarray) -> None:
         """Makes a filter for each row of `values`, out of the one that `filters` names for it."""
-        count, states = len(errors), self.states[filters]
+        count = len(errors)
+        states = self.states[filters]
         gain = self.covariance[:, :count] @ self._weights(errors)
         self.states = states + (values - states[:, :count]) @ gain.T
         self.covariance = self.covariance - gain @ self.covariance[:count]
@@ -115,7 +119,9 @@ class _Motion:
 class _TrackFilter:
     def __init__(self, detection: _Detection, acceleration: float) -> None:
         self.number = self.missed = 0
-        self.last, self.unseen_seconds, self.stands = detection, 0.0, False
+        self.last = detection
+        self.unseen_seconds = 0.0
+        self.stands = False
         self._acceleration = acceleration
         self._along = _Motion(detection.along(), detection.errors[:2])
         self._costs = detection.wrap_costs()  # of each filter's detections so far
@@ -143,7 +149,8 @@ class _TrackFilter:
         return self._across and self._across.advanced(seconds, self._degrees(self._acceleration))
 
     def distance(self, detection: _Detection, seconds: float) -> float:
-        distance, across = self._predicted(detection, seconds)[1].min(), self._across_after(seconds)
+        distance = self._predicted(detection, seconds)[1].min()
+        across = self._across_after(seconds)
         if across and not np.isnan(detection.values[2]):
             distance += across.distances(detection.values[None, 2:], detection.errors[2:]).item()
         return float(distance)
@@ -152,11 +159,15 @@ class _TrackFilter:
         self._along, costs = self._predicted(detection, seconds)
         self._along.update(*detection.measured(), costs.argmin(axis=0))
         self._costs, self._across = costs.min(axis=0) - costs.min(), self._across_after(seconds)
-        self.last, self.missed, self.unseen_seconds, self.stands = detection, 0, 0.0, False
+        self.last = detection
+        self.missed = 0
+        self.unseen_seconds = 0.0
+        self.stands = False
         self._take_angle(detection)
 
     def _take_angle(self, detection: _Detection) -> None:
-        angle, error = detection.values[2], detection.errors[2:]
+        angle = detection.values[2]
+        error = detection.errors[2:]
         if np.isnan(angle):
             return
         if self._across:
@@ -168,7 +179,8 @@ class _TrackFilter:
 
     def _is_hidden_by(self, other: _Detection) -> bool:
         track = self.track()
-        range_m, angle_deg = track.range_m, track.angle_deg
+        range_m = track.range_m
+        angle_deg = track.angle_deg
         across_m = math.radians(angle_deg - other.values[2]) * range_m
         return math.hypot(range_m - other.values[0], np.nan_to_num(across_m)) < HIDING_M
 
@@ -182,18 +194,21 @@ class _TrackFilter:
                 motion.states = motion.states * [1, 0]
         self._along = self._along.advanced(seconds, self._acceleration)
         self._across = self._across_after(seconds)
-        self.missed, self.unseen_seconds = self.missed + 1, self.unseen_seconds + seconds
+        self.missed = self.missed + 1
+        self.unseen_seconds = self.unseen_seconds + seconds
 
     def track(self) -> Track:
         range_m, speed = self._along.states[np.argmin(self._costs)].tolist()
         angle = float(np.clip(self._across.states[0, 0], -90, 90)) if self._across else math.nan
-        last, target = self.last, None if self.missed else self.last.target
+        last = self.last
+        target = None if self.missed else self.last.target
         place = max(range_m, 0), speed, angle
         return Track(self.number, *place, last.snr_db, self.missed, last.spread, target)
 
 
 def _detections(found: Detections) -> list[_Detection]:
-    limits, spreads = found.limits, found.speed_spread_mps
+    limits = found.limits
+    spreads = found.speed_spread_mps
     values = np.c_[found.range_m, found.speed_mps, found.angle_deg]
     errors = np.c_[found.range_error_m, found.speed_error_mps, found.angle_error_deg]
     errors = np.hypot(
@@ -221,7 +236,8 @@ class Tracker:
         self._patience = args.whole("patience", patience, 1)
         self._acceleration = args.real("acceleration", acceleration, 1e-6, 1e6)
         self._filters: list[_TrackFilter] = []
-        self._seconds, self._numbers = -math.inf, 0
+        self._seconds = -math.inf
+        self._numbers = 0
 
     def update(self, found: Detections, seconds: float) -> list[Track]:
         """Takes what a look `found`, and its middle in `seconds`. Returns the tracks by number.

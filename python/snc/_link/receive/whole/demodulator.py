@@ -1,4 +1,4 @@
-"""This demodulator reads bursts that were precoded whole.
+"""The demodulator of bursts that were precoded whole.
 
 It has no equaliser for the payload, which would undo what was precoded. It only has to read each
 symbol at the instant that the transmitter aimed at. So every estimate of the paths is timed to
@@ -76,7 +76,8 @@ class WholeDemodulator(Demodulator):
     ) -> np.ndarray:
         """Returns what is heard at these positions, in a column for each origin from this one to
         `symbols` later, at `steps` to a symbol."""
-        step, length = self._clock.step, (len(positions) * 2 - 1) * (steps // 2) + 1
+        step = self._clock.step
+        length = (len(positions) * 2 - 1) * (steps // 2) + 1
         fine = self.filter.read(
             samples, origin + positions[0] * step, step / steps, length + symbols * steps
         )
@@ -106,7 +107,8 @@ class WholeDemodulator(Demodulator):
         """Returns the origin and paths that continue the last burst's, if still on the grid."""
         if not self._last:
             return None
-        sounder, positions = self._sounder, self._layout.sounding_heard
+        sounder = self._sounder
+        positions = self._layout.sounding_heard
         frequency = self._last.frequency - removed
         expected = sounder.derotated(sounder.expected(self._last.gains), -frequency)
         origin, share = self._matched_origin(samples, start, positions, expected)
@@ -122,7 +124,8 @@ class WholeDemodulator(Demodulator):
 
     def _search(self, samples: np.ndarray, start: float, removed: float) -> tuple[float, Sounding]:
         """Gives the origin that puts the paths in the middle of the grid, whatever came before."""
-        sounder, positions = self._sounder, self._layout.sounding_heard
+        sounder = self._sounder
+        positions = self._layout.sounding_heard
         earliest = start - self._earliest * self._clock.step
         heard = self._shifted(samples, earliest, positions, self._earliest + self._drift + 1, 2)
         spacing = 2 / len(positions)
@@ -142,7 +145,8 @@ class WholeDemodulator(Demodulator):
     def _read(
         self, samples: np.ndarray, start: float, origin: float, sounding: Sounding
     ) -> Burst | None:
-        layout, reader = self._layout, self._header_reader
+        layout = self._layout
+        reader = self._header_reader
         gains, error = self._denoised(sounding)
         times = reader.first + np.arange(reader.count) / 2 - layout.sounded_at + 0.25
         heard = self._heard(samples, origin, reader.first, reader.count)
@@ -187,7 +191,8 @@ class WholeDemodulator(Demodulator):
 
     def payload(self, used: np.ndarray) -> tuple[np.ndarray, float]:
         assert self._burst
-        burst, layout = self._burst, self._layout
+        burst = self._burst
+        layout = self._layout
         first = burst.first_sample + self._grid.reading_delay(self._gains(used)) * burst.step
         symbols = self.filter.read(burst.samples, first, burst.step, layout.header[0])
         payload, error = self._pilots.phase_corrected(

@@ -1,4 +1,4 @@
-"""Nobody precodes a burst's header, so it is equalised here through a user's paths."""
+"""The equaliser of a burst's header, which nobody precodes."""
 
 import numpy as np
 
@@ -32,9 +32,12 @@ class HeaderReader:
         from scipy.linalg import solveh_banded  # slow to import
 
         layout = layout_of(burst)
-        self._solve, self._users = solveh_banded, burst.num_users
-        self._codec, self._beams = layout.header_codec(), layout.header_beams.T
-        pulse, paths = _symbol_pulse(burst), np.eye(len(layout.grid.delays))
+        self._solve = solveh_banded
+        self._users = burst.num_users
+        self._codec = layout.header_codec()
+        self._beams = layout.header_beams.T
+        pulse = _symbol_pulse(burst)
+        paths = np.eye(len(layout.grid.delays))
         # (half symbols, paths): the pulse along each path.
         self._pulses = np.transpose([np.convolve(path, pulse) for path in paths])
         self.first = layout.header[0] + layout.grid.delays[0] - _REACH / 2

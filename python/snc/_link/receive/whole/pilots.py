@@ -10,7 +10,8 @@ class PilotTracker:
     """Times run from 0 at the payload's first symbol to 1 at its last."""
 
     def __init__(self, layout: WholeLayout) -> None:
-        self._payload, self._pilots = layout.payload, layout.tracking
+        self._payload = layout.payload
+        self._pilots = layout.tracking
         self._payload_times = (layout.payload - layout.payload[0]) / np.ptp(layout.payload)
         self._pilot_times = np.interp(layout.tracking, layout.payload, self._payload_times)
         self._wander = native.PhaseWander(self._pilot_times)
@@ -25,7 +26,8 @@ class PilotTracker:
 
     def _phases(self, pilots: np.ndarray) -> tuple[np.ndarray, float]:
         """Returns the oscillator's phase at the wander's knots, and its variance."""
-        mean, knots = np.angle(pilots.sum()), self._wander.knots()
+        mean = np.angle(pilots.sum())
+        knots = self._wander.knots()
         pilots = pilots * np.exp(-1j * mean)
         # Pilots have any amplitude, so only their differences in quadrature show the noise.
         noise_power = float(np.mean(np.imag(pilots[1:] * pilots[:-1].conj()) ** 2))

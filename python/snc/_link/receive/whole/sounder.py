@@ -1,4 +1,4 @@
-"""A user's paths are estimated here from a known waveform, by least squares."""
+"""A user's paths from a known waveform, by least squares."""
 
 from typing import NamedTuple
 
@@ -34,11 +34,13 @@ class Sounder:
         grid: DelayGrid,
         noise_correlation: np.ndarray,
     ) -> None:
-        self._grid, self.count = grid, 2 * len(positions)
+        self._grid = grid
+        self.count = 2 * len(positions)
         by_mode = np.einsum("tpn,pm->tmn", through_paths(waveforms, positions, grid), grid.modes)
         self._model = by_mode.reshape(self.count, -1)
         self._basis, triangle = np.linalg.qr(self._model)
-        self._projector, self._unmixing = self._basis.conj().T.copy(), np.linalg.pinv(triangle)
+        self._projector = self._basis.conj().T.copy()
+        self._unmixing = np.linalg.pinv(triangle)
         self._times = (np.arange(self.count) - (self.count - 1) / 2) / 2  # in symbols
         lags = abs(np.subtract.outer(np.arange(self.count), np.arange(self.count)))
         noise = np.append(noise_correlation, 0)[np.minimum(lags, len(noise_correlation))]

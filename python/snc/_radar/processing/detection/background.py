@@ -1,4 +1,4 @@
-"""A look's channel is parted here into what moves and what stands still, as a cube of each."""
+"""A look's channel as two cubes, of what moves and of what stands still."""
 
 import math
 
@@ -24,12 +24,14 @@ def _gain_noise(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: f
     Such a change scales one chain's part of the background. Unlike a moving target, it has as much
     power at a negative Doppler shift as at the positive one, so the weaker of the two measures it.
     """
-    waveform, still = channel.waveform, channel.values.mean(axis=0)
+    waveform = channel.waveform
+    still = channel.values.mean(axis=0)
     if np.linalg.norm(moving) ** 2 > len(moving) * np.linalg.norm(still) ** 2:
         return channel.noisy[:0]  # Such a mean is only what the moving echoes have left in it.
     near = waveform.basis_about(delay, NEAR_CELLS)
     nearest = times(still, near.conj().T) @ near  # The leakage may drift apart from the rest.
-    leakage, beyond = _by_chain(waveform, nearest), _by_chain(waveform, still - nearest)
+    leakage = _by_chain(waveform, nearest)
+    beyond = _by_chain(waveform, still - nearest)
     directions = np.linalg.qr(np.vstack([leakage, beyond]).T)[0].T
 
     gains = moving @ directions.conj().T

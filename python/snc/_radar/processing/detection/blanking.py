@@ -22,7 +22,9 @@ class Blanking:
     """
 
     def __init__(self, fit: Fit) -> None:
-        cube, self._fit, self.delays = fit.cube, fit, fit.places[:, 0].copy()
+        cube = fit.cube
+        self._fit = fit
+        self.delays = fit.places[:, 0].copy()
         self._histories = fit.gains / (np.linalg.norm(fit.gains, axis=0) + 1e-30)
         left = self._histories.conj().T @ fit.residual
         by_column = fit.means.reshape(*fit.gains.shape, 4)
@@ -35,10 +37,13 @@ class Blanking:
         for echo in np.flatnonzero(self.misfits > MISFIT * fit.energies):
             found = single_scatterer(cube, self.signatures[echo], self.delays[echo])
             if found.rest < noise + MISFIT * found.energy / 2:
-                self.single[echo], self.delays[echo] = True, found.delay
+                self.single[echo] = True
+                self.delays[echo] = found.delay
 
     def applied(self, cells: Cells) -> Cells:
-        fit, cube, (places, gains, weights, noise) = self._fit, self._fit.cube, cells
+        fit = self._fit
+        cube = self._fit.cube
+        (places, gains, weights, noise) = cells
         # Restoring errs by a share of the whole echo, however little of that whitening has kept.
         sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2 + RESTORED * cube.restored / fit.kept
         envelope = np.maximum.accumulate(cube.waveform.pulse[::-1])[::-1]

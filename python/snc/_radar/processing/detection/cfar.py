@@ -1,4 +1,4 @@
-"""A matched filter scans speeds, ranges and angles here, at a constant false-alarm rate (CFAR).
+"""A matched filter over speeds, ranges and angles, at a constant false-alarm rate (CFAR).
 
 Each cell is tested for one steady speed, and for two wider bands. The noise is measured in each
 beam, over all its ranges and speeds.
@@ -83,21 +83,26 @@ class Grid:
     """Its delays cover all lags. Those outside the ranges asked for serve to measure the noise."""
 
     def __init__(self, cube: Cube, false_alarms: float) -> None:
-        self.cube, doppler, span = cube, cube.doppler, cube.geometry.span
+        self.cube = cube
+        doppler = cube.doppler
+        span = cube.geometry.span
         step = 2.0 ** math.floor(math.log2(cube.cell / 2))
         self._delays = np.arange(cube.lags[0], cube.lags[-1], step)
         self._wanted = abs(self._delays.clip(NEAREST, span + BEYOND) - self._delays) < step / 2
-        self.delays, fine = self._delays[self._wanted], cube.geometry.arrays.sines[::4]
+        self.delays = self._delays[self._wanted]
+        fine = cube.geometry.arrays.sines[::4]
         paths = cube.paths(fine, fine) / cube.norms(cube.paths(fine, fine))
         turns = np.arccos(np.minimum(abs(cube.overlaps(paths[1:], paths[:-1])), 1))
-        turn, turned = turns.sum(), np.append(0, np.cumsum(turns + 1e-4))
+        turn = turns.sum()
+        turned = np.append(0, np.cumsum(turns + 1e-4))
         beams = np.clip(math.ceil(turn / BEAM_STEP), 8, len(fine))
         self.sines = np.interp(np.linspace(0, turned[-1], beams + 1), turned, fine)
         self._noise = np.ones(len(self.sines))
 
         # The sides of the box are how far a signature turns along each axis, in radians.
         moving = max(1 - 2 / doppler.bins, 0)
-        by_range, by_speed = cube.waveform.rms_bandwidth * span, doppler.times.std() * moving
+        by_range = cube.waveform.rms_bandwidth * span
+        by_speed = doppler.times.std() * moving
         level = threshold_for(false_alarms, (2 * np.pi * by_range, 2 * np.pi * by_speed, turn))
         # The noise is known only from so many cells, which raises the threshold a little.
         cells = len(doppler.slots) * len(cube.lags) / cube.cell
@@ -109,7 +114,8 @@ class Grid:
         """Steers what `fit` leaves to every direct path, and to those that share one way with
         any of the (parents, 3) places. It also measures the noise.
         """
-        cube, bins = self.cube, len(fit.values)
+        cube = self.cube
+        bins = len(fit.values)
         correlations = cube.correlations(np.vstack([fit.residual, fit.rows[fit.used]]))
         direct = _cells_at(fit, correlations, self._delays, self.sines, self.sines)
         energies = abs(direct.gains) ** 2 * direct.weights / cube.doppler.filled
@@ -122,7 +128,8 @@ class Grid:
         for delay, sine, _ in parents:
             behind = self.delays[abs(self.delays - delay - cube.cell) < 1.25 * cube.cell]
             same = np.full(len(self.sines), sine)
-            out, back = np.r_[same, self.sines], np.r_[self.sines, same]
+            out = np.r_[same, self.sines]
+            back = np.r_[self.sines, same]
             parts.append(_cells_at(fit, correlations, behind, out, back))
         places, gains, weights, _ = zip(*parts, strict=True)
         cells = self.over_noise(Cells(np.vstack(places), np.hstack(gains), np.hstack(weights)))
@@ -138,10 +145,12 @@ class Grid:
         It may be near the leakage, if the oscillators are noisy. As a cell's own noise is known
         from few bins, it is taken a standard deviation higher.
         """
-        noise, bins = np.interp(cells.places[:, 2], self.sines, self._noise), len(cells.gains)
+        noise = np.interp(cells.places[:, 2], self.sines, self._noise)
+        bins = len(cells.gains)
         if bins >= OWN_NOISE_BINS:
             energies = abs(cells.gains[1:]) ** 2 * cells.weights[1:] / self.cube.doppler.filled
-            skirts, deviation = SKIRTS * energies.max(axis=0) / bins, bins**-0.5
+            skirts = SKIRTS * energies.max(axis=0) / bins
+            deviation = bins**-0.5
             own = (_usual(energies) - skirts) * (1 + deviation)
             near_leakage = cells.weights.max(axis=0) < 1 - MISFIT
             doubtful = near_leakage | (own > noise * (1 + 8 * deviation))

@@ -29,9 +29,13 @@ class Cube:
         delay: float,
         drifts: bool = False,
     ) -> None:
-        self.geometry, self.doppler, self.waveform = geometry, doppler, channel.waveform
-        self.restored, self.drifts = channel.restored, drifts
-        self.lags, self.cell = self.waveform.lags - delay, self.waveform.cell
+        self.geometry = geometry
+        self.doppler = doppler
+        self.waveform = channel.waveform
+        self.restored = channel.restored
+        self.drifts = drifts
+        self.lags = self.waveform.lags - delay
+        self.cell = self.waveform.cell
         self._chains = geometry.chains.responses(len(self.lags))
         self._skewed = bool(np.ptp(self._chains, axis=2).any())
 
@@ -39,7 +43,8 @@ class Cube:
         self._receivers = np.linalg.inv(np.linalg.cholesky(channel.noise)).astype(np.complex64)
         noisy = self._across_receivers(channel.noisy) * np.diag(channel.noise).real.mean() ** 0.5
         variances, mixes = np.linalg.eigh(noisy.conj() @ noisy.T)
-        mixes, variances = mixes[:, variances > 0.02], variances[variances > 0.02]
+        mixes = mixes[:, variances > 0.02]
+        variances = variances[variances > 0.02]
         self._noisy = ((mixes / np.sqrt(variances)).T @ noisy).astype(np.complex64)
         self._lowering = (self._noisy.conj().T * (1 - (1 + variances) ** -0.5)).astype(np.complex64)
         self._losses = self._by_tap(self._noisy * np.sqrt(variances / (1 + variances))[:, None])
@@ -110,7 +115,8 @@ class Cube:
         """Applies the matched filter. Gives the (rows, delays, sines) overlaps with unit
         signatures, and the share of those that whitening has kept, which is less near the leakage.
         """
-        paths, rows = self.paths(out, back), np.concatenate([correlations, self._losses])
+        paths = self.paths(out, back)
+        rows = np.concatenate([correlations, self._losses])
         steering = (paths / self.norms(paths)).reshape(len(paths), -1).conj().T
         by_lag = rows.reshape(len(rows), len(steering), -1).swapaxes(1, 2).copy()
         by_delay = (self.kernels(delays).astype(np.float32) @ by_lag.view(np.float32)).view("c8")

@@ -47,11 +47,13 @@ def band_of(energies: np.ndarray) -> np.ndarray:
 
     The band holds the strongest bins, and any that stands out alone or with its neighbours.
     """
-    powers, rest = np.maximum(energies - 1, 0) * (energies > energies.max(axis=0) / 2), energies
+    powers = np.maximum(energies - 1, 0) * (energies > energies.max(axis=0) / 2)
+    rest = energies
     for width in (1, *BAND_WIDTHS):
         means = uniform_filter1d(rest, width, axis=0, mode="wrap")
         clear = (means * width > gammainccinv(width, CHANCE)) & (width <= len(energies))
-        powers, rest = np.maximum(powers, (means - 1) * clear), np.where(clear, 1, rest)
+        powers = np.maximum(powers, (means - 1) * clear)
+        rest = np.where(clear, 1, rest)
     return powers
 
 
@@ -59,8 +61,11 @@ class Doppler:
     """`slots` are the bursts' times, from 0. Missing bursts count as 0."""
 
     def __init__(self, slots: np.ndarray) -> None:
-        self.slots, self.times, self.bins = slots, slots - slots.mean(), int(slots[-1]) + 1
-        self.cell, self.shifts = 2 * np.pi / self.bins, 2 * np.pi * fft.fftfreq(self.bins)
+        self.slots = slots
+        self.times = slots - slots.mean()
+        self.bins = int(slots[-1]) + 1
+        self.cell = 2 * np.pi / self.bins
+        self.shifts = 2 * np.pi * fft.fftfreq(self.bins)
         self.filled = len(slots) / self.bins  # which is also the noise's power in one bin
         self.fastest_drift = 1.001 * min(DRIFT_CELLS * self.cell, np.pi / 4)
         self.taper = np.sin(np.pi * (slots + 0.5) / self.bins) ** 2
@@ -101,7 +106,8 @@ class Doppler:
             sizes = weights @ abs(lines) ** 2 + 1e-30
             amplitudes = (weights * gains) @ lines.conj() / sizes
             best = np.argmax(abs(amplitudes) ** 2 * sizes)
-            shift, energy = shifts[best], abs(amplitudes[best]) ** 2
+            shift = shifts[best]
+            energy = abs(amplitudes[best]) ** 2
         error = 1 / math.sqrt(2 * energy * sizes[best] * self.times.var() + 1e-30)
         return Speed(wrapped(shift), 0, error, amplitudes[best] * lines[:, best], energy)
 
@@ -109,7 +115,8 @@ class Doppler:
         """Returns the speed and spread of a target with moving parts, such as a person."""
         powers = band_of(abs(gains) ** 2 * weights)
         gains = gains * powers / (1 + powers)  # a Wiener filter
-        by_burst, energy = self.by_burst(gains), np.vdot(gains, gains).real
+        by_burst = self.by_burst(gains)
+        energy = np.vdot(gains, gains).real
         mean, spread = self._pulse_pair(by_burst)
         if spread > WIDEST_BAND:
             return Speed(0, spread, spread, gains, energy)
@@ -127,7 +134,8 @@ class Doppler:
     def _pulse_pair(self, by_burst: np.ndarray) -> tuple[float, float]:
         """Gives the mean and the spread of a spectrum, from the likeness of neighbouring bursts."""
         neighbours = np.diff(self.slots) == np.diff(self.slots).min()
-        earlier, later = by_burst[:-1][neighbours], by_burst[1:][neighbours]
+        earlier = by_burst[:-1][neighbours]
+        later = by_burst[1:][neighbours]
         size = np.linalg.norm(earlier) * np.linalg.norm(later) + 1e-30
         likeness = np.vdot(earlier, later) / size
         spread = math.sqrt(-2 * math.log(np.clip(abs(likeness), 1e-9, 1)))
@@ -137,7 +145,8 @@ class Doppler:
         """Clear lines are rigid targets that share a place. A band is one with moving parts."""
         if self.bins == 1:
             return [Speed(0, 0, 0, gains, abs(gains[0]) ** 2)]
-        lines, rest = [], gains
+        lines = []
+        rest = gains
         for count in range(MOST_LINES):
             lines.append(self.best_line(rest, weights))
             apart = all(
@@ -163,5 +172,6 @@ class Doppler:
         """Marks the (bursts, histories) that only swing slowly to and fro, and go nowhere."""
         powers = abs(self.spectrum(self.taper[:, None] * by_burst)) ** 2
         slow = abs(self.shifts) <= self.fastest_drift
-        one_way, total = abs(np.sign(self.shifts) @ powers), powers.sum(axis=0)
+        one_way = abs(np.sign(self.shifts) @ powers)
+        total = powers.sum(axis=0)
         return (slow @ powers > DRIFT_SHARE * total) & (one_way < total / 2)

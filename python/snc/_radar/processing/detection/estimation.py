@@ -1,4 +1,4 @@
-"""The places and gains of all known echoes are fitted here together, far below the cell size.
+"""The joint fit of all known echoes' places and gains, far below the cell size.
 
 In each Doppler bin the cube holds z = sum over k of g_k s(place_k) + noise. A gain is taken to be
 Gaussian, with a power that is 0 outside its echo's band of speeds. So a weak echo is held to a
@@ -69,24 +69,30 @@ class Fit:
         sizes = np.transpose(np.broadcast_arrays(1, body, across, across))
         priors = (self.powers[..., None] * sizes**2).reshape(len(self.values), -1)
         adjoint = self.rows.conj().T
-        self._gram, self._overlaps = (self.rows @ adjoint).T, self.values @ adjoint
+        self._gram = (self.rows @ adjoint).T
+        self._overlaps = self.values @ adjoint
 
         # The columns that have gains are the signatures, and then the strongest echoes' slopes.
-        count, self.bodies = len(self.places), np.argsort(-self.powers.sum(axis=0))[:MOST_BODIES]
+        count = len(self.places)
+        self.bodies = np.argsort(-self.powers.sum(axis=0))[:MOST_BODIES]
         self.used = np.r_[4 * np.arange(count), np.add.outer(4 * self.bodies, [1, 2, 3]).ravel()]
         roots = np.sqrt(priors[:, self.used] + 1e-6)
-        scales, gram = roots[:, :, None] * roots[:, None], self._gram[self.used][:, self.used]
+        scales = roots[:, :, None] * roots[:, None]
+        gram = self._gram[self.used][:, self.used]
         shrunk = np.linalg.inv(np.eye(len(gram)) + scales * gram)
-        self.covariances, self.means = scales * shrunk, np.zeros(priors.shape, complex)
+        self.covariances = scales * shrunk
+        self.means = np.zeros(priors.shape, complex)
         self.means[:, self.used] = (self.covariances @ self._overlaps[:, self.used, None])[..., 0]
-        self.gains, self.kept = self.means[:, ::4], gram.diagonal()[:count].real
+        self.gains = self.means[:, ::4]
+        self.kept = gram.diagonal()[:count].real
         self.energies = (abs(self.gains) ** 2).sum(axis=0) * self.kept
         self.explained = float(np.vdot(self._overlaps, self.means).real)
 
         # Each echo's gains as they are measured without its own band, and one over their variance.
         unseen = shrunk.diagonal(0, 1, 2)[:, :count].real
         seen = np.maximum(1 - unseen, 1e-15)
-        self.measured, self.weights = self.gains / seen, seen / unseen / roots[:, :count] ** 2
+        self.measured = self.gains / seen
+        self.weights = seen / unseen / roots[:, :count] ** 2
 
     @cached_property
     def residual(self) -> np.ndarray:
@@ -117,7 +123,8 @@ class Fit:
         """For (bins, echoes) gains, gives the Gauss-Newton step of each place, the energy that it
         promises to explain, and the place's standard deviations.
         """
-        slopes, gains = np.arange(len(self.rows)) % 4 > 0, gains.repeat(3, axis=1)
+        slopes = np.arange(len(self.rows)) % 4 > 0
+        gains = gains.repeat(3, axis=1)
         left = (self._overlaps - self.means @ self._gram.T)[:, slopes]
         gradient = (gains.conj() * left).sum(axis=0).real
         # The gains take up a part of each move, which then tells nothing of the place.
@@ -131,20 +138,23 @@ class Fit:
         curvature = moves @ curvature @ moves.T
         damped = curvature + np.diag(damping * abs(curvature.diagonal()) + 1e-9)
         inverse = moves.T @ np.linalg.inv(damped) @ moves
-        steps, errors = (inverse @ gradient).reshape(-1, 3), np.sqrt(abs(inverse.diagonal()) / 2)
+        steps = (inverse @ gradient).reshape(-1, 3)
+        errors = np.sqrt(abs(inverse.diagonal()) / 2)
         steps[self.direct, 1] = steps[self.direct, 2]
         return steps, (steps * gradient.reshape(-1, 3)).sum(axis=1), errors.reshape(-1, 3)
 
     def moved(self, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Takes the steps, as far as the slopes hold and the ranges and angles go."""
-        geometry, longest = self.cube.geometry, [self.cube.cell / 4, *[LONGEST_SINE_STEP] * 2]
+        geometry = self.cube.geometry
+        longest = [self.cube.cell / 4, *[LONGEST_SINE_STEP] * 2]
         low, high = geometry.arrays.sines[[0, -1]]
         places = places + steps / np.maximum(abs(steps) / longest, 1).max(axis=1, keepdims=True)
         return places.clip([NEAREST, low, low], [geometry.span + BEYOND, high, high])
 
 
 def _descend(fit: Fit) -> Fit:
-    fit, damping = fit.banded(fit.columns).banded(fit.columns), 1e-4
+    fit = fit.banded(fit.columns).banded(fit.columns)
+    damping = 1e-4
     for _ in range(min(MOST_STEPS, 1 + MOST_ECHOES // len(fit.places))):
         steps, promised, _ = fit.step(fit.gains, damping)
         if promised.sum() < SETTLED:
@@ -155,7 +165,8 @@ def _descend(fit: Fit) -> Fit:
         judged = np.concatenate([columns[:, :1], fit.columns[:, 1:]], axis=1)
         trial = dataclasses.replace(fit, places=places, columns=judged)
         if trial.explained > fit.explained:
-            fit, damping = trial.banded(columns), damping / 10
+            fit = trial.banded(columns)
+            damping = damping / 10
         else:
             damping = max(10 * damping, 0.3)
     return fit
@@ -168,7 +179,8 @@ def refine(fit: Fit) -> Fit:
     """
     fit = free = _descend(fit)
     for echo in np.flatnonzero(~fit.direct):
-        places, columns = fit.places.copy(), fit.columns.copy()
+        places = fit.places.copy()
+        columns = fit.columns.copy()
         places[echo, 1] = places[echo, 2]
         columns[echo] = columns_of(fit.cube, places[[echo]])
         trial = dataclasses.replace(fit, places=places, columns=columns)

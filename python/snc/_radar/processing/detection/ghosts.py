@@ -1,4 +1,4 @@
-"""A wall gives a target multipath ghosts, which are told here from further targets.
+"""The ghosts that a wall gives a target, and how they differ from further targets.
 
 A path that meets a wall on one of its ways is longer and weaker than the direct one, and changes
 more slowly. It leaves and returns at different angles, which gives it away. One that meets the
@@ -17,7 +17,8 @@ _DETOUR_CELLS = (-1 / 8, 2)  # in range, from a target to its ghost; noise can p
 
 def _may_follow(fit: Fit, speeds: list[Speed], echo: int, parent: int) -> bool:
     """Says whether an echo's strength, range and speed would suit a ghost of the parent."""
-    own, theirs = speeds[echo], speeds[parent]
+    own = speeds[echo]
+    theirs = speeds[parent]
     behind = (fit.places[echo, 0] - fit.places[parent, 0]) / fit.cube.cell
     slack = theirs.spread + fit.cube.doppler.cell
     slower = abs(own.shift - theirs.shift / 2) < abs(theirs.shift) / 2 + slack
@@ -30,14 +31,16 @@ def _shares_a_way(fit: Fit, echo: int, parent: int) -> bool:
 
     A small array can fit those as a direct echo. A target straight behind the parent shares both.
     """
-    cube, parent_sine = fit.cube, fit.places[parent, 1]
+    cube = fit.cube
+    parent_sine = fit.places[parent, 1]
     (path,) = cube.paths([parent_sine], [parent_sine])
     one_way = [np.outer(path[:, 0], each) for each in np.eye(path.shape[1])]
     one_way += [np.outer(each, path[0]) for each in np.eye(path.shape[0])]
     mirrors = cube.signatures(np.array([path, *one_way]), cube.kernels(fit.places[echo, 0]))
     history = fit.gains[:, echo] / np.linalg.norm(fit.gains[:, echo])
     stronger = fit.gains * (fit.energies >= fit.energies[parent]) @ fit.columns[:, 0]
-    measured, known = history.conj() @ (fit.values - stronger), fit.columns[parent, :2]
+    measured = history.conj() @ (fit.values - stronger)
+    known = fit.columns[parent, :2]
     as_parent, in_line, as_point, as_mirror = (
         explained_by(np.vstack([known, more]), measured)
         for more in (known[:0], mirrors[:1], fit.columns[echo, :1], mirrors[1:])

@@ -23,7 +23,8 @@ class Migration(NamedTuple):
 
 def _seems_to_walk(fit: Fit, echo: int) -> bool:
     """Takes a quick look at the delay's trend, which reads low for a walk of more than a cell."""
-    doppler, slope = fit.cube.doppler, fit.columns[echo, 1]
+    doppler = fit.cube.doppler
+    slope = fit.columns[echo, 1]
     history = doppler.times * doppler.by_burst(fit.gains[:, echo])
     shifts = doppler.by_burst(fit.own_part(echo) @ slope.conj())
     size = np.vdot(history, history).real * np.vdot(slope, slope).real + 1e-30
@@ -37,10 +38,13 @@ def migration_of(fit: Fit, echo: int) -> Migration | None:
     as is."""
     if not _seems_to_walk(fit, echo):
         return None
-    cube, doppler, (delay, out, back) = fit.cube, fit.cube.doppler, fit.places[echo]
+    cube = fit.cube
+    doppler = fit.cube.doppler
+    (delay, out, back) = fit.places[echo]
     shifts = _WRAPS + doppler.band(fit.measured[:, echo], fit.weights[:, echo]).shift
     walks = np.outer(np.append(-shifts / (2 * np.pi * cube.geometry.carrier), 0), doppler.times)
-    own, step = doppler.by_burst(fit.own_part(echo)), cube.cell / _STEPS_PER_CELL
+    own = doppler.by_burst(fit.own_part(echo))
+    step = cube.cell / _STEPS_PER_CELL
     delays = delay + step * np.arange(-_REACH, _REACH)
     overlaps, kept = cube.steered(cube.correlations(own), delays, [out], [back])
     energies = (abs(overlaps) ** 2 / kept)[..., 0]

@@ -1,4 +1,4 @@
-"""These functions test what kind of scatterer can have made one measured signature."""
+"""Tests of what kind of scatterer can have made one measured signature."""
 
 from typing import NamedTuple
 
@@ -31,11 +31,13 @@ def single_scatterer(cube: Cube, measured: np.ndarray, delay: float) -> Scattere
     taps, earlier, later = cube.kernels(delay + np.array([0, -0.05, 0.05]))
     shapes = np.array([taps, (later - earlier) / 0.1])
     basis = cube.signatures(cube.unit_paths[None], shapes[:, None]).reshape(-1, len(measured))
-    gram, overlaps = (basis.conj() @ basis.T).astype(complex), basis.conj() @ measured
+    gram = (basis.conj() @ basis.T).astype(complex)
+    overlaps = basis.conj() @ measured
 
     def solved(mixes: np.ndarray) -> tuple[np.ndarray, float]:
         """Gives the best weights for columns that are these mixes of the basis and their energy."""
-        small, heard = mixes.conj().T @ gram @ mixes, mixes.conj().T @ overlaps
+        small = mixes.conj().T @ gram @ mixes
+        heard = mixes.conj().T @ overlaps
         weights = np.linalg.solve(small + 1e-7 * np.trace(small) * np.eye(len(small)), heard)
         return weights, float(np.vdot(heard, weights).real)
 
@@ -44,7 +46,8 @@ def single_scatterer(cube: Cube, measured: np.ndarray, delay: float) -> Scattere
     free = np.linalg.solve(
         gram[:count, :count] + MISFIT * np.trace(gram) / len(gram) * np.eye(count), overlaps[:count]
     )
-    receive, shift = np.linalg.svd(free.reshape(receivers, antennas))[0][:, 0], 0.0
+    receive = np.linalg.svd(free.reshape(receivers, antennas))[0][:, 0]
+    shift = 0.0
     for _ in range(_SWEEPS):
         transmit, _ = solved(np.kron(np.kron([1, shift], receive)[:, None], np.eye(antennas)))
         receive, energy = solved(

@@ -52,7 +52,8 @@ def _pruned(fit: Fit, grid: Grid) -> Fit:
     refined = fit = refine(fit)
     while len(fit.places) and ((ratios := _ratios(fit, grid)) < 1).any():
         # Two echoes of one target may each fail beside the other, so only the weakest goes.
-        delays, weakest = fit.places[:, 0], np.argmin(ratios)
+        delays = fit.places[:, 0]
+        weakest = np.argmin(ratios)
         kept = (ratios >= 1) | (abs(delays - delays[weakest]) < fit.cube.cell)
         kept[weakest] = False
         fit = fit.only(kept)
@@ -62,18 +63,21 @@ def _pruned(fit: Fit, grid: Grid) -> Fit:
 
 def _held_still(fit: Fit, grid: Grid) -> Echoes:
     """Fits the echoes again without their range migration, if any has some."""
-    wraps, as_heard = np.zeros(len(fit.places)), fit.cube.values
+    wraps = np.zeros(len(fit.places))
+    as_heard = fit.cube.values
     held = fit if fit.values is as_heard else dataclasses.replace(fit, values=as_heard)
     for echo in fit.bodies:
         if migration := migration_of(held, echo):
             places = held.places.copy()
-            places[echo, 0], wraps[echo] = migration.delay, migration.wraps
+            places[echo, 0] = migration.delay
+            wraps[echo] = migration.wraps
             held = dataclasses.replace(held, values=held.values + migration.correction)
             held = held.at(places, held.powers)
             held = held.banded(held.columns)
     if held is not fit:  # Weaker echoes may only have been parts of one that migrates.
         kept = _ratios(held, grid) >= 1
-        held, wraps = held.only(kept), wraps[kept]
+        held = held.only(kept)
+        wraps = wraps[kept]
     return Echoes(held, Blanking(held), wraps)
 
 
@@ -81,7 +85,8 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     """Scans what the echoes leave, but for the `failed` places. Gives the best place, and the
     best of every other range that its sidelobes do not reach.
     """
-    (fit, blanking, _), cell = echoes, grid.cube.cell
+    (fit, blanking, _) = echoes
+    cell = grid.cube.cell
     mirrorable = fit.direct & ~blanking.single & (fit.energies > 2 * grid.threshold)
     parents = fit.places[mirrorable][np.argsort(-fit.energies[mirrorable])[:2]]
     places, gains, weights, noise = cells = blanking.applied(grid.scan(fit, parents))
@@ -100,9 +105,12 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
 
     # A strong target raises the noise that is measured around it, so peaks are ranked without that.
     passed = ratios >= 1
-    places, gains, weights = places[passed], gains[:, passed], (weights * noise)[:, passed]
+    places = places[passed]
+    gains = gains[:, passed]
+    weights = (weights * noise)[:, passed]
     strengths = grid.cube.doppler.line_energies(gains, weights).max(axis=0) - handicaps[passed]
-    peaks, weakest = [], max(WEAKEST_PEAK * strengths.max(), 0)
+    peaks = []
+    weakest = max(WEAKEST_PEAK * strengths.max(), 0)
     while strengths.max() > weakest:
         delay, out, back = places[np.argmax(strengths)]
         peaks += sorted({(delay, out, back), (delay, back, out)})  # A wall's path goes both ways.
@@ -112,11 +120,13 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
 
 def search(grid: Grid) -> tuple[Echoes, bool]:
     """Finds the cube's echoes, and says whether there were more than a look has time for."""
-    cube, failed = grid.cube, np.zeros((0, 3))
+    cube = grid.cube
+    failed = np.zeros((0, 3))
     nothing = failed, np.zeros((len(cube.values), 0)), columns_of(cube, failed)
     echoes = _held_still(Fit(cube, cube.values, *nothing), grid)
     for _ in range(MOST_SCANS):
-        fit, peaks = echoes.fit, _peaks(echoes, grid, failed)
+        fit = echoes.fit
+        peaks = _peaks(echoes, grid, failed)
         if not len(peaks) or len(fit.places) == MOST_ECHOES:
             return echoes, bool(len(peaks))
         peaks = peaks[: MOST_ECHOES - len(fit.places)]

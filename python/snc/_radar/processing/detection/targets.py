@@ -1,4 +1,4 @@
-"""Echoes become targets here, each with its speed and, if that can be told, its angle."""
+"""Targets from echoes, each with its speed and, if that can be told, its angle."""
 
 import dataclasses
 from typing import NamedTuple
@@ -39,7 +39,8 @@ def _is_background(cube: Cube, speed: Speed) -> bool:
 
 
 def _has_angle(echoes: Echoes, echo: int) -> bool:
-    fit, blanking = echoes.fit, echoes.blanking
+    fit = echoes.fit
+    blanking = echoes.blanking
     if not fit.direct[echo] or blanking.misfits[echo] > WORST_MISFIT * fit.energies[echo]:
         return False
     sines = fit.cube.geometry.arrays.sines[::4]
@@ -47,7 +48,8 @@ def _has_angle(echoes: Echoes, echo: int) -> bool:
     overlaps, norms = fit.cube.steered(correlations, fit.places[echo, :1], sines, sines)
     energies = (abs(overlaps) ** 2 / norms).ravel()
     likely = np.flatnonzero(energies > _AS_GOOD * energies.max() - np.log(ANGLE_ODDS))
-    best, own = np.argmax(energies), np.argmin(abs(sines - fit.places[echo, 1]))
+    best = np.argmax(energies)
+    own = np.argmin(abs(sines - fit.places[echo, 1]))
     widest = abs(sines[likely] - sines[best]).max()
     in_one_lobe = np.diff(likely).max(initial=0) <= 1
     # Beside the leakage, the fit can settle on a lesser peak. A dip then parts it from the best.
@@ -58,7 +60,8 @@ def _has_angle(echoes: Echoes, echo: int) -> bool:
 
 def _are_one(cube: Cube, first: Target, second: Target) -> bool:
     """Says whether the second lies within the first's body, or too close to it to be resolved."""
-    reach, along = BODY_REACH / cube.geometry.sample_m, abs(first.delay - second.delay)
+    reach = BODY_REACH / cube.geometry.sample_m
+    along = abs(first.delay - second.delay)
     least_along = along - 3 * np.hypot(first.delay_error, second.delay_error)
     least_across = abs(first.sine - second.sine) - 3 * np.hypot(first.sine_error, second.sine_error)
     if first.speed.spread and np.fmax(least_along, least_across * first.delay) < reach:
@@ -75,7 +78,8 @@ def _are_one(cube: Cube, first: Target, second: Target) -> bool:
 
 def _joined(cube: Cube, first: Target, second: Target) -> Target:
     """Two echoes close together are one echo with the sum of their gains, at a weighted place."""
-    spectrum, speed = first.speed.gains + second.speed.gains, first.speed
+    spectrum = first.speed.gains + second.speed.gains
+    speed = first.speed
     if speed.spread:
         speed = cube.doppler.band(spectrum, np.ones(len(spectrum)))
     share = np.vdot(spectrum, second.speed.gains).real / np.vdot(spectrum, spectrum).real
@@ -86,7 +90,8 @@ def _joined(cube: Cube, first: Target, second: Target) -> Target:
 
 def _speeds_in(fit: Fit, threshold: float) -> list[list[Speed]]:
     """Returns each echo's speeds. A band is two targets if its two directions lie apart."""
-    doppler, speeds = fit.cube.doppler, []
+    doppler = fit.cube.doppler
+    speeds = []
     sides = doppler.shifts > 0, doppler.shifts < 0
     steps, promised, _ = zip(*(fit.step(fit.gains * side[:, None]) for side in sides), strict=True)
     along, across, _ = (steps[0] - steps[1]).T * fit.cube.geometry.sample_m
@@ -102,7 +107,8 @@ def _speeds_in(fit: Fit, threshold: float) -> list[list[Speed]]:
 
 def _by_echo(echoes: Echoes, speeds: list[list[Speed]]) -> list[list[Target]]:
     """Returns a target for each speed, with a place of its own. A line is fitted as a point."""
-    fit, delays = echoes.fit, echoes.blanking.delays
+    fit = echoes.fit
+    delays = echoes.blanking.delays
     as_points = dataclasses.replace(fit, body_m=0)
     heard = fit.gains + fit.residual @ fit.columns[:, 0].conj().T / fit.kept
     has_angle = [_has_angle(echoes, echo) for echo in range(len(speeds))]
@@ -127,11 +133,13 @@ def _by_echo(echoes: Echoes, speeds: list[list[Speed]]) -> list[list[Target]]:
 
 
 def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
-    fit, cube = echoes.fit, echoes.fit.cube
+    fit = echoes.fit
+    cube = echoes.fit.cube
     if not len(fit.places):
         return []
     speeds = _speeds_in(fit, threshold)
-    ghosts, by_echo = ghosts_in(fit, [lines[0] for lines in speeds]), _by_echo(echoes, speeds)
+    ghosts = ghosts_in(fit, [lines[0] for lines in speeds])
+    by_echo = _by_echo(echoes, speeds)
     targets: list[Target] = []
     for echo in [echo for echo in np.argsort(-fit.energies) if not ghosts[echo]]:
         stronger = len(targets)

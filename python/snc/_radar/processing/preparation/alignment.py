@@ -84,7 +84,8 @@ def _likeness(first: np.ndarray, second: np.ndarray) -> float:
 def _mixed_up(sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, chains: Chains) -> str:
     """Names the likely cause if the arrays plainly are not what they should be."""
     if len(sent) > sent.shape[1]:
-        samples, bursts = _likeness(sent[:, 1:], sent[:, :-1]), _likeness(sent[1:], sent[:-1])
+        samples = _likeness(sent[:, 1:], sent[:, :-1])
+        bursts = _likeness(sent[1:], sent[:-1])
         if max(2 * samples, 0.1) < bursts < 0.999:  # Beyond that, the bursts simply repeat.
             return (
                 "neighbouring bursts are alike and neighbouring samples are not: the arrays' axes "
@@ -112,7 +113,8 @@ def _misplaced(geometry: Geometry, still: _StillPaths, delay: float) -> str:
 
 
 def _lined_up(sent: np.ndarray, echoes: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
-    first, end = max(-lag, 0), min(sent.shape[1], echoes.shape[1] - lag)
+    first = max(-lag, 0)
+    end = min(sent.shape[1], echoes.shape[1] - lag)
     return sent[:, first:end], echoes[:, first + lag : end + lag]
 
 
@@ -123,7 +125,9 @@ class _Leakage:
     """
 
     def __init__(self, sent: np.ndarray, heard: np.ndarray) -> None:
-        self._sent, self._heard, start = sent, heard, slice(max(MEAN_SAMPLES // len(sent), 256))
+        self._sent = sent
+        self._heard = heard
+        start = slice(max(MEAN_SAMPLES // len(sent), 256))
         grams, overlaps = (
             x[:, start].swapaxes(1, 2) @ sent[:, start].conj() for x in (sent, heard)
         )
@@ -231,7 +235,9 @@ def align(
 
     A `delay` of None is measured. So is "auto", if leakage comes late; if not, it is 0.
     """
-    length, window, warnings = sent.shape[1], echoes.shape[1], {}
+    length = sent.shape[1]
+    window = echoes.shape[1]
+    warnings = {}
     latest = max(window - length, min(length // 4, MOST_RADIO_DELAY))
     size = fast_size(max(length + latest, window, 256))
     still = _StillPaths(sent, echoes, size, geometry.chains)

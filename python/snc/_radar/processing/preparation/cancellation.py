@@ -63,7 +63,8 @@ def _disturbances(
 ) -> tuple[np.ndarray, Oscillators | None]:
     """Finds the tones and the oscillators' model, in a group that has lost only its still echo."""
     shows_phases = energies(group.samples, "b").mean() < np.linalg.norm(still) ** 2
-    tones, level = np.zeros(0), np.inf
+    tones = np.zeros(0)
+    level = np.inf
     moving = np.zeros((group.correlator.bursts, *still.shape), np.complex64)
     for _ in range(MOST_PASSES):  # Moving echoes would hide tones, and pass for phase noise.
         tones = tones if len(tones) else find_tones(group.samples)
@@ -90,7 +91,8 @@ class Canceller:
         bursts, length, antennas = sent.shape
         some = Residual(some_bursts(sent), sent, echoes, segments)
         self._waveform = waveform = Waveform(sent[some.bursts], some.correlator)
-        self._filled, self._columns = bursts * waveform.filled, antennas * len(segments.lags)
+        self._filled = bursts * waveform.filled
+        self._columns = antennas * len(segments.lags)
         if self._filled < 2 * self._columns:
             raise ValueError(
                 f"the bursts fill {self._filled:.0f} samples of their windows, and cancelling out "
@@ -98,7 +100,8 @@ class Canceller:
                 "max_range_m"
             )
         still = waveform.estimate_from(some.correlations().mean(axis=0))
-        taps, self._fitted = waveform.taps_of(still[None]), np.repeat(still[None], bursts, axis=0)
+        taps = waveform.taps_of(still[None])
+        self._fitted = np.repeat(still[None], bursts, axis=0)
 
         count = np.clip(bursts * length // GROUP_SAMPLES, 1, bursts)
         trial = Residual(slice(0, None, count), sent, echoes, segments)
@@ -151,9 +154,11 @@ class Canceller:
 
     def channel(self) -> Channel:
         """Subtracts the strong echoes, pass by pass."""
-        first, step = self._groups[0], None
+        first = self._groups[0]
+        step = None
         for _ in range(MOST_PASSES):
-            rest, noise = self._pass(step), self._waveform.noise_in(first.samples)
+            rest = self._pass(step)
+            noise = self._waveform.noise_in(first.samples)
             level = max(noise.trace().real / len(noise), self._least)
             strong = _strong_part(rest, level)
             step = None if self._is_harmless(strong, level) else self._restored(strong)
@@ -165,9 +170,11 @@ class Canceller:
     def _with(self, rest: np.ndarray, noise: np.ndarray) -> Channel:
         """Adds the channel of what is left in the samples to the one that was subtracted."""
         kept = 1 - self._columns / self._filled  # The still echo's fit takes a share of all else.
-        gain, noisy = 1.0, rest[:0]
+        gain = 1.0
+        noisy = rest[:0]
         if self._restoration:
-            gain, noisy = self._restoration.gain, self._restoration.noisy
+            gain = self._restoration.gain
+            noisy = self._restoration.noisy
         levels, modes = np.linalg.eigh(noise * gain**2 / kept)
         noise = modes * levels.clip(max(self._least, 1e-6 * levels[-1])) @ modes.conj().T
         unexplained = np.empty(len(rest))

@@ -1,4 +1,4 @@
-"""This module does the work on every sample: it filters bursts, and correlates echoes.
+"""The work on every sample: filtering bursts, and correlating echoes.
 
 A filter goes from each of N antennas to each of R receivers, with a tap at each of K lags. Filters
 and correlations are (bursts, R, N * K). Samples are held in the overlapping segments of a fast
@@ -31,7 +31,9 @@ class Segments:
     """
 
     def __init__(self, length: int, lags: np.ndarray, window: int, spacing: int) -> None:
-        self.lags, self.overlap, self.duty = lags, len(lags) - 1, length / spacing
+        self.lags = lags
+        self.overlap = len(lags) - 1
+        self.duty = length / spacing
         self.size = max(512, 1 << (4 * self.overlap).bit_length())
         self._hop = self.size - self.overlap
         self._count = -(-(length + self.overlap) // self._hop)
@@ -63,7 +65,9 @@ class Correlator:
     """Works with (bursts, samples, N) as they were sent, at a level near 1."""
 
     def __init__(self, sent: np.ndarray, segments: Segments) -> None:
-        self.segments, self.bursts, self.antennas = segments, len(sent), sent.shape[2]
+        self.segments = segments
+        self.bursts = len(sent)
+        self.antennas = sent.shape[2]
         self._spectra = transformed(segments.cut(sent, 0))
 
     def correlate(self, spectra: np.ndarray) -> np.ndarray:

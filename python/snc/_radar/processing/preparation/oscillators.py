@@ -1,4 +1,4 @@
-"""The oscillators' phase noise is followed here within the bursts, and taken out of the samples.
+"""The oscillators' phase noise within the bursts, and its removal.
 
 To first order, a chain's phase adds j * phase(t) times that chain's part of the still echo, which
 is called its carrier here. The phases are fitted by least squares over blocks of a few samples.
@@ -23,7 +23,8 @@ class Oscillators:
     """
 
     def __init__(self, waveform: Waveform, still: np.ndarray, shared: bool) -> None:
-        receivers, self.shared = len(still), shared
+        receivers = len(still)
+        self.shared = shared
         antennas = 0 if shared else waveform.antennas - 1  # with a phase of their own
         # Each phase takes one of the real values that the receivers hear within a range cell.
         taken = (1 if shared else receivers + antennas) / (2 * receivers) * waveform.cell
@@ -44,7 +45,8 @@ class PhaseFit:
     """Fits the oscillators' phases by least squares, in one correlator's bursts."""
 
     def __init__(self, correlator: Correlator, oscillators: Oscillators) -> None:
-        self.oscillators, self._carriers = oscillators, correlator.echoes_of(oscillators.taps[None])
+        self.oscillators = oscillators
+        self._carriers = correlator.echoes_of(oscillators.taps[None])
         self._fits = native.PhaseFits(joined(self._carriers), oscillators.gains, oscillators.block)
 
     def still_echo(self) -> np.ndarray:
@@ -84,11 +86,13 @@ def choose_oscillators(
     """
     # Phase noise is in every burst, and shows best in the one that has least left of any echo.
     burst = [np.argmin(energies(residual, "b"))]
-    best, least = None, waveform.noise_in(residual[burst]).trace().real
+    best = None
+    least = waveform.noise_in(residual[burst]).trace().real
     for shared in True, False:
         model = Oscillators(waveform, still, shared)
         left = PhaseFit(correlator, model).remove_from(residual.copy())[burst]
         noise = waveform.noise_in(left).trace().real / model.kept
         if noise < WORTHWHILE * least:
-            best, least = model, noise
+            best = model
+            least = noise
     return best

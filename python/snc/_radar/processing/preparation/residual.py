@@ -13,7 +13,8 @@ class Residual:
     """Takes the chosen `bursts` of (bursts, samples, channels). `samples` are what is left."""
 
     def __init__(self, bursts: Any, sent: np.ndarray, echoes: np.ndarray, segments: Segments):
-        self.bursts, self.correlator = bursts, Correlator(sent[bursts], segments)
+        self.bursts = bursts
+        self.correlator = Correlator(sent[bursts], segments)
         self.samples = segments.masked(segments.cut(echoes[bursts], segments.lags[0]))
         self.phases: PhaseFit | None = None
 
@@ -61,10 +62,12 @@ class Residual:
         would take a part of any echo that is still there, so it comes last. Gives the share that it
         takes beyond chance.
         """
-        echoes, times = self.correlator.echoes_of(taps), self.correlator.segments.times
+        echoes = self.correlator.echoes_of(taps)
+        times = self.correlator.segments.times
         middle = np.average(times, weights=energies(echoes, "st") + 1e-30)
         slopes = joined(echoes * (times - middle).astype(np.float32))
-        adjoint, before = slopes.conj().swapaxes(1, 2), energies(self.samples, "b").sum()
+        adjoint = slopes.conj().swapaxes(1, 2)
+        before = energies(self.samples, "b").sum()
         mixes = joined(self.samples) @ adjoint @ np.linalg.pinv(slopes @ adjoint, 1e-4, True)
         self.samples -= (mixes @ slopes).reshape(self.samples.shape)
         chance = mixes.shape[1] / self.correlator.segments.counted.sum()

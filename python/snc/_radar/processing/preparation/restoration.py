@@ -14,7 +14,8 @@ from .waveform import Waveform, times
 
 def _kept_of_far_echoes(correlator: Correlator, fit: PhaseFit) -> float:
     """Paths of scattered phases at the last lag stand for an echo that is far from the leakage."""
-    receivers, lags = len(fit.oscillators.gains), len(correlator.segments.lags)
+    receivers = len(fit.oscillators.gains)
+    lags = len(correlator.segments.lags)
     taps = np.zeros((receivers * correlator.antennas, lags), np.complex64)
     taps[:, -1] = np.exp(2j * np.arange(len(taps)) ** 2)
     far = correlator.echoes_of(taps.reshape(1, receivers, -1))

@@ -30,7 +30,8 @@ def _pile_at_peak(sizes: np.ndarray, peak: float) -> bool:
 
 def screen_samples(sent: np.ndarray, echoes: np.ndarray, full_scale: float | None) -> np.ndarray:
     """Gives each burst's cause to be left out, as a key of SKIP_CAUSES, or else empty text."""
-    heard, radiated = _peaks(echoes), _peaks(sent)
+    heard = _peaks(echoes)
+    radiated = _peaks(sent)
     causes = np.full(len(sent), "", object)
     finite = np.isfinite(heard) & np.isfinite(radiated)
     peak = heard[finite].max(initial=0)

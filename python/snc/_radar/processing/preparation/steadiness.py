@@ -1,4 +1,4 @@
-"""A look is cut down here to the bursts that were sent with one beam.
+"""The choice of a look's bursts that were sent with one beam.
 
 The later stages take every burst to be like the look's mean. The beam changes with a new bank or
 calibration, and when the users' data starts or ends. The mean then fits the bursts on neither side

@@ -16,7 +16,8 @@ def turns_in(look: LookSamples) -> int:
     if look.sent[:FEWEST_BURSTS].any(axis=1).all():
         return 1
     sending = look.sent.any(axis=1)
-    slots, sending = look.slots[sending.any(axis=1)], sending[sending.any(axis=1)]
+    slots = look.slots[sending.any(axis=1)]
+    sending = sending[sending.any(axis=1)]
     if 2 * (sending == sending.any(axis=0)).all(axis=1).sum() >= len(sending):
         return 1  # Screening leaves out the few bursts that lack an antenna.
     for turns in range(2, len(slots) // FEWEST_BURSTS + 1):
@@ -47,7 +48,8 @@ def _interpolators(values: np.ndarray, slots: np.ndarray, shifts: np.ndarray) ->
     They need the Doppler spectrum, which a few steps of the iterative adaptive approach estimate.
     """
     turns = 2 * np.pi * np.fft.fftfreq(8 * int(slots[-1] + 1), 1)
-    lines, scatter = np.exp(1j * np.outer(slots, turns)), values @ values.conj().T
+    lines = np.exp(1j * np.outer(slots, turns))
+    scatter = values @ values.conj().T
     weights = lines
     for _ in range(4):
         unbiased = weights / (weights.conj() * lines).sum(axis=0)

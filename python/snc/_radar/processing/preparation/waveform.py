@@ -35,8 +35,10 @@ class Waveform:
     """Takes (bursts, samples, N) as they were sent, and their correlator."""
 
     def __init__(self, sent: np.ndarray, correlator: Correlator) -> None:
-        segments, self.antennas = correlator.segments, correlator.antennas
-        self.lags, self.duty = segments.lags, segments.duty
+        segments = correlator.segments
+        self.antennas = correlator.antennas
+        self.lags = segments.lags
+        self.duty = segments.duty
         own = segments.cut(sent, 0)
         own[..., : segments.overlap] = 0
         self._envelope = energies(own, "st") * segments.counted + 1e-30
