@@ -1,6 +1,6 @@
 id: snc_beampattern_monitor
 label: Beampattern Monitor
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Displays'
 flags: [python]
 
 parameters:

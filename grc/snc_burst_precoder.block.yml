@@ -1,6 +1,6 @@
 id: snc_burst_precoder
 label: Burst Precoder
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Link'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: snc_constellation_display
 label: Constellation Display
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Displays'
 flags: [python]
 
 parameters:

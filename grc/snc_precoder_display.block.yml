@@ -1,6 +1,6 @@
 id: snc_precoder_display
 label: Precoder Display
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Displays'
 flags: [python]
 
 parameters:

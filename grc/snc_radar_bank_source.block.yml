@@ -1,6 +1,6 @@
 id: snc_radar_bank_source
 label: Radar Bank Source
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Core'
 flags: [python]
 
 parameters:

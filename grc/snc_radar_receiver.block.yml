@@ -1,6 +1,6 @@
 id: snc_radar_receiver
 label: Radar Receiver
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Radar'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: snc_safety_margin_probe
 label: Safety Margin Probe
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Core'
 flags: [show_id, python]
 
 parameters:

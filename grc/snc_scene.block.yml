@@ -1,6 +1,6 @@
 id: snc_scene
 label: Radar Scene
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Core'
 flags: [show_id, python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: snc_snc_precoder
 label: SNC Precoder
-category: '[Radar and PSK (snc)]'
+category: '[Radar and PSK (snc)]/Core'
 flags: [python]
 
 parameters:

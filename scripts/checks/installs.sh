@@ -101,11 +101,18 @@ in_venv from_wheel ./gr_snc-*.whl
 echo "== pip from git"
 in_venv from_git "git+file://$work/source"
 
-echo "== wrong toolchains"
+echo "== a plain venv, with no GNU Radio"
 $python -m venv isolated
-refused 'cannot import GNU Radio' isolated/bin/pip install ./source
+quietly isolated/bin/pip install ./source
+numpy_of isolated/bin/python
+isolated/bin/python source/tests/on_arrays.py | grep 'cannot import GNU Radio'
+isolated/bin/gr_snc doctor
+quietly isolated/bin/gr_snc sweep --trials 10
+
+echo "== wrong toolchains"
 refused 'cannot import GNU Radio' cmake -S source -B wrong_python "-DPYTHON_EXECUTABLE=$work/isolated/bin/python"
-quietly isolated/bin/pip install --no-deps ./gr_snc-*.whl
+quietly isolated/bin/pip install --no-deps --force-reinstall ./gr_snc-*.whl
+quietly isolated/bin/python source/tests/on_arrays.py
 refused 'cannot import GNU Radio' isolated/bin/gr_snc doctor
 refused 'editable install' builder/bin/pip install -e ./source
 refused 'built with a GNU compiler' env CXX=clang++ cmake -S source -B wrong_compiler

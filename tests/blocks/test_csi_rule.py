@@ -1,4 +1,4 @@
-"""The rule of docs/messages.md for the channel in force, held against a plain model."""
+"""The rule of docs/blocks.md for the channel in force, held against a plain model."""
 
 import itertools
 import time

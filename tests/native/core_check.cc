@@ -4,9 +4,13 @@
 #include "core/engine/precode.h"
 #include "core/modem/viterbi.h"
 #include "core/radar/bank_design.h"
+#include "core/radar/frame_cost.h"
+#include "core/radar/make_cost.h"
 #include "core/solvers/common_phase.h"
+#include "core/solvers/refined/sqp.h"
 #include <bitset>
 #include <cstdio>
+#include <numeric>
 #include <random>
 
 using namespace gr::snc::core;
@@ -69,6 +73,89 @@ void check_quantize(const Backend& backend)
     backend.quantize(odd.data(), 1, int(odd.size()), steps, phases.data());
     check(phases == std::vector<std::int32_t>{ idle_symbol, invalid_symbol, invalid_symbol, 0 },
           std::string(backend.name) + " marks idle and invalid symbols");
+}
+
+using Doubles = Lanes<double, ScalarArch>;
+
+//! The optimum has no negative multiplier or slope, and no multiplier where there is a slope.
+void check_dual_qp()
+{
+    constexpr int length = 8;
+    for (int count = 1; count <= 6; ++count) {
+        std::vector<Doubles> rows(count * length);
+        std::vector<Doubles> offsets(count);
+        std::vector<Doubles> multipliers(count, Doubles(0));
+        for (auto* values : { &rows, &offsets }) {
+            std::generate(values->begin(), values->end(), [] { return gaussian().real(); });
+        }
+        DualQp<Doubles> qp;
+        for (int round = 0; round < 50; ++round) { // until the proximal term has faded
+            auto scratch = offsets;
+            qp.set_rows(rows.data(), count, length, 0, 0);
+            qp.solve(scratch.data(), multipliers.data(), 8, Doubles(1) > Doubles(0));
+        }
+        for (int i = 0; i < count; ++i) {
+            double slope = offsets[i][0];
+            for (int k = 0; k < count * length; ++k) {
+                slope += rows[i * length + k % length][0] * rows[k][0] * multipliers[k / length][0];
+            }
+            check(std::abs(std::min(slope, multipliers[i][0])) < 1e-6,
+                  "the QP meets its conditions");
+        }
+    }
+}
+
+//! The steps end where the users are served, and no served neighbour costs less.
+void check_sqp()
+{
+    constexpr int antennas = 6;
+    Scene scene;
+    scene.num_antennas = antennas;
+    scene.targets_deg = { -30, 20 };
+    const BankPtr bank = design_bank(scene, { 4, 0 });
+    std::vector<Complex> channel(2 * antennas);
+    std::generate(channel.begin(), channel.end(), gaussian);
+    LinkSettings settings;
+    settings.noise_power = { 0.05 };
+    Link link(settings.checked(antennas, 2), antennas);
+    link.set_channel(channel.data());
+    const std::vector<Complex> symbols{ 1, { 0, 1 } };
+    Constraints<Doubles> constraints(antennas);
+    constraints.load({ &link, symbols.data() });
+    const auto radar = make_cost<Doubles>(bank->model());
+    Sqp<Doubles> sqp(bank->model(), 1, bank->costs()[0]);
+    sqp.reset(constraints);
+    for (int lane = 0; lane < lane_count; ++lane) {
+        sqp.load(lane, bank->column(0, 0), bank->curvature(0, 0).data());
+    }
+    for (int step = 0; step < 200; ++step) {
+        constraints.receive(sqp.waveforms());
+        sqp.measure(*radar, constraints);
+        sqp.advance(Doubles(1) > Doubles(0));
+    }
+    std::vector<Complex> best(antennas);
+    get_lane(sqp.waveforms(), 0, best.data(), antennas);
+    const auto slack_of = [&](const std::vector<Complex>& x) {
+        double least = INFINITY;
+        for (int u = 0; u < 2; ++u) {
+            const Complex y = std::inner_product(x.begin(), x.end(), link.row(u), Complex());
+            least = std::min(least, margin(y / symbols[u], 4) / link.users()[u].threshold - 1);
+        }
+        return least;
+    };
+    check(std::abs(slack_of(best)) < 1e-2, "the SQP ends on a margin's edge");
+    FrameCost cost(bank->model());
+    double gain = -INFINITY;
+    for (int tries = 0; tries < 2000; ++tries) {
+        auto near = best;
+        for (Complex& x : near) {
+            x *= std::polar(1.0, 0.02 * gaussian().real());
+        }
+        if (slack_of(near) >= slack_of(best)) {
+            gain = std::max(gain, 1 - cost(near.data()) / cost(best.data()));
+        }
+    }
+    check(std::isfinite(gain) && gain < 1e-4, "the SQP ends at a local optimum");
 }
 
 void check_common_phase()
@@ -209,6 +296,8 @@ int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
         check_quantize(*backend);
     }
     check_common_phase();
+    check_dual_qp();
+    check_sqp();
     check_viterbi();
     Scene scene;
     scene.num_antennas = 9;

@@ -15,7 +15,7 @@ COMMANDS = parser_for(NAMES)._subparsers._group_actions[0].choices
 USERS_PAGES = "\n".join(
     path.read_text()
     for path in ROOT.glob("docs/*.md")
-    if path.stem not in ("install", "checks", "layout")
+    if path.stem not in ("install", "layout")
 )
 
 
