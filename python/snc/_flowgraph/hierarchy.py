@@ -28,6 +28,10 @@ class HierBlock(gr.hier_block2):
         self.message_inputs: list[str] = []
         self.message_outputs: list[str] = []
 
+    def __getattr__(self, name: str) -> Any:
+        """GNU Radio's base class does this only in its older versions."""
+        return getattr(object.__getattribute__(self, "_impl"), name)
+
     def _expose_input(self, block: Any, port: str) -> None:
         self.message_port_register_hier_in(port)
         native_blocks.connect_own_port(
