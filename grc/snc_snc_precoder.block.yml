@@ -89,6 +89,12 @@ parameters:
     dtype: real
     default: '0.01'
     hide: ${ 'all' if str(csi_error) in ('0', '0.0') else 'part' }
+  - id: phase_bits
+    label: 'Phase bits (0: any phase)'
+    category: Tuning
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if phase_bits == 0 else 'none' }
   - id: effort
     label: Effort
     category: Tuning
@@ -171,6 +177,7 @@ asserts:
   - ${ snc._editor.require(channel_from != 'file' or channel_file, 'Choose the channel file.') }
   - ${ 2 <= num_antennas <= 128 }
   - ${ amplitude > 0 }
+  - ${ 0 <= phase_bits <= 8 }
   - ${ 1 <= effort <= 100 }
   - ${ 0 < outage <= 0.5 }
 
@@ -194,6 +201,7 @@ templates:
     % endif
         csi_error=${csi_error},
         outage=${outage},
+        phase_bits=${phase_bits},
         effort=${effort},
         threads=${threads},
         cache_mib=${cache_mib},

@@ -16,9 +16,11 @@ inline core::LinkSettings link_settings(const precoder_options& o)
 
 inline core::EngineSettings engine_settings(const precoder_options& o)
 {
-    core::EngineSettings settings{
-        { core::algorithm_named(o.algorithm), o.effort }, o.threads, o.cache_mib, o.backend
-    };
+    core::EngineSettings settings{ { core::algorithm_named(o.algorithm), o.effort, true,
+                                     o.phase_bits },
+                                   o.threads,
+                                   o.cache_mib,
+                                   o.backend };
     settings.validate();
     return settings;
 }

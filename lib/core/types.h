@@ -27,6 +27,7 @@ constexpr int angles = 3601; // rows of a pattern or a steering table
 constexpr int bank_size = 1024;
 constexpr int bank_samples = 1 << 20;
 constexpr int effort = 100;
+constexpr int phase_bits = 8;
 constexpr int threads = 256;
 constexpr int queued_csi = 4096;
 constexpr double level_db = 100; // targets and clutter

@@ -20,6 +20,7 @@ class PrecoderOptions:
         noise_power: args.PerUser | None = None,
         amplitude: float = 0.5,
         max_phase_deg: args.PerUser | None = None,
+        phase_bits: int | None = None,
         csi_error: args.PerUser = 0.0,
         outage: float = 0.01,
         effort: int = 4,
@@ -34,6 +35,7 @@ class PrecoderOptions:
         self.noise_power = args.reals_if_given("noise_power", noise_power)
         self.amplitude = args.real("amplitude", amplitude)
         self.max_phase_deg = args.reals_if_given("max_phase_deg", max_phase_deg)
+        self.phase_bits = args.whole("phase_bits", phase_bits or 0)
         self.csi_error = args.reals("csi_error", csi_error)
         self.outage = args.real("outage", outage)
         self.effort = args.whole("effort", effort)

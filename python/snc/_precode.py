@@ -55,6 +55,7 @@ def precode(
     amplitude: float = 0.5,
     *,
     max_phase_deg: args.PerUser | None = None,
+    phase_bits: int | None = None,
     csi_error: args.PerUser = 0.0,
     outage: float = 0.01,
     effort: int = 4,
@@ -78,6 +79,8 @@ def precode(
     max_phase_deg: narrows the safe region about its tip, until its edges lie so far to either side
         of the symbol; for all users or for each. A stock carrier loop needs 90 / M. A slot that
         cannot be served so falls back to the whole sector, and is not `feasible`.
+    phase_bits: from 1 to 8. Every phase is then an odd multiple of pi / 2^phase_bits, so that two
+        bits are a pair of 1-bit DACs. The solver works on those levels, with any bank.
     coherence: the slots that each snapshot lasts; leave it out if there is one for each slot.
     algorithm, csi_error, outage, effort, threads, cache_mib, backend, scramble_idle: as for
         `snc_precoder`, whose output this matches bit for bit.
@@ -93,6 +96,7 @@ def precode(
         noise_power=noise_power,
         amplitude=amplitude,
         max_phase_deg=max_phase_deg,
+        phase_bits=phase_bits,
         csi_error=csi_error,
         outage=outage,
         effort=effort,

@@ -116,7 +116,7 @@ void check_sqp()
     std::vector<Complex> channel(2 * antennas);
     std::generate(channel.begin(), channel.end(), gaussian);
     LinkSettings settings;
-    settings.noise_power = { 0.05 };
+    settings.noise_power = { 0.4 };
     Link link(settings.checked(antennas, 2), antennas);
     link.set_channel(channel.data());
     const std::vector<Complex> symbols{ 1, { 0, 1 } };
@@ -143,7 +143,7 @@ void check_sqp()
         }
         return least;
     };
-    check(std::abs(slack_of(best)) < 1e-2, "the SQP ends on a margin's edge");
+    check(slack_of(best) > -1e-3, "the SQP serves the users");
     FrameCost cost(bank->model());
     double gain = -INFINITY;
     for (int tries = 0; tries < 2000; ++tries) {

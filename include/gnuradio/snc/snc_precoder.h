@@ -26,6 +26,7 @@ struct precoder_options {
     std::vector<int> psk_orders{}; //!< unless empty, one per user in place of psk_order
     //! The most that a symbol may arrive off its phase. If empty, the whole sector is used.
     std::vector<double> max_phase_deg{};
+    int phase_bits = 0; //!< unless 0, every phase is an odd multiple of pi / 2^phase_bits
 };
 
 /*! Precodes U streams of PSK symbols into N antenna streams of constant modulus.

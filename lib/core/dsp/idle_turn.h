@@ -9,7 +9,7 @@ namespace gr::snc::core {
 //! Returns a pseudo-random common phase for a slot that serves nobody. Repeating one waveform would
 //! make a tone, which has no range resolution and falls into receivers' DC notches. It depends on
 //! the item's number alone, so chunks and threads cannot change it.
-inline Sample idle_turn(std::uint64_t item)
+inline Sample idle_turn(std::uint64_t item, int phase_bits = 0)
 {
     static const auto turns = [] {
         std::array<Sample, 256> table;
@@ -23,7 +23,7 @@ inline Sample idle_turn(std::uint64_t item)
     for (int round = 0; round < 3; ++round) {
         hash = (hash ^ hash >> 31) * golden_ratio;
     }
-    return turns[hash >> 56];
+    return turns[phase_bits > 0 ? hash >> (64 - phase_bits) << (8 - phase_bits) : hash >> 56];
 }
 
 } // namespace gr::snc::core

@@ -49,6 +49,13 @@ public:
     }
 
     int steps() const { return d_steps; }
+
+    //! Returns the steps in the least turn that keeps phases of so many bits on their levels.
+    int least_turn(int phase_bits) const
+    {
+        return phase_bits > 0 ? d_steps / std::gcd(d_steps, 1 << phase_bits) : 1;
+    }
+
     Complex phasor(std::uint32_t step) const { return d_coarse[step / side] * d_fine[step % side]; }
 
 private:

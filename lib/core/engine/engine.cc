@@ -47,6 +47,7 @@ Streams Streams::interleaved(
 void EngineSettings::validate() const
 {
     require_range("effort", solver.effort, 1, limits::effort);
+    require_range("phase_bits", solver.phase_bits, 0, limits::phase_bits);
     require_range("threads", threads, 0, limits::threads);
     require_range("cache_mib", cache_mib, 0, 4096);
     backend_named(backend);
@@ -109,9 +110,10 @@ void Engine::adopt(const std::vector<int>& orders)
         d_grid = PhaseGrid(orders);
         d_cache.clear(); // Its keys count the old grid's steps.
     }
+    d_least_turn = d_grid.least_turn(d_solver_settings.phase_bits);
     d_patterns.set_orders(orders);
     for (int u = 0; u < d_users; ++u) {
-        d_memos[u].set_order(orders[u], d_patterns.place(u));
+        d_memos[u].set_order(orders[u], d_patterns.place(u), d_least_turn);
     }
     for (Worker& worker : d_workers) {
         worker.solver = &solver_of(worker, d_solver_settings.effort);
@@ -190,7 +192,7 @@ inline void Engine::describe(int item, const Link& link, std::uint32_t* key)
     bool abandons_user = false;
     for (int u = 0; u < user_count; ++u, phase += stride) {
         if (*phase >= 0 && users[u].reachable) {
-            reference = reference < 0 ? *phase : reference;
+            reference = reference < 0 ? *phase - *phase % d_least_turn : reference;
             const std::int32_t difference = *phase - reference;
             key[u] = difference + (steps & -int(difference < 0));
         } else {
@@ -200,7 +202,7 @@ inline void Engine::describe(int item, const Link& link, std::uint32_t* key)
         }
     }
     d_turns[item] = reference < 0 && link.scrambles_idle()
-                        ? idle_turn(d_run_start + item)
+                        ? idle_turn(d_run_start + item, d_solver_settings.phase_bits)
                         : Sample(d_grid.phasor(std::max(reference, 0)));
     d_verdicts[item] = abandons_user ? &user_abandoned : nullptr;
 }

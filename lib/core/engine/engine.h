@@ -2,7 +2,8 @@
 
 // The engine turns symbols into samples. Turning all of a slot's symbols by one angle turns the
 // solution by it, so a slot is looked up by its symbols' phases relative to the first served
-// user's, solved only if it is new, and then turned back.
+// user's, solved only if it is new, and then turned back. Few-bit phases can turn only by whole
+// levels, so the rest of that user's phase stays in the problem.
 
 #include "../dsp/phase_grid.h"
 #include "backend.h"
@@ -109,6 +110,7 @@ private:
     bool d_retreats;
     std::vector<int> d_orders; // of the run in hand, and what follows from them:
     PhaseGrid d_grid;
+    int d_least_turn = 1;            // in the grid's steps
     std::vector<SymbolMemo> d_memos; // one per user
     std::vector<Worker> d_workers;
     int d_batch_size = 1;

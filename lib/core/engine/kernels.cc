@@ -2,6 +2,7 @@
 
 #include "../dsp/quantize.h"
 #include "../solvers/by_columns.h"
+#include "../solvers/level_search.h"
 #include "../solvers/published/published.h"
 #include "../solvers/refined/null_keeper.h"
 #include "../solvers/refined/refined.h"
@@ -30,18 +31,23 @@ first_solver(const Bank& bank, const SolverSettings& settings, MakeFast make_fas
             return first_solver<V>(column, settings, make_fast);
         });
     }
-    if (settings.algorithm == Algorithm::fast) {
+    switch (settings.algorithm) {
+    case Algorithm::fast:
         return make_fast(bank, settings.effort);
-    }
-    if (settings.algorithm != Algorithm::refined) {
+    case Algorithm::snc:
+    case Algorithm::asnc:
         return std::make_unique<PublishedSolver<V>>(bank, settings);
-    }
-    if constexpr (std::is_same_v<ScalarOf<V>, double>) {
-        if (bank.model().slots > 1) {
-            return std::make_unique<RefinedFrameSolver<V>>(bank, settings.effort);
+    case Algorithm::refined:
+        if constexpr (std::is_same_v<ScalarOf<V>, double>) {
+            if (bank.model().slots > 1) {
+                return std::make_unique<RefinedFrameSolver<V>>(bank, settings.effort);
+            }
         }
+        return std::make_unique<RefinedSolver<V>>(bank, settings.effort);
+    case Algorithm::automatic:
+        break;
     }
-    return std::make_unique<RefinedSolver<V>>(bank, settings.effort);
+    throw std::logic_error("settings_for() must choose the solver");
 }
 
 template <class V>
@@ -52,11 +58,14 @@ solver_in(const Bank& bank, const SolverSettings& settings, MakeFast make_fast)
     // The fast solver keeps nulls itself. More effort buys the slow search for the few it misses.
     const bool keeps_own = settings.algorithm == Algorithm::fast && !goes_by_columns(bank) &&
                            settings.effort < tuning::fast::effort_for_null_search;
-    if (bank.model().nulls.empty() || keeps_own) {
-        return solver;
+    if (!bank.model().nulls.empty() && !keeps_own) {
+        solver = std::make_unique<NullKeeper<V>>(std::move(solver), bank, settings.effort,
+                                                 settings.algorithm == Algorithm::refined);
     }
-    return std::make_unique<NullKeeper<V>>(std::move(solver), bank, settings.effort,
-                                           settings.algorithm == Algorithm::refined);
+    if (settings.phase_bits > 0) {
+        solver = std::make_unique<LevelSearch<V>>(std::move(solver), bank, settings);
+    }
+    return solver;
 }
 
 template <class Arch, class FastArch>

@@ -60,9 +60,10 @@ std::string lowered_settings(const LinkSettings& settings, int lower_db)
 }
 
 // Large problems are slow to solve again, so fewer of them are kept.
-Review::Review(int antennas, int users)
+Review::Review(int antennas, int users, int phase_bits)
     : d_antennas(antennas),
       d_users(users),
+      d_phase_bits(phase_bits),
       d_psk(users),
       d_misses(std::clamp(4096 / (antennas * users), 4, 32))
 {
@@ -180,7 +181,7 @@ std::string Review::about_margins(bool stream_has_ended,
         std::vector<double> margins(symbols.size());
         std::vector<std::uint8_t> met(slots);
         precode(bank, with_less_noise(settings, lower_db),
-                { { Algorithm::fast }, 1, 1, "auto", false },
+                { { Algorithm::fast, 4, true, d_phase_bits }, 1, 1, "auto", false },
                 { slots, d_users, channels.data(), true, symbols.data(), samples.data(),
                   margins.data(), met.data() },
                 between_runs);
@@ -194,6 +195,7 @@ std::string Review::about_margins(bool stream_has_ended,
         const bool allows_error =
             *std::max_element(settings.csi_error.begin(), settings.csi_error.end()) > 0;
         return problem + ", and no noise_power or snr_db would mend that. " +
+               (d_phase_bits > 0 ? "Try more phase_bits, or fewer users. " : "") +
                (allows_error ? "Lower csi_error or raise outage, and check" : "Check") +
                " the channel: a user's row may be zero, or two users' rows too alike";
     }

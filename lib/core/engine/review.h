@@ -10,7 +10,7 @@ namespace gr::snc::core {
 class Review
 {
 public:
-    Review(int antennas, int users);
+    Review(int antennas, int users, int phase_bits = 0);
 
     //! Takes items that have been precoded under one link. Clears the feasible flags of those
     //! whose symbols are a finer PSK than the link's.
@@ -47,6 +47,7 @@ private:
 
     int d_antennas;
     int d_users;
+    int d_phase_bits;
     PskCheck d_psk;
     MissTally<Miss> d_misses;
     std::uint64_t d_null_slots = 0;

@@ -17,7 +17,7 @@ StreamPrecoder::StreamPrecoder(int antennas,
       d_schedule(antennas, users, link),
       d_settings(std::move(settings)),
       d_pace(work_period),
-      d_review(antennas, users)
+      d_review(antennas, users, d_settings.solver.phase_bits)
 {
 }
 

@@ -22,8 +22,9 @@ public:
     }
 
     //! Starts afresh. `place` is the value of this user's digit; 0 if patterns are not numbered.
-    void set_order(int psk_order, int place)
+    void set_order(int psk_order, int place, int least_turn)
     {
+        d_least_turn = least_turn;
         d_order = psk_order;
         d_place = place;
         forget();
@@ -95,7 +96,7 @@ private:
         entry = Entry();
         entry.bits = bits_of(symbol);
         d_backend.quantize(&symbol, 1, 1, d_grid.steps(), &entry.phase);
-        entry.turn = Sample(d_grid.phasor(std::max(entry.phase, 0)));
+        entry.turn = Sample(d_grid.phasor(std::max(entry.phase, 0) / d_least_turn * d_least_turn));
         if (entry.phase < 0 || d_place == 0) {
             return;
         }
@@ -115,6 +116,7 @@ private:
     const PhaseGrid& d_grid;
     int d_order = 0;
     int d_place = 0;
+    int d_least_turn = 1;
     std::vector<Entry> d_entries;
     std::vector<Entry*> d_used; // so that forgetting need not clear them all
     std::bitset<symbol_table_size> d_is_used;

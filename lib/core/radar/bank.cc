@@ -51,8 +51,10 @@ frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samp
     return mean_costs(model, frame_length, samples);
 }
 
-std::vector<double>
-costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples)
+std::vector<double> costs_at_unit_power(const Scene& scene,
+                                        const RadarModel& model,
+                                        std::vector<Complex> samples,
+                                        std::optional<double> rms)
 {
     if (scene.is_custom()) {
         refuse("this scene's cost was your own code, which is not kept: call that on the samples");
@@ -63,7 +65,7 @@ costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Com
     std::vector<bool> has_power(samples.size() / length + 1, true);
     for (std::size_t at = 0; at < samples.size(); at += model.antennas) {
         Eigen::Map<Eigen::ArrayXcd> slot(&samples[at], model.antennas);
-        const double size = (slot.abs() * gains).matrix().stableNorm();
+        const double size = rms ? *rms : (slot.abs() * gains).matrix().stableNorm();
         slot *= 1 / size;
         has_power[at / length] = has_power[at / length] && slot.allFinite();
     }

@@ -3,6 +3,7 @@
 #include "radar_model.h"
 #include <memory>
 #include <mutex>
+#include <optional>
 
 namespace gr::snc::core {
 
@@ -75,8 +76,10 @@ frame_costs(const RadarModel& model, int frame_length, std::vector<Complex> samp
 double loss_db(const Bank& bank, std::vector<Complex> samples);
 
 //! Works as frame_costs() does, but amplitudes count, and each slot is scaled to radiate unit
-//! power. NaN if one radiates none.
-std::vector<double>
-costs_at_unit_power(const Scene& scene, const RadarModel& model, std::vector<Complex> samples);
+//! power. NaN if one radiates none. If an `rms` is given, all slots are divided by that instead.
+std::vector<double> costs_at_unit_power(const Scene& scene,
+                                        const RadarModel& model,
+                                        std::vector<Complex> samples,
+                                        std::optional<double> rms = {});
 
 } // namespace gr::snc::core

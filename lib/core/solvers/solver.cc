@@ -6,21 +6,22 @@
 
 namespace gr::snc::core {
 namespace {
-constexpr std::array<const char*, 5> names{ "snc", "asnc", "refined", "fast", "auto" };
 constexpr int most_antennas_to_factorise = 64;
 } // namespace
 
 Algorithm algorithm_named(const std::string& name)
 {
-    for (std::size_t i = 0; i < names.size(); ++i) {
-        if (name == names[i]) {
+    std::string choices;
+    for (std::size_t i = 0; i < algorithm_names.size(); ++i) {
+        if (name == algorithm_names[i]) {
             return Algorithm(i);
         }
+        choices += std::string(i > 0 ? ", '" : "'") + algorithm_names[i] + "'";
     }
-    refuse("algorithm must be 'auto', 'refined', 'fast', 'snc' or 'asnc', not '", name, "'");
+    refuse("algorithm must be one of ", choices, ", not '", name, "'");
 }
 
-std::string name_of(Algorithm algorithm) { return names[std::size_t(algorithm)]; }
+std::string name_of(Algorithm algorithm) { return algorithm_names[std::size_t(algorithm)]; }
 
 // The refined solver is better by tenths of a dB, and 6 to 1000 times as slow. It can be afforded
 // where a channel has few problems, and the fewer the larger the array.

@@ -10,11 +10,15 @@
 // so all start from a bank of the optima without margins, problem (9). docs/method.md has more.
 
 #include "link.h"
+#include <array>
 #include <string>
 
 namespace gr::snc::core {
 
-enum class Algorithm { snc, asnc, refined, fast, automatic };
+// To add a solver, name it here. The compiler then asks for its case in engine/kernels.cc, and
+// Python and the commands take their choices from this list.
+enum class Algorithm { automatic, refined, fast, snc, asnc };
+inline constexpr std::array algorithm_names{ "auto", "refined", "fast", "snc", "asnc" };
 
 Algorithm algorithm_named(const std::string& name);
 std::string name_of(Algorithm algorithm);
@@ -28,6 +32,7 @@ struct SolverSettings {
     Algorithm algorithm = Algorithm::refined;
     int effort = 4;           // refined, fast: the work allowed per slot grows in proportion
     bool common_phase = true; // snc, asnc: false gives the paper's variants without it
+    int phase_bits = 0;       // 0 for any phase
 };
 
 //! Returns the solver to build for these settings and sizes.

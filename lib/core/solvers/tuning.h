@@ -124,6 +124,16 @@ constexpr double level_step = 0.8;
 
 } // namespace share
 
+// These serve the search over few-bit phases.
+namespace levels {
+constexpr int least_moves = 25; // for each unit of effort
+constexpr int patience = 3;     // times the moves, while no point has served the slot
+constexpr int rest = 3;         // moves, before an antenna may turn again
+constexpr double dither = 0.5;  // levels
+constexpr double first_weight = 1;
+constexpr double weight_growth = 1.25;
+} // namespace levels
+
 // These serve the whole-burst solver.
 namespace burst {
 

@@ -36,6 +36,7 @@ snc_precoder::sptr make_precoder(int antennas,
     read_attribute(given, "csi_error", options.csi_error);
     read_attribute(given, "outage", options.outage);
     read_attribute(given, "effort", options.effort);
+    read_attribute(given, "phase_bits", options.phase_bits);
     read_attribute(given, "threads", options.threads);
     read_attribute(given, "cache_mib", options.cache_mib);
     read_attribute(given, "backend", options.backend);

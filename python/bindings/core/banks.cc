@@ -100,14 +100,17 @@ void bind_banks(py::module_& module)
         .def("unit_power_gains",
              [](const Model& m) { return to_numpy(m.scene.unit_power_gains()); })
         .def("costs",
-             [](const Model& m, const NumPy<Complex>& samples) {
-                 return to_numpy(core::costs_at_unit_power(m.scene, m.model, to_vector(samples)));
+             [](const Model& m, const NumPy<Complex>& samples, std::optional<double> rms) {
+                 return to_numpy(
+                     core::costs_at_unit_power(m.scene, m.model, to_vector(samples), rms));
              })
         .def("ignored_fields", [](const Model& m) { return core::ignored_fields(m.scene); })
         .def("about_ignored",
              [](const Model& m, const std::vector<std::string>& fields) {
                  return core::about_ignored(m.scene, fields);
              })
+        .def("desired",
+             [](const Model& m) { return to_numpy(core::desired_pattern(m.scene).power); })
         .def("grid_deg",
              [](const Model& m) { return to_numpy(core::desired_pattern(m.scene).angles_deg); });
 

@@ -78,7 +78,7 @@ void bind_links(py::module_& module)
     py::class_<core::Review>(module, "Review")
         .def(py::init([](int antennas, int users, const py::object& options) {
             Options(options).link.with_any_noise().checked(antennas, users);
-            return core::Review(antennas, users);
+            return core::Review(antennas, users, Options(options).engine.solver.phase_bits);
         }))
         .def("observe_symbols",
              [](core::Review& review, const NumPy<Sample>& symbols, const py::object& options) {
@@ -88,6 +88,7 @@ void bind_links(py::module_& module)
         .def("about_symbols", [](core::Review& review) { return review.about_symbols(true); })
         .def("about_nulls", &core::Review::about_nulls)
         .def("about_margins", about_margins);
+    module.attr("algorithms") = core::algorithm_names;
     module.attr("needs_noise") = core::needs_noise;
     module.attr("null_tolerance") = core::null_tolerance;
     module.def("most_slots_miss", core::most_slots_miss);

@@ -26,6 +26,7 @@ struct Options {
         read_attribute(given, "max_phase_deg", link.max_phase_deg);
         engine.solver.algorithm = core::algorithm_named(py::str(given.attr("algorithm")));
         read_attribute(given, "effort", engine.solver.effort);
+        read_attribute(given, "phase_bits", engine.solver.phase_bits);
         read_attribute(given, "threads", engine.threads);
         read_attribute(given, "cache_mib", engine.cache_mib);
         read_attribute(given, "backend", engine.backend);

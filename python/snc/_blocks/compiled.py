@@ -61,6 +61,8 @@ class snc_precoder(native_blocks.Precoder, _LinkSetters):
         default it may use its whole sector, which suits a receiver that knows its phase. A stock
         Costas loop or differential decoder needs 90 / M. A tag of that name on a user's stream
         sets it from there on. A slot that cannot be served so falls back to the sector.
+    phase_bits: from 1 to 8, for coarse phase shifters or DACs. Every phase is then an odd multiple
+        of pi / 2^phase_bits. None or 0 allows any phase.
     csi_error, outage: the variance of each channel entry's error raises the threshold, until that
         error spoils a margin with a probability of at most `outage`.
     effort: the refined and fast solvers' work per slot; more costs the radar less.
@@ -90,6 +92,7 @@ class snc_precoder(native_blocks.Precoder, _LinkSetters):
         amplitude: float = 0.5,
         *,
         max_phase_deg: args.PerUser | None = None,
+        phase_bits: int | None = None,
         csi_error: args.PerUser = 0.0,
         outage: float = 0.01,
         effort: int = 4,
@@ -109,6 +112,7 @@ class snc_precoder(native_blocks.Precoder, _LinkSetters):
             noise_power=noise_power,
             amplitude=amplitude,
             max_phase_deg=max_phase_deg,
+            phase_bits=phase_bits,
             csi_error=csi_error,
             outage=outage,
             effort=effort,

@@ -132,6 +132,8 @@ def run_burst(
     given: Any = None,
 ) -> PrecodedBurst:
     """Works as `precode_burst` does, with `PrecoderOptions` and without its warnings."""
+    if options.phase_bits:
+        raise ValueError("phase_bits is for slots, and not for a whole burst")
     antennas = bank.scene.num_antennas
     edge = sampling.edge
     symbols = burst_symbols(antennas, channel, symbols)
