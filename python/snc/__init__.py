@@ -27,6 +27,7 @@ from ._radar.radar import Radar
 from ._radar.replay import load_recording
 from ._scene import Scene
 from ._study.baselines import augmented_lagrangian, mohammed_larsson, phase_only_zero_forcing
+from ._study.linear import regularised_zero_forcing, weighted_least_squares
 from ._study.measured_pattern import MeasuredPattern, measure_beampattern
 from ._study.plots import plot_beampattern, plot_constellation, plot_margins
 from ._study.radar_plots import plot_radar_map, plot_spectrogram, plot_tracks
@@ -76,8 +77,10 @@ __all__ = [
     "plot_tracks",
     "precode",
     "precode_burst",
+    "regularised_zero_forcing",
     "score",
     "sweep",
+    "weighted_least_squares",
 ]
 _NEEDING_GNU_RADIO = {
     "burst_precoder": "_blocks.burst_precoder",

@@ -159,7 +159,7 @@ class Scene:
         amplitudes. A frame with a silent slot has a cost of NaN. On any array but a line at half a
         wavelength, the MSE has a penalty added for each beam that is weaker than it need be.
         """
-        return model_of(self).costs(self._slots(samples))
+        return model_of(self).costs(self._slots(samples), None)
 
     def beampattern(self, samples: Any, angles_deg: Any = GRID_DEG) -> np.ndarray:
         """Gives |a^H x|^2 at `angles_deg`, averaged over (..., N) `samples`, at unit mean power."""

@@ -13,9 +13,7 @@ MANUAL = "\n".join(path.read_text() for path in [ROOT / "README.md", *ROOT.glob(
 COMMANDS = parser_for(NAMES)._subparsers._group_actions[0].choices
 # The pages on installing, checking and contributing show other programs' flags.
 USERS_PAGES = "\n".join(
-    path.read_text()
-    for path in ROOT.glob("docs/*.md")
-    if path.stem not in ("install", "layout")
+    path.read_text() for path in ROOT.glob("docs/*.md") if path.stem not in ("install", "layout")
 )
 
 

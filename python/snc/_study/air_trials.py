@@ -50,6 +50,13 @@ class AirTrials:
     def __init__(self, bed: Bed, over: str, trials: Trials, errors: int | None) -> None:
         for point in trials.points.values():
             args.real("amplitude, on this testbed,", point.link["amplitude"], 0, bed.amplitude)
+        unheard = {
+            value: Point(
+                point.bank, np.zeros((1, point.channels, 1)), point.link | {"noise_power": 1}
+            )
+            for value, point in trials.points.items()
+        }
+        dataclasses.replace(trials, points=unheard).require_sound()
         self._bed = bed
         self._over = over
         self._trials = trials
@@ -93,7 +100,7 @@ class AirTrials:
             progress(int(1000 * sum(self._done.values())), 1000 * len(self._done))
 
     def _on(self, heard: Sounding, keys: list[Key], value: Any) -> Trials:
-        bank, users, link = self._trials.points[value]
+        bank, users, link = self._trials.points[value][:3]
         link = link | {"noise_power": heard.noise_power[:users]}
         methods = {name: self._trials.methods[name] for each, name in keys if each == value}
         point = Point(bank, heard.channel[None, :users], link)
@@ -113,7 +120,7 @@ class AirTrials:
         tallies = []
         scores = {}
         for (value, name), arrived in zip(keys, received, strict=True):
-            bank, channel, link = plans[value].points[value]
+            bank, channel, link = plans[value].points[value][:3]
             options = PrecoderOptions(**link)
             symbols = parts[value].symbols
             sent = parts[value].samples[name]
@@ -122,6 +129,7 @@ class AirTrials:
             measured = _as_measured(predicted, arrived[:, : symbols.shape[1]], options)
             scores[value, name] = predicted, measured
             tally = tally_of(predicted, measured, link, cost is not None)
+            tally["seconds_per_symbol"] = parts[value].seconds[name] / len(symbols)
             tallies.append({self._over: value, "method": name} | tally | conditions)
             self._wrong[value, name] += tally["errors"]
         self._bed.note("round", tallies=tallies)

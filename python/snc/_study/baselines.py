@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._burst.precode import burst_symbols, margins_of
+from .._burst.solver import phases_of
 from .._burst.taps import Sampling
 from .._files.loaders import as_channel, as_multipath
 from .._options import PrecoderOptions
@@ -12,21 +13,23 @@ from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
 from .._scene import Scene, model_of
 from .._symbols import orders_for
+from .splitting import Margins, ladmm, mm_neadmm, pdd_mm_bcd
 
 _TARGET_LEVELS = (1.02, 1.3, 1.7, 2.3, 3.2)  # over the tips of the safe regions
 _SWEEPS = 12
 
 
-def _per_slot(channel: Any, symbols: Any, coherence: int | None) -> tuple[np.ndarray, np.ndarray]:
+def per_slot(channel: Any, symbols: Any, coherence: int | None) -> tuple[np.ndarray, np.ndarray]:
     """Returns (T, U, N) channels and (T, U) unit symbols, with zeros in both for an idle user."""
     channel = np.atleast_2d(as_channel(channel))
     symbols, coherence = matched(channel.shape[-1], channel, symbols, coherence)
-    if not (np.isfinite(channel).all() and np.isfinite(symbols).all()):
-        raise ValueError("channel or symbols holds NaN or infinity")
+    if not np.isfinite(channel).all():
+        raise ValueError("channel holds NaN or infinity")
     snapshots = channel.reshape(-1, *channel.shape[-2:])
+    symbols = phases_of(symbols)
     active = symbols != 0
     channels = snapshots[np.arange(len(symbols)) // coherence] * active[..., None]
-    return channels, np.exp(1j * np.angle(symbols)) * active
+    return channels, symbols
 
 
 def _zero_forcing_phases(channels: np.ndarray, symbols: np.ndarray) -> np.ndarray:
@@ -40,7 +43,7 @@ def phase_only_zero_forcing(
 
     channel, symbols, amplitude, coherence: as for `precode`.
     """
-    phases = _zero_forcing_phases(*_per_slot(channel, symbols, coherence))
+    phases = _zero_forcing_phases(*per_slot(channel, symbols, coherence))
     return args.amplitude(amplitude) * np.exp(1j * phases)
 
 
@@ -71,9 +74,23 @@ def augmented_lagrangian(
         amplitude=amplitude,
         max_phase_deg=max_phase_deg,
     )
-    channels, symbols = _per_slot(channel, symbols, coherence)
-    if args.instance("scene", scene, Scene).metric == "custom":
-        raise ValueError("augmented_lagrangian needs a scene with a built-in metric")
+    return frame_by_frame("alm", scene, *per_slot(channel, symbols, coherence), options)
+
+
+def require_metric(name: str, scene: Scene) -> None:
+    metrics = ITERATIVE[name][1]
+    if args.instance("scene", scene, Scene).metric not in metrics:
+        raise ValueError(
+            f"{name} was made for the built-in metric {' or '.join(map(repr, metrics))}, and not "
+            f"for {scene.metric!r}"
+        )
+
+
+def frame_by_frame(
+    name: str, scene: Scene, channels: np.ndarray, symbols: np.ndarray, options: PrecoderOptions
+) -> np.ndarray:
+    """Runs one of the `ITERATIVE` methods on the results of `per_slot`."""
+    require_metric(name, scene)
     if channels.shape[2] != scene.num_antennas or len(symbols) % scene.frame_length:
         raise ValueError(
             f"this scene needs {scene.num_antennas} antennas and whole frames of "
@@ -87,63 +104,69 @@ def augmented_lagrangian(
         span = slice(first, first + scene.frame_length)
         for angles in (narrowed, sectors) if (narrowed < sectors).any() else (sectors,):
             needed = thresholds * (np.sin(angles) / np.sin(sectors))
-            samples[span], is_served = _solve_frame(
-                scene, channels[span], symbols[span], needed, angles
-            )
-            if is_served:
+            margins = _margins_of(channels[span], symbols[span], needed, angles)
+            frame = ITERATIVE[name][0](scene, margins)
+            samples[span] = frame.reshape(-1, scene.num_antennas)
+            if margins.are_met(frame):
                 break
     return options.amplitude * samples
 
 
-def _solve_frame(
-    scene: Scene,
-    channels: np.ndarray,
-    symbols: np.ndarray,
-    thresholds: np.ndarray,
-    half_angles: np.ndarray,
-) -> tuple[np.ndarray, bool]:
+def _margins_of(
+    channels: np.ndarray, symbols: np.ndarray, thresholds: np.ndarray, half_angles: np.ndarray
+) -> Margins:
+    """`thresholds` are for samples of unit modulus. An idle user has no rows."""
+    norms = np.linalg.norm(channels, axis=2)
+    is_served = np.tile(norms > 0, (2, 1, 1))
+    norms[norms == 0] = 1
+    edges = np.sin(half_angles) + np.array([[1j], [-1j]]) * np.cos(half_angles)
+    turned = channels * (symbols.conj() / norms)[..., None]
+    rows = np.einsum("eu,tun,ts->etusn", edges, turned, np.eye(len(symbols)))[is_served]
+    size = len(symbols) * channels.shape[2]
+    return Margins(rows.reshape(-1, size), np.tile(thresholds / norms, (2, 1, 1))[is_served])
+
+
+def _riemannian_lagrangian(scene: Scene, margins: Margins) -> np.ndarray:
     """Each round minimises log(cost) plus a penalty on the margins by L-BFGS over the phases, which
     are flat coordinates on the manifold of constant-modulus frames. It starts from zero forcing.
-    `thresholds` are for samples of unit modulus. It also says whether they were reached.
     """
     from scipy.optimize import minimize  # slow to import
 
-    shape = (scene.frame_length, scene.num_antennas)
     model = model_of(scene)
-    norms = np.linalg.norm(channels, axis=2)
-    norms[norms == 0] = np.inf  # an idle user, who then needs nothing
-    edges = np.sin(half_angles) + np.array([[1j], [-1j]]) * np.cos(half_angles)
-    rows = np.einsum("eu,tu,tun->teun", edges, symbols.conj(), channels / norms[..., None])
-    # The method reaches the boundary from outside.
-    needed = (thresholds / norms + 1e-4 * np.isfinite(norms))[:, None]
-    multipliers = np.zeros(rows.shape[:3])
+    needed = margins.needed + 1e-4  # The method reaches the boundary from outside.
+    multipliers = np.zeros(len(needed))
     penalty = 2.0
 
     def pressures(frame: np.ndarray) -> np.ndarray:
-        slack = np.einsum("teun,tn->teu", rows, frame).real - needed
-        return np.maximum(multipliers - penalty * slack, 0)
+        return np.maximum(multipliers - penalty * (margins.rows @ frame.view(float) - needed), 0)
 
     def lagrangian(phases: np.ndarray) -> tuple[float, np.ndarray]:
-        frame = np.exp(1j * phases).reshape(shape)
+        frame = np.exp(1j * phases)
         value, gradient = model.smooth_log(frame, 200)
         pressure = pressures(frame)
-        push = (np.einsum("teu,teun->tn", pressure, rows) * frame).imag
-        return value + np.sum(pressure**2) / (2 * penalty), gradient + push.ravel()
+        push = ((pressure @ margins.rows).view(complex).conj() * frame).imag
+        return value + np.sum(pressure**2) / (2 * penalty), gradient + push
 
-    phases = _zero_forcing_phases(channels, symbols).ravel()
+    phases = np.angle((np.linalg.pinv(margins.rows) @ needed).view(complex))
     for _ in range(12):
         phases = minimize(
             lagrangian, phases, jac=True, method="L-BFGS-B", options={"maxiter": 150}
         ).x
         previous = multipliers
-        multipliers = pressures(np.exp(1j * phases).reshape(shape))
-        if abs(multipliers - previous).max() < 5e-5 * penalty:
+        multipliers = pressures(np.exp(1j * phases))
+        if abs(multipliers - previous).max(initial=0) < 5e-5 * penalty:
             break
         penalty *= 3
-    frame = np.exp(1j * phases).reshape(shape)
-    return frame, (
-        np.einsum("teun,tn->teu", rows, frame).real >= (thresholds / norms)[:, None]
-    ).all()
+    return np.exp(1j * phases)
+
+
+# The methods that solve `precode`'s own problem, each with the metrics that it was made for.
+ITERATIVE = {
+    "alm": (_riemannian_lagrangian, ("beampattern", "sinr", "crlb")),
+    "pdd-mm-bcd": (pdd_mm_bcd, ("beampattern",)),
+    "ladmm": (ladmm, ("beampattern",)),
+    "mm-neadmm": (mm_neadmm, ("sinr",)),
+}
 
 
 def mohammed_larsson(

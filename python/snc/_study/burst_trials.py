@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import time
 from typing import Any
 
 import numpy as np
@@ -43,15 +44,21 @@ class BurstTrials(Trials):
 
     sampling: Sampling = dataclasses.field(kw_only=True)
 
-    def run_part(self, value: Any, trials: range) -> list[dict[str, Score]]:
+    def run_part(self, value: Any, trials: range) -> list[dict[str, tuple[Score, float]]]:
         return [self._trial(self.points[value], number) for number in trials]
 
     def _scores(self, point: Point, parts: list[Any]) -> dict[str, Score]:
         trials = [trial for part in parts for trial in part]
-        return {name: _joined([trial[name] for trial in trials]) for name in self.methods}
+        return {name: _joined([trial[name][0] for trial in trials]) for name in self.methods}
 
-    def _trial(self, point: Point, number: int) -> dict[str, Score]:
-        bank, channels, link = point
+    def _seconds(self, point: Point, parts: list[Any], name: str) -> float:
+        return sum(trial[name][1] for part in parts for trial in part)
+
+    def require_sound(self, is_burst: bool = True) -> None:
+        super().require_sound(is_burst)
+
+    def _trial(self, point: Point, number: int) -> dict[str, tuple[Score, float]]:
+        bank, channels, link = point[:3]
         channel = channels[self._place_among(len(channels), number)]
         frame = bank.scene.frame_length
         rng = np.random.default_rng([self.seed, number])
@@ -64,17 +71,20 @@ class BurstTrials(Trials):
         for name, method in self.methods.items():
             announce(f"the precoder {name}")
             with global_generators_at(global_seed):
+                began = time.process_time()
                 samples, timing = self._burst_by(name, method, point, channel, symbols)
-            scores[name] = measure_burst(
+                seconds = time.process_time() - began
+            result = measure_burst(
                 bank, channel, symbols, samples, options, self.sampling, timing, self.cost
             )
+            scores[name] = result, seconds
         return scores
 
     def _burst_by(
         self, name: str, method: Method, point: Point, channel: Multipath, symbols: np.ndarray
     ) -> tuple[np.ndarray, Any]:
         """Returns (S, N) samples, and each user's timing if the method states one."""
-        (bank, _, link) = point
+        bank, _, link = point[:3]
         sampling = self.sampling
         options = PrecoderOptions(**link)
         if method == WHOLE_BURST:

@@ -11,7 +11,7 @@ from .._bank import Bank
 from .._files.safety import replacing
 from .._runtime import arguments as args
 from .._scene import Scene
-from .methods import BASELINES, RADAR_ONLY, WHOLE_BURST
+from .methods import BASELINES, NAMES, RADAR_ONLY, SOLVERS, WHOLE_BURST
 from .plots import (
     draw_safe_region,
     draw_symbols,
@@ -31,6 +31,11 @@ _STYLES: dict[str, dict[str, Any]] = {
     "asnc": {"label": "aSNC", "color": "#E69F00", "marker": "^"},
     "alm": {"label": "baseline: our augmented Lagrangian", "color": "#CC79A7", "marker": "d"},
     "zero-forcing": {"label": "baseline: our zero forcing", "color": "#777777", "marker": "x"},
+    "pdd-mm-bcd": {"label": "baseline: our PDD-MM-BCD", "color": "#332288", "marker": "<"},
+    "ladmm": {"label": "baseline: our LADMM", "color": "#999933", "marker": ">"},
+    "mm-neadmm": {"label": "baseline: our MM-neADMM", "color": "#332288", "marker": "h"},
+    "rzf": {"label": "baseline: our regularised ZF", "color": "#AA4499", "marker": "1"},
+    "weighted-ls": {"label": "baseline: our weighted LS", "color": "#44AA99", "marker": "2"},
     WHOLE_BURST: {"label": "whole burst", "color": "#0072B2", "marker": "*", "zorder": 4},
     "mohammed-larsson": {
         "label": "baseline: our Mohammed and Larsson",
@@ -41,7 +46,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "snc-fixed-phase": {"label": "SNC, no common phase", "color": "#009E73", "linestyle": "-."},
     "asnc-fixed-phase": {"label": "aSNC, no common phase", "color": "#E69F00", "linestyle": "-."},
 }
-_OWN_COLOURS = ("#D55E00", "#882255", "#332288", "#999933", "#44AA99", "#AA4499")
+_OWN_COLOURS = ("#D55E00", "#882255", "#117733", "#661100", "#6699CC", "#CC6677")
 _OWN_MARKERS = "PXD<>h"
 # A sweep's figure spans the two columns of an IEEE paper. These are inches and points.
 _PAPER_WIDTH = 7.16
@@ -58,6 +63,17 @@ _LABELS = {
     "radar_loss": "Radar loss",
     "radar_loss_db": "Radar loss (dB)",
 }
+_OTHER_LABELS = {
+    "amplitude": "Amplitude",
+    "csi_error": "Variance of the estimate's error",
+    "csi_age": "Age of the estimate",
+    "phase_bits": "Phase bits",
+    "papr_db": "Peak-to-average ratio (dB)",
+    "served_share": "Share of slots served",
+    "seconds_per_symbol": "Processor time a symbol (s)",
+    "detection_probability": "Probability of detection",
+}
+_BLIND = ("zero-forcing", "rzf", "mohammed-larsson")  # to the radar
 _MOST_DRIFT_DB = -10  # over the noise
 Scores = Mapping[str, Score]
 
@@ -73,7 +89,7 @@ def _styles(methods: Any, **changes: Any) -> dict[str, dict[str, Any]]:
             "marker": _OWN_MARKERS[place] if place < len(_OWN_MARKERS) else f"${place + 1}$",
             "zorder": 6,
         }
-    for name in styles.keys() & BASELINES.keys():
+    for name in styles.keys() & set(BASELINES):
         styles[name] = styles[name] | {"linestyle": "--"}
     return {name: style | changes for name, style in styles.items()}
 
@@ -190,7 +206,7 @@ def patterns_and_symbols(scores: Scores) -> Any:
     left, right = figure.subplots(1, 2, width_ratios=[1.7, 1])
     _draw_scored_patterns(left, scores)
     draw_safe_region(right, 1, order_of(scores[RADAR_ONLY], 0), 30)
-    for method in ("alm", "asnc", "snc", "fast", "refined"):
+    for method in ("pdd-mm-bcd", "asnc", "snc", "fast", "refined"):
         points = (scores[method].received * scores[method].symbols.conj())[:150].ravel()
         right.plot(points.real, points.imag, ".", markersize=2, color=_STYLES[method]["color"])
     right.set(
@@ -280,6 +296,44 @@ def _draw_measured(ax: Any, over: str, rows: list[dict[str, Any]], styles: dict[
         ax.figure.suptitle(drift[0].upper() + drift[1:], fontsize=_PAPER_FONT)
 
 
+def _draw_interval(
+    ax: Any, over: str, rows: list[dict[str, Any]], column: str, style: dict[str, Any]
+) -> None:
+    """Shades one method's confidence interval, without letting it set the axis's limits."""
+    from matplotlib.patches import Polygon
+
+    if f"{column}_low" in rows[0]:
+        lows, highs = (
+            sorted((row[over], row[f"{column}_{end}"]) for row in rows) for end in ("low", "high")
+        )
+        ax.add_artist(Polygon(lows + highs[::-1], color=style["color"], alpha=0.12, linewidth=0))
+
+
+def _label_setting(ax: Any, over: str, values: list[float]) -> None:
+    ax.set_xlabel((_LABELS | _OTHER_LABELS).get(over, over))
+    if len(values) <= 10 and np.allclose(np.diff(values, 2), 0, atol=1e-9 * np.ptp(values)):
+        ax.set_xticks(values)
+    elif 0 < 30 * values[0] <= values[-1]:
+        ax.set_xscale("log")
+
+
+def one_column(over: str, rows: list[dict[str, Any]], column: str) -> Any:
+    figure = _paper_figure()
+    ax = figure.subplots()
+    is_time = column == "seconds_per_symbol"
+    methods = [row["method"] for row in rows if row["method"] != RADAR_ONLY or not is_time]
+    for method, style in _styles(dict.fromkeys(methods), markersize=4, linewidth=1.2).items():
+        own = [row for row in rows if row["method"] == method]
+        if is_time and method in NAMES:
+            style["label"] += " (C++)" if method in (*SOLVERS, WHOLE_BURST) else " (Python)"
+        ax.plot(*np.transpose(sorted((row[over], row[column]) for row in own)), **style)
+        _draw_interval(ax, over, own, column, style)
+    ax.set_ylabel((_LABELS | _OTHER_LABELS).get(column, column))
+    ax.set_yscale("log" if is_time or "error_rate" in column else "linear")
+    _label_setting(ax, over, sorted({row[over] for row in rows}))
+    return _with_legend(figure, _PAPER_FONT)
+
+
 def curves(over: str, rows: list[dict[str, Any]]) -> Any:
     """Plots the radar's figure, its loss and the users' error rate against what was swept."""
     figure = _paper_figure()
@@ -298,6 +352,7 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
             heights = heights.round(6)  # Rounding errors would set the scale of a loss of 0.
         if ax is errors:
             heights = np.maximum(heights, 1e-30)  # A log axis cannot show zero.
+        _draw_interval(ax, over, [r for r in rows if r["method"] == method], name, styles[method])
         return ax.plot(values, heights, **(changes or styles[method]))[0]
 
     for method in styles:
@@ -305,7 +360,7 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
     radar.set_ylabel(_LABELS[radar_column])
 
     # A baseline that ignores the radar would dwarf the rest, so it does not set the scale.
-    blind = [method for method in serving if method in ("zero-forcing", "mohammed-larsson")]
+    blind = [method for method in serving if method in _BLIND]
     losses = [draw(loss, method, loss_column) for method in serving if method not in blind]
     loss.axhline(0, color="black", linewidth=0.8)
     if losses:
@@ -325,7 +380,5 @@ def curves(over: str, rows: list[dict[str, Any]]) -> Any:
     _mark_points_beyond(errors, [*rates, bound])
 
     for panel in panels:
-        panel.set_xlabel(_LABELS.get(over, over))
-        if len(values) <= 10 and np.allclose(np.diff(values, 2), 0):
-            panel.set_xticks(values)
+        _label_setting(panel, over, values)
     return _with_legend(figure, _PAPER_FONT)

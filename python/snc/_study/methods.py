@@ -11,17 +11,21 @@ from .._bank import Bank
 from .._options import PrecoderOptions
 from .._precode import run_precoder, thresholds_of
 from .._runtime import arguments as args
+from .._runtime.extension import native
 from .._scene import Scene
-from .baselines import augmented_lagrangian, phase_only_zero_forcing
+from .baselines import ITERATIVE, frame_by_frame, per_slot, phase_only_zero_forcing, require_metric
+from .linear import regularised_zero_forcing, weighted_least_squares
 
 Method = str | Callable[..., Any]
 
 RADAR_ONLY = "radar-only"
-SOLVERS = ("auto", "refined", "fast", "snc", "asnc", "snc-fixed-phase", "asnc-fixed-phase")
-BASELINES: dict[str, Callable[..., Any]] = {
-    "alm": augmented_lagrangian,
-    "zero-forcing": phase_only_zero_forcing,
+SOLVERS = (*native.algorithms, "snc-fixed-phase", "asnc-fixed-phase")
+LINEAR: dict[str, Callable[..., Any]] = {
+    "rzf": regularised_zero_forcing,
+    "weighted-ls": weighted_least_squares,
 }
+_DIRECT: dict[str, Callable[..., Any]] = {"zero-forcing": phase_only_zero_forcing, **LINEAR}
+BASELINES = (*ITERATIVE, *_DIRECT)
 WHOLE_BURST = "burst"
 FOR_MULTIPATH = (WHOLE_BURST, "mohammed-larsson")
 NAMES = (RADAR_ONLY, *SOLVERS, *BASELINES, *FOR_MULTIPATH)
@@ -82,6 +86,22 @@ def result_of(
         raise
 
 
+def require_fit(method: Method, scene: Scene, link: dict[str, Any], is_burst: bool) -> None:
+    if method in FOR_MULTIPATH and not is_burst:
+        raise ValueError(f"{method} precodes whole bursts, so the channel must be a snc.Multipath")
+    if isinstance(method, str) and method in ITERATIVE:
+        require_metric(method, scene)
+    if link.get("phase_bits") and (is_burst or (isinstance(method, str) and method in LINEAR)):
+        raise ValueError(f"phase_bits does not apply to {'whole bursts' if is_burst else method}")
+
+
+def _on_levels(samples: np.ndarray, phase_bits: int) -> np.ndarray:
+    if not phase_bits:
+        return samples
+    step = 2 * np.pi / 2**phase_bits
+    return abs(samples) * np.exp(1j * step * (np.floor(np.angle(samples) / step) + 0.5))
+
+
 def samples_by(
     name: str,
     method: Method,
@@ -93,16 +113,21 @@ def samples_by(
     """Precodes (frames, frame_length, U) symbols on (frames, U, N) channels into (slots, N)."""
     options = PrecoderOptions(**link)
     scene = bank.scene
-    if method in FOR_MULTIPATH:
-        raise ValueError(f"{method} precodes whole bursts, so the channel must be a snc.Multipath")
     if method == RADAR_ONLY:
         return np.concatenate([bank.waveforms[0]] * len(channels)) * options.amplitude
     if isinstance(method, str) and method in SOLVERS:
         options.algorithm, _, fixed = method.partition("-")
         problem = bank, channels, np.concatenate(symbols), options
         return run_precoder(*problem, coherence=scene.frame_length, common_phase=not fixed).samples
-    function = BASELINES[method] if isinstance(method, str) else method
-    given = arguments_for(function, bank, channels.shape[1], link)
+    if isinstance(method, str):
+        slots = per_slot(channels, np.concatenate(symbols), scene.frame_length)
+        if method in ITERATIVE:
+            samples = frame_by_frame(method, scene, *slots, options)
+        else:
+            given = arguments_for(_DIRECT[method], bank, channels.shape[1], link)
+            samples = _DIRECT[method](*slots, **given)
+        return _on_levels(samples, options.phase_bits)
+    given = arguments_for(method, bank, channels.shape[1], link)
     shape = (scene.frame_length, scene.num_antennas)
-    results = (result_of(name, function, p, given) for p in zip(channels, symbols, strict=True))
+    results = (result_of(name, method, p, given) for p in zip(channels, symbols, strict=True))
     return np.concatenate([_checked_frame(name, result, shape) for result in results])

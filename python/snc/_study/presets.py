@@ -13,6 +13,8 @@ from .sweeping import Progress, run_sweep
 from .trials import Point, Trials
 
 METHODS = ("radar-only", "refined", "fast", "snc", "asnc", "alm", "zero-forcing")
+FOR_BEAMS = (*METHODS, "pdd-mm-bcd", "ladmm")
+FOR_SINR = (*METHODS, "mm-neadmm")
 WITHOUT_COMMON_PHASE = ("snc-fixed-phase", "asnc-fixed-phase")
 
 
@@ -37,6 +39,7 @@ class Preset(NamedTuple):
     point: Callable[[int], Point]
     methods: Sequence[str] = METHODS
     draw: Callable[..., Any] | None = None  # one value's scores, in place of the usual figure
+    column: str | None = None  # to draw alone
 
     def run(self, trials: int, seed: int, processes: int, progress: Progress) -> Sweep:
         points = {value: self.point(value) for value in self.values}
@@ -44,7 +47,7 @@ class Preset(NamedTuple):
         return run_sweep(self.over, plan, processes, progress)
 
     def figure(self, result: Sweep) -> Any:
-        return self.draw(*result.scores.values()) if self.draw else result.figure()
+        return self.draw(*result.scores.values()) if self.draw else result.figure(self.column)
 
 
 def _beam(snr_db: int) -> Point:
@@ -60,12 +63,19 @@ def _crlb(gap_deg: int = 6, **link: Any) -> Point:
 
 
 PRESETS = {
-    "beampattern": Preset("snr_db", [9], _beam, draw=figures.patterns_and_symbols),
-    "beam_snr": Preset("snr_db", range(0, 15, 2), _beam, METHODS + WITHOUT_COMMON_PHASE),
-    "margin_cdf": Preset("snr_db", [12], _beam, draw=figures.margins),
-    "sinr_snr": Preset("snr_db", range(0, 25, 3), lambda snr: _sinr(snr_db=snr)),
-    "sinr_antennas": Preset("num_antennas", range(6, 21, 2), _sinr),
-    "sinr_users": Preset("num_users", range(1, 8), lambda users: _sinr(users=users)),
+    "beampattern": Preset("snr_db", [9], _beam, FOR_BEAMS, draw=figures.patterns_and_symbols),
+    "beam_snr": Preset("snr_db", range(0, 15, 2), _beam, FOR_BEAMS + WITHOUT_COMMON_PHASE),
+    "margin_cdf": Preset("snr_db", [12], _beam, FOR_BEAMS, draw=figures.margins),
+    "sinr_snr": Preset("snr_db", range(0, 25, 3), lambda snr: _sinr(snr_db=snr), FOR_SINR),
+    "sinr_antennas": Preset("num_antennas", range(6, 21, 2), _sinr, FOR_SINR),
+    "sinr_users": Preset("num_users", range(1, 8), lambda users: _sinr(users=users), FOR_SINR),
     "crlb_snr": Preset("snr_db", range(0, 25, 4), lambda snr: _crlb(snr_db=snr)),
     "crlb_separation": Preset("separation_deg", range(4, 17, 2), _crlb),
+    "time": Preset(
+        "num_antennas",
+        range(8, 33, 8),
+        lambda antennas: _point(Scene(antennas), snr_db=9, power_dbm=30),
+        FOR_BEAMS,
+        column="seconds_per_symbol",
+    ),
 }

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._files.safety import replacing
+from .._runtime import arguments as args
 from .._runtime.arguments import FilePath
 from . import figures
 from .scoring import Score, error_rate_bound, order_of
@@ -47,12 +48,12 @@ def _cell(value: Any) -> Any:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.5g}"
     # A spreadsheet would take such a name for a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
 def write_csv(path: FilePath, rows: list[dict[str, Any]]) -> None:
     text = io.StringIO()
-    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
+    writer = csv.DictWriter(text, rows[0])
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     with replacing(path) as file:
@@ -84,19 +85,23 @@ class Sweep:
         """Writes the `rows` to the CSV file at `path`."""
         write_csv(path, self.rows)
 
-    def figure(self) -> Any:
+    def figure(self, column: str | None = None) -> Any:
         """Returns a Matplotlib figure of the curves, as wide as a paper's two columns.
 
-        A simulated sweep of one value shows the beampatterns and margins instead. The figure may be
-        resized, and its `savefig` writes no Type 3 fonts.
+        A simulated sweep of one value shows the beampatterns and margins instead. With a `column`
+        of the rows, such as "seconds_per_symbol", it shows that alone. The figure may be resized,
+        and its `savefig` writes no Type 3 fonts.
         """
+        if column is not None:
+            args.text("column", column, [name for name in self.rows[0] if name != "method"])
+            return figures.one_column(self.over, self.rows, column)
         if len(self.scores) == 1 and not self.measured:
             return figures.patterns_and_margins(*self.scores.values())
         return figures.curves(self.over, self.rows)
 
-    def save_plot(self, path: FilePath) -> None:
-        """Writes the `figure` to `path`, whose ending gives the format, such as .png or .pdf."""
-        figures.save_figure(self.figure(), path)
+    def save_plot(self, path: FilePath, column: str | None = None) -> None:
+        """Writes the `figure` of that `column` to `path`, whose ending gives the format."""
+        figures.save_figure(self.figure(column), path)
 
 
 def loss_of(row: dict[str, Any], radar_only: dict[str, Any]) -> dict[str, float]:
@@ -122,6 +127,7 @@ def row_for(
         "symbol_error_rate": result.symbol_error_rate,
         "symbol_error_rate_when_served": served_errors.mean() if served_errors.size else math.nan,
         "peak_amplitude": result.amplitudes[1],
+        "papr_db": result.papr_db,
     }
     if result.max_phase_deg:
         row["fallback_share"] = result.fell_back.mean()

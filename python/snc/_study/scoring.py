@@ -20,8 +20,8 @@ from .._precode import matched, thresholds_of
 from .._runtime import arguments as args
 from .._runtime.advice import advise_all
 from .._runtime.extension import native
-from .._scene import Scene, about_broken_nulls, null_levels_db
-from .._symbols import orders_for
+from .._scene import Scene, about_broken_nulls, model_of, null_levels_db
+from .._symbols import coarsest_order, orders_for
 from .timing import best_timing
 
 _bank_for = functools.lru_cache(design_quietly)
@@ -38,7 +38,7 @@ class Score:
     received: (T, U), without noise, in thresholds.
     margins: (T, U), in thresholds, so that 1 or more is served. NaN where a user is idle.
     error_rates: (T, U), the exact chance that Gaussian noise turns each symbol into another.
-    radar_costs: one for each whole frame, as `Scene.cost` gives them.
+    radar_costs: one for each whole frame, with all the samples together at unit mean power.
     radar_only_cost: that of the best waveform that serves nobody.
     max_phase_deg: as it was given, for each user; or None.
 
@@ -99,6 +99,24 @@ class Score:
         """Returns the least and the largest modulus. They are equal at constant modulus."""
         return float(abs(self.samples).min()), float(abs(self.samples).max())
 
+    @property
+    def papr_db(self) -> float:
+        """Returns the largest power of any sample, over the mean power."""
+        powers = abs(self.samples).astype(float) ** 2
+        return 10 * math.log10(powers.max() / powers.mean()) if powers.any() else math.nan
+
+    def detection_probabilities(self, false_alarm_rate: float = 1e-6) -> np.ndarray:
+        """Gives each frame's chance to detect its worst target, under the metric "sinr".
+
+        The target is steady with an unknown phase (Swerling 0), and the clutter and the other
+        targets are Gaussian. So this is Marcum's Q1(sqrt(2 SINR), sqrt(-2 ln false_alarm_rate)).
+        """
+        from scipy.special import chndtr  # slow to import
+
+        args.text("the metric, for a chance of detection,", self.scene.metric, ["sinr"])
+        threshold = -2 * math.log(args.real("false_alarm_rate", false_alarm_rate, 1e-30, 0.5))
+        return 1 - chndtr(threshold, 2, np.minimum(2 / self.radar_costs, 1e4))
+
     def __repr__(self) -> str:
         return (
             f"<snc.Score: {self.served.sum()} of {len(self.served)} slots served, symbol error "
@@ -139,17 +157,24 @@ def _chance_to_leave(turned: np.ndarray, psk_order: int) -> np.ndarray:
     return chance
 
 
-def _radar_costs(scene: Scene, samples: np.ndarray, cost: Cost | None) -> np.ndarray:
+def mean_power(scene: Scene, samples: np.ndarray) -> float:
+    """Returns the power that (S, N) samples radiate. It is 1 at unit modulus."""
+    gains = model_of(scene).unit_power_gains()
+    return float(np.mean(abs(samples).astype(float) ** 2 @ gains**2)) if len(samples) else 0.0
+
+
+def _radar_costs(
+    scene: Scene, samples: np.ndarray, cost: Cost | None, power: float | None = None
+) -> np.ndarray:
     length = scene.frame_length
     slots = samples[: len(samples) // length * length]
+    rms = math.sqrt(mean_power(scene, samples) if power is None else power)
+    if not rms or (cost is None and scene.metric == "custom"):
+        return np.full(len(slots) // length, np.nan)
     if cost is None:
-        return (
-            np.full(len(slots) // length, np.nan) if scene.metric == "custom" else scene.cost(slots)
-        )
-    with np.errstate(invalid="ignore"):
-        scaled = slots / np.sqrt(np.mean(abs(slots) ** 2, axis=1, keepdims=True))
-    frames = scaled.reshape(-1, length, scene.num_antennas)
-    return np.array([cost_of_frame(cost, f) if np.isfinite(f).all() else np.nan for f in frames])
+        return model_of(scene).costs(slots, rms)
+    frames = slots.reshape(-1, length, scene.num_antennas) / rms
+    return np.array([cost_of_frame(cost, frame) for frame in frames])
 
 
 def _about_margins(result: Score, options: PrecoderOptions) -> str:
@@ -163,16 +188,26 @@ def _about_margins(result: Score, options: PrecoderOptions) -> str:
             "the precoder was given it, or lower snr_db"
         )
     problem = native.most_slots_miss(missed.sum(), slots)
+    levels = coarsest_order(result.samples[:256].ravel()) or 0
+    if 1 < levels < result.samples[:256].size / 4 and not options.phase_bits:
+        return (
+            f"{problem}, and their phases are quantised to {levels} levels. Rounding spoils the "
+            "margins, so give the precoder phase_bits instead"
+        )
     missed = missed & ~result.fell_back
     least = np.quantile(np.nanmin(result.margins[missed], axis=1), 0.1)
+    other = "the channel may have changed, or the precoder had only an estimate of it"
     if not least > 0:
         return (
             f"{problem}, and some symbols leave their sector, which no noise_power or snr_db would "
-            "mend. Check that the samples were made for these symbols, and for y = H x with no "
-            "conjugate on this channel"
+            f"mend: {other}. Otherwise check that the samples were made for these symbols, and for "
+            "y = H x with no conjugate"
         )
     lowered = native.lowered_settings(options, math.ceil(0.1 - 20 * math.log10(least)))
-    return f"{problem}. Most would meet it with {lowered}; give the precoder's own values"
+    return (
+        f"{problem}. Most would meet it with {lowered}. If these are the precoder's own values, "
+        f"{other}"
+    )
 
 
 def _about_nulls(result: Score) -> str:
@@ -199,6 +234,7 @@ def score(
     samples_per_symbol: int | None = None,
     timing: Any = None,
     rolloff: float | None = None,
+    **settings: Any,
 ) -> Score:
     """Measures how well samples serve the users and the radar. They need no constant modulus.
 
@@ -206,8 +242,10 @@ def score(
     samples: (T, N), or what `precode` or `precode_burst` returned.
     channel, symbols, psk_order, snr_db, noise_power, max_phase_deg, coherence: as for `precode`,
         whose warnings it gives too.
-    cost: needed to score the radar under a cost of your own. It is given each frame with its slots
-        at unit mean power.
+    cost: needed to score the radar under a cost of your own. It is given each frame, with all the
+        samples together at unit mean power.
+    settings: any other arguments of `precode`, so that one dict serves both. `csi_error` raises the
+        thresholds as it does there, with `outage` and `amplitude`.
 
     With a `Multipath`, or more than one of `samples_per_symbol`, the (S, N) samples are one burst,
     which users read as in `precode_burst`. A `PrecodedBurst` brings its own rate, `timing` and
@@ -215,7 +253,11 @@ def score(
     """
     psk_order = orders_for(symbols, psk_order)
     options = PrecoderOptions(
-        psk_order=psk_order, snr_db=snr_db, noise_power=noise_power, max_phase_deg=max_phase_deg
+        psk_order=psk_order,
+        snr_db=snr_db,
+        noise_power=noise_power,
+        max_phase_deg=max_phase_deg,
+        **settings,
     )
     if cost is not None and isinstance(radar, Scene):
         radar = design_bank(radar, cost=cost)
@@ -237,23 +279,27 @@ def score(
     else:
         channel = as_channel(channel)
         symbols, coherence = matched(antennas, channel, symbols, coherence)
-        _require_slots(samples, symbols, channel)
+        require_slots(samples, symbols, channel)
         result = measure(bank, channel, symbols, samples, options, coherence, cost)
-    review = native.Review(antennas, symbols.shape[1], options)
-    review.observe_symbols(symbols, options)
-    # The cures are not those of `precode`, since these samples will not be solved again.
-    found = {"margins": _about_margins(result, options), "nulls": _about_nulls(result)}
-    advise_all({"symbols": review.about_symbols(), **found})
+    advise_all(findings(result, options))
     return result
 
 
-def _require_slots(samples: np.ndarray, symbols: np.ndarray, channel: np.ndarray) -> None:
+def findings(result: Score, options: PrecoderOptions) -> dict[str, str]:
+    """Returns warnings by topic. The cures are not `precode`'s, as nothing is solved again."""
+    review = native.Review(result.scene.num_antennas, result.symbols.shape[1], options)
+    review.observe_symbols(result.symbols, options)
+    found = {"margins": _about_margins(result, options), "nulls": _about_nulls(result)}
+    return {"symbols": review.about_symbols(), **found}
+
+
+def require_slots(samples: np.ndarray, symbols: np.ndarray, channel: np.ndarray) -> None:
     if samples.shape != (len(symbols), channel.shape[-1]) or not len(symbols):
         raise ValueError(
             f"samples must have shape (slots, {channel.shape[-1]}), with a row for each of the "
             f"{len(symbols)} rows of symbols, not {samples.shape}"
         )
-    _require_finite(channel=channel, symbols=symbols, samples=samples)
+    _require_finite(channel=channel, samples=samples)
     args.real("the magnitude of channel", float(abs(channel).max()), 0, native.limits["gain"])
 
 
@@ -271,7 +317,7 @@ def _require_one_burst(
             f"{len(samples)} samples are too many for {len(symbols)} symbols; give their "
             "samples_per_symbol"
         )
-    _require_finite(symbols=symbols, samples=samples)
+    _require_finite(samples=samples)
 
 
 def _require_finite(**arrays: np.ndarray) -> None:
@@ -320,14 +366,16 @@ def measure(
     options: PrecoderOptions,
     coherence: int,
     cost: Cost | None,
+    power: float | None = None,
 ) -> Score:
-    """Works as `score` does, on arguments that have been checked, and without its warnings."""
+    """Works as `score` does, on arguments that have been checked, and without its warnings. `power`
+    is the `mean_power` of a whole recording, if these are only some of its samples."""
     snapshots = channel.reshape(-1, *channel.shape[-2:])
     received = np.empty(symbols.shape, complex)
     for snapshot, first in zip(snapshots, range(0, len(samples), coherence), strict=False):
         span = slice(first, first + coherence)
         received[span] = np.einsum("un,tn->tu", snapshot, samples[span])
-    return _score_of(bank, symbols, samples, received, options, cost)
+    return _score_of(bank, symbols, samples, received, options, cost, power)
 
 
 def _score_of(
@@ -337,7 +385,9 @@ def _score_of(
     received: np.ndarray,
     options: PrecoderOptions,
     cost: Cost | None,
+    power: float | None = None,
 ) -> Score:
+    symbols = np.where(np.isfinite(symbols), symbols, 0)
     thresholds = thresholds_of(options, symbols.shape[1], bank.scene.num_antennas)
     turned = received * np.exp(-1j * np.angle(symbols.astype(complex)))
     errors = np.empty(turned.shape)
@@ -355,7 +405,7 @@ def _score_of(
         received / thresholds,
         margins_of(received, symbols, options.psk_orders) / thresholds,
         errors,
-        _radar_costs(bank.scene, samples, cost),
+        _radar_costs(bank.scene, samples, cost, power),
         float(best.min()),
         max_phase_deg=tuple(limits.tolist()) or None,
     )

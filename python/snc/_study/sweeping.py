@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .._bank import Bank, as_bank, design_bank
 from .._burst.taps import Sampling
 from .._channel_model import ChannelModel
@@ -21,11 +23,12 @@ from .._scene import Scene, fields_of
 from .air_trials import AirTrials
 from .bed import Bed
 from .burst_trials import BurstTrials
-from .methods import NAMES, RADAR_ONLY, WHOLE_BURST, Method
+from .intervals import means_of
+from .methods import LINEAR, NAMES, RADAR_ONLY, WHOLE_BURST, Method
 from .results import Sweep, row_for
 from .trials import Point, Trials
 
-_LINK = ("psk_order", "snr_db", "noise_power", "amplitude", "max_phase_deg")
+_LINK = ("psk_order", "snr_db", "noise_power", "amplitude", "max_phase_deg", "phase_bits")
 USUAL_PRECODERS = ("refined", "fast", "snc", "asnc", "zero-forcing")
 USUAL_TRIALS = 200
 Progress = Callable[[int, int], None]
@@ -114,6 +117,7 @@ def _warn_of_more_power(over: str, trials: Trials, rows: list[dict[str, Any]]) -
         row["method"]
         for row in rows
         if row["peak_amplitude"] > 1.001 * trials.points[row[over]].link["amplitude"]
+        and row["method"] not in LINEAR
     )
     if loud:
         warnings.warn(
@@ -124,17 +128,30 @@ def _warn_of_more_power(over: str, trials: Trials, rows: list[dict[str, Any]]) -
 
 
 def run_sweep(over: str, trials: Trials, processes: int, progress: Progress) -> Sweep:
-    scores = trials.run(processes, progress)
+    scores = {}
     rows = []
-    for value, by_method in scores.items():
-        link = trials.points[value].link
-        rows += [
-            {over: value, "method": name}
-            | row_for(result, by_method[RADAR_ONLY], trials.cost is not None, link, trials.count)
-            for name, result in by_method.items()
-        ]
+    is_own = trials.cost is not None
+    for value, scores[value], seconds in trials.run(processes, progress):
+        alone = scores[value][RADAR_ONLY]
+        for name, result in scores[value].items():
+            row = {over: value, "method": name}
+            row |= row_for(result, alone, is_own, trials.points[value].link, trials.count)
+            row["seconds_per_symbol"] = seconds[name] / len(result.symbols)
+            rows.append(
+                row | means_of(result, alone, is_own, trials.count, trials.false_alarm_rate)
+            )
     _warn_of_more_power(over, trials, rows)
     return Sweep(over, scores, rows)
+
+
+def _at_power(radar: Bank | Scene, gain_db: float) -> Bank | Scene:
+    """Returns the radar with its echoes so much stronger."""
+    scene = radar.scene if isinstance(radar, Bank) else radar
+    if scene.metric not in ("sinr", "crlb"):
+        return radar
+    names = ["target_snr_db", *["clutter_snr_db"] * bool(scene.clutter_deg)]
+    scene = scene.replace(**{name: np.add(getattr(scene, name), gain_db) for name in names})
+    return Bank(scene, radar.waveforms) if isinstance(radar, Bank) else scene
 
 
 def sweep(
@@ -149,6 +166,10 @@ def sweep(
     noise_power: args.PerUser | None = None,
     amplitude: float = 0.5,
     max_phase_deg: args.PerUser | None = None,
+    phase_bits: int | None = None,
+    csi_error: args.PerUser = 0,
+    csi_age: float = 0,
+    false_alarm_rate: float = 1e-6,
     trials: int | None = None,
     errors: int | None = None,
     seed: int = 0,
@@ -160,19 +181,25 @@ def sweep(
 ) -> Sweep:
     """Scores each precoder at each of one setting's `values`, on the same channels and symbols.
 
-    psk_order, snr_db, noise_power, amplitude, max_phase_deg: as for `precode`. With a model, the
-        noise is by default its `suited_noise_power()`.
+    psk_order, snr_db, noise_power, amplitude, max_phase_deg, phase_bits: as for `precode`. With a
+        model, the noise is by default its `suited_noise_power()`. The scene's echo levels hold at
+        this amplitude, and follow it if it is swept. The baselines round to `phase_bits`.
+    csi_error, csi_age: the precoders are given an estimate, and are scored on the true channel.
+        The first is the variance of each entry's error. The second counts given snapshots; for a
+        model it is the Doppler frequency times the estimate's age.
+    false_alarm_rate: for the probability of detection, under the metric "sinr".
     seed: fixes every draw.
     radar: a scene, a bank or a bank file.
     channel: a `ChannelModel`, whose users are drawn anew for each trial; or (snapshots, U, N)
         channels or their file, used in turn; or a `Testbed`, which measures the channel, the noise
         and the error rate over the air. By default three users in Rayleigh fading.
-    over: the name of one of those five, "num_users", or a field of the scene such as
+    over: the name of one of the first eight of those, "num_users", or a field of the scene such as
         "num_antennas" or "null_db". Of given channels, "num_users" takes the first rows.
-    precoders: names of ours, or of the baselines "zero-forcing" and "alm", and your own functions;
+    precoders: names of ours, or of our versions of the baselines "pdd-mm-bcd", "ladmm",
+        "mm-neadmm", "alm", "zero-forcing", "rzf" and "weighted-ls", and your own functions;
         or a dict of those by label. A function takes a (U, N) channel and one frame's (T, U)
         symbols, and returns (T, N) samples. It is also given whichever it names of scene, bank,
-        thresholds, psk_order, snr_db, noise_power, amplitude and max_phase_deg.
+        thresholds, psk_order, snr_db, noise_power, amplitude, max_phase_deg and phase_bits.
     trials: frames at each value; by default 200, or on a testbed 10 000.
     errors: on a testbed, a point ends once it has this many. Its trials are then by default a
         million at most.
@@ -192,10 +219,12 @@ def sweep(
         "noise_power": noise_power,
         "amplitude": amplitude,
         "max_phase_deg": max_phase_deg,
+        "phase_bits": phase_bits,
     }
+    csi: dict[str, Any] = {"csi_error": csi_error, "csi_age": csi_age}
     radar = radar if isinstance(radar, Scene) else as_bank(radar)
     scene = radar if isinstance(radar, Scene) else radar.scene
-    args.text("over", over, [*_LINK, "num_users", *fields_of(scene)])
+    args.text("over", over, [*_LINK, *csi, "num_users", *fields_of(scene)])
     if over in fields_of(scene) and isinstance(radar, Bank):
         raise ValueError(f"to sweep {over}, give a scene: a bank is designed already")
     if scene.metric == "custom" and cost is None:
@@ -216,23 +245,32 @@ def sweep(
         raise ValueError("values is empty")
 
     points: dict[Any, Point] = {}
-    banks = {scene: radar} if isinstance(radar, Bank) else {}
+    banks: dict[Scene, Bank] = {}
     for value in (int(number) if number % 1 == 0 else number for number in numbers):
-        here = scene.replace(**{over: value}) if over in fields_of(scene) else scene
-        if here not in banks:
+        here = scene.replace(**{over: value}) if over in fields_of(scene) else radar
+        if over == "amplitude":
+            here = _at_power(here, 20 * np.log10(args.amplitude(value) / args.amplitude(amplitude)))
+        if isinstance(here, Scene) and here not in banks:
             banks[here] = design_bank(here, cost=cost)
+        bank = banks[here] if isinstance(here, Scene) else here
         users = args.whole("num_users", value) if over == "num_users" else None
         changed = link | ({over: value} if over in link else {})
         orders = PrecoderOptions(**changed).psk_orders
         changed["psk_order"] = args.one_or_tuple(orders)
-        points[value] = Point(banks[here], _channels_at(channel, here.num_antennas, users), changed)
+        channels = _channels_at(channel, bank.scene.num_antennas, users)
+        points[value] = Point(
+            bank, channels, changed, **csi | ({over: value} if over in csi else {})
+        )
+    if isinstance(channel, list | Bed) and (over in csi or any(map(np.any, csi.values()))):
+        raise ValueError("csi_error and csi_age are for simulated slots, not bursts or a testbed")
     _require_noise(channel, noise_power is not None or over == "noise_power")
     count = _count(channel, trials, errors)
     seed = args.whole("seed", seed, 0, 2**32 - 1)
+    args.real("false_alarm_rate", false_alarm_rate, 1e-30, 0.5)
     with contextlib.ExitStack() as stack:
         if not callable(progress):
             progress = stack.enter_context(progress_bar("sweeping", shown=bool(progress)))
-        shared = points, methods, count, seed, cost
+        shared = points, methods, count, seed, cost, false_alarm_rate
         if isinstance(channel, Bed):
             return AirTrials(channel, over, Trials(*shared), errors).run(progress)
         plan = (

@@ -18,7 +18,7 @@ from .scoring import Score
 
 _CONFIDENCE = 0.95
 _SUMS = ("trials", "errors", "symbols")
-_LARGEST = ("peak_amplitude", "worst_null_db")
+_LARGEST = ("peak_amplitude", "papr_db", "worst_null_db")
 
 
 def tally_of(predicted: Score, measured: Score, link: Any, own_cost: bool) -> dict[str, Any]:

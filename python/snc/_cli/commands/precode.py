@@ -17,7 +17,14 @@ from ..._runtime import arguments as args
 from ..._runtime.extension import native
 from ..._runtime.progress import progress_bar
 from ..._symbols import orders_for
-from ..options.common import add_algorithm, add_bank, add_thresholds, bank_from, require_noise
+from ..options.common import (
+    add_algorithm,
+    add_bank,
+    add_phase_bits,
+    add_thresholds,
+    bank_from,
+    require_noise,
+)
 from ..options.multipath import add_multipath, any_channel_from
 from ..options.parsing import Options, add, add_switch
 from ..options.problem_files import add_problem_files, symbols_from
@@ -41,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_algorithm(parser, "refined")
     add(parser, "--effort", 4, "more takes longer, and costs the radar less")
     add_thresholds(parser)
+    add_phase_bits(parser)
     add(parser, "--amplitude", 0.5, "of every sample")
     add(parser, "--threads", 0, "0 for one per core")
     add_switch(parser, "--scramble-idle", "turn idle slots by a pseudo-random phase")
@@ -76,6 +84,7 @@ def _link_for(options: Options, symbols: np.ndarray) -> PrecoderOptions:
         noise_power=options.noise_power,
         amplitude=options.amplitude,
         max_phase_deg=options.max_phase_deg,
+        phase_bits=options.phase_bits,
         effort=options.effort,
         threads=options.threads,
         scramble_idle=options.scramble_idle,

@@ -24,7 +24,7 @@ from ..._study.presets import PRESETS
 from ..._study.results import Sweep
 from ..._study.sweeping import USUAL_PRECODERS, USUAL_TRIALS, sweep
 from ..._study.tallies import load_sweep
-from ..options.common import add_bank, add_seed, add_thresholds, scene_from
+from ..options.common import add_bank, add_phase_bits, add_seed, add_thresholds, scene_from
 from ..options.multipath import FOR_THE_FILE, add_multipath, any_channel_from, sizes_of
 from ..options.own_code import add_cost, imported, imported_if_given
 from ..options.parsing import Options, add, add_file, number_list, whole_number
@@ -45,10 +45,11 @@ def _add_measuring(parser: argparse.ArgumentParser) -> None:
 
 def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("your own sweep")
-    about = "snr_db, noise_power, amplitude, psk_order, max_phase_deg, num_users or a scene's field"
+    about = "any of this group's settings, num_users, or a scene's field"
     add(group, "--over", "snr_db", about)
     add(group, "--values", [0, 3, 6, 9, 12, 15], "its values")
     about = f"any of {', '.join(NAMES[1:])}, and your own as MODULE:FUNCTION"
+    about += "; the baselines are our own versions"
     group.add_argument(
         "--precoders",
         nargs="+",
@@ -59,6 +60,10 @@ def _add_own_sweep(parser: argparse.ArgumentParser) -> None:
     add_cost(group)
     add_thresholds(group, draws_its_own=True)
     add(group, "--amplitude", 0.5, "of every sample")
+    add_phase_bits(group)
+    add(group, "--csi-error", [0], "the variance of each entry's error, in the precoders' estimate")
+    add(group, "--csi-age", 0.0, "of that estimate, in snapshots; for a model, times the Doppler")
+    add(group, "--false-alarm-rate", 1e-6, "for the probability of detection")
     add(group, "--name", "sweep", "of the two files")
     group = parser.add_argument_group("its channel: a file, or else a model")
     add_file(group, "--channel", "(snapshots, users, antennas), used in turn")
@@ -173,6 +178,10 @@ def _run_own(options: Options, folder: Path) -> None:
         noise_power=options.noise_power and _one_or_each(options.noise_power),
         amplitude=options.amplitude,
         max_phase_deg=options.max_phase_deg and _one_or_each(options.max_phase_deg),
+        phase_bits=options.phase_bits,
+        csi_error=options.csi_error,
+        csi_age=options.csi_age,
+        false_alarm_rate=options.false_alarm_rate,
         trials=options.trials,
         errors=options.errors,
         seed=options.seed,

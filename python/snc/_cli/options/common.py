@@ -25,8 +25,12 @@ def add_seed(parser: Any) -> None:
 
 
 def add_algorithm(parser: Any, default: str = "auto") -> None:
-    choices = ["auto", "refined", "fast", "snc", "asnc"]
-    add(parser, "--algorithm", default, "the solver", choices=choices)
+    add(parser, "--algorithm", default, "the solver", choices=native.algorithms)
+
+
+def add_phase_bits(parser: Any) -> None:
+    about = "of each sample's phase, for coarse phase shifters or DACs (default: any phase)"
+    add(parser, "--phase-bits", None, about, whole_number(1, 8))
 
 
 def add_thresholds(parser: Any, draws_its_own: bool = False) -> None:

@@ -5,12 +5,9 @@ import contextlib
 import re
 from collections.abc import Iterator
 
-import numpy as np
-
 from ..._files.slots import SlotFile, SymbolFile
+from ..._runtime.errors import NeedsOption
 from .parsing import Options, add, add_file, whole_number
-
-_ADVICE = re.compile(r"[;.] [^;.]*\(\w+=, --[-\w]+\)$")
 
 
 def add_problem_files(parser: argparse.ArgumentParser) -> None:
@@ -28,11 +25,11 @@ def _advice_for(what: str) -> Iterator[None]:
     """A reader's advice names options that are the channel's here, and so would not work."""
     try:
         yield
-    except ValueError as error:
-        text = str(error).replace("variable=, --variable", f"--{what}-variable")
-        if match := _ADVICE.search(text):
-            text = f"{text[: match.start()]}; save the {what} as complex numbers, in .npy or CSV"
-        raise ValueError(text) from None
+    except NeedsOption as error:
+        if error.options == ("variable",):
+            raise ValueError(f"{error.problem} (--{what}-variable)") from None
+        problem = re.split(r"[;.] (?=[^;.]*$)", error.problem)[0]
+        raise ValueError(f"{problem}; save the {what} as complex numbers, in .npy or CSV") from None
 
 
 def symbols_from(options: Options, users: int) -> SymbolFile:
@@ -40,7 +37,7 @@ def symbols_from(options: Options, users: int) -> SymbolFile:
         return SymbolFile(options.symbols, users, options.symbols_variable)
 
 
-def samples_from(options: Options, antennas: int, slots: int | None) -> np.ndarray:
+def samples_from(options: Options, antennas: int, slots: int | None) -> SlotFile:
     """`slots` is how many there must be, or None for a burst of any length."""
     with _advice_for("samples"):
         file = SlotFile(options.samples, "samples", antennas, options.samples_variable, None)
@@ -50,4 +47,4 @@ def samples_from(options: Options, antennas: int, slots: int | None) -> np.ndarr
             f"{slots} slots of symbols. A raw file is read as complex64 unless its name ends in "
             ".sc16, .sc8 or .cf64"
         )
-    return file.read(0, file.slots)
+    return file
