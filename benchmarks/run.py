@@ -34,6 +34,7 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "nulls": own_problems.nulls,
     "own_cost": own_problems.own_cost,
     "phase_limits": settings_cost.phase_limits,
+    "few_bits": settings_cost.few_bits,
     "random_phases": settings_cost.random_phases,
     "solver_speed": solver_speed.main,
     "flowgraph": flowgraph.main,

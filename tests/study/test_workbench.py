@@ -31,7 +31,9 @@ def test_a_score_matches_the_reference_and_counted_errors(order):
     heard = np.einsum("tun,tn->tu", per_slot, samples) + noise
     wrong = abs(np.angle(heard / symbols)) > np.pi / order
     np.testing.assert_allclose(found.error_rates, wrong.mean(axis=0), atol=0.015)
-    loss_db = reference.db(bank().scene.cost(samples).mean() / bank().costs[0])
+    powers = np.mean(abs(samples) ** 2, axis=1)
+    costs = bank().scene.cost(samples) * (powers / powers.mean()) ** 2
+    loss_db = reference.db(costs.mean() / bank().costs[0])
     assert found.radar_loss_db == pytest.approx(loss_db)
 
 

@@ -147,13 +147,20 @@ def ladmm(scene: Scene, margins: Margins) -> np.ndarray:
     multipliers = np.zeros_like(x)
     penalty = 4 / len(x)
     proximal = 1.0
+    value, slope = cost(x)
     for iteration in range(1000):
-        pull = penalty * copy - multipliers - cost(x)[1]
-        before = x
-        x = margins.nearest((proximal * x + pull) / (proximal + penalty))
+        pull = penalty * copy - multipliers - slope
+        step = margins.nearest((proximal * x + pull) / (proximal + penalty)) - x
+        reached, next_slope = cost(x + step)
+        if reached > value + np.vdot(slope + proximal * step, step).real + 1e-12:
+            proximal *= 2  # Such steps would diverge.
+            continue
+        x = x + step
+        value = reached
+        slope = next_slope
         copy = _phases(x + multipliers / penalty)
         multipliers += penalty * (x - copy)
-        if max(abs(x - copy).max(), abs(x - before).max()) < _AGREEMENT:
+        if max(abs(x - copy).max(), abs(step).max()) < _AGREEMENT:
             break
         penalty *= 1.02 if iteration > 300 else 1
     return copy
