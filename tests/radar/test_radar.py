@@ -261,8 +261,7 @@ def test_antennas_may_take_turns(turns):
     rng, targets = np.random.default_rng(1), [(40, 1.1, 28, 60), (90, -0.7, -31, 35)]
     sent = BASE.sent(rng) * (np.arange(32)[:, None, None] % turns == np.arange(4) % turns)
     echoes = BASE.leakage(rng, sent) + sum(BASE.echo(sent, *target) for target in targets)
-    with pytest.warns(UserWarning, match=f"take turns, so the speed limit is {6.46 / turns:.1f}"):
-        found = BASE.radar().detect(sent, echoes + noise(rng, echoes.shape), 2e-3)
+    found = BASE.radar().detect(sent, echoes + noise(rng, echoes.shape), 2e-3)
     assert_lists(found, targets, within=(1, 0.02, 1.5))
     assert found.snr_db == pytest.approx([60, 35], abs=1)
 
@@ -292,7 +291,6 @@ def test_bad_arguments_are_named():
         (lambda: radar.detect(sent, echoes, 2e-6), "shorter than a burst"),
         (lambda: radar.detect(sent, echoes, 2e-3, slots=[1] * 32), "slots"),
         (lambda: radar.detect(sent, echoes * np.nan, 2e-3), "32 hold NaN"),
-        (lambda: radar.detect(sent * np.eye(4)[np.arange(32) // 8, None], echoes, 2e-3), "turns"),
         (
             lambda: radar.detect(sent, echoes * (np.arange(32) % 3 == 0)[:, None, None] + 1, 2e-3),
             "21 are silent",

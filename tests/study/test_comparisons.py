@@ -54,7 +54,9 @@ def test_a_wrong_value_is_refused_before_any_trial(options, cause):
 
 def test_regularised_zero_forcing_is_the_textbook_formula_at_the_same_mean_power():
     channel, symbols = problem(4000)
-    beams = np.linalg.solve(channel.conj().T @ channel + 2 * 0.3 / 1.5 * np.eye(6), channel.T.conj())
+    beams = np.linalg.solve(
+        channel.conj().T @ channel + 2 * 0.3 / 1.5 * np.eye(6), channel.T.conj()
+    )
     samples = snc.regularised_zero_forcing(channel, symbols, 0.3)
     wanted = symbols @ beams.T * np.sqrt(1.5) / np.linalg.norm(beams)
     np.testing.assert_allclose(samples, wanted, atol=1e-6)

@@ -124,7 +124,10 @@ def test_a_sweep_compares_a_wideband_precoder_of_your_own():
     result = snc.sweep(bank(), channels, "snr_db", [0, 10], precoders, noise_power=0.01, trials=2)
     rows = {row.pop("method"): row for row in result.rows if row["snr_db"] == 10}
     del rows["own"]["seconds_per_symbol"], rows["burst"]["seconds_per_symbol"]
-    assert rows["own"] == pytest.approx(rows["burst"], abs=1e-5, rel=1e-6) and rows["burst"]["trials"] == 2
+    assert (
+        rows["own"] == pytest.approx(rows["burst"], abs=1e-5, rel=1e-6)
+        and rows["burst"]["trials"] == 2
+    )
     assert rows["burst"]["served_share"] == 1 and rows["fast"]["served_share"] < 0.7
     assert rows["burst"]["radar_loss_db"] < 2 < rows["mohammed-larsson"]["radar_loss_db"]
     with pytest.raises(ValueError, match=r"must be a snc\.Multipath"):

@@ -26,9 +26,9 @@ The stages are these modules, in the order in which they are called. The first f
     targets        gives each echo its speed, and drops those that are no targets of their own
     tracking       follows targets from look to look
 
-Cancellation works through `correlator`, `waveform`, `residual`, `oscillators` and `restoration`.
+Cancellation works through `correlator`, `waveform`, `residual`, `distortion`, `oscillators` and
+`restoration`.
 The search uses `blanking` and `migration`, and the targets `doppler` and `ghosts`.
-`time_division` joins the bursts of antennas that take turns.
 `calibration` measures the chains on the same cube. `constants` holds every chosen number.
 Delays are in samples, Doppler shifts in radians from slot to slot, and energies over the noise.
 """

@@ -8,21 +8,23 @@ import numpy as np
 from scipy import fft
 
 from ..._runtime.blas import one_thread
-from ..detections import FEWEST_BURSTS, SKIP_CAUSES, Detections, RadarLimits, RadarMaps
+from ..detections import FEWEST_BURSTS, SKIP_CAUSES, Detections, RadarMaps
 from ..echo_model import degrees_of
 from ..pairing import LookSamples
-from .constants import MOST_ATTEMPTS
+from .constants import MOST_ATTEMPTS, MOST_PASSES
 from .detection.background import moving_cube, still_cube
 from .detection.cfar import Grid
-from .detection.search import search
+from .detection.cube import Cube
+from .detection.doppler import Doppler
+from .detection.search import likeliest_histories, search
 from .detection.targets import Target, targets_of
 from .geometry import Geometry, lags_for
 from .preparation.alignment import Alignment, align
 from .preparation.cancellation import Canceller, Channel
 from .preparation.correlator import Segments
+from .preparation.distortion import distorted
 from .preparation.screening import screen_channel, screen_samples, silent_receivers
 from .preparation.steadiness import with_one_beam
-from .preparation.time_division import joined_rounds, simultaneous, turns_in
 
 _MAP_ANGLES = 41  # at least
 
@@ -58,6 +60,22 @@ def _lags_heard(
     return lags, warning if span < geometry.span else ""
 
 
+def _cancelled(
+    geometry: Geometry, sent: np.ndarray, aligned: Alignment, segments: Segments, doppler: Doppler
+) -> Channel:
+    """Gives the bursts the antennas' distortion, and takes the receivers' from the echoes."""
+    echoes = aligned.echoes
+    for _ in range(MOST_PASSES):
+        canceller = Canceller(sent, echoes, segments, aligned.delay)
+        if not canceller.distortion:
+            break
+        sent = distorted(sent, canceller.distortion[0])
+        echoes = distorted(echoes, -canceller.distortion[1])
+    return canceller.channel(
+        lambda channel: likeliest_histories(Cube(geometry, channel, doppler, aligned.delay))
+    )
+
+
 def prepare(geometry: Geometry, look: LookSamples, delay: float | str | None) -> Prepared:
     """Screens, aligns and cancels, and starts again if that shows more bursts to be spoilt."""
     causes = screen_samples(look.sent, look.echoes, geometry.full_scale)
@@ -79,7 +97,8 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | str | None) ->
         aligned = align(geometry, sent, echoes, spacing * look.slots[sound], delay)
         lags, aligned.warnings["window"] = _lags_heard(geometry, sent[0], echoes[0], aligned.delay)
         segments = Segments(sent.shape[1], lags, echoes.shape[1], spacing)
-        channel = Canceller(sent, aligned.echoes, segments, aligned.delay).channel()
+        doppler = Doppler(look.slots[sound] - look.slots[sound[0]])
+        channel = _cancelled(geometry, sent, aligned, segments, doppler)
         spoilt = screen_channel(channel.values.reshape(len(sound), -1), channel.unexplained)
         if attempt == MOST_ATTEMPTS or not any(spoilt):
             break
@@ -113,12 +132,9 @@ def detect(
 ) -> tuple[Detections, dict[str, str]]:
     """Finds a look's targets, and with `still` its still objects too. It also gives any warnings,
     by their topic."""
-    turns = turns_in(look)
     silent = silent_receivers(look.echoes)
-    look = joined_rounds(look, turns) if turns > 1 else look
     geometry = geometry.without(silent)
     channel, slots, aligned, skipped = prepare(geometry, look, delay)
-    channel = simultaneous(channel, look, slots, turns) if turns > 1 else channel
     cube = moving_cube(geometry, channel, slots, aligned.delay)
     grid = Grid(cube, false_alarms)
     echoes, crowded = search(grid)
@@ -152,17 +168,13 @@ def detect(
         gains=gains,
         interval=look.interval,
     )
-    return found, aligned.warnings | _warnings(crowded, silent, turns, limits)
+    return found, aligned.warnings | _warnings(crowded, silent)
 
 
-def _warnings(crowded: bool, silent: np.ndarray, turns: int, limits: RadarLimits) -> dict[str, str]:
+def _warnings(crowded: bool, silent: np.ndarray) -> dict[str, str]:
     too_many = "the look has more echoes than the radar has time for; these are the strongest"
     deaf = f"receiver {np.argmax(silent)} hears nothing at all, and is left out: connect it"
-    slow = (
-        f"the antennas take turns, so the speed limit is {limits.unambiguous_speed_mps:.2g} m/s, "
-        "and a faster target gets a wrong speed and angle: send on all antennas at once"
-    )
-    cases = ("crowded", crowded, too_many), ("deaf", any(silent), deaf), ("turns", turns > 1, slow)
+    cases = ("crowded", crowded, too_many), ("deaf", any(silent), deaf)
     return {topic: text for topic, holds, text in cases if holds}
 
 

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from ..constants import CHANCE, NEAR_CELLS, STILL_UNDER_LEAKAGE, STILL_UNDER_STRONGEST, UNUSABLE
+from ..constants import (
+    CHANCE,
+    JITTER,
+    NEAR_CELLS,
+    STILL_UNDER_LEAKAGE,
+    STILL_UNDER_STRONGEST,
+    UNUSABLE,
+)
 from ..geometry import Geometry
 from ..preparation.cancellation import Channel, strong_histories
 from ..preparation.waveform import Waveform, times
@@ -19,10 +26,11 @@ def _by_chain(waveform: Waveform, channel: np.ndarray) -> np.ndarray:
 
 
 def _gain_noise(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: float) -> np.ndarray:
-    """Gives further rows for `channel.noisy`, for the chains' gains that change between bursts.
+    """Gives further rows for `channel.noisy`, for gains and timing that change between bursts.
 
-    Such a change scales one chain's part of the background. Unlike a moving target, it has as much
-    power at a negative Doppler shift as at the positive one, so the weaker of the two measures it.
+    Such a change scales one chain's part of the background, or delays all of it. Unlike a moving
+    target, it has as much power at a negative Doppler shift as at the positive one, so the weaker
+    of the two measures it.
     """
     waveform = channel.waveform
     still = channel.values.mean(axis=0)
@@ -32,7 +40,8 @@ def _gain_noise(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: f
     nearest = times(still, near.conj().T) @ near  # The leakage may drift apart from the rest.
     leakage = _by_chain(waveform, nearest)
     beyond = _by_chain(waveform, still - nearest)
-    directions = np.linalg.qr(np.vstack([leakage, beyond]).T)[0].T
+    jitter = [(waveform.delayed(still, lag) - still).ravel() for lag in (-JITTER, JITTER)]
+    directions = np.linalg.qr(np.vstack([leakage, beyond, *jitter]).T)[0].T
 
     gains = moving @ directions.conj().T
     gains -= np.average(gains, axis=0, weights=doppler.taper)

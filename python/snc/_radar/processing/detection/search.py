@@ -20,6 +20,7 @@ from ..constants import (
 )
 from .blanking import Blanking
 from .cfar import Cells, Grid
+from .cube import Cube
 from .estimation import Fit, columns_of, refine
 from .migration import migration_of
 
@@ -118,12 +119,29 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     return np.reshape(peaks, (-1, 3))
 
 
+def likeliest_histories(cube: Cube) -> np.ndarray:
+    """Returns (bursts, lines): the strongest peak's steady speed, and those near it in its band."""
+    grid = Grid(cube, 1)
+    doppler = cube.doppler
+    _, gains, weights, noise = grid.scan(_no_echoes(cube), np.zeros((0, 3)))
+    energies = doppler.line_energies(gains, weights * noise).max(axis=0)
+    best = np.argmax(energies)
+    shift = doppler.best_line(gains[:, best], weights[:, best]).shift
+    beside = np.arange(-(doppler.bins // 10), doppler.bins // 10 + 1)
+    lines = np.exp(1j * np.outer(doppler.slots, shift + doppler.cell * beside))
+    levels = abs(doppler.by_burst(gains[:, best]) @ lines.conj()) ** 2
+    return lines[:, (levels > levels.max() / 10) & (energies[best] > grid.threshold)]
+
+
+def _no_echoes(cube: Cube) -> Fit:
+    places = np.zeros((0, 3))
+    return Fit(cube, cube.values, places, np.zeros((len(cube.values), 0)), columns_of(cube, places))
+
+
 def search(grid: Grid) -> tuple[Echoes, bool]:
     """Finds the cube's echoes, and says whether there were more than a look has time for."""
-    cube = grid.cube
     failed = np.zeros((0, 3))
-    nothing = failed, np.zeros((len(cube.values), 0)), columns_of(cube, failed)
-    echoes = _held_still(Fit(cube, cube.values, *nothing), grid)
+    echoes = _held_still(_no_echoes(grid.cube), grid)
     for _ in range(MOST_SCANS):
         fit = echoes.fit
         peaks = _peaks(echoes, grid, failed)

@@ -92,9 +92,13 @@ def _mixed_up(sent: np.ndarray, echoes: np.ndarray, still: _StillPaths, chains: 
                 "must be (bursts, samples, channels)"
             )
     if still.contrast < AUDIBLE**2:
-        swapped = _StillPaths(sent, echoes.conj(), len(still.powers), chains)
-        if swapped.contrast > max(AUDIBLE, 2 * still.contrast):
-            return "the echoes match the conjugate of what was sent: are I and Q swapped?"
+        late = "the echoes do not line up: window b{:+} holds those of burst b. Pair them by time"
+        others = {late.format(n): np.roll(echoes, -n, axis=0) for n in (1, -1, 2, -2, 3)}
+        swapped = "the echoes match the conjugate of what was sent: are I and Q swapped?"
+        for cause, other in {swapped: echoes.conj(), **others}.items():
+            contrast = _StillPaths(sent, other, len(still.powers), chains).contrast
+            if contrast > max(AUDIBLE, 2 * still.contrast):
+                return cause
     return ""
 
 

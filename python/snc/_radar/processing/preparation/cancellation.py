@@ -4,23 +4,32 @@ A matched filter alone leaves every echo on a floor of sidelobes, as each burst 
 So the strong echoes are fitted by least squares, and what they make of the very data that was sent
 is subtracted from the samples. That needs no model of a target: the still echo is the mean over
 the bursts, and the strong moving ones are the leading singular vectors of the rest.
+
+Bursts that differ in a pattern, as by hopping or by taking turns, give each echo false ones at
+other speeds. Their echoes are fitted speed by speed instead, the likeliest first.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
+from scipy.sparse.linalg import LinearOperator, cg
 
+from ...spectra import transformed
 from ..constants import (
     GROUP_SAMPLES,
     LEAST_NOISE,
     LEAST_TURNING,
     LEAST_UNDER_MOVING,
+    MOST_ITERATIONS,
     MOST_PASSES,
     UNFITTED,
     WORTHWHILE,
 )
 from .correlator import Segments, energies, some_bursts
-from .oscillators import Oscillators, choose_oscillators
+from .distortion import distortion_in
+from .oscillators import choose_oscillators
 from .residual import Residual
 from .restoration import Restoration
 from .screening import find_tones
@@ -58,11 +67,8 @@ def _strong_part(channel: np.ndarray, noise: float) -> np.ndarray:
     return mean + (histories @ (histories.conj().T @ moving)).reshape(channel.shape)
 
 
-def _disturbances(
-    group: Residual, waveform: Waveform, still: np.ndarray
-) -> tuple[np.ndarray, Oscillators | None]:
-    """Finds the tones and the oscillators' model, in a group that has lost only its still echo."""
-    shows_phases = energies(group.samples, "b").mean() < np.linalg.norm(still) ** 2
+def _tones_beside_echoes(group: Residual, waveform: Waveform, still: np.ndarray) -> np.ndarray:
+    """Subtracts the moving echoes and the tones from a group, and returns the tones."""
     tones = np.zeros(0)
     level = np.inf
     moving = np.zeros((group.correlator.bursts, *still.shape), np.complex64)
@@ -75,9 +81,7 @@ def _disturbances(
         taps = waveform.taps_of(waveform.estimate_from(group.correlations()))
         moving += group.subtract(taps) * taps
     group.subtract_turning(moving)
-    if not shows_phases:
-        return tones, None
-    return tones, choose_oscillators(group.correlator, waveform, still, group.samples)
+    return tones
 
 
 class Canceller:
@@ -89,8 +93,11 @@ class Canceller:
 
     def __init__(self, sent: np.ndarray, echoes: np.ndarray, segments: Segments, delay: float):
         bursts, length, antennas = sent.shape
-        some = Residual(some_bursts(sent), sent, echoes, segments)
-        self._waveform = waveform = Waveform(sent[some.bursts], some.correlator)
+        for chosen in some_bursts(sent), slice(None):
+            some = Residual(chosen, sent, echoes, segments)
+            self._waveform = waveform = Waveform(sent[chosen], some.correlator)
+            if waveform.is_steady:
+                break
         self._filled = bursts * waveform.filled
         self._columns = antennas * len(segments.lags)
         if self._filled < 2 * self._columns:
@@ -109,7 +116,11 @@ class Canceller:
         whole, moving = (energies(group.samples, "b").mean() for group in (some, trial))
         self._samples = segments.counted.sum() * len(still)  # in a burst, on all receivers
         self._least = (LEAST_NOISE * whole + LEAST_UNDER_MOVING * moving) / self._samples
-        self._tones, oscillators = _disturbances(trial, waveform, still)
+        self._tones = _tones_beside_echoes(trial, waveform, still)
+        oscillators = self.distortion = None
+        if moving < np.linalg.norm(still) ** 2:  # Both are measured against the still echo.
+            oscillators = choose_oscillators(trial.correlator, waveform, still, trial.samples)
+            self.distortion = distortion_in(trial, sent[trial.bursts], taps)
 
         self._groups = []
         for index in range(count):
@@ -152,8 +163,48 @@ class Canceller:
         mostly_fitted = _moving_energy(strong) < noise + UNFITTED * _moving_energy(self._fitted)
         return bool(sidelobes < noise / 10 and mostly_fitted)
 
-    def channel(self) -> Channel:
-        """Subtracts the strong echoes, pass by pass."""
+    def _fit_histories(self, basis: np.ndarray, rest: np.ndarray) -> None:
+        """Subtracts the least-squares channel that has these (bursts, M) orthonormal histories."""
+        shape = (basis.shape[1], *rest.shape[1:])
+
+        def channel_of(parts: np.ndarray) -> np.ndarray:
+            return np.tensordot(basis, parts.astype(np.float32).view("c8").reshape(shape), 1)
+
+        def parts_of(channel: np.ndarray) -> np.ndarray:
+            return np.tensordot(basis.conj().T, channel, 1).ravel().view(np.float32).astype(float)
+
+        def heard_back(parts: np.ndarray) -> np.ndarray:
+            taps = self._waveform.taps_of(channel_of(parts))
+            for group in self._groups:
+                spectra = transformed(group.echoes_of(taps[group.bursts]))
+                taps[group.bursts] = group.correlator.correlate(spectra)
+            return parts_of(self._waveform.estimate_from(taps))
+
+        wanted = parts_of(rest)
+        operator = LinearOperator((len(wanted),) * 2, heard_back, dtype=float)
+        enough = np.sqrt(self._waveform.noise_in(self._groups[0].samples).real.diagonal().min())
+        step = channel_of(cg(operator, wanted, atol=enough, maxiter=MOST_ITERATIONS)[0])
+        self._fitted += step
+        for group in self._groups:
+            group.samples -= group.echoes_of(self._waveform.taps_of(step[group.bursts]))
+
+    def _speed_by_speed(self, likeliest: Callable[[Channel], np.ndarray]) -> Channel:
+        rest = self._pass(None)
+        histories = np.ones((len(rest), 1))
+        for _ in range(MOST_PASSES):
+            self._fit_histories(orth(histories, 1e-3).astype(np.complex64), rest)
+            rest = self._pass(None)
+            channel = self._with(rest, self._waveform.noise_in(self._groups[0].samples))
+            if not (more := likeliest(channel._replace(values=self._restored(rest)))).size:
+                break
+            histories = np.hstack([histories, more])
+        return channel
+
+    def channel(self, likeliest: Callable[[Channel], np.ndarray]) -> Channel:
+        """Subtracts the strong echoes, pass by pass. `likeliest` gives as columns the steady
+        histories that make up a channel's likeliest echo, if it has any."""
+        if not self._waveform.is_steady:
+            return self._speed_by_speed(likeliest)
         first = self._groups[0]
         step = None
         for _ in range(MOST_PASSES):

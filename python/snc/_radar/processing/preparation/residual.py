@@ -41,13 +41,16 @@ class Residual:
         if self.phases:
             self.phases.remove_from(self.samples)
 
+    def echoes_of(self, taps: np.ndarray) -> np.ndarray:
+        """Returns what the oscillators' fit leaves of these filters' echoes."""
+        echoes = self.correlator.echoes_of(taps)
+        return self.phases.remove_from(echoes) if self.phases else echoes
+
     def subtract(self, taps: np.ndarray) -> np.ndarray:
         """Subtracts the multiple of each burst's echoes that lowers its residual most, and gives
         those multiples.
         """
-        change = self.correlator.echoes_of(taps)
-        if self.phases:
-            self.phases.remove_from(change)
+        change = self.echoes_of(taps)
         parts = change.view(np.float32).reshape(len(change), 1, -1)
         left = self.samples.view(np.float32).reshape(len(change), -1, 1)
         multiples = parts @ left / (parts @ parts.swapaxes(1, 2) + 1e-30)

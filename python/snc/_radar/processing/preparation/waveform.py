@@ -12,7 +12,7 @@ from scipy.linalg import cholesky, get_lapack_funcs
 from scipy.linalg.blas import ctrmm
 
 from ...spectra import cross_spectra, transformed
-from ..constants import RIDGE
+from ..constants import HALF_KERNEL, NEAREST, RIDGE, UNLIKE
 from ..geometry import kernels
 from .correlator import Correlator, energies
 
@@ -41,7 +41,9 @@ class Waveform:
         self.duty = segments.duty
         own = segments.cut(sent, 0)
         own[..., : segments.overlap] = 0
-        self._envelope = energies(own, "st") * segments.counted + 1e-30
+        levels = np.linalg.norm(sent[:: len(sent) // 4 + 1], axis=(0, 2))[None, :, None]
+        self._envelope = energies(segments.cut(levels, NEAREST - HALF_KERNEL), "st")
+        self._envelope = self._envelope * segments.counted + 1e-30
         # How many of a burst's counted samples it fills.
         self.filled = (self._envelope * segments.counted).sum() ** 2 / (self._envelope**2).sum()
         self.spectrum = energies(transformed(own), "t")
@@ -49,14 +51,19 @@ class Waveform:
         self.rms_bandwidth = math.sqrt(np.cov(frequencies, aweights=self.spectrum, bias=True))
 
         # [m, n, k] is antenna m against antenna n delayed by k samples.
-        by_lag = correlator.correlate(own).mean(axis=0, dtype=complex)
-        by_lag = by_lag.reshape(self.antennas, self.antennas, -1)
+        by_burst = correlator.correlate(own)
+        by_lag = by_burst.mean(axis=0, dtype=complex).reshape(self.antennas, self.antennas, -1)
         pulse = np.einsum("nnk->k", by_lag)
         self.pulse = abs(pulse / pulse[0]) ** 2  # how alike two echoes are, by their distance
         self.cell = float(2 * self.pulse.sum() - 1)  # one over the equivalent bandwidth
         root = self._factor(by_lag)
         inverse, _ = get_lapack_funcs("trtri", [root])(root, lower=True)
         self._root, self._inverse = (x.astype(np.complex64, order="F") for x in (root, inverse))
+        # Random data makes each burst differ in a way of its own, and hopping makes many share one.
+        probes = self.estimate_from(by_burst).reshape(len(sent), -1)
+        usual = probes.mean(axis=0)
+        shared = np.linalg.eigvalsh((probes - usual) @ (probes - usual).conj().T)[-1]
+        self.is_steady = bool(shared < UNLIKE * len(sent) * np.linalg.norm(usual) ** 2)
 
     def _factor(self, by_lag: np.ndarray) -> np.ndarray:
         """Returns the Cholesky factor of every antenna and lag against every other."""
@@ -89,6 +96,11 @@ class Waveform:
         """Returns (N, R, N * K): the part of an (R, N * K) channel that comes from each antenna."""
         own = np.eye(self.antennas, dtype=np.float32).repeat(len(self.lags), axis=1)
         return self.channel_of(self.taps_of(channel) * own[:, None])
+
+    def delayed(self, channel: np.ndarray, samples: float) -> np.ndarray:
+        taps = self.taps_of(channel).reshape(-1, len(self.lags))
+        later = times(taps, kernels(self.lags, self.lags + samples))
+        return self.channel_of(later.reshape(channel.shape))
 
     def basis_about(self, delay: float, cells: Sequence[float]) -> np.ndarray:
         """Returns orthonormal rows that span a receiver's channels so many cells past a lag."""
