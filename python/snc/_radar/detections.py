@@ -60,6 +60,9 @@ class Detections:
     gains: (targets, slots), complex: each target's echo in each burst, which is its micro-Doppler
         signal. The noise has about unit power, and a burst that is missing has 0.
     interval: the seconds from one slot to the next.
+    among_walls: whether the look had echoes by way of a wall. room: as the radar was given it.
+    stirring: the rough (range, angle) of whatever changes too slowly to be a target, as someone
+        does who sits and breathes.
     """
 
     range_m: np.ndarray
@@ -77,6 +80,9 @@ class Detections:
     speed_spread_mps: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
     gains: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 0), complex))
     interval: float = math.nan
+    among_walls: bool = False
+    stirring: list[tuple[float, float]] = dataclasses.field(default_factory=list)
+    room: list[list[float]] | None = None
 
     def __post_init__(self) -> None:
         if not len(self.speed_spread_mps):  # A program that makes its own may leave it out.

@@ -11,6 +11,7 @@ from .._scene import Scene
 from .detections import FEWEST_BURSTS, Detections, RadarLimits
 from .echo_model import EchoModel
 from .pairing import LookSamples
+from .room import Room
 
 
 class Radar:
@@ -27,6 +28,8 @@ class Radar:
     calibration: of the radio's chains. Without a symbol_rate, its delays need
         `samples_per_symbol`.
     full_scale: bursts with an echo's real or imaginary part that large count as clipped.
+    room: its corners in order, as (along, ahead) in metres from the array. Along is toward positive
+        angles. Echoes by way of its walls are then known for what they are.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Radar:
         calibration: Calibration | args.FilePath | None = None,
         samples_per_symbol: int | None = None,
         full_scale: float | None = None,
+        room: Any = None,
     ) -> None:
         from .processing.geometry import Geometry  # SciPy is slow to import.
 
@@ -63,6 +67,7 @@ class Radar:
             "show_still": bool(show_still),
             "samples_per_symbol": samples_per_symbol,
             "full_scale": full_scale,
+            "room": None if room is None else Room(room).corners,
         }
         self._geometry = Geometry(self._model, self._calibration, self._settings)
 

@@ -11,7 +11,7 @@ from ..._runtime.blas import one_thread
 from ..detections import FEWEST_BURSTS, SKIP_CAUSES, Detections, RadarMaps
 from ..echo_model import degrees_of
 from ..pairing import LookSamples
-from .constants import MOST_ATTEMPTS, MOST_PASSES
+from .constants import MOST_ATTEMPTS, MOST_PASSES, WALKING_MPS
 from .detection.background import moving_cube, still_cube
 from .detection.cfar import Grid
 from .detection.cube import Cube
@@ -138,7 +138,9 @@ def detect(
     cube = moving_cube(geometry, channel, slots, aligned.delay)
     grid = Grid(cube, false_alarms)
     echoes, crowded = search(grid)
-    targets = targets_of(echoes, grid.threshold)
+    limits = geometry.limits(cube.doppler.bins, look.interval, geometry.sample_rate / cube.cell)
+    mps_per_shift = -limits.unambiguous_speed_mps / np.pi  # An echo that recedes turns backwards.
+    targets = targets_of(echoes, grid.threshold, WALKING_MPS / -mps_per_shift)
 
     sines = np.linspace(grid.sines[0], grid.sines[-1], max(len(grid.sines), _MAP_ANGLES))
     energies = grid.map_of(echoes.fit, sines)
@@ -154,8 +156,7 @@ def detect(
     furthest = geometry.span + min(cube.cell / 4, 2)  # A target at the limit may measure beyond it.
     targets = sorted((t for t in targets if t.delay <= furthest), key=lambda t: -t.speed.energy)
 
-    limits = geometry.limits(cube.doppler.bins, look.interval, geometry.sample_rate / cube.cell)
-    mps_per_shift = -limits.unambiguous_speed_mps / np.pi  # An echo that recedes turns backwards.
+    stirring = grid.stirring(echoes.fit, sines)
     gains = np.zeros((len(targets), np.ptp(look.slots) + 1), complex)
     gains[:, slots] = np.reshape([target.gains for target in targets], (-1, len(slots)))
     found = Detections(
@@ -167,6 +168,9 @@ def detect(
         skipped=skipped,
         gains=gains,
         interval=look.interval,
+        among_walls=any(target.among_walls for target in targets),
+        stirring=[(delay * geometry.sample_m, float(degrees_of(sine))) for delay, sine in stirring],
+        room=geometry.room and geometry.room.corners,
     )
     return found, aligned.warnings | _warnings(crowded, silent)
 

@@ -12,9 +12,12 @@ from scipy.special import i0
 from ..._calibration import Calibration
 from ..detections import RadarLimits
 from ..echo_model import LIGHT, EchoModel, degrees_of
+from ..room import Room
 from .constants import BEYOND, HALF_KERNEL, MOST_COLUMNS, NEAREST
 
 _FINE_SINES = 1441
+_OFFSETS = np.linspace(-HALF_KERNEL - 0.5, HALF_KERNEL + 0.5, (2 * HALF_KERNEL + 1) * 2000 + 1)
+_KERNEL = np.sinc(_OFFSETS) * (i0(9 * np.sqrt(1 - (_OFFSETS / _OFFSETS[-1]) ** 2)) - 1) / (i0(9) - 1)
 
 
 class Chains(NamedTuple):
@@ -44,9 +47,7 @@ def lags_for(span: float) -> np.ndarray:
 
 def kernels(lags: np.ndarray, delays: Any) -> np.ndarray:
     """Gives (..., K): the taps of each fractional delay, which are a sinc under a Kaiser window."""
-    offsets = lags - np.asarray(delays)[..., None]
-    inside = np.maximum(1 - (offsets / (HALF_KERNEL + 0.5)) ** 2, 0)
-    return np.sinc(offsets) * (i0(9 * np.sqrt(inside)) - 1) / (i0(9) - 1)
+    return np.interp(lags - np.asarray(delays)[..., None], _OFFSETS, _KERNEL)
 
 
 class Arrays:
@@ -102,6 +103,7 @@ class Geometry:
     def __init__(self, model: EchoModel, calibration: Calibration | None, settings: dict[str, Any]):
         self.sample_rate = settings["sample_rate"]
         self.full_scale = settings["full_scale"]
+        self.room = settings["room"] and Room(settings["room"])
         self.sample_m = LIGHT / 2 / self.sample_rate  # the range of one sample of delay
         self.carrier = settings["frequency"] / self.sample_rate  # in cycles a sample
         self._max_range_m = settings["max_range_m"]

@@ -2,12 +2,14 @@
 
 A Doppler shift gives a speed only up to whole wraps, so the range has a filter for each number of
 them, and the one that has fitted the ranges best is reported. A body, which is a target with a band
-of speeds, may also turn round at once, or stand still and vanish into the background.
+of speeds, may also turn round at once, or stand still and vanish into the background, where it
+still stirs as it breathes.
 """
 
 import copy
 import dataclasses
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +22,12 @@ from .constants import (
     GATE,
     HIDING_M,
     LEAST_ERRORS,
+    SIGHTINGS,
     SURPRISE,
+    SUSPECT_DB,
+    SUSPECT_SIGHTINGS,
     WALKING_MPS,
+    WALL_PULL_M,
     WIDEST_BAND,
 )
 
@@ -32,7 +38,7 @@ _WRAPS = np.arange(-2, 3)
 class Track:
     """Holds where a target is thought to be, and how it moves.
 
-    number: from 1, or 0 while it has been seen only once. angle_deg: NaN until it is known.
+    number: from 1, or 0 until it has been seen often enough. angle_deg: NaN until it is known.
     missed: the looks since it was last seen, through which it has been carried on.
     speed_spread_mps: as it was last seen.
     target: its index in this look's `Detections`, or None if it was missed.
@@ -58,12 +64,17 @@ class _Detection(NamedTuple):
     spread: float
     snr_db: float
     clear: bool  # It is too strong to fade from one look to the next.
+    suspect: bool  # It may be a wall's image of a stronger one.
     target: int
     wrap: float  # the speed that one wrap stands for
 
     def along(self) -> np.ndarray:
         """Returns (wraps, 2): the range and the speed, for each number of further wraps."""
         return self.values[:2] + np.outer(_WRAPS, [0, self.wrap])
+
+    @property
+    def credit(self) -> Fraction:
+        return Fraction(1, SUSPECT_SIGHTINGS if self.suspect else SIGHTINGS)
 
     @property
     def has_speed(self) -> bool:
@@ -122,6 +133,8 @@ class _TrackFilter:
         self.last = detection
         self.unseen_seconds = 0.0
         self.stands = False
+        self.credit = detection.credit  # toward a number, which takes 1
+        self._is_body = bool(detection.spread)
         self._acceleration = acceleration
         self._along = _Motion(detection.along(), detection.errors[:2])
         self._costs = detection.wrap_costs()  # of each filter's detections so far
@@ -163,6 +176,8 @@ class _TrackFilter:
         self.missed = 0
         self.unseen_seconds = 0.0
         self.stands = False
+        self.credit += detection.credit
+        self._is_body |= bool(detection.spread)
         self._take_angle(detection)
 
     def _take_angle(self, detection: _Detection) -> None:
@@ -184,18 +199,28 @@ class _TrackFilter:
         across_m = math.radians(angle_deg - other.values[2]) * range_m
         return math.hypot(range_m - other.values[0], np.nan_to_num(across_m)) < HIDING_M
 
-    def miss(self, seconds: float, others: list[_Detection]) -> None:
-        """A clear body at a walking pace that vanishes has stopped, unless another one hides it."""
-        if not self.missed and self.last.clear and self.last.spread:
-            slow = abs(self.track().speed_mps) < 2 * WALKING_MPS
-            self.stands = slow and not any(map(self._is_hidden_by, others))
+    def _stirs(self, found: Detections) -> bool:
+        track = self.track()
+        apart = abs(np.reshape(found.stirring, (-1, 2)) - [track.range_m, track.angle_deg])
+        reach = found.limits.range_cell_m / 2, found.limits.angle_cell_deg / 3
+        return not (apart > reach).any(axis=1).all()
+
+    def miss(self, seconds: float, others: list[_Detection], found: Detections) -> None:
+        """A body at a walking pace that vanishes has stopped, if it was too clear to fade or if it
+        stirs, and unless another one hides it."""
+        slow = abs(self.track().speed_mps) < 2 * WALKING_MPS
+        may_stand = self._is_body and slow and not any(map(self._is_hidden_by, others))
+        stirs = may_stand and self._stirs(found)
+        vanished = not self.missed and self.last.clear and not self.last.suspect
+        self.stands |= stirs or (may_stand and vanished)
         for motion in self._along, self._across:
             if motion and self.stands:
                 motion.states = motion.states * [1, 0]
-        self._along = self._along.advanced(seconds, self._acceleration)
-        self._across = self._across_after(seconds)
+        if not self.stands or self.missed < SIGHTINGS:  # Who stands gets no harder to place.
+            self._along = self._along.advanced(seconds, self._acceleration)
+            self._across = self._across_after(seconds)
         self.missed = self.missed + 1
-        self.unseen_seconds = self.unseen_seconds + seconds
+        self.unseen_seconds = 0 if stirs else self.unseen_seconds + seconds
 
     def track(self) -> Track:
         range_m, speed = self._along.states[np.argmin(self._costs)].tolist()
@@ -219,16 +244,23 @@ def _detections(found: Detections) -> list[_Detection]:
     # A band that nears the Doppler limit hardly has a centre.
     vague = spreads * (1 / 8 + spreads / limits.unambiguous_speed_mps)
     errors = np.hypot(errors, np.c_[0 * spreads, vague, size_deg / 4])
+    pull_deg = np.degrees(WALL_PULL_M / np.maximum(found.range_m, 2))
+    pulls = np.c_[np.full(len(found), WALL_PULL_M), 0 * spreads, pull_deg / 2]
+    errors = np.hypot(errors, pulls * found.among_walls)
+    behind = np.subtract.outer(found.range_m, found.range_m) / limits.range_cell_m
+    weaker = np.subtract.outer(found.snr_db, found.snr_db) < -SUSPECT_DB
+    suspect = (weaker & (behind > 0) & (behind < 2)).any(axis=1) & found.among_walls
     clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
-    rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, strict=True)
+    rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, suspect, strict=True)
     return [_Detection(*row, k, 2 * limits.unambiguous_speed_mps) for k, row in enumerate(rows)]
 
 
 class Tracker:
     """Gives a target a number once two looks have seen it, and keeps that while it is seen.
+    Among walls, one behind a stronger target takes six.
 
     patience: the looks for which a track is carried on unseen, and for a second at least. A person
-        who stops is kept in place for as many seconds.
+        who stops is kept in place for as many seconds after they last stirred.
     acceleration: how sharply targets change their speed, in m/s^2.
     """
 
@@ -258,10 +290,10 @@ class Tracker:
             pairs = {row: column for row, column in assigned if costs[row, column] < GATE}
             for row, target in enumerate(group):
                 if row not in pairs:
-                    target.miss(elapsed, detections)
+                    target.miss(elapsed, detections, found)
                     continue
                 target.update(free[pairs[row]], elapsed)
-                if not target.number:
+                if not target.number and target.credit >= 1:
                     target.number = self._numbers = self._numbers + 1
             free = [each for column, each in enumerate(free) if column not in pairs.values()]
         new = [_TrackFilter(detection, self._acceleration) for detection in free]
@@ -272,7 +304,7 @@ class Tracker:
         )
 
     def candidates(self) -> list[Track]:
-        """Lists the targets that have been seen once, and may yet become tracks."""
+        """Lists the targets that have no number yet."""
         return [target.track() for target in self._filters if not target.number]
 
     def _lives(self, target: _TrackFilter) -> bool:

@@ -77,7 +77,7 @@ def moving_cube(geometry: Geometry, channel: Channel, slots: np.ndarray, delay: 
     noisy = np.concatenate([channel.noisy, _gain_noise(channel, moving, doppler, delay)])
     values = moving.reshape(channel.values.shape)
     cancelled = channel._replace(values=values, noisy=noisy)
-    return Cube(geometry, cancelled, doppler, delay, drifts=bool(drift.any()))
+    return Cube(geometry, cancelled, doppler, delay, drift.reshape(values.shape))
 
 
 def still_cube(

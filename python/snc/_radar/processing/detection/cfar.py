@@ -8,10 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter, uniform_filter1d
 from scipy.special import gammainccinv
 
 from ..constants import (
+    ANGLE_SIDELOBES,
     BAND_SHARE,
     BAND_WIDTHS,
     BEAM_STEP,
@@ -21,6 +22,7 @@ from ..constants import (
     MOST_EXCESS,
     NEAREST,
     OWN_NOISE_BINS,
+    SIDELOBES,
     SIGNIFICANT,
     SKIRTS,
 )
@@ -170,6 +172,23 @@ class Grid:
             means = uniform_filter1d(energies, width, axis=0, mode="wrap").max(axis=0)
             ratios = np.maximum(ratios, means * width / threshold)
         return ratios
+
+    def stirring(self, fit: Fit, sines: np.ndarray) -> np.ndarray:
+        """Returns the (peaks, 2) delays and sines at which something changes too slowly to have a
+        speed, as a chest does."""
+        cube = self.cube
+        doppler = cube.doppler
+        powers = abs(fit.gains) ** 2
+        slow = (abs(doppler.shifts) <= doppler.fastest_drift) @ powers > powers.sum(axis=0) / 2
+        weights = doppler.spectrum(doppler.trend.astype(complex)).conj()
+        trend = weights @ fit.residual + (weights @ fit.gains * slow) @ fit.columns[:, 0]
+        correlations = cube.correlations((trend + cube.trend)[None])
+        (overlaps,), kept = cube.steered(correlations, self.delays, sines, sines)
+        energies = abs(overlaps) ** 2 / kept
+        least = max(self.threshold * self._noise.max(), SIDELOBES * energies.max())
+        least = np.maximum(least, ANGLE_SIDELOBES * energies.max(axis=1, keepdims=True))
+        rows, columns = np.nonzero((energies == maximum_filter(energies, 3)) & (energies > least))
+        return np.c_[self.delays[rows], sines[columns]]
 
     def map_of(self, fit: Fit, sines: np.ndarray, shown: Any = slice(None)) -> np.ndarray:
         """Returns (half bins, delays, sines): the matched filter's energy, for people to look at.

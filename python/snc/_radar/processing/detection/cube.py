@@ -18,7 +18,7 @@ from .doppler import Doppler
 class Cube:
     """`values` is (bins, size). `delay` is the lag of range 0, from which all delays here count.
 
-    `drifts` says that the background was seen to drift.
+    `drift` is the (bursts, R, N * K) part of the channel that was taken out as background.
     """
 
     def __init__(
@@ -27,13 +27,13 @@ class Cube:
         channel: Channel,
         doppler: Doppler,
         delay: float,
-        drifts: bool = False,
+        drift: np.ndarray | None = None,
     ) -> None:
         self.geometry = geometry
         self.doppler = doppler
         self.waveform = channel.waveform
         self.restored = channel.restored
-        self.drifts = drifts
+        self.drifts = drift is not None and bool(drift.any())
         self.lags = self.waveform.lags - delay
         self.cell = self.waveform.cell
         self._chains = geometry.chains.responses(len(self.lags))
@@ -50,6 +50,9 @@ class Cube:
         self._losses = self._by_tap(self._noisy * np.sqrt(variances / (1 + variances))[:, None])
         by_burst = self._whitened(self._across_receivers(channel.values))
         self.values = doppler.spectrum(by_burst).astype(complex)
+
+        trend = np.tensordot(doppler.trend, channel.values * 0 if drift is None else drift, 1)
+        self.trend = self._whitened(self._across_receivers(trend))
 
         count = self._chains[..., 0].size
         self.unit_paths = np.eye(count).reshape(count, *self._chains.shape[:2])

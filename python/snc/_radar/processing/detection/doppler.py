@@ -63,6 +63,7 @@ class Doppler:
     def __init__(self, slots: np.ndarray) -> None:
         self.slots = slots
         self.times = slots - slots.mean()
+        self.trend = (self.times / (np.linalg.norm(self.times) or 1)).astype(np.float32)
         self.bins = int(slots[-1]) + 1
         self.cell = 2 * np.pi / self.bins
         self.shifts = 2 * np.pi * fft.fftfreq(self.bins)

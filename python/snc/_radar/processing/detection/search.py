@@ -67,7 +67,9 @@ def _held_still(fit: Fit, grid: Grid) -> Echoes:
     wraps = np.zeros(len(fit.places))
     as_heard = fit.cube.values
     held = fit if fit.values is as_heard else dataclasses.replace(fit, values=as_heard)
-    for echo in fit.bodies:
+    near = abs(np.subtract.outer(*[fit.places[:, 0]] * 2)) < fit.cube.cell / 2
+    outshone = (near & np.less.outer(fit.energies, fit.energies)).any(axis=1)
+    for echo in fit.bodies[~outshone[fit.bodies]]:  # The others' trends are the stronger one's.
         if migration := migration_of(held, echo):
             places = held.places.copy()
             places[echo, 0] = migration.delay

@@ -24,6 +24,7 @@ class Target(NamedTuple):
     sine_error: float
     speed: Speed
     gains: np.ndarray  # (bursts,), with the noise in them
+    among_walls: bool = False
 
 
 def _is_background(cube: Cube, speed: Speed) -> bool:
@@ -132,13 +133,14 @@ def _by_echo(echoes: Echoes, speeds: list[list[Speed]]) -> list[list[Target]]:
     return targets
 
 
-def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
+def targets_of(echoes: Echoes, threshold: float, pace: float = 0) -> list[Target]:
+    """`pace` is the Doppler shift of a walk."""
     fit = echoes.fit
     cube = echoes.fit.cube
     if not len(fit.places):
         return []
     speeds = _speeds_in(fit, threshold)
-    ghosts = ghosts_in(fit, [lines[0] for lines in speeds])
+    ghosts = ghosts_in(fit, [lines[0] for lines in speeds], pace)
     by_echo = _by_echo(echoes, speeds)
     targets: list[Target] = []
     for echo in [echo for echo in np.argsort(-fit.energies) if not ghosts[echo]]:
@@ -148,5 +150,5 @@ def targets_of(echoes: Echoes, threshold: float) -> list[Target]:
             if same:
                 targets[same[0]] = _joined(cube, targets[same[0]], target)
             elif not _is_background(cube, target.speed):
-                targets.append(target)
+                targets.append(target._replace(among_walls=bool(ghosts.any())))
     return targets
