@@ -23,6 +23,11 @@ parameters:
     label: Range (m)
     dtype: real
     default: '300'
+  - id: room
+    label: Room's corners
+    dtype: raw
+    default: None
+    hide: part
   - id: receive_positions
     label: Receive positions
     dtype: raw
@@ -56,14 +61,14 @@ parameters:
 value: ${ snc.Radar(scene=scene, sample_rate=sample_rate, frequency=frequency,
   max_range_m=max_range_m, receive_positions=receive_positions, false_alarms=false_alarms,
   show_still=show_still, calibration=calibration, samples_per_symbol=samples_per_symbol,
-  full_scale=full_scale) }
+  full_scale=full_scale, room=room) }
 
 templates:
   imports: from gnuradio import snc
   var_make: self.${id} = ${id} = snc.Radar(scene=${scene}, sample_rate=${sample_rate},
     frequency=${frequency}, max_range_m=${max_range_m}, receive_positions=${receive_positions},
     false_alarms=${false_alarms}, show_still=${show_still}, calibration=${calibration},
-    samples_per_symbol=${samples_per_symbol}, full_scale=${full_scale})
+    samples_per_symbol=${samples_per_symbol}, full_scale=${full_scale}, room=${room})
 
 documentation: >
   A variable with the radar's settings, for a Radar Tracker. It is read once, at start.
@@ -73,5 +78,9 @@ documentation: >
   array's. Let the range cover the strong still objects, since those beyond it are not cancelled.
   The calibration is a file's name in quotes, or None. Set the full scale to 1 on a USRP, so that
   clipped bursts are left out.
+
+
+  The room's corners go round it, in metres along the array and ahead of it, such as
+  [(-4, 0), (-4, 10), (3.5, 10), (3.5, 0)]. Nothing outside is then listed.
 
 file_format: 1

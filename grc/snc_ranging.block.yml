@@ -63,11 +63,22 @@ parameters:
     dtype: raw
     default: None
     hide: part
+  - id: room
+    label: Room's corners
+    dtype: raw
+    default: None
+    hide: part
+  - id: routes
+    label: Routes
+    dtype: raw
+    default: None
+    hide: part
 
 value: ${ snc.Ranging(sample_rate=sample_rate, frequency=frequency, range_m=range_m,
   speed_mps=speed_mps, rcs_m2=rcs_m2, power_dbm=power_dbm, leakage_db=leakage_db,
   phase_noise_deg=phase_noise_deg, turn_seconds=turn_seconds, delay=delay,
-  receive_positions=receive_positions, kind=kind, chain_phase_noise_deg=chain_phase_noise_deg) }
+  receive_positions=receive_positions, kind=kind, chain_phase_noise_deg=chain_phase_noise_deg,
+  room=room, routes=routes) }
 
 templates:
   imports: from gnuradio import snc
@@ -75,7 +86,7 @@ templates:
     range_m=${range_m}, speed_mps=${speed_mps}, rcs_m2=${rcs_m2}, power_dbm=${power_dbm},
     leakage_db=${leakage_db}, phase_noise_deg=${phase_noise_deg}, turn_seconds=${turn_seconds},
     delay=${delay}, receive_positions=${receive_positions}, kind=${kind},
-    chain_phase_noise_deg=${chain_phase_noise_deg})
+    chain_phase_noise_deg=${chain_phase_noise_deg}, room=${room}, routes=${routes})
 
 documentation: >
   A variable that gives a Simulated Echo range, speed, leakage and phase noise.
@@ -88,5 +99,9 @@ documentation: >
 
   A target's kind is 'point', 'person' or 'rotor'; give one, or a list with one for each target.
   The first phase noise is common to all chains, and the second is each chain's own.
+
+
+  The room's corners are as for the Radar. Routes are a list with one for each target: None, or
+  waypoints such as [(0, -2, 3), (3, -2, 6)], each as seconds, metres along and metres ahead.
 
 file_format: 1

@@ -1,5 +1,6 @@
 """Run by test_editor.py in a process of its own: tries things on GRC's model of a flowgraph."""
 
+import inspect
 import json
 import types
 from pathlib import Path
@@ -11,7 +12,9 @@ from gnuradio import gr, snc
 from gnuradio.grc.core.platform import Platform
 
 ROOT = Path(__file__).resolve().parents[1]
-platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs())
+wanted = inspect.signature(Platform.Config).parameters
+more = {"install_prefix": gr.prefix()} if "install_prefix" in wanted else {}
+platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs(), **more)
 platform.build_library()
 
 

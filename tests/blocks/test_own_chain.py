@@ -58,7 +58,9 @@ def test_every_packet_leaves_the_shaper_whole(pulse, marks, chunk):
 def test_simulated_csi_counts_symbols_across_any_filter(shaping, coherence):
     symbols = problem(400 if coherence == 3 else 3000)[1]
     graph, block = gr.top_block(), precoder(noise_power=1e-3)
-    air = snc.simulated_array(6, 2, 1e-9, coherence=coherence)
+    untold = shaping == "hold" and blocks.repeat(8, 4).relative_rate() == 1  # in later releases
+    factor = 4 if untold else None
+    air = snc.simulated_array(6, 2, 1e-9, coherence=coherence, samples_per_symbol=factor)
     graph.msg_connect(air, "csi", block, "csi")
     feed(graph, block, symbols)
     shaper = snc.pulse_shaper(6, 4, "constant_envelope")

@@ -30,7 +30,8 @@ def assert_finds_both(rng, sent, heard, **more):
     radar = SETUP.radar(false_alarms=1e-3)
     found = radar.detect(sent, heard + noise(rng, heard.shape), 2e-3, **more)
     assert len(found) == 2, found
-    assert (abs(places_of(found) - np.array(TARGETS)[:, :3]) < [1.5, 0.03, 2.5]).all(), found
+    places = places_of(found) + np.array([found.delay * 7.5, 0, 0])  # The leakage is 1.5 m late.
+    assert (abs(places - np.array(TARGETS)[:, :3]) < [1.5, 0.03, 2.5]).all(), found
     assert found.snr_db == pytest.approx([55, 32], abs=2.5)
 
 
@@ -58,7 +59,7 @@ def test_a_person_is_one_target_under_hopping():
     sent = moved(data(rng, band=0.2), rng.choice([-0.2, 0, 0.2], BURSTS.shape))
     heard = SETUP.leakage(rng, sent, 35) + SETUP.person(sent, 12, 1.2, 20, 55)
     found = SETUP.radar(false_alarms=1e-3).detect(sent, heard + noise(rng, heard.shape), 2e-3)
-    assert len(found) == 1 and (abs(places_of(found) - [12, 1.2, 20]) < [0.7, 0.35, 4]).all()
+    assert len(found) == 1 and (abs(places_of(found) - [12, 1.2, 20]) < [0.7, 0.35, 4]).all(), found
 
 
 @pytest.mark.parametrize("jitter", [0.005, 0.02, 0.05])
@@ -78,7 +79,7 @@ def test_an_iq_image_and_compression_bury_no_target(side, image, cubic):
         images = image * np.exp(2j * np.pi * rng.random(4)) * samples.conj()
         return samples + images - cubic * samples * abs(samples / samples.std()) ** 2
 
-    sent = data(rng)
+    sent = dataclasses.replace(SETUP, users=2).sent(rng)
     heard = heard_of(rng, chains(sent) if side == "transmit" else sent, 50)
     assert_finds_both(rng, sent, chains(heard) if side == "receive" else heard)
 

@@ -225,7 +225,7 @@ def test_the_search_finds_a_walls_images_and_only_the_direct_echo_is_a_target():
     echoes, crowded = search(grid)
     assert not crowded and sorted(echoes.fit.direct) == [False, False, True]
     lines = map(cube.doppler.best_line, echoes.fit.measured.T, echoes.fit.weights.T)
-    assert (ghosts_in(echoes.fit, list(lines)) != echoes.fit.direct).all()
+    assert (ghosts_in(echoes.fit, list(lines))[0] != echoes.fit.direct).all()
     (target,) = targets_of(echoes, grid.threshold)
     assert target[:2] == pytest.approx(PLACE[0, :2], abs=0.02)
 

@@ -1,6 +1,5 @@
 """A radar recording keeps its whole looks whatever happens, and a replay ignores no option."""
 
-import datetime
 import json
 import os
 import shutil
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import pytest
 import sigmf
+from dateutil.parser import isoparse
 from harness import BUILD, ROOT, gr_snc, wait_until
 
 from gnuradio import snc
@@ -38,7 +38,7 @@ def test_captures_are_dated_and_placed_in_time_and_our_keys_have_their_page(four
     captures, rate = meta["captures"], meta["global"]["core:sample_rate"]
     step = round(captures[0]["snc:look"]["interval"] * rate)
     assert [each["core:global_index"] for each in captures] == list(range(0, 32 * step, step))
-    first, second = (datetime.datetime.fromisoformat(c["core:datetime"]) for c in captures[:2])
+    first, second = (isoparse(c["core:datetime"]) for c in captures[:2])
     assert (second - first).total_seconds() == pytest.approx(step / rate, abs=2e-6)
     assert abs(first.timestamp() - os.path.getmtime(f"{four_looks[0]}.sigmf-data")) < 100
     ours = {key for key in (*meta["global"], *captures[0]) if key.startswith("snc:")}

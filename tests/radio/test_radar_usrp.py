@@ -5,11 +5,11 @@ import signal
 import subprocess
 import sys
 import time
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
+from dateutil.parser import isoparse
 from harness import bench_recipes, commands, free_port, gr_snc, radio, radio_log, start, wait_until
 
 from gnuradio import snc
@@ -109,7 +109,7 @@ def test_the_guides_b210_tracks_and_serves_users_on_another_radio(files, feedbac
         finally:
             receiver.terminate()
     assert receiver.returncode == 130
-    assert abs(datetime.fromisoformat(run["looks"][0]["utc"]).timestamp() - time.time()) < 100
+    assert abs(isoparse(run["looks"][0]["utc"]).timestamp() - time.time()) < 100
     replay = json.loads(gr_snc("radar", "run", "--json", "--picture="))["looks"]
     # The recording also has the looks that were dropped, and the tracks learn from those.
     replayed = {look["seconds"]: look["targets"] for look in replay}

@@ -1,7 +1,6 @@
 """Measurements through gr-uhd and the test device: `Testbed`, its sweeps, patterns and logs."""
 
 import csv
-import datetime
 import json
 import re
 import signal
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
+from dateutil.parser import isoparse
 from harness import bench_recipes, commands, free_port, gr_snc, radio, radio_log, start, wait_until
 from own_symbols import BENCHES
 from scipy import stats
@@ -43,7 +43,7 @@ def logged(path, *kinds):
 
 
 def is_recent(stamp):
-    return abs(datetime.datetime.fromisoformat(stamp).timestamp() - time.time()) < 100
+    return abs(isoparse(stamp).timestamp() - time.time()) < 100
 
 
 @on_air

@@ -30,7 +30,8 @@ def test_margins_are_exact_and_misses_marked_at_any_size(seed):
     channel = snc.Multipath(channel.gains * scale, channel.delays + rng.integers(-9, 500))
     link = {"snr_db": 10, "noise_power": 0.002 * antennas * (scale * amplitude) ** 2}
     entries = snc.design_bank(snc.Scene(antennas, [10], beam_width_deg=40), size=4)
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         out = snc.precode_burst(
             entries, channel, symbols, factor, orders, amplitude=amplitude, rolloff=rolloff, **link
         )

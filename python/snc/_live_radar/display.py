@@ -21,6 +21,7 @@ class _Picture(NamedTuple):
     tracks: np.ndarray  # rows of number, range, speed and angle
     gains: np.ndarray  # of the strongest target, in each burst
     interval: float
+    room: np.ndarray  # rows of along and ahead
 
 
 def _picture_in(message: Any) -> _Picture:
@@ -38,7 +39,9 @@ def _picture_in(message: Any) -> _Picture:
     if "gains" in fields:
         gains = fields.complexes("gains")
         interval = fields.real("interval", 1e-9, 1e3)
-    return _Picture(ranges, speeds, levels_db, np.column_stack([*known, angles]), gains, interval)
+    tracks = np.column_stack([*known, angles])
+    room = np.reshape(fields.reals("room") if "room" in fields else [], (-1, 2))
+    return _Picture(ranges, speeds, levels_db, tracks, gains, interval, room)
 
 
 class radar_display(PythonBlock):
@@ -66,6 +69,7 @@ class radar_display(PythonBlock):
         self._plan.setAspectLocked()
         self._plan.showGrid(True, True, 0.2)
         self._plan.plot([0], [0], symbol="t1", symbolBrush="k")
+        self._walls = self._plan.plot(pen=pyqtgraph.mkPen("#666666", width=2))
         self._micro = add_plot(
             self._widget, "Micro-Doppler of the strongest", "Time (s)", "Speed away (m/s)"
         )
@@ -105,7 +109,7 @@ class radar_display(PythonBlock):
         self._newest = None
         if picture is None:
             return
-        ranges, speeds, levels_db, tracks, _, interval = picture
+        ranges, speeds, levels_db, tracks, _, interval, room = picture
         self._draw_spectrogram(interval, abs(speeds).max())
         self._image.setImage(levels_db, autoLevels=False)
         half = np.diff(ranges[:2])[0] / 2, np.diff(speeds[:2])[0] / 2
@@ -127,6 +131,8 @@ class radar_display(PythonBlock):
                 self._mark(self._plan, trails[number], label, "#0072B2")
                 self._reach = max(self._reach, 1.2 * range_m)
         self._trails = trails
+        self._walls.setData(*np.vstack([room, room[:1]]).T)
+        self._reach = max(self._reach, (1.05 * abs(room) * [2, 1]).max(initial=0))
         self._plan.setRange(xRange=(-self._reach / 2, self._reach / 2), yRange=(0, self._reach))
         self._drawn += 1
 

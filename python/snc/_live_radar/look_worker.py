@@ -35,6 +35,7 @@ def _maps_message(report: Report) -> Any:
         angle_axis=maps.angle_deg,
         threshold_db=found.threshold_db,
         interval=found.interval,
+        room=np.ravel(found.room or np.zeros(0)),
         gains=found.gains[0] if len(found) else np.zeros(found.gains.shape[1], complex),
     )
     values = np.vstack([maps.range_speed_db, maps.range_angle_db]).ravel().tolist()

@@ -63,6 +63,8 @@ class Detections:
     among_walls: whether the look had echoes by way of a wall. room: as the radar was given it.
     stirring: the rough (range, angle) of whatever changes too slowly to be a target, as someone
         does who sits and breathes.
+    doubtful: the `Detections` that pass for ghosts but may be people, without gains. A tracker
+        lets them carry a track on, but not start one.
     """
 
     range_m: np.ndarray
@@ -83,6 +85,7 @@ class Detections:
     among_walls: bool = False
     stirring: list[tuple[float, float]] = dataclasses.field(default_factory=list)
     room: list[list[float]] | None = None
+    doubtful: "Detections | None" = None
 
     def __post_init__(self) -> None:
         if not len(self.speed_spread_mps):  # A program that makes its own may leave it out.

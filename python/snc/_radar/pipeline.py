@@ -34,7 +34,9 @@ def without_angles(found: Detections) -> Detections:
         for name, values in vars(found).items()
         if isinstance(values, np.ndarray)
     }
-    return dataclasses.replace(found, **columns)
+    return dataclasses.replace(
+        found, **columns, doubtful=found.doubtful and without_angles(found.doubtful)
+    )
 
 
 class Pipeline:

@@ -121,8 +121,7 @@ class simulated_array(QueuedBlock):
         ]
         self._noises = [np.random.default_rng([self._seed, 5, u]) for u in range(users)]
         feed = native_blocks.Feed(self.to_basic_block())
-        self._items_per_symbol = round(feed.samples_per_symbol) if feed.is_known else self._factor
-        self._items_per_symbol = max(self._items_per_symbol, 1)
+        self._items_per_symbol = max(round(feed.samples_per_symbol) * feed.is_known, self._factor)
         self._feed_delay = round(feed.delay)  # in symbols
         self._tail = feed.tail * self._items_per_symbol
         self._packet_end = 0

@@ -34,9 +34,9 @@ _BLADE_M = 0.12
 _TURNS_PER_SECOND = 47
 
 
-def stride_m(speed_mps: np.ndarray) -> np.ndarray:
+def stride_m(speed_mps: np.ndarray | float) -> np.ndarray:
     """Returns the length of two steps."""
-    return 1.346 * np.sqrt(np.maximum(abs(speed_mps), 1e-3) * _LEG)
+    return 1.346 * np.sqrt(np.maximum(np.abs(speed_mps), 1e-3) * _LEG)
 
 
 def _joint(turning_points: dict[float, int], strides: np.ndarray) -> np.ndarray:
@@ -81,13 +81,25 @@ def person_parts(strides: np.ndarray, speed_mps: float) -> list[tuple[float, np.
 
 
 def person_gains(
-    strides: np.ndarray, speed_mps: float, range_m: float, wavelength: float
+    strides: np.ndarray, speed_mps: float, range_m: float, wavelength: float, facing: float = 1
 ) -> np.ndarray:
-    """Returns the gains of a walk along the line of sight, so many strides away from the array."""
+    """Returns the gains of a walk, so many strides on. `facing` is the cosine from its heading to
+    the line of sight."""
     return sum(
-        share**0.5 * np.exp(-4j * np.pi * (abs(range_m + place) - range_m) / wavelength)
+        share**0.5
+        * np.exp(
+            -4j
+            * np.pi
+            * (np.hypot(range_m + facing * place.real, place.imag) - range_m)
+            / wavelength
+        )
         for share, place in person_parts(strides, speed_mps)
     )
+
+
+def breath_gains(seconds: np.ndarray, wavelength: float) -> np.ndarray:
+    """A chest at rest moves through 4 mm, 15 times a minute."""
+    return np.exp(-4j * np.pi * 0.002 * np.sin(2 * np.pi * seconds / 4) / wavelength)
 
 
 def rotor_gains(seconds: np.ndarray, wavelength: float) -> np.ndarray:

@@ -2,24 +2,29 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._channel_model import complex_normal
 from .._radar.echo_model import LIGHT, EchoModel
+from .._radar.room import Room
 from .._radar.spectra import fast_size, filtered, spectra_of
 from .._runtime import arguments as args
 from .._runtime.reprs import short_repr
-from .bodies import KINDS, person_gains, rotor_gains, stride_m
+from .bodies import KINDS, breath_gains, person_gains, rotor_gains, stride_m
 from .impairments import Impairments, saturated
 from .phase_noise import PhaseNoise
+from .routes import Route
 
 _HALF_TAPS = 16
 _NOISE_DBM_HZ = -174 + 8  # a noise figure of 8 dB
 _BODY_STEP = 64  # samples between the times at which a body's parts are placed
 _NEAREST_M = 0.5
 _MOST_TAPS = 1 << 15
+_STEP_M = 1e-4  # along a heading, to take a slope
+_BOUNCE = -0.39  # of concrete, head on, for the permittivity of 5.24 in ITU-R P.2040
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +45,9 @@ class Ranging:
     kind: "point", "person" or "rotor"; one for all targets, or one for each. A person walks along
         the line of sight, with swinging limbs. A rotor is a small drone's propeller on its hub.
     chain_phase_noise_deg: the RMS phase of each transmit and each receive chain's own oscillator.
+    room: its corners, as for `Radar`. Targets then also echo by way of its walls, once on each way.
+    routes: for each target, None or rows of (seconds, along, ahead), in metres. A route takes the
+        place of that target's range, speed and angle. A person who stands still breathes.
     """
 
     sample_rate: float
@@ -55,6 +63,8 @@ class Ranging:
     receive_positions: Any = None
     kind: Any = "point"
     chain_phase_noise_deg: float = 0
+    room: Any = None
+    routes: Any = None
 
     def __post_init__(self) -> None:
         args.real("sample_rate", self.sample_rate, 1, 1e11)
@@ -65,12 +75,18 @@ class Ranging:
         args.real("chain_phase_noise_deg", self.chain_phase_noise_deg, 0, 30)
         for kind in self.kind if isinstance(self.kind, list | tuple) else [self.kind]:
             args.text("kind", kind, KINDS)
+        self._floor()
         args.real("turn_seconds", self.turn_seconds, 0)
         args.real("delay", self.delay, _HALF_TAPS + 2, 1e4)
         for name, low in ("range_m", _NEAREST_M), ("speed_mps", -1e4), ("rcs_m2", 0):
             given = getattr(self, name)
             for value in args.reals(name, 0 if given is None else given):
                 args.real(name, value, low, 1e7)
+
+    def _floor(self) -> tuple[Room | None, dict[int, Route]]:
+        routes = enumerate(() if self.routes is None else self.routes)
+        room = None if self.room is None else Room(self.room)
+        return room, {k: Route(rows) for k, rows in routes if rows is not None}
 
     def __repr__(self) -> str:
         return short_repr(self, always=3)
@@ -97,6 +113,7 @@ class Reflections:
         antennas = model.scene.num_antennas
         receivers = model.num_receivers
         self.ranges = args.one_or_each("range_m", ranging.range_m, len(levels))
+        self._room, self._routes = ranging._floor()
         self.set_speeds(ranging.speed_mps)
         self._cross_sections = None
         if ranging.rcs_m2 is not None:
@@ -128,22 +145,27 @@ class Reflections:
             raise ValueError(f"kind needs one value or {targets}, not {len(kinds)}")
         self._kinds = np.append(np.resize(kinds, targets), ["point"] * (len(levels) - targets))
         self._strides = self._rng.random(len(levels))
+        if ranging.routes is not None and len(ranging.routes) != targets:
+            raise ValueError(f"routes needs one for each of the {targets} targets")
+        self._began = 0.0
 
     def set_speeds(self, speed_mps: Any) -> None:
         targets = len(self._model.scene.targets_deg)
         speeds = args.one_or_each("speed_mps", speed_mps, targets)
+        speeds = np.where([k in self._routes for k in range(targets)], 0, speeds)
         self._speeds = np.pad(speeds, (0, len(self._levels) - targets))
 
     def tail(self) -> int:
         """Returns the samples for which echoes outlast what was sent."""
-        furthest = 2 * self.ranges.max(initial=0) / LIGHT * self._ranging.sample_rate
+        detour = 2 * np.hypot(*np.transpose(self._room.corners)).max() if self._room else 0
+        furthest = 2 * (self.ranges.max(initial=0) + detour) / LIGHT * self._ranging.sample_rate
         return min(math.ceil(self._delays.max() + furthest) + _HALF_TAPS, _MOST_TAPS)
 
     def push(self, samples: np.ndarray, seconds: float, angles_deg: np.ndarray) -> np.ndarray:
         """Turns (N, items) that start at a time into the (R, items) that are heard then."""
         ranging = self._ranging
         count = samples.shape[1]
-        speeds = self._move_to(seconds)
+        points, headings, speeds = self._move_to(seconds, angles_deg)
         taps = self.tail()
         radiated = self._sending.applied(saturated(samples, self._saturation), seconds)
         recent = np.pad(self._history, ((0, 0), (max(taps - self._history.shape[1], 0), 0)))
@@ -156,21 +178,34 @@ class Reflections:
             return filtered(spectra[None], sent, taps + count)[0, :, 0, taps:]
 
         still = (speeds == 0) & (self._kinds == "point")
-        key = size, taps, self.ranges[still].tobytes(), angles_deg[still].tobytes()
+        key = size, taps, points[still].tobytes()
         if self._still[0] != key:
-            paths = [self._path(k, angles_deg[k], taps) for k in np.flatnonzero(still)]
+            paths = [self._path(k, points[[k, k]], taps) for k in np.flatnonzero(still)]
             self._still = key, spectra_of(sum(paths, self._taps(self._coupling, 0, taps)), size)
         heard = heard_through(self._still[1])
         within = -4j * np.pi * ranging.frequency / LIGHT * np.arange(count) / ranging.sample_rate
         for k in np.flatnonzero(~still):
-            echo = heard_through(spectra_of(self._path(k, angles_deg[k], taps), size))
-            gains = np.exp(within * speeds[k]) * self._body(k, speeds[k], seconds, count)
-            heard += echo * gains.astype(np.complex64)
+            for ends, facing, kept in self._ways(points[k], headings[k]):
+                echo = heard_through(spectra_of(kept * self._path(k, ends, taps), size))
+                gains = self._body(k, speeds[k], facing, seconds, count)
+                heard += echo * (np.exp(within * speeds[k] * facing) * gains).astype(np.complex64)
         heard = self._common.applied(self._hearing.applied(heard, seconds), seconds)
         return heard + complex_normal(self._rng, count, len(heard)).T
 
-    def _move_to(self, seconds: float) -> np.ndarray:
-        """Returns the speeds at that time."""
+    def _ways(self, point: complex, heading: complex) -> Iterator[tuple[np.ndarray, float, float]]:
+        """Gives each path's two images of the target, the share of its speed that shows on that
+        path, and the amplitude that the walls leave."""
+        seen = np.array([[point], [point + _STEP_M * heading]])
+        if self._room:
+            images = self._room.images(seen[:, 0])
+            seen = np.hstack([seen, images[:, (images.real > 0).all(axis=0)]])
+        facings = (abs(seen[1]) - abs(seen[0])) / _STEP_M
+        for ways in map(list, np.ndindex(len(facings), len(facings))):
+            yield seen[0, ways], facings[ways].mean(), _BOUNCE ** np.count_nonzero(ways)
+
+    def _move_to(self, seconds: float, angles_deg: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Returns the points at that time, the headings, and the speeds along those."""
+        self._began = seconds if self._seconds is None else self._began
         period = self._ranging.turn_seconds or math.inf
         before = seconds if self._seconds is None else self._seconds
         self._seconds = seconds
@@ -183,9 +218,18 @@ class Reflections:
         self._strides += (ranges - self.ranges) / stride_m(self._speeds)
         self.ranges = ranges
         back = seconds % (2 * period) >= period
-        return self._speeds * (self.ranges > _NEAREST_M) * (-1 if back else 1)
+        speeds = self._speeds * (self.ranges > _NEAREST_M) * (-1 if back else 1)
+        headings = np.exp(1j * np.radians(angles_deg))
+        points = self.ranges * headings
+        for k, route in self._routes.items():
+            points[k], velocity = route.at(seconds - self._began)
+            self.ranges[k] = abs(points[k])
+            headings[k] = np.exp(1j * np.angle(velocity))
+            speeds[k] = abs(velocity)
+            self._strides[k] += speeds[k] * (seconds - before) / stride_m(speeds[k])
+        return points, headings, speeds
 
-    def _body(self, index: int, speed: float, seconds: float, count: int) -> Any:
+    def _body(self, index: int, speed: float, facing: float, seconds: float, count: int) -> Any:
         """Gives the gain that a target's moving parts give its echo in each of the next samples."""
         if self._kinds[index] == "point":
             return 1
@@ -195,21 +239,24 @@ class Reflections:
         if self._kinds[index] == "rotor":
             gains = rotor_gains(seconds + later, wavelength)
         else:
-            pace = self._speeds[index]
-            strides = self._strides[index] + speed * later / stride_m(pace)
-            gains = person_gains(strides, pace, self.ranges[index], wavelength)
+            strides = self._strides[index] + speed * later / stride_m(speed)
+            gains = person_gains(strides, speed, self.ranges[index], wavelength, facing)
+            gains *= 1 if speed else breath_gains(seconds + later, wavelength)
         return np.interp(np.arange(count), knots, gains)
 
-    def _path(self, index: int, angle_deg: float, taps: int) -> np.ndarray:
+    def _path(self, index: int, ends: np.ndarray, taps: int) -> np.ndarray:
+        """`ends` are the points at which the transmitter and the receiver see the target."""
         ranging = self._ranging
-        range_m = self.ranges[index]
+        range_m = abs(ends).mean()
         wavelength = LIGHT / ranging.frequency
-        level = self._levels[index]
+        level = self._levels[index] * self.ranges[index] ** 2 / abs(ends).prod()
         if self._cross_sections is not None:  # the radar equation
             over_noise = 10 ** ((ranging.power_dbm - _NOISE_DBM_HZ) / 10) / ranging.sample_rate
-            loss = wavelength**2 * self._cross_sections[index] / (4 * np.pi) ** 3 / range_m**4
+            loss = wavelength**2 * self._cross_sections[index] / (4 * np.pi) ** 3
+            loss /= abs(ends).prod() ** 2
             level = math.sqrt(over_noise * loss * self._model.num_receivers) / self._amplitude
-        gains = np.outer(*self._model.vectors(angle_deg)) * level
+        receive, transmit = self._model.at_sines(ends.imag / abs(ends))
+        gains = np.outer(receive[1], transmit[0]) * level
         turn = np.exp(-4j * np.pi * range_m / wavelength)
         return self._taps(gains * turn, 2 * range_m / LIGHT * ranging.sample_rate, taps)
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._radar.detections import Detections
 from .._radar.pipeline import Report
 from .._radar.processing.tracking import Track
+from .._radar.room import Room
 from .._radar.spectrogram import SPECTROGRAM_DB, colour_limits, spectrogram_of
 from .._runtime import arguments as args
 from .figures import blank_figure, save_figure
@@ -49,9 +50,9 @@ def plot_radar_map(found: Detections, against: str = "speed", ax: Any = None) ->
     return ax
 
 
-def plot_tracks(trails: Iterable[Sequence[Track]], ax: Any = None) -> Any:
+def plot_tracks(trails: Iterable[Sequence[Track]], ax: Any = None, *, room: Any = None) -> Any:
     """Plots the tracks from above on `ax`, in metres. `trails` holds what `Tracker.update` gave for
-    each look.
+    each look. `room` has the corners to draw, as for `Radar`.
 
     A dot marks where a track is last. One without an angle may be anywhere on its dotted arc.
     """
@@ -69,6 +70,8 @@ def plot_tracks(trails: Iterable[Sequence[Track]], ax: Any = None) -> Any:
         places = ranges * np.exp(1j * np.radians(angles))
         label = f"{number}: {trail[-1].range_m:.0f} m, {trail[-1].speed_mps:+.1f} m/s"
         ax.plot(places.imag, places.real, color=f"C{(number - 1) % 10}", label=label, **style)
+    if room is not None:
+        ax.fill(*np.transpose(Room(room).corners), facecolor="0.96", edgecolor="0.4", zorder=0)
     ax.plot(0, 0, "k^")
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(title="Tracks from above", xlabel="Along the array (m)", ylabel="Ahead (m)")
@@ -129,7 +132,7 @@ def save_picture(
     by_speed, by_angle, above, micro = figure.subplots(2, 2).ravel()
     plot_radar_map(reports[-1].found, "speed", by_speed)
     plot_radar_map(reports[-1].found, "angle", by_angle)
-    plot_tracks(trails, above)
+    plot_tracks(trails, above, room=reports[-1].found.room)
     seen = [{track.number: track.target for track in report.tracks} for report in reports]
     strongest = Counter(number for look in seen for number, target in look.items() if target == 0)
     number = next((number for number, _ in strongest.most_common(1)), 0)

@@ -47,6 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--still", action=argparse.BooleanOptionalAction, help="list still objects too"
     )
+    about = "its corners in order, in metres along and ahead, such as -4,0,-4,10,3.5,10,3.5,0"
+    add(group, "--room", None, about, number_list)
     add_switch(group, "--steer", "point the beams at the tracks")
     add(group, "--wide-every", 10, "looks, while steering; 0 for never", whole_number(0, 10000))
     add_file(group, "--calibration", "from gr_snc calibrate --radar-channels")
@@ -57,6 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, what in ("--person", "a walker"), ("--rotor", "a drone"), ("--reflector", "a point"):
         about = "range in m, speed away in m/s, angle, and cross-section in m^2; once for each"
         add(group, flag, None, f"{what}: {about}", number_list, action="append")
+    about = "a walker's waypoints, each as seconds, along and ahead; once for each walker"
+    add(group, "--route", None, about, number_list, action="append")
     add(group, "--power-dbm", 10.0, "of all antennas together")
     add(group, "--leakage-db", 45.0, "over the noise")
     add(group, "--phase-noise-deg", 0.1, "RMS, between the transmitter and the receiver")
@@ -69,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _require_one_source(options: Options) -> None:
-    for flag in "--person", "--rotor", "--reflector":
+    for flag in "--person", "--rotor", "--reflector", "--route":
         if flag in options.flags and (options.recording or options.address):
             raise ValueError(f"{flag} is for a simulation")
     if options.address is not None and not options.address.strip():

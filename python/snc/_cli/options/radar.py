@@ -40,9 +40,16 @@ def _receive_positions(options: Options, scene: Scene) -> Any:
     return [scene.spacing * k for k in range(count)]
 
 
+def rows_of(flag: str, numbers: list[float], *columns: str) -> list[list[float]]:
+    if not numbers or len(numbers) % len(columns):
+        raise ValueError(f"{flag} takes {', '.join(columns)} for each of its points")
+    return [numbers[k : k + len(columns)] for k in range(0, len(numbers), len(columns))]
+
+
 def detection_from(options: Options) -> dict[str, Any]:
     """Returns those of the radar's arguments that were given."""
     given = {"false_alarms": options.false_alarms, "show_still": options.still}
+    given["room"] = options.room and rows_of("--room", options.room, "along", "ahead")
     return {name: value for name, value in given.items() if value is not None}
 
 

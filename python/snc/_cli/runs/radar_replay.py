@@ -13,7 +13,7 @@ from ..output.radar_listing import Listing
 _OBEYED = (
     *("--look", "--seconds", "--max-range", "--false-alarms", "--still", "--no-still"),
     *("--receive-positions", "--calibration", "--reference", "--equal-chains"),
-    *("--json", "--picture"),
+    *("--room", "--json", "--picture"),
 )
 
 

@@ -19,7 +19,7 @@ from ..._sim.echo import simulated_echo
 from ..._sim.reflections import Ranging
 from ..options.common import bank_from, burst_from, link_from
 from ..options.parsing import Options, one_each
-from ..options.radar import detection_from, radar_channels, radar_from
+from ..options.radar import detection_from, radar_channels, radar_from, rows_of
 from ..output.radar_listing import Listing
 from .radar_wiring import connect_radar, interval_of, window_for
 from .station import Station
@@ -100,15 +100,19 @@ def live(options: Options, listing: Listing) -> None:
 
 
 def _targets(options: Options) -> list[list[Any]]:
-    """Returns the kinds, ranges, speeds, angles and cross-sections."""
+    """Returns the kinds, ranges, speeds, angles, cross-sections and routes."""
     given = {name: getattr(options, name) or [] for name in _DEFAULT_SCENE}
-    rows = []
-    for name, targets in (given if any(given.values()) else _DEFAULT_SCENE).items():
+    routes = [rows_of("--route", each, "seconds", "along", "ahead") for each in options.route or ()]
+    rows = [["person", 1, 0, 0, 1, route] for route in routes]
+    is_given = routes or any(given.values())
+    if options.room and not is_given:
+        raise ValueError("a simulated --room needs someone in it: give --route or --person")
+    for name, targets in (given if is_given else _DEFAULT_SCENE).items():
         if any(len(row) not in (3, 4) for row in targets):
             raise ValueError(
                 f"--{name} takes a range, a speed, an angle and perhaps a cross-section"
             )
-        rows += [[name.replace("reflector", "point"), *row, 1][:5] for row in targets]
+        rows += [[name.replace("reflector", "point"), *[*row, 1][:4], None] for row in targets]
     return [list(column) for column in zip(*rows, strict=True)]
 
 
@@ -124,7 +128,7 @@ def simulated(options: Options, listing: Listing) -> None:
     if options.reference == "cable":
         raise ValueError("a simulation has no cables: give --reference a reflector's angle")
     radar = radar_from(options, burst, bank.scene, calibration, **detection_from(options))
-    kinds, ranges, speeds, angles, cross_sections = _targets(options)
+    kinds, ranges, speeds, angles, cross_sections, routes = _targets(options)
     ranging = Ranging(
         radar.settings()["sample_rate"],
         options.frequency,
@@ -137,8 +141,10 @@ def simulated(options: Options, listing: Listing) -> None:
         receive_positions=radar.settings()["receive_positions"],
         kind=kinds,
         chain_phase_noise_deg=options.chain_phase_noise_deg,
+        room=radar.settings()["room"],
+        routes=routes,
     )
-    room = bank.scene.replace(
+    lit = bank.scene.replace(
         metric="beampattern",
         targets_deg=angles,
         target_snr_db=0,
@@ -147,7 +153,7 @@ def simulated(options: Options, listing: Listing) -> None:
     )
     factor = burst.samples_per_symbol
     echo = simulated_echo(
-        room,
+        lit,
         AMPLITUDE,
         impairments=faults,
         samples_per_symbol=factor,

@@ -1,5 +1,6 @@
 """One look's run through the stages, with its result in metres, seconds and degrees."""
 
+import dataclasses
 import math
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -156,6 +157,8 @@ def detect(
     furthest = geometry.span + min(cube.cell / 4, 2)  # A target at the limit may measure beyond it.
     targets = sorted((t for t in targets if t.delay <= furthest), key=lambda t: -t.speed.energy)
 
+    doubtful = [target for target in targets if target.doubtful]
+    targets = [target for target in targets if not target.doubtful]
     stirring = grid.stirring(echoes.fit, sines)
     gains = np.zeros((len(targets), np.ptp(look.slots) + 1), complex)
     gains[:, slots] = np.reshape([target.gains for target in targets], (-1, len(slots)))
@@ -170,7 +173,11 @@ def detect(
         interval=look.interval,
         among_walls=any(target.among_walls for target in targets),
         stirring=[(delay * geometry.sample_m, float(degrees_of(sine))) for delay, sine in stirring],
-        room=geometry.room and geometry.room.corners,
+        room=geometry.room.corners if geometry.room else None,
+    )
+    ghosts = _columns(doubtful, geometry.sample_m, mps_per_shift)
+    found = dataclasses.replace(
+        found, doubtful=dataclasses.replace(found, **ghosts, gains=gains[:0])
     )
     return found, aligned.warnings | _warnings(crowded, silent)
 

@@ -17,7 +17,9 @@ from .constants import BEYOND, HALF_KERNEL, MOST_COLUMNS, NEAREST
 
 _FINE_SINES = 1441
 _OFFSETS = np.linspace(-HALF_KERNEL - 0.5, HALF_KERNEL + 0.5, (2 * HALF_KERNEL + 1) * 2000 + 1)
-_KERNEL = np.sinc(_OFFSETS) * (i0(9 * np.sqrt(1 - (_OFFSETS / _OFFSETS[-1]) ** 2)) - 1) / (i0(9) - 1)
+_KERNEL = (
+    np.sinc(_OFFSETS) * (i0(9 * np.sqrt(1 - (_OFFSETS / _OFFSETS[-1]) ** 2)) - 1) / (i0(9) - 1)
+)
 
 
 class Chains(NamedTuple):
@@ -103,7 +105,7 @@ class Geometry:
     def __init__(self, model: EchoModel, calibration: Calibration | None, settings: dict[str, Any]):
         self.sample_rate = settings["sample_rate"]
         self.full_scale = settings["full_scale"]
-        self.room = settings["room"] and Room(settings["room"])
+        self.room = Room(settings["room"]) if settings["room"] else None
         self.sample_m = LIGHT / 2 / self.sample_rate  # the range of one sample of delay
         self.carrier = settings["frequency"] / self.sample_rate  # in cycles a sample
         self._max_range_m = settings["max_range_m"]

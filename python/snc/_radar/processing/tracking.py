@@ -10,7 +10,7 @@ import copy
 import dataclasses
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from .constants import (
     SUSPECT_DB,
     SUSPECT_SIGHTINGS,
     WALKING_MPS,
-    WALL_PULL_M,
+    WALL_PULL,
     WIDEST_BAND,
 )
 
@@ -41,7 +41,7 @@ class Track:
     number: from 1, or 0 until it has been seen often enough. angle_deg: NaN until it is known.
     missed: the looks since it was last seen, through which it has been carried on.
     speed_spread_mps: as it was last seen.
-    target: its index in this look's `Detections`, or None if it was missed.
+    target: its index in this look's `Detections`, or None if it was missed or doubtful.
     """
 
     number: int
@@ -65,7 +65,7 @@ class _Detection(NamedTuple):
     snr_db: float
     clear: bool  # It is too strong to fade from one look to the next.
     suspect: bool  # It may be a wall's image of a stronger one.
-    target: int
+    target: int | None
     wrap: float  # the speed that one wrap stands for
 
     def along(self) -> np.ndarray:
@@ -192,7 +192,7 @@ class _TrackFilter:
                 np.array([[angle, 0]]), np.append(error, self._degrees(WALKING_MPS))
             )
 
-    def _is_hidden_by(self, other: _Detection) -> bool:
+    def is_hidden_by(self, other: _Detection) -> bool:
         track = self.track()
         range_m = track.range_m
         angle_deg = track.angle_deg
@@ -209,7 +209,7 @@ class _TrackFilter:
         """A body at a walking pace that vanishes has stopped, if it was too clear to fade or if it
         stirs, and unless another one hides it."""
         slow = abs(self.track().speed_mps) < 2 * WALKING_MPS
-        may_stand = self._is_body and slow and not any(map(self._is_hidden_by, others))
+        may_stand = self._is_body and slow and not any(map(self.is_hidden_by, others))
         stirs = may_stand and self._stirs(found)
         vanished = not self.missed and self.last.clear and not self.last.suspect
         self.stands |= stirs or (may_stand and vanished)
@@ -244,15 +244,32 @@ def _detections(found: Detections) -> list[_Detection]:
     # A band that nears the Doppler limit hardly has a centre.
     vague = spreads * (1 / 8 + spreads / limits.unambiguous_speed_mps)
     errors = np.hypot(errors, np.c_[0 * spreads, vague, size_deg / 4])
-    pull_deg = np.degrees(WALL_PULL_M / np.maximum(found.range_m, 2))
-    pulls = np.c_[np.full(len(found), WALL_PULL_M), 0 * spreads, pull_deg / 2]
-    errors = np.hypot(errors, pulls * found.among_walls)
+    blur = np.multiply(WALL_PULL, np.fmin(limits.angle_cell_deg, 90))
+    errors = np.hypot(errors, blur * found.among_walls)
     behind = np.subtract.outer(found.range_m, found.range_m) / limits.range_cell_m
     weaker = np.subtract.outer(found.snr_db, found.snr_db) < -SUSPECT_DB
     suspect = (weaker & (behind > 0) & (behind < 2)).any(axis=1) & found.among_walls
     clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
-    rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, suspect, strict=True)
+    rows: Any = zip(
+        values, errors, spreads.tolist(), found.snr_db.tolist(), clear, suspect, strict=True
+    )
     return [_Detection(*row, k, 2 * limits.unambiguous_speed_mps) for k, row in enumerate(rows)]
+
+
+def _assign(
+    filters: list[_TrackFilter], detections: list[_Detection], seconds: float
+) -> tuple[list[_TrackFilter], list[_Detection]]:
+    """Updates the filters by the detections that suit them best, and returns the rest of both."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    distances = [[target.distance(each, seconds) for each in detections] for target in filters]
+    costs = np.minimum(np.reshape(distances, (len(filters), len(detections))), GATE)
+    assigned = zip(*linear_sum_assignment(costs), strict=True)
+    pairs = {row: column for row, column in assigned if costs[row, column] < GATE}
+    for row, column in pairs.items():
+        filters[row].update(detections[column], seconds)
+    free = [each for column, each in enumerate(detections) if column not in pairs.values()]
+    return [target for row, target in enumerate(filters) if row not in pairs], free
 
 
 class Tracker:
@@ -276,32 +293,35 @@ class Tracker:
 
         A time that does not rise means that the clock was set again, and ends every track.
         """
-        from scipy.optimize import linear_sum_assignment  # slow to import
-
-        detections = free = _detections(args.instance("found", found, Detections))
+        detections = _detections(args.instance("found", found, Detections))
+        doubtful = _detections(found.doubtful) if found.doubtful else []
         elapsed = args.real("seconds", seconds) - self._seconds
         self._seconds = seconds
         filters = self._filters if elapsed > 0 else []
         # Tracks choose first, so that a stray candidate cannot take a track's target.
-        for group in [t for t in filters if t.number], [t for t in filters if not t.number]:
-            distances = [[target.distance(each, elapsed) for each in free] for target in group]
-            costs = np.minimum(np.reshape(distances, (len(group), len(free))), GATE)
-            assigned = zip(*linear_sum_assignment(costs), strict=True)
-            pairs = {row: column for row, column in assigned if costs[row, column] < GATE}
-            for row, target in enumerate(group):
-                if row not in pairs:
-                    target.miss(elapsed, detections, found)
-                    continue
-                target.update(free[pairs[row]], elapsed)
-                if not target.number and target.credit >= 1:
-                    target.number = self._numbers = self._numbers + 1
-            free = [each for column, each in enumerate(free) if column not in pairs.values()]
+        unseen, free = _assign([t for t in filters if t.number], detections, elapsed)
+        unseen, _ = _assign(unseen, [each._replace(target=None) for each in doubtful], elapsed)
+        candidates, free = _assign([t for t in filters if not t.number], free, elapsed)
+        for target in unseen + candidates:
+            target.miss(elapsed, detections, found)
+        for target in filters:
+            if not (target.number or target.missed) and target.credit >= 1:
+                self._number(target, [lost for lost in unseen if lost.unseen_seconds])
         new = [_TrackFilter(detection, self._acceleration) for detection in free]
         self._filters = [*filter(self._lives, filters), *new]
         return sorted(
             (target.track() for target in self._filters if target.number),
             key=lambda track: track.number,
         )
+
+    def _number(self, target: _TrackFilter, lost: list[_TrackFilter]) -> None:
+        """One that turns up where a track was lost is that track, whose filter has gone astray."""
+        for other in lost:
+            if other.number and other.is_hidden_by(target.last):
+                target.number, other.number = other.number, 0
+                other.missed += SIGHTINGS
+                return
+        target.number = self._numbers = self._numbers + 1
 
     def candidates(self) -> list[Track]:
         """Lists the targets that have no number yet."""

@@ -25,6 +25,22 @@ def _by_chain(waveform: Waveform, channel: np.ndarray) -> np.ndarray:
     return np.concatenate([by_receiver, waveform.by_antenna(channel)[1:]]).reshape(-1, channel.size)
 
 
+def _two_sided(
+    channel: Channel, moving: np.ndarray, doppler: Doppler, directions: np.ndarray
+) -> np.ndarray:
+    """Returns rows for the change along orthonormal `directions` that shows at opposite speeds."""
+    gains = moving @ directions.conj().T
+    gains -= np.average(gains, axis=0, weights=doppler.taper)
+    noise = np.mean(doppler.taper**2) * np.linalg.eigvalsh(channel.noise)[-1]
+    spectra = doppler.spectrum(gains * doppler.taper[:, None] / math.sqrt(noise))
+    sizes = np.linalg.norm(spectra, axis=1, keepdims=True)
+    weaker = np.where(sizes <= opposite(sizes), spectra, opposite(spectra))
+    strengths, mixes = np.linalg.eigh(weaker.T @ weaker.conj())
+    edge = np.sqrt([doppler.bins, 2 * len(directions), -math.log(CHANCE)]).sum() ** 2
+    # A slow drift has all its energy at one speed, so all of that counts as the variance.
+    return (mixes * np.sqrt(abs(strengths)))[:, strengths > edge].T @ directions
+
+
 def _gain_noise(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: float) -> np.ndarray:
     """Gives further rows for `channel.noisy`, for gains and timing that change between bursts.
 
@@ -43,19 +59,12 @@ def _gain_noise(channel: Channel, moving: np.ndarray, doppler: Doppler, delay: f
     jitter = [(waveform.delayed(still, lag) - still).ravel() for lag in (-JITTER, JITTER)]
     directions = np.linalg.qr(np.vstack([leakage, beyond, *jitter]).T)[0].T
 
-    gains = moving @ directions.conj().T
-    gains -= np.average(gains, axis=0, weights=doppler.taper)
-    noise = np.mean(doppler.taper**2) * np.linalg.eigvalsh(channel.noise)[-1]
-    spectra = doppler.spectrum(gains * doppler.taper[:, None] / math.sqrt(noise))
-    sizes = np.linalg.norm(spectra, axis=1, keepdims=True)
-    weaker = np.where(sizes <= opposite(sizes), spectra, opposite(spectra))
-    strengths, mixes = np.linalg.eigh(weaker.T @ weaker.conj())
-    edge = np.sqrt([doppler.bins, 2 * len(directions), -math.log(CHANCE)]).sum() ** 2
-    # A slow drift has all its energy at one speed, so all of that counts as the variance.
-    rows = (mixes * np.sqrt(abs(strengths)))[:, strengths > edge].T @ directions
+    rows, by_timing = (
+        _two_sided(channel, moving, doppler, each) for each in np.split(directions, [-len(jitter)])
+    )
     # What a chain does to the leakage it may do to the walls too, though they show it far less.
     by_chain = rows @ np.linalg.pinv(leakage, 1e-3)
-    return np.vstack([rows, by_chain @ beyond]).reshape(-1, *still.shape)
+    return np.vstack([rows, by_chain @ beyond, by_timing]).reshape(-1, *still.shape)
 
 
 def _drift(channel: Channel, moving: np.ndarray, doppler: Doppler) -> np.ndarray:

@@ -46,6 +46,7 @@ class Blanking:
         (places, gains, weights, noise) = cells
         # Restoring errs by a share of the whole echo, however little of that whitening has kept.
         sidelobes = SIDELOBES + SMEAR * cube.waveform.duty**2 + RESTORED * cube.restored / fit.kept
+        sidelobes += MISFIT * (not cube.waveform.is_steady)
         envelope = np.maximum.accumulate(cube.waveform.pulse[::-1])[::-1]
         limits = np.where(self.single, 2 * self.misfits, MISFIT * fit.energies)
         halos = np.zeros_like(weights)
@@ -59,7 +60,8 @@ class Blanking:
                 gains = _without(opposite(history).conj(), gains, weights, limits[echo] * reach)
             if echo in fit.bodies:
                 line = cube.doppler.best_line(fit.gains[:, echo], np.ones(len(gains)))
-                spread = HALO * fit.kept[echo] * abs(fit.gains[:, echo] - line.gains) ** 2
+                halo = HALO if cube.waveform.is_steady else MISFIT
+                spread = halo * fit.kept[echo] * abs(fit.gains[:, echo] - line.gains) ** 2
                 halos += np.outer(spread, reach).astype(np.float32)
         return Cells(places, gains, weights / (1 + weights * halos), noise)
 

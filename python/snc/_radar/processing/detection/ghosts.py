@@ -56,7 +56,10 @@ def _has_an_image_there(fit: Fit, echo: int, parent: int, is_slow: bool) -> bool
     """Says whether a path by one wall would seem to come from an echo's place. Without a room, only
     the far wall's can be told."""
     geometry = fit.cube.geometry
-    (range_m, sine), (parent_m, parent_sine) = fit.places[[echo, parent], :2] * [geometry.sample_m, 1]
+    (range_m, sine), (parent_m, parent_sine) = fit.places[[echo, parent], :2] * [
+        geometry.sample_m,
+        1,
+    ]
     if not geometry.room:
         return is_slow and range_m > parent_m + HIDING_M and abs(sine - parent_sine) < 2 * SAME_SINE
     images = geometry.room.images(_point_of(fit, parent))
@@ -70,14 +73,16 @@ def _point_of(fit: Fit, echo: int) -> complex:
     return max(delay, 0) * fit.cube.geometry.sample_m * np.exp(1j * np.arcsin(sine))
 
 
-def ghosts_in(fit: Fit, speeds: list[Speed], pace: float = 0) -> np.ndarray:
-    """Marks the echoes that are ghosts of stronger ones. `speeds` has each echo's main speed, and
-    `pace` is the Doppler shift of a walk."""
+def ghosts_in(fit: Fit, speeds: list[Speed], pace: float = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Marks the echoes that pass for ghosts of stronger ones, and those of them that a person
+    could also give. `speeds` has each echo's main speed, and `pace` is the Doppler shift of a walk.
+    """
     delays, out, back = fit.places.T
     room = fit.cube.geometry.room
     lit = fit.cube.norms(fit.cube.paths(out, back)).ravel() ** 2
     sections = np.array([speed.energy for speed in speeds]) / lit * np.maximum(delays, 0) ** 4
     ghosts = np.zeros(len(speeds), bool)
+    doubtful = ghosts.copy()
     parents: list[int] = []
     for echo in np.argsort(-fit.energies):
         followed = [each for each in parents[:2] if _may_follow(fit, speeds, echo, each, pace)]
@@ -85,14 +90,19 @@ def ghosts_in(fit: Fit, speeds: list[Speed], pace: float = 0) -> np.ndarray:
         is_slow = abs(speeds[echo].shift) < pace / 3
         same_way = abs(fit.places[:, 1:] - back[echo]).min(axis=1) < SAME_SINE / 2
         stronger_images = ghosts & ~fit.direct & same_way
-        ghosts[echo] = (
+        is_plain = (
             (bool(parents) and not fit.direct[echo])
             or (bool(room) and room.outside_by(_point_of(fit, echo)) > 2 * BODY_M)
             or (stronger_images & (abs(delays - delays[echo]) < fit.cube.cell / 4)).any()
             or (has_walls and (sections[echo] < WALL**3 * sections[followed]).any())
-            or (has_walls and any(_has_an_image_there(fit, echo, p, is_slow) for p in followed))
-            or any(_shares_a_way(fit, echo, parent) for parent in followed)
         )
+        seems_one = any(
+            (has_walls and _has_an_image_there(fit, echo, parent, is_slow))
+            or _shares_a_way(fit, echo, parent)
+            for parent in followed
+        )
+        ghosts[echo] = is_plain or seems_one
+        doubtful[echo] = seems_one and not is_plain and not room
         if not ghosts[echo]:
             parents.append(echo)
-    return ghosts
+    return ghosts, doubtful

@@ -125,8 +125,13 @@ def likeliest_histories(cube: Cube) -> np.ndarray:
     """Returns (bursts, lines): the strongest peak's steady speed, and those near it in its band."""
     grid = Grid(cube, 1)
     doppler = cube.doppler
-    _, gains, weights, noise = grid.scan(_no_echoes(cube), np.zeros((0, 3)))
-    energies = doppler.line_energies(gains, weights * noise).max(axis=0)
+    places, gains, weights, noise = grid.scan(_no_echoes(cube), np.zeros((0, 3)))
+    delay = places[[np.argmax(doppler.line_energies(gains, weights * noise).max(axis=0))], 0]
+    sines = cube.geometry.arrays.sines[::4]  # Only its exact angle tells it from a false one.
+    overlaps, kept = cube.steered(cube.correlations(cube.values), delay, sines, sines)
+    gains = overlaps[:, 0] / kept
+    weights = kept.repeat(len(gains), axis=0)
+    energies = doppler.line_energies(gains, weights).max(axis=0)
     best = np.argmax(energies)
     shift = doppler.best_line(gains[:, best], weights[:, best]).shift
     beside = np.arange(-(doppler.bins // 10), doppler.bins // 10 + 1)

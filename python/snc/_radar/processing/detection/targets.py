@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import ANGLE_ODDS, BODY_REACH, SLOWEST_CELLS, TWO_BODIES_M, WORST_MISFIT
+from ..constants import ANGLE_ODDS, BODY_REACH, SAME_SINE, SLOWEST_CELLS, TWO_BODIES_M, WORST_MISFIT
 from .cube import Cube
 from .doppler import Speed
 from .estimation import Fit
@@ -25,6 +25,7 @@ class Target(NamedTuple):
     speed: Speed
     gains: np.ndarray  # (bursts,), with the noise in them
     among_walls: bool = False
+    doubtful: bool = False  # It passes for a ghost.
 
 
 def _is_background(cube: Cube, speed: Speed) -> bool:
@@ -74,7 +75,7 @@ def _are_one(cube: Cube, first: Target, second: Target) -> bool:
         return along < cube.cell / 2
     paths = cube.paths([first.sine, second.sine], [first.sine, second.sine])
     likeness = abs(cube.overlaps(*np.split(paths / cube.norms(paths), 2))[0]) ** 2
-    return least_along < cube.cell / 10 and likeness > 1 / 2
+    return least_along < cube.cell / 10 and likeness > 1 / 2 and least_across < 1.5 * SAME_SINE
 
 
 def _joined(cube: Cube, first: Target, second: Target) -> Target:
@@ -140,7 +141,7 @@ def targets_of(echoes: Echoes, threshold: float, pace: float = 0) -> list[Target
     if not len(fit.places):
         return []
     speeds = _speeds_in(fit, threshold)
-    ghosts = ghosts_in(fit, [lines[0] for lines in speeds], pace)
+    ghosts, doubtful = ghosts_in(fit, [lines[0] for lines in speeds], pace)
     by_echo = _by_echo(echoes, speeds)
     targets: list[Target] = []
     for echo in [echo for echo in np.argsort(-fit.energies) if not ghosts[echo]]:
@@ -151,4 +152,4 @@ def targets_of(echoes: Echoes, threshold: float, pace: float = 0) -> list[Target
                 targets[same[0]] = _joined(cube, targets[same[0]], target)
             elif not _is_background(cube, target.speed):
                 targets.append(target._replace(among_walls=bool(ghosts.any())))
-    return targets
+    return targets + [by_echo[echo][0]._replace(doubtful=True) for echo in np.flatnonzero(doubtful)]

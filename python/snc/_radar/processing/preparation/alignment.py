@@ -65,7 +65,9 @@ class _StillPaths:
                 "unknown: raise the gains, check the receive antennas' ports, and give all radios "
                 "one reference clock"
             )
-        first = int(np.argmax(powers >= FIRST_PATH * powers.max()))
+        pulse = abs(fft.ifft(np.linalg.norm(self.spectra, axis=(0, 1)))) ** 2
+        sidelobes = 2 * pulse[delays - delays[np.argmax(powers)]] / pulse[0]
+        first = int(np.argmax(powers >= sidelobes.clip(FIRST_PATH, 1) * powers.max()))
         while first + 1 < len(powers) and powers[first + 1] > powers[first]:
             first += 1
         return peak_delay(self.spectra.reshape(-1, len(self.powers)), delays[first])
@@ -164,10 +166,10 @@ def _offset_within(beats: np.ndarray) -> float:
     """Gives the frequency offset in radians a sample, from a line through short pieces' phases."""
     pieces = np.add.reduceat(beats, np.arange(0, beats.shape[1], _PIECE), axis=1)
     steps = (pieces[:, :-1].conj() * pieces[:, 1:]).sum(axis=0)
-    phases = np.cumsum(np.angle(steps + MISFIT * steps.mean()))  # A pause turns like the rest.
-    weights = np.sqrt(abs(steps)) + 1e-15
     if len(steps) < 2:
         return 0.0
+    phases = np.cumsum(np.angle(steps + MISFIT * steps.mean()))  # A pause turns like the rest.
+    weights = np.sqrt(abs(steps)) + 1e-15
     return np.polyfit(np.arange(len(steps)), phases, 1, w=weights)[0] / _PIECE
 
 

@@ -99,11 +99,12 @@ class Canceller:
             if waveform.is_steady:
                 break
         self._filled = bursts * waveform.filled
-        self._columns = antennas * len(segments.lags)
-        if self._filled < 2 * self._columns:
+        columns = antennas * len(segments.lags)
+        self._taken = min(columns / self._filled, 2 * antennas / bursts)  # of the noise
+        if self._filled < 2 * columns:
             raise ValueError(
                 f"the bursts fill {self._filled:.0f} samples of their windows, and cancelling out "
-                f"to max_range_m takes {2 * self._columns}: send more, leave longer gaps, or lower "
+                f"to max_range_m takes {2 * columns}: send more, leave longer gaps, or lower "
                 "max_range_m"
             )
         still = waveform.estimate_from(some.correlations().mean(axis=0))
@@ -192,12 +193,14 @@ class Canceller:
         rest = self._pass(None)
         histories = np.ones((len(rest), 1))
         for _ in range(MOST_PASSES):
-            self._fit_histories(orth(histories, 1e-3).astype(np.complex64), rest)
+            self._fit_histories(basis := orth(histories, 1e-3).astype(np.complex64), rest)
             rest = self._pass(None)
-            channel = self._with(rest, self._waveform.noise_in(self._groups[0].samples))
-            if not (more := likeliest(channel._replace(values=self._restored(rest)))).size:
-                break
+            noise = self._waveform.noise_in(self._groups[0].samples)
+            channel = self._with(rest, noise, basis.shape[1])
+            more = likeliest(channel._replace(values=self._restored(rest)))
             histories = np.hstack([histories, more])
+            if not more.size or histories.shape[1] * self._taken > 3 / 4:
+                break
         return channel
 
     def channel(self, likeliest: Callable[[Channel], np.ndarray]) -> Channel:
@@ -218,9 +221,9 @@ class Canceller:
 
         return self._with(rest, noise)
 
-    def _with(self, rest: np.ndarray, noise: np.ndarray) -> Channel:
+    def _with(self, rest: np.ndarray, noise: np.ndarray, histories: int = 1) -> Channel:
         """Adds the channel of what is left in the samples to the one that was subtracted."""
-        kept = 1 - self._columns / self._filled  # The still echo's fit takes a share of all else.
+        kept = 1 - histories * self._taken  # Each history's fit takes a share of all else.
         gain = 1.0
         noisy = rest[:0]
         if self._restoration:

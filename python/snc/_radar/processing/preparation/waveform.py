@@ -63,7 +63,8 @@ class Waveform:
         probes = self.estimate_from(by_burst).reshape(len(sent), -1)
         usual = probes.mean(axis=0)
         shared = np.linalg.eigvalsh((probes - usual) @ (probes - usual).conj().T)[-1]
-        self.is_steady = bool(shared < UNLIKE * len(sent) * np.linalg.norm(usual) ** 2)
+        are_alike = shared < UNLIKE * len(sent) * np.linalg.norm(usual) ** 2
+        self.is_steady = bool(are_alike and 2 * self.filled > len(root))  # Short ones all differ.
 
     def _factor(self, by_lag: np.ndarray) -> np.ndarray:
         """Returns the Cholesky factor of every antenna and lag against every other."""
