@@ -21,6 +21,7 @@ MOST_EXCESS = 6  # of a cell's noise over its beam's; more than that at all spee
 OWN_NOISE_BINS = 16  # the fewest from which a cell's own noise can be told
 SKIRTS = 0.4  # what a line between two bins leaks beyond them, over its strongest bin
 WALL = 0.5  # the most energy that the paths by a wall have, over the direct one
+REVERBERATION = 0.01  # of the strongest echo among walls; a fainter peak near it is not fitted
 SLOWEST_CELLS = 0.6  # in speed cells; anything slower cannot be told from the background
 DRIFT_CELLS = 2.0  # in speed cells; a drifting echo swings both ways, and no faster than this
 WIDEST_BAND = math.pi / 2  # in radians a slot; a wider one wraps round, and its speed is given as 0

@@ -16,10 +16,12 @@ from ..room import Room
 from .constants import BEYOND, HALF_KERNEL, MOST_COLUMNS, NEAREST
 
 _FINE_SINES = 1441
-_OFFSETS = np.linspace(-HALF_KERNEL - 0.5, HALF_KERNEL + 0.5, (2 * HALF_KERNEL + 1) * 2000 + 1)
+_STEPS = 2000  # in a sample, at which the kernel is tabulated
+_OFFSETS = np.linspace(-HALF_KERNEL - 0.5, HALF_KERNEL + 0.5, (2 * HALF_KERNEL + 1) * _STEPS + 1)
 _KERNEL = (
     np.sinc(_OFFSETS) * (i0(9 * np.sqrt(1 - (_OFFSETS / _OFFSETS[-1]) ** 2)) - 1) / (i0(9) - 1)
 )
+_SLOPES = np.diff(_KERNEL, append=0)
 
 
 class Chains(NamedTuple):
@@ -49,7 +51,10 @@ def lags_for(span: float) -> np.ndarray:
 
 def kernels(lags: np.ndarray, delays: Any) -> np.ndarray:
     """Gives (..., K): the taps of each fractional delay, which are a sinc under a Kaiser window."""
-    return np.interp(lags - np.asarray(delays)[..., None], _OFFSETS, _KERNEL)
+    places = (lags - _OFFSETS[0] - np.asarray(delays)[..., None]) * _STEPS
+    places = places.clip(0, len(_KERNEL) - 1)
+    below = places.astype(int)
+    return _KERNEL[below] + (places - below) * _SLOPES[below]
 
 
 class Arrays:

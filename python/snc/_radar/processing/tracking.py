@@ -10,7 +10,7 @@ import copy
 import dataclasses
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -250,10 +250,11 @@ def _detections(found: Detections) -> list[_Detection]:
     weaker = np.subtract.outer(found.snr_db, found.snr_db) < -SUSPECT_DB
     suspect = (weaker & (behind > 0) & (behind < 2)).any(axis=1) & found.among_walls
     clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
-    rows: Any = zip(
+    rows = zip(
         values, errors, spreads.tolist(), found.snr_db.tolist(), clear, suspect, strict=True
     )
-    return [_Detection(*row, k, 2 * limits.unambiguous_speed_mps) for k, row in enumerate(rows)]
+    wrap = 2 * limits.unambiguous_speed_mps
+    return [_Detection._make([*row, k, wrap]) for k, row in enumerate(rows)]
 
 
 def _assign(

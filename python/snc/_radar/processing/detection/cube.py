@@ -122,8 +122,12 @@ class Cube:
         rows = np.concatenate([correlations, self._losses])
         steering = (paths / self.norms(paths)).reshape(len(paths), -1).conj().T
         by_lag = rows.reshape(len(rows), len(steering), -1).swapaxes(1, 2).copy()
-        by_delay = (self.kernels(delays).astype(np.float32) @ by_lag.view(np.float32)).view("c8")
-        overlaps, losses = np.split(times(by_delay, steering), [len(correlations)])
+        taps = self.kernels(delays).astype(np.float32)
+        if len(paths) < len(steering):  # The step that shrinks the array more comes first.
+            steered = (taps @ times(by_lag, steering).view(np.float32)).view("c8")
+        else:
+            steered = times((taps @ by_lag.view(np.float32)).view("c8"), steering)
+        overlaps, losses = np.split(steered, [len(correlations)])
         return overlaps, np.maximum(1 - (losses.real**2 + losses.imag**2).sum(axis=0), 1e-4)
 
     def local_energies(self, rows: np.ndarray, delays: np.ndarray) -> np.ndarray:

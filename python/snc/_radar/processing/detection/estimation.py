@@ -60,6 +60,7 @@ class Fit:
     powers: np.ndarray  # (bins, echoes): the gains' expected energies
     columns: np.ndarray  # as `columns_of` gives them
     body_m: float = BODY_M
+    products: tuple[np.ndarray, ...] = ()  # values and columns, with their Gram matrix and overlaps
 
     def __post_init__(self) -> None:
         self.direct = self.places[:, 1] == self.places[:, 2]
@@ -68,9 +69,10 @@ class Fit:
         across = body / np.maximum(self.places[:, 0], 4 * body + 1e-9)
         sizes = np.transpose(np.broadcast_arrays(1, body, across, across))
         priors = (self.powers[..., None] * sizes**2).reshape(len(self.values), -1)
-        adjoint = self.rows.conj().T
-        self._gram = (self.rows @ adjoint).T
-        self._overlaps = self.values @ adjoint
+        if [*map(id, self.products[:2])] != [id(self.values), id(self.columns)]:
+            adjoint = self.rows.conj().T
+            self.products = self.values, self.columns, (self.rows @ adjoint).T, self.values @ adjoint
+        self._gram, self._overlaps = self.products[2:]
 
         # The columns that have gains are the signatures, and then the strongest echoes' slopes.
         count = len(self.places)

@@ -92,7 +92,7 @@ def ghosts_in(fit: Fit, speeds: list[Speed], pace: float = 0) -> tuple[np.ndarra
         stronger_images = ghosts & ~fit.direct & same_way
         is_plain = (
             (bool(parents) and not fit.direct[echo])
-            or (bool(room) and room.outside_by(_point_of(fit, echo)) > 2 * BODY_M)
+            or (room is not None and room.outside_by(_point_of(fit, echo)) > 2 * BODY_M)
             or (stronger_images & (abs(delays - delays[echo]) < fit.cube.cell / 4)).any()
             or (has_walls and (sections[echo] < WALL**3 * sections[followed]).any())
         )

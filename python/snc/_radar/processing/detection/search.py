@@ -14,6 +14,7 @@ from ..constants import (
     MOST_ECHOES,
     MOST_SCANS,
     OFF_GRID,
+    REVERBERATION,
     SAME_SINE,
     SIGNIFICANT,
     WEAKEST_PEAK,
@@ -69,7 +70,9 @@ def _held_still(fit: Fit, grid: Grid) -> Echoes:
     held = fit if fit.values is as_heard else dataclasses.replace(fit, values=as_heard)
     near = abs(np.subtract.outer(*[fit.places[:, 0]] * 2)) < fit.cube.cell / 2
     outshone = (near & np.less.outer(fit.energies, fit.energies)).any(axis=1)
-    for echo in fit.bodies[~outshone[fit.bodies]]:  # The others' trends are the stronger one's.
+    # Neighbours give an echo a false trend, unless they are only parts of one that migrates.
+    is_tried = (near.sum(axis=1) == 1) | (~outshone & (held is not fit))
+    for echo in fit.bodies[is_tried[fit.bodies]]:
         if migration := migration_of(held, echo):
             places = held.places.copy()
             places[echo, 0] = migration.delay
@@ -112,6 +115,10 @@ def _peaks(echoes: Echoes, grid: Grid, failed: np.ndarray) -> np.ndarray:
     gains = gains[:, passed]
     weights = (weights * noise)[:, passed]
     strengths = grid.cube.doppler.line_energies(gains, weights).max(axis=0) - handicaps[passed]
+    if not fit.direct.all():  # Walls give a room ever more echoes, each fainter than the last.
+        strongest = np.argmax(fit.energies)
+        in_room = abs(places[:, 0] - fit.places[strongest, 0]) < 2 * cell
+        strengths[in_room & (strengths < REVERBERATION * fit.energies[strongest])] = 0
     peaks = []
     weakest = max(WEAKEST_PEAK * strengths.max(), 0)
     while strengths.max() > weakest:

@@ -146,7 +146,11 @@ def targets_of(echoes: Echoes, threshold: float, pace: float = 0) -> list[Target
     targets: list[Target] = []
     for echo in [echo for echo in np.argsort(-fit.energies) if not ghosts[echo]]:
         stronger = len(targets)
+        nearest = min(target.delay for target in by_echo[echo])
         for target in by_echo[echo]:
+            is_slow = target.speed.spread and abs(target.speed.shift) < pace / 3
+            if ghosts.any() and is_slow and target.delay > nearest:
+                continue  # The far wall's image has shared the person's echo.
             same = [k for k in range(stronger) if _are_one(cube, targets[k], target)]
             if same:
                 targets[same[0]] = _joined(cube, targets[same[0]], target)
