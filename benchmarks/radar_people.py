@@ -22,6 +22,7 @@ ROOMS: dict[str, tuple[list[str], list[tuple[float, float, float]]]] = {
     "one near, 4 x 4": (X310S, [(2, 1.2, -25)]),
     "two, 4 x 4": (X310S, [(4, 1.0, -25), (14, -1.3, 30)]),
     "one far, 4 x 4": (X310S, [(30, -1.3, -30)]),
+    "one between walls, 4 x 4": ([*X310S, "--room=-8,0,-8,14,4,14,4,0"], [(2, 1.2, -25)]),
     "one near, 2 x 2": (B210, [(3, 1.2, -25)]),
 }
 
@@ -52,7 +53,7 @@ def _score(looks: list[Any], people: list[tuple[float, float, float]]) -> tuple[
     return tracked / (len(looks) - 1) / len(people) if people else 1, others / (len(looks) - 1)
 
 
-def in_rooms(seconds: float = 6.4) -> None:
+def in_rooms(seconds: float = 3.2) -> None:
     for name, (radio, people) in ROOMS.items():
         walkers = [f"--person={range_m},{speed},{angle}" for range_m, speed, angle in people]
         walls = ["--reflector=8,0,50,10", "--reflector=35,0,5,100"]

@@ -51,7 +51,7 @@ def test_one_person_is_one_target_with_a_spread_of_speeds(setup, people, more):
         assert ((found.speed_spread_mps > 0.1) & (found.speed_spread_mps < 1)).all()
 
 
-@pytest.mark.parametrize("seed", [1, 10, 13, 14])
+@pytest.mark.parametrize("seed", [1, 10, 11, 13, 14, 24, 76])
 def test_a_fit_on_a_lesser_peak_beside_the_leakage_gives_no_wrong_angle(seed):
     """One B210 at 1 M symbols/s has a cell of 150 m. With these seeds, the fit is 30 degrees off
     or more.

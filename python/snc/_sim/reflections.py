@@ -42,8 +42,8 @@ class Ranging:
         with a spectrum that is flat to 100 kHz.
     delay: the radio's own, in samples; at least 18.
     receive_positions: as for `Radar`.
-    kind: "point", "person" or "rotor"; one for all targets, or one for each. A person walks along
-        the line of sight, with swinging limbs. A rotor is a small drone's propeller on its hub.
+    kind: "point", "person" or "rotor"; one for all targets, or one for each. A person has
+        swinging limbs. A rotor is a small drone's propeller on its hub.
     chain_phase_noise_deg: the RMS phase of each transmit and each receive chain's own oscillator.
     room: its corners, as for `Radar`. Targets then also echo by way of its walls, once on each way.
     routes: for each target, None or rows of (seconds, along, ahead), in metres. A route takes the

@@ -91,7 +91,7 @@ WALKING_MPS = 1.5  # a new track's unknown speed across the beam, and half of a 
 SIGHTINGS = 2  # that give a target its number
 SUSPECT_SIGHTINGS = 6  # the same among walls, behind a stronger target; a ghost does not last
 SUSPECT_DB = 5  # by which that other one is stronger
-WALL_PULL = (0.02, 0, 0.1)  # the RMS errors that walls add, for each degree of the angle cell
+WALL_PULL = (0.02, 0, 0.05)  # the RMS errors that walls add, for each degree of the angle cell
 CANNOT_FADE_DB = 15  # over the threshold; a body's echo swings by less from look to look
 LEAST_ERRORS = (0.03, 0.1, 0.5)  # of a real target: in range cells, speed cells and degrees
 

@@ -71,7 +71,12 @@ class Fit:
         priors = (self.powers[..., None] * sizes**2).reshape(len(self.values), -1)
         if [*map(id, self.products[:2])] != [id(self.values), id(self.columns)]:
             adjoint = self.rows.conj().T
-            self.products = self.values, self.columns, (self.rows @ adjoint).T, self.values @ adjoint
+            self.products = (
+                self.values,
+                self.columns,
+                (self.rows @ adjoint).T,
+                self.values @ adjoint,
+            )
         self._gram, self._overlaps = self.products[2:]
 
         # The columns that have gains are the signatures, and then the strongest echoes' slopes.

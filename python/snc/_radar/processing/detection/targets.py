@@ -15,6 +15,7 @@ from .search import Echoes
 _WIDEST = 0.7  # the most that the likely angles may lie from the best, in sines
 _WIDEST_SHARE = 0.45  # the same, as a share of the sines that the array covers
 _AS_GOOD = 0.998  # of the best angle's energy, which the model's own errors could take
+_RESTORED = 0.002  # the share of an echo that is usually restored wrongly
 
 
 class Target(NamedTuple):
@@ -49,7 +50,11 @@ def _has_angle(echoes: Echoes, echo: int) -> bool:
     correlations = fit.cube.correlations(blanking.signatures[[echo]])
     overlaps, norms = fit.cube.steered(correlations, fit.places[echo, :1], sines, sines)
     energies = (abs(overlaps) ** 2 / norms).ravel()
-    likely = np.flatnonzero(energies > _AS_GOOD * energies.max() - np.log(ANGLE_ODDS))
+    # Where little of an echo is kept, it would be large, and so would the errors in restoring it.
+    excuse = _RESTORED * fit.cube.restored * (1 / norms.ravel() - 1 / fit.kept[echo]).clip(0)
+    likely = np.flatnonzero(
+        energies * (1 + excuse) > _AS_GOOD * energies.max() - np.log(ANGLE_ODDS)
+    )
     best = np.argmax(energies)
     own = np.argmin(abs(sines - fit.places[echo, 1]))
     widest = abs(sines[likely] - sines[best]).max()
