@@ -55,7 +55,8 @@ def tracks_of(walks, has_walls=False, **more):
 def test_one_person_between_three_walls_is_one_track(walk, room):
     for look, tracks in enumerate(tracks_of([[walk]] * 9, has_walls=True, room=room)):
         assert list(tracks) == [1] * (look > 0)
-        assert all(abs(at - walk[0] - walk[1] * look * LOOK) < 0.8 for at in tracks.values())
+        errors = [abs(at - walk[0] - walk[1] * look * LOOK) for at in tracks.values()]
+        assert max(errors, default=0) < (1 if look < 6 else 0.5)
 
 
 def test_someone_who_sits_keeps_a_track_until_the_breathing_ends():
