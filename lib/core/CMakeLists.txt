@@ -9,6 +9,12 @@ target_link_libraries(snc-core-settings INTERFACE Eigen3::Eigen Threads::Threads
 target_compile_options(snc-core-settings INTERFACE
     -ffp-contract=off -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
+# This takes longest, and the bindings wait for it. Ninja starts with what is named first.
+file(GLOB sources CONFIGURE_DEPENDS */*.cc)
+list(FILTER sources EXCLUDE REGEX "kernels\\.cc$")
+add_library(snc-core-objects OBJECT ${sources})
+target_link_libraries(snc-core-objects PRIVATE snc-core-settings)
+
 set(backends SCALAR)
 if(has_xsimd AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     list(APPEND backends BASELINE AVX2 AVX512)
@@ -47,10 +53,6 @@ foreach(backend IN LISTS backends)
     add_kernels(fast ${backend} engine/fast_kernels.cc)
 endforeach()
 
-file(GLOB sources CONFIGURE_DEPENDS */*.cc)
-list(FILTER sources EXCLUDE REGEX "kernels\\.cc$")
-add_library(snc-core-objects OBJECT ${sources})
-target_link_libraries(snc-core-objects PRIVATE snc-core-settings)
 add_library(snc-core STATIC $<TARGET_OBJECTS:snc-core-objects> ${kernels})
 set_target_properties(snc-core PROPERTIES LINKER_LANGUAGE CXX)
 target_include_directories(snc-core INTERFACE ${PROJECT_SOURCE_DIR}/lib)
