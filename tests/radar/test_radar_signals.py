@@ -35,6 +35,7 @@ def assert_finds_both(rng, sent, heard, **more):
     assert found.snr_db == pytest.approx([55, 32], abs=2.5)
 
 
+@pytest.mark.filterwarnings("error:the leakage turns")
 @pytest.mark.parametrize("delay", ["auto", None])
 @pytest.mark.parametrize(
     "bursts",

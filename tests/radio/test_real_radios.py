@@ -39,11 +39,12 @@ def test_a_b210s_last_samples_never_take_the_next_runs_time_stamp():
 
 def test_a_source_ends_with_its_flowgraph_and_frees_its_radio():
     graph, head = gr.top_block(), blocks.head(gr.sizeof_gr_complex, 1000)
-    source = snc.usrp_user_source(radio("b210", log="log"), 0, 1e6, 2.4e9, None)
+    address = radio("b210", log="log", serial="unshared")  # Other tests' sinks may linger.
+    source = snc.usrp_user_source(address, 0, 1e6, 2.4e9, None)
     graph.connect(source, head, blocks.null_sink(gr.sizeof_gr_complex))
     graph.run()
     del graph, source, head
-    snc.usrp_user_source(radio("b210", log="log"), 0, 1e6, 2.4e9, None)
+    snc.usrp_user_source(address, 0, 1e6, 2.4e9, None)
     assert len(radio_log("open")) == 2
 
 

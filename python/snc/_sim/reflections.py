@@ -75,7 +75,7 @@ class Ranging:
         args.real("chain_phase_noise_deg", self.chain_phase_noise_deg, 0, 30)
         for kind in self.kind if isinstance(self.kind, list | tuple) else [self.kind]:
             args.text("kind", kind, KINDS)
-        self._floor()
+        _floor_of(self)
         args.real("turn_seconds", self.turn_seconds, 0)
         args.real("delay", self.delay, _HALF_TAPS + 2, 1e4)
         for name, low in ("range_m", _NEAREST_M), ("speed_mps", -1e4), ("rcs_m2", 0):
@@ -83,13 +83,14 @@ class Ranging:
             for value in args.reals(name, 0 if given is None else given):
                 args.real(name, value, low, 1e7)
 
-    def _floor(self) -> tuple[Room | None, dict[int, Route]]:
-        routes = enumerate(() if self.routes is None else self.routes)
-        room = None if self.room is None else Room(self.room)
-        return room, {k: Route(rows) for k, rows in routes if rows is not None}
-
     def __repr__(self) -> str:
         return short_repr(self, always=3)
+
+
+def _floor_of(ranging: Ranging) -> tuple[Room | None, dict[int, Route]]:
+    routes = enumerate(() if ranging.routes is None else ranging.routes)
+    room = None if ranging.room is None else Room(ranging.room)
+    return room, {k: Route(rows) for k, rows in routes if rows is not None}
 
 
 class Reflections:
@@ -113,7 +114,7 @@ class Reflections:
         antennas = model.scene.num_antennas
         receivers = model.num_receivers
         self.ranges = args.one_or_each("range_m", ranging.range_m, len(levels))
-        self._room, self._routes = ranging._floor()
+        self._room, self._routes = _floor_of(ranging)
         self.set_speeds(ranging.speed_mps)
         self._cross_sections = None
         if ranging.rcs_m2 is not None:

@@ -250,9 +250,10 @@ def _detections(found: Detections) -> list[_Detection]:
     weaker = np.subtract.outer(found.snr_db, found.snr_db) < -SUSPECT_DB
     suspect = (weaker & (behind > 0) & (behind < 2)).any(axis=1) & found.among_walls
     clear = found.snr_db > found.threshold_db + CANNOT_FADE_DB
-    rows = zip(values, errors, spreads.tolist(), found.snr_db.tolist(), clear, suspect, strict=True)
-    wrap = 2 * limits.unambiguous_speed_mps
-    return [_Detection._make([*row, k, wrap]) for k, row in enumerate(rows)]
+    wraps = [2 * limits.unambiguous_speed_mps] * len(found)
+    columns = values, errors, spreads.tolist(), found.snr_db.tolist(), clear, suspect
+    rows = zip(*columns, range(len(found)), wraps, strict=True)
+    return [_Detection(*row) for row in rows]
 
 
 def _assign(

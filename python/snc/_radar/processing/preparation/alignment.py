@@ -141,7 +141,10 @@ class _Leakage:
         ridge = 1e-4 * levels[-1]
         # The antennas' modes are weighed by their strength, which makes the noise white.
         self._root = modes * np.sqrt(abs(levels) + ridge)
-        self._gains = overlaps @ np.linalg.inv(grams + ridge * np.eye(len(modes))) @ self._root
+        grams = grams + ridge * np.eye(len(modes))
+        # What a burst does not light keeps the gain that all bursts together give it.
+        usual = overlaps.sum(axis=0) @ np.linalg.inv(grams.sum(axis=0))
+        self._gains = (overlaps + ridge * usual) @ np.linalg.inv(grams) @ self._root
         self.history, self.paths, rest = _strongest_part(self._gains)
         self.changes_as_one = rest < MISFIT
 
