@@ -133,7 +133,19 @@ def with_nulls(antennas: int, users: int) -> None:
         target(f"{antennas} x {users}, two nulls of {null_db} dB, over none", ratio, at_most=3)
 
 
+def worst_slots() -> None:
+    bank = paper_bank(10)
+    channels, symbols, link = paper_problem(10, 6, 9, 30, 4096)
+    fast, refined = (
+        served_costs(bank, snc.precode(bank, channels, symbols, name, **link))
+        for name in ("fast", "refined")
+    )
+    worst = np.percentile(reference.db(fast / refined), 99)
+    target("10 x 6, the dB above refined that 1 % of the slots exceed", worst, at_most=1.2)
+
+
 def main() -> None:
+    worst_slots()
     for size in TARGETS:
         against_others(*size)
     for size in ((16, 8), (32, 16)):

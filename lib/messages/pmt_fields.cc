@@ -80,7 +80,9 @@ append(const std::string& name, const pmt::pmt_t& value, int depth, Array& array
 void require_well_formed(const pmt::pmt_t& message)
 {
     constexpr std::size_t most_parts = 3 * core::limits::bank_samples;
-    std::vector<pmt::pmt_t> unvisited{ message };
+    std::vector<pmt::pmt_t> unvisited;
+    unvisited.reserve(16);
+    unvisited.push_back(message);
     for (std::size_t visited = 0; !unvisited.empty(); ++visited) {
         const pmt::pmt_t part = std::move(unvisited.back());
         unvisited.pop_back();
@@ -93,9 +95,10 @@ void require_well_formed(const pmt::pmt_t& message)
         if (pmt::is_pair(part)) {
             unvisited.push_back(pmt::cdr(part));
             unvisited.push_back(pmt::car(part));
-        }
-        for (std::size_t i = 0; i < row_count(part); ++i) {
-            unvisited.push_back(row_of(part, i));
+        } else {
+            for (std::size_t i = row_count(part); i-- > 0;) {
+                unvisited.push_back(row_of(part, i));
+            }
         }
     }
 }
@@ -173,7 +176,7 @@ pmt::pmt_t make_fields(const Fields& fields)
 {
     pmt::pmt_t dict = pmt::make_dict();
     for (const auto& [key, value] : fields) {
-        dict = pmt::dict_add(dict, pmt::intern(key), value);
+        dict = pmt::dcons(pmt::cons(pmt::intern(key), value), dict);
     }
     return dict;
 }

@@ -11,6 +11,7 @@ import reference
 from harness import LINK, ROOT, SCENES, backends_like_the_default, bank, gr_snc, tag, through
 
 from gnuradio import snc
+from gnuradio.snc._study.presets import paper_link
 
 pytestmark = pytest.mark.filterwarnings("ignore:most slots miss")  # Some are meant to.
 
@@ -85,6 +86,23 @@ def test_fast_nears_refined_as_the_effort_grows(antennas, users, most_db):
         np.mean(costs_db(*problem, "fast", effort=effort) - best) for effort in (1, 4, 32)
     )
     assert 3 * high < usual < min(most_db, low / 1.5)
+
+
+def test_the_costliest_slots_get_more_starts_whatever_their_neighbours():
+    radar, (_, symbols, _) = line_bank(10), draw(10, 6, 2000)
+    channels = np.array(
+        [snc.ChannelModel(10, 6, path_loss=True, seed=t).draw() for t in range(2000)]
+    )
+    link = paper_link(10, 9, 30)
+    fast, refined = (
+        costs_db({"num_antennas": 10}, radar, channels, symbols, link, name)
+        for name in ("fast", "refined")
+    )
+    assert np.nanpercentile(fast - refined, 99) < 1.2
+    run = functools.partial(snc.precode, radar, algorithm="fast", **link)
+    together = run(channels, symbols, threads=2).samples
+    for slot in np.argsort(fast)[-200::10]:
+        assert (run(channels[slot], symbols[[slot]]).samples == together[slot]).all()
 
 
 @pytest.mark.parametrize("name", SCENES)

@@ -118,8 +118,6 @@ void Engine::adopt(const std::vector<int>& orders)
     for (Worker& worker : d_workers) {
         worker.solver = &solver_of(worker, d_solver_settings.effort);
         d_batch_size = worker.solver->batch_size();
-        worker.symbols.resize(d_batch_size * d_slots * d_users);
-        worker.frames.resize(d_batch_size * d_slots * d_antennas);
     }
 }
 
@@ -156,14 +154,27 @@ std::size_t Engine::process(const Streams& streams,
     const int known = d_cache.size();
     const int count = look_up(links, offered, max_solves);
     const int fresh = d_cache.size() - known;
-    d_pool.run((fresh + d_batch_size - 1) / d_batch_size, [&](int thread, int batch) {
-        const int done = batch * d_batch_size;
-        solve(d_workers[thread], known + done, std::min(d_batch_size, fresh - done),
+    const int share = d_batch_size * std::clamp((fresh + least_solves() - 1) / least_solves(), 1,
+                                                d_workers[0].solver->most_batches());
+    d_pool.run((fresh + share - 1) / share, [&](int thread, int job) {
+        const int done = job * share;
+        solve(d_workers[thread], known + done, std::min(share, fresh - done),
               &d_new_links[done * d_slots]);
     });
     d_solved += fresh;
     emit(streams, links, first, count);
     return first + count;
+}
+
+void Engine::process_all(const Streams& streams,
+                         const Link& link,
+                         std::size_t count,
+                         const std::function<void()>& between_runs)
+{
+    const std::vector<const Link*> links(std::min<std::size_t>(count, d_longest_run), &link);
+    for (std::size_t done = 0; done < count; between_runs()) {
+        done = process(streams, links.data(), done, count, d_longest_run);
+    }
 }
 
 void Engine::read_symbols(const Streams& streams, std::size_t first, int count)
@@ -301,6 +312,8 @@ int Engine::look_up(const Link* const* links, int count, int max_solves)
 void Engine::solve(Worker& worker, int first_entry, int count, const Link* const* links)
 {
     worker.problems.clear();
+    worker.symbols.resize(count * d_slots * d_users);
+    worker.frames.resize(count * d_slots * d_antennas);
     Complex* symbols = worker.symbols.data();
     for (int entry = first_entry; entry < first_entry + count; ++entry) {
         for (int slot = 0; slot < d_slots; ++slot) {
@@ -323,9 +336,11 @@ void Engine::solve(Worker& worker, int first_entry, int count, const Link* const
         }
     }
     const auto judge_all = [&] {
+        std::array<Complex, limits::antennas> received;
         bool all_met = true;
         for (int slot = 0; slot < slots; ++slot) {
-            verdicts[slot] = judge(worker.problems[slot], samples + slot * d_antennas);
+            verdicts[slot] =
+                judge(worker.problems[slot], samples + slot * d_antennas, received.data());
             all_met &= verdicts[slot] == SolutionCache::Verdict::met;
         }
         return all_met;
@@ -336,14 +351,16 @@ void Engine::solve(Worker& worker, int first_entry, int count, const Link* const
     }
 }
 
-SolutionCache::Verdict Engine::judge(const SlotProblem& problem, const Sample* samples) const
+SolutionCache::Verdict
+Engine::judge(const SlotProblem& problem, const Sample* samples, Complex* received) const
 {
     const Link& link = *problem.link;
+    link.receive_all(samples, received);
     auto verdict = SolutionCache::Verdict::met;
     for (int u = 0; u < d_users; ++u) {
         if (problem.symbols[u] != 0.0) {
             const Link::User& user = link.users()[u];
-            const Complex z = link.receive(u, samples) * std::conj(problem.symbols[u]);
+            const Complex z = received[u] * std::conj(problem.symbols[u]);
             const double rounding = margin_rounding * user.peak;
             if (user.slack(z) < rounding) {
                 if (user.sector.margin(z) - user.threshold < -rounding) {

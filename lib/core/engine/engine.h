@@ -57,6 +57,13 @@ public:
                         std::size_t end,
                         int max_solves);
 
+    //! Precodes so many items from the first, all on one link.
+    void process_all(
+        const Streams& streams,
+        const Link& link,
+        std::size_t count,
+        const std::function<void()>& between_runs = [] {});
+
     //! Returns its threads, which are free between calls of process().
     ThreadPool& pool() { return d_pool; }
 
@@ -95,7 +102,8 @@ private:
     int look_up(const Link* const* links, int count, int max_solves);
     void sort_slots();
     void solve(Worker& worker, int first_entry, int count, const Link* const* links);
-    SolutionCache::Verdict judge(const SlotProblem& problem, const Sample* samples) const;
+    SolutionCache::Verdict
+    judge(const SlotProblem& problem, const Sample* samples, Complex* received) const;
     void emit(const Streams& streams, const Link* const* links, std::size_t first, int count);
     bool check_output(const Streams& streams, const Link& link, std::size_t item);
 

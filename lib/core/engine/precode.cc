@@ -48,6 +48,7 @@ void precode(const BankPtr& bank,
     Link* current = nullptr;
     std::vector<std::pair<Link*, const Complex*>> fresh; // links, and the channels that they get
     std::vector<const Link*> links(run);
+    std::vector<Complex> received(run * users);
     Pace pace(std::chrono::milliseconds(50));
 
     for (std::size_t first = 0; first < batch.slots; first += run) {
@@ -80,11 +81,11 @@ void precode(const BankPtr& bank,
             batch.review->observe_nulls(streams, *links[t - first], bank->model().nulls, t, next);
         }
         share_out(engine.pool(), end - first, [&](std::size_t i) {
-            const Link& used = *links[i];
             const std::size_t t = first + i;
+            links[i]->receive_all(batch.samples + t * antennas, &received[i * users]);
             for (int u = 0; u < batch.users; ++u) {
-                batch.margins[t * users + u] = used.margin(
-                    u, used.receive(u, batch.samples + t * antennas), batch.symbols[t * users + u]);
+                batch.margins[t * users + u] =
+                    links[i]->margin(u, received[i * users + u], batch.symbols[t * users + u]);
             }
         });
     }

@@ -69,10 +69,7 @@ Rehearsal::Outcome Rehearsal::run(const LinkSettings& settings, const Complex* c
     std::vector<std::uint8_t> feasible(slots);
     const Streams streams =
         Streams::interleaved(d_symbols.data(), d_users, samples.data(), antennas, feasible.data());
-    const std::vector<const Link*> links(slots, &link);
-    for (std::size_t done = 0; done < slots;) {
-        done = d_engine.process(streams, links.data(), done, slots, int(slots));
-    }
+    d_engine.process_all(streams, link, slots);
 
     Outcome outcome{ loss_db(*d_bank, { samples.begin(), samples.end() }),
                      std::count(feasible.begin(), feasible.end(), 0) == 0,

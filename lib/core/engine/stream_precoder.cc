@@ -124,10 +124,15 @@ bool StreamPrecoder::solve(const Bounds& bounds,
                            Streams& streams,
                            const ReadChannels& read_channels)
 {
+    constexpr std::uint64_t ample = 128; // items, for a run to repay its start
     const std::uint64_t first = bounds.first;
     std::unique_lock lock(d_mutex);
     std::uint64_t end = d_engine ? choose_end(bounds) : first;
     read_channels(d_schedule, std::max(end, first + 1));
+    // A channel that came at a run's end would leave its few problems to half-empty batches.
+    if (const auto next = d_schedule.next_offset(); next && *next<end&& * next> first + ample) {
+        end = frame_end(*next - 1);
+    }
     auto plan = d_schedule.plan(first, end, d_engine ? d_pace.solves(*d_engine) : 1, slots());
     const bool has_channel = plan[0].complete;
     if (!d_engine || !has_channel) {

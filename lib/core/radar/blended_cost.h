@@ -51,6 +51,12 @@ public:
         return { worst, d_logarithmic ? worst : V(d_reference) };
     }
 
+    V cost(const Phasor<V>* frame)
+    {
+        d_cost->evaluate_frame(frame, d_slots, d_antennas, d_values.data(), nullptr);
+        return largest(d_values);
+    }
+
     //! Returns the gradient by phase, as (slots, N).
     const V* gradient() const { return d_gradient.data(); }
 

@@ -55,7 +55,10 @@ private:
         for (int u = 0; u < users; ++u) {
             const P& z = constraints.received(u);
             const V size = sqrt(norm(z));
-            consider(conj(z) * (V(1) / size), size > V(tiny));
+            // Alike lanes also cross a user's two edges, and those meet at its peak.
+            if (!d_lanes_are_alike || constraints.edge(u, 0).im[0] == 0) {
+                consider(conj(z) * (V(1) / size), size > V(tiny));
+            }
             behind = max(behind, -size * constraints.edge(u, 0).re - constraints.threshold(u));
         }
         // A user's slack rises along edge 0 up to its peak, and falls along edge 1.

@@ -78,6 +78,7 @@ public:
     int row_count() const { return d_first_rows.back() + 4 * int(d_null_radii.size()); }
     V threshold(int user) const { return V(d_thresholds[user]); }
     T row_norm(int user) const { return d_row_norms[user]; }
+    const std::complex<T>* row(int user) const { return &d_rows[user * d_antennas]; }
     P gain(int user, int n) const { return P::of(d_rows[user * d_antennas + n]); }
     P edge(int user, int side) const
     {
@@ -95,6 +96,8 @@ public:
             d_received[u] = field(&d_rows[u * d_antennas], x, d_antennas);
         }
     }
+
+    void set_received(int user, const P& received) { d_received[user] = received; }
 
     //! Returns the least slack if the waveforms last received are multiplied by `turn`.
     SNC_INLINE V slack(const P& turn) const

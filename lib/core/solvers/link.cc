@@ -1,5 +1,6 @@
 #include "link.h"
 
+#include "../simd/matrix.h"
 #include <Eigen/Core>
 #include <algorithm>
 #include <atomic>
@@ -28,6 +29,25 @@ per_user(const char* name, const std::vector<double>& values, int users, double 
         require_range(name, value, low, high);
     }
     return one_or_each(name, values, users);
+}
+
+//! Apart, the two sums take whole gains at a time, which suits the processor's vectors.
+template <int Rows>
+void receive_rows(const Complex* rows, const Sample* samples, int antennas, Complex* received)
+{
+    Eigen::Array<double, 2, Rows> by_real = Eigen::Array<double, 2, Rows>::Zero();
+    Eigen::Array<double, 2, Rows> by_imaginary = by_real;
+    for (int n = 0; n < antennas; ++n) {
+        const Complex sample = samples[n];
+        for (int k = 0; k < Rows; ++k) {
+            const auto* parts = reinterpret_cast<const double*>(rows + k * antennas + n);
+            by_real.col(k) += Eigen::Array2d::Map(parts) * sample.real();
+            by_imaginary.col(k) += Eigen::Array2d::Map(parts) * sample.imag();
+        }
+    }
+    for (int k = 0; k < Rows; ++k) {
+        received[k] = { by_real(0, k) - by_imaginary(1, k), by_real(1, k) + by_imaginary(0, k) };
+    }
 }
 
 } // namespace
@@ -61,6 +81,16 @@ LinkSettings LinkSettings::with_any_noise() const
     LinkSettings result = *this;
     result.noise_power = noise_power.empty() ? std::vector{ 1.0 } : noise_power;
     return result;
+}
+
+void LinkSettings::ask_for(const std::vector<double>& thresholds, const std::vector<int>& orders)
+{
+    psk_order = one_or_each("psk_order", orders, thresholds.size());
+    snr_db = csi_error = { 0 };
+    noise_power.resize(thresholds.size());
+    for (std::size_t u = 0; u < thresholds.size(); ++u) {
+        noise_power[u] = std::pow(thresholds[u] / Sector(psk_order[u]).sine, 2);
+    }
 }
 
 std::vector<double> LinkSettings::thresholds(int antennas) const
@@ -212,16 +242,16 @@ bool Link::operator==(const Link& other) const
 
 Complex Link::receive(int user, const Sample* samples) const
 {
-    const Complex* gains = row(user);
-    // Apart, the two sums take whole gains at a time, which suits the processor's vectors.
-    Eigen::Array2d by_real(0, 0);
-    Eigen::Array2d by_imaginary(0, 0);
-    for (int n = 0; n < d_antennas; ++n) {
-        const Eigen::Array2d gain = Eigen::Array2d::Map(reinterpret_cast<const double*>(gains + n));
-        by_real += gain * double(samples[n].real());
-        by_imaginary += gain * double(samples[n].imag());
-    }
-    return { by_real[0] - by_imaginary[1], by_real[1] + by_imaginary[0] };
+    Complex received;
+    receive_rows<1>(row(user), samples, d_antennas, &received);
+    return received;
+}
+
+void Link::receive_all(const Sample* samples, Complex* received) const
+{
+    in_groups(0, int(d_users.size()), [&](int first, auto size) {
+        receive_rows<size>(row(first), samples, d_antennas, received + first);
+    });
 }
 
 double Link::margin(int user, Complex received, Sample symbol) const

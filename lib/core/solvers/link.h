@@ -27,6 +27,9 @@ struct LinkSettings {
     //! Fills in a noise_power that is missing, for a block whose CSI is yet to give it.
     LinkSettings with_any_noise() const;
 
+    //! Sets the orders, and the other fields so that each user has exactly this threshold.
+    void ask_for(const std::vector<double>& thresholds, const std::vector<int>& orders);
+
     //! gamma = sin(pi/M) sqrt(noise * snr), raised for the CSI error. Needs checked() settings.
     std::vector<double> thresholds(int antennas) const;
 };
@@ -105,6 +108,9 @@ public:
 
     //! Returns y = h x for one user, in doubles.
     Complex receive(int user, const Sample* samples) const;
+
+    //! Writes it for every user, which is quicker than asking for each.
+    void receive_all(const Sample* samples, Complex* received) const;
 
     //! Returns how far `received` lies inside the symbol's sector, or NaN for an idle symbol.
     double margin(int user, Complex received, Sample symbol) const;

@@ -37,8 +37,10 @@ template <class V>
 int largest_lane(const V& values)
 {
     int best = 0;
+    auto most = values[0];
     for (int lane = 1; lane < V::width; ++lane) {
-        best = values[lane] > values[best] ? lane : best;
+        best += (lane - best) * int(values[lane] > most); // A branch could not be predicted.
+        most = std::max(most, values[lane]);
     }
     return best;
 }

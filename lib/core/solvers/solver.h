@@ -45,7 +45,7 @@ struct SlotProblem {
     const Complex* symbols = nullptr; // one per user: of unit modulus, or 0 if it is not served
 };
 
-//! No solver takes more frames in one call.
+//! No solver has a larger batch_size().
 constexpr int largest_batch = 16;
 
 //! Holds scratch space, so each thread needs its own. No problem has a bearing on another.
@@ -54,8 +54,9 @@ class Solver
 public:
     virtual ~Solver() = default;
 
-    //! Returns the most frames that one call takes.
+    //! Returns how many frames it solves side by side, and how many such batches one call takes.
     virtual int batch_size() const { return 1; }
+    virtual int most_batches() const { return 1; }
 
     //! Says whether its best effort already gives all users the largest share of their thresholds.
     virtual bool shares_thresholds() const { return false; }

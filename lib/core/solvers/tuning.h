@@ -56,6 +56,12 @@ namespace fast {
 constexpr double pattern_price = 1.4; // over the number of antennas
 constexpr double echo_price = 0.3;
 
+// Frames with a high loss get more starts. They are gathered from many, to fill the lanes.
+constexpr double high_loss = 1.65; // 2.2 dB
+constexpr int effort_for_second_try = 4;
+constexpr int second_starts = 4;
+constexpr int frames_at_once = 128;
+
 // The descent's steps along the cost's gradient are divided by the bank's stiffness.
 constexpr double usual_pattern_stiffness = 5;
 constexpr double usual_echo_stiffness = 7; // over the number of phases

@@ -86,12 +86,7 @@ public:
             d_version = setup.version;
             d_bank = setup.bank;
         }
-        setup.link.psk_order = core::one_or_each("psk_order", orders, users);
-        setup.link.snr_db = setup.link.csi_error = { 0 };
-        for (py::ssize_t u = 0; u < users; ++u) {
-            const double sine = core::Sector(setup.link.psk_order[u]).sine;
-            setup.link.noise_power[u] = std::pow(thresholds.data()[u] / sine, 2);
-        }
+        setup.link.ask_for(to_vector(thresholds), orders);
         const auto outcome = d_rehearsal->run(setup.link, channel.data());
         return py::make_tuple(outcome.loss_db, outcome.feasible,
                               to_numpy(outcome.received).reshape({ users, py::ssize_t(-1) }));

@@ -48,23 +48,25 @@ public:
         std::fill(d_ranking.begin(), d_ranking.end(), Place());
         const int entries = int(d_costs.size());
         const int rows = constraints[0].regions().rows;
-        for (int at = 0; at < entries * d_slots; ++at) {
-            const SafeRegions<V> regions = constraints[at % d_slots].regions();
-            for (int u = 0; u < regions.users; ++u) {
-                d_aligned[at * rows + u] = regions.aligned(d_received[at * rows + u], u);
+        // Entries come cheapest first, and none promises less than its own cost.
+        for (int entry = 0; entry < entries && any(V(d_costs[entry]) < d_ranking.back().promise);
+             ++entry) {
+            for (int slot = 0, at = entry * d_slots; slot < d_slots; ++slot, ++at) {
+                const SafeRegions<V> regions = constraints[slot].regions();
+                P* aligned = &d_aligned[slot * rows];
+                for (int u = 0; u < regions.users; ++u) {
+                    aligned[u] = regions.aligned(d_received[at * rows + u], u);
+                }
+                d_turns[at] = centring_turn(regions.users, aligned);
             }
-            d_turns[at] = centring_turn(regions.users, &d_aligned[at * rows]);
-        }
-        for (int offset = 0; offset < int(d_offsets.size()); ++offset) {
-            for (int entry = 0; entry < entries; ++entry) {
+            for (int offset = 0; offset < int(d_offsets.size()); ++offset) {
                 V shortfall(0);
                 for (int slot = 0, at = entry * d_slots; slot < d_slots; ++slot, ++at) {
                     shortfall +=
-                        squared_shortfall(constraints[slot].regions(), &d_aligned[at * rows],
+                        squared_shortfall(constraints[slot].regions(), &d_aligned[slot * rows],
                                           d_turns[at] * P::of(d_offsets[offset]));
                 }
-                insert(
-                    { V(d_costs[entry]) + shortfall * V(d_price), V(T(offset * entries + entry)) });
+                insert({ V(d_costs[entry]) + shortfall * V(d_price), V(T(entry)), V(T(offset)) });
             }
         }
     }
@@ -75,18 +77,16 @@ public:
     //! Writes the (slots, N) start that has this place in the ranking.
     void write(int place, P* frame) const
     {
-        const int entries = int(d_costs.size());
         const int antennas = d_antennas;
         for (int slot = 0; slot < d_slots; ++slot, frame += antennas) {
             P turn = P::zero();
             P offset = P::zero();
             for (int lane = 0; lane < V::width; ++lane) {
-                const int number = int(d_ranking[place].number[lane]);
-                const int at = number % entries * d_slots + slot;
+                const int at = int(d_ranking[place].entry[lane]) * d_slots + slot;
                 const std::complex<T> centring(d_turns[at].re[lane], d_turns[at].im[lane]);
                 set_lane(frame, lane, &d_columns[at * antennas], antennas);
                 set_lane(&turn, lane, &centring, 1);
-                set_lane(&offset, lane, &d_offsets[number / entries], 1);
+                set_lane(&offset, lane, &d_offsets[int(d_ranking[place].offset[lane])], 1);
             }
             turn = turn * offset;
             for (int n = 0; n < antennas; ++n) {
@@ -98,7 +98,8 @@ public:
 private:
     struct Place {
         V promise{ unbounded }; // a guess at the relative cost that it leads to
-        V number{ 0 };          // offset * entries + entry
+        V entry{ 0 };
+        V offset{ 0 };
     };
 
     //! This does not depend on the symbols, so it is kept while the channel stays.
@@ -106,7 +107,7 @@ private:
     {
         const int rows = constraints[0].regions().rows;
         d_received.resize(d_turns.size() * rows);
-        d_aligned.resize(d_received.size());
+        d_aligned.resize(d_slots * rows);
         d_links.resize(d_slots);
         for (int slot = 0; slot < d_slots; ++slot) {
             const std::uint64_t link = constraints[slot].shared_link();
@@ -150,10 +151,12 @@ private:
     {
         for (Place& held : d_ranking) {
             const auto ahead = place.promise < held.promise;
-            const Place beaten{ select(ahead, held.promise, place.promise),
-                                select(ahead, held.number, place.number) };
-            held.promise = select(ahead, place.promise, held.promise);
-            held.number = select(ahead, place.number, held.number);
+            const auto first_of = [&](const Place& a, const Place& b) SNC_INLINE_LAMBDA {
+                return Place{ select(ahead, a.promise, b.promise), select(ahead, a.entry, b.entry),
+                              select(ahead, a.offset, b.offset) };
+            };
+            const Place beaten = first_of(held, place);
+            held = first_of(place, held);
             place = beaten;
         }
     }
@@ -167,7 +170,7 @@ private:
     std::vector<Place> d_ranking;
     std::vector<P> d_turns;             // (entries, slots)
     std::vector<P> d_received;          // (entries, slots, rows)
-    std::vector<P> d_aligned;           // the same, turned by the users' symbols
+    std::vector<P> d_aligned;           // one entry's, turned by the users' symbols
     std::vector<std::uint64_t> d_links; // by slot: whose channel d_received is for
     std::vector<P> d_x;
 };

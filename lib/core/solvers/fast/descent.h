@@ -78,6 +78,8 @@ public:
         d_pulls.resize(rows);
     }
 
+    V cost_of(const Candidate<V>& candidate) { return d_cost.cost(candidate.x.data()); }
+
     //! Takes the steps numbered from `first` up to `end`.
     void run(FrameConstraints<V>& constraints, Candidate<V>& candidate, int first, int end)
     {

@@ -7,14 +7,13 @@
 // but by a fixed number of gradient steps, with no factorisation. Each SIMD lane holds a problem of
 // its own, and never sees another's.
 //
-// A few starts (batch_starts.h) take a few steps each (descent.h), the best one takes the rest,
-// and batch_repair.h brings it inside the margins and the nulls. What is still short goes to
-// batch_search.h, and what that misses by a hair to max_min.h. batch_share.h has the rest.
+// A few starts compete (contest.h), and batch_repair.h brings the winner inside the margins and
+// the nulls. What is still short goes to batch_search.h, and what that misses by a hair to
+// max_min.h. batch_share.h has the rest. The frames that cost the radar most then get more starts.
 
 #include "batch_search.h"
 #include "batch_share.h"
-#include "batch_starts.h"
-#include "descent.h"
+#include "contest.h"
 
 namespace gr::snc::core {
 
@@ -28,8 +27,8 @@ public:
           d_slots(bank.model().slots),
           d_plan(bank, effort),
           d_constraints(d_slots, BatchConstraints<V>(bank.model())),
-          d_starts(bank, d_plan),
-          d_descent(bank, d_plan),
+          d_first(bank, d_plan),
+          d_second(bank, d_plan.second_try()),
           d_repair(d_antennas),
           d_search(d_antennas),
           d_share(d_antennas),
@@ -39,29 +38,54 @@ public:
     }
 
     int batch_size() const override { return V::width; }
+    int most_batches() const override { return tuning::fast::frames_at_once / V::width; }
     bool shares_thresholds() const override { return true; }
 
     void solve(const std::vector<SlotProblem>& slots, Complex* frames) override
     {
-        const int count = int(slots.size()) / d_slots;
-        for (int slot = 0; slot < d_slots; ++slot) {
-            std::array<SlotProblem, V::width> problems; // Spare lanes repeat the last one.
-            for (int lane = 0; lane < V::width; ++lane) {
-                problems[lane] = slots[std::min(lane, count - 1) * d_slots + slot];
+        d_open.resize(slots.size() / d_slots);
+        std::iota(d_open.begin(), d_open.end(), 0);
+        d_costs.resize(d_open.size());
+        in_batches(slots, [&](const int* lanes, int count) { serve(slots, lanes, count, frames); });
+        const auto is_cheap = [&](int frame) { return !(d_costs[frame] > d_plan.high_cost); };
+        d_open.erase(std::remove_if(d_open.begin(), d_open.end(), is_cheap), d_open.end());
+        in_batches(slots, [&](const int* lanes, int count) { improve(lanes, count, frames); });
+    }
+
+private:
+    //! Loads the open frames a batch at a time, and calls visit(the frame in each lane, count).
+    template <class Visit>
+    void in_batches(const std::vector<SlotProblem>& slots, Visit visit)
+    {
+        for (int first = 0; first < int(d_open.size()); first += V::width) {
+            const int count = std::min(V::width, int(d_open.size()) - first);
+            for (int slot = 0; slot < d_slots; ++slot) {
+                std::array<SlotProblem, V::width> problems; // Spare lanes repeat the last one.
+                for (int lane = 0; lane < V::width; ++lane) {
+                    problems[lane] =
+                        slots[d_open[first + std::min(lane, count - 1)] * d_slots + slot];
+                }
+                d_constraints[slot].load(problems);
             }
-            d_constraints[slot].load(problems);
+            visit(&d_open[first], count);
         }
-        d_starts.rank(d_constraints);
-        descend();
+    }
+
+    //! A frame that the repair alone cannot serve has too little room to be worth a second try.
+    void serve(const std::vector<SlotProblem>& slots, const int* lanes, int count, Complex* frames)
+    {
+        Phasor<V>* frame = d_first.run(d_constraints);
+        V has_room(1);
         for (int slot = 0; slot < d_slots; ++slot) {
             BatchConstraints<V>& constraints = d_constraints[slot];
-            Phasor<V>* x = &d_best.x[slot * d_antennas];
+            Phasor<V>* x = frame + slot * d_antennas;
             const auto is_short = d_repair.run(constraints, x);
+            has_room = select(d_repair.missed(), V(0), has_room);
             const V missing = any(is_short) ? d_search.run(constraints, x, is_short) : V(0);
             const V slack = least_slack(constraints, x, d_repair.missed());
             const Phasor<V>* shared = any(slack < V(0)) ? d_share.run(constraints, x) : x;
             for (int lane = 0; lane < count; ++lane) {
-                const int at = lane * d_slots + slot;
+                const int at = lanes[lane] * d_slots + slot;
                 Complex* waveform = frames + at * d_antennas;
                 get_lane(x, lane, waveform, d_antennas);
                 const bool is_near =
@@ -71,9 +95,29 @@ public:
                 }
             }
         }
+        const V costs = d_first.cost() * has_room;
+        for (int lane = 0; lane < count; ++lane) {
+            d_costs[lanes[lane]] = costs[lane];
+        }
     }
 
-private:
+    void improve(const int* lanes, int count, Complex* frames)
+    {
+        Phasor<V>* frame = d_second.run(d_constraints);
+        V penalty(0);
+        for (int slot = 0; slot < d_slots; ++slot) {
+            d_repair.run(d_constraints[slot], frame + slot * d_antennas);
+            penalty = select(d_repair.missed(), V(unbounded), penalty);
+        }
+        const V costs = d_second.cost() + penalty;
+        const int phases = d_slots * d_antennas;
+        for (int lane = 0; lane < count; ++lane) {
+            if (costs[lane] < d_costs[lanes[lane]]) {
+                get_lane(frame, lane, frames + lanes[lane] * phases, phases);
+            }
+        }
+    }
+
     //! Returns it in the `wanted` lanes, and 0 in the others.
     V least_slack(BatchConstraints<V>& constraints,
                   const Phasor<V>* x,
@@ -97,47 +141,18 @@ private:
         return d_rescue.run(d_one_slot, waveform, d_plan.last_resort) >= 0;
     }
 
-    void begin(int place, Candidate<V>& candidate)
-    {
-        d_descent.restart(candidate, d_constraints[0].regions().rows);
-        d_starts.write(place, candidate.x.data());
-    }
-
-    //! Leaves the result in d_best.
-    void descend()
-    {
-        const auto is_free = d_starts.is_free();
-        begin(0, d_best);
-        if (!any(select(is_free, V(0), V(1)) > V(0))) {
-            return;
-        }
-        d_descent.run(d_constraints, d_best, 0, d_plan.trial_steps);
-        for (int place = 1; place < d_plan.starts; ++place) {
-            begin(place, d_rival);
-            d_descent.run(d_constraints, d_rival, 0, d_plan.trial_steps);
-            d_best.keep_better(d_rival);
-        }
-        d_descent.run(d_constraints, d_best, d_plan.trial_steps, d_plan.steps);
-        if (any(is_free)) {
-            begin(0, d_rival);
-            for (std::size_t i = 0; i < d_best.x.size(); ++i) {
-                d_best.x[i] = choose(is_free, d_rival.x[i], d_best.x[i]);
-            }
-        }
-    }
-
     int d_antennas;
     int d_slots;
     FastPlan d_plan;
     FrameConstraints<V> d_constraints;
-    BatchStarts<V> d_starts;
-    Descent<V> d_descent;
+    Contest<V> d_first;
+    Contest<V> d_second;
     BatchRepair<V> d_repair;
     BatchSearch<V> d_search;
     BatchShare<V> d_share;
     std::vector<Phasor<V>> d_received;
-    Candidate<V> d_best;
-    Candidate<V> d_rival;
+    std::vector<int> d_open;     // the frames that are being solved
+    std::vector<double> d_costs; // by frame
     Constraints<Starts> d_one_slot;
     MaxMinSearch<Starts> d_rescue;
 };

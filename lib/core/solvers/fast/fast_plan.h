@@ -4,6 +4,7 @@
 
 #include "../../radar/bank.h"
 #include "../max_min.h"
+#include <limits>
 
 namespace gr::snc::core {
 
@@ -35,6 +36,20 @@ struct FastPlan {
         last_resort.least_gain = 0.15;
         last_resort.patience = 3;
         d_near_miss = tuning::search::near_miss * effort;
+        // In a larger array a high loss is seldom a poor start's fault, and nulls take long enough.
+        if (effort >= fast::effort_for_second_try && model.antennas < 16 && model.nulls.empty()) {
+            high_cost = bank.start_cost(0) * fast::high_loss;
+        }
+    }
+
+    //! Returns the plan for frames that end above `high_cost`: the next starts, in longer trials.
+    FastPlan second_try() const
+    {
+        FastPlan plan = *this;
+        plan.first_place = starts;
+        plan.starts += tuning::fast::second_starts;
+        plan.trial_steps = std::min(2 * trial_steps, steps);
+        return plan;
     }
 
     //! Returns the missing slack under which a slot gets the last resort. Each step of that is a
@@ -44,13 +59,15 @@ struct FastPlan {
         return d_near_miss / std::pow(problem.link->users().size(), 2);
     }
 
-    int entries = 0;  // of the bank, at most, to choose the starts from
-    double price = 0; // of a start's squared shortfall, in relative cost
-    int starts = 0;
+    int entries = 0;        // of the bank, at most, to choose the starts from
+    double price = 0;       // of a start's squared shortfall, in relative cost
+    int first_place = 0;    // in their ranking
+    int starts = 0;         // from the top of that
     int trial_steps = 0;    // that every start takes
     int steps = 0;          // that the best one takes in all
     double weight = 0;      // of the cost's gradient in a step
     double most_growth = 1; // of that weight: an echo cost is far gentler away from its nulls
+    double high_cost = std::numeric_limits<double>::infinity();
     SearchBudget last_resort;
 
 private:

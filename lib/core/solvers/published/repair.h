@@ -4,6 +4,7 @@
 // find the best common phase again, and stop as soon as every margin is met.
 
 #include "../common_phase.h"
+#include "across_lanes.h"
 
 namespace gr::snc::core {
 
@@ -32,27 +33,22 @@ public:
      * As printed, the worst user is the one with the least slack in the channel's own units, so
      * the constraints must keep their proportions.
      */
-    V run_as_printed(Constraints<V>& constraints, P* x, Rotation<V> rotation) const
+    V run_as_printed(Constraints<V>& constraints, P* x, Rotation<V> rotation)
     {
         const int count = constraints.antennas();
-        if (rotation.slack[0] < 0) {
-            constraints.receive(x);
+        const bool moves = rotation.slack[0] < 0;
+        if (moves) {
+            d_across.load(constraints, x);
         }
         for (int step = 0; step < tuning::printed_steps && rotation.slack[0] < 0; ++step) {
-            const auto [first, second] = worst_rows(constraints, rotation.turn);
-            for (int n = 0; n < count; ++n) {
-                const P pulled = first.direction * constraints.gain(first.user, n) +
-                                 second.direction * constraints.gain(second.user, n);
-                x[n] = turned(x[n], -imag_product(pulled, x[n]));
-            }
-            constraints.receive(x);
+            d_across.turn(constraints, worst_rows(constraints, rotation.turn));
             rotation.slack = constraints.slack(rotation.turn);
             if (d_common_phase && rotation.slack[0] < 0) {
                 rotation = CommonPhase<V>::best_for_one(constraints);
             }
         }
         for (int n = 0; n < count; ++n) {
-            x[n] = x[n] * rotation.turn;
+            x[n] = (moves ? d_across.antenna(n) : x[n]) * rotation.turn;
         }
         return rotation.slack;
     }
@@ -94,10 +90,7 @@ public:
     }
 
 private:
-    struct Pull {
-        int user;
-        P direction; // in which to move what the user receives, and by how much
-    };
+    using Pull = typename AcrossLanes<V>::Pull;
 
     /*! The printed step is along the worst row, but at the exact common phase two rows tie.
      *
@@ -128,8 +121,8 @@ private:
         const T step = T(tuning::printed_step * (constraints.users() <= tuning::few_users ? 2 : 1));
         const auto pull = [&](int lane) {
             const int user = int(worst[lane]);
-            const T share = change[1 - lane] / (change[0] + change[1]);
-            const T length = step * share / constraints.row_norm(user);
+            const T length =
+                step * change[1 - lane] / ((change[0] + change[1]) * constraints.row_norm(user));
             return Pull{ user, { direction.re[lane] * length, direction.im[lane] * length } };
         };
         return { pull(0), pull(1) };
@@ -171,6 +164,7 @@ private:
     }
 
     bool d_common_phase;
+    AcrossLanes<V> d_across;
     std::vector<P> d_row;
     std::vector<V> d_slope;
 };
