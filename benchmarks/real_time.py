@@ -118,7 +118,7 @@ def replayed(
 def whole_throughput() -> None:
     """On all cores: one burst is planned while the one before it is solved."""
     for pulse, max_delay, bursts, least in (
-        ("rrc", 5, 200, 250),
+        ("rrc", 5, 200, 400),
         ("compact", 0, 60, 60),
         ("compact", 5, 60, 60),
     ):
@@ -129,6 +129,25 @@ def whole_throughput() -> None:
         rate = bursts * burst.length / seconds(graph.run, 1)
         print(f"{burst}: sent {chain.scheduler.stats()['packets_sent']} packets")
         target("  transmit chain, k symbols/s", rate / 1e3, least)
+
+
+def whole_loop() -> None:
+    """The processor time of the transmitter, the simulated room and both users together."""
+
+    def each_burst(pulse: str, max_delay: int, bursts: int) -> float:
+        burst = snc.BurstFormat(4, 2, "auto", 2048, pulse=pulse, coding="auto", max_delay=max_delay)
+        began = time.process_time()
+        closed_loop(burst, bursts)
+        return (time.process_time() - began) / bursts
+
+    cases = ("constant_envelope", 0, 150), ("rrc", 5, 150), ("compact", 5, 60)
+    rounds = np.array([[each_burst(*case) for case in cases] for _ in range(5)])
+    print(
+        "ms a burst: slots {:.1f}, rrc {:.1f}, compact {:.1f}".format(*np.median(rounds, 0) * 1e3)
+    )
+    _, rrc, compact = np.median(rounds / rounds[:, :1], axis=0)
+    target("whole bursts with rrc, over constant-envelope slots", rrc, at_most=1.8)
+    target("the same with compact", compact, at_most=4.5)
 
 
 def throughput() -> None:
@@ -155,11 +174,11 @@ def throughput() -> None:
         target("  user receiver, M symbols/s", rates[1] / 1e6, 1)
 
 
-def on_x310s(doppler_hz: float, duration: float = 20) -> tuple[float, float]:
+def on_x310s(doppler_hz: float, *link: str, duration: float = 20) -> tuple[float, float]:
     """Runs the two commands. Gives the bytes a second that arrive, and the median CSI age in ms."""
     with tempfile.TemporaryDirectory() as folder:
         radio = f"type=snc_test,profile=x310,air={folder}/air"
-        shared = ["--frequency=2.4e9", "--symbol-rate=1e6", "--payload-length=2048"]
+        shared = ["--frequency=2.4e9", "--symbol-rate=1e6", "--payload-length=2048", *link]
         shared.append(f"--feedback=tcp://127.0.0.1:{free_port()}")
 
         def command(*words: str) -> Any:
@@ -201,3 +220,9 @@ def through_uhd() -> None:
     target("median CSI age, still, ms", still_age, at_most=15)
     target("median CSI age, 4 Hz, ms", moving_age, at_most=15)
     target("delivered at 4 Hz, over still", moving / still, 0.5)
+
+
+def whole_through_uhd() -> None:
+    for rate in 200e3, 400e3:
+        delivered, age = on_x310s(0, f"--symbol-rate={rate}", "--max-delay=5")
+        print(f"{rate / 1e3:g} k symbols/s: {8 * delivered / 1e6:.2f} Mbit/s, CSI age {age:.0f} ms")

@@ -51,6 +51,8 @@ BENCHMARKS: dict[str, Callable[[], None]] = {
     "whole_burst_speed": bursts.speed,
     "whole_link": bursts.link,
     "whole_throughput": real_time.whole_throughput,
+    "whole_loop": real_time.whole_loop,
+    "whole_through_uhd": real_time.whole_through_uhd,
     "pulses": bursts.pulses,
     "burst_cost": link.burst_cost,
     "pulse_margins": link.pulse_margins,

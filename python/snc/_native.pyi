@@ -73,23 +73,19 @@ def precode(
     review: Review | None,
     coherence: int,
 ) -> tuple[ndarray, ndarray, ndarray]: ...
-def solve_burst(
-    bank: Bank,
-    options: PrecoderOptions,
-    taps: ndarray,
-    before: int,
-    stiffness: float,
-    tips: ndarray,
-    symbols: ndarray,
-    is_pilot: ndarray,
-    start: ndarray,
-    is_given: ndarray,
-    band_edge: float,
-    spill: float | None,
-    keeps_spill: bool,
-    tolerated_misses: int,
-    effort_share: float,
-) -> tuple[ndarray, ndarray]: ...
+
+class BurstSolver:
+    # A problem is the Problem of _burst/solver.py.
+    def __init__(self, bank: Bank, users: int, options: PrecoderOptions, /) -> None: ...
+    def solve(self, problem: object, options: PrecoderOptions, /) -> tuple[ndarray, ndarray]: ...
+    def rehearse(
+        self, problem: object, amplitude: float, thresholds: ndarray, orders: list[int], /
+    ) -> tuple[float, float, ndarray, ndarray]: ...
+
+def interpolated(slots: ndarray, factor: int, /) -> ndarray: ...
+def through_delay_line(
+    gains: ndarray, items: ndarray, spacing: int, block_length: int, into_block: int, /
+) -> ndarray: ...
 def most_slots_miss(missed: int, slots: int, /) -> str: ...
 def lowered_settings(options: PrecoderOptions, lower_db: int, /) -> str: ...
 def chosen_algorithm(bank: Bank, users: int, options: PrecoderOptions, /) -> str: ...

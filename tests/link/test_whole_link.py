@@ -76,7 +76,7 @@ def test_no_max_delay_is_asked_for_in_a_flat_room(pulse, snr_db):
 @pytest.mark.parametrize(
     ("burst", "conditions", "least"),
     [
-        (TAPS, {"snr_db": 8, "delay_spread": 1}, 0.6),
+        (TAPS, {"snr_db": 8, "delay_spread": 1, "bursts": 30}, 0.6),
         (TAPS, {"snr_db": 70, "delay_spread": 0.5, "phase_noise": 0}, 3),
         (TAPS, {"doppler": 1e-5, "delay_spread": 1, "bursts": 24}, 1.5),
         (TAPS, {"frequency_offset": 0.1, "clock_ppm": 80, "phase_noise": 0.004}, 1.5),

@@ -1,6 +1,6 @@
 // The bindings of the whole-burst solver.
 
-#include "core/engine/engine.h"
+#include "core/engine/burst_solver.h"
 #include "solving.h"
 
 namespace gr::snc {
@@ -8,71 +8,90 @@ namespace {
 
 using core::Sample;
 
-//! Returns the samples and what the users receive. Shapes are checked by the caller.
-py::tuple solve_burst(const BankHandle& handle,
-                      const py::object& options,
-                      const NumPy<core::Complex>& taps,
-                      int before,
-                      double stiffness,
-                      const std::vector<double>& tips,
-                      const NumPy<Sample>& symbols,
-                      const NumPy<bool>& is_pilot,
-                      const NumPy<Sample>& start,
-                      const NumPy<bool>& is_given,
-                      double band_edge,
-                      std::optional<double> spill,
-                      bool keeps_spill,
-                      int tolerated_misses,
-                      double effort_share)
-{
-    const core::EngineSettings settings = Options(options).engine;
-    NumPy<Sample> samples({ start.shape(0), start.shape(1) }, start.data());
-    NumPy<Sample> received({ symbols.shape(0), symbols.shape(1) });
-    core::BurstProblem problem;
-    problem.length = int(symbols.shape(0));
-    problem.factor = int(start.shape(0) / symbols.shape(0));
-    problem.before = before;
-    problem.span = int(taps.shape(1) / problem.factor);
-    problem.taps = taps.data();
-    problem.stiffness = stiffness;
-    const int antennas = int(start.shape(1));
-    const core::Link link(Options(options).link.checked(antennas, int(tips.size())), antennas);
-    for (const core::Link::User& user : link.users()) {
-        problem.regions.push_back(user.region);
+//! Holds Python's Problem, whose shapes its maker has checked, and the arrays for its results.
+struct Posed {
+    explicit Posed(const py::object& given)
+        : taps(given.attr("taps").attr("values")),
+          symbols(given.attr("symbols")),
+          is_pilot(given.attr("is_pilot")),
+          samples(given.attr("given").attr("copy")()),
+          received({ symbols.shape(0), symbols.shape(1) }),
+          missed({ symbols.shape(0), symbols.shape(1) })
+    {
+        core::BurstProblem& problem = request.problem;
+        read_attribute(given.attr("taps"), "factor", problem.factor);
+        read_attribute(given.attr("taps"), "before", problem.before);
+        read_attribute(given, "keeps_spill", problem.keeps_spill);
+        read_attribute(given, "guard", request.guard);
+        read_attribute(given, "tolerated_share", request.tolerated_share);
+        read_attribute(given, "effort_share", request.effort_share);
+        problem.length = int(symbols.shape(0));
+        problem.span = int(taps.shape(1) / problem.factor);
+        problem.band_edge = (1 + given.attr("rolloff").cast<double>()) / 2;
+        if (const auto spill_db = given.attr("spill_db").cast<std::optional<double>>()) {
+            problem.spill = std::pow(10, *spill_db / 10);
+        }
+        problem.taps = taps.data();
+        problem.symbols = symbols.data();
+        problem.is_pilot = is_pilot.data();
+        problem.samples = samples.mutable_data();
+        request.received = received.mutable_data();
+        request.missed = missed.mutable_data();
     }
-    problem.tips = tips;
-    problem.symbols = symbols.data();
-    problem.is_pilot = is_pilot.data();
-    problem.is_given = is_given.data();
-    problem.band_edge = band_edge;
-    problem.spill = spill;
-    problem.keeps_spill = keeps_spill;
-    problem.tolerated_misses = tolerated_misses;
-    problem.effort = settings.solver.effort * effort_share;
-    problem.samples = samples.mutable_data();
-    problem.received = received.mutable_data();
+
+    NumPy<core::Complex> taps;
+    NumPy<Sample> symbols;
+    NumPy<bool> is_pilot;
+    NumPy<Sample> samples;
+    NumPy<core::Complex> received;
+    NumPy<bool> missed;
+    core::BurstSolver::Request request;
+};
+
+py::tuple
+solve_burst(core::BurstSolver& solver, const py::object& problem, const py::object& options)
+{
+    const Posed posed(problem);
+    const core::LinkSettings link = Options(options).link;
     {
         const py::gil_scoped_release no_gil;
         Interruptions interruptions;
-        core::ThreadPool pool(settings.thread_count());
-        const auto share_out = [&](int count, const core::ThreadPool::Job& job) {
-            interruptions.poll([] {});
-            pool.run(count, job);
-        };
-        core::backend_named(settings.backend)
-            .solve_burst(*handle.bank, problem, settings.thread_count(), share_out);
+        solver.solve(link, posed.request, [&] { interruptions.poll([] {}); });
     }
-    return py::make_tuple(samples, received);
+    return py::make_tuple(posed.samples, posed.missed);
+}
+
+py::tuple rehearse_burst(core::BurstSolver& solver,
+                         const py::object& problem,
+                         double amplitude,
+                         const NumPy<double>& thresholds,
+                         const std::vector<int>& orders)
+{
+    const Posed posed(problem);
+    core::LinkSettings link;
+    link.amplitude = amplitude;
+    link.ask_for(to_vector(thresholds), orders);
+    const auto rehearsed = [&] {
+        const py::gil_scoped_release no_gil;
+        return solver.rehearse(link, posed.request);
+    }();
+    return py::make_tuple(rehearsed.loss_db, rehearsed.missed_share, posed.samples, posed.received);
 }
 
 } // namespace
 
 void bind_bursts(py::module_& module)
 {
-    using namespace py::literals;
-    module.def("solve_burst", solve_burst, "bank"_a, "options"_a, "taps"_a, "before"_a,
-               "stiffness"_a, "tips"_a, "symbols"_a, "is_pilot"_a, "start"_a, "is_given"_a,
-               "band_edge"_a, "spill"_a, "keeps_spill"_a, "tolerated_misses"_a, "effort_share"_a);
+    py::class_<core::BurstSolver>(module, "BurstSolver")
+        .def(py::init([](const BankHandle& handle, int users, const py::object& options) {
+            return std::make_unique<core::BurstSolver>(handle.bank, users, Options(options).engine);
+        }))
+        .def("solve", solve_burst)
+        .def("rehearse", rehearse_burst);
+    module.def("interpolated", [](const NumPy<Sample>& slots, int factor) {
+        return to_numpy(core::interpolated(to_vector(slots), int(slots.shape(1)), factor))
+            .reshape({ slots.shape(0) * factor, slots.shape(1) });
+    });
 }
 
 } // namespace gr::snc

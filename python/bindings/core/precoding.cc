@@ -1,5 +1,6 @@
 // The bindings of the precoder on arrays, and of its pulses.
 
+#include "core/dsp/delay_line.h"
 #include "core/dsp/pulse.h"
 #include "core/engine/precode.h"
 #include "solving.h"
@@ -134,11 +135,28 @@ void bind_links(py::module_& module)
     module.def("chosen_backend", [] { return core::backend_named("auto").name; });
 }
 
+//! Shapes are checked by the caller.
+NumPy<Sample> through_delay_line(const NumPy<Sample>& gains,
+                                 const NumPy<Sample>& items,
+                                 std::size_t spacing,
+                                 std::size_t block_length,
+                                 std::size_t into_block)
+{
+    const core::DelayLine line{
+        gains.data(), int(gains.shape(1)), int(gains.shape(2)), int(gains.shape(3)),
+        spacing,      block_length,        into_block
+    };
+    NumPy<Sample> out({ gains.shape(2), items.shape(1) - py::ssize_t(line.memory()) });
+    line.apply(items.data(), out.shape(1), out.mutable_data());
+    return out;
+}
+
 void bind_signals(py::module_& module)
 {
     module.attr("rrc_half_span") = core::rrc_half_span;
     module.def("root_raised_cosine", py::vectorize(core::root_raised_cosine));
     module.def("endless_root_raised_cosine", py::vectorize(core::endless_root_raised_cosine));
+    module.def("through_delay_line", through_delay_line);
     py::class_<core::Pulse>(module, "Pulse")
         .def(py::init([](const std::string& shape, int factor, double rolloff, double amplitude) {
             return core::Pulse(shape, factor, rolloff, amplitude,

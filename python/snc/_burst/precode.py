@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._bank import Bank, as_bank
+from .._bank import Bank, as_bank, compiled
 from .._files.loaders import as_multipath
 from .._multipath import Multipath
 from .._options import PrecoderOptions
@@ -16,7 +16,7 @@ from .._runtime.advice import advise_all
 from .._runtime.extension import native
 from .._scene import about_broken_nulls
 from .._symbols import orders_for
-from .solver import Problem, needs_of, phases_of, solve
+from .solver import Problem, needs_of, phases_of
 from .spectrum import spill_db_of
 from .taps import Sampling
 
@@ -232,12 +232,13 @@ def _solved_within_spill(
 ) -> tuple[np.ndarray, float]:
     """The solver's last steps move the spill, so it may need another aim. Too little spill is
     mended too, as it costs the radar for nothing."""
+    solver = native.BurstSolver(compiled(bank), problem.symbols.shape[1], options)
     wanted = problem.spill_db
     aim = problem.spill_db
     tries = []
     aims: dict[bool, float] = {}  # the last that spilt too much, and the last that did not
     for _ in range(_SPILL_TRIES):
-        samples, _ = solve(bank, problem._replace(spill_db=aim), options)
+        samples, _ = solver.solve(problem._replace(spill_db=aim), options)
         spilt_db = spill_db_of(samples, problem.taps.factor, problem.rolloff)
         if wanted is None or aim is None or wanted - _SPILL_WINDOW_DB <= spilt_db <= wanted:
             return samples, spilt_db

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._channel_model import complex_normal
+from .._runtime.extension import native
 from .impairments import Impairments
 
 DOPPLER_STEP = 16  # symbols for which a moving channel is held still
@@ -99,29 +100,26 @@ class Propagation:
         memory = self._history.shape[1]
         padded = np.hstack([self._history, radiated]) if memory else radiated
         received = np.empty((self._knot(0).shape[1], count), np.complex64)
-        per_knot = self.block_length * self._blocks_per_knot or 2**63
+        per_block = self.block_length or 2**62
+        per_knot = per_block * self._blocks_per_knot
         done = 0
         while done < count:
             knot, into = divmod(self.item + done, per_knot)
             end = min(count, done + per_knot - into)
-            piece = padded[:, done : end + memory]
-            heard = self._through(self._knot(knot), piece)
+            first, past = divmod(into, per_block)
+            taps = self._knot(knot)[None]
             if self._blocks_per_knot > 1:
-                share = (into + np.arange(end - done)) // self.block_length / self._blocks_per_knot
-                heard += share * (self._through(self._knot(knot + 1), piece) - heard)
-            received[:, done:end], done = heard, end
+                blocks = np.arange(first, (into + end - done - 1) // per_block + 1)
+                shares = blocks[:, None, None, None] / self._blocks_per_knot
+                taps = taps + (self._knot(knot + 1) - taps) * shares
+            received[:, done:end] = native.through_delay_line(
+                taps,
+                padded[:, done : end + memory],
+                self._spacing,
+                per_block,
+                past,
+            )
+            done = end
         self.item += count
         self._history = padded[:, count:].copy()
         return received
-
-    def _through(self, taps: np.ndarray, piece: np.ndarray) -> np.ndarray:
-        """`piece` begins with the items that the delay line still holds."""
-        memory = self._history.shape[1]
-        count = piece.shape[1] - memory
-        # Unlike a matrix product, einsum rounds the same way for any length.
-        heard = np.einsum("un,nt->ut", taps[0], piece[:, memory:])
-        for tap in range(1, len(taps)):
-            heard += np.einsum(
-                "un,nt->ut", taps[tap], piece[:, memory - tap * self._spacing :][:, :count]
-            )
-        return heard

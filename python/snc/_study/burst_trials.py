@@ -9,11 +9,11 @@ import numpy as np
 
 from .. import _psk as psk
 from .._burst.precode import run_burst
-from .._burst.solver import interpolated
 from .._burst.taps import Sampling
 from .._multipath import Multipath
 from .._options import PrecoderOptions
 from .._runtime import arguments as args
+from .._runtime.extension import native
 from .._runtime.forked import announce
 from .baselines import mohammed_larsson
 from .methods import (
@@ -103,7 +103,7 @@ class BurstTrials(Trials):
             slots = samples_by(name, method, bank, np.array([flat] * len(frames)), frames, link)
             if method == RADAR_ONLY:
                 return np.repeat(slots, sampling.factor, axis=0), delays
-            samples = interpolated(slots / options.amplitude, sampling.factor)
+            samples = native.interpolated(slots / options.amplitude, sampling.factor)
             return samples * options.amplitude, delays
         rate = {"samples_per_symbol": sampling.factor, "rolloff": sampling.rolloff}
         given = arguments_for(method, bank, channel.num_users, link, **rate)

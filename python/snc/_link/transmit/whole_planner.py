@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._burst.taps import Taps
 from ..._flowgraph.values import message_of_paths
 from ..._multipath import Multipath
 from ..._runtime.blas import one_thread
@@ -37,13 +38,17 @@ class WholePlanner(AdaptivePlanner):
         self._row_length = burst.num_antennas * self._grid.num_modes
         self._reading_delays = np.zeros(burst.num_users)  # by each user's latest report
         self._precoder = precoder
+        self._rehearsed: tuple[np.ndarray, Taps] | None = None
         self.policy.rehearse = self._rehearse
         self.policy.patience = _PATIENCE
         self.policy.slack_db = _SLACK_DB
 
     def _rehearse(self, rows: np.ndarray, thresholds: np.ndarray, orders: list[int]) -> Any:
-        taps = self._precoder.taps_for(self._gains_of(rows), self._reading_delays)
-        return self._precoder.rehearse(taps, thresholds, orders)
+        # One search's rehearsals share their channel.
+        if not self._rehearsed or self._rehearsed[0] is not rows:
+            taps = self._precoder.taps_for(self._gains_of(rows), self._reading_delays)
+            self._rehearsed = rows, taps
+        return self._precoder.rehearse(self._rehearsed[1], thresholds, orders)
 
     def plan(self, burst: int) -> Payload:
         with one_thread():

@@ -8,17 +8,15 @@ import numpy as np
 
 import pmt
 
-from ... import _psk as psk
-from ..._bank import Bank
+from ..._bank import Bank, compiled
 from ..._blocks.burst_block import BurstBlock
-from ..._burst.precode import margins_of
-from ..._burst.solver import Problem, radar_loss_db, solve
+from ..._burst.solver import Problem
 from ..._burst.spectrum import spill_db_of
 from ..._burst.taps import Sampling, Taps, tap_lags
 from ..._flowgraph.messages import Fields
 from ..._multipath import Multipath, raised_cosine
 from ..._options import PrecoderOptions
-from ..._precode import thresholds_of
+from ..._runtime.extension import native
 from ..air.burst import BurstFormat, layout_of, solved_per_symbol
 from ..air.waveform import as_solved
 
@@ -55,8 +53,13 @@ class link_precoder(BurstBlock):
         self._given = np.zeros((burst.length * self._factor, burst.num_antennas), np.complex64)
         head = as_solved(burst, self._layout.template[:, self._head])
         self._given[: head.shape[1]] = head.T
-        self._rng = np.random.default_rng(0)
+        # Rehearsals and bursts run in two threads, so each has a solver of its own.
+        self._rehearser_for = functools.lru_cache(1)(lambda bank: self._solver(bank, 1))
+        self._solver_for = functools.lru_cache(1)(lambda bank: self._solver(bank, options.threads))
         self._weights_for = functools.lru_cache(16)(self._tap_weights)
+
+    def _solver(self, bank: native.Bank, threads: int) -> native.BurstSolver:
+        return native.BurstSolver(bank, self._users, self._options_for(threads=threads))
 
     def taps_for(self, gains: np.ndarray, reading_delays: np.ndarray) -> Taps:
         """`gains` is (paths, U, N), on the layout's grid."""
@@ -83,16 +86,15 @@ class link_precoder(BurstBlock):
             return None
         frame = bank.scene.frame_length
         length = -(-_REHEARSED // frame) * frame
-        served = taps.values.any(axis=(1, 2))
-        symbols = psk.random_symbols(self._rng, orders, length, self._users) * served
-        tips = thresholds / np.sin(np.pi / np.array(orders))
-        options = self._options_for(psk_order=orders, snr_db=0, noise_power=tips**2, threads=1)
+        blank = np.zeros((length, self._users), np.complex64)
         nothing = np.zeros((length * self._factor, self._antennas), np.complex64)
         is_pilot = self._is_pilot[self._layout.payload[0] :][:length]
-        samples, received = solve(bank, self._problem(taps, symbols, nothing, is_pilot), options)
-        missed = np.mean(margins_of(received, symbols, orders)[:, served] < thresholds[served])
-        feasible = missed <= _MOST_MISSED and not self._spills(samples, _MOST_REHEARSED_SPILL_DB)
-        return radar_loss_db(bank, samples, self._factor), feasible, (received * symbols.conj()).T
+        problem = self._problem(taps, blank, nothing, is_pilot)
+        loss_db, missed_share, samples, received = self._rehearser_for(compiled(bank)).rehearse(
+            problem, self._options.amplitude, thresholds, orders
+        )
+        spills = self._spills(samples, _MOST_REHEARSED_SPILL_DB)
+        return loss_db, missed_share <= _MOST_MISSED and not spills, received.T
 
     def _spills(self, samples: np.ndarray, most_db: float) -> bool:
         return spill_db_of(samples, self._factor, self._format.rolloff) > most_db
@@ -118,12 +120,15 @@ class link_precoder(BurstBlock):
         self, bank: Bank, problem: Problem, options: PrecoderOptions
     ) -> tuple[np.ndarray, np.ndarray]:
         """Now and then a burst is harder than its rehearsal was. Then the radar gives way, and if
-        that is not enough the packets do, since they can be sent again."""
+        that is not enough the packets do, since they can be sent again. It gives the samples,
+        and which symbols miss their margin."""
+        solver = self._solver_for(compiled(bank))
         for attempt in problem, problem._replace(spill_db=_STRICT_SPILL_DB):
-            samples, received = solve(bank, attempt, options)
+            samples, missed = solver.solve(attempt, options)
             if not self._spills(samples, _MOST_SPILL_DB):
-                return samples, received
-        return solve(bank, problem._replace(symbols=0 * problem.symbols), options)
+                return samples, missed
+        samples, _ = solver.solve(problem._replace(symbols=0 * problem.symbols), options)
+        return samples, problem.symbols != 0
 
     def _options_for(self, **link: Any) -> Any:
         return PrecoderOptions(**self._settings, **link)
@@ -139,7 +144,6 @@ class link_precoder(BurstBlock):
             psk_order=csi.reals("psk_order"),
             snr_db=csi.reals("threshold_snr_db"),
             noise_power=csi.reals("noise_power"),
-            threads=self._options.threads,
         )
         wanted = np.zeros((layout.length, self._users), np.complex64)
         wanted[layout.payload] = symbols
@@ -150,10 +154,8 @@ class link_precoder(BurstBlock):
         self._given[self._tail[0] * self._factor :] = as_solved(self._format, tail).T
         taps = self.taps_for(channel.gains, csi.reals("reading_delay"))
         problem = self._problem(taps, wanted, self._given, self._is_pilot)
-        samples, received = self._solve_in_band(bank, problem, options)
-        margins = margins_of(received[layout.payload], symbols, options.psk_orders)
-        thresholds = thresholds_of(options, self._users, self._antennas)
-        self._counts["infeasible"] += int((margins < thresholds).any(axis=1).sum())
+        samples, missed = self._solve_in_band(bank, problem, options)
+        self._counts["infeasible"] += int(np.count_nonzero(missed[layout.payload].any(axis=1)))
         for key in tags.keys() & {"snc_header", "snc_time"}:
             self._queue_tag(0, key, tags[key])
         self._queue(samples.T)
