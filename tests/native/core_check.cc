@@ -116,7 +116,8 @@ void check_sqp()
     std::vector<Complex> channel(2 * antennas);
     std::generate(channel.begin(), channel.end(), gaussian);
     LinkSettings settings;
-    settings.noise_power = { 0.4 };
+    settings.noise_power = { 0.2 };
+    settings.amplitude = 1; // The SQP's waveforms have unit modulus.
     Link link(settings.checked(antennas, 2), antennas);
     link.set_channel(channel.data());
     const std::vector<Complex> symbols{ 1, { 0, 1 } };
@@ -293,11 +294,14 @@ int main() // NOLINT(bugprone-exception-escape): an exception is a failure too
 {
     for (const Backend* backend : available_backends()) {
         std::printf("back end %s\n", backend->name);
+        random_bits.seed(1); // No problem may depend on how many back ends the host has.
         check_quantize(*backend);
     }
     check_common_phase();
     check_dual_qp();
-    check_sqp();
+    for (int channel = 0; channel < 20; ++channel) {
+        check_sqp();
+    }
     check_viterbi();
     Scene scene;
     scene.num_antennas = 9;
