@@ -20,7 +20,7 @@ def slowness():
     while time.thread_time() < used + 0.1:
         pass
     ratio = (time.monotonic() - began) / 0.1
-    return 1 if ratio < 1.4 else math.ceil(1.5 * ratio)
+    return 1 if ratio < 1.4 else math.ceil(2 * ratio)
 
 
 if "SNC_SLOW_MOTION" not in os.environ:  # Workers inherit it.
@@ -31,9 +31,16 @@ def pytest_addoption(parser):
     parser.addoption("--fuzz-scale", type=int, default=1, help="multiplies the fuzz tests' rounds")
 
 
+def has_a_clock(item):
+    return item.path.parent.name == "radio" or item.get_closest_marker("real_time") is not None
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that run alone come last, so that no core idles while one of them waits its turn."""
-    items.sort(key=lambda item: item.get_closest_marker("real_time") is not None)
+    """One worker takes the tests that have a clock, one by one. They take long, so come first."""
+    items.sort(key=has_a_clock, reverse=True)
+    for item in filter(has_a_clock, items):
+        item.add_marker(pytest.mark.xdist_group("clock"))
 
 
 @pytest.fixture
@@ -42,15 +49,10 @@ def fuzz_scale(request):
 
 
 @pytest.fixture(autouse=True)
-def alone_if_real_time(request, tmp_path_factory):
-    """Tests run side by side, but one that must keep up with a clock gets both cores."""
-    folder = tmp_path_factory.getbasetemp().parent
-    alone = request.node.get_closest_marker("real_time")
-    with open(folder / "cores", "w") as cores:
-        with open(folder / "queue", "w") as queue:  # so that no waiting test is overtaken
-            fcntl.flock(queue, fcntl.LOCK_EX)
-            fcntl.flock(cores, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
-        yield
+def gives_way_to_clocks(request):
+    """On a busy host that would starve it, and slow motion protects the others instead."""
+    if os.environ["SNC_SLOW_MOTION"] == "1" and not has_a_clock(request.node):
+        os.nice(19)
 
 
 @pytest.fixture(autouse=True)
