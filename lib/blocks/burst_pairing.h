@@ -2,6 +2,7 @@
 
 #include "core/engine/channel_schedule.h"
 #include "messages/pmt_fields.h"
+#include <gnuradio/gr_complex.h>
 #include <gnuradio/tags.h>
 #include <deque>
 

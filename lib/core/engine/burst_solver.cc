@@ -127,7 +127,7 @@ void BurstSolver::start(Link& link,
 }
 
 void BurstSolver::solve(const LinkSettings& settings,
-                        Request request,
+                        const Request& request,
                         const std::function<void()>& poll)
 {
     const BurstProblem& asked = request.problem;

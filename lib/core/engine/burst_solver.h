@@ -23,7 +23,8 @@ public:
     BurstSolver(BankPtr bank, int users, const EngineSettings& settings);
 
     //! Leaves the samples at the link's amplitude. It calls `poll` often, which may throw.
-    void solve(const LinkSettings& settings, Request request, const std::function<void()>& poll);
+    void
+    solve(const LinkSettings& settings, const Request& request, const std::function<void()>& poll);
 
     struct Rehearsed {
         double loss_db;      // the mean radar cost over the bank's best

@@ -120,7 +120,7 @@ private:
             d_rests_until[n] = V(0);
         }
         std::pair<T, T> best{ T(unbounded), T(unbounded) }; // the share missed, and then the cost
-        V weight(T(tuning::levels::first_weight));
+        V weight{ T(tuning::levels::first_weight) };
         for (int move = 0; move <= d_moves * (best.first > 0 ? tuning::levels::patience : 1);
              ++move) {
             d_constraints.receive(d_x.data());
@@ -134,7 +134,7 @@ private:
                     }
                 }
             }
-            const V growth(T(tuning::levels::weight_growth));
+            const V growth{ T(tuning::levels::weight_growth) };
             weight = select(here.shortfall > V(0), weight * growth, weight / growth);
             weight = min(max(weight, V(T(1e-2))), V(T(1e3)));
             make_best_move(move, weight);
