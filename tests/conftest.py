@@ -1,4 +1,5 @@
 import fcntl
+import gc
 import math
 import os
 import shutil
@@ -43,6 +44,10 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group("clock"))
 
 
+def pytest_collection_finish():
+    gc.freeze()  # The imports make a search for garbage slow.
+
+
 @pytest.fixture
 def fuzz_scale(request):
     return request.config.getoption("--fuzz-scale")
@@ -53,6 +58,13 @@ def gives_way_to_clocks(request):
     """On a busy host that would starve it, and slow motion protects the others instead."""
     if os.environ["SNC_SLOW_MOTION"] == "1" and not has_a_clock(request.node):
         os.nice(19)
+
+
+@pytest.fixture(autouse=True)
+def frees_earlier_radios(request):
+    """Closing them holds the GIL for a second, which must not come in mid-test."""
+    if request.node.get_closest_marker("real_time"):
+        gc.collect()
 
 
 @pytest.fixture(autouse=True)

@@ -51,12 +51,15 @@ def tracks_of(walks, has_walls=False, **more):
 
 
 @pytest.mark.parametrize("room", [None, CORNERS])
-@pytest.mark.parametrize("walk", [(3 - 1j, 1.1 + 0.1j), (5 - 2j, 0.5 + 1j)])
-def test_one_person_between_three_walls_is_one_track(walk, room):
+@pytest.mark.parametrize(
+    ("walk", "settled_m"), [((3 - 1j, 1.1 + 0.1j), 0.35), ((5 - 2j, 0.5 + 1j), 0.65)]
+)
+def test_one_person_between_three_walls_is_one_track(walk, settled_m, room):
+    """Speed hardly parts the paths of someone who walks across, so the walls pull more."""
     for look, tracks in enumerate(tracks_of([[walk]] * 9, has_walls=True, room=room)):
         assert list(tracks) == [1] * (look > 0)
         errors = [abs(at - walk[0] - walk[1] * look * LOOK) for at in tracks.values()]
-        assert max(errors, default=0) < (1 if look < 6 else 0.5)
+        assert max(errors, default=0) < (1 if look < 6 else settled_m)
 
 
 def test_someone_who_sits_keeps_a_track_until_the_breathing_ends():
