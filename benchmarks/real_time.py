@@ -201,7 +201,7 @@ def on_x310s(doppler_hz: float, *link: str, duration: float = 20) -> tuple[float
             f"--seconds={duration}",
             *("--send", "/dev/zero", "/dev/zero"),
         )
-        lines = re.findall(r"^bursts.*", array.communicate()[0], re.MULTILINE)
+        lines = re.findall(r"UTC +(bursts.*)", array.communicate()[0])
         time.sleep(0.2)
         users.terminate()
         arrived = re.findall(r"bytes (\d+)", users.communicate()[0])[-2:]
