@@ -27,7 +27,7 @@ from gnuradio.snc._radar.processing.preparation.screening import (
 )
 from gnuradio.snc._radar.processing.preparation.steadiness import with_one_beam
 from gnuradio.snc._radar.processing.preparation.waveform import Waveform
-from gnuradio.snc._radar.spectra import transformed
+from gnuradio.snc._radar.spectra import spectra_of
 from gnuradio.snc._runtime import blas
 
 SETUP = Setup(max_range_m=100)
@@ -121,7 +121,7 @@ def test_the_correlator_convolves_and_correlates_by_the_definitions(length, firs
     correlator, cut = Correlator(sent, segments), segments.masked(segments.cut(echoes, first))
     assert np.allclose(correlator.echoes_of(taps), cut, atol=1e-3)
     expected = echoes.swapaxes(1, 2) @ columns.conj()
-    assert np.allclose(correlator.correlate(transformed(cut)), expected, 1e-4, 0.1)
+    assert np.allclose(correlator.correlate(spectra_of(cut)), expected, 1e-4, 0.1)
 
 
 @pytest.mark.parametrize("shared", [True, False])

@@ -1,39 +1,26 @@
 #include "rows.h"
 
-#include <cstring>
-
-// The loader picks the widest version that the processor runs.
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define SNC_CLONED __attribute__((target_clones("avx2", "default")))
-#else
-#define SNC_CLONED
-#endif
-
 namespace gr::snc::rows {
-namespace {
 
-//! Holds four samples, as their real and imaginary parts.
-using Four = float __attribute__((vector_size(4 * sizeof(Sample))));
-
-} // namespace
-
-SNC_CLONED void add_products(const Sample* __restrict first,
-                             const Sample* __restrict second,
-                             int count,
-                             Sample* __restrict sum)
+SNC_CLONED void
+sum_products(Rows left, Rows right, int terms, bool conjugate, int count, Sample* sum)
 {
-    for (int i = 0; i < count; ++i) {
-        sum[i] += first[i] * second[i];
-    }
-}
-
-SNC_CLONED void add_conjugate_products(const Sample* __restrict first,
-                                       const Sample* __restrict second,
-                                       int count,
-                                       Sample* __restrict sum)
-{
-    for (int i = 0; i < count; ++i) {
-        sum[i] += first[i] * std::conj(second[i]);
+    constexpr int abreast = 4; // vectors, whose sums stay in registers
+    const Four signs = alternating * (conjugate ? -1.0F : 1.0F);
+    for (int start = 0; start < count; start += 4 * abreast) {
+        Four by_real[abreast]{};
+        Four by_imaginary[abreast]{};
+        for (int term = 0; term < terms; ++term) {
+            const Four* x = &four_at(left.first + term * left.apart + start);
+            const Four* y = &four_at(right.first + term * right.apart + start);
+            for (int i = 0; i < abreast; ++i) {
+                by_real[i] += x[i] * SNC_REAL_PARTS(y[i]);
+                by_imaginary[i] += x[i] * SNC_IMAGINARY_PARTS(y[i]);
+            }
+        }
+        for (int i = 0; i < abreast; ++i) {
+            four_at(sum + start + 4 * i) = by_real[i] + SNC_SWAPPED(by_imaginary[i]) * signs;
+        }
     }
 }
 
@@ -51,11 +38,7 @@ add_block_overlaps(const Sample* first, const Sample* second, int count, int blo
     for (int start = 0; start < count; start += block) {
         Four sum{};
         for (int i = start; i < start + block; i += 4) {
-            Four left;
-            Four right;
-            std::memcpy(&left, first + i, sizeof(Four));
-            std::memcpy(&right, second + i, sizeof(Four));
-            sum += left * right;
+            sum += four_at(first + i) * four_at(second + i);
         }
         *sums++ +=
             ((sum[0] + sum[4]) + (sum[1] + sum[5])) + ((sum[2] + sum[6]) + (sum[3] + sum[7]));
@@ -68,12 +51,7 @@ subtract_blocks(const Sample* row, const float* factors, int count, int block, S
     for (int start = 0; start < count; start += block) {
         const float factor = *factors++;
         for (int i = start; i < start + block; i += 4) {
-            Four parts;
-            Four left;
-            std::memcpy(&parts, row + i, sizeof(Four));
-            std::memcpy(&left, rest + i, sizeof(Four));
-            left -= factor * parts;
-            std::memcpy(static_cast<void*>(rest + i), &left, sizeof(Four));
+            four_at(rest + i) -= factor * four_at(row + i);
         }
     }
 }

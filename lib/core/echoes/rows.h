@@ -3,17 +3,18 @@
 // These loops over rows of samples are the radar's innermost ones. They are ours because VOLK has
 // no kernels that multiply and add in one pass.
 
-#include <complex>
+#include "four_samples.h"
 
 namespace gr::snc::rows {
 
-using Sample = std::complex<float>;
+//! Holds rows that lie `apart`.
+struct Rows {
+    const Sample* first;
+    std::ptrdiff_t apart;
+};
 
-//! sum += first * second
-void add_products(const Sample* first, const Sample* second, int count, Sample* sum);
-
-//! sum += first * conj(second)
-void add_conjugate_products(const Sample* first, const Sample* second, int count, Sample* sum);
+//! Sums left * right, or left * conj(right), over so many `terms`. `count` is a multiple of 16.
+void sum_products(Rows left, Rows right, int terms, bool conjugate, int count, Sample* sum);
 
 //! sum += gain * row
 void add_scaled(const Sample* row, Sample gain, int count, Sample* sum);

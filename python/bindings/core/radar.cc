@@ -1,6 +1,7 @@
 // The bindings of the radar's work on every sample. It runs without the interpreter's lock, beside
 // the link.
 
+#include "core/echoes/fft.h"
 #include "core/echoes/phase_fit.h"
 #include "core/echoes/rows.h"
 #include "core/types.h"
@@ -19,31 +20,57 @@ void require_rows(const Strided& array, py::ssize_t size)
     }
 }
 
-NumPy<Sample> products(const Strided& left, const Strided& right, bool conjugate)
+//! Pads each row with zeros to `size`, and transforms it.
+NumPy<Sample> spectra(const NumPy<Sample>& samples, int size)
+{
+    if (samples.ndim() != 2 || samples.shape(1) > size) {
+        core::refuse("the samples need two axes, with rows that fit the FFT");
+    }
+    rows::Fft& fft = rows::Fft::of(size, false);
+    const py::ssize_t length = samples.shape(1);
+    NumPy<Sample> result({ samples.shape(0), py::ssize_t(size) });
+    const Sample* row = samples.data();
+    Sample* out = result.mutable_data();
+    const py::gil_scoped_release unlocked;
+    for (py::ssize_t i = 0; i < samples.shape(0); ++i, row += length, out += size) {
+        std::fill(std::copy_n(row, length, out), out + size, Sample());
+        fft(out);
+    }
+    return result;
+}
+
+//! With `lags`, it gives so many samples of each product's inverse transform.
+NumPy<Sample> products(const Strided& left, const Strided& right, bool conjugate, int lags)
 {
     const py::ssize_t size = left.ndim() == 4 ? left.shape(3) : 0;
     require_rows(left, size);
     require_rows(right, size);
     const py::ssize_t bursts = right.shape(0);
     const py::ssize_t terms = right.shape(2);
-    if ((left.shape(0) != bursts && left.shape(0) != 1) || left.shape(2) != terms || terms == 0) {
+    if ((left.shape(0) != bursts && left.shape(0) != 1) || left.shape(2) != terms || terms == 0 ||
+        lags < 0 || lags > size) {
         core::refuse("the spectra's shapes do not agree");
     }
-    NumPy<Sample> result({ bursts, left.shape(1), right.shape(1), size });
+    rows::Fft& inverse = rows::Fft::of(int(size), true);
+    const py::ssize_t kept = lags > 0 ? lags : size;
+    NumPy<Sample> result({ bursts, left.shape(1), right.shape(1), kept });
+    std::vector<Sample> sum(size);
+    const py::ssize_t left_step = left.strides(2) / left.itemsize();
+    const py::ssize_t right_step = right.strides(2) / right.itemsize();
     const auto lefts = left.unchecked<4>();
     const auto rights = right.unchecked<4>();
     auto out = result.mutable_unchecked<4>();
     const py::gil_scoped_release unlocked;
-    const auto add = conjugate ? rows::add_conjugate_products : rows::add_products;
     for (py::ssize_t b = 0; b < bursts; ++b) {
         for (py::ssize_t i = 0; i < lefts.shape(1); ++i) {
             for (py::ssize_t j = 0; j < rights.shape(1); ++j) {
-                Sample* sum = out.mutable_data(b, i, j, 0);
-                std::fill_n(sum, size, Sample());
-                for (py::ssize_t m = 0; m < terms; ++m) {
-                    add(lefts.data(b % lefts.shape(0), i, m, 0), rights.data(b, j, m, 0), int(size),
-                        sum);
+                rows::sum_products({ lefts.data(b % lefts.shape(0), i, 0, 0), left_step },
+                                   { rights.data(b, j, 0, 0), right_step }, int(terms), conjugate,
+                                   int(size), sum.data());
+                if (lags > 0) {
+                    inverse(sum.data());
                 }
+                std::copy_n(sum.data(), kept, out.mutable_data(b, i, j, 0));
             }
         }
     }
@@ -96,6 +123,7 @@ private:
 
 void bind_radar(py::module_& module)
 {
+    module.def("spectra", spectra);
     module.def("spectrum_products", products);
     py::class_<PhaseFits>(module, "PhaseFits")
         .def(py::init<NumPy<Sample>, const NumPy<Sample>&, int>())

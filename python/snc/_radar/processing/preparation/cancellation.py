@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ...spectra import transformed
+from ...spectra import spectra_of
 from ..constants import (
     GROUP_SAMPLES,
     LEAST_NOISE,
@@ -177,7 +177,7 @@ class Canceller:
         def heard_back(parts: np.ndarray) -> np.ndarray:
             taps = self._waveform.taps_of(channel_of(parts))
             for group in self._groups:
-                spectra = transformed(group.echoes_of(taps[group.bursts]))
+                spectra = spectra_of(group.echoes_of(taps[group.bursts]))
                 taps[group.bursts] = group.correlator.correlate(spectra)
             return parts_of(self._waveform.estimate_from(taps))
 

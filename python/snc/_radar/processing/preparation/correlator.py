@@ -8,7 +8,7 @@ convolution, as (bursts, R, segments, size).
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...spectra import correlated, filtered, spectra_of, transformed
+from ...spectra import correlated, filtered, spectra_of
 from ..constants import MEAN_SAMPLES
 
 
@@ -68,7 +68,7 @@ class Correlator:
         self.segments = segments
         self.bursts = len(sent)
         self.antennas = sent.shape[2]
-        self._spectra = transformed(segments.cut(sent, 0))
+        self._spectra = spectra_of(segments.cut(sent, 0))
 
     def correlate(self, spectra: np.ndarray) -> np.ndarray:
         """Applies the matched filter to the spectra of segments."""

@@ -7,6 +7,7 @@ is called its carrier here. The phases are fitted by least squares over blocks o
 import math
 
 import numpy as np
+from scipy.linalg.blas import caxpy
 
 from ...._runtime.extension import native
 from ..constants import ABSORBED, LEAST_KEPT, WORTHWHILE
@@ -49,8 +50,10 @@ class PhaseFit:
         self._carriers = correlator.echoes_of(oscillators.taps[None])
         self._fits = native.PhaseFits(joined(self._carriers), oscillators.gains, oscillators.block)
 
-    def still_echo(self) -> np.ndarray:
-        return self._carriers[:, : len(self.oscillators.gains)] * np.complex64(-1j)
+    def subtract_still(self, segments: np.ndarray) -> None:
+        """Works in place. The receivers' carriers are j times the still echo."""
+        for carriers, samples in zip(self._carriers, segments, strict=True):
+            caxpy(carriers.ravel(), samples.ravel(), samples.size, 1j)
 
     def remove_from(self, segments: np.ndarray) -> np.ndarray:
         """Subtracts the best fit, in place."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...spectra import transformed
+from ...spectra import spectra_of
 from .correlator import Correlator, Segments, energies, joined
 from .oscillators import Oscillators, PhaseFit
 
@@ -19,7 +19,7 @@ class Residual:
         self.phases: PhaseFit | None = None
 
     def correlations(self) -> np.ndarray:
-        return self.correlator.correlate(transformed(self.samples.copy()))
+        return self.correlator.correlate(spectra_of(self.samples))
 
     def subtract_tones(self, frequencies: np.ndarray) -> None:
         """Each segment has amplitudes of its own."""
@@ -35,8 +35,11 @@ class Residual:
         self, taps: np.ndarray, tones: np.ndarray, oscillators: Oscillators | None
     ) -> None:
         """With `oscillators`, their phases are fitted too, now and to whatever follows."""
-        self.phases = PhaseFit(self.correlator, oscillators) if oscillators else None
-        self.samples -= self.phases.still_echo() if self.phases else self.correlator.echoes_of(taps)
+        if oscillators:
+            self.phases = PhaseFit(self.correlator, oscillators)
+            self.phases.subtract_still(self.samples)
+        else:
+            self.samples -= self.correlator.echoes_of(taps)
         self.subtract_tones(tones)
         if self.phases:
             self.phases.remove_from(self.samples)

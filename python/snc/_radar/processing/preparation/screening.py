@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from ...spectra import transformed
+from ...spectra import spectra_of
 from ..constants import CLIPPED, DISTURBED, FAINT, MISFIT, MOST_TONES, TONE
 from .correlator import energies
 
@@ -86,7 +86,7 @@ def screen_channel(channel: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
 
 def find_tones(residual: np.ndarray) -> np.ndarray:
     """Returns the frequencies of narrow peaks, such as an LO's leakage, in cycles a sample."""
-    levels = energies(transformed(residual.copy()), "t")
+    levels = energies(spectra_of(residual), "t")
     excess = levels / (median_filter(levels, len(levels) // 16 + 1, mode="wrap") + 1e-30)
     peaks = np.flatnonzero((excess > TONE) & (levels == maximum_filter1d(levels, 7, mode="wrap")))
     tones = peaks[np.argsort(-levels[peaks])[:MOST_TONES]] / len(levels)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import cholesky, get_lapack_funcs
 from scipy.linalg.blas import ctrmm
 
-from ...spectra import cross_spectra, transformed
+from ...spectra import cross_spectra, spectra_of
 from ..constants import HALF_KERNEL, NEAREST, RIDGE, UNLIKE
 from ..geometry import kernels
 from .correlator import Correlator, energies
@@ -46,12 +46,13 @@ class Waveform:
         self._envelope = self._envelope * segments.counted + 1e-30
         # How many of a burst's counted samples it fills.
         self.filled = (self._envelope * segments.counted).sum() ** 2 / (self._envelope**2).sum()
-        self.spectrum = energies(transformed(own), "t")
+        spectra = spectra_of(own)
+        self.spectrum = energies(spectra, "t")
         frequencies = np.fft.fftfreq(segments.size, 1)
         self.rms_bandwidth = math.sqrt(np.cov(frequencies, aweights=self.spectrum, bias=True))
 
         # [m, n, k] is antenna m against antenna n delayed by k samples.
-        by_burst = correlator.correlate(own)
+        by_burst = correlator.correlate(spectra)
         by_lag = by_burst.mean(axis=0, dtype=complex).reshape(self.antennas, self.antennas, -1)
         pulse = np.einsum("nnk->k", by_lag)
         self.pulse = abs(pulse / pulse[0]) ** 2  # how alike two echoes are, by their distance
@@ -114,7 +115,7 @@ class Waveform:
         It is taken at the frequencies and times at which the bursts have their energy, as
         receivers filter their noise, and phase noise comes only with a signal.
         """
-        rows = transformed(residual.copy()).swapaxes(1, 2).reshape(-1, *residual.shape[1::2])
+        rows = spectra_of(residual).swapaxes(1, 2).reshape(-1, *residual.shape[1::2])
         in_band = cross_spectra(rows, rows) @ self.spectrum / self.spectrum.sum()
         by_sample = energies(residual, "st")
         while_sending = np.average(by_sample, weights=self._envelope) / len(residual)
