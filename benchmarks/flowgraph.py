@@ -108,7 +108,7 @@ def main() -> None:
     )
     _, still, fast, refined = np.median(rounds / rounds[:, :1], axis=0)
     target("one channel, times the stock rate", still, 0.95)
-    target(f"a new channel every {COHERENCE} with fast, times the stock rate", fast, 0.45)
+    target(f"a new channel every {COHERENCE} with fast, times the stock rate", fast, 0.7)
     target("the same with refined", refined, 0.06)
     for threads in (1, 2):
         rates = [burst_rate(16, 8, 64, algorithm="auto", threads=threads) for _ in range(3)]

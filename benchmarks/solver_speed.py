@@ -112,7 +112,7 @@ def main() -> None:
 
     for users, name, baseline, least in (
         (3, "snc", "printed snc", 10),
-        (3, "asnc", "printed asnc", 12),
+        (3, "asnc", "printed asnc", 15),
         (3, "refined", "printed snc", 20),
         (6, "refined", "printed snc", 20),
         *((users, "fast", "SQP over DAQP", 20) for users in times),

@@ -1,19 +1,19 @@
 #!/usr/bin/env bash
-# Runs the C++ checks under ASan with UBSan, and under TSan; and the link's tests under the first
-# two. Any report is a failure.
+# Runs the C++ checks under ASan with UBSan, and under TSan; and the link's and the radar's tests under
+# the first two. Any report is a failure.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 . scripts/packages.sh
 install_missing "${build_packages[@]}" "${test_packages[@]}"
 programs=(core_check race_check message_fuzz)
 link_tests=(tests/link/test_{coding,retransmission,policy,link,adaptive_link,delivery}.py
-    tests/radio/test_real_radios.py)
+    tests/radio/test_real_radios.py tests/radar/test_radar_stages.py)
 [ $# -gt 0 ] || set -- address,undefined thread
 
 export UBSAN_OPTIONS=print_stacktrace=1
 export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/native/tsan.supp"
 
-# The link's C++ is reached only from Python, which must load the sanitizer before anything else.
+# Their C++ is reached only from Python, which must load the sanitizer before anything else.
 # Python frees little at exit, so leaks are not looked for. Tests that must keep up with a clock are
 # left out, but for the padder's.
 test_link() {

@@ -27,7 +27,7 @@ from gnuradio.snc._radar.processing.preparation.screening import (
 )
 from gnuradio.snc._radar.processing.preparation.steadiness import with_one_beam
 from gnuradio.snc._radar.processing.preparation.waveform import Waveform
-from gnuradio.snc._radar.spectra import spectra_of
+from gnuradio.snc._radar.spectra import correlated, filtered, spectra_of
 from gnuradio.snc._runtime import blas
 
 SETUP = Setup(max_range_m=100)
@@ -122,6 +122,19 @@ def test_the_correlator_convolves_and_correlates_by_the_definitions(length, firs
     assert np.allclose(correlator.echoes_of(taps), cut, atol=1e-3)
     expected = echoes.swapaxes(1, 2) @ columns.conj()
     assert np.allclose(correlator.correlate(spectra_of(cut)), expected, 1e-4, 0.1)
+
+
+@pytest.mark.parametrize("size", 2 ** np.arange(4, 14))
+def test_the_transforms_are_numpys(size):
+    first, second = noise(np.random.default_rng(size), (2, 1, 2, 3, size - 5))
+    ours = [spectra_of(rows, size) for rows in (first, second)]
+    left, right = np.fft.fft([first, second], size)
+    np.testing.assert_allclose(ours, [left, right], atol=1e-5 * size**0.5)
+    for product, other in (filtered, right), (correlated, right.conj()):
+        expected = np.fft.ifft(np.einsum("bimf,bjmf->bijf", left, other))[..., :-3]
+        np.testing.assert_allclose(product(*ours, size - 3), expected, atol=1e-5 * size**0.5)
+    with pytest.raises(ValueError, match="power of two"):
+        spectra_of(first)
 
 
 @pytest.mark.parametrize("shared", [True, False])

@@ -16,7 +16,7 @@ namespace gr::snc::rows {
 using Sample = std::complex<float>;
 
 //! Holds four samples, as their real and imaginary parts. It may stand for any four in a row.
-using Four = float __attribute__((vector_size(4 * sizeof(Sample)), aligned(4), may_alias));
+typedef float Four __attribute__((vector_size(4 * sizeof(Sample)), aligned(4), may_alias));
 
 //! Swapped parts, times these, are the samples times j.
 constexpr Four alternating{ -1, 1, -1, 1, -1, 1, -1, 1 };
