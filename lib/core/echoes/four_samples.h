@@ -4,8 +4,8 @@
 
 #include <complex>
 
-// The loader picks the widest version that the processor runs.
-#if defined(__x86_64__) && defined(__GLIBC__)
+// The loader picks the widest version that the processor runs. TSan has not started by then.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_THREAD__)
 #define SNC_CLONED __attribute__((target_clones("avx2", "default")))
 #else
 #define SNC_CLONED
