@@ -28,6 +28,12 @@ if "SNC_SLOW_MOTION" not in os.environ:  # Workers inherit it.
     os.environ["SNC_SLOW_MOTION"] = str(slowness())
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    usual = float(config.getini("timeout"))
+    config.option.timeout = config.option.timeout or usual * float(os.environ["SNC_SLOW_MOTION"])
+
+
 def pytest_addoption(parser):
     parser.addoption("--fuzz-scale", type=int, default=1, help="multiplies the fuzz tests' rounds")
 

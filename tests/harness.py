@@ -25,6 +25,7 @@ from gnuradio.snc._sim.closed_loop import BENCH_FAULTS
 
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = Path(os.environ.get("SNC_BUILD", ROOT / "build"))
+SLOW = float(os.environ.get("SNC_SLOW_MOTION", 1))  # the host's seconds in one of a test radio's
 LINK = {"snr_db": 10, "noise_power": 0.01}
 SCENES = {
     "beam": {"num_antennas": 6, "targets_deg": [-30, 20], "beam_width_deg": 20},
@@ -102,7 +103,7 @@ def post(block, port, message):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 30 * SLOW
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
@@ -155,7 +156,7 @@ def exchange_datagrams(ports_in, ports_out, singly=()):
             sent = [rng.bytes(size) for size in (2, 1472, 30, 31, 12000, 500, 3)]
             for datagram in sent:
                 end.sendto(datagram, target)
-            end.settimeout(30)
+            end.settimeout(30 * SLOW)
             arriving = (
                 datagram
                 for datagram in iter(lambda end=end: end.recv(65535), None)
@@ -197,7 +198,10 @@ def start(arguments, **streams):
 
 def gr_snc(*arguments, status=0):
     done = subprocess.run(
-        [BUILD / "bin/gr_snc", *map(str, arguments)], capture_output=True, text=True, timeout=100
+        [BUILD / "bin/gr_snc", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=100 * SLOW,
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr

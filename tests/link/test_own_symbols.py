@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import reference
 from example_runs import DRIVE_QT, printed_without_warning
-from harness import ROOT, free_port, post, radio, tag, wait_until
+from harness import ROOT, SLOW, free_port, post, radio, tag, wait_until
 from own_symbols import BENCHES, Loop, error_rate, random_symbols
 
 import pmt
@@ -187,9 +187,14 @@ def test_the_window_shows_a_working_user_and_follows_its_slider(examples):
 
 @pytest.mark.parametrize("loss_db", [50, 150])
 def test_the_recipe_counts_errors_or_says_that_nobody_answers(loss_db):
-    options = ["--address", radio("b210", loss_db=loss_db), "--frequency=2.4e9", "--seconds=2.5"]
+    options = [
+        "--address",
+        radio("b210", loss_db=loss_db),
+        "--frequency=2.4e9",
+        f"--seconds={2.5 * SLOW}",
+    ]
     command = [sys.executable, ROOT / "examples/precoder_usrp.py", *options, "--snr-db=15"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60 * SLOW)
     if loss_db == 50:
         *counts, symbols, unit = done.stdout.splitlines()[-1].split()
         assert (counts, unit) == (["0", "errors", "in"], "symbols") and int(symbols) >= 4096

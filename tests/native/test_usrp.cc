@@ -188,8 +188,10 @@ private:
             .set_publisher([this, root] {
                 const bool is_off =
                     _tree->access<std::string>(root / "time_source/value").get() == "none";
-                return Time(is_off || d_radio->args.has_key("no_pps") ? 0
-                                                                      : std::floor(d_radio->now()));
+                // UHD waits for an edge by the host's clock, so edges come at the host's pace.
+                const double pace = d_radio->slow_motion;
+                const double edge = std::floor(d_radio->now() * pace) / pace;
+                return Time(is_off || d_radio->args.has_key("no_pps") ? 0 : edge);
             })
             .add_coerced_subscriber(
                 [this, board](const Time&) { d_radio->log("time_pps", board); });

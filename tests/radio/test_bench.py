@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from harness import (
     BUILD,
+    SLOW,
     bench_recipes,
     commands,
     exchange_datagrams,
@@ -67,7 +68,7 @@ def wording(text):
 def test_a_recipe_prints_what_the_guide_shows(sample, shown, feedback):
     (command,) = commands(sample)
     sends = command[0] == "transmit"
-    printed = wording(gr_snc(*command, *[feedback, "--seconds=60"] * sends))
+    printed = wording(gr_snc(*command, *[feedback, f"--seconds={60 * SLOW}"] * sends))
     # GNU Radio logs late bursts, and from 3.10.11 its first start in a new home folder.
     printed = [line for line in printed if not line.startswith(("usrp_", "vmcircbuf_prefs"))]
     assert wording(shown)[0] in printed and printed[1 - len(wording(shown)) :] == wording(shown)[1:]
@@ -99,7 +100,7 @@ def test_receive_shows_what_it_hears_before_anything_decodes(feedback, backgroun
     wait_until(Path("air").exists)
     user = ["--address", radio("b210", serial="u", ppm=-2, loss_db=20), "--antennas=2", "--users=1"]
     last = gr_snc(
-        "receive", "--user=0", *user, *TUNED, "--seconds=2", "--gain-db=25", feedback
+        "receive", "--user=0", *user, *TUNED, f"--seconds={2 * SLOW}", "--gain-db=25", feedback
     ).splitlines()[-1]
     level, offset = re.fullmatch(
         r".* UTC  user 0: level (.*) dBFS, clipped 0.0%, offset (.*) Hz, bursts 0; .*sizes differ",

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from harness import radio, radio_log, wait_until
+from harness import SLOW, radio, radio_log, wait_until
 
 from gnuradio import blocks, gr, snc, uhd
 
@@ -26,7 +26,7 @@ class Stalling(gr.sync_block):
 
     def work(self, _, outputs):
         first = self.nitems_written(0)
-        time.sleep(self.seconds if first == self.at else 0)
+        time.sleep(self.seconds * SLOW if first == self.at else 0)
         count = min(len(outputs[0]), self.at - first) if first < self.at else len(outputs[0])
         for output, code in zip(outputs, CODES, strict=True):
             output[:count] = code[(first + np.arange(count)) % PERIOD]
@@ -83,7 +83,7 @@ class Stream:
     def wait_for_streams(self, ended):
         """Waits until so many have ended, and the radio has sent what it held of them."""
         wait_until(lambda: len(radio_log("burst") + radio_log("dropped")) >= ended)
-        time.sleep(0.7)
+        time.sleep(0.7 * SLOW)
 
 
 @pytest.mark.parametrize("profile", [B210, "x310"])
@@ -92,7 +92,7 @@ def test_a_stream_is_timed_from_its_first_sample_and_held_to_the_radios_rate(pro
     with Stream(profile, stall=(0, 0.5)) as stream:
         assert abs(stream.turn_deg()) < 2
         stats = stream.sink.stats()
-        assert stream.codes.nitems_written(0) < (time.monotonic() - began) * RATE + 160_000
+        assert stream.codes.nitems_written(0) < (time.monotonic() - began) / SLOW * RATE + 160_000
     assert stats["timing_faults"] == stats["restarts"] == stats["lost_samples"] == 0
 
 
@@ -165,7 +165,7 @@ def test_sliders_move_a_running_radio_and_a_retune_drops_the_calibration(capfd):
         assert stream.turn_deg() == pytest.approx(70, abs=2)
         assert "calibration is dropped" in "".join(capfd.readouterr())
         shaper.set_calibration(snc.Calibration([0, 70]))
-        time.sleep(0.8)  # An X310 holds 0.52 s.
+        time.sleep(0.8 * SLOW)  # An X310 holds 0.52 s.
         assert abs(stream.turn_deg()) < 2
     calls = [entry[0] for entry in radio_log()]
     retune = len(calls) - calls[::-1].index("tx_tune")

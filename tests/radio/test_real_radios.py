@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from harness import gr_snc, radio, radio_log, tag, wait_until
+from harness import SLOW, gr_snc, radio, radio_log, tag, wait_until
 
 import pmt
 from gnuradio import blocks, gr, snc
@@ -74,7 +74,7 @@ class Loop:
         graph.connect((source, 1), blocks.null_sink(gr.sizeof_gr_complex))
         graph.start()
         for start in self.times if windows else ():
-            time.sleep(max(0, start - 0.03 - sink.usrp.get_time_now().get_real_secs()))
+            time.sleep(SLOW * max(0, start - 0.03 - sink.usrp.get_time_now().get_real_secs()))
             due = {"time": start, "period": 5e-3, "deadline": time.monotonic() + 0.05}
             source._windower.to_basic_block()._post(pmt.intern("due"), pmt.to_pmt(due))
         wait_until(lambda: sink.usrp.get_time_now().get_real_secs() > self.times[-1] + 0.1)
@@ -210,5 +210,5 @@ def test_an_e320_gets_a_clock_for_its_rate_and_longer_windows():
 def test_the_radars_default_rate_suits_an_n310():
     address = radio("n310", echo_channels=2, log="log")
     options = ["--address", address, "--frequency=2.4e9", "--antennas=2", "--users=1"]
-    gr_snc("radar", *options, "--look=8", "--seconds=1")
+    gr_snc("radar", *options, "--look=8", f"--seconds={SLOW}")
     assert len(radio_log("burst")) > 8

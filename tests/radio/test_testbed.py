@@ -12,7 +12,17 @@ import numpy as np
 import pytest
 import reference
 from dateutil.parser import isoparse
-from harness import bench_recipes, commands, free_port, gr_snc, radio, radio_log, start, wait_until
+from harness import (
+    SLOW,
+    bench_recipes,
+    commands,
+    free_port,
+    gr_snc,
+    radio,
+    radio_log,
+    start,
+    wait_until,
+)
 from own_symbols import BENCHES
 from scipy import stats
 
@@ -103,7 +113,7 @@ def test_spoilt_bursts_are_sent_again_and_counted(fault):
     ],
 )
 def test_an_error_names_why_nothing_arrives(device, cause):
-    with b210(settings={"timeout_seconds": 1}, **device) as bed:
+    with b210(settings={"timeout_seconds": SLOW}, **device) as bed:
         with pytest.raises(RuntimeError, match=cause):
             bed.sound()
         assert bed.stats()["resent"] == bed.stats()["bursts"] > 0
@@ -195,7 +205,7 @@ def test_a_user_on_another_host_reports_over_the_network():
     receiver = start(["receive", "--testbed", "--log=far.jsonl", *far, *sizes])
     samples = random_slots(10_000, 2)
     try:
-        with b210(60, [0, None], {"feedback": feedback, "timeout_seconds": 20}) as bed:
+        with b210(60, [0, None], {"feedback": feedback, "timeout_seconds": 20 * SLOW}) as bed:
             heard = bed.sound()
             assert abs(excess_db(bed.send(samples), samples, heard)).max() < 1
     finally:

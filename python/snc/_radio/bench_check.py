@@ -1,7 +1,6 @@
 """A radio's test, step by step, from opening it to hearing its own timed bursts."""
 
 import functools
-import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,7 +12,7 @@ from .._flowgraph.graphs import connect_streams, run
 from .._flowgraph.messages import time_tuple
 from .._link.air.sequences import chips
 from .._link.receive.input_monitor import InputMonitor
-from .padding import fault_filter_for, padder_for
+from .padding import fault_filter_for, kept, padder_for
 from .radio import Radio, RadioSettings
 
 _PROBE = np.repeat(chips("probe", 1024), 4)  # at a quarter of the sample rate, as the link is
@@ -87,8 +86,7 @@ class BenchCheck:
         graph.connect(usrp, head, sink)
         for port in range(1, len(self._hearer.channels)):
             graph.connect((usrp, port), blocks.head(size, count), blocks.null_sink(size))
-        deadline = time.monotonic() + wait + seconds + 2
-        run(graph, lambda: time.monotonic() > deadline)
+        run(graph, self._hearer.timer(wait + seconds + 2))
         self._hearer.drain()
         samples = np.array(sink.data(), np.complex64)
         stamps = [pmt.to_python(t.value) for t in sink.tags() if str(t.key) == "rx_time"]
@@ -132,10 +130,10 @@ class BenchCheck:
             turns = np.arange(count) % antennas == antenna
             samples = np.outer(turns, _PROBE * self._amplitude * (1 - 1e-6)).ravel()
             graph.connect(blocks.vector_source_c(samples, False, 1, tags), (padder, antenna))
-        events = blocks.message_debug()
+        events = kept(blocks.message_debug())
         graph.msg_connect(usrp, "async_msgs", events, "store")
         heard, began = self._record(graph, (count + 1) * spacing / self._rate + 0.01, first - 0.005)
-        time.sleep(_EVENT_SECONDS)
+        self._sender.wait(_EVENT_SECONDS)
         reported = [events.get_message(i) for i in range(events.num_messages())]
         while (waiting := events.delete_head_nowait(pmt.intern("store"))) is not None:
             reported.append(waiting)

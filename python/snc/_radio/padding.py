@@ -9,8 +9,7 @@ from .radio import Radio
 
 _ZEROS_AFTER = 128  # samples, to flush the radio's interpolating filters
 _AMPLIFIER_SECONDS = 5e-6  # of zeros before a burst, in which an amplifier can come on
-# The stock sink's own thread posts to these until that sink is freed, and aborts if one is gone.
-_fault_filters: list[Any] = []
+_listeners: list[Any] = []
 
 
 def padder_for(
@@ -31,8 +30,14 @@ def padder_for(
     return native_blocks.Padder(len(radio.channels), settings, radio.now)
 
 
+def kept(listener: Any) -> Any:
+    """Keeps a block for good. The stock sink's own thread posts to its listeners until that sink is
+    freed, and aborts if one is gone."""
+    _listeners.append(listener)
+    return listener
+
+
 def fault_filter_for(radio: Radio, burst_seconds: float) -> Any:
     """Makes the block that counts late and broken bursts. It is kept, but does not keep `radio`."""
     unowned = weakref.proxy(radio)
-    _fault_filters.append(native_blocks.FaultFilter(burst_seconds, lambda: unowned.now()))
-    return _fault_filters[-1]
+    return kept(native_blocks.FaultFilter(burst_seconds, lambda: unowned.now()))

@@ -142,6 +142,19 @@ class Radio:
         """Reads the radio's clock, which takes a round trip."""
         return self.usrp.get_time_now().get_real_secs()
 
+    def timer(self, seconds: float) -> Callable[[], bool]:
+        """Returns a test of whether so long has passed on the radio's clock, which timed commands
+        go by. If that stands still or is set back, ten times as long on the host's will do."""
+        until = self.now() + seconds
+        deadline = time.monotonic() + 10 * seconds
+        return lambda: self.now() >= until or time.monotonic() > deadline
+
+    def wait(self, seconds: float) -> None:
+        has_passed = self.timer(seconds)
+        time.sleep(seconds)
+        while not has_passed():
+            time.sleep(seconds / 10)
+
     def change(self, **settings: Any) -> None:
         """Sets a new gain_db or frequency, also while the radio runs. If the radio refuses it, the
         old one holds."""
@@ -307,7 +320,7 @@ class Radio:
         A B210's stop waits behind any timed start (new_rx_control.v), and gr-uhd flushes at once.
         What came later would take the next run's only time stamp.
         """
-        time.sleep(max(starts_in, _LAST_PACKET_SECONDS))
+        self.wait(max(starts_in, _LAST_PACKET_SECONDS))
         if not self.transmits:
             self.usrp.stop()
 
@@ -392,7 +405,7 @@ class Radio:
                 tuned = self.usrp.set_center_freq(timed, port)
         finally:
             self.usrp.clear_command_time(uhd.ALL_MBOARDS)
-        time.sleep(1.1 * _TUNE_SECONDS)
+        self.wait(1.1 * _TUNE_SECONDS)
         for port in ports if self.transmits else ():
             self.usrp.set_center_freq(untimed, port)
         for port in ports:
