@@ -67,10 +67,7 @@ class Setup:
         slots = self.payloads(rng) if payloads is None else payloads
         slots = slots.reshape(self.bursts, self.symbols, self.antennas).copy()
         slots[:, :opening] = 0.5 * 1j ** rng.integers(4, size=(opening, self.antennas))
-        spaced = np.zeros((self.bursts, 2 * self.symbols + 256, self.antennas), complex)
-        spaced[:, 32 : 32 + 2 * self.symbols : 2] = slots
-        beyond = abs(np.fft.fftfreq(spaced.shape[1])) * 2 - 0.325
-        return _filtered(spaced, np.cos(np.pi / 2 * np.clip(beyond / 0.35, 0, 1)))
+        return shaped(np.pad(slots, ((0, 0), (16, 112), (0, 0))), 2)
 
     def seconds(self, sent):
         """(bursts, samples, 1)"""
@@ -157,6 +154,14 @@ class Setup:
 
 def _filtered(signals, response):
     return np.fft.ifft(np.fft.fft(signals, axis=1) * response[:, None], axis=1)
+
+
+def shaped(slots, factor):
+    """With a root raised cosine, which wraps round."""
+    spaced = np.zeros((len(slots), factor * slots.shape[1], slots.shape[2]), complex)
+    spaced[:, ::factor] = slots
+    beyond = abs(np.fft.fftfreq(spaced.shape[1])) * factor - 0.325
+    return _filtered(spaced, np.cos(np.pi / 2 * np.clip(beyond / 0.35, 0, 1)))
 
 
 def delayed(signals, samples):

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from echo_reference import Setup, delayed, noise, places_of
+from echo_reference import Setup, delayed, noise, places_of, shaped
 
 SETUP = Setup(bursts=48, users=0, max_range_m=120)
 TARGETS = [(40, 4.6, 28, 55), (90, -0.7, -31, 32)]
@@ -53,6 +53,19 @@ def test_any_known_bursts_give_the_targets_and_no_others(bursts, delay):
     rng = np.random.default_rng(0)
     sent = bursts(rng)
     assert_finds_both(rng, sent, heard_of(rng, sent), delay=delay)
+
+
+@pytest.mark.parametrize("silence", [0, 64])
+def test_bursts_that_stop_at_full_power_on_unlike_slots_give_no_false_target(silence):
+    """The link's bursts do so, as their guard repeats a slot of the payload."""
+    for rng in map(np.random.default_rng, range(3)):
+        slots = 1j ** rng.integers(4, size=(SETUP.bursts, 1000, 4))
+        last = np.where(BURSTS % 20 == 17, slots[:, :1], slots[0, 0])
+        slots[:, -24:] = slots[:, -24:, :1] * last
+        slots[:, :8] = 0
+        sent = np.pad(shaped(slots, 4)[:, :-32], ((0, 0), (0, 64), (0, 0)))
+        heard = heard_of(rng, sent, 70)
+        assert_finds_both(rng, sent[:, : sent.shape[1] - 64 + silence], heard)
 
 
 def test_a_person_is_one_target_under_hopping():

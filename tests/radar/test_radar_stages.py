@@ -117,7 +117,7 @@ def test_the_correlator_convolves_and_correlates_by_the_definitions(length, firs
     padded = np.pad(sent, ((0, 0), (0, 400), (0, 0)))
     columns = np.stack([np.roll(padded, lag, axis=1) for lag in lags], axis=3)
     columns = columns.reshape(2, length + 400, -1)[:, : length + 300]
-    echoes, segments = columns @ taps.swapaxes(1, 2), Segments(length, lags, length + 300, 10**6)
+    echoes, segments = columns @ taps.swapaxes(1, 2), Segments(sent, lags, length + 300, 10**6)
     correlator, cut = Correlator(sent, segments), segments.masked(segments.cut(echoes, first))
     assert np.allclose(correlator.echoes_of(taps), cut, atol=1e-3)
     expected = echoes.swapaxes(1, 2) @ columns.conj()
@@ -141,8 +141,8 @@ def test_the_transforms_are_numpys(size):
 def test_a_channel_has_its_echos_energy_and_the_phase_fit_takes_out_slow_phases(shared):
     rng = np.random.default_rng(0)
     sent = SETUP.sent(rng)[:8].astype("c8")
-    correlator = Correlator(sent, Segments(1024, np.arange(-4, 12), 1024, 10**6))
-    waveform, taps = Waveform(sent, correlator), np.zeros((4, 4, 16), "c8")
+    correlator = Correlator(sent, Segments(sent, np.arange(-4, 12), 1024, 10**6))
+    waveform, taps = Waveform(sent, correlator.segments), np.zeros((4, 4, 16), "c8")
     taps[..., 4] = noise(rng, (4, 4))
     still, leakage = (
         waveform.channel_of(taps.reshape(4, -1)),
@@ -210,11 +210,14 @@ def test_doppler_tells_lines_from_a_band_and_from_drift():
 
 
 def test_estimation_moves_a_place_from_the_grid_to_the_truth_and_only_lowers_the_residual():
-    start = fit_at(cube_of(*SETUP.look([TARGET])), PLACE + np.array([0.4, 0.05, 0.05]))
-    fit = refine(start)
-    assert np.allclose(fit.places, PLACE, atol=0.01) and fit.direct.all()
-    noise_alone = np.linalg.norm(cube_of(*SETUP.look([])).values)
-    assert np.linalg.norm(fit.residual) < 1.1 * noise_alone < np.linalg.norm(start.residual)
+    noise_alone, errors = np.linalg.norm(cube_of(*SETUP.look([])).values), []
+    for seed in range(5):
+        start = fit_at(cube_of(*SETUP.look([TARGET], seed)), PLACE + np.array([0.4, 0.05, 0.05]))
+        fit = refine(start)
+        errors.append(fit.places - PLACE)
+        assert fit.direct.all()
+        assert np.linalg.norm(fit.residual) < 1.1 * noise_alone < np.linalg.norm(start.residual)
+    assert (np.mean(np.square(errors), axis=0) < 0.01**2).all()
 
 
 def test_a_wrong_calibration_is_one_scatterer_whose_misfit_is_blanked():

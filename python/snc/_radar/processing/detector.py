@@ -97,7 +97,7 @@ def prepare(geometry: Geometry, look: LookSamples, delay: float | str | None) ->
         spacing = round(look.interval * geometry.sample_rate)
         aligned = align(geometry, sent, echoes, spacing * look.slots[sound], delay)
         lags, aligned.warnings["window"] = _lags_heard(geometry, sent[0], echoes[0], aligned.delay)
-        segments = Segments(sent.shape[1], lags, echoes.shape[1], spacing)
+        segments = Segments(sent, lags, echoes.shape[1], spacing)
         doppler = Doppler(look.slots[sound] - look.slots[sound[0]])
         channel = _cancelled(geometry, sent, aligned, segments, doppler)
         spoilt = screen_channel(channel.values.reshape(len(sound), -1), channel.unexplained)

@@ -94,10 +94,10 @@ class Canceller:
     def __init__(self, sent: np.ndarray, echoes: np.ndarray, segments: Segments, delay: float):
         bursts, length, antennas = sent.shape
         for chosen in some_bursts(sent), slice(None):
-            some = Residual(chosen, sent, echoes, segments)
-            self._waveform = waveform = Waveform(sent[chosen], some.correlator)
+            self._waveform = waveform = Waveform(sent[chosen], segments)
             if waveform.is_steady:
                 break
+        some = Residual(chosen, sent, echoes, segments)
         self._filled = bursts * waveform.filled
         columns = antennas * len(segments.lags)
         self._taken = min(columns / self._filled, 2 * antennas / bursts)  # of the noise

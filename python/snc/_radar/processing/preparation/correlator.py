@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...spectra import correlated, filtered, spectra_of
-from ..constants import MEAN_SAMPLES
+from ..constants import EDGE_SHARE, MEAN_SAMPLES
 
 
 def energies(segments: np.ndarray, axes: str) -> np.ndarray:
@@ -25,12 +25,14 @@ def joined(segments: np.ndarray) -> np.ndarray:
 
 
 class Segments:
-    """Cuts bursts of a `length`, and their echoes at K `lags` in a row, into segments.
+    """Cuts (bursts, samples, N) as they were `sent`, and their echoes at K `lags` in a row, into
+    segments.
 
     window: the samples heard from each burst's start. spacing: those to the next burst's start.
     """
 
-    def __init__(self, length: int, lags: np.ndarray, window: int, spacing: int) -> None:
+    def __init__(self, sent: np.ndarray, lags: np.ndarray, window: int, spacing: int) -> None:
+        length = sent.shape[1]
         self.lags = lags
         self.overlap = len(lags) - 1
         self.duty = length / spacing
@@ -42,6 +44,14 @@ class Segments:
         # A sample counts if it was heard, and holds no echo of the bursts before and after.
         self.counted = times >= max(0, length + lags[-1] - spacing)
         self.counted &= times < min(window, spacing + lags[0], length + lags[-1])
+        self.taper = np.ones(length, np.float32)
+        # Outside its band a burst has little but the clicks of its edges, and those differ too much
+        # for a mean waveform to describe. So a burst that can spare its edges leaves them out.
+        first, last = np.flatnonzero(sent[:: len(sent) // 4 + 1].any(axis=(0, 2)))[[0, -1]]
+        if len(lags) < EDGE_SHARE * (last - first):
+            self.counted &= (times >= first + lags[-1]) & (times <= last + lags[0])
+            inward = np.minimum(np.arange(length) - first, last - np.arange(length))
+            self.taper[:] = np.sin(np.pi / 2 * np.clip(inward / len(lags), 0, 1))
         self.counted[:, : self.overlap] = False
         self._mask = self.counted.repeat(2, axis=1).astype(np.float32)
 

@@ -14,7 +14,7 @@ from scipy.linalg.blas import ctrmm
 from ...spectra import cross_spectra, spectra_of
 from ..constants import HALF_KERNEL, NEAREST, RIDGE, UNLIKE
 from ..geometry import kernels
-from .correlator import Correlator, energies
+from .correlator import Correlator, Segments, energies
 
 
 def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -32,11 +32,11 @@ def _applied(lower: np.ndarray, rows: np.ndarray, adjoint: bool = False) -> np.n
 
 
 class Waveform:
-    """Takes (bursts, samples, N) as they were sent, and their correlator."""
+    """Takes (bursts, samples, N) as they were sent."""
 
-    def __init__(self, sent: np.ndarray, correlator: Correlator) -> None:
-        segments = correlator.segments
-        self.antennas = correlator.antennas
+    def __init__(self, sent: np.ndarray, segments: Segments) -> None:
+        sent = sent * segments.taper[:, None]
+        self.antennas = sent.shape[2]
         self.lags = segments.lags
         self.duty = segments.duty
         own = segments.cut(sent, 0)
@@ -52,7 +52,7 @@ class Waveform:
         self.rms_bandwidth = math.sqrt(np.cov(frequencies, aweights=self.spectrum, bias=True))
 
         # [m, n, k] is antenna m against antenna n delayed by k samples.
-        by_burst = correlator.correlate(spectra)
+        by_burst = Correlator(sent, segments).correlate(spectra)
         by_lag = by_burst.mean(axis=0, dtype=complex).reshape(self.antennas, self.antennas, -1)
         pulse = np.einsum("nnk->k", by_lag)
         self.pulse = abs(pulse / pulse[0]) ** 2  # how alike two echoes are, by their distance
