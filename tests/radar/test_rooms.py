@@ -1,5 +1,6 @@
 """People who walk between walls, sit down and cross; and the simulator's walls and routes."""
 
+import dataclasses
 import itertools
 import json
 
@@ -22,9 +23,9 @@ def images_of(point):
     return point, np.conj(point) - 6j, np.conj(point) + 8j, 18 - np.conj(point)
 
 
-def echo_of(sent, start, velocity, seconds, has_walls):
+def echo_of(setup, sent, start, velocity, seconds, has_walls):
     """Someone who walks from `start`, and breathes."""
-    times = SETUP.seconds(sent)[:, :1] + seconds - LOOK / 2
+    times = setup.seconds(sent)[:, :1] + seconds - LOOK / 2
     chest = start + velocity * times + 0.002 * np.sin(np.pi / 2 * times)
     parts = [chest + swing * velocity / 5.6 * np.sin(5.6 * times + at) for _, swing, at in PARTS]
     echo = 0
@@ -33,18 +34,18 @@ def echo_of(sent, start, velocity, seconds, has_walls):
         turns = np.exp(-2j * np.pi * SETUP.frequency / LIGHT * np.array(lengths))
         ends = np.array(images_of(chest.mean()))[[back, out]]
         size = 10 * 0.4 ** (bool(out) + bool(back)) / abs(ends).prod()
-        path = SETUP.unit_echo(sent, abs(ends).mean(), 0, *np.angle(ends, deg=True))
+        path = setup.unit_echo(sent, abs(ends).mean(), 0, *np.angle(ends, deg=True))
         echo = echo + size * np.tensordot([part[0] for part in PARTS], turns, 1) * path
     return echo
 
 
-def tracks_of(walks, has_walls=False, **more):
+def tracks_of(walks, has_walls=False, setup=SETUP, **more):
     """`walks` has each look's (start, velocity) for each person. Gives its tracks by number."""
-    rng, radar, tracker = np.random.default_rng(0), SETUP.radar(**more), snc.Tracker()
-    sent = SETUP.sent(rng, opening=128)
-    still = SETUP.leakage(rng, sent, 45) + sum(SETUP.walls(rng, sent, level_db=15))
+    rng, radar, tracker = np.random.default_rng(0), setup.radar(**more), snc.Tracker()
+    sent = setup.sent(rng, opening=128)
+    still = setup.leakage(rng, sent, 45) + sum(setup.walls(rng, sent, level_db=15))
     for look, people in enumerate(walks):
-        echoes = sum(echo_of(sent, *person, look * LOOK, has_walls) for person in people)
+        echoes = sum(echo_of(setup, sent, *person, look * LOOK, has_walls) for person in people)
         found = radar.detect(sent, still + 10 * echoes + noise(rng, still.shape), SETUP.interval)
         tracks = tracker.update(found, look * LOOK)
         yield {t.number: t.range_m * np.exp(1j * np.radians(t.angle_deg)) for t in tracks}
@@ -60,6 +61,15 @@ def test_one_person_between_three_walls_is_one_track(walk, settled_m, room):
         assert list(tracks) == [1] * (look > 0)
         errors = [abs(at - walk[0] - walk[1] * look * LOOK) for at in tracks.values()]
         assert max(errors, default=0) < (1 if look < 6 else settled_m)
+
+
+@pytest.mark.parametrize("walk", [(5 - 2j, 1.2j), (6 + 2j, -1.2j)])
+def test_two_antennas_withhold_the_images_of_someone_who_walks_across_a_known_room(walk):
+    small = dataclasses.replace(SETUP, antennas=2, positions=(0, 0.5), users=1)
+    with pytest.warns(UserWarning, match="so few channels"):
+        _, *looks = tracks_of([[walk]] * 12, has_walls=True, setup=small, room=CORNERS)
+    for look, tracks in enumerate(looks, 1):
+        assert list(tracks) == [1] and abs(tracks[1] - walk[0] - walk[1] * look * LOOK) < 2
 
 
 def test_someone_who_sits_keeps_a_track_until_the_breathing_ends():

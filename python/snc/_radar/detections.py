@@ -54,6 +54,7 @@ class Detections:
     speed_mps: away from the array. angle_deg: NaN where it cannot be told.
     snr_db: the echo's energy over all bursts and receivers, over the noise power of one sample.
     range_error_m, speed_error_mps, angle_error_deg: standard deviations, from the noise alone.
+        They are far larger where a small array cannot part a target from a `room`'s images of it.
     threshold_db: the least `snr_db` that is listed. delay: in samples, as given or as measured.
     skipped: how many bursts were left out, by cause.
     speed_spread_mps: the RMS width of each target's band of speeds; 0 for one steady speed.

@@ -175,18 +175,20 @@ def detect(
         stirring=[(delay * geometry.sample_m, float(degrees_of(sine))) for delay, sine in stirring],
         room=geometry.room.corners if geometry.room else None,
     )
-    is_small = bool(geometry.room) and len(cube.unit_paths) <= 4
     ghosts = _columns(doubtful, geometry.sample_m, mps_per_shift)
     found = dataclasses.replace(
         found, doubtful=dataclasses.replace(found, **ghosts, gains=gains[:0])
     )
-    return found, aligned.warnings | _warnings(crowded, silent, is_small)
+    return found, aligned.warnings | _warnings(crowded, silent, cube.is_blurred_by_walls)
 
 
 def _warnings(crowded: bool, silent: np.ndarray, is_small: bool) -> dict[str, str]:
     too_many = "the look has more echoes than the radar has time for; these are the strongest"
     deaf = f"receiver {np.argmax(silent)} hears nothing at all, and is left out: connect it"
-    pulled = "so few channels cannot part a person from the walls' images, so places may be 2 m off"
+    pulled = (
+        "so few channels cannot part someone who walks across the beam from the walls' images: "
+        "their place may be 2 m off, and they are not listed beside a stronger echo"
+    )
     cases = ("crowded", crowded, too_many), ("deaf", any(silent), deaf), ("walls", is_small, pulled)
     return {topic: text for topic, holds, text in cases if holds}
 

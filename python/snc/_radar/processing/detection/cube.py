@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from ..constants import FEW_PATHS
 from ..geometry import Geometry, kernels
 from ..preparation.cancellation import Channel
 from ..preparation.waveform import times
@@ -56,6 +57,7 @@ class Cube:
 
         count = self._chains[..., 0].size
         self.unit_paths = np.eye(count).reshape(count, *self._chains.shape[:2])
+        self.is_blurred_by_walls = geometry.room is not None and count <= FEW_PATHS
         units = self._plain(self.unit_paths, self.kernels(self.lags[len(self.lags) // 2]))
         self._path_gram = units.conj() @ units.T
 

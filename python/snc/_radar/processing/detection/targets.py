@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import ANGLE_ODDS, BODY_REACH, SAME_SINE, SLOWEST_CELLS, TWO_BODIES_M, WORST_MISFIT
+from ..constants import (
+    ANGLE_ODDS,
+    BLURRED_M,
+    BLURRED_SINE,
+    BODY_REACH,
+    SAME_SINE,
+    SLOWEST_CELLS,
+    TWO_BODIES_M,
+    WORST_MISFIT,
+)
 from .cube import Cube
 from .doppler import Speed
 from .estimation import Fit
@@ -148,17 +157,22 @@ def targets_of(echoes: Echoes, threshold: float, pace: float = 0) -> list[Target
     speeds = _speeds_in(fit, threshold)
     ghosts, doubtful = ghosts_in(fit, [lines[0] for lines in speeds], pace)
     by_echo = _by_echo(echoes, speeds)
+    blur = BLURRED_M / cube.geometry.sample_m
+    among_walls = bool(ghosts.any()) or cube.is_blurred_by_walls
     targets: list[Target] = []
     for echo in [echo for echo in np.argsort(-fit.energies) if not ghosts[echo]]:
         stronger = len(targets)
         nearest = min(target.delay for target in by_echo[echo])
         for target in by_echo[echo]:
-            is_slow = target.speed.spread and abs(target.speed.shift) < pace / 3
-            if ghosts.any() and is_slow and target.delay > nearest:
+            is_slow = abs(target.speed.shift) < pace / 3
+            if ghosts.any() and is_slow and target.speed.spread and target.delay > nearest:
                 continue  # The far wall's image has shared the person's echo.
             same = [k for k in range(stronger) if _are_one(cube, targets[k], target)]
+            is_blurred = cube.is_blurred_by_walls and is_slow
+            if is_blurred:
+                target = target._replace(delay_error=blur, sine_error=BLURRED_SINE)
             if same:
                 targets[same[0]] = _joined(cube, targets[same[0]], target)
-            elif not _is_background(cube, target.speed):
-                targets.append(target._replace(among_walls=bool(ghosts.any())))
+            elif not (is_blurred and targets) and not _is_background(cube, target.speed):
+                targets.append(target._replace(among_walls=among_walls))
     return targets + [by_echo[echo][0]._replace(doubtful=True) for echo in np.flatnonzero(doubtful)]
