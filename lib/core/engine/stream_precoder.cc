@@ -130,8 +130,9 @@ bool StreamPrecoder::solve(const Bounds& bounds,
     std::uint64_t end = d_engine ? choose_end(bounds) : first;
     read_channels(d_schedule, std::max(end, first + 1));
     // A channel that came at a run's end would leave its few problems to half-empty batches.
-    if (const auto next = d_schedule.next_offset(); next && *next<end&& * next> first + ample) {
-        end = frame_end(*next - 1);
+    const std::uint64_t next = d_schedule.next_offset().value_or(end);
+    if (first + ample < next && next < end) {
+        end = frame_end(next - 1);
     }
     auto plan = d_schedule.plan(first, end, d_engine ? d_pace.solves(*d_engine) : 1, slots());
     const bool has_channel = plan[0].complete;

@@ -54,7 +54,7 @@ NumPy<Sample> products(const Strided& left, const Strided& right, bool conjugate
     rows::Fft& inverse = rows::Fft::of(int(size), true);
     const py::ssize_t kept = lags > 0 ? lags : size;
     NumPy<Sample> result({ bursts, left.shape(1), right.shape(1), kept });
-    std::vector<Sample> sum(size);
+    std::vector<Sample> spare(size);
     const py::ssize_t left_step = left.strides(2) / left.itemsize();
     const py::ssize_t right_step = right.strides(2) / right.itemsize();
     const auto lefts = left.unchecked<4>();
@@ -64,13 +64,17 @@ NumPy<Sample> products(const Strided& left, const Strided& right, bool conjugate
     for (py::ssize_t b = 0; b < bursts; ++b) {
         for (py::ssize_t i = 0; i < lefts.shape(1); ++i) {
             for (py::ssize_t j = 0; j < rights.shape(1); ++j) {
+                Sample* row = out.mutable_data(b, i, j, 0);
+                Sample* sum = kept < size ? spare.data() : row;
                 rows::sum_products({ lefts.data(b % lefts.shape(0), i, 0, 0), left_step },
                                    { rights.data(b, j, 0, 0), right_step }, int(terms), conjugate,
-                                   int(size), sum.data());
+                                   int(size), sum);
                 if (lags > 0) {
-                    inverse(sum.data());
+                    inverse(sum);
                 }
-                std::copy_n(sum.data(), kept, out.mutable_data(b, i, j, 0));
+                if (sum != row) {
+                    std::copy_n(sum, kept, row);
+                }
             }
         }
     }
