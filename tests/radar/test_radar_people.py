@@ -118,6 +118,21 @@ def test_a_walker_keeps_its_speed_through_looks_whose_band_fills_all_speeds(spee
     assert tracked_speeds(looks) == pytest.approx([speed] * 9, abs=0.02)
 
 
+@pytest.mark.parametrize("share", [0.3, 0.5, 0.7])
+def test_two_who_merge_into_one_echo_as_they_cross_keep_their_numbers_and_places(share):
+    found, tracker = B210.radar().detect(*B210.look([(40, 2, 30, 40)]), 4e-3), snc.Tracker()
+    for k in range(16):
+        people = np.array([[5.5, 4 * k - 30], [6.2, 30 - 4 * k]])
+        seen = people if abs(k - 7.5) > 2 else np.array([[share, 1 - share]]) @ people
+        columns = {n: v.repeat(len(seen)) for n, v in vars(found).items() if type(v) is np.ndarray}
+        columns |= {"range_m": seen[:, 0], "angle_deg": seen[:, 1]}
+        columns |= {"speed_mps": 0 * seen[:, 0], "speed_spread_mps": 0 * seen[:, 0] + 0.2}
+        tracks = tracker.update(dataclasses.replace(found, **columns), 0.32 * k)
+        assert [track.number for track in tracks] == [1, 2] * (k > 0)
+        if k:
+            assert [t.angle_deg for t in tracks] == pytest.approx(people[:, 1], abs=4)
+
+
 def test_a_person_keeps_one_track_through_a_turn_and_a_stop():
     radar, tracker, range_m = B210.radar(), snc.Tracker(), 5.0
     for k, speed in enumerate([1.2] * 4 + [-1.2] * 3 + [0] * 7 + [1.0] * 3):

@@ -31,7 +31,7 @@ WIDEST_BAND = math.pi / 2  # in radians a slot; a wider one wraps round, and its
 LINE_MARGIN = 3  # over the threshold, for a second line at one place; a weaker one may be a limb
 BODY_REACH = 3 * BODY_M  # echoes within this of a body's centre are its parts
 TWO_BODIES_M = 4 * BODY_M  # what comes and what goes in one band lie this far apart, if they do
-HIDING_M = 6 * BODY_M  # a body this near to another may be hidden by it
+HIDING_M = 8 * BODY_M  # a body this near to another may be hidden by it
 DRIFT_SHARE = 0.9  # of a drifting echo's power, which lies within DRIFT_CELLS of 0
 ANGLE_ODDS = 10  # how much likelier than any distinct other an angle must be, to be given
 

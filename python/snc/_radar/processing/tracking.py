@@ -192,10 +192,14 @@ class _TrackFilter:
                 np.array([[angle, 0]]), np.append(error, self._degrees(WALKING_MPS))
             )
 
-    def is_hidden_by(self, other: _Detection) -> bool:
-        track = self.track()
-        range_m = track.range_m
-        angle_deg = track.angle_deg
+    def place(self, seconds: float) -> np.ndarray:
+        """Predicts the range, the speed and the angle."""
+        range_m, speed = self._along.states[np.argmin(self._costs)]
+        angle, rate = self._across.states[0] if self._across else (math.nan, 0)
+        return np.array([range_m + speed * seconds, speed, angle + rate * seconds])
+
+    def is_hidden_by(self, other: _Detection, seconds: float = 0) -> bool:
+        range_m, _, angle_deg = self.place(seconds)
         across_m = math.radians(angle_deg - other.values[2]) * range_m
         return math.hypot(range_m - other.values[0], np.nan_to_num(across_m)) < HIDING_M
 
@@ -209,7 +213,8 @@ class _TrackFilter:
         """A body at a walking pace that vanishes has stopped, if it was too clear to fade or if it
         stirs, and unless another one hides it."""
         slow = abs(self.track().speed_mps) < 2 * WALKING_MPS
-        may_stand = self._is_body and slow and not any(map(self.is_hidden_by, others))
+        hidden = any(self.is_hidden_by(each, seconds) for each in others)
+        may_stand = self._is_body and slow and not hidden
         stirs = may_stand and self._stirs(found)
         vanished = not self.missed and self.last.clear and not self.last.suspect
         self.stands |= stirs or (may_stand and vanished)
@@ -256,6 +261,17 @@ def _detections(found: Detections) -> list[_Detection]:
     return [_Detection(*row) for row in rows]
 
 
+def _blended(
+    detection: _Detection, own: _TrackFilter, unseen: list[_TrackFilter], seconds: float
+) -> _Detection:
+    """An echo that hides another walker is a blend of the two, and may lie anywhere between."""
+    errors = detection.errors
+    for other in unseen:
+        if other.number and not other.stands and other.is_hidden_by(detection, seconds):
+            errors = np.hypot(errors, np.nan_to_num(other.place(seconds) - own.place(seconds)))
+    return detection._replace(errors=errors)
+
+
 def _assign(
     filters: list[_TrackFilter], detections: list[_Detection], seconds: float
 ) -> tuple[list[_TrackFilter], list[_Detection]]:
@@ -266,10 +282,11 @@ def _assign(
     costs = np.minimum(np.reshape(distances, (len(filters), len(detections))), GATE)
     assigned = zip(*linear_sum_assignment(costs), strict=True)
     pairs = {row: column for row, column in assigned if costs[row, column] < GATE}
+    unseen = [target for row, target in enumerate(filters) if row not in pairs]
     for row, column in pairs.items():
-        filters[row].update(detections[column], seconds)
+        filters[row].update(_blended(detections[column], filters[row], unseen, seconds), seconds)
     free = [each for column, each in enumerate(detections) if column not in pairs.values()]
-    return [target for row, target in enumerate(filters) if row not in pairs], free
+    return unseen, free
 
 
 class Tracker:

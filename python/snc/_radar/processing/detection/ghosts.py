@@ -8,7 +8,7 @@ far wall, the two angles are alike, and one way grows as the other shrinks, so t
 
 import numpy as np
 
-from ..constants import BODY_M, HIDING_M, MISFIT, SAME_SINE, SIGNIFICANT, WALL
+from ..constants import BODY_M, BODY_REACH, MISFIT, SAME_SINE, SIGNIFICANT, WALL
 from .doppler import Speed
 from .estimation import Fit
 from .scatterers import explained_by
@@ -61,7 +61,8 @@ def _has_an_image_there(fit: Fit, echo: int, parent: int, is_slow: bool) -> bool
         1,
     ]
     if not geometry.room:
-        return is_slow and range_m > parent_m + HIDING_M and abs(sine - parent_sine) < 2 * SAME_SINE
+        is_behind = range_m > parent_m + 2 * BODY_REACH
+        return is_slow and is_behind and abs(sine - parent_sine) < 2 * SAME_SINE
     images = geometry.room.images(_point_of(fit, parent))
     sines = images.imag / abs(images)
     between = abs(sine - (sines + parent_sine) / 2) < abs(sines - parent_sine) / 2 + SAME_SINE / 2
