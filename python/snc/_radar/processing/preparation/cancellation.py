@@ -107,14 +107,18 @@ class Canceller:
                 f"to max_range_m takes {2 * columns}: send more, leave longer gaps, or lower "
                 "max_range_m"
             )
+        whole = energies(some.samples, "b").mean()
         still = waveform.estimate_from(some.correlations().mean(axis=0))
+        # The taper only nears the edges that are left out, and its error would cost whole passes.
+        some.samples -= some.correlator.echoes_of(waveform.taps_of(still[None]))
+        still += waveform.estimate_from(some.correlations().mean(axis=0))
         taps = waveform.taps_of(still[None])
         self._fitted = np.repeat(still[None], bursts, axis=0)
 
         count = np.clip(bursts * length // GROUP_SAMPLES, 1, bursts)
         trial = Residual(slice(0, None, count), sent, echoes, segments)
         trial.samples -= trial.correlator.echoes_of(taps)
-        whole, moving = (energies(group.samples, "b").mean() for group in (some, trial))
+        moving = energies(trial.samples, "b").mean()
         self._samples = segments.counted.sum() * len(still)  # in a burst, on all receivers
         self._least = (LEAST_NOISE * whole + LEAST_UNDER_MOVING * moving) / self._samples
         self._tones = _tones_beside_echoes(trial, waveform, still)
