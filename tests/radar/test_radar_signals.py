@@ -62,10 +62,17 @@ def test_bursts_that_stop_at_full_power_on_unlike_slots_give_no_false_target(sil
         slots = 1j ** rng.integers(4, size=(SETUP.bursts, 1000, 4))
         last = np.where(BURSTS % 20 == 17, slots[:, :1], slots[0, 0])
         slots[:, -24:] = slots[:, -24:, :1] * last
-        slots[:, :8] = 0
-        sent = np.pad(shaped(slots, 4)[:, :-32], ((0, 0), (0, 64), (0, 0)))
+        ramped = shaped(np.pad(slots, ((0, 0), (32, 32), (0, 0))), 4)
+        sent = np.pad(ramped[:, : 4 * 1024], ((0, 0), (0, 64), (0, 0)))
         heard = heard_of(rng, sent, 70)
         assert_finds_both(rng, sent[:, : sent.shape[1] - 64 + silence], heard)
+
+
+def test_long_bursts_keep_the_short_opening_that_lights_the_weak_modes():
+    setup = Setup(symbols=1200, max_range_m=100)
+    sent, heard = setup.look(TARGETS[:1], seed=5)
+    found = setup.radar().detect(sent, heard, setup.interval)
+    assert found.snr_db == pytest.approx([55], abs=0.5)
 
 
 def test_a_person_is_one_target_under_hopping():

@@ -51,7 +51,7 @@ STEADY = 0.9  # the share of the leakage that must stand still, or else it is tu
 # Cancellation.
 MEAN_SAMPLES = 70_000  # of each channel, which give the leakage and the mean waveform well enough
 GROUP_SAMPLES = 12_000  # of each channel; they fit a cache, and give the noise to a per cent or two
-EDGE_SHARE = 0.05  # the most of a burst that is given up to leave its edges out
+EDGE_SHARE = 0.05  # the most of a burst that is given up to leave its end out
 HALF_KERNEL = 12  # taps either side of a fractional delay, which is then exact to -80 dB in band
 NEAREST, BEYOND = -2, 4  # samples by which an echo may lie outside the ranges asked for
 RIDGE = 1e-6  # of the strongest mode, as the bursts fill neither their band nor all N modes

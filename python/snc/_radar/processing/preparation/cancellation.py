@@ -109,7 +109,7 @@ class Canceller:
             )
         whole = energies(some.samples, "b").mean()
         still = waveform.estimate_from(some.correlations().mean(axis=0))
-        # The taper only nears the edges that are left out, and its error would cost whole passes.
+        # The taper only nears the end that is left out, and its error would cost whole passes.
         some.samples -= some.correlator.echoes_of(waveform.taps_of(still[None]))
         still += waveform.estimate_from(some.correlations().mean(axis=0))
         taps = waveform.taps_of(still[None])

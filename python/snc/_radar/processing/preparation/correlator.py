@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...spectra import correlated, filtered, spectra_of
-from ..constants import EDGE_SHARE, MEAN_SAMPLES
+from ..constants import EDGE_SHARE, FAINT, MEAN_SAMPLES
 
 
 def energies(segments: np.ndarray, axes: str) -> np.ndarray:
@@ -45,13 +45,16 @@ class Segments:
         self.counted = times >= max(0, length + lags[-1] - spacing)
         self.counted &= times < min(window, spacing + lags[0], length + lags[-1])
         self.taper = np.ones(length, np.float32)
-        # Outside its band a burst has little but the clicks of its edges, and those differ too much
-        # for a mean waveform to describe. So a burst that can spare its edges leaves them out.
-        first, last = np.flatnonzero(sent[:: len(sent) // 4 + 1].any(axis=(0, 2)))[[0, -1]]
-        if len(lags) < EDGE_SHARE * (last - first):
-            self.counted &= (times >= first + lags[-1]) & (times <= last + lags[0])
-            inward = np.minimum(np.arange(length) - first, last - np.arange(length))
-            self.taper[:] = np.sin(np.pi / 2 * np.clip(inward / len(lags), 0, 1))
+        # A burst that stops at full power clicks. That is all it has outside its band, and differs
+        # too much for a mean waveform to describe, so a burst that can spare its end leaves it out.
+        # Its start stays, as a short opening may be all that lights the antennas' weaker modes.
+        levels = np.linalg.norm(sent[:: len(sent) // 4 + 1], axis=(0, 2))
+        last = np.flatnonzero(levels)[-1]
+        if levels[last] > FAINT * levels.mean() and len(lags) < EDGE_SHARE * last:
+            self.counted &= times <= last + lags[0]
+            self.taper[:] = np.sin(
+                np.pi / 2 * np.clip((last - np.arange(length)) / len(lags), 0, 1)
+            )
         self.counted[:, : self.overlap] = False
         self._mask = self.counted.repeat(2, axis=1).astype(np.float32)
 
